@@ -1,0 +1,9 @@
+from . import _runtime
+
+_runtime.configure()
+from .biology import *
+from .fishery import *
+from .dynamics import *
+from .observations import *
+from .model import *
+from .parameters import Estimate

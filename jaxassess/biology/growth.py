@@ -1,0 +1,123 @@
+"""Length at age, growth from one length to the next, and weight at length."""
+
+import abc
+from dataclasses import KW_ONLY
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.stats import norm
+
+from ..errors import require
+from ..parameters import Component, Positive, Real, Setting
+from .spread import NormalSpread, Spread
+
+_SHORTEST = 1e-3  # cm; curves pass below zero at the youngest ages.
+
+
+class Growth(Component):
+    """A growth curve with the `spread` of length at age.
+
+    `increment_cv` adds individual variation to the growth transition: a fish's yearly increment is normal
+    with that coefficient of variation.
+    """
+
+    _: KW_ONLY
+    spread: Spread = NormalSpread(0.1)
+    increment_cv: Positive | None = None
+
+    @abc.abstractmethod
+    def length(self, age: Any) -> jax.Array:
+        """The curve's length in cm at each age in years."""
+
+    @abc.abstractmethod
+    def increment(self, length: Any) -> jax.Array:
+        """A year's growth in cm from each length; never negative."""
+
+    def transition(self, edges: Any) -> jax.Array:
+        """P(bin next year | bin now), shape (from, to), for bin edges in cm.
+
+        Both edges of a bin grow along the curve, and the interval between them is shared among the bins
+        that it overlaps. Fish never shrink, and those that pass the last edge stay in the last bin.
+        """
+        edges = jnp.asarray(edges, dtype=float)
+        increment = self.increment(edges)
+        low, high = (edges + increment)[:-1, None], (edges + increment)[1:, None]
+        if self.increment_cv is None:
+            below = jnp.clip((edges - low) / (high - low), 0, 1)
+        else:
+            sd = self.increment_cv * (increment[:-1, None] + increment[1:, None]) / 2 + 1e-6
+
+            def integrated_cdf(z: jax.Array) -> jax.Array:
+                return z * norm.cdf(z) + norm.pdf(z)
+
+            below = (integrated_cdf((edges - low) / sd) - integrated_cdf((edges - high) / sd)) * sd / (high - low)
+        below = jnp.where(edges <= edges[:-1, None], 0.0, below).at[:, -1].set(1.0)
+        return jnp.maximum(jnp.diff(below), 0.0)
+
+
+class VonBertalanffy(Growth):
+    """L(a) = l_inf (1 - exp(-k (a - t0))), with `l_inf` in cm, `k` per year and `t0` in years."""
+
+    l_inf: Positive
+    k: Positive
+    t0: Real = 0.0
+
+    def length(self, age: Any) -> jax.Array:
+        return jnp.maximum(-self.l_inf * jnp.expm1(-self.k * (age - self.t0)), _SHORTEST)
+
+    def increment(self, length: Any) -> jax.Array:
+        return -jnp.maximum(self.l_inf - length, 0) * jnp.expm1(-self.k)
+
+
+class Schnute(Growth):
+    """Schnute's (1981) curve through `length_1` at `age_1` and `length_2` at `age_2`.
+
+    L(a)^b = L1^b + (L2^b - L1^b)(1 - exp(-k (a - a1))) / (1 - exp(-k (a2 - a1))), where b is `exponent`.
+    With b = 1 it is the von Bertalanffy curve.
+    """
+
+    length_1: Positive
+    length_2: Positive
+    k: Real
+    age_1: Setting
+    age_2: Setting
+    exponent: Real = 1.0
+
+    def _complete(self) -> None:
+        require(self.age_1 < self.age_2, "age_1 must be below age_2.")
+
+    def _span(self) -> jax.Array:
+        rise = self.length_2**self.exponent - self.length_1**self.exponent
+        return -rise / jnp.expm1(-self.k * (self.age_2 - self.age_1))
+
+    def _root(self, powered: Any) -> jax.Array:
+        return jnp.maximum(jnp.maximum(powered, 1e-30) ** (1 / self.exponent), _SHORTEST)
+
+    @property
+    def l_inf(self) -> jax.Array:
+        """The asymptotic length in cm."""
+        return self._root(self.length_1**self.exponent + self._span())
+
+    @property
+    def t0(self) -> jax.Array:
+        """The age at zero length."""
+        return self.age_1 - jnp.log1p(self.length_1**self.exponent / self._span()) / self.k
+
+    def length(self, age: Any) -> jax.Array:
+        return self._root(self.length_1**self.exponent - self._span() * jnp.expm1(-self.k * (age - self.age_1)))
+
+    def increment(self, length: Any) -> jax.Array:
+        powered = jnp.maximum(length, 1e-30) ** self.exponent
+        grown = powered - (self.length_1**self.exponent + self._span() - powered) * jnp.expm1(-self.k)
+        return jnp.maximum(self._root(grown) - length, 0)
+
+
+class LengthWeight(Component):
+    """W = a L^b, in **tonnes** for a length in cm. A coefficient for kilograms is 1,000 times larger."""
+
+    a: Positive
+    b: Positive
+
+    def __call__(self, length: Any) -> jax.Array:
+        return self.a * jnp.asarray(length, dtype=float) ** self.b

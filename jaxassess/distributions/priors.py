@@ -1,0 +1,77 @@
+"""Priors in the forms that assessments state them. Any other NumPyro distribution serves too."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro import distributions as dist
+from numpyro.distributions import constraints
+
+from ..errors import require
+
+
+class UniformLog(dist.Distribution):
+    """Uniform on the log scale within the estimate's bounds: the density is proportional to 1/x."""
+
+    arg_constraints: dict[str, Any] = {}
+    support = constraints.positive
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> jax.Array:
+        return -jnp.log(value)
+
+
+class LognormalByMean(dist.Distribution):
+    """Lognormal with mean `mu` and coefficient of variation `cv`.
+
+    ln x is normal with variance s^2 = ln(1 + cv^2) and mean ln(mu) - s^2/2.
+    """
+
+    arg_constraints = {"mu": constraints.positive, "cv": constraints.positive}
+    support = constraints.positive
+
+    def __init__(self, mu: Any, cv: Any) -> None:
+        self.mu, self.cv = np.asarray(mu, dtype=float), np.asarray(cv, dtype=float)
+        require(np.all(self.mu > 0) and np.all(self.cv > 0), "a lognormal prior needs mu and cv above zero.")
+        super().__init__(np.broadcast_shapes(self.mu.shape, self.cv.shape))
+
+    def _lognormal(self) -> dist.Distribution:
+        variance = jnp.log1p(self.cv**2)
+        return dist.LogNormal(jnp.log(self.mu) - variance / 2, jnp.sqrt(variance), validate_args=False)
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> jax.Array:
+        return self._lognormal().log_prob(value)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> jax.Array:
+        return self._lognormal().sample(key, sample_shape)
+
+
+class ScaledBeta(dist.Distribution):
+    """Beta on (`low`, `high`) with mean `mu` and standard deviation `sigma`.
+
+    With v = (mu - low)/(high - low) and t = (mu - low)(high - mu)/sigma^2 - 1, the shapes are tv and t(1 - v).
+    """
+
+    arg_constraints = dict.fromkeys(("mu", "sigma", "low", "high"), constraints.real)
+    support = constraints.real
+
+    def __init__(self, mu: Any, sigma: Any, low: Any = 0.0, high: Any = 1.0) -> None:
+        self.mu, self.sigma, self.low, self.high = (np.asarray(v, dtype=float) for v in (mu, sigma, low, high))
+        room = (self.mu - self.low) * (self.high - self.mu)
+        require(np.all(room > self.sigma**2), "a beta prior needs sigma^2 below (mu - low)(high - mu).")
+        super().__init__(np.broadcast_shapes(room.shape, self.sigma.shape))
+
+    def _unit(self) -> dist.Distribution:
+        centre = (self.mu - self.low) / (self.high - self.low)
+        size = (self.mu - self.low) * (self.high - self.mu) / self.sigma**2 - 1
+        return dist.Beta(size * centre, size * (1 - centre), validate_args=False)
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> jax.Array:
+        width = self.high - self.low
+        return self._unit().log_prob((value - self.low) / width) - jnp.log(width)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> jax.Array:
+        return self.low + (self.high - self.low) * self._unit().sample(key, sample_shape)

@@ -1,0 +1,61 @@
+"""The labels and sizes of a model's axes. They are static: changing one compiles the model again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import require, unknown
+from .cycle import Step
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Axes have one order throughout: year, step, area, sex, age (or length)."""
+
+    years: range
+    cycle: tuple[Step, ...] = ()
+    areas: tuple[str, ...] = ("all",)
+    sexes: tuple[str, ...] = ("all",)
+    ages: range = range(1)
+    length_edges: tuple[float, ...] = ()
+    fleets: tuple[str, ...] = ()
+    fleet_areas: tuple[int, ...] = ()
+    fleet_steps: tuple[int, ...] = ()
+    period_starts: tuple[int, ...] = ()  # The years in which any selectivity changes.
+    lag: int = 1
+    plus_group: bool = True
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.areas), len(self.sexes), len(self.ages)
+
+    @property
+    def edges(self) -> np.ndarray:
+        require(self.length_edges, "this needs length bins. Give the model `length_edges`.")
+        return np.array(self.length_edges)
+
+    @property
+    def midpoints(self) -> np.ndarray:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @property
+    def periods(self) -> np.ndarray:
+        """The selectivity period of each year."""
+        return np.searchsorted(self.period_starts, self.years, side="right") - 1
+
+    @property
+    def home(self) -> np.ndarray:
+        """One where a fleet fishes, shape (fleet, area)."""
+        return np.eye(len(self.areas))[list(self.fleet_areas)]
+
+    def fleets_in(self, step: int) -> np.ndarray:
+        return np.flatnonzero(np.array(self.fleet_steps) == step)
+
+    def step_index(self, name: str) -> int:
+        names = [step.name for step in self.cycle]
+        require(name in names, unknown("step", name, names))
+        return names.index(name)
+
+    def fleet_index(self, name: str) -> int:
+        require(name in self.fleets, unknown("fleet", name, self.fleets))
+        return self.fleets.index(name)

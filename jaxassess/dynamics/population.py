@@ -1,0 +1,156 @@
+"""The description of an age-structured population and its fishery."""
+
+from dataclasses import KW_ONLY
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from ..biology import Curve, Deviations, Growth, LengthWeight, Movement, Recruitment
+from ..errors import Findings, require, unknown
+from ..fishery import CATCH, Fishing, Fleet, HarvestRates
+from ..parameters import Component, NonNegative, Positive, Setting, block_starts, check_keys
+from ..tables import SEXES
+from .cycle import ONE_STEP, Step, check_cycle, recruitment_lag
+from .layout import Layout
+
+LIMITS = {"years": 2000, "ages": 300, "length bins": 1000, "areas": 50, "fleets": 200, "steps": 50}
+MAX_CELLS = 20_000_000
+
+
+class FishedStart(Component):
+    """A start from the equilibrium under constant fishing.
+
+    `rates` gives each fleet's harvest rate or F. To match an equilibrium `catch` in tonnes, estimate the
+    rates; each catch is then fitted as lognormal with standard deviation `catch_sd`.
+    """
+
+    rates: dict[str, NonNegative]
+    catch: dict[str, Positive] | None = None
+    catch_sd: Positive = 0.01
+
+    def _complete(self) -> None:
+        require(isinstance(self.rates, dict), "rates must be a table of fleets.")
+        require(set(self.catch or {}) <= set(self.rates), "every fleet in `catch` needs an entry in `rates`.")
+
+
+class Population(Component):
+    """The fields that dynamics read. `AgeStructuredModel` documents them."""
+
+    _: KW_ONLY
+    first_year: int
+    last_year: int
+    min_age: int = 1
+    max_age: int
+    plus_group: bool = True
+    sexes: Literal[1, 2] = 1
+    areas: tuple[str, ...] = ("all",)
+    length_edges: tuple[Setting, ...] = ()
+    length_tails: Literal["fold", "drop", "plus_group"] = "fold"
+    mean_weight: Literal["integrated", "mean_length", "cv_corrected"] | None = None
+    spawners: Literal["female", "both"] = "female"
+    natural_mortality: NonNegative | Curve | dict[str, NonNegative | Curve]
+    catch: Annotated[Any, CATCH]
+    cycle: tuple[Step, ...] = ONE_STEP
+    growth: Growth | dict[str, Growth]
+    length_weight: LengthWeight | dict[str, LengthWeight]
+    maturity: Curve | dict[str, Curve]
+    fecundity: Curve | LengthWeight | None = None
+    recruitment: Recruitment
+    movement: Movement | None = None
+    fleets: dict[str, Fleet]
+    fishing: Fishing = HarvestRates()
+    initial: FishedStart | None = None
+
+    def _layout(self) -> Layout:
+        """The axes, once the parts are known to agree."""
+        require(isinstance(self.fleets, dict) and self.fleets, "fleets must be a table of at least one named fleet.")
+        require(isinstance(self.cycle, tuple), "cycle must be a list of steps.")
+        years, ages = range(self.first_year, self.last_year + 1), range(self.min_age, self.max_age + 1)
+        require(self.first_year <= self.last_year, "last_year must not be before first_year.")
+        require(0 <= self.min_age < self.max_age, "max_age must be above min_age, which must not be negative.")
+        self._check_size()
+        sexes = SEXES if self.sexes == 2 else ("all",)
+        findings = Findings()
+        lag = 1
+        with findings.collecting():
+            check_cycle(self.cycle)
+            lag = recruitment_lag(self.cycle, self.min_age, self.recruitment.lag)
+        for check in (self._check_axes, self._check_movement, self._check_recruitment):
+            with findings.collecting():
+                check()
+        for name in ("natural_mortality", "growth", "length_weight", "maturity"):
+            with findings.collecting():
+                check_keys(getattr(self, name), name, sexes)
+        with findings.collecting():
+            check_keys(self.initial and self.initial.rates, "initial.rates", list(self.fleets))
+            for name in ("threshold", "ceiling"):
+                check_keys(getattr(self.fishing, name), f"fishing.{name}", list(self.fleets))
+        places = []
+        for name, fleet in self.fleets.items():
+            with findings.collecting(f"fleets.{name}"):
+                places.append(self._place(fleet))
+                check_keys(fleet.selectivity, "selectivity", sexes, years)
+                for field in ("illegal_catch", "depredation"):
+                    check_keys(getattr(fleet, field), field, (), years)
+        findings.raise_problems()
+        starts = set().union(*(block_starts(fleet.selectivity) for fleet in self.fleets.values()))
+        return Layout(
+            years=years,
+            cycle=self.cycle,
+            areas=self.areas,
+            sexes=sexes,
+            ages=ages,
+            length_edges=self.length_edges,
+            fleets=tuple(self.fleets),
+            fleet_areas=tuple(area for area, _ in places),
+            fleet_steps=tuple(step for _, step in places),
+            period_starts=(years[0], *sorted(start for start in starts if start in years[1:])),
+            lag=lag,
+            plus_group=self.plus_group,
+        )
+
+    def _check_size(self) -> None:
+        years, ages = self.last_year - self.first_year + 1, self.max_age - self.min_age + 1
+        sizes = (years, ages, len(self.length_edges) - 1, len(self.areas), len(self.fleets), len(self.cycle))
+        for (name, limit), size in zip(LIMITS.items(), sizes, strict=True):
+            require(size <= limit, f"the model has {size:,} {name}; the limit is {limit:,}. Look for a typing slip.")
+        classes = self.sexes * max(ages, len(self.length_edges))
+        cells = years * len(self.areas) * classes * max(len(self.cycle), len(self.fleets))
+        require(cells <= MAX_CELLS, f"the model has {cells:,} cells; the limit is {MAX_CELLS:,}. Use coarser axes.")
+
+    def _check_axes(self) -> None:
+        edges = np.array(self.length_edges)
+        rising = len(edges) > 1 and edges[0] >= 0 and np.all(np.diff(edges) > 0)
+        require(rising or not len(edges), "length_edges must rise, from zero or more, and make at least one bin.")
+        for kind, names in (("areas", self.areas), ("fleets", self.fleets)):
+            distinct = {name.casefold() for name in names} - {""}
+            require(names and len(distinct) == len(names), f"{kind} need names that differ in more than case.")
+
+    def _check_movement(self) -> None:
+        if self.movement:
+            check_keys(self.movement.rates, "movement.rates", self.areas)
+            steps = sum(step.movement for step in self.cycle)
+            require(steps, "the model has movement, but no step of the cycle does. Set movement = true on one.")
+
+    def _check_recruitment(self) -> None:
+        self.recruitment._check_shares(self.areas)
+        for classes in self.recruitment._year_classes:
+            require(
+                self.first_year - (self.max_age - self.min_age) <= classes.first_year
+                and classes.last_year <= self.last_year,
+                f"recruitment.deviations: {classes.first_year}-{classes.last_year} reaches beyond the cohorts "
+                f"of a model for {self.first_year}-{self.last_year}. Shorten it.",
+            )
+            require(
+                not isinstance(classes, Deviations) or classes.areas in ((), self.areas),
+                f"recruitment.deviations.areas must be the model's, in order: {', '.join(self.areas)}.",
+            )
+
+    def _place(self, fleet: Fleet) -> tuple[int, int]:
+        require(fleet.area or len(self.areas) == 1, f"needs an area: one of {', '.join(self.areas)}.")
+        area = fleet.area or self.areas[0]
+        require(area in self.areas, unknown("area", area, self.areas))
+        steps = [step.name for step in self.cycle]
+        step = fleet.step or next((step.name for step in self.cycle if step.mortality), "")
+        require(step in steps, unknown("step", step, steps))
+        return self.areas.index(area), steps.index(step)

@@ -1,0 +1,125 @@
+"""One year of the population. Equilibria, history, projections and closed loops all go through here."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..fishery.mortality import biomass_of, pressure_of
+from .cycle import Step
+from .stock import Stock
+
+
+class State(NamedTuple):
+    """The population at the start of a year."""
+
+    numbers: jax.Array  # (area, sex, age)
+    past_ssb: jax.Array  # The years back to the oldest that has yet to recruit, oldest first.
+
+
+class Year(NamedTuple):
+    """What happened in a year. The first three have one (area, sex, age) array for each step."""
+
+    numbers: tuple[jax.Array, ...]  # As the step's mortality begins.
+    survival: tuple[jax.Array, ...]
+    exposure: tuple[jax.Array, ...]  # A fleet removes numbers x exposure x rate x selectivity.
+    rates: jax.Array  # (fleet,): harvest rate, or F
+    catch: jax.Array  # (fleet,): tonnes taken
+    ssb: jax.Array  # (area,)
+    recruits: jax.Array  # (area,)
+
+
+def interpolate(numbers: Any, survival: Any, time: float, method: str) -> jax.Array:
+    """Numbers a share `time` of the way through a step's mortality."""
+    if time == 0:
+        return numbers
+    if method == "linear" or time == 1:
+        return numbers * (1 - time + time * survival)
+    return numbers * jnp.maximum(survival, 1e-300) ** time
+
+
+def advance(stock: Stock, part: Step, numbers: jax.Array) -> jax.Array:
+    """Move and age the survivors of a step, shape (..., area, sex, age)."""
+    if part.movement and stock.movement is not None:
+        numbers = sum(
+            numbers[..., origin : origin + 1, :, :] * stock.movement[origin, :, None, :]
+            for origin in range(len(stock.movement))
+        )  # type: ignore[assignment]
+    if part.ageing:
+        oldest = np.arange(numbers.shape[-1]) == numbers.shape[-1] - 1
+        aged = jnp.pad(numbers[..., :-1], [(0, 0)] * (numbers.ndim - 1) + [(1, 0)])
+        numbers = aged + numbers * oldest if stock.layout.plus_group else aged
+    return numbers
+
+
+def _spawning_biomass(stock: Stock, part: Step, numbers: jax.Array, survival: jax.Array) -> jax.Array:
+    time, method = part.spawning or 0.0, part.spawning_interpolation or part.interpolation
+    if method == "total":
+        before, after = ((n * stock.spawning_output).sum((1, 2)) + 1e-300 for n in (numbers, numbers * survival))
+        return before ** (1 - time) * after**time
+    return (interpolate(numbers, survival, time, method) * stock.spawning_output).sum((1, 2))
+
+
+def run_cycle(
+    stock: Stock, numbers: jax.Array, recruit: Callable[[Any], Any], period: Any, target: Any, by_rate: bool
+) -> tuple[jax.Array, Year]:
+    """The annual cycle. `recruit(ssb)` gives recruits by area and sex; `target` is None for no fishing."""
+    layout, fishing = stock.layout, stock.population.fishing
+    rates = catch = jnp.zeros(len(layout.fleets))
+    ssb: Any = None
+    records = []
+    for index, part in enumerate(layout.cycle):
+        if part.recruitment:
+            recruits = recruit(ssb)
+            numbers = numbers + recruits[..., None] * (np.arange(len(layout.ages)) == 0)
+        mortality = stock.mortality * part.mortality
+        fleets = layout.fleets_in(index)
+        if target is None or not len(fleets):
+            survival, exposure = fishing.outcome(mortality, part.fishing_time, 0.0)
+        else:
+            own: Any = slice(None) if len(fleets) == len(layout.fleets) else fleets
+            home = layout.home[own]
+            selectivity, weight = (
+                home[:, :, None, None] * values[period][own][:, None] for values in (stock.gear.at_age, stock.gear.weight)
+            )
+            limits = fishing._limits([layout.fleets[fleet] for fleet in fleets])
+
+            def cut(rates: jax.Array, context: Any = (selectivity, home, limits)) -> jax.Array:
+                return fishing._cut(rates, *context)
+
+            if by_rate:
+                rate = fishing._allowed(target[own], cut)
+            else:
+                rate = fishing._solve(numbers, mortality, part.fishing_time, selectivity, weight, target[own], cut)
+            survival, exposure = fishing.outcome(mortality, part.fishing_time, pressure_of(rate, selectivity))
+            rates, catch = rates.at[own].set(rate), catch.at[own].set(rate * biomass_of(numbers * exposure, weight))
+        if part.spawning is not None:
+            ssb = _spawning_biomass(stock, part, numbers, survival)
+        records.append((numbers, *(jnp.broadcast_to(each, numbers.shape) for each in (survival, exposure))))
+        numbers = advance(stock, part, numbers * survival)
+    starts, survivals, exposures = zip(*records, strict=True)
+    return numbers, Year(starts, survivals, exposures, rates, catch, ssb, recruits.sum(1))
+
+
+def step(
+    stock: Stock, state: State, target: Any, multipliers: Any = 1.0, period: Any = -1, by_rate: bool = False
+) -> tuple[State, Year]:
+    """Carry the population through a year.
+
+    Args:
+        stock: Biology and selectivity.
+        state: The population at the start of the year.
+        target: Each fleet's catch in tonnes, or with `by_rate` its harvest rate or F; shape (fleet,).
+        multipliers: Recruitment relative to the curve; a number, or shape (area,).
+        period: The selectivity period; by default the latest.
+    """
+
+    def recruit(ssb: Any) -> jax.Array:
+        parents = state.past_ssb[0] if stock.layout.lag else ssb.sum()
+        expected = stock.r0 * stock.population.recruitment.relative(parents / stock.ssb0 + 1e-300)
+        return expected * jnp.reshape(multipliers, (-1, 1)) * stock.recruit_shares
+
+    numbers, year = run_cycle(stock, state.numbers, recruit, period, target, by_rate)
+    return State(numbers, jnp.append(state.past_ssb[1:], year.ssb.sum())), year

@@ -1,0 +1,37 @@
+"""A fleet or survey."""
+
+from dataclasses import KW_ONLY
+
+from ..biology import Curve
+from ..parameters import Component, NonNegative
+from ..tables import Column, Schema
+
+CATCH = Schema(
+    (
+        Column("year", "year", aliases=("season",)),
+        Column("fleet", "label", optional=True),
+        Column("catch_t", aliases=("catch", "catch_tonnes")),
+    ),
+    key=("year", "fleet"),
+    wide=("fleet", "catch_t"),
+)
+
+
+class Fleet(Component):
+    """A fishery, or a survey if it has no catch.
+
+    Args:
+        selectivity: A curve, or a dict of them by sex or by the first year of each block (or both, nested).
+        area: Where it fishes; needed if the model has several areas.
+        step: The step in which it fishes; by default the first with natural mortality.
+        illegal_catch: Unreported catch as a share of the reported, as a number or by block of years.
+        depredation: Fish lost to predators as a share of the reported catch. Removals are
+            catch (1 + illegal_catch + depredation).
+    """
+
+    selectivity: Curve | dict[str, Curve]
+    area: str | None = None
+    _: KW_ONLY
+    step: str | None = None
+    illegal_catch: NonNegative | dict[str, NonNegative] = 0.0
+    depredation: NonNegative | dict[str, NonNegative] = 0.0

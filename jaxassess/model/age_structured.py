@@ -1,0 +1,148 @@
+"""The age-structured assessment model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..biology import Deviations
+from ..dynamics import Layout, Population, Trajectory, run_history
+from ..dynamics.cycle import position
+from ..errors import Findings
+from ..observations import Context, Samples
+from ..tables import Records
+from .base import Model
+from .outputs import Output
+from .plausibility import note_unit_slips
+
+
+def catch_matrix(table: Records, layout: Layout, findings: Findings) -> np.ndarray:
+    """Tonnes by year and fleet; absent rows are zero."""
+    context = Context(layout, findings)
+    catch = np.zeros((len(layout.years), len(layout.fleets)))
+    np.add.at(catch, (context.years(table), context.fleets(table)), table["catch_t"])
+    return catch
+
+
+class AgeStructuredModel(Population, Model):
+    """A population by area, sex and age, fished by fleets with exact catches. Units are cm, tonnes and years.
+
+    Biology may differ by sex, as a dict with "female" and "male". See `Model` for observations and methods.
+
+    Args:
+        first_year: The first year, which starts from equilibrium.
+        last_year: The last year.
+        min_age: The age of recruits.
+        max_age: The oldest age class.
+        plus_group: Whether that class keeps its survivors.
+        sexes: 1 or 2.
+        areas: The areas' names.
+        length_edges: Edges of the length bins, needed by anything that works by length.
+        length_tails: What becomes of fish beyond the edges: "fold" into the end bins, "drop", or
+            "plus_group" to fold the upper tail alone.
+        mean_weight: Weight at age: "integrated" over the length bins (the default when there are bins),
+            that at the "mean_length", or that times (1 + cv^2)^(b(b - 1)/2), "cv_corrected".
+        spawners: Whether the spawning biomass of a two-sex model counts "female" fish or "both" sexes.
+        natural_mortality: Per year: a number, one for each age, or a curve of age.
+        catch: A table of year, fleet and catch_t. Absent rows are zero.
+        cycle: The year's steps. The default is one: recruitment, spawning, half of M, fishing, half of
+            M, movement, ageing.
+        growth: A growth curve.
+        length_weight: Weight at length.
+        maturity: A curve of length or age.
+        fecundity: Spawning output of a mature fish in place of its weight: a curve, or a L^b.
+        recruitment: A stock-recruit curve, which also holds the stock's scale.
+        movement: Movement between areas.
+        fleets: Fisheries and surveys, by name.
+        fishing: `HarvestRates` or `Baranov`.
+        initial: A `FishedStart`; by default the stock starts unfished.
+    """
+
+    def _prepare(self, findings: Findings, until: float) -> tuple[Samples, Context]:
+        layout = self._layout()
+        catch = catch_matrix(self.catch, layout, findings)
+        with findings.collecting():
+            note_unit_slips(self, layout, findings)
+        data = Samples(layout=layout, catch=catch, until=np.array(float(until)))
+        return data, Context(layout, findings, until, catch, self)
+
+    def _trajectory(self, data: Samples) -> Trajectory:
+        return run_history(self, data["layout"], data["catch"], data["until"])
+
+    def _process(self, data: Samples, trajectory: Trajectory) -> dict[str, Any]:
+        terms = {}
+        if classes := self.recruitment._year_classes:
+            terms["recruitment"] = -sum(each.log_density(data["until"]) for each in classes)
+        counted = (np.array(trajectory.layout.years) <= data["until"])[:, None] & (trajectory.wanted > 0)
+        taken = jnp.where(counted, trajectory.catch + 1e-100, 1.0) / jnp.where(counted, trajectory.wanted, 1.0)
+        terms["catch_shortfall"] = self.fishing.penalty * jnp.sum(jnp.log(taken) ** 2)
+        if self.initial and self.initial.catch:
+            fleets = np.array([trajectory.layout.fleet_index(fleet) for fleet in self.initial.catch])
+            gaps = jnp.log((trajectory.initial.catch[fleets] + 1e-100) / jnp.stack(list(self.initial.catch.values())))
+            terms["initial_catch"] = -jax.scipy.stats.norm.logpdf(gaps, 0, self.initial.catch_sd).sum()
+        return terms
+
+    def _outputs(self, data: Samples, trajectory: Trajectory) -> dict[str, Output]:
+        layout, stock, years = trajectory.layout, trajectory.stock, trajectory.layout.years
+        step = position(layout.cycle, "recruitment")
+        biomass = (trajectory.years.numbers[step] * stock.weight[step]).sum((2, 3))
+        ssb0 = trajectory.unfished.recruits * trajectory.unfished.year.ssb
+        weight = stock.gear.weight[layout.periods if len(layout.period_starts) > 1 else slice(None)]
+        exposed = {step: trajectory.numbers_at(step) for step in set(layout.fleet_steps)}
+        # What each fleet's gear would select in every area, shape (year, fleet, area).
+        vulnerable = jnp.stack(
+            [(exposed[step] * weight[:, fleet, None]).sum((2, 3)) for fleet, step in enumerate(layout.fleet_steps)], 1
+        )
+        own = (vulnerable * layout.home).sum(2)
+        by_area = {
+            "ssb": trajectory.ssb,
+            "depletion": trajectory.ssb / (ssb0 + 1e-300),
+            "biomass": biomass,
+            "recruitment": trajectory.years.recruits,
+            "harvest_rate": trajectory.rates @ layout.home,
+        }
+        totals = {name: values.sum(1) for name, values in by_area.items()} | {
+            "depletion": trajectory.ssb.sum(1) / stock.ssb0,
+            "harvest_rate": (trajectory.rates * own / (vulnerable.sum(2) + 1e-300)).sum(1),
+            "catch": trajectory.catch.sum(1),
+            "catch_shortfall": jnp.where(trajectory.catch < trajectory.wanted * (1 - 1e-9), trajectory.wanted - trajectory.catch, 0).sum(1),
+        }
+        outputs = {"ssb0": Output(stock.ssb0), "r0": Output(stock.r0)}
+        outputs |= {name: Output(values, year=years) for name, values in totals.items()}
+        if len(layout.areas) > 1:
+            outputs["ssb0_by_area"] = Output(ssb0, area=layout.areas)
+            outputs |= {f"{name}_by_area": Output(values, year=years, area=layout.areas) for name, values in by_area.items()}
+        outputs["vulnerable_biomass_by_fleet"] = Output(own, year=years, fleet=layout.fleets)
+        if classes := self.recruitment._year_classes:
+            shares = stock.recruit_shares.sum(1)
+            outputs["recruitment_multiplier"] = Output((trajectory.multipliers * shares).sum(1), year=years)
+            effects = [
+                each.effects(data["until"]) if isinstance(each, Deviations) else jnp.log(each.multipliers(data["until"]) + 1e-300)
+                for each in classes
+            ]
+            used = sum((each.years <= data["until"]).sum() for each in classes)
+            outputs["mean_recruitment_deviation"] = Output(sum(each.mean(1).sum() for each in effects) / jnp.maximum(used, 1))
+        return outputs
+
+    def _warnings(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
+        short = np.flatnonzero(outputs["catch_shortfall"] > 1e-6 * (outputs["catch"] + 1e-9))
+        if not len(short):
+            return []
+        return [
+            f"The harvest cap left {outputs['catch_shortfall'].sum():,.4g} t of catch untaken, in "
+            f"{', '.join(str(self.first_year + year) for year in short[:12])}. The stock is too small for these catches."
+        ]
+
+    def _cut(self, year: int) -> dict[str, Any]:
+        return {"last_year": year, "catch": self.catch.take(self.catch["year"] <= year)}
+
+    def _overview(self) -> dict[str, str]:
+        return {
+            "years": f"{self.first_year}-{self.last_year}",
+            "structure": f"ages {self.min_age}-{self.max_age}, {('one sex', 'two sexes')[self.sexes - 1]}, "
+            + ("one area" if len(self.areas) == 1 else f"areas {', '.join(self.areas)}"),
+            "fleets": ", ".join(self.fleets),
+            **super()._overview(),
+        }

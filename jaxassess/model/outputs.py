@@ -1,0 +1,73 @@
+"""A model's named outputs, and their place in one flat vector."""
+
+import itertools
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, unknown
+
+
+class Output(eqx.Module):
+    """An array with labelled axes, such as `Output(ssb, year=years, area=areas)`."""
+
+    values: Any
+    axes: tuple[tuple[str, tuple[Any, ...]], ...] = eqx.field(static=True)
+
+    def __init__(self, values: Any, **axes: Iterable[Any]) -> None:
+        self.values = values
+        self.axes = tuple((name, tuple(labels)) for name, labels in axes.items())
+
+
+def flatten(outputs: Mapping[str, Output]) -> jax.Array:
+    return jnp.concatenate([jnp.zeros(0), *(jnp.ravel(output.values) for output in outputs.values())])
+
+
+class Catalogue:
+    """What each element of the flat vector is.
+
+    In tables, `ssb_by_area` is `ssb` with an area, and an element on any other axis is `name[label]`.
+    """
+
+    def __init__(self, outputs: Mapping[str, Output]) -> None:
+        self.axes = {name: dict(output.axes) for name, output in outputs.items()}
+        self.spans: dict[str, slice] = {}
+        rows: list[tuple[str, Any, str]] = []
+        for name, axes in self.axes.items():
+            start, base = len(rows), re.sub("_by_(area|fleet)$", "", name)
+            for combination in itertools.product(*axes.values()):
+                labels = dict(zip(axes, combination, strict=True))
+                year, area = labels.pop("year", None), labels.pop("area", "")
+                rows.append((f"{base}[{','.join(map(str, labels.values()))}]" if labels else base, year, area))
+            self.spans[name] = slice(start, len(rows))
+        self.table = pd.DataFrame(rows, columns=["name", "year", "area"]).astype({"year": "Int64"})
+
+    def unpack(self, vector: Any) -> dict[str, Any]:
+        """Arrays by name from vectors on the last axis."""
+        return {
+            name: vector[..., span].reshape(*vector.shape[:-1], *map(len, self.axes[name].values()))
+            for name, span in self.spans.items()
+        }
+
+    def position(self, name: str, year: int | None = None, area: str | None = None) -> int:
+        """One element's position; by default that for the whole stock in the last year."""
+        return locate(self.table, name, year, area)
+
+
+def locate(table: pd.DataFrame, name: str, year: int | None = None, area: str | None = None) -> int:
+    """The position of a quantity in a table with name, year and area columns."""
+    rows = np.array(table["name"] == name)
+    if not rows.any():
+        raise InputError(unknown("quantity", name, table["name"].unique()))
+    rows &= np.array(table["area"] == (area or ""))
+    if year is not None:
+        rows &= np.array(table["year"].fillna(-1) == year)
+    if not rows.any():
+        raise InputError(f"the model has no {name} for {area or 'the whole stock'} in {year or 'any year'}.")
+    return int(np.flatnonzero(rows)[-1])

@@ -1,0 +1,87 @@
+"""Extra terms in the objective."""
+
+import abc
+from collections.abc import Mapping
+from dataclasses import KW_ONLY
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+
+from ..errors import require, unknown
+from ..parameters import Component, NonNegative, Real, lookup
+from .outputs import Output
+
+
+class Penalty(Component):
+    """A term that is added to the objective, times `multiplier`."""
+
+    _: KW_ONLY
+    multiplier: NonNegative = 1.0
+
+    @abc.abstractmethod
+    def __call__(self, model: Any, outputs: Mapping[str, Output]) -> jax.Array:
+        """The term, for a model whose estimates have been replaced by values."""
+
+
+def _vector(model: Any, path: str) -> jax.Array:
+    values = lookup(model, path)
+    require(hasattr(values, "shape"), f"'{path}' is not a numeric field. Give the path of one.")
+    return jnp.ravel(values)
+
+
+class MeanPenalty(Penalty):
+    """(m - target)^2, where m is the mean of the values at the path `parameter`, or as `of` says."""
+
+    parameter: str
+    target: Real = 1.0
+    of: Literal["mean", "mean_log", "log_mean"] = "mean"
+
+    def __call__(self, model: Any, outputs: Mapping[str, Output]) -> jax.Array:
+        values = _vector(model, self.parameter)
+        mean = jnp.log(values).mean() if self.of == "mean_log" else values.mean()
+        return self.multiplier * ((jnp.log(mean) if self.of == "log_mean" else mean) - self.target) ** 2
+
+
+class SmoothnessPenalty(Penalty):
+    """The sum of squared differences of the given `order` in the values at the path `parameter`.
+
+    `first` and `last` are positions, counted from 1. With `log`, the differences are of logarithms.
+    """
+
+    parameter: str
+    order: int = 2
+    log: bool = False
+    first: int = 1
+    last: int | None = None
+
+    def _complete(self) -> None:
+        require(self.first >= 1 and 1 <= self.order <= 20, "`first` counts from 1, and `order` is from 1 to 20.")
+
+    def __call__(self, model: Any, outputs: Mapping[str, Output]) -> jax.Array:
+        values = _vector(model, self.parameter)[self.first - 1 : self.last]
+        return self.multiplier * jnp.sum(jnp.diff(jnp.log(values) if self.log else values, self.order) ** 2)
+
+
+class RangePenalty(Penalty):
+    """Keeps an output in a range: the sum of ln(value/limit)^2 wherever it lies beyond a limit.
+
+    `year` picks one year of the output; by default all count.
+    """
+
+    output: str
+    lower: NonNegative | None = None
+    upper: NonNegative | None = None
+    year: int | None = None
+
+    def __call__(self, model: Any, outputs: Mapping[str, Output]) -> jax.Array:
+        require(self.output in outputs, unknown("output", self.output, outputs))
+        values = outputs[self.output].values
+        if self.year is not None:
+            years = dict(outputs[self.output].axes).get("year", ())
+            require(self.year in years, f"{self.output} has no value for {self.year}.")
+            values = values[years.index(self.year)]
+        return self.multiplier * jnp.sum(jnp.log(values / jnp.clip(values, self.lower, self.upper)) ** 2)
+
+    def _until(self, year: int) -> Any:
+        return None if self.year is not None and self.year > year else self

@@ -1,0 +1,48 @@
+"""Warnings for likely slips of unit."""
+
+import numpy as np
+
+from ..biology import Curve, Growth, Schnute, VonBertalanffy
+from ..dynamics import Layout, Population
+from ..errors import Findings
+from ..parameters import leaves, pick, start_of
+
+
+def _large_length(growth: Growth) -> float | None:
+    if isinstance(growth, VonBertalanffy | Schnute):
+        return float(start_of(growth.l_inf if isinstance(growth, VonBertalanffy) else growth.length_2).max())
+    return None
+
+
+def note_unit_slips(population: Population, layout: Layout, findings: Findings) -> None:
+    """Judge the start values against what fish are like."""
+    for sex in layout.sexes:
+        power = pick(population.length_weight, "length_weight", sex=sex)
+        kilograms = float(np.max(1000 * start_of(power.a) * 100.0 ** start_of(power.b)))
+        if not 0.3 < kilograms < 200:
+            shown = f"{kilograms / 1000:,.3g} tonnes" if kilograms >= 1000 else f"{kilograms:.3g} kg"
+            findings.note(
+                f"length_weight: a 100 cm fish would weigh {shown}. `a` must give tonnes from cm; "
+                "divide a coefficient for kilograms by 1,000, and one for grams by a million."
+            )
+        length = _large_length(pick(population.growth, "growth", sex=sex))
+        if length is None:
+            continue
+        if not 4 < length < 600:
+            findings.note(f"growth: a large fish is {length:g} long, which looks like {'metres' if length <= 4 else 'mm'}. Use cm.")
+        integrated = population.mean_weight in (None, "integrated")
+        if layout.length_edges and integrated and length > 1.15 * layout.length_edges[-1]:
+            findings.note(
+                f"length_edges end at {layout.length_edges[-1]:g} cm but fish grow to {length:g}, so large fish "
+                "weigh too little. Extend the edges, and check that they are in cm."
+            )
+    for path, curve, _ in leaves(population):
+        if isinstance(curve, Curve) and layout.length_edges:
+            centre = next((getattr(curve, name) for name in ("at_50", "up_50", "mode") if hasattr(curve, name)), None)
+            if centre is None:
+                continue
+            value = float(start_of(centre).max())
+            if curve.by == "length" and value < 0.08 * layout.length_edges[-1]:
+                findings.note(f"{path} is by length and centred at {value:g} cm. Use cm, or set by = 'age'.")
+            if curve.by == "age" and value > 1.2 * layout.ages[-1]:
+                findings.note(f"{path} is by age and centred at {value:g}, beyond the oldest. Is it by length?")

@@ -1,0 +1,57 @@
+"""Splitting a function into the work that depends on its parameters and the work that can be done once."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+from jax.extend import core
+
+# Repeating these is cheaper than reading their results from memory.
+_FREE = ("broadcast_in_dim", "iota")
+
+
+def split(function: Callable[..., Any], vector: Any, inputs: Sequence[Any]) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """Return `once` and `rest`, with `rest(vector, once(inputs))` equal to `function(vector, inputs)`.
+
+    `function` takes an array and a list of arrays, and returns a list of arrays. Fixed biology, likelihood
+    constants and index arithmetic all fall into `once`, with no code of their own to arrange it.
+    """
+    traced = jax.make_jaxpr(function)(vector, list(inputs))
+    jaxpr = traced.jaxpr
+    varying = {jaxpr.invars[0]}
+    for equation in jaxpr.eqns:
+        if any(each in varying for each in _variables(equation.invars)):
+            varying.update(equation.outvars)
+
+    def in_rest(equation: Any) -> bool:
+        return equation.primitive.name in _FREE or any(each in varying for each in equation.outvars)
+
+    rest, wanted = _needed([each for each in jaxpr.eqns if in_rest(each)], jaxpr.outvars)
+    constants = [each for each in wanted if each is not jaxpr.invars[0] and each not in jaxpr.constvars]
+    once, _ = _needed(jaxpr.eqns, constants)
+
+    def as_function(arguments: list[Any], equations: list[Any], results: Sequence[Any]) -> Callable[..., Any]:
+        information = jaxpr.debug_info._replace(arg_names=None, result_paths=None)
+        part = core.Jaxpr(jaxpr.constvars, arguments, list(results), equations, jaxpr.effects, information)
+        return core.jaxpr_as_fun(core.ClosedJaxpr(part, traced.consts))
+
+    run_once = as_function(list(jaxpr.invars[1:]), once, constants)
+    run_rest = as_function([jaxpr.invars[0], *constants], rest, jaxpr.outvars)
+    return lambda inputs: run_once(*inputs), lambda vector, constants: run_rest(vector, *constants)
+
+
+def _variables(atoms: Sequence[Any]) -> list[Any]:
+    return [atom for atom in atoms if not isinstance(atom, core.Literal)]
+
+
+def _needed(equations: Sequence[Any], results: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+    """The equations that `results` depend on, and the variables that those take from outside."""
+    wanted = dict.fromkeys(_variables(results))
+    kept = []
+    for equation in reversed(equations):
+        if any(each in wanted for each in equation.outvars):
+            kept.append(equation)
+            for each in equation.outvars:
+                wanted.pop(each, None)
+            wanted.update(dict.fromkeys(_variables(equation.invars)))
+    return kept[::-1], list(wanted)

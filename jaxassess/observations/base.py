@@ -1,0 +1,182 @@
+"""What every observation is."""
+
+import abc
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..dynamics import Layout
+from ..errors import Findings, require
+from ..parameters import Component, NonNegative, check_keys, fields_of, stack_values
+from ..tables import Records
+
+
+@jax.tree_util.register_pytree_node_class
+class Samples:
+    """Data ready for tracing, read as `samples["name"]`.
+
+    NumPy arrays are passed to compiled code as arguments, so new data of the same shapes compile nothing.
+    Other values are static. An observation gives at least `observed`, shape (sample, ...), and `year`,
+    shape (sample,). `labels` name the cells for tables and plots, and `shown` marks those that exist;
+    both broadcast against `observed`, and neither is traced.
+    """
+
+    def __init__(self, labels: dict[str, Any] | None = None, shown: Any = True, **values: Any) -> None:
+        self.labels, self.shown, self.values = labels or {}, shown, values
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values[name]
+
+    def tree_flatten(self) -> tuple[list[Any], Any]:
+        static = {
+            name: value
+            for name, value in self.values.items()
+            if isinstance(value, bool | int | str | tuple | range | Layout) and name not in getattr(self, "_traced", ())
+        }
+        traced = tuple(name for name in self.values if name not in static)
+        return [self.values[name] for name in traced], (traced, tuple(static.items()))
+
+    @classmethod
+    def tree_unflatten(cls, structure: Any, arrays: Any) -> "Samples":
+        samples = cls(**dict(zip(structure[0], arrays, strict=True)), **dict(structure[1]))
+        samples._traced = structure[0]  # type: ignore[attr-defined]  # JAX may put integers in for arrays.
+        return samples
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an observation may consult, and where it reports mistakes, while it prepares its data."""
+
+    layout: Layout
+    findings: Findings
+    until: float = np.inf  # Later data are masked, which gives a retrospective peel the same shapes.
+    catch: Any = None  # Reported catch, shape (year, fleet).
+    model: Any = None
+
+    def years(self, table: Records, column: str = "year") -> np.ndarray:
+        return table.offsets(column, self.layout.years, self.findings)
+
+    def fleets(self, table: Records, column: str = "fleet", default: str | None = None) -> np.ndarray:
+        """Each row's fleet. Blanks take `default`, or the only fleet."""
+        layout = self.layout
+        blank = layout.fleet_index(default) if default else 0 if len(layout.fleets) == 1 else -1
+        fleets = table.positions(column, layout.fleets, self.findings, blank)
+        if (fleets < 0).any():
+            self.findings.error(f"{table.place(np.argmin(fleets))}: names no fleet. Fill in the {column} column.")
+        return np.maximum(fleets, 0)
+
+    def sexes(self, table: Records) -> np.ndarray:
+        """Each row's sex; -1 if unsexed, which in a one-sex model all must be."""
+        if len(self.layout.sexes) == 2:
+            return table.positions("sex", self.layout.sexes, self.findings)
+        require(
+            not table.has("sex").any(),
+            f"{table.source} gives sexes, but the model has one. Pool the sexes, or set sexes = 2.",
+        )
+        return np.full(len(table), -1)
+
+    def step(self, name: str | None, fleets: Any) -> int:
+        """The named step, or else the one in which all these fleets fish."""
+        if name is not None:
+            return self.layout.step_index(name)
+        steps = {self.layout.fleet_steps[fleet] for fleet in np.unique(fleets)}
+        require(len(steps) <= 1, "its fleets fish in different steps. Make an observation for each, or set `step`.")
+        return steps.pop() if steps else self.layout.fleet_steps[0]
+
+    def check_fishing(self, table: Records, rows: np.ndarray, years: np.ndarray, fleets: np.ndarray) -> None:
+        """Flag samples of the catch from a fishing fleet in a year when it caught nothing."""
+        for row, year, fleet in zip(rows, years, fleets, strict=True):
+            if self.catch[:, fleet].any() and not self.catch[year, fleet] and self.layout.years[year] <= self.until:
+                self.findings.note(
+                    f"{table.place(row)}: {self.layout.fleets[fleet]} has a sample but no catch in "
+                    f"{self.layout.years[year]}. It is fitted to what the fleet would have caught; check the year."
+                )
+
+
+class Observation(Component):
+    """A data set. A new kind defines `prepare` and `distribution`, and `with_observed` to be simulated.
+
+    `weight` multiplies its log likelihood: one number, or a dict by the first year of each block.
+    """
+
+    _: KW_ONLY
+    weight: NonNegative | dict[str, NonNegative] = 1.0
+
+    @abc.abstractmethod
+    def prepare(self, context: Context) -> Samples:
+        """Check the tables and turn them into arrays. This runs once, outside JAX."""
+
+    @abc.abstractmethod
+    def distribution(self, samples: Samples, trajectory: Any) -> Any:
+        """The distribution of the observed values, with `log_prob`, `sample`, `mean` and `variance`."""
+
+    def with_observed(self, samples: Samples, observed: np.ndarray) -> "Observation":
+        """A copy whose tables hold other observed values, such as simulated ones."""
+        raise NotImplementedError(f"{type(self).__name__} needs a `with_observed` method to be simulated.")
+
+    def observed(self, samples: Samples) -> Any:
+        """The observed values on the distribution's scale."""
+        return samples["observed"]
+
+    def weights(self, samples: Samples) -> jax.Array:
+        """The multiplier of each sample's log likelihood, shape (sample,)."""
+        return samples["used"] * by_year(self.weight, "weight", samples["years"], samples["year"])
+
+    def pointwise(self, samples: Samples, trajectory: Any) -> jax.Array:
+        """The unweighted log likelihood of each sample."""
+        terms = self.distribution(samples, trajectory).log_prob(self.observed(samples))
+        return terms.reshape(len(terms), -1).sum(1) if terms.ndim > 1 else terms
+
+    def log_likelihood(self, samples: Samples, trajectory: Any) -> jax.Array:
+        """The weighted total. A subclass may replace it with a faster route to the same number."""
+        weights = self.weights(samples)
+        return jnp.sum(weights * jnp.where(weights > 0, self.pointwise(samples, trajectory), 0.0))
+
+    def _log_prior(self, samples: Samples, trajectory: Any) -> Any:
+        """The prior of anything that the observation solves for itself, or None."""
+        return None
+
+    def _constants(self, samples: Samples, trajectory: Any) -> dict[str, Any]:
+        """Values that it solves for, to report."""
+        return {}
+
+    def _samples(self, context: Context) -> Samples:
+        years = context.layout.years
+        check_keys(self.weight, "weight", (), years)
+        samples = self.prepare(context)
+        require(len(samples["observed"]), "has no data. Give it rows, or remove it from the model.")
+        year = samples.values["year"] = np.asarray(samples.values.get("year", np.full(len(samples["observed"]), years[0])))
+        samples.values.setdefault("used", (year <= context.until).astype(float))
+        samples.values["years"] = years
+        samples.labels = samples.labels or {"year": year}
+        return samples
+
+    def _tables(self) -> dict[str, Records]:
+        tables = {name: getattr(self, name) for name, field in fields_of(type(self)).items() if field.schema}
+        return {name: table for name, table in tables.items() if table is not None}
+
+    def _until(self, year: int) -> Any:
+        tables = {name: table.take(table["year"] <= year) for name, table in self._tables().items() if "year" in table.columns}
+        return self._replace(**tables) if not tables or len(next(iter(tables.values()))) else None
+
+
+def by_year(value: Any, name: str, years: range, year: Any) -> jax.Array:
+    """A number that may differ by block of years, at each of the calendar years `year`."""
+    return stack_values(value, name, year=years)[year - years[0]] if isinstance(value, dict) else value
+
+
+def nonzero_cells(counts: np.ndarray, capacity: int) -> tuple[np.ndarray, np.ndarray]:
+    """Flat positions and values of the cells that hold counts, padded with empty ones.
+
+    `capacity` follows from the sampling design alone, so that simulated data keep the same shapes.
+    It doubles if it is too small.
+    """
+    cells = np.flatnonzero(counts)
+    capacity = max(int(capacity), 1)
+    while capacity < len(cells):
+        capacity *= 2
+    padding = (0, min(capacity, counts.size) - len(cells))
+    return np.pad(cells, padding).astype(np.int32), np.pad(counts.ravel()[cells], padding)

@@ -1,0 +1,75 @@
+"""The bins that data come in, and how the model's bins add up to them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import Findings, InputError, require
+from ..tables import Records
+
+
+class Bins(NamedTuple):
+    """`lower` edges of the data's bins, and a `matrix` of ones, shape (model bin, data bin)."""
+
+    lower: np.ndarray
+    matrix: np.ndarray
+
+    @property
+    def is_identity(self) -> bool:
+        return self.matrix.shape[0] == self.matrix.shape[1]
+
+    def locate(self, table: Records, column: str, findings: Findings) -> np.ndarray:
+        """Each row's bin; -1 where it has no value."""
+        values, given = np.nan_to_num(table[column]), table.has(column)
+        index = np.clip(np.searchsorted(self.lower, values - 1e-6), 0, len(self.lower) - 1)
+        wrong = np.flatnonzero(given & (abs(self.lower[index] - values) > 1e-6))
+        for row in wrong[np.unique(values[wrong], return_index=True)[1]][:10]:
+            hint = " It looks like metres; use cm." if "length" in column and values.max() < 5 < self.lower[-1] else ""
+            findings.error(
+                f"{table.place(row)}: {column} {values[row]:g} is not the lower edge of a bin "
+                f"({self.lower[0]:g}, {self.lower[min(1, len(self.lower) - 1)]:g} ... {self.lower[-1]:g}). "
+                f"Correct it, or change the bins.{hint}"
+            )
+        return np.where(given, index, -1)
+
+
+def make_bins(model_edges: np.ndarray, edges: tuple[float, ...], minus_group: bool, plus_group: bool) -> Bins:
+    """Bins with the given edges, each of which must be one of the model's; by default the model's own."""
+    wanted = np.array(edges or model_edges, dtype=float)
+    require(len(wanted) > 1 and np.all(np.diff(wanted) > 0), "the bins' edges must rise and make at least one bin.")
+    index = np.abs(wanted[:, None] - model_edges).argmin(1)
+    if plus_group and wanted[-1] > model_edges[-1] > wanted[-2]:
+        wanted[-1] = model_edges[-1]
+    stray = wanted[abs(model_edges[index] - wanted) > 1e-6]
+    if len(stray):
+        raise InputError(
+            f"the bin edge {stray[0]:g} is not one of the model's, so the model cannot be rebinned exactly. "
+            "Add it to the model's edges, or regroup the data."
+        )
+    index[0], index[-1] = 0 if minus_group else index[0], len(model_edges) - 1 if plus_group else index[-1]
+    rows = np.arange(len(model_edges) - 1)[:, None]
+    return Bins(wanted[:-1], ((rows >= index[:-1]) & (rows < index[1:])).astype(float))
+
+
+def length_bins(
+    model_edges: np.ndarray,
+    edges: tuple[float, ...],
+    table: Records,
+    minus_group: bool = True,
+    plus_group: bool = True,
+) -> Bins:
+    """Length bins for a table, refusing one that is plainly in wider bins than it says."""
+    bins = make_bins(model_edges, edges, minus_group, plus_group)
+    seen = np.flatnonzero(np.isin(bins.lower, table["length_cm"]))
+    require(
+        edges or len(seen) < 4 or np.diff(seen).min() == 1,
+        f"{table.source} never uses two neighbouring length bins of the model, so its own are probably wider. "
+        "Give their edges as `length_edges` on the observation.",
+    )
+    return bins
+
+
+def age_bins(ages: range, min_age: int | None, max_age: int | None, minus_group: bool, plus_group: bool) -> Bins:
+    first, last = ages[0] if min_age is None else min_age, ages[-1] if max_age is None else max_age
+    require(ages[0] <= first <= last <= ages[-1], f"min_age and max_age must lie within {ages[0]}-{ages[-1]}.")
+    return make_bins(np.arange(ages[0], ages[-1] + 2.0), tuple(range(first, last + 2)), minus_group, plus_group)

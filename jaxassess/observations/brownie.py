@@ -1,0 +1,196 @@
+"""The length- and area-structured Brownie tag likelihood."""
+
+from dataclasses import KW_ONLY
+from typing import Annotated, Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..distributions.counts import CountDistribution, cell_terms, spread_of
+from ..dynamics import Trajectory
+from ..errors import require
+from ..parameters import Proportion, check_keys, stack_values
+from ..tables import Column, Schema, group_rows
+from .base import Context, Observation, Samples, nonzero_cells
+from .bins import length_bins
+from .brownie_year import numbers_at_length, recapture_chances
+from .composition_likelihoods import Overdispersion
+from .compositions import rebuild
+from .tags import RECAPTURE_YEARS, Tags
+
+_PLACES = tuple(Column(name, "label", optional=True) for name in ("release_area", "release_fleet"))
+RECAPTURES = Schema(
+    (
+        *RECAPTURE_YEARS,
+        *_PLACES,
+        Column("release_length_cm", optional=True),
+        Column("area", "label", optional=True, aliases=("recapture_area",)),
+        Column("fleet", "label", optional=True, aliases=("recapture_fleet",)),
+        Column("count"),
+    ),
+    key=("release_year", "release_area", "release_fleet", "release_length_cm", "year", "area", "fleet"),
+    wide=("year", "count"),
+)
+
+
+class BrownieTags(Tags):
+    """Each release's fish, over years at liberty by recapture area and "never seen".
+
+    Tagged fish are followed by sex, area and length through the annual cycle; they grow by the growth
+    transition when the population ages, and are caught at the sum of rate times selectivity at length.
+    A release of known length has the population's sex ratio at that length. One of unknown length
+    follows its fleet's selectivity times the numbers at length. Fish recaptured in the year of release
+    are taken off the release. See `Tags` for the shared arguments.
+
+    Args:
+        recaptures: Columns release_year, year and count; release_area, release_fleet and
+            release_length_cm as far as the releases have them; and the area or fleet of recapture.
+            In a year when any recapture has neither, the areas are pooled.
+        reporting: The share of captured tags that are reported; may differ by fleet and block of years.
+        phi: Dirichlet-multinomial overdispersion, or None for the multinomial.
+    """
+
+    recaptures: Annotated[Any, RECAPTURES]
+    _: KW_ONLY
+    reporting: Proportion | dict[str, Proportion] = 1.0
+    phi: Overdispersion | None = None
+
+    _beyond_limit: ClassVar[str] = "count as never seen"
+
+    def prepare(self, context: Context) -> Samples:
+        layout, findings, releases, table = context.layout, context.findings, self.releases, self.recaptures
+        check_keys(self.reporting, "reporting", layout.fleets, layout.years)
+        require(not releases.has("age").any(), f"{releases.source}: Brownie tags are released by length, not by age.")
+        bins = length_bins(layout.edges, self.length_edges, releases)
+        years, length = context.years(releases), bins.locate(releases, "length_cm", findings)
+        areas, fleets, release_arrays = self._release_places(context)
+        if len(layout.fleets) == 1:
+            fleets = np.where(length < 0, 0, fleets)
+        releases.reject(findings, (length < 0) & (fleets < 0), lambda _: "needs a length, or the fleet that released it.")
+        release = self._match(context, (years, areas, length, fleets), bins.locate(table, "release_length_cm", findings))
+        self._reject_excess(context, release, releases["count"])
+        last, lags = self._window(context, years.min())
+        usable = self._usable(context, lags, last) & (table["count"] > 0)
+        seen_in, lag = context.years(table), table["year"] - table["release_year"]
+        area = self._places(context, table, "area", "fleet")[0]
+        fished = context.catch @ layout.home > 0
+        table.reject(
+            findings,
+            usable & ~np.where(area < 0, fished.any(1)[seen_in], fished[seen_in, area]),
+            lambda row: f"is a recapture in {table['year'][row]}, when there was no catch there. Check it, and the catches.",
+        )
+        findings.raise_problems()
+
+        pooled = np.isin(np.arange(len(layout.years)), seen_in[usable & (area < 0)])
+        cells = 1 if usable.any() and np.all(area[usable] < 0) else len(layout.areas)
+        pooled |= cells == 1
+        recorded = (np.arange(len(layout.years)) <= last) & (np.array(layout.years) <= context.until)
+        usable &= recorded[seen_in]
+        counts = np.zeros((len(releases), lags * cells))
+        cell = (lag - 1) * cells + np.where(pooled[seen_in], 0, area)
+        np.add.at(counts, (release[usable], cell[usable]), table["count"][usable])
+        early = (lag == 0) & (release >= 0)
+        total = releases["count"] - np.bincount(release[early], table["count"][early], len(releases))
+        flat, cell_counts = nonzero_cells(counts, 2 * len(releases))
+
+        cell_year = years[:, None] + 1 + np.arange(lags * cells) // cells
+        within = np.minimum(cell_year, len(layout.years) - 1)
+        cell_area = np.where(pooled[within], -1, np.arange(lags * cells) % cells)
+        exists = (cell_year <= last) & (~pooled[within] | (np.arange(lags * cells) % cells == 0))
+        labels = {
+            "release_year": releases["year"][:, None],
+            "release_area": np.array(layout.areas)[areas, None],
+            "release_fleet": releases["fleet"][:, None],
+            "release_length_cm": releases["length_cm"][:, None],
+            "year": np.pad(cell_year + layout.years[0], ((0, 0), (0, 1))),
+            "area": np.array([*layout.areas, ""])[np.pad(cell_area, ((0, 0), (0, 1)), constant_values=-1)],
+        }
+        in_bin = np.append(bins.matrix.T, np.ones((1, len(bins.matrix))), 0)[length]
+        return Samples(
+            labels,
+            np.pad(exists, ((0, 0), (0, 1))),
+            observed=np.append(counts, (total - counts.sum(1))[:, None], 1),
+            total=total,
+            year=releases["year"],
+            at=years,
+            area=areas,
+            length=np.maximum(length, 0),
+            in_bin=None if bins.is_identity and (length >= 0).all() else in_bin,
+            selector=np.where(in_bin.sum(1) > 1, fleets, -1),
+            # Which recapture cell takes each area's recaptures, shape (area, cell, year).
+            pooling=np.where(pooled, np.arange(cells)[:, None] == 0, np.eye(len(layout.areas), cells)[..., None]) * recorded,
+            first=int(years.min()),
+            lags=int(lags),
+            cells=flat,
+            cell_counts=cell_counts,
+            **release_arrays,
+        )
+
+    def _match(self, context: Context, keys: tuple[np.ndarray, ...], length: np.ndarray) -> np.ndarray:
+        """Each recapture's row among the releases, or -1."""
+        table = self.recaptures
+        areas, fleets = self._places(context, table, "release_area", "release_fleet")
+        own = (context.years(table, "release_year"), areas, length, fleets)
+        used = 4 if not len(table) or ((fleets >= 0).any() and self.releases.has("fleet").any()) else 3
+        size = len(self.releases)
+        first, group = group_rows(*(np.concatenate(pair) for pair in zip(keys[:used], own[:used], strict=True)))
+        self.releases.reject(
+            context.findings,
+            first[group[:size]] != np.arange(size),
+            lambda _: f"cannot be told from another release. Add release_fleet to {table.source}, or merge the rows.",
+        )
+        return np.where(first[group[size:]] < size, first[group[size:]], -1)
+
+    def _chances(self, samples: Samples, trajectory: Trajectory) -> tuple[jax.Array, jax.Array, jax.Array]:
+        """Chances of shape (lag, cell, state), each release's state, and the share of its tags left at each lag."""
+        layout, first, at = trajectory.layout, samples["first"], samples["at"] - samples["first"]
+        reporting = stack_values(self.reporting, "reporting", year=layout.years[first:], fleet=layout.fleets)
+        chances = recapture_chances(
+            trajectory, first, samples["release_step"], reporting, samples["pooling"][..., first:], samples["lags"]
+        )
+        numbers = numbers_at_length(trajectory, samples["release_step"], first)
+        if samples["in_bin"] is None:
+            share = numbers / numbers.sum(0)
+            mixed = sum(chances[:, sex] * share[sex][:, None] for sex in range(len(share)))
+            by_state = jnp.moveaxis(mixed, 2, 1).reshape(*chances.shape[:1], chances.shape[3], -1)
+            state = (samples["area"] * numbers.shape[2] + at) * numbers.shape[3] + samples["length"]
+        else:
+            share = self._release_shares(samples, trajectory)
+            by_state = jnp.einsum("nkscl,nsl->kcn", chances[:, :, samples["area"], :, at], share)
+            state = jnp.arange(len(at))
+        lags = np.arange(1, samples["lags"] + 1)
+        left = self._surviving(layout.years, samples["release_fleets"], samples["at"], samples["release_fleet"])
+        return by_state, state, left[:, None] * self._retained(layout.years, samples["at"][:, None], lags)
+
+    def _release_shares(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
+        """How releases that span several bins divide, shape (release, sex, length)."""
+        gear, step = trajectory.stock.gear, samples["release_step"]
+        where = (jnp.asarray(trajectory.layout.periods)[samples["at"]], samples["selector"])
+        selected = (samples["selector"] >= 0)[:, None, None]
+        numbers = trajectory.numbers_at(step)[samples["at"], samples["area"]] * jnp.where(selected, gear.of_age[where], 1)
+        share = jnp.einsum("nsa,sal->nsl", numbers, trajectory.stock.length_at_age(step))
+        share = share * jnp.where(selected, gear.of_length[where], 1) * samples["in_bin"][:, None]
+        return share / share.sum((1, 2), keepdims=True)
+
+    def distribution(self, samples: Samples, trajectory: Trajectory) -> CountDistribution:
+        by_state, state, left = self._chances(samples, trajectory)
+        seen = (jnp.moveaxis(by_state[..., state], -1, 0) * left[..., None]).reshape(len(state), -1)
+        probabilities = jnp.append(seen, 1 - seen.sum(1, keepdims=True), 1)
+        return CountDistribution(samples["total"], probabilities, None if self.phi is None else self.phi * jnp.ones(len(state)))
+
+    def log_likelihood(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
+        by_state, state, left = self._chances(samples, trajectory)
+        lags, cells, states = by_state.shape
+        release, cell = jnp.divmod(samples["cells"], lags * cells)
+        seen = by_state.ravel()[cell * states + state[release]] * left[release, cell // cells]
+        never = 1 - (by_state.sum(1)[:, state].T * left).sum(1)
+        weights, total = self.weights(samples), samples["total"]
+        spread = None if self.phi is None else spread_of(total, self.phi)
+        recaptured = cell_terms(seen, samples["cell_counts"], None if spread is None else spread[release])
+        rest = cell_terms(never, samples["observed"][:, -1], spread) - cell_terms(1.0, total, spread)
+        return jnp.sum(weights[release] * recaptured) + jnp.sum(weights * rest)
+
+    def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
+        recaptures = rebuild(self.recaptures, {**samples.labels, "count": observed}, samples.shown & (observed > 0))
+        return self._replace(releases=self.releases.replace(count=observed.sum(1)), recaptures=recaptures)

@@ -1,0 +1,225 @@
+"""The base of every part of a model. A field's annotation says how it is checked, stored and traced."""
+
+import dataclasses
+import functools
+import inspect
+import numbers
+import re
+import types
+import typing
+from collections import OrderedDict
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, NamedTuple, Union
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from ..errors import Findings, InputError, require, unknown
+from ..tables import Schema, read_table
+from .estimate import Estimate
+
+
+class Domain(NamedTuple):
+    """The values that a numeric field can take. `open` excludes the lower limit."""
+
+    lower: float = -np.inf
+    upper: float = np.inf
+    open: bool = False
+
+    def holds(self, values: Any) -> bool:
+        above = values > self.lower if self.open else values >= self.lower
+        return bool(np.all(np.isfinite(values) & above & (values <= self.upper)))
+
+    def __str__(self) -> str:
+        limits = [f"{'above' if self.open else 'at least'} {self.lower:g}"] if self.lower > -np.inf else []
+        limits += [f"at most {self.upper:g}"] if self.upper < np.inf else []
+        return " and ".join(limits) or "a finite number"
+
+
+Real = Annotated[Any, Domain()]
+"""A numeric field: a number, an array or an `Estimate`."""
+Positive = Annotated[Any, Domain(0, open=True)]
+"""A numeric field above zero."""
+NonNegative = Annotated[Any, Domain(0)]
+"""A numeric field of zero or more."""
+Proportion = Annotated[Any, Domain(0, 1)]
+"""A numeric field from zero to one."""
+Setting = Annotated[float, "setting"]  # A number that shapes the computation, so is never estimated.
+
+REGISTRY: dict[str, type["Component"]] = {}
+
+
+class Field(NamedTuple):
+    """What a field's annotation allows."""
+
+    domain: Domain | None = None
+    schema: Schema | None = None
+    components: tuple[type, ...] = ()
+    settings: tuple[Any, ...] = ()
+    containers: tuple[type, ...] = ()
+    optional: bool = False
+
+    @property
+    def static(self) -> bool:
+        return bool(self.settings) and not (self.domain or self.schema or self.components)
+
+
+def _describe(hint: Any, field: Field = Field()) -> Field:
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (Union, types.UnionType):
+        return functools.reduce(lambda so_far, argument: _describe(argument, so_far), arguments, field)
+    if hint is type(None):
+        return field._replace(optional=True)
+    if origin is Annotated and isinstance(arguments[1], Domain):
+        return field._replace(domain=arguments[1])
+    if origin is Annotated and isinstance(arguments[1], Schema):
+        return field._replace(schema=arguments[1])
+    if hint is float or hint is jax.Array or hint is np.ndarray:
+        return field._replace(domain=Domain())
+    if isinstance(hint, type) and issubclass(hint, Component):
+        return field._replace(components=(*field.components, hint))
+    if origin in (dict, Mapping, tuple):
+        inner = _describe(arguments[0] if origin is tuple else arguments[1])
+        if not inner.static:
+            containers = (*field.containers, tuple if origin is tuple else dict)
+            components = (*field.components, *inner.components)
+            return field._replace(domain=field.domain or inner.domain, components=components, containers=containers)
+    return field if hint is Any else field._replace(settings=(*field.settings, hint))
+
+
+@functools.cache
+def fields_of(kind: type) -> dict[str, Field]:
+    hints = typing.get_type_hints(kind, include_extras=True)
+    return {field.name: _describe(hints[field.name]) for field in dataclasses.fields(kind)}
+
+
+def type_name(kind: type) -> str:
+    """A class's name in a model file: `BevertonHolt` is `beverton_holt`."""
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", kind.__name__).lower()
+
+
+def is_concrete(value: Any) -> bool:
+    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+
+
+class Component(eqx.Module):
+    """A frozen pytree with one job.
+
+    Fields annotated `Real`, `Positive`, `NonNegative`, `Proportion` or `float` hold numbers or estimates.
+    Text, whole numbers and flags are static. A subclass can be named in model files, in snake case.
+    """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        hints = typing.get_type_hints(cls, include_extras=True)
+        for name in inspect.get_annotations(cls):
+            default = cls.__dict__.get(name, dataclasses.MISSING)
+            plain = hints[name] is not dataclasses.KW_ONLY and typing.get_origin(hints[name]) is not typing.ClassVar
+            if plain and _describe(hints[name]).static and not isinstance(default, dataclasses.Field):
+                setattr(cls, name, eqx.field(static=True, default=default))
+        known = REGISTRY.get(type_name(cls))
+        # A user's class must not change what a built-in name means in a file.
+        if known is None or not known.__module__.startswith("jaxassess."):
+            REGISTRY[type_name(cls)] = cls
+
+    def __post_init__(self) -> None:
+        findings = Findings()
+        for name, field in fields_of(type(self)).items():
+            with findings.collecting():
+                object.__setattr__(self, name, _normalise(getattr(self, name), field, name))
+        findings.raise_problems()
+        self._complete()
+
+    def _complete(self) -> None:
+        """Check the fields against each other and fill in what follows from them."""
+
+    def _assign(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def _replace(self, **changes: Any) -> Any:
+        return dataclasses.replace(self, **changes)
+
+    def _until(self, year: int) -> Any:
+        """This component in a model that ends in `year`, or None if nothing of it is left."""
+        return self
+
+
+def _normalise(value: Any, field: Field, name: str) -> Any:
+    if value is None and field.optional:
+        return None
+    if field.schema:
+        return read_table(value, field.schema, name)
+    if field.static:
+        return _setting(value, field.settings, name)
+    if not (field.domain or field.components):
+        return value
+    if isinstance(value, field.components):
+        return value
+    if isinstance(value, Mapping) and dict in field.containers:
+        # An OrderedDict keeps the user's order through JAX, which sorts a plain dict.
+        return OrderedDict((str(key), _normalise(item, field, f"{name}.{key}")) for key, item in value.items())
+    if isinstance(value, list | tuple) and tuple in field.containers:
+        return tuple(_normalise(item, field, f"{name}.{index}") for index, item in enumerate(value))
+    if field.domain and not isinstance(value, Mapping | Component):
+        return _number(value, field.domain, name)
+    expected = [kind.__name__ for kind in dict.fromkeys(field.components)] + ["number"] * bool(field.domain)
+    raise InputError(f"{name} must be a {' or '.join(expected)}, not {type(value).__name__}.")
+
+
+def _number(value: Any, domain: Domain, name: str) -> Any:
+    if isinstance(value, Estimate):
+        name = f"{name} ({value.name})" if value.name else name
+        outside = ~((value.lower <= value.start) & (value.start <= value.upper))
+        if outside.any():
+            start, lower, upper = (array[outside][0] for array in (value.start, value.lower, value.upper))
+            raise InputError(
+                f"{name}: the start value {start:g} is outside its bounds, {lower:g} to {upper:g}. "
+                "Move the start or widen the bounds."
+            )
+        require(domain.holds(value.start), f"{name}: the start value must be {domain}.")
+        return value._replace(lower=np.maximum(value.lower, domain.lower), upper=np.minimum(value.upper, domain.upper))
+    if not is_concrete(value):
+        return jax.numpy.asarray(value, dtype=float)
+    try:
+        array = np.array(value)
+    except ValueError:
+        array = np.array(None)
+    require(
+        array.dtype.kind in "iuf",
+        f"{name} must be a number, a list of numbers or one Estimate, not {str(value)[:40]!r}.",
+    )
+    require(domain.holds(array), f"{name} must be {domain}, not {str(value)[:60]}.")
+    return array.astype(float) if array.ndim else float(array)
+
+
+def _setting(value: Any, hints: tuple[Any, ...], name: str) -> Any:
+    expected = []
+    for hint in hints:
+        origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+        number = isinstance(value, numbers.Real) and not isinstance(value, bool) and np.isfinite(float(value))
+        if origin is Literal:
+            require(value in arguments or len(hints) > 1, unknown(name, value, arguments))
+            if value in arguments:
+                return value
+            expected += [repr(argument) for argument in arguments]
+        elif origin is tuple:
+            if isinstance(value, list | tuple | range | np.ndarray):
+                size = len(value) if Ellipsis in arguments else len(arguments)
+                require(len(value) == size <= 100_000, f"{name} needs {min(size, 100_000)} values.")
+                return tuple(_setting(item, arguments[:1], f"each of {name}") for item in value)
+            expected.append("a list")
+        elif hint is Setting:
+            if number:
+                return float(value)
+            expected.append("a fixed number")
+        elif hint is int:
+            if number and value == int(value):
+                return int(value)
+            expected.append("a whole number")
+        elif isinstance(value, origin or hint):
+            return value
+        else:
+            expected.append({str: "text", bool: "true or false"}.get(hint, str(hint)))
+    raise InputError(f"{name} must be {' or '.join(expected)}, not {str(value)[:40]!r}.")

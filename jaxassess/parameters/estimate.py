@@ -1,0 +1,83 @@
+"""The mark that makes a number a parameter."""
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from ..errors import InputError, require
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """A number, or an array of them, to be estimated. It can stand in any numeric field.
+
+    Args:
+        start: The start value, in the field's units.
+        lower: The lower bound; by default the field's natural limit. An element whose bounds are equal
+            is held fixed.
+        upper: The upper bound.
+        prior: A NumPyro distribution, applied to each element. Without one the prior is uniform.
+        name: Replaces the path as the parameter's name. Estimates with one name are one parameter.
+        random: Integrate this out by the Laplace approximation in `fit`.
+        labels: Names of an array's elements, such as years. Components that know them fill them in.
+    """
+
+    start: Any
+    lower: Any = -np.inf
+    upper: Any = np.inf
+    prior: Any = None
+    _: KW_ONLY
+    name: str | None = None
+    random: bool = False
+    labels: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        try:
+            arrays = np.broadcast_arrays(*(np.array(v, dtype=float) for v in (self.start, self.lower, self.upper)))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{self.name or 'an estimate'}: start, lower and upper must be numbers, or lists of one length."
+            ) from None
+        for field, array in zip(("start", "lower", "upper"), arrays, strict=True):
+            object.__setattr__(self, field, array.copy())
+        if self.labels is not None:
+            object.__setattr__(self, "labels", tuple(map(str, self.labels)))
+        require(self.name is None or isinstance(self.name, str), "an estimate's name must be text.")
+        require(isinstance(self.random, bool), "an estimate's `random` must be true or false.")
+        require(self.prior is None or hasattr(self.prior, "log_prob"), "a prior must be a NumPyro distribution.")
+
+    def __repr__(self) -> str:
+        if self.start.ndim:
+            return f"Estimate({self.start.size} values)"
+        return f"Estimate({self.start:g}, {self.lower:g}, {self.upper:g})"
+
+    def _replace(self, **changes: Any) -> "Estimate":
+        return dataclasses.replace(self, **changes)
+
+    def _take(self, keep: Any) -> "Estimate":
+        """Some elements along the first axis, with their priors."""
+        def cut(values: Any) -> Any:
+            return np.asarray(values)[keep] if np.shape(values) == self.start.shape else values
+
+        prior = self.prior
+        if prior is not None and prior.batch_shape:
+            prior = type(prior)(**{key: jax.tree.map(cut, getattr(prior, key)) for key in prior.arg_constraints})
+        return self._replace(start=cut(self.start), lower=cut(self.lower), upper=cut(self.upper), prior=prior, labels=None)
+
+
+def start_of(value: Any) -> np.ndarray:
+    """A fixed number itself, or an estimate's start value."""
+    return np.asarray(value.start if isinstance(value, Estimate) else value)
+
+
+def labelled(value: Any, shape: tuple[int, ...], labels: Iterable[object], field: str) -> Any:
+    """Spread a number or estimate over `shape`, naming an estimate's elements."""
+    given = value.start.shape if isinstance(value, Estimate) else np.shape(value)
+    require(given in ((), shape), f"{field} needs one value, or {' by '.join(map(str, shape))}; it has {given}.")
+    if isinstance(value, Estimate):
+        return value._replace(start=np.broadcast_to(value.start, shape), labels=tuple(map(str, labels)))
+    return value * np.ones(shape)

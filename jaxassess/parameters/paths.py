@@ -1,0 +1,81 @@
+"""Addressing the parts of a component tree by dotted path."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from ..errors import Findings, InputError, unknown
+from .component import Component, Field, fields_of
+
+
+def children(node: Any) -> dict[str, Any]:
+    if isinstance(node, Component):
+        return {name: getattr(node, name) for name in fields_of(type(node))}
+    if isinstance(node, Mapping):
+        return dict(node)
+    if isinstance(node, tuple) and any(isinstance(item, Component) for item in node):
+        return {str(index): item for index, item in enumerate(node)}
+    return {}
+
+
+def _rebuild(node: Any, changes: dict[str, Any]) -> Any:
+    if isinstance(node, Component):
+        return node._replace(**changes)
+    merged = {key: item for key, item in (children(node) | changes).items() if item is not None}
+    return OrderedDict(merged) if isinstance(node, Mapping) else tuple(merged.values())
+
+
+def _join(path: str, key: str) -> str:
+    return f"{path}.{key}" if path else key
+
+
+def leaves(node: Any, path: str = "", field: Field = Field()) -> Iterator[tuple[str, Any, Field]]:
+    """Every part of a tree, parents first, with its path and the field that holds it."""
+    yield path, node, field
+    for key, child in children(node).items():
+        own = fields_of(type(node))[key] if isinstance(node, Component) else field
+        yield from leaves(child, _join(path, key), own)
+
+
+def lookup(root: Any, path: str) -> Any:
+    """The part at a dotted path."""
+    parts = {name: node for name, node, _ in leaves(root)}
+    if path not in parts:
+        raise InputError(unknown("parameter", path, filter(None, parts)))
+    return parts[path]
+
+
+def transform(node: Any, function: Callable[[str, Any], Any], path: str = "") -> Any:
+    """Rebuild a tree from the leaves up through `function(path, part)`, checking each changed component."""
+    old = children(node)
+    new = {key: transform(child, function, _join(path, key)) for key, child in old.items()}
+    changes = {key: child for key, child in new.items() if child is not old[key]}
+    return function(path, _rebuild(node, changes) if changes else node)
+
+
+def change(node: Any, changes: Mapping[str, Any], path: str = "", aliases: Sequence[str] = ()) -> Any:
+    """A tree with the parts at some paths replaced. None removes an entry; `aliases` only serve as hints."""
+    old = children(node)
+    direct: dict[str, Any] = {}
+    nested: dict[str, dict[str, Any]] = {}
+    findings = Findings()
+    for address, value in changes.items():
+        # A key may itself hold a dot, as a Casal2 label can.
+        key = next((key for key in old if address == key or address.startswith(key + ".")), None)
+        if key is None and isinstance(node, Mapping) and "." not in address and value is not None:
+            key = address
+        if key is None:
+            known = [name for name, _, _ in leaves(node, path) if name != path]
+            findings.error(unknown("parameter", _join(path, address), [*known, *aliases]))
+        elif key == address:
+            direct[key] = value
+        else:
+            nested.setdefault(key, {})[address[len(key) + 1 :]] = value
+    for key, inner in nested.items():
+        with findings.collecting():
+            direct[key] = change(direct.get(key, old[key]), inner, _join(path, key))
+    findings.raise_problems()
+    with findings.collecting(path):
+        node = _rebuild(node, direct)
+    findings.raise_problems()
+    return node

@@ -1,0 +1,141 @@
+"""Between a tree with estimates in it and one flat vector of parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..errors import InputError, require, unknown
+from .estimate import Estimate
+from .paths import leaves
+
+
+class Slot(eqx.Module):
+    """Where an estimate's values lie in the vector."""
+
+    offset: int = eqx.field(static=True)
+    shape: tuple[int, ...] = eqx.field(static=True)
+
+    @property
+    def span(self) -> slice:
+        return slice(self.offset, self.offset + int(np.prod(self.shape)))
+
+    def take(self, vector: Any) -> Any:
+        return vector[..., self.span].reshape(vector.shape[:-1] + self.shape)
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """A model's estimates in vector order. Elements with equal bounds are in the vector but held."""
+
+    estimates: dict[str, Estimate]
+    slots: dict[str, Slot]
+    paths: dict[str, str]  # The name of the parameter at each path.
+    positive: np.ndarray
+
+    def _joined(self, field: str) -> np.ndarray:
+        parts = [np.broadcast_to(getattr(each, field), each.start.shape).ravel() for each in self.estimates.values()]
+        return np.concatenate([np.zeros(0, dtype=bool), *parts])
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        return self._joined("start").astype(float)
+
+    @cached_property
+    def lower(self) -> np.ndarray:
+        return self._joined("lower").astype(float)
+
+    @cached_property
+    def upper(self) -> np.ndarray:
+        return self._joined("upper").astype(float)
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        return self.lower < self.upper
+
+    @cached_property
+    def random(self) -> np.ndarray:
+        return self._joined("random") & self.free
+
+    @cached_property
+    def names(self) -> list[str]:
+        names = []
+        for name, estimate in self.estimates.items():
+            labels = estimate.labels or [",".join(map(str, at)) for at in np.ndindex(estimate.start.shape)]
+            names += [f"{name}[{label}]" for label in labels] if estimate.start.ndim else [name]
+        return names
+
+    def unpack(self, vector: Any) -> dict[str, Any]:
+        return {name: slot.take(vector) for name, slot in self.slots.items()}
+
+    def pack(self, values: Any) -> Any:
+        """A vector from values by name; what is left out takes its start value."""
+        if values is None:
+            return self.start
+        if not isinstance(values, Mapping):
+            require(np.shape(values) == self.start.shape, f"expected {self.start.size} parameter values.")
+            return values
+        for name in values:
+            require(name in self.slots, unknown("estimated parameter", name, self.slots))
+        library = jnp if any(isinstance(value, jax.core.Tracer) for value in values.values()) else np
+        parts = [
+            library.broadcast_to(library.asarray(values.get(name, each.start), dtype=float), each.start.shape).ravel()
+            for name, each in self.estimates.items()
+        ]
+        return library.concatenate([np.zeros(0), *parts])
+
+    def match(self, other: "Parameters", vector: np.ndarray) -> np.ndarray:
+        """Values of another model's parameters where the names agree, and start values elsewhere."""
+        known = dict(zip(other.names, vector, strict=True))
+        values = [known.get(name, start) for name, start in zip(self.names, self.start, strict=True)]
+        return np.clip(np.array(values, dtype=float), self.lower, self.upper)
+
+
+def extract(tree: Any) -> tuple[Any, Parameters]:
+    """The tree with a `Slot` for each estimate, and the parameters that fill the slots."""
+    estimates: dict[str, Estimate] = {}
+    slots: dict[str, Slot] = {}
+    paths: dict[str, str] = {}
+    positive: list[bool] = []
+    for path, node, field in leaves(tree):
+        if not isinstance(node, Estimate):
+            continue
+        name = paths[path] = node.name or path
+        if name in estimates:
+            estimates[name] = _merge(estimates[name], node, name)
+            continue
+        estimates[name], slots[name] = node, Slot(len(positive), node.start.shape)
+        positive += [bool(field.domain and field.domain.open and field.domain.lower == 0)] * node.start.size
+    order = iter(paths.values())  # JAX visits the fields in the order that `leaves` does.
+    template = jax.tree.map(lambda leaf: slots[next(order)] if isinstance(leaf, Estimate) else leaf, tree)
+    return template, Parameters(estimates, slots, paths, np.array(positive, dtype=bool))
+
+
+def _merge(first: Estimate, other: Estimate, name: str) -> Estimate:
+    """One parameter from two uses of a name, within the bounds of both."""
+    priors = [jax.tree.flatten(each.prior) for each in (first, other) if each.prior is not None]
+    alike = len(priors) < 2 or (priors[0][1] == priors[1][1] and all(map(np.array_equal, priors[0][0], priors[1][0])))
+    if not (np.array_equal(first.start, other.start) and first.random == other.random and alike):
+        raise InputError(
+            f"the estimates named '{name}' are one parameter but differ in start value, prior or `random`. "
+            "Make them agree, or rename one."
+        )
+    return first._replace(
+        lower=np.maximum(first.lower, other.lower),
+        upper=np.minimum(first.upper, other.upper),
+        prior=other.prior if first.prior is None else first.prior,
+    )
+
+
+def fill(template: Any, vector: Any) -> Any:
+    """The tree with each slot replaced by its values."""
+    return jax.tree.map(
+        lambda node: node.take(vector) if isinstance(node, Slot) else node,
+        template,
+        is_leaf=lambda node: isinstance(node, Slot),
+    )

@@ -1,0 +1,178 @@
+"""Components to and from plain data, by their fields. Only registered classes can be named."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpyro import distributions as dist
+
+from ..distributions import LognormalByMean, ScaledBeta, UniformLog
+from ..errors import Findings, InputError, require, unknown
+from ..parameters import REGISTRY, Component, Estimate, Field, fields_of, type_name
+from ..tables import Records
+
+_NUMPYRO = ("Beta", "Cauchy", "Exponential", "Gamma", "HalfCauchy", "HalfNormal", "InverseGamma", "Laplace")
+_NUMPYRO += ("LogNormal", "LogUniform", "Logistic", "Normal", "StudentT", "Uniform", "Weibull")
+PRIORS = {type_name(kind): kind for kind in (UniformLog, LognormalByMean, ScaledBeta, *(getattr(dist, name) for name in _NUMPYRO))}
+_ESTIMATE = [field.name for field in dataclasses.fields(Estimate)]
+_LONGEST_RANGE = 100_000
+
+
+def _arguments(kind: type) -> list[str]:
+    return [name for name in inspect.signature(kind.__init__).parameters if name not in ("self", "validate_args")]  # type: ignore[misc]
+
+
+def inline_table(table: Records, path: str) -> dict[str, Any]:
+    return {"source": table.source, "rows": table.rows.tolist(), "cells": {name: values.tolist() for name, values in table.columns.items()}}
+
+
+def encode(node: Any, table: Callable[[Records, str], Any] = inline_table, brief: bool = False, path: str = "") -> Any:
+    """Plain data for a component. `brief` leaves out fields that have their default values."""
+
+    def inner(child: Any, key: object) -> Any:
+        return encode(child, table, brief, f"{path}.{key}".lstrip("."))
+
+    if isinstance(node, Component):
+        data = {"type": type_name(type(node))}
+        for field in dataclasses.fields(node):
+            value = inner(getattr(node, field.name), field.name)
+            usual = field.default is not dataclasses.MISSING and value == inner(field.default, field.name)
+            if not (brief and (usual or value is None or value == {})):
+                data[field.name] = value
+        return data
+    if isinstance(node, Estimate):
+        data = {"start": node.start, "lower": node.lower, "upper": node.upper, "prior": node.prior, "name": node.name}
+        for bound in ("lower", "upper"):
+            values = np.unique(data[bound])
+            data[bound] = data[bound] if len(values) > 1 else values[0] if np.isfinite(values[0]) else None
+        data["random"] = node.random or None
+        data["labels"] = None if brief else node.labels
+        return {key: inner(value, key) for key, value in data.items() if value is not None}
+    if isinstance(node, dist.Distribution):
+        name = type_name(type(node))
+        require(PRIORS.get(name) is type(node), f"{path}: a {type(node).__name__} prior cannot be saved. Use one of {', '.join(PRIORS)}.")
+        return {"type": name, **{key: np.asarray(getattr(node, key)).tolist() for key in _arguments(type(node))}}
+    if isinstance(node, Records):
+        return table(node, path)
+    if isinstance(node, Mapping):
+        return {key: inner(value, key) for key, value in node.items()}
+    if isinstance(node, tuple | list):
+        return [inner(item, index) for index, item in enumerate(node)]
+    require(not callable(node), f"{path}: a Python function cannot be saved. Write it as a component class.")
+    return node.tolist() if hasattr(node, "tolist") else node
+
+
+def decode(data: Any, expected: type, folder: Path | None = None) -> Any:
+    """A component of the `expected` kind from plain data. Table files are looked for in `folder`."""
+    return _decode(data, Field(components=(expected,)), "", folder)
+
+
+def _decode(data: Any, field: Field, path: str, folder: Path | None) -> Any:
+    if data is None:
+        return None
+    if field.schema:
+        return _table(data, path, folder)
+    if isinstance(data, list) and tuple in field.containers:
+        return tuple(_each(dict(enumerate(data)), lambda _: field, path, folder).values())
+    if not isinstance(data, Mapping):
+        return data
+    findings = Findings()
+    if "from" in data and not field.containers:
+        with findings.collecting(path):
+            return _range(data)
+    elif "start" in data and field.domain:
+        for key in data:
+            if key not in _ESTIMATE:
+                findings.error(f"{path}: {unknown('key', key, _ESTIMATE)}")
+        findings.raise_problems()
+        arguments = _each(data, lambda _: Field(), path, folder)
+        with findings.collecting(path):
+            return Estimate(**arguments)
+    elif path.endswith("prior") and not field.components:
+        with findings.collecting(path):
+            return _prior(data)
+    elif field.components and (kind := _kind(data, field, path)):
+        return _component(kind, data, path, folder)
+    else:
+        require(
+            dict in field.containers or not field.domain,
+            f"{path}: needs a number, or an estimate with a `start`, not the keys {', '.join(data)}.",
+        )
+        return _each(data, lambda _: field, path, folder)
+    raise InputError(*findings.problems)
+
+
+def _each(data: Mapping[Any, Any], field: Callable[[Any], Field], path: str, folder: Path | None) -> dict[Any, Any]:
+    findings, decoded = Findings(), {}
+    for key, value in data.items():
+        with findings.collecting():
+            decoded[key] = _decode(value, field(key), f"{path}.{key}".lstrip("."), folder)
+    findings.raise_problems()
+    return decoded
+
+
+def _kind(data: Mapping[str, Any], field: Field, path: str) -> type | None:
+    """The class that a table describes, or None if it is a dict of such tables."""
+    options = {name: kind for name, kind in REGISTRY.items() if issubclass(kind, field.components) and not inspect.isabstract(kind)}
+    options = {name: kind for name, kind in options.items() if kind not in field.components or len(options) == 1}
+    if isinstance(data.get("type"), str):
+        require(data["type"] in options, f"{path or 'the model'}: {unknown('type', data['type'], options)}")
+        return options[data["type"]]
+    if dict in field.containers and (field.domain or all(isinstance(value, Mapping) for value in data.values())):
+        # Only the names of fields tell a component without a type from a dict of components.
+        if len(options) > 1 or not any(key in fields_of(kind) for kind in options.values() for key in data):
+            return None
+    require(len(options) == 1, f"{path or 'the model'}: needs a `type`, one of {', '.join(options)}.")
+    return next(iter(options.values()))
+
+
+def _component(kind: type, data: Mapping[str, Any], path: str, folder: Path | None) -> Any:
+    fields, findings, prefix = fields_of(kind), Findings(), f"{path}: " if path else ""
+    for key in data:
+        if key not in fields and key != "type":
+            findings.error(prefix + unknown("key", key, fields))
+    for field in dataclasses.fields(kind):
+        if field.name not in data and field.default is field.default_factory is dataclasses.MISSING:
+            findings.error(f"{prefix}`{field.name}` is missing. Add it.")
+    complete = not findings.problems
+    with findings.collecting():
+        arguments = _each({key: data[key] for key in fields if key in data}, fields.__getitem__, path, folder)
+        if complete:
+            with findings.collecting(path):
+                return kind(**arguments)
+    raise InputError(*findings.problems)
+
+
+def _prior(data: Mapping[str, Any]) -> dist.Distribution:
+    require(str(data.get("type")) in PRIORS, unknown("prior type", data.get("type"), PRIORS))
+    kind = PRIORS[data["type"]]
+    arguments = {key: value for key, value in data.items() if key != "type"}
+    for key in arguments:
+        require(key in _arguments(kind), unknown("key", key, _arguments(kind)))
+    try:
+        prior = kind(**{key: np.asarray(value, dtype=float) for key, value in arguments.items()})
+        prior.validate_args()
+    except (TypeError, ValueError) as error:
+        raise InputError(f"a {data['type']} prior needs valid numbers for {', '.join(_arguments(kind))} ({error})") from None
+    return prior
+
+
+def _range(data: Mapping[str, Any]) -> list[float]:
+    first, last, by = data["from"], data.get("to"), data.get("by", 1)
+    numeric = all(isinstance(value, int | float) for value in (first, last, by))
+    require(numeric and set(data) <= {"from", "to", "by"} and by > 0, "a range is {from = 10, to = 100, by = 5}.")
+    require(0 <= (last - first) / by <= _LONGEST_RANGE, f"a range must rise, in at most {_LONGEST_RANGE:,} steps.")
+    return [first + by * index for index in range(int((last - first) / by + 1e-9) + 1)]
+
+
+def _table(data: Any, path: str, folder: Path | None) -> Any:
+    if isinstance(data, Mapping) and "cells" in data:
+        return Records(data["cells"], data["source"], data["rows"])
+    if isinstance(data, str) or (isinstance(data, Mapping) and "file" in data):
+        options = {"file": data} if isinstance(data, str) else dict(data)
+        require(folder is not None and isinstance(options["file"], str), f"{path}: `file` must name a table beside the model.")
+        return options | {"file": Path(folder or ".") / options["file"].replace("\\", "/")}
+    return data

@@ -1,0 +1,61 @@
+"""Writes that either finish or leave the earlier file whole."""
+
+import json
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+
+
+@contextmanager
+def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path, which replaces `path` only if the block finishes."""
+    path = Path(path)
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield temporary
+            with open(temporary, "rb+") as written:
+                os.fsync(written.fileno())
+            os.replace(temporary, path)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror or error}). Check the folder and the free space.") from None
+
+
+def as_text(value: Any) -> Any:
+    """A label that a spreadsheet will not run as a formula. The table reader takes the quote off again."""
+    return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    text = {name: table[name].map(as_text) for name in table if not pd.api.types.is_numeric_dtype(table[name])}
+    with atomic(path) as temporary:
+        table.assign(**text).rename(columns=as_text).to_csv(temporary, index=False, encoding="utf-8", lineterminator="\n")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def write_json(data: Any, path: str | os.PathLike[str]) -> None:
+    """Strict JSON: what is not finite becomes null."""
+    with atomic(path) as temporary:
+        temporary.write_text(json.dumps(_plain(data), indent=2) + "\n", encoding="utf-8")

@@ -1,0 +1,63 @@
+"""model.toml, beside its tables."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ..errors import Findings, InputError, require
+from ..model import Model
+from ..tables import Records, decode_text, read_bytes
+from .codec import decode, encode
+from .files import atomic, write_csv
+
+FORMAT_VERSION = 1
+
+
+def check_version(version: Any, name: object) -> None:
+    require(isinstance(version, int) and version >= 1, f"{name}: needs `format_version = {FORMAT_VERSION}` at the top.")
+    require(
+        version <= FORMAT_VERSION,
+        f"{name}: has format version {version}, from a newer jaxassess than this, which reads up to "
+        f"{FORMAT_VERSION}. Upgrade jaxassess.",
+    )
+
+
+def read_model(path: Path, expected: Any = Model) -> Any:
+    """The checked model in a TOML file."""
+    try:
+        data = tomllib.loads(decode_text(read_bytes(path), path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid TOML: {error}. Text needs plain quotes, and decimals a point.") from None
+    check_version(data.pop("format_version", None), path)
+    data.setdefault("type", "age_structured_model")
+    findings = Findings()
+    with findings.collecting(path.name):
+        model = decode(data, expected, path.parent)
+        if isinstance(model, Model):
+            model.check()
+    findings.raise_problems()
+    return model
+
+
+def write_model(model: Any, folder: Path) -> Path:
+    """Write model.toml and a CSV file for each table. The model file goes last."""
+    import tomli_w
+
+    tables: dict[str, Records] = {}
+
+    def to_file(table: Records, path: str) -> str:
+        stem = re.sub(r"\W+", "_", path.removeprefix("observations.").removesuffix(".data"), flags=re.ASCII).lower()
+        while f"{stem}.csv" in tables:
+            stem += "_"
+        tables[f"{stem}.csv"] = table
+        return f"{stem}.csv"
+
+    text = tomli_w.dumps({"format_version": FORMAT_VERSION, **encode(model, to_file, brief=True)})
+    # One number a line makes a vector unreadable.
+    text = re.sub(r"\[\n((?: +[-\w.+]+,\n)+) *\]", lambda match: f"[{' '.join(match[1].split())[:-1]}]", text)
+    for name, table in tables.items():
+        write_csv(table.to_frame(), folder / name)
+    with atomic(folder / "model.toml") as temporary:
+        temporary.write_text(text, encoding="utf-8")
+    return folder / "model.toml"

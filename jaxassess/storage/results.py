@@ -1,0 +1,67 @@
+"""Saved results: netCDF files that hold their model, data and package versions, and never code."""
+
+import json
+import os
+import zlib
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError, require
+from .codec import encode
+from .files import atomic
+from .model_file import FORMAT_VERSION, check_version
+
+_GROUP = "jaxassess"
+_LARGEST_RECORD = 2**30
+
+
+def versions() -> dict[str, str]:
+    def version(package: str) -> str:
+        try:
+            return metadata.version(package)
+        except metadata.PackageNotFoundError:
+            return "not installed"
+
+    return {package: version(package) for package in ("jaxassess", "jax", "numpyro", "numpy", "scipy")}
+
+
+def dump_model(model: Any) -> str:
+    """A model with its data as one text, the same for equal models."""
+    return json.dumps(encode(model, lambda table, _: {name: values.tolist() for name, values in table.columns.items()}))
+
+
+def write_result(
+    path: str | os.PathLike[str], kind: str, record: Mapping[str, Any], arrays: Mapping[str, Any], **groups: xr.Dataset
+) -> None:
+    """Save plain data in `record`, plain `arrays`, and any further groups for other programs to read."""
+    packed = zlib.compress(json.dumps(dict(record), default=lambda value: value.tolist()).encode(), 1)
+    variables = {**arrays, "record": np.frombuffer(packed, dtype=np.uint8)}
+    own = xr.Dataset(
+        {name: ([f"{name}_{axis}" for axis in range(np.ndim(values))], np.asarray(values)) for name, values in variables.items()}
+    )
+    root = xr.Dataset(attrs={"format_version": FORMAT_VERSION, "kind": kind, "versions": json.dumps(versions())})
+    with atomic(path) as temporary:
+        xr.DataTree.from_dict({"/": root, _GROUP: own, **groups}).to_netcdf(temporary, engine="h5netcdf")
+
+
+def read_result(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict[str, np.ndarray]]:
+    """A saved file's kind, record and arrays."""
+    require(Path(path).is_file(), f"{path}: no such file. Check the name and the folder.")
+    try:
+        with xr.open_dataset(path, engine="h5netcdf") as root:
+            attributes = dict(root.attrs)
+        require("kind" in attributes, f"{path}: was not saved by jaxassess.")
+        check_version(int(attributes["format_version"]), path)
+        with xr.open_dataset(path, engine="h5netcdf", group=_GROUP) as own:
+            arrays = {str(name): values.to_numpy() for name, values in own.items()}
+        record = json.loads(zlib.decompressobj().decompress(arrays.pop("record").tobytes(), _LARGEST_RECORD))
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, RuntimeError, zlib.error):
+        raise InputError(f"{path}: is cut short or damaged, or is not a saved result. Copy it or run it again.") from None
+    return attributes["kind"], record | {"versions": json.loads(attributes["versions"])}, arrays

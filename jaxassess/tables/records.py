@@ -1,0 +1,93 @@
+"""A checked table that remembers where each row came from."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import Findings, unknown
+
+
+class Records:
+    """Named, read-only columns of equal length. `to_frame()` gives a DataFrame to edit and pass back."""
+
+    def __init__(
+        self,
+        columns: Mapping[str, Any],
+        source: str = "table",
+        rows: Any = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        self.columns = {name: np.array(values) for name, values in columns.items()}
+        for values in self.columns.values():
+            values.flags.writeable = False
+        self.source = source
+        self.rows = np.arange(1, len(self) + 1) if rows is None else np.asarray(rows)
+        self.notes = tuple(notes)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name]
+
+    def __repr__(self) -> str:
+        return f"<{self.source}: {len(self)} rows of {', '.join(self.to_frame().columns)}>"
+
+    def has(self, name: str) -> np.ndarray:
+        """Which rows give a value in an optional column."""
+        values = self.columns[name]
+        return values != "" if values.dtype.kind == "U" else ~np.isnan(values)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A copy as a DataFrame, without the optional columns that are wholly blank."""
+        return pd.DataFrame(
+            {name: values for name, values in self.columns.items() if self.has(name).any() or not len(self)}
+        )
+
+    def take(self, keep: Any) -> "Records":
+        columns = {name: values[keep] for name, values in self.columns.items()}
+        return Records(columns, self.source, self.rows[keep], self.notes)
+
+    def replace(self, **columns: Any) -> "Records":
+        return Records({**self.columns, **columns}, self.source, self.rows, self.notes)
+
+    def place(self, index: Any) -> str:
+        return f"{self.source}, row {self.rows[index]}"
+
+    def reject(self, findings: Findings, wrong: Any, message: Callable[[int], str]) -> None:
+        """Record a mistake for each row where `wrong` holds."""
+        for index in np.flatnonzero(wrong)[:200].tolist():
+            findings.error(f"{self.place(index)}: {message(index)}")
+
+    def positions(self, name: str, labels: Iterable[str], findings: Findings, blank: int = -1) -> np.ndarray:
+        """Each row's position among `labels`, ignoring case; `blank` where it has no value."""
+        labels = list(labels)
+        lookup = {"": blank, **{label.casefold(): index for index, label in enumerate(labels)}}
+        distinct, first, inverse = np.unique(self[name], return_index=True, return_inverse=True)
+        for label, index in zip(distinct, first, strict=True):
+            if label.casefold() not in lookup:
+                findings.error(f"{self.place(index)}: {unknown(name.replace('_', ' '), label, labels)}")
+        return np.array([lookup.get(label.casefold(), 0) for label in distinct], dtype=int)[inverse]
+
+    def offsets(self, name: str, values: range, findings: Findings) -> np.ndarray:
+        """Each row's position in a range of years or ages; -1 where it has no value."""
+        given = self.has(name)
+        self.reject(
+            findings,
+            given & ((self[name] < values[0]) | (self[name] > values[-1])),
+            lambda row: f"{name.replace('_', ' ')} {self[name][row]:g} is outside the model's "
+            f"{values[0]}-{values[-1]}. Correct the row, or widen the model.",
+        )
+        return np.where(given, np.clip(np.nan_to_num(self[name]) - values[0], 0, len(values) - 1), -1).astype(int)
+
+
+def group_rows(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each distinct combination of keys, in sorted order, and each row's group."""
+    code = np.zeros(len(keys[0]), dtype=np.int64)
+    for key in keys:
+        distinct, inverse = np.unique(key, return_inverse=True)
+        code = code * len(distinct) + inverse
+    _, first, group = np.unique(code, return_index=True, return_inverse=True)
+    return first, group
