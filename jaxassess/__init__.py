@@ -7,3 +7,4 @@ from .dynamics import *
 from .observations import *
 from .model import *
 from .parameters import Estimate
+from .inference import *

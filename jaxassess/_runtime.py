@@ -1,7 +1,10 @@
 """Process-wide settings: double precision, the compilation cache, threads and progress bars."""
 
+import functools
 import os
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -11,6 +14,7 @@ import jax
 import platformdirs
 
 T = TypeVar("T")
+_LOG_INTERVAL = 5.0
 
 # Compiles each small CPU loop to one kernel, which later versions of JAX do unasked.
 _SMALL_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
@@ -19,6 +23,9 @@ _SMALL_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_thresh
 def configure() -> None:
     """Switch JAX to float64, and keep compiled code between runs unless the user chose otherwise."""
     jax.config.update("jax_enable_x64", True)
+    if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:
+        # Handing a call to another thread costs a tenth of a gradient.
+        jax.config.update("jax_cpu_enable_async_dispatch", False)
     flags = os.environ.get("XLA_FLAGS", "")
     if jax.__version_info__ < (0, 12) and "xla_backend_extra_options" not in flags:
         os.environ["XLA_FLAGS"] = f"{flags} {_SMALL_LOOPS}".strip()
@@ -38,15 +45,32 @@ def on_accelerator() -> bool:
     return jax.default_backend() != "cpu"
 
 
+@functools.cache
+def _compiler_options() -> dict[str, Any]:
+    """Plain loops for sums, whose arrays here are too small for a threaded library, and wide vectors."""
+    wanted = {"xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT", "xla_cpu_prefer_vector_width": 512}
+    options = {name: value for name, value in wanted.items() if name not in os.environ.get("XLA_FLAGS", "")}
+    try:
+        jax.jit(lambda: 0).lower().compile(options)
+    except jax.errors.JaxRuntimeError:
+        return {}  # Another version of XLA may not know them.
+    return options
+
+
+def compile_for(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
+    """`function` compiled for arguments of these shapes."""
+    return jax.jit(function).lower(*arguments).compile(None if on_accelerator() else _compiler_options())
+
+
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
 def progress_bar(description: str, total: int | None, show: bool = True) -> Iterator[Callable[..., None]]:
-    """Yield `advance(steps=1, total=None)`. Off a terminal, a plain line marks each quarter."""
+    """Yield `advance(steps=1, total=..., description=...)`. In a log, it prints a line every few seconds."""
     if not show:
-        yield lambda steps=1, total=None: None
+        yield lambda steps=1, **changes: None
         return
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
@@ -56,24 +80,34 @@ def progress_bar(description: str, total: int | None, show: bool = True) -> Iter
     columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
     with Progress(*columns, console=console, transient=True, disable=not live) as bar:
         task = bar.add_task(description, total=total)
-        if not live:
-            print(f"{description} ...", file=sys.stderr)
+        printed = -_LOG_INTERVAL
 
-        def advance(steps: int = 1, total: int | None = None) -> None:
-            bar.update(task, advance=steps, total=total)
-            done, whole = bar.tasks[0].completed, bar.tasks[0].total
-            if not live and whole and 4 * done // whole > 4 * (done - steps) // whole:
-                print(f"{description}: {done:.0f} of {whole:.0f}", file=sys.stderr)
+        def advance(steps: int = 1, **changes: Any) -> None:
+            nonlocal printed
+            bar.update(task, advance=steps, **changes)
+            if not live and time.monotonic() - printed >= _LOG_INTERVAL:
+                printed, state = time.monotonic(), bar.tasks[0]
+                count = f": {state.completed:.0f} of {state.total:.0f}" if state.total else " ..."
+                print(state.description + count, file=sys.stderr)
 
+        advance(0)
         yield advance
 
 
 def in_threads(
-    work: Callable[[Any], T], items: Iterable[Any], description: str = "", show: bool = False
+    work: Callable[[Any], T],
+    items: Iterable[Any],
+    description: str = "",
+    show: bool = False,
+    stop: threading.Event | None = None,
+    workers: int | None = None,
 ) -> list[T]:
-    """Map over the cores. Compiled code releases the interpreter's lock, so threads share one compilation."""
+    """Map over the cores. Compiled code releases the interpreter's lock, so threads share one compilation.
+
+    `stop` is set on an interrupt or a failure, for long work to look at.
+    """
     items = list(items)
-    pool = ThreadPoolExecutor(cores())
+    pool = ThreadPoolExecutor(workers or cores())
     try:
         with progress_bar(description, len(items), show) as advance:
             results = []
@@ -82,4 +116,6 @@ def in_threads(
                 advance()
             return results
     finally:
+        if stop:
+            stop.set()
         pool.shutdown(cancel_futures=True)

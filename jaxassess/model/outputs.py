@@ -35,8 +35,8 @@ class Catalogue:
     In tables, `ssb_by_area` is `ssb` with an area, and an element on any other axis is `name[label]`.
     """
 
-    def __init__(self, outputs: Mapping[str, Output]) -> None:
-        self.axes = {name: dict(output.axes) for name, output in outputs.items()}
+    def __init__(self, axes_by_name: Mapping[str, Any]) -> None:
+        self.axes = {name: dict(axes) for name, axes in axes_by_name.items()}
         self.spans: dict[str, slice] = {}
         rows: list[tuple[str, Any, str]] = []
         for name, axes in self.axes.items():
@@ -51,7 +51,7 @@ class Catalogue:
     def unpack(self, vector: Any) -> dict[str, Any]:
         """Arrays by name from vectors on the last axis."""
         return {
-            name: vector[..., span].reshape(*vector.shape[:-1], *map(len, self.axes[name].values()))
+            name: vector[..., span].reshape((*vector.shape[:-1], *map(len, self.axes[name].values())))
             for name, span in self.spans.items()
         }
 

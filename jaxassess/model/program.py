@@ -9,6 +9,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
+from .._runtime import compile_for
 from ..errors import Findings
 from ..observations import Samples
 from ..parameters import Slot, fill
@@ -70,7 +71,7 @@ class Program:
 
         def evaluate(vector: jax.Array, arrays: list[Any]) -> list[jax.Array]:
             terms, outputs = jax.tree.unflatten(structure, arrays).evaluate(vector)
-            self.terms, self.catalogue = list(terms), Catalogue(outputs)
+            self.terms, self.catalogue = list(terms), Catalogue({name: each.axes for name, each in outputs.items()})
             return [jnp.stack([jnp.zeros(()), *terms.values()])[1:], flatten(outputs)]
 
         once, self.rest = split(evaluate, jnp.zeros(len(inputs.counted)), arrays)
@@ -97,7 +98,7 @@ class Program:
         key = (key, *_signature(arguments))
         with _LOCK:
             if key not in self._compiled:
-                self._compiled[key] = jax.jit(function).lower(*arguments).compile()
+                self._compiled[key] = compile_for(function, *arguments)
             return self._compiled[key]  # type: ignore[no-any-return]
 
 

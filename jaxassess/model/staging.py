@@ -4,10 +4,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax.extend import core
 
 # Repeating these is cheaper than reading their results from memory.
 _FREE = ("broadcast_in_dim", "iota")
+_SMALL = 2000
 
 
 def split(function: Callable[..., Any], vector: Any, inputs: Sequence[Any]) -> tuple[Callable[..., Any], Callable[..., Any]]:
@@ -37,7 +39,33 @@ def split(function: Callable[..., Any], vector: Any, inputs: Sequence[Any]) -> t
 
     run_once = as_function(list(jaxpr.invars[1:]), once, constants)
     run_rest = as_function([jaxpr.invars[0], *constants], rest, jaxpr.outvars)
-    return lambda inputs: run_once(*inputs), lambda vector, constants: run_rest(vector, *constants)
+    pack, unpack = _packing([each.aval for each in constants])
+    return lambda inputs: pack(run_once(*inputs)), lambda vector, packed: run_rest(vector, *unpack(packed))
+
+
+def _packing(shapes: Sequence[Any]) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """Join small arrays of one type and part them again, since each argument adds to the cost of a call."""
+    groups: dict[Any, list[int]] = {}
+    for index, shape in enumerate(shapes):
+        groups.setdefault(shape.dtype.name if shape.size <= _SMALL and not shape.weak_type else index, []).append(index)
+
+    def pack(arrays: Sequence[Any]) -> list[Any]:
+        return [
+            arrays[key] if isinstance(key, int) else jnp.concatenate([jnp.ravel(arrays[index]) for index in group])
+            for key, group in groups.items()
+        ]
+
+    def unpack(packed: Sequence[Any]) -> list[Any]:
+        arrays = {}
+        for (key, group), joined in zip(groups.items(), packed, strict=True):
+            start = 0
+            for index in group:
+                end = start + shapes[index].size
+                arrays[index] = joined if isinstance(key, int) else joined[start:end].reshape(shapes[index].shape)
+                start = end
+        return [arrays[index] for index in range(len(shapes))]
+
+    return pack, unpack
 
 
 def _variables(atoms: Sequence[Any]) -> list[Any]:

@@ -11,8 +11,8 @@ from ..biology import AgeingError
 from ..distributions.counts import CountDistribution, cell_terms
 from ..dynamics import Trajectory
 from ..parameters import Positive, Setting, check_keys
-from ..tables import Schema
-from .base import Context, Observation, Samples, nonzero_cells
+from ..tables import Schema, group_rows
+from .base import Context, Observation, Samples, capacity_for
 from .bins import age_bins, length_bins
 from .composition_likelihoods import by_fleet
 from .compositions import AGE, AMOUNTS, LENGTH, SAMPLE, FleetSamples, rebuild, sex_labels, sex_weights, tabulate
@@ -20,6 +20,22 @@ from .compositions import AGE, AMOUNTS, LENGTH, SAMPLE, FleetSamples, rebuild, s
 AGE_AT_LENGTH = Schema(
     (*SAMPLE, LENGTH, AGE, *AMOUNTS), key=("year", "fleet", "sex", "length_cm", "age"), wide=("age", "count")
 )
+_BLOCK = 8
+
+
+def _blocks(counts: np.ndarray, size: np.ndarray, keys: tuple[np.ndarray, ...]) -> list[np.ndarray]:
+    """Each group's first sample and each sample's group; then sample, age and count by (block, cell)."""
+    first, group = group_rows(*keys)
+    sample, age = np.nonzero(counts)
+    in_group = np.bincount(group[sample], minlength=len(first))
+    blocks = -(-in_group // _BLOCK)
+    slot = np.arange(len(sample)) + (_BLOCK * (np.cumsum(blocks) - blocks) - (np.cumsum(in_group) - in_group))[group[sample]]
+    # Fish of one length fall in about twice the root of their number of ages.
+    usual = np.minimum(np.ceil(size), 2 * np.sqrt(size)).sum() / _BLOCK + len(first)
+    arrays = [np.zeros((capacity_for(blocks.sum(), usual), _BLOCK), dtype=kind) for kind in (int, int, float)]
+    for array, values in zip(arrays, (sample, age, counts[sample, age]), strict=True):
+        array.flat[slot] = values
+    return [first, group, *arrays]
 
 
 class AgeAtLength(FleetSamples):
@@ -54,7 +70,6 @@ class AgeAtLength(FleetSamples):
         age = ages.locate(table, "age", context.findings)
         first, proportions, size = tabulate(table, context, (years, fleets, sexes, length), age, len(ages.lower))
         counts = proportions * size[:, None]
-        cells, cell_counts = nonzero_cells(counts, np.minimum(np.ceil(size), len(ages.lower)).sum())
         labels = {
             "year": table["year"][first, None],
             "fleet": np.array(layout.fleets)[fleets[first], None],
@@ -70,31 +85,18 @@ class AgeAtLength(FleetSamples):
             size=size,
             length=length[first],
             sex=np.maximum(sexes[first], 0),
-            mix=None if simple else sex_weights(context, sexes[first]),
+            mix=sex_weights(context, sexes[first]),
+            blocks=_blocks(counts, size, (years[first], fleets[first], sexes[first])) if simple and len(first) else None,
             lengths=lengths.matrix,
             ages=ages.matrix,
-            cells=cells,
-            cell_counts=cell_counts,
             **self._where(context, table, first, years, fleets),
         )
 
-    def _read(self, samples: Samples, trajectory: Trajectory) -> tuple[jax.Array, jax.Array]:
-        """Numbers by read age, shape (sample, age), and their totals."""
-        stock, layout = trajectory.stock, trajectory.layout
-        length_at_age, where = stock.length_at_age(samples["step"]), (samples["period"], samples["fleet"])
-        if samples["mix"] is None:
-            kernel = length_at_age[samples["sex"], :, samples["length"]] * stock.gear.of_age[(*where, samples["sex"])]
-            table = trajectory.numbers_at(samples["step"], self.time).reshape(-1, len(layout.ages))
-            row = (samples["at"] * len(layout.areas) + samples["area"]) * len(layout.sexes) + samples["sex"]
-            numbers = table[row] * kernel
-        else:
-            in_bin = jnp.einsum("pfsl,lb,sal->pfbsa", stock.gear.of_length, samples["lengths"], length_at_age)
-            kernel = in_bin[(*where, samples["length"])] * stock.gear.of_age[where] * samples["mix"][..., None]
-            numbers = (self._numbers(samples, trajectory) * kernel).sum(1)
-        reading = samples["ages"]
-        if self.ageing_error:
-            reading = self.ageing_error.matrix(np.array(layout.ages)) @ reading
-        return numbers @ reading, numbers @ reading.sum(1)
+    def _reading(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
+        """P(age class of the data | true age)."""
+        if self.ageing_error is None:
+            return samples["ages"]  # type: ignore[no-any-return]
+        return self.ageing_error.matrix(np.array(trajectory.layout.ages)) @ samples["ages"]  # type: ignore[no-any-return]
 
     def _multiplier(self, samples: Samples) -> jax.Array:
         return by_fleet(self.sample_size_multiplier, "sample_size_multiplier", samples)
@@ -103,15 +105,32 @@ class AgeAtLength(FleetSamples):
         return samples["observed"] * self._multiplier(samples)[:, None]
 
     def distribution(self, samples: Samples, trajectory: Trajectory) -> CountDistribution:
-        numbers, totals = self._read(samples, trajectory)
-        return CountDistribution(samples["size"] * self._multiplier(samples), numbers / totals[:, None])
+        stock, where = trajectory.stock, (samples["period"], samples["fleet"])
+        length_at_age = stock.length_at_age(samples["step"])
+        if samples["blocks"] is None:
+            kernel = jnp.einsum("pfsl,lb,sal->pfbsa", stock.gear.of_length, samples["lengths"], length_at_age)
+            kernel = kernel[(*where, samples["length"])]
+        else:
+            kernel = jnp.moveaxis(length_at_age, 2, 0)[samples["length"]]
+        numbers = self._numbers(samples, trajectory) * stock.gear.of_age[where] * samples["mix"][..., None]
+        read = (numbers * kernel).sum(1) @ self._reading(samples, trajectory)
+        return CountDistribution(samples["size"] * self._multiplier(samples), read / read.sum(1, keepdims=True))
 
     def log_likelihood(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
-        numbers, totals = self._read(samples, trajectory)
+        """Only the cells that hold fish are worked out, in blocks that share their numbers at age."""
+        if samples["blocks"] is None:
+            return super().log_likelihood(samples, trajectory)
+        first, group, sample, age, counts = samples["blocks"]
+        stock, sex, length = trajectory.stock, samples["sex"], samples["length"]
+        length_at_age, reading = stock.length_at_age(samples["step"]), self._reading(samples, trajectory)
+        numbers = trajectory.numbers_at(samples["step"], self.time)[samples["at"][first], samples["area"][first], sex[first]]
+        numbers = numbers * stock.gear.of_age[samples["period"][first], samples["fleet"][first], sex[first]]
+        kernel = length_at_age[sex[sample], :, length[sample]] * reading.T[age]
+        cells = jnp.einsum("bca,ba->bc", kernel, numbers[group[sample[:, 0]]])
+        totals = jnp.tensordot(numbers, length_at_age * reading.sum(1)[:, None], (1, 1))[group, sex, length]
         weights, multiplier = self.weights(samples), self._multiplier(samples)
-        sample = samples["cells"] // numbers.shape[1]
-        cells = cell_terms(numbers.ravel()[samples["cells"]], samples["cell_counts"] * multiplier[sample])
-        return jnp.sum(weights[sample] * cells) - jnp.sum(weights * cell_terms(totals, samples["size"] * multiplier))
+        in_cells = jnp.sum(weights[sample] * cell_terms(cells, counts * multiplier[sample]))
+        return in_cells - jnp.sum(weights * cell_terms(totals, samples["size"] * multiplier))
 
     def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
         columns = {**samples.labels, "count": observed, "sample_size": samples["size"][:, None]}

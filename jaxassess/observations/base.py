@@ -168,15 +168,21 @@ def by_year(value: Any, name: str, years: range, year: Any) -> jax.Array:
     return stack_values(value, name, year=years)[year - years[0]] if isinstance(value, dict) else value
 
 
-def nonzero_cells(counts: np.ndarray, capacity: int) -> tuple[np.ndarray, np.ndarray]:
-    """Flat positions and values of the cells that hold counts, padded with empty ones.
+def to_length(numbers: jax.Array, length_at_age: jax.Array) -> jax.Array:
+    """From (sample, sex, age) to (sample, sex, length); a plain product for each sex beats a batched one."""
+    return jnp.stack([numbers[:, sex] @ matrix for sex, matrix in enumerate(length_at_age)], 1)
 
-    `capacity` follows from the sampling design alone, so that simulated data keep the same shapes.
-    It doubles if it is too small.
-    """
-    cells = np.flatnonzero(counts)
-    capacity = max(int(capacity), 1)
-    while capacity < len(cells):
+
+def capacity_for(needed: int, usual: float) -> int:
+    """Room for gathered cells. `usual` follows from the sampling design, so simulated data keep their shapes."""
+    capacity = max(int(usual), 1)
+    while capacity < needed:
         capacity *= 2
-    padding = (0, min(capacity, counts.size) - len(cells))
-    return np.pad(cells, padding).astype(np.int32), np.pad(counts.ravel()[cells], padding)
+    return capacity
+
+
+def nonzero_cells(counts: np.ndarray, usual: float) -> tuple[np.ndarray, np.ndarray]:
+    """Flat positions and values of the cells that hold counts, padded with empty ones."""
+    cells = np.flatnonzero(counts)
+    padding = (0, min(capacity_for(len(cells), usual), counts.size) - len(cells))
+    return np.pad(cells, padding), np.pad(counts.ravel()[cells], padding)

@@ -12,9 +12,9 @@ from ..dynamics import Trajectory
 from ..errors import require
 from ..parameters import Proportion, check_keys, stack_values
 from ..tables import Column, Schema, group_rows
-from .base import Context, Observation, Samples, nonzero_cells
+from .base import Context, Observation, Samples, nonzero_cells, to_length
 from .bins import length_bins
-from .brownie_year import numbers_at_length, recapture_chances
+from .brownie_year import Recaptures, growth_reach, recaptures
 from .composition_likelihoods import Overdispersion
 from .compositions import rebuild
 from .tags import RECAPTURE_YEARS, Tags
@@ -116,10 +116,13 @@ class BrownieTags(Tags):
             at=years,
             area=areas,
             length=np.maximum(length, 0),
-            in_bin=None if bins.is_identity and (length >= 0).all() else in_bin,
+            in_bin=in_bin,
+            single_bins=bool(bins.is_identity and (length >= 0).all()),
+            shortest=int(in_bin.any(0).argmax()),
+            reach=growth_reach(context.model, layout),
             selector=np.where(in_bin.sum(1) > 1, fleets, -1),
-            # Which recapture cell takes each area's recaptures, shape (area, cell, year).
-            pooling=np.where(pooled, np.arange(cells)[:, None] == 0, np.eye(len(layout.areas), cells)[..., None]) * recorded,
+            # Which recapture cell takes each area's recaptures, shape (area, year, cell).
+            pooling=np.where(pooled[:, None], np.arange(cells) == 0, np.eye(len(layout.areas), cells)[:, None]) * recorded[:, None],
             first=int(years.min()),
             lags=int(lags),
             cells=flat,
@@ -142,55 +145,60 @@ class BrownieTags(Tags):
         )
         return np.where(first[group[size:]] < size, first[group[size:]], -1)
 
-    def _chances(self, samples: Samples, trajectory: Trajectory) -> tuple[jax.Array, jax.Array, jax.Array]:
-        """Chances of shape (lag, cell, state), each release's state, and the share of its tags left at each lag."""
-        layout, first, at = trajectory.layout, samples["first"], samples["at"] - samples["first"]
+    def _follow(self, samples: Samples, trajectory: Trajectory) -> tuple[Recaptures, jax.Array, jax.Array]:
+        """Recapture chances, each release's survival of tagging, and tag retention by (lag, release year)."""
+        layout, first = trajectory.layout, samples["first"]
         reporting = stack_values(self.reporting, "reporting", year=layout.years[first:], fleet=layout.fleets)
-        chances = recapture_chances(
-            trajectory, first, samples["release_step"], reporting, samples["pooling"][..., first:], samples["lags"]
-        )
-        numbers = numbers_at_length(trajectory, samples["release_step"], first)
-        if samples["in_bin"] is None:
-            share = numbers / numbers.sum(0)
-            mixed = sum(chances[:, sex] * share[sex][:, None] for sex in range(len(share)))
-            by_state = jnp.moveaxis(mixed, 2, 1).reshape(*chances.shape[:1], chances.shape[3], -1)
-            state = (samples["area"] * numbers.shape[2] + at) * numbers.shape[3] + samples["length"]
-        else:
-            share = self._release_shares(samples, trajectory)
-            by_state = jnp.einsum("nkscl,nsl->kcn", chances[:, :, samples["area"], :, at], share)
-            state = jnp.arange(len(at))
-        lags = np.arange(1, samples["lags"] + 1)
-        left = self._surviving(layout.years, samples["release_fleets"], samples["at"], samples["release_fleet"])
-        return by_state, state, left[:, None] * self._retained(layout.years, samples["at"][:, None], lags)
+        retained = self._retained(layout.years, slice(first, None), np.arange(1, samples["lags"] + 1)[:, None])
+        alive = self._surviving(layout.years, samples["release_fleets"], samples["at"], samples["release_fleet"])
+        return recaptures(samples, trajectory, reporting, retained), alive, retained
 
     def _release_shares(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
-        """How releases that span several bins divide, shape (release, sex, length)."""
+        """How each release divides, shape (release, sex, length)."""
         gear, step = trajectory.stock.gear, samples["release_step"]
         where = (jnp.asarray(trajectory.layout.periods)[samples["at"]], samples["selector"])
         selected = (samples["selector"] >= 0)[:, None, None]
         numbers = trajectory.numbers_at(step)[samples["at"], samples["area"]] * jnp.where(selected, gear.of_age[where], 1)
-        share = jnp.einsum("nsa,sal->nsl", numbers, trajectory.stock.length_at_age(step))
+        share = to_length(numbers, trajectory.stock.length_at_age(step)) + 1e-150
         share = share * jnp.where(selected, gear.of_length[where], 1) * samples["in_bin"][:, None]
         return share / share.sum((1, 2), keepdims=True)
 
     def distribution(self, samples: Samples, trajectory: Trajectory) -> CountDistribution:
-        by_state, state, left = self._chances(samples, trajectory)
-        seen = (jnp.moveaxis(by_state[..., state], -1, 0) * left[..., None]).reshape(len(state), -1)
+        paths, alive, retained = self._follow(samples, trajectory)
+        area, at = samples["area"], samples["at"] - samples["first"]
+        share = self._release_shares(samples, trajectory)[..., samples["shortest"] :] * paths.settling[area, at]
+        seen = (paths.chances[:, area, at] * share[:, :, None]).sum((2, 4)) * (alive * retained[:, at])[..., None]
+        seen = jnp.moveaxis(seen, 0, 1).reshape(len(at), -1)
         probabilities = jnp.append(seen, 1 - seen.sum(1, keepdims=True), 1)
-        return CountDistribution(samples["total"], probabilities, None if self.phi is None else self.phi * jnp.ones(len(state)))
+        return CountDistribution(samples["total"], probabilities, None if self.phi is None else self.phi * jnp.ones(len(at)))
 
     def log_likelihood(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
-        by_state, state, left = self._chances(samples, trajectory)
-        lags, cells, states = by_state.shape
-        release, cell = jnp.divmod(samples["cells"], lags * cells)
-        seen = by_state.ravel()[cell * states + state[release]] * left[release, cell // cells]
-        never = 1 - (by_state.sum(1)[:, state].T * left).sum(1)
+        """Where every release is in one bin, only the cells that hold recaptures are looked up."""
+        if not samples["single_bins"]:
+            return super().log_likelihood(samples, trajectory)
+        paths, alive, retained = self._follow(samples, trajectory)
+        lags, areas, years, sexes, cells, lengths = paths.chances.shape
+        step, at, length = samples["release_step"], samples["at"] - samples["first"], samples["length"] - samples["shortest"]
+        place, sex = samples["area"] * years + at, np.arange(sexes)[:, None]
+
+        numbers = trajectory.numbers_at(step)[samples["first"] :].reshape(years * areas, sexes, -1)
+        at_length = to_length(numbers, trajectory.stock.length_at_age(step)[..., samples["shortest"] :])
+        share = at_length.ravel()[((at * areas + samples["area"]) * sexes + sex) * lengths + length] + 1e-150
+        share = share / sum(share) * alive * paths.settling.ravel()[(place * sexes + sex) * lengths + length]
+
+        state = (place * sexes + sex) * cells * lengths + length
+        ever = sum(paths.totals.ravel()[state + cell * lengths] for cell in range(cells))
+        release, column = jnp.divmod(samples["cells"], lags * cells)
+        lag, cell = jnp.divmod(column, cells)
+        chances = paths.chances.ravel()[lag * paths.totals.size + state[:, release] + cell * lengths]
+        seen = sum(chances * share[:, release]) * retained[lag, at[release]]
+
         weights, total = self.weights(samples), samples["total"]
         spread = None if self.phi is None else spread_of(total, self.phi)
         recaptured = cell_terms(seen, samples["cell_counts"], None if spread is None else spread[release])
-        rest = cell_terms(never, samples["observed"][:, -1], spread) - cell_terms(1.0, total, spread)
+        rest = cell_terms(1 - sum(share * ever), samples["observed"][:, -1], spread) - cell_terms(1.0, total, spread)
         return jnp.sum(weights[release] * recaptured) + jnp.sum(weights * rest)
 
     def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
-        recaptures = rebuild(self.recaptures, {**samples.labels, "count": observed}, samples.shown & (observed > 0))
-        return self._replace(releases=self.releases.replace(count=observed.sum(1)), recaptures=recaptures)
+        table = rebuild(self.recaptures, {**samples.labels, "count": observed}, samples.shown & (observed > 0))
+        return self._replace(releases=self.releases.replace(count=observed.sum(1)), recaptures=table)

@@ -1,22 +1,47 @@
 """The annual cycle as tagged fish meet it by length."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..biology import Curve
-from ..dynamics import Trajectory
+from ..biology import Curve, NormalSpread, Schnute, VonBertalanffy
+from ..dynamics import Layout, Population, Trajectory
 from ..fishery import HarvestRates, soft_cap
-from ..parameters import leaves
-from .brownie_pass import Stage, backward_pass, grow, move, survive
+from ..parameters import Estimate, is_concrete, leaves, pick
+from .base import Samples
+from .brownie_pass import Stage, States, backward_pass, carry_back
+
+_WIDEST_BAND = 6  # Beyond this a matrix product is quicker.
 
 
-def numbers_at_length(trajectory: Trajectory, step: int, first: int) -> jax.Array:
-    """As fishing meets them, from the year at position `first`; shape (sex, area, year, length)."""
-    numbers = trajectory.numbers_at(step)[first:].transpose(2, 1, 0, 3)
-    return jnp.einsum("srya,sal->sryl", numbers, trajectory.stock.length_at_age(step)) + 1e-150
+class Recaptures(NamedTuple):
+    """Years and lengths count from the first that any release has."""
+
+    chances: jax.Array  # (lag, area, year, sex, cell, length), for a fish alive after the release step
+    totals: jax.Array  # (area, year, sex, cell, length): their sum over lags, allowing for tag loss
+    settling: jax.Array  # (area, year, sex, length): survival from release to the end of that step
+
+
+def growth_reach(population: Population, layout: Layout) -> int | None:
+    """The most bins that a fish grows in a year, if growth is fixed and that is only a few."""
+    edges, reach = layout.edges, 2
+    for sex in layout.sexes:
+        growth = pick(population.growth, "growth", sex=sex)
+        estimated = any(isinstance(part, Estimate) and "spread" not in path for path, part, _ in leaves(growth))
+        plain = type(growth) in (Schnute, VonBertalanffy) and growth.increment_cv is None
+        if estimated or not plain or not is_concrete(growth):
+            return None
+        with jax.ensure_compile_time_eval():
+            grown = edges + np.asarray(_increment(growth._replace(spread=NormalSpread(0.1)), edges))
+        reach = max(reach, int(np.max(np.searchsorted(edges, grown[1:]) - np.arange(1, len(edges)))))
+    return reach if reach <= _WIDEST_BAND else None
+
+
+@jax.jit
+def _increment(growth: Any, edges: Any) -> jax.Array:
+    return growth.increment(edges)  # type: ignore[no-any-return]
 
 
 def _at_length(trajectory: Trajectory, step: int, by_age: jax.Array) -> jax.Array:
@@ -29,69 +54,58 @@ def _varies_with_age(value: Any) -> bool:
     return any(isinstance(part, Curve) and part.by == "age" for _, part, _ in leaves(value))
 
 
-def _fishing(trajectory: Trajectory, step: int, first: int, reporting: Any) -> tuple[Any, jax.Array, Any]:
-    """Natural mortality, survival and the chance of being reported in a step, by (sex, area, year, length)."""
-    stock, layout = trajectory.stock, trajectory.layout
+def _mortality(samples: Samples, trajectory: Trajectory, step: int, reporting: Any) -> tuple[Any, Any, Any]:
+    """A step's natural mortality, survival and chance of being reported, by (area, year, sex, length)."""
+    stock, layout, first, shortest = trajectory.stock, trajectory.layout, samples["first"], samples["shortest"]
     part, fishing, fleets = layout.cycle[step], stock.population.fishing, layout.fleets_in(step)
     given = stock.population.natural_mortality
     by_age = _varies_with_age(given) or any(np.ndim(each) for each in jax.tree.leaves(given))
-    mortality = part.mortality * (_at_length(trajectory, step, stock.mortality) if by_age else stock.mortality[:, :1])
-    mortality = mortality[:, None, None]
+    mortality = _at_length(trajectory, step, stock.mortality)[:, shortest:] if by_age else stock.mortality[:, :1]
+    mortality = mortality * part.mortality
     if not len(fleets):
-        return mortality, jnp.exp(-mortality), None
+        return mortality, jnp.exp(-mortality) * jnp.ones((len(layout.areas), 1, 1, 1)), None
     selectivity = stock.gear.of_length
     if _varies_with_age(stock.population.fleets):
         selectivity = selectivity * _at_length(trajectory, step, stock.gear.of_age)
-    periods = layout.periods[first:] if len(selectivity) > 1 else slice(None)
-    selectivity = selectivity[periods].transpose(1, 2, 0, 3)
-    rates = trajectory.rates[first:]
-
-    def by_area(rates: jax.Array) -> jax.Array:
-        return sum(  # type: ignore[return-value]
-            layout.home[fleet, :, None, None] * rates[:, fleet, None] * selectivity[fleet, :, None] for fleet in fleets
-        )
-
-    pressure, reported = by_area(rates), by_area(rates * reporting)
+    selectivity = selectivity[..., shortest:]
+    rates = trajectory.rates[first:] * (np.array(layout.fleet_steps) == step)
+    # Pressure and reported pressure in every area, from one matrix product over periods and fleets.
+    weights = jnp.stack([rates, rates * reporting])[:, None] * layout.home.T[:, None]
+    weights = weights[..., None, :] * np.eye(len(selectivity))[layout.periods[first:], :, None]
+    pressure, reported = jnp.tensordot(weights, selectivity, 2)
     if isinstance(fishing, HarvestRates) and fishing.cap == "fleet":
         # The cap holds at age; a length can be more exposed than any age, and must stay below 1.
         ceiling = jnp.minimum(fishing._limits(layout.fleets)[1].max(), 0.999)
-        capped = soft_cap(pressure, ceiling, 1 - 1e-6)
-        pressure, reported = capped, reported * jnp.where(pressure > ceiling, capped / jnp.maximum(pressure, ceiling), 1.0)
+        share = jnp.where(pressure > ceiling, soft_cap(pressure, ceiling, 1 - 1e-6) / jnp.maximum(pressure, ceiling), 1.0)
+        pressure, reported = pressure * share, reported * share
     survival, exposure = fishing.outcome(mortality, part.fishing_time, pressure)
     return mortality, survival, exposure * reported
 
 
-def recapture_chances(
-    trajectory: Trajectory, first: int, release_step: int, reporting: Any, pooling: Any, lags: int
-) -> jax.Array:
-    """The chance that a fish released in each state is reported; shape (lag, sex, area, cell, year, length).
-
-    Years run from position `first`. `reporting` has shape (year, fleet), and `pooling` (area, cell, year).
-    """
-    stock, layout = trajectory.stock, trajectory.layout
+def recaptures(samples: Samples, trajectory: Trajectory, reporting: Any, retained: jax.Array) -> Recaptures:
+    """`reporting` has shape (year, fleet), and `retained` (lag, release year)."""
+    stock, layout, shortest = trajectory.stock, trajectory.layout, samples["shortest"]
+    pooling = samples["pooling"][:, samples["first"] :]
+    states = States(pooling.shape[1], len(layout.sexes), pooling.shape[2], len(layout.midpoints) - shortest)
     stages: list[Stage] = []
-    reports: list[tuple[int, jax.Array]] = []
+    this_year: Any = None
     for index, part in enumerate(layout.cycle):
-        mortality, survival, reported = _fishing(trajectory, index, first, reporting)
+        mortality, survival, reported = _mortality(samples, trajectory, index, reporting)
         if reported is not None:
-            reports.append((len(stages), reported[:, :, None] * pooling[..., None]))
-        if index == release_step:
-            rest = stock.population.fishing._after_release(mortality, part.fishing_time, survival)
-            stages += [survive(survival / jnp.maximum(rest, 1e-300)), survive(rest)]
-            release = len(stages) - 1
-        elif part.mortality or reported is not None:
-            stages.append(survive(survival))
+            chances = carry_back(stages, [states.flatten(each) for each in reported[..., None, :] * pooling[:, :, None, :, None]])
+            this_year = chances if this_year is None else list(map(jnp.add, this_year, chances))
+        if part.mortality or reported is not None:
+            stages.append(states.survive(survival))
+        if index == samples["release_step"]:
+            release, settling = len(stages), stock.population.fishing._after_release(mortality, part.fishing_time, survival)
         if part.movement and stock.movement is not None:
-            matrix = stock.movement[None]
+            matrix = stock.movement[:, :, None]
             if matrix.shape[-1] > 1:
-                by_sex = jnp.broadcast_to(stock.movement[:, :, None], (*matrix.shape[1:3], *stock.mortality.shape))
-                matrix = jnp.moveaxis(_at_length(trajectory, index, by_sex), 2, 0)
-            stages.append(move(matrix))
+                matrix = _at_length(trajectory, index, matrix * jnp.ones_like(stock.mortality))[..., shortest:]
+            stages.append(states.move(matrix))
         if part.ageing:
-            stages.append(grow(jnp.stack([stock.growth(sex).transition(layout.edges) for sex in layout.sexes])))
-    this_year: Any = 0.0
-    for earlier, chances in reports:
-        for stage in reversed(stages[:earlier]):
-            chances = stage(chances)
-        this_year = this_year + chances
-    return backward_pass(this_year, stages[:release], stages[release:], lags)
+            growth = jnp.stack([stock.growth(sex).transition(layout.edges) for sex in layout.sexes])
+            stages.append(states.grow(growth[:, shortest:, shortest:], samples["reach"]))
+    by_lag, totals = backward_pass(this_year, stages[:release], stages[release:], retained)
+    shape = (len(layout.areas), states.years, states.sexes, states.lengths)
+    return Recaptures(states.unflatten(by_lag), states.unflatten(totals), jnp.broadcast_to(settling, shape))

@@ -13,7 +13,7 @@ from ..dynamics import Trajectory
 from ..errors import require
 from ..parameters import Positive, Setting, check_keys, variants
 from ..tables import Column, Records, Schema, group_rows
-from .base import Context, Observation, Samples
+from .base import Context, Observation, Samples, to_length
 from .bins import Bins, age_bins, length_bins
 from .composition_likelihoods import CompositionLikelihood, Multinomial, PuntKennedy, by_fleet
 
@@ -249,7 +249,7 @@ class LengthCompositions(Compositions):
         own = jnp.asarray(index)[samples["sampled_fleet"], None, None]
         at_length: Any = 0.0
         for which, spread in enumerate(spreads):
-            part = jnp.einsum("nsa,sal->nsl", numbers, stock.length_at_age(samples["step"], spread=spread))
+            part = to_length(numbers, stock.length_at_age(samples["step"], spread=spread))
             at_length = jnp.where(own == which, part, at_length) if which else part
         return at_length * stock.gear.of_length[where]
 

@@ -12,7 +12,7 @@ from ..dynamics import Trajectory
 from ..errors import require
 from ..parameters import NonNegative, Positive, Proportion, Setting, check_keys
 from ..tables import Column, Schema
-from .base import Context, Observation, Samples, by_year
+from .base import Context, Observation, Samples, by_year, to_length
 from .bins import Bins, length_bins
 from .compositions import rebuild
 from .tags import RECAPTURE_YEARS
@@ -124,7 +124,7 @@ class PetersenTags(AgeTags):
             if samples["bins"] is None:
                 return (numbers * gear.at_age[where] if self.fleet else numbers).sum((1, 2))[:, None]
             numbers = numbers * gear.of_age[where] if self.fleet else numbers
-            at_length = jnp.einsum("nsa,sal->nsl", numbers, stock.length_at_age(step, delay))
+            at_length = to_length(numbers, stock.length_at_age(step, delay))
             return (at_length * gear.of_length[where] if self.fleet else at_length).sum(1) @ samples["bins"]
 
         tagged = self._marked(samples, trajectory, self._at_large(samples, trajectory), step, self.time)

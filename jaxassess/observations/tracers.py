@@ -9,7 +9,7 @@ import numpy as np
 from ..dynamics import Trajectory, advance
 from ..dynamics.year import interpolate
 from ..tables import group_rows
-from .base import Context, Samples
+from .base import Context, Samples, to_length
 from .bins import length_bins
 from .tags import Tags
 
@@ -73,7 +73,7 @@ class AgeTags(Tags):
         if samples["release_at_length"] is not None:
             numbers, of_length = numbers * selectivity(gear.of_age), selectivity(gear.of_length)
             length_at_age, bins = trajectory.stock.length_at_age(step), samples["release_bins"]
-            in_bin = (jnp.einsum("nsa,sal->nsl", numbers, length_at_age) * of_length).sum(1) @ bins
+            in_bin = (to_length(numbers, length_at_age) * of_length).sum(1) @ bins
             share = (samples["release_at_length"] / (in_bin + 1e-150)) @ bins.T
             tagged += numbers * jnp.einsum("nsl,sal->nsa", share[:, None] * of_length, length_at_age)
         alive = self._surviving(layout.years, samples["release_fleets"], at, samples["release_fleet"])

@@ -1,5 +1,6 @@
 """Saved results: netCDF files that hold their model, data and package versions, and never code."""
 
+import functools
 import json
 import os
 import zlib
@@ -20,6 +21,7 @@ _GROUP = "jaxassess"
 _LARGEST_RECORD = 2**30
 
 
+@functools.cache
 def versions() -> dict[str, str]:
     def version(package: str) -> str:
         try:
@@ -59,6 +61,9 @@ def read_result(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict
         check_version(int(attributes["format_version"]), path)
         with xr.open_dataset(path, engine="h5netcdf", group=_GROUP) as own:
             arrays = {str(name): values.to_numpy() for name, values in own.items()}
+        if attributes["kind"] == "posterior":
+            with xr.open_dataset(path, engine="h5netcdf", group="posterior") as draws:
+                arrays |= {f"posterior/{name}": values.to_numpy() for name, values in draws.items()}
         record = json.loads(zlib.decompressobj().decompress(arrays.pop("record").tobytes(), _LARGEST_RECORD))
     except InputError:
         raise

@@ -1,0 +1,159 @@
+"""Finding the mode of a model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._runtime import progress_bar
+from ..errors import require
+from ..model import Model, Problem
+from ..model.problem import Evaluation
+from .laplace import Marginal
+from .optimiser import GRADIENT_TOLERANCE, Optimum, minimise
+from .result import Fit, listed
+from .scales import WorkingScale
+from .uncertainty import delta_method, derive, invert
+
+
+def fit(model: Model, start: Any = None, *, progress: bool = False) -> Fit:
+    """Find the mode of a model's density, with standard errors and a verdict on convergence.
+
+    Estimates marked random are integrated out by the Laplace approximation. Parameter standard errors come
+    from the inverse Hessian, and those of derived quantities from the delta method. A fit that does not
+    converge is still returned: see `Fit.verdict`.
+
+    Args:
+        model: Any model.
+        start: Values by name to start from, or an earlier `Fit`, whose Hessian then speeds the search.
+        progress: Show a progress bar.
+    """
+    require(isinstance(model, Model), f"fit needs a model, not a {type(model).__name__}. Open one with `load`.")
+    with progress_bar("Fitting", None, progress) as advance:
+        return Search(model._problem, start).run(advance=advance)
+
+
+def evaluate(model: Model, values: Any = None) -> Fit:
+    """A model's objective and outputs at its start values, or at `values`, as a `Fit` without standard errors."""
+    search = Search(model._problem, values)
+    point = search.scale.point(search.start)
+    here = search.problem.check_finite(search.start)
+    here = here._replace(gradient=here.gradient[search.scale.free] * search.scale.slope(point))
+    optimum = Optimum(point, here, np.zeros((len(point), len(point))), None, np.zeros(len(point), dtype=bool))
+    return search.describe(optimum, search.start, ["it was evaluated at given values, not optimised"] * bool(len(point)))
+
+
+class Search:
+    """One search for a mode. Parameters marked in `held` keep their starting values."""
+
+    def __init__(self, problem: Problem, start: Any = None, held: Any = False) -> None:
+        self.problem = problem
+        parameters = problem.parameters
+        self.earlier = start if isinstance(start, Fit) else None
+        if isinstance(start, Fit):
+            self.start = parameters.match(start.model._problem.parameters, start._vector)
+        else:
+            self.start = np.array(parameters.pack(start), dtype=float)
+            outside = ~((self.start >= parameters.lower) & (self.start <= parameters.upper))
+            require(not outside.any(), f"{listed(parameters.names, outside)}: outside the bounds. Move the value or widen them.")
+        self.random = parameters.random & ~np.asarray(held)
+        self.scale = WorkingScale(parameters, parameters.free & ~self.random & ~np.asarray(held), self.start)
+        self.names = np.array(parameters.names, dtype=str)[self.scale.free]
+        self.marginal: Marginal | None = None
+
+    def _guess(self) -> np.ndarray | None:
+        """The earlier fit's Hessian, if it covers these parameters."""
+        if self.earlier is None or not set(self.names) <= set(self.earlier._searched) or not self.earlier._hessian.any():
+            return None
+        index = [self.earlier._searched.index(name) for name in self.names]
+        slope = self.scale.slope(self.scale.point(self.start))
+        return self.earlier._hessian[np.ix_(index, index)] * np.outer(slope, slope)  # type: ignore[no-any-return]
+
+    def objective(self, vector: np.ndarray) -> Evaluation:
+        return (self.marginal or self.problem.evaluate)(vector)
+
+    def run(
+        self,
+        standard_errors: bool = True,
+        advance: Callable[[], None] = lambda: None,
+        tilt: Callable[[np.ndarray, Evaluation], Evaluation] | None = None,
+    ) -> Fit:
+        """`tilt(vector, evaluation)` may add a term to the objective, as a constraint does."""
+        scale = self.scale
+        self.problem.check_finite(scale.vector(scale.point(self.start)))
+        if self.random.any():
+            self.marginal = Marginal(self.problem, self.random, self.start)
+            require(
+                np.isfinite(self.marginal(self.start).value),
+                "the random effects have no conditional mode at the start values. Give each a distribution or a prior.",
+            )
+
+        def function(point: np.ndarray) -> Evaluation:
+            advance()
+            vector = scale.vector(point)
+            here = self.objective(vector)
+            here = tilt(vector, here) if tilt else here
+            outputs = here.outputs if len(here.outputs) else np.full(len(self.problem.program.catalogue.table), np.nan)
+            return here._replace(gradient=here.gradient[scale.free] * scale.slope(point), outputs=outputs)
+
+        optimum = minimise(function, scale.point(self.start), scale.lower, scale.upper, self._guess(), standard_errors)
+        vector = scale.vector(optimum.point)
+        if self.marginal:
+            self.marginal(vector)
+            vector = self.marginal.vector
+        failures = []
+        if not optimum.max_gradient < GRADIENT_TOLERANCE:
+            steep = ~(abs(optimum.evaluation.gradient) * ~optimum.at_bound < max(GRADIENT_TOLERANCE, optimum.max_gradient / 10))
+            failures.append(f"the gradient is still {optimum.max_gradient:.2g}, steepest in {listed(self.names, steep)}")
+        return self.describe(optimum, vector, failures + self._collapsing())
+
+    def _collapsing(self) -> list[str]:
+        parameters = self.problem.parameters
+        return [
+            f"{sd} is estimated, but its deviations are not integrated out, so there is no joint mode: it collapses "
+            f"towards zero. Fix it, or mark {values} as random"
+            for values, sd in self.problem.model._spreads()
+            if parameters.free[parameters.slots[sd].span].any() and not parameters.estimates[values].random
+        ]
+
+    def describe(self, optimum: Optimum, vector: np.ndarray, failures: list[str]) -> Fit:
+        problem, free, slope = self.problem, self.scale.free, self.scale.slope(optimum.point)
+        parameters, catalogue, outputs = problem.parameters, problem.program.catalogue, optimum.evaluation.outputs
+        covariance, errors = np.full((len(vector), len(vector)), np.nan), np.full(len(outputs), np.nan)
+        flat = np.zeros(len(slope), dtype=bool)
+        if optimum.jacobian is not None:
+            curvature = invert(optimum.hessian, ~optimum.at_bound)
+            flat = curvature.flat
+            covariance = np.zeros_like(covariance)
+            covariance[np.ix_(free, free)] = curvature.covariance * np.outer(slope, slope)
+            errors = delta_method(optimum.jacobian, curvature.covariance)
+            if self.marginal:
+                covariance = self.marginal.covariance(vector, covariance)
+                errors = derive(lambda each: problem.evaluate(each).outputs, vector, covariance, (parameters.lower, parameters.upper))[1]
+            drift = np.linalg.norm(optimum.jacobian @ curvature.flat_directions, axis=1)
+            undetermined = drift > 0.01 * (abs(outputs) + errors) + 1e-9
+            errors = np.where(undetermined, np.nan, errors)
+            if curvature.falling.any():
+                failures.append(f"it is not a minimum: the objective curves down along {listed(self.names, curvature.falling)}")
+            elif (undetermined & ~catalogue.table["name"].str.contains(r"\[|catchability").to_numpy()).any():
+                results = catalogue.table["name"][undetermined].unique()
+                failures.append(f"the data do not determine {listed(results)}, which move along a flat direction")
+        components = dict(zip(problem.program.terms, map(float, optimum.evaluation.terms), strict=True))
+        if self.marginal:
+            components["laplace"] = optimum.evaluation.value - sum(components.values())
+        return Fit(
+            model=problem.model,
+            components=components,
+            max_gradient=optimum.max_gradient,
+            at_bound=self.names[optimum.at_bound].tolist(),
+            flat=self.names[flat].tolist(),
+            _failures=failures,
+            _notes=problem.notes + problem.model._warnings(catalogue.unpack(outputs)),
+            _catalogue=catalogue,
+            _searched=self.names.tolist(),
+            _vector=vector,
+            _covariance=covariance,
+            _hessian=optimum.hessian / np.outer(slope, slope),
+            _outputs=outputs,
+            _errors=errors,
+        )

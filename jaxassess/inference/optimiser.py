@@ -1,0 +1,149 @@
+"""Minimisation within bounds: quasi-Newton steps from a measured Hessian, then Newton polishing.
+
+SciPy's bounded quasi-Newton method cannot start from a Hessian, and that is what makes a refit take tens
+of gradients in place of hundreds.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.problem import Evaluation
+
+Function = Callable[[np.ndarray], Evaluation]
+GRADIENT_TOLERANCE = 1e-3
+_STEP = 1e-5
+_LONGEST_STEP = 1.0
+_CLOSE = 1e-7  # A possible gain this small is under a thousandth of a standard error away.
+_ROUNDS = 12
+
+
+class Optimum(NamedTuple):
+    """Where a search ended. `jacobian` holds the outputs' derivatives if the Hessian was measured there."""
+
+    point: np.ndarray
+    evaluation: Evaluation
+    hessian: np.ndarray
+    jacobian: np.ndarray | None
+    at_bound: np.ndarray
+
+    @property
+    def max_gradient(self) -> float:
+        return float(np.max(abs(self.evaluation.gradient) * ~self.at_bound, initial=0.0))
+
+
+def curvature(
+    function: Function, point: np.ndarray, lower: np.ndarray, upper: np.ndarray, centre: Evaluation | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The Hessian and the outputs' Jacobian by central differences, or by forward ones from `centre`.
+
+    Differences of the exact gradient agree with `jax.hessian` to about 1e-9, and compile nothing.
+    """
+    hessian, jacobian = [], []
+    for index in range(len(point)):
+        high, low = point.copy(), point.copy()
+        high[index], low[index] = min(point[index] + _STEP, upper[index]), max(point[index] - _STEP, lower[index])
+        if centre is None:
+            ahead, behind = function(high), function(low)
+        else:
+            high, low = high if high[index] - point[index] >= point[index] - low[index] - 1e-12 else low, point
+            ahead, behind = function(high), centre
+        width = high[index] - low[index]
+        hessian.append((ahead.gradient - behind.gradient) / width)
+        jacobian.append((ahead.outputs - behind.outputs) / width)
+    matrix = np.nan_to_num(np.reshape(hessian, (len(point), len(point))), posinf=0, neginf=0)
+    return (matrix + matrix.T) / 2, np.transpose(jacobian)
+
+
+def positive_definite(hessian: np.ndarray, least: float = 1e-8) -> np.ndarray:
+    """The matrix with each eigenvalue replaced by its size, and none below `least`."""
+    values, vectors = np.linalg.eigh(hessian)
+    floor = max(least, 1e-13 * np.max(abs(values), initial=0.0))
+    return (vectors * np.maximum(abs(values), floor)) @ vectors.T  # type: ignore[no-any-return]
+
+
+def _newton_step(hessian: np.ndarray, gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """The minimum of the quadratic model within a box about zero, by an active set."""
+    step = np.zeros(len(gradient))
+    held = ((lower >= 0) & (gradient > 0)) | ((upper <= 0) & (gradient < 0))
+    for _ in range(3 * len(step) + 1):
+        change = np.zeros(len(step))
+        change[~held] = -np.linalg.solve(hessian[~held][:, ~held], (gradient + hessian @ step)[~held])
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            room = np.where(change == 0, np.inf, (np.where(change > 0, upper, lower) - step) / change)
+        step = step + min(room.min(), 1.0) * change
+        if room.min() < 1:
+            held[room.argmin()] = True
+            continue
+        pull = held * (gradient + hessian @ step) * np.where(upper - step < step - lower, 1, -1)
+        if pull.max() <= 1e-12:
+            break
+        held[pull.argmax()] = False
+    return step
+
+
+def _descend(
+    function: Function, point: np.ndarray, here: Evaluation, hessian: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, Evaluation, np.ndarray]:
+    """BFGS steps until nothing more is gained, or the Hessian is due to be measured again."""
+    for _ in range(40 + len(point)):
+        box = np.maximum(lower - point, -_LONGEST_STEP), np.minimum(upper - point, _LONGEST_STEP)
+        step = _newton_step(hessian, here.gradient, *box)
+        slope = here.gradient @ step
+        if -slope < 1e-13:
+            break
+        noise = 1e-13 * (1 + abs(here.value))
+        for _ in range(25):
+            trial = np.clip(point + step, lower, upper)
+            there = function(trial)
+            finite = np.isfinite(there.value) and np.isfinite(there.gradient).all()
+            if finite and there.value <= here.value + 1e-4 * slope + noise:
+                break
+            shrink = np.clip(-slope / (2 * (there.value - here.value - slope)), 0.1, 0.5) if finite else 0.1
+            step, slope = step * shrink, slope * shrink
+        else:
+            break
+        change, predicted = there.gradient - here.gradient, hessian @ step
+        if step @ change < 0.2 * step @ predicted:  # Powell's damping keeps the matrix positive definite.
+            share = 0.8 * step @ predicted / (step @ predicted - step @ change)
+            change = share * change + (1 - share) * predicted
+        if step @ predicted > 1e-18:
+            hessian = hessian + np.outer(change, change) / (step @ change) - np.outer(predicted, predicted) / (step @ predicted)
+            hessian = hessian + 1e-13 * np.diag(np.diag(hessian))
+        point, here = trial, there
+    return point, here, hessian
+
+
+def minimise(
+    function: Function,
+    point: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    hessian: np.ndarray | None = None,
+    measure: bool = True,
+) -> Optimum:
+    """Minimise from `point`. `hessian` is a guess, and `measure` asks for the true one at the end."""
+    here, jacobian = function(point), None
+
+    def result(hessian: np.ndarray) -> Optimum:
+        at_bound = ((point <= lower + 1e-10) & (here.gradient >= 0)) | ((point >= upper - 1e-10) & (here.gradient <= 0))
+        return Optimum(point, here, hessian, jacobian, at_bound)
+
+    if not len(point):
+        jacobian = np.zeros((len(here.outputs), 0))
+        return result(np.zeros((0, 0)))
+    if hessian is None:
+        hessian = curvature(function, point, lower, upper, here)[0]
+    for attempt in range(_ROUNDS):
+        before = here.value
+        point, here, guess = _descend(function, point, here, positive_definite(hessian, 1e-8 if attempt else 1e-2), lower, upper)
+        settled = result(guess).max_gradient < GRADIENT_TOLERANCE
+        if settled and not measure:
+            return result(guess)
+        if attempt and (before - here.value < (_CLOSE if settled else 1e-11)) and jacobian is not None:
+            break
+        exact = settled or attempt == _ROUNDS - 1 or before - here.value < _CLOSE
+        hessian, measured = curvature(function, point, lower, upper, None if exact else here)
+        jacobian = measured if exact else None
+    return result(hessian)

@@ -1,0 +1,158 @@
+"""A set of chains: their start at the mode, their adaptation, and how they share the hardware."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from .._runtime import in_threads
+from ..model.problem import Evaluation, Problem
+from .nuts import RUN_LENGTH, Chain, Geometry, chain_runner, start_averaging
+from .optimiser import minimise, positive_definite
+from .result import Fit
+from .scales import Unconstrained
+
+Draws = dict[str, np.ndarray]
+_WIDEST = 0.25  # The least curvature used for the metric: the Jacobian alone gives twice this.
+_constrain = jax.jit(Unconstrained.constrain)
+
+
+@jax.jit
+def _pull_back(scale: Unconstrained, point: Any, gradient: Any) -> jax.Array:
+    return jax.vjp(scale.constrain, point)[1]((gradient, -1.0))[0]  # type: ignore[no-any-return]
+
+
+def _potential(problem: Problem, scale: Unconstrained, point: np.ndarray) -> Evaluation:
+    vector, log_jacobian = _constrain(scale, point)
+    here = problem.evaluate(np.asarray(vector))
+    return here._replace(value=here.value - float(log_jacobian), gradient=np.asarray(_pull_back(scale, point, here.gradient)))
+
+
+def _sampling_scale(fit: Fit) -> Unconstrained:
+    """Deviations whose sd is estimated are non-centred as far as the data leave them to their prior."""
+    parameters = fit.model._problem.parameters
+    scale = Unconstrained.of(parameters, parameters.free, fit._vector)
+    spread, power = np.arange(len(fit._vector)), np.zeros(len(fit._vector))
+    for values, sd in fit.model._spreads():
+        span, at = parameters.slots[values].span, parameters.slots[sd].offset
+        unresolved = np.diag(fit._covariance)[span] / fit._vector[at] ** 2 if parameters.estimates[values].random else 1.0
+        spread[span], power[span] = at, np.clip(np.nan_to_num(unresolved, nan=1.0), 0, 1)
+    power *= np.isinf(parameters.lower) & np.isinf(parameters.upper)
+    return scale._replace(spread=spread[scale.index], power=power[scale.index])
+
+
+def initial_geometry(fit: Fit, target_acceptance: float) -> Geometry:
+    """The mode of the unconstrained density, Jacobian included, with its Hessian as the metric."""
+    problem, scale = fit.model._problem, _sampling_scale(fit)
+    parameters = problem.parameters
+    start, spreads = fit._vector.copy(), np.zeros(len(fit._vector), dtype=bool)
+    for values, sd in fit.model._spreads():
+        spreads[parameters.slots[sd].span] = True
+        if not parameters.estimates[values].random:  # The fit has collapsed.
+            for name in (values, sd):
+                start[parameters.slots[name].span] = parameters.start[parameters.slots[name].span]
+    point = scale.unconstrain(start, 0.01)
+    # An sd has no joint mode with its deviations, so it stays where the marginal fit put it.
+    reach = np.where(spreads[scale.index], 1e-4, np.inf)
+    mode = minimise(lambda point: _potential(problem, scale, point), point, point - reach, point + reach)
+    bounded = np.isfinite(scale.lower) | np.isfinite(scale.upper)
+    hessian = positive_definite(mode.hessian, 1e-12)
+    hessian += np.diag(bounded * np.maximum(_WIDEST - 1 / np.diag(np.linalg.inv(hessian)), 0))
+    return Geometry(scale, mode.point, np.linalg.cholesky(np.linalg.inv(hessian)), np.float64(target_acceptance))
+
+
+class Sampler:
+    """Chains that can be run on, re-adapted, saved and resumed."""
+
+    def __init__(self, problem: Problem, geometry: Geometry, chains: list[Chain], method: str) -> None:
+        self.problem, self.geometry, self.chains, self.method = problem, geometry, chains, method
+        self.records: list[list[Draws]] = [[] for _ in chains]
+
+    @classmethod
+    def at_mode(cls, fit: Fit, chains: int, key: jax.Array, target_acceptance: float, method: str) -> "Sampler":
+        sampler = cls(fit.model._problem, initial_geometry(fit, target_acceptance), [], method)
+        for index in range(chains):
+            own = np.asarray(jax.random.key_data(jax.random.fold_in(key, index)))
+            position = np.random.default_rng(own).normal(size=len(sampler.geometry.centre))
+            at_mode = sampler.chain_at(0 * position, own).potential
+            # Chains start as far apart as the metric's own draws, unless that lands them far off the posterior.
+            while not (chain := sampler.chain_at(position, own)).potential < at_mode + 2 * len(position) + 10:
+                position = position / 2
+            sampler.chains.append(chain)
+            sampler.records.append([])
+        return sampler
+
+    def chain_at(self, position: np.ndarray, key: np.ndarray, step_size: float = 0.3) -> Chain:
+        geometry = self.geometry
+        here = _potential(self.problem, geometry.scale, geometry.centre + geometry.factor @ position)
+        chain = Chain(position, here.value, geometry.factor.T @ here.gradient, key, step_size, start_averaging(step_size))
+        return jax.tree.map(np.asarray, chain)  # type: ignore[no-any-return]
+
+    @property
+    def length(self) -> int:
+        return min(sum(len(record["lp"]) for record in records) for records in self.records)
+
+    def draws(self) -> Draws:
+        """Arrays of shape (chain, draw, ...), cut to the shortest chain."""
+        return {
+            name: np.stack([np.concatenate([record[name] for record in records])[: self.length] for records in self.records])
+            for name in self.records[0][0]
+        }
+
+    def discard(self) -> None:
+        self.records = [[] for _ in self.chains]
+
+    def run(self, transitions: int, adapt: bool, advance: Callable[[int], None]) -> None:
+        """Lengthen every chain. An interrupt leaves them whole, with the draws made so far."""
+        program, runner = self.problem.program, chain_runner(self.problem.program)
+        shared = (np.asarray(adapt), self.geometry, self.problem.constants)
+        runs = -(-transitions // RUN_LENGTH)
+        if self.method == "vectorised":
+            batch = jax.tree.map(lambda *arrays: np.stack(arrays), *self.chains)
+            compiled = program.compile("vectorised chains", jax.vmap(runner, (0, None, None, None)), batch, *shared)
+            for _ in range(runs):
+                batch, draws = jax.tree.map(np.asarray, compiled(batch, *shared))
+                for index in range(len(self.chains)):
+                    self._keep(index, *jax.tree.map(lambda array, index=index: array[index], (batch, draws)))
+                advance(RUN_LENGTH * len(self.chains))
+            return
+        devices = jax.local_devices()[: None if self.method == "devices" else 1]
+        stop = threading.Event()
+
+        def lengthen(index: int) -> None:
+            device = devices[index % len(devices)]
+            chain, *arguments = jax.device_put((self.chains[index], *shared), device)
+            compiled = program.compile(("chain", device.id), runner, chain, *arguments)
+            for _ in range(runs):
+                if stop.is_set():
+                    return
+                chain, draws = compiled(chain, *arguments)
+                self._keep(index, *jax.tree.map(np.asarray, (chain, draws)))
+                advance(RUN_LENGTH)
+
+        in_threads(lengthen, range(len(self.chains)), stop=stop, workers=len(self.chains))
+
+    def _keep(self, index: int, chain: Chain, draws: Draws) -> None:
+        self.chains[index] = chain
+        self.records[index].append(draws)
+
+    def settle(self) -> None:
+        """End adaptation: every chain takes the median of the averaged step sizes."""
+        step_size = np.exp(np.median([chain.averaging[1] for chain in self.chains]))
+        self.chains = [chain._replace(step_size=np.asarray(step_size)) for chain in self.chains]
+
+    def refit_metric(self, positions: np.ndarray, target_acceptance: float) -> None:
+        """Take the metric from draws, shape (draw, parameter), as far as they show it to differ from the last."""
+        old, (count, size) = self.geometry, positions.shape
+        values, axes = np.linalg.eigh(np.atleast_2d(np.cov(positions.T)))
+        # Eigenvalues within the scatter that so few draws would show anyway (Marchenko-Pastur) are left at 1.
+        scatter = (1 + np.sqrt(min(2 * size / count, 0.8))) ** 2
+        values = np.where((values > scatter) | (values < scatter**-2), np.maximum(values, 0.01), 1.0)
+        change, mean = axes * np.sqrt(values), positions.mean(0)
+        self.geometry = Geometry(old.scale, old.centre + old.factor @ mean, old.factor @ change, np.float64(target_acceptance))
+        self.chains = [
+            self.chain_at(np.linalg.solve(change, chain.position - mean), chain.key, float(np.exp(chain.averaging[1])))
+            for chain in self.chains
+        ]

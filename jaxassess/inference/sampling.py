@@ -1,0 +1,132 @@
+"""Sampling the posterior until it is good enough."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from .._runtime import on_accelerator, progress_bar
+from ..errors import require, unknown
+from ..model import Model
+from ..model.base import random_key
+from .fitting import fit as find_mode
+from .posterior import MAX_RHAT, Posterior, mixing
+from .result import Fit
+from .sampler import Sampler
+
+_METHODS = ("threads", "vectorised", "devices")
+_FIRST_CHECK = 200
+_READAPTATIONS = 3
+_POOR_EFFICIENCY = 0.08  # Effective draws for each draw.
+
+
+def sample(
+    source: Fit | Model | Posterior,
+    *,
+    draws: int | None = None,
+    effective_size: int = 1000,
+    max_draws: int = 5000,
+    chains: int = 4,
+    warmup: int = 150,
+    target_acceptance: float = 0.9,
+    chain_method: Literal["threads", "vectorised", "devices"] | None = None,
+    seed: int = 0,
+    progress: bool = True,
+) -> Posterior:
+    """Sample the posterior with NumPyro's NUTS, from the mode and with the Hessian as metric.
+
+    By default it runs until every parameter has a bulk effective size of `effective_size` and an R-hat of at
+    most 1.01. If chains mix poorly or diverge, it estimates the metric from their draws, shortens the
+    steps and starts again, up to three times. Ctrl-C keeps the draws so far.
+
+    Args:
+        source: A fit; a model, which is fitted first; or a posterior, whose chains are continued.
+        draws: Exactly this many draws a chain (added, for a posterior), in place of that rule.
+        effective_size: The smallest bulk effective size to reach.
+        max_draws: The most draws a chain that the rule may take.
+        chains: The number of chains.
+        warmup: Transitions a chain for adapting the step size and metric.
+        target_acceptance: Higher values take shorter steps.
+        chain_method: "threads" over the CPU's cores, "vectorised" on one device (the default on an
+            accelerator), or spread over several "devices".
+        seed: The same seed gives the same draws.
+        progress: Show a progress bar.
+    """
+    require(isinstance(source, Fit | Model | Posterior), f"sample needs a fit, a model or a posterior, not a {type(source).__name__}.")
+    require(chains >= 1 and warmup >= 20 and max_draws >= 10 and (draws is None or draws >= 4), "sampling needs at least 1 chain, 20 warm-up steps and 4 draws.")
+    require(0 < target_acceptance < 1, "target_acceptance must be between 0 and 1.")
+    method = chain_method or ("threads" if not on_accelerator() else "devices" if jax.local_device_count() >= chains > 1 else "vectorised")
+    require(method in _METHODS, unknown("chain_method", method, _METHODS))
+    notes: list[str] = []
+    resumed = isinstance(source, Posterior)
+    if isinstance(source, Posterior):
+        fit, seed, sampler = source.fit, source.seed, source._resume(method)
+        notes = list(source.adaptations)
+    else:
+        fit = find_mode(source, progress=progress) if isinstance(source, Model) else source
+        require(len(fit.parameters), "the model estimates nothing, so it has no posterior. Make a parameter an Estimate.")
+        sampler = Sampler.at_mode(fit, chains, random_key(seed), target_acceptance, method)
+    wanted = None if draws is None else sampler.length + draws
+    interrupted = False
+    with progress_bar("Sampling", None, progress) as advance:
+        run = _Run(sampler, warmup, advance)
+        try:
+            if not resumed:
+                run.warm_up()
+            if wanted is None:
+                run.until(effective_size, max_draws, notes, 0 if resumed else _READAPTATIONS)
+            else:
+                run.lengthen(wanted - sampler.length)
+        except KeyboardInterrupt:
+            if run.adapting or sampler.length < 4:
+                raise
+            interrupted = True
+    kept = {name: values[:, :wanted] for name, values in sampler.draws().items()}
+    return Posterior(fit, kept, sampler.geometry, sampler.chains, seed, notes, interrupted, effective_size if draws is None else 0)
+
+
+class _Run:
+    def __init__(self, sampler: Sampler, warmup: int, advance: Callable[..., Any]) -> None:
+        self.sampler, self.warmup, self.advance = sampler, warmup, advance
+        self.adapting, self.planned = False, 0
+
+    def lengthen(self, transitions: int) -> None:
+        self.planned += transitions * len(self.sampler.chains)
+        self.advance(0, total=self.planned, description="Warming up" if self.adapting else "Sampling")
+        self.sampler.run(transitions, self.adapting, self.advance)
+
+    def _positions(self, skip: int = 0) -> np.ndarray:
+        positions = self.sampler.draws()["position"][:, skip:]
+        return positions.reshape(-1, positions.shape[-1])
+
+    def warm_up(self, target_acceptance: float | None = None) -> None:
+        """Without a new target, from the mode; with one, from the draws so far."""
+        sampler, self.adapting = self.sampler, True
+        if target_acceptance is None:
+            self.lengthen(2 * self.warmup // 3)
+        sampler.refit_metric(self._positions(10), target_acceptance or sampler.geometry.target_acceptance)
+        self.lengthen(self.warmup // 3 if target_acceptance is None else self.warmup)
+        sampler.settle()
+        sampler.discard()
+        self.adapting = False
+
+    def until(self, effective_size: int, max_draws: int, notes: list[str], readaptations: int) -> None:
+        sampler = self.sampler
+        while True:
+            if not sampler.length:
+                self.lengthen(min(_FIRST_CHECK, max_draws))
+            draws = sampler.draws()
+            sizes, rhats = mixing(draws["vector"][..., sampler.geometry.scale.index])
+            divergences, efficiency = draws["diverging"].sum(), sizes.min() / draws["lp"].size
+            if (divergences or efficiency < _POOR_EFFICIENCY) and len(notes) < readaptations:
+                target = float(sampler.geometry.target_acceptance)
+                target = 1 - (1 - target) / 3 if divergences else target
+                cause = f"{divergences} divergences" if divergences else f"an effective size of {sizes.min():.0f}"
+                notes.append(f"Re-adapted after {cause} in {draws['lp'].size} draws; target acceptance {target:.3g}.")
+                self.warm_up(target)
+            elif (sizes.min() >= effective_size and not rhats.max() > MAX_RHAT) or sampler.length >= max_draws:
+                return
+            else:
+                more = sampler.length * np.clip(np.nan_to_num(1.03 * effective_size / sizes.min() - 1), 0.1, 1)
+                self.lengthen(min(max(int(more), 50), max_draws - sampler.length))
