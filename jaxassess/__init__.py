@@ -8,3 +8,7 @@ from .observations import *
 from .model import *
 from .parameters import Estimate
 from .inference import *
+from .advice import *
+from .diagnostics import *
+from .analyses import *
+from .simulation import *

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..errors import require
-from ..parameters import Component, Domain, Estimate, NonNegative, Positive, Proportion, Real, labelled
+from ..parameters import Component, Domain, Estimate, NonNegative, Positive, Proportion, Real, labelled, start_of
 
 Correlation = Annotated[Any, Domain(-0.9999, 0.9999)]
 
@@ -38,6 +38,18 @@ class YearClasses(Component):
     def log_density(self, until: Any = np.inf) -> Any:
         """The log density of the values, apart from priors on their estimates."""
         return 0.0
+
+    def _extended(self, year: int) -> Any:
+        """With values to `year`, each estimated like the last but starting from average recruitment."""
+        return self
+
+    def _longer(self, values: Any, year: int, neutral: float) -> Any:
+        index = np.minimum(np.arange(year - self.first_year + 1), len(self.years) - 1)
+        new = (np.arange(len(index)) >= len(self.years)).reshape(-1, *[1] * (start_of(values).ndim - 1))
+        if not isinstance(values, Estimate):
+            return np.where(new, neutral, values[index])
+        longer = values._take(index)
+        return longer._replace(start=np.where(new, np.clip(neutral, longer.lower, longer.upper), longer.start))
 
     def _cut(self, values: Any, year: int) -> Any:
         keep = slice(year - self.first_year + 1)
@@ -117,6 +129,17 @@ class Deviations(YearClasses):
             return None
         return self._replace(last_year=min(year, self.last_year), values=self._cut(self.values, year))
 
+    def _extended(self, year: int) -> Any:
+        return self._replace(last_year=year, values=self._longer(self.values, year, 0.0))
+
+
+def extend_latest(classes: Any, year: int) -> Any:
+    """One or several sets of year classes, with the latest carried on to `year`."""
+    if isinstance(classes, tuple):
+        latest = max(classes, key=lambda each: each.last_year, default=None)
+        return tuple(each._extended(year) if each is latest else each for each in classes)
+    return classes and classes._extended(year)
+
 
 def autoregress(innovations: jax.Array, coefficient: Any, before: Any = 0.0) -> jax.Array:
     """x[t] = coefficient x[t - 1] + innovations[t] along the first axis, from x[-1] = `before`."""
@@ -155,6 +178,9 @@ class YearClassStrengths(YearClasses):
         return self._replace(
             last_year=min(year, self.last_year), values=self._cut(self.values, year), standardise=standardise
         )
+
+    def _extended(self, year: int) -> Any:
+        return self._replace(last_year=year, values=self._longer(self.values, year, 1.0))
 
 
 class SimplexStrengths(YearClasses):

@@ -11,6 +11,7 @@ from ..parameters import stack_values
 from .cycle import position
 from .equilibrium import Equilibrium, equilibrium, scaled
 from .layout import Layout
+from .outlook import AgeOutlook
 from .population import Population
 from .stock import Stock, build_stock
 from .year import State, Year, interpolate, step
@@ -66,6 +67,11 @@ class Trajectory(eqx.Module):
         method = self.layout.cycle[step].interpolation
         return interpolate(self.years.numbers[step], self.years.survival[step], time, method)
 
+    def outlook(self, last: Any) -> "AgeOutlook":
+        """The stock after the year at position `last`, ready to be carried forward."""
+        state = jax.tree.map(lambda past, final: jnp.append(past, final[None], 0)[last + 1], self.states, self.final)
+        return AgeOutlook(self.stock, state, jnp.asarray(self.layout.periods)[last])
+
     def abundance(
         self, years: Any, fleet: str | None = None, step: str | None = None, time: float | None = None, units: str = "biomass"
     ) -> jax.Array:
@@ -95,14 +101,18 @@ def recruitment_multipliers(population: Population, layout: Layout, until: Any) 
     return multipliers
 
 
-def run_history(population: Population, layout: Layout, catch: jax.Array, until: Any = np.inf) -> Trajectory:
-    """Run a population whose fields all hold numbers through reported catches, shape (year, fleet)."""
+def run_history(population: Population, layout: Layout, catch: jax.Array, until: Any, imposed: Any) -> Trajectory:
+    """Run a population whose fields all hold numbers through reported catches, shape (year, fleet).
+
+    `imposed`, shape (year,), replaces the recruitment multipliers wherever it is not NaN.
+    """
     stock, unfished = scaled(build_stock(population, layout))
     initial = unfished
     if population.initial:
         rates = jnp.stack([population.initial.rates.get(fleet, 0.0) for fleet in layout.fleets])
         initial = equilibrium(stock, rates, period=0)
     early, multipliers = jnp.split(recruitment_multipliers(population, layout, until), [len(layout.ages)])
+    multipliers = jnp.where(jnp.isnan(imposed)[:, None], multipliers, imposed[:, None])
     state = initial.state(stock)
     if any(classes.first_year < layout.years[0] for classes in population.recruitment._year_classes):
         # The first age class is empty at the year's start unless recruits enter after ageing.

@@ -123,3 +123,19 @@ def step(
 
     numbers, year = run_cycle(stock, state.numbers, recruit, period, target, by_rate)
     return State(numbers, jnp.append(state.past_ssb[1:], year.ssb.sum())), year
+
+
+def vulnerable_biomass(stock: Stock, year: Year, period: Any) -> tuple[jax.Array, jax.Array]:
+    """Tonnes that each fleet selects in its own area, and would select in all; shape (..., fleet).
+
+    A fleet's catch is its rate times the first. `year` and `period` may have a leading axis of years.
+    """
+    layout, weight = stock.layout, stock.gear.weight[period]
+    by_area = jnp.stack(
+        [
+            (year.numbers[step] * year.exposure[step] * weight[..., fleet, None, :, :]).sum((-2, -1))
+            for fleet, step in enumerate(layout.fleet_steps)
+        ],
+        -2,
+    )
+    return (by_area * layout.home).sum(-1), by_area.sum(-1) + 1e-100

@@ -99,7 +99,8 @@ class Search:
         optimum = minimise(function, scale.point(self.start), scale.lower, scale.upper, self._guess(), standard_errors)
         vector = scale.vector(optimum.point)
         if self.marginal:
-            self.marginal(vector)
+            # The search's own value may hold a constraint's term.
+            optimum = optimum._replace(evaluation=optimum.evaluation._replace(value=self.marginal(vector).value))
             vector = self.marginal.vector
         failures = []
         if not optimum.max_gradient < GRADIENT_TOLERANCE:

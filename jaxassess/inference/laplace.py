@@ -104,15 +104,26 @@ class Marginal:
         if not np.all(values > 0):
             return failed
         # The derivative of ln det(H) is the sum of third derivatives along the columns of H^(-1/2).
-        directions = [values**-0.5] if axes is None else (axes / np.sqrt(values)).T
-        passes = in_threads(lambda direction: self._along(vector, effects, direction), directions)
+        self.directions = [values**-0.5] if axes is None else (axes / np.sqrt(values)).T
+        passes = in_threads(lambda direction: self._along(vector, effects, direction), self.directions)
         (joint, (self.vector, terms, outputs)), gradient, _, _ = passes[0]
         gradient = gradient + sum(each[3] for each in passes) / 2
-        gradient = gradient - self._along(vector, effects, self._solve(gradient[self.random]))[2]
+        self.drift = self._solve(gradient[self.random])
+        gradient = gradient - self._along(vector, effects, self.drift)[2]
         value = float(joint + np.sum(np.log(values / (2 * np.pi))) / 2)
         self.effects = effects
         self.best = min(self.best, (value, effects), key=lambda each: each[0])
         return Evaluation(value, gradient, terms, outputs)
+
+    def _slopes(self) -> np.ndarray:
+        """The derivative of each parameter with respect to the scale on which it is integrated."""
+        slopes = jax.jvp(self.scale.constrain, (self.effects,), (np.ones(len(self.effects)),))[1][0]
+        return np.where(self.random, slopes, 1.0)
+
+    def through_mode(self, vector: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """A function's gradient as the conditional mode, last found at `vector`, follows the fixed parameters."""
+        drift = self._solve((gradient * self._slopes())[self.random])
+        return gradient - self._along(vector, self.effects, drift)[2]  # type: ignore[no-any-return]
 
     def covariance(self, vector: np.ndarray, fixed: np.ndarray) -> np.ndarray:
         """The covariance of all parameters: the effects' conditional one, plus what `fixed` passes on to them."""
@@ -125,6 +136,4 @@ class Marginal:
             response[self.random, index] = -self._solve(np.asarray(mixed)[self.random])
         covariance = response @ fixed @ response.T
         covariance[np.ix_(self.random, self.random)] += self._solve(np.eye(len(self.effects)))
-        slope = np.ones(len(vector))
-        slope[self.random] = jax.jvp(self.scale.constrain, (self.effects,), (np.ones(len(self.effects)),))[1][0][self.random]
-        return covariance * np.outer(slope, slope)  # type: ignore[no-any-return]
+        return covariance * np.outer(self._slopes(), self._slopes())  # type: ignore[no-any-return]

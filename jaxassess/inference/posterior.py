@@ -47,7 +47,7 @@ def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def summarise(draws: np.ndarray) -> dict[str, np.ndarray]:
     """Columns for a table, from draws on the first axis. The interval holds 95%."""
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
-    return {"mean": draws.mean(0), "sd": draws.std(0, ddof=1), "lower": lower, "median": median, "upper": upper}
+    return {"mean": draws.mean(0), "sd": draws.std(0, ddof=int(len(draws) > 1)), "lower": lower, "median": median, "upper": upper}
 
 
 def _variable(name: str) -> str:

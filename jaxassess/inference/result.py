@@ -120,6 +120,11 @@ class Fit(Result):
         return self.model._problem.parameters.unpack(self._vector.copy())
 
     @property
+    def estimated(self) -> Any:
+        """The model with the estimates as fixed numbers. Its components drop into others: `fit.estimated.growth`."""
+        return jax.tree.map(lambda leaf: leaf if np.ndim(leaf) else float(leaf), self.model.at(self._vector))
+
+    @property
     def outputs(self) -> dict[str, np.ndarray]:
         """Derived quantities as arrays by name."""
         return self._catalogue.unpack(self._outputs.copy())

@@ -29,7 +29,7 @@ def sample(
     max_draws: int = 5000,
     chains: int = 4,
     warmup: int = 150,
-    target_acceptance: float = 0.9,
+    target_acceptance: float = 0.85,
     chain_method: Literal["threads", "vectorised", "devices"] | None = None,
     seed: int = 0,
     progress: bool = True,

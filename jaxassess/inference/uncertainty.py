@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime import in_threads
+
 _FLAT = 1e-7  # An eigenvalue of the Hessian scaled to a unit diagonal.
 _NO_CURVATURE = 1e-5  # On the working scale, a standard error of 300 times the parameter's size.
 
@@ -51,8 +53,11 @@ def derive(
     """A function's values, and their standard errors by central differences a ten-thousandth of an error wide."""
     centre = np.ravel(function(vector))
     jacobian = np.zeros((len(centre), len(vector)))
-    for index in np.flatnonzero(np.diag(covariance) > 0):
+
+    def fill_column(index: int) -> None:
         step = 1e-4 * np.sqrt(covariance[index, index]) * np.eye(1, len(vector), index)[0]
         high, low = np.clip(vector + step, *bounds), np.clip(vector - step, *bounds)
         jacobian[:, index] = (np.ravel(function(high)) - np.ravel(function(low))) / (high - low)[index]
+
+    in_threads(fill_column, np.flatnonzero(np.diag(covariance) > 0))
     return centre, delta_method(jacobian, covariance)

@@ -7,9 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..biology import Deviations
+from ..biology import Deviations, YearClasses
+from ..biology.year_classes import extend_latest
 from ..dynamics import Layout, Population, Trajectory, run_history
 from ..dynamics.cycle import position
+from ..dynamics.year import vulnerable_biomass
 from ..errors import Findings
 from ..observations import Context, Samples
 from ..tables import Records
@@ -24,6 +26,22 @@ def catch_matrix(table: Records, layout: Layout, findings: Findings) -> np.ndarr
     catch = np.zeros((len(layout.years), len(layout.fleets)))
     np.add.at(catch, (context.years(table), context.fleets(table)), table["catch_t"])
     return catch
+
+
+def shortfall(taken: jax.Array, wanted: jax.Array, data: Samples) -> jax.Array:
+    """The sum of ln(taken/wanted)^2 over years and fleets."""
+    counted = (np.array(data["layout"].years) <= data["until"])[:, None] & (wanted > 0)
+    return jnp.sum(jnp.log(jnp.where(counted, taken + 1e-100, 1.0) / jnp.where(counted, wanted, 1.0)) ** 2)
+
+
+def shortfall_warnings(outputs: Mapping[str, np.ndarray], first_year: int) -> list[str]:
+    short = np.flatnonzero(outputs["catch_shortfall"] > 1e-6 * (outputs["catch"] + 1e-9))
+    if not len(short):
+        return []
+    return [
+        f"The harvest cap left {outputs['catch_shortfall'].sum():,.4g} t of catch untaken, in "
+        f"{', '.join(str(first_year + year) for year in short[:12])}. The stock is too small for these catches."
+    ]
 
 
 class AgeStructuredModel(Population, Model):
@@ -65,19 +83,17 @@ class AgeStructuredModel(Population, Model):
         catch = catch_matrix(self.catch, layout, findings)
         with findings.collecting():
             note_unit_slips(self, layout, findings)
-        data = Samples(layout=layout, catch=catch, until=np.array(float(until)))
+        data = Samples(layout=layout, catch=catch, until=np.array(float(until)), imposed=np.full(len(catch), np.nan))
         return data, Context(layout, findings, until, catch, self)
 
     def _trajectory(self, data: Samples) -> Trajectory:
-        return run_history(self, data["layout"], data["catch"], data["until"])
+        return run_history(self, data["layout"], data["catch"], data["until"], data["imposed"])
 
     def _process(self, data: Samples, trajectory: Trajectory) -> dict[str, Any]:
         terms = {}
         if classes := self.recruitment._year_classes:
             terms["recruitment"] = -sum(each.log_density(data["until"]) for each in classes)
-        counted = (np.array(trajectory.layout.years) <= data["until"])[:, None] & (trajectory.wanted > 0)
-        taken = jnp.where(counted, trajectory.catch + 1e-100, 1.0) / jnp.where(counted, trajectory.wanted, 1.0)
-        terms["catch_shortfall"] = self.fishing.penalty * jnp.sum(jnp.log(taken) ** 2)
+        terms["catch_shortfall"] = self.fishing.penalty * shortfall(trajectory.catch, trajectory.wanted, data)
         if self.initial and self.initial.catch:
             fleets = np.array([trajectory.layout.fleet_index(fleet) for fleet in self.initial.catch])
             gaps = jnp.log((trajectory.initial.catch[fleets] + 1e-100) / jnp.stack(list(self.initial.catch.values())))
@@ -89,13 +105,7 @@ class AgeStructuredModel(Population, Model):
         step = position(layout.cycle, "recruitment")
         biomass = (trajectory.years.numbers[step] * stock.weight[step]).sum((2, 3))
         ssb0 = trajectory.unfished.recruits * trajectory.unfished.year.ssb
-        weight = stock.gear.weight[layout.periods if len(layout.period_starts) > 1 else slice(None)]
-        exposed = {step: trajectory.numbers_at(step) for step in set(layout.fleet_steps)}
-        # What each fleet's gear would select in every area, shape (year, fleet, area).
-        vulnerable = jnp.stack(
-            [(exposed[step] * weight[:, fleet, None]).sum((2, 3)) for fleet, step in enumerate(layout.fleet_steps)], 1
-        )
-        own = (vulnerable * layout.home).sum(2)
+        own, everywhere = vulnerable_biomass(stock, trajectory.years, layout.periods if len(layout.period_starts) > 1 else 0)
         by_area = {
             "ssb": trajectory.ssb,
             "depletion": trajectory.ssb / (ssb0 + 1e-300),
@@ -105,7 +115,7 @@ class AgeStructuredModel(Population, Model):
         }
         totals = {name: values.sum(1) for name, values in by_area.items()} | {
             "depletion": trajectory.ssb.sum(1) / stock.ssb0,
-            "harvest_rate": (trajectory.rates * own / (vulnerable.sum(2) + 1e-300)).sum(1),
+            "harvest_rate": (trajectory.rates * own / everywhere).sum(1),
             "catch": trajectory.catch.sum(1),
             "catch_shortfall": jnp.where(trajectory.catch < trajectory.wanted * (1 - 1e-9), trajectory.wanted - trajectory.catch, 0).sum(1),
         }
@@ -127,16 +137,24 @@ class AgeStructuredModel(Population, Model):
         return outputs
 
     def _warnings(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
-        short = np.flatnonzero(outputs["catch_shortfall"] > 1e-6 * (outputs["catch"] + 1e-9))
-        if not len(short):
-            return []
-        return [
-            f"The harvest cap left {outputs['catch_shortfall'].sum():,.4g} t of catch untaken, in "
-            f"{', '.join(str(self.first_year + year) for year in short[:12])}. The stock is too small for these catches."
-        ]
+        return shortfall_warnings(outputs, self.first_year)
 
     def _cut(self, year: int) -> dict[str, Any]:
         return {"last_year": year, "catch": self.catch.take(self.catch["year"] <= year)}
+
+    def _variation(self) -> tuple[YearClasses, ...]:
+        return self.recruitment._year_classes
+
+    def _extend(self, year: int, variation: bool) -> dict[str, Any]:
+        def from_now_on(share: Any) -> dict[str, Any]:
+            return {**(share if isinstance(share, dict) else {str(self.first_year): share}), str(self.last_year + 1): 0.0}
+
+        fleets = {
+            name: fleet._replace(illegal_catch=from_now_on(fleet.illegal_catch), depredation=from_now_on(fleet.depredation))
+            for name, fleet in self.fleets.items()
+        }
+        deviations = extend_latest(self.recruitment.deviations, year) if variation else self.recruitment.deviations
+        return {"last_year": year, "fleets": fleets, "recruitment": self.recruitment._replace(deviations=deviations)}
 
     def _overview(self) -> dict[str, str]:
         return {

@@ -4,7 +4,7 @@ import abc
 from collections import OrderedDict
 from collections.abc import Mapping
 from dataclasses import KW_ONLY
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from ..errors import Findings, require
+from ..errors import Findings, InputError, require
 from ..observations import Context, Observation, Samples
 from ..parameters import Component, Estimate, change, fill, is_blocks, leaves, transform
 from .outputs import Output
@@ -22,6 +22,10 @@ from .problem import Problem, draw_observations
 
 class Plan(Component):
     """What a model file asks to be done with the results. It plays no part in the objective."""
+
+    @abc.abstractmethod
+    def _check(self, problem: Problem, findings: Findings) -> None:
+        """Find its mistakes before any long work."""
 
 
 def random_key(seed: Any) -> jax.Array:
@@ -53,6 +57,8 @@ class Model(Component):
     penalties: dict[str, Penalty] = eqx.field(default_factory=dict)
     advice: Plan | None = None
 
+    _observed_tables: ClassVar[tuple[str, ...]] = ()  # Its own fields that `simulate` replaces.
+
     def _complete(self) -> None:
         for name in ("observations", "penalties"):
             require(isinstance(getattr(self, name), dict), f"{name} must be a table of named entries.")
@@ -78,7 +84,18 @@ class Model(Component):
 
     def _cut(self, year: int) -> dict[str, Any]:
         """The fields of this model that change when it ends in `year`."""
-        raise NotImplementedError(f"a {type(self).__name__} has no last year to move.")
+        raise InputError(f"a {type(self).__name__} has no last year to move.")
+
+    def _extend(self, year: int, variation: bool) -> dict[str, Any]:
+        """The fields that change when it runs on to `year`, with catches that are total removals.
+
+        With `variation`, its process error runs on too.
+        """
+        raise InputError(f"a {type(self).__name__} cannot be carried into later years.")
+
+    def _variation(self) -> tuple[Any, ...]:
+        """The components that hold its process error."""
+        return ()
 
     @property
     def _problem(self) -> Problem:
@@ -101,7 +118,12 @@ class Model(Component):
 
     def check(self) -> list[str]:
         """Raise an `InputError` that lists every mistake found, or return the warnings."""
-        self._problem.program  # noqa: B018  Tracing finds what only shapes can show.
+        findings = Findings()
+        with findings.collecting():
+            self._problem.program  # noqa: B018  Tracing finds what only shapes can show.
+            if self.advice:
+                self.advice._check(self._problem, findings)
+        findings.raise_problems()
         return list(self._problem.notes)
 
     def set(self, changes: Mapping[str, Any]) -> Self:

@@ -66,13 +66,15 @@ class SmoothnessPenalty(Penalty):
 class RangePenalty(Penalty):
     """Keeps an output in a range: the sum of ln(value/limit)^2 wherever it lies beyond a limit.
 
-    `year` picks one year of the output; by default all count.
+    `year` picks one year of the output; by default all count. `indices` names indices whose sd is solved
+    for: the term is then weighed like their residuals, by the sum of 1 / (2 sd^2).
     """
 
     output: str
     lower: NonNegative | None = None
     upper: NonNegative | None = None
     year: int | None = None
+    indices: tuple[str, ...] = ()
 
     def __call__(self, model: Any, outputs: Mapping[str, Output]) -> jax.Array:
         require(self.output in outputs, unknown("output", self.output, outputs))
@@ -81,7 +83,10 @@ class RangePenalty(Penalty):
             years = dict(outputs[self.output].axes).get("year", ())
             require(self.year in years, f"{self.output} has no value for {self.year}.")
             values = values[years.index(self.year)]
-        return self.multiplier * jnp.sum(jnp.log(values / jnp.clip(values, self.lower, self.upper)) ** 2)
+        for name in self.indices:
+            require(f"sd_{name}" in outputs, f"'{name}' is not an index whose sd is solved for.")
+        weight = sum(0.5 / outputs[f"sd_{name}"].values ** 2 for name in self.indices) if self.indices else 1.0
+        return self.multiplier * weight * jnp.sum(jnp.log(values / jnp.clip(values, self.lower, self.upper)) ** 2)
 
     def _until(self, year: int) -> Any:
         return None if self.year is not None and self.year > year else self

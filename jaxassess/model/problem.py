@@ -58,6 +58,10 @@ class Problem:
         inputs = Inputs(template, data, self.samples, priors, self.parameters.free & counted)
         self.inputs: Inputs = jax.tree.map(np.asarray, inputs)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Compiled code stays behind when a model goes to another process."""
+        return {name: value for name, value in vars(self).items() if name not in ("program", "constants", "_evaluation")}
+
     @cached_property
     def program(self) -> Program:
         return program_for(self.inputs)

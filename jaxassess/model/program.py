@@ -1,5 +1,6 @@
 """A model's objective as a pure function of its parameters and inputs, compiled once for each structure."""
 
+import dataclasses
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
@@ -29,6 +30,10 @@ class Inputs(eqx.Module):
     samples: OrderedDict[str, Samples]
     priors: tuple[tuple[Slot, Any], ...]
     counted: Any  # Whether each parameter's prior counts.
+
+    def with_data(self, **arrays: Any) -> "Inputs":
+        """With some of the model's own arrays replaced."""
+        return dataclasses.replace(self, data=Samples(**self.data.values | arrays))
 
     def run(self, vector: Any) -> tuple[Any, Any]:
         """The model with these parameter values, and its trajectory."""

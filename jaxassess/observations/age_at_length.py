@@ -135,3 +135,8 @@ class AgeAtLength(FleetSamples):
     def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
         columns = {**samples.labels, "count": observed, "sample_size": samples["size"][:, None]}
         return self._replace(data=rebuild(self.data, columns, observed > 0))
+
+    def _resized(self, samples: Samples, sizes: np.ndarray) -> Observation:
+        commonest = np.arange(samples["observed"].shape[1]) == samples["observed"].argmax(1)[:, None]
+        counts = np.where((sizes == samples["size"])[:, None], samples["observed"], commonest * sizes[:, None])
+        return self._replace(data=rebuild(self.data, {**samples.labels, "count": counts}, counts > 0))

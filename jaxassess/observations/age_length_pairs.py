@@ -129,3 +129,6 @@ class AgeLengthPairs(FleetSamples):
         if self.sampling == "length":
             return self._replace(data=self.data.replace(age=samples.labels["age"][0, observed.argmax(1)]))
         return self._replace(data=self.data.replace(age=observed[:, 0].astype(int), length_cm=observed[:, 1]))
+
+    def _resized(self, samples: Samples, sizes: np.ndarray) -> Observation:
+        return self._replace(data=self.data.take(np.repeat(np.arange(len(sizes)), sizes.astype(int))))

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..dynamics import Layout
-from ..errors import Findings, require
+from ..errors import Findings, InputError, require
 from ..parameters import Component, NonNegative, check_keys, fields_of, stack_values
 from ..tables import Records
 
@@ -55,6 +55,7 @@ class Context:
     until: float = np.inf  # Later data are masked, which gives a retrospective peel the same shapes.
     catch: Any = None  # Reported catch, shape (year, fleet).
     model: Any = None
+    prepared: Any = None  # Samples that a model prepares for its own observations, by part.
 
     def years(self, table: Records, column: str = "year") -> np.ndarray:
         return table.offsets(column, self.layout.years, self.findings)
@@ -115,7 +116,7 @@ class Observation(Component):
 
     def with_observed(self, samples: Samples, observed: np.ndarray) -> "Observation":
         """A copy whose tables hold other observed values, such as simulated ones."""
-        raise NotImplementedError(f"{type(self).__name__} needs a `with_observed` method to be simulated.")
+        raise InputError(f"{type(self).__name__} needs a `with_observed` method to be simulated.")
 
     def observed(self, samples: Samples) -> Any:
         """The observed values on the distribution's scale."""
@@ -157,6 +158,24 @@ class Observation(Component):
     def _tables(self) -> dict[str, Records]:
         tables = {name: getattr(self, name) for name, field in fields_of(type(self)).items() if field.schema}
         return {name: table for name, table in tables.items() if table is not None}
+
+    def _effort(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+        """The year and size of each sample or release, which a sampling design sets."""
+        raise InputError(f"a {type(self).__name__} has no sample size to change.")
+
+    def _resized(self, samples: Samples, sizes: np.ndarray) -> "Observation":
+        """With these sample sizes, and placeholder data to be simulated."""
+        raise NotImplementedError
+
+    def _extended(self, last: int, year: int) -> Any:
+        """With its latest sampling repeated each year after `last`, unless it ended over five years before."""
+        tables = {}
+        for name, table in self._tables().items():
+            if name != "recaptures" and table["year"].max() >= last - 5:
+                latest = np.flatnonzero(table["year"] == table["year"].max())
+                longer = table.take(np.append(np.arange(len(table)), np.tile(latest, year - last)))
+                tables[name] = longer.replace(year=np.append(table["year"], np.repeat(np.arange(last + 1, year + 1), len(latest))))
+        return self._replace(**tables)
 
     def _until(self, year: int) -> Any:
         tables = {name: table.take(table["year"] <= year) for name, table in self._tables().items() if "year" in table.columns}

@@ -83,7 +83,7 @@ class BrownieTags(Tags):
         findings.raise_problems()
 
         pooled = np.isin(np.arange(len(layout.years)), seen_in[usable & (area < 0)])
-        cells = 1 if usable.any() and np.all(area[usable] < 0) else len(layout.areas)
+        cells = 1 if len(table) and np.all(area < 0) else len(layout.areas)
         pooled |= cells == 1
         recorded = (np.arange(len(layout.years)) <= last) & (np.array(layout.years) <= context.until)
         usable &= recorded[seen_in]

@@ -118,6 +118,9 @@ class FleetSamples(Observation):
             context.check_fishing(table, events, years[events], fleets[events])
         return {**sample_arrays(context, years[first], fleets[first]), "step": context.step(self.step, fleets)}
 
+    def _effort(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+        return samples["year"], samples.values.get("size", np.ones(len(samples["year"])))
+
     def _numbers(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
         """Shape (sample, sex, age)."""
         return trajectory.numbers_at(samples["step"], self.time)[samples["at"], samples["area"]]
@@ -212,6 +215,10 @@ class Compositions(FleetSamples):
         columns = {"proportion": observed / observed.sum(1, keepdims=True), "sample_size": samples["size"][:, None]}
         # Empty cells stay, so that sparse draws are not mistaken for wider bins.
         return self._replace(data=rebuild(self.data, {**samples.labels, **columns}, samples["present"]))
+
+    def _resized(self, samples: Samples, sizes: np.ndarray) -> Observation:
+        columns = {**samples.labels, "proportion": samples["observed"], "sample_size": sizes[:, None]}
+        return self._replace(data=rebuild(self.data, columns, samples["present"] & (sizes[:, None] > 0)))
 
 
 def rebuild(table: Records, columns: dict[str, Any], keep: np.ndarray) -> Records:

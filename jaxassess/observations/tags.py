@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import require
 from ..parameters import NonNegative, Proportion, Setting, check_keys, stack_values
 from ..tables import Column, Records, Schema
-from .base import Context, Observation
+from .base import Context, Observation, Samples
 
 RELEASES = Schema(
     (
@@ -135,6 +135,18 @@ class Tags(Observation):
                 f"{table.place(np.argmax(release == at))}: its release has {seen[at]:g} recaptures from "
                 f"{released[at]:g} fish. Correct the counts."
             )
+
+    def _effort(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+        return self.releases["year"], self.releases["count"]
+
+    def _resized(self, samples: Samples, sizes: np.ndarray) -> Observation:
+        changed = self.releases["year"][sizes != self.releases["count"]]
+        table = self.recaptures
+        recaptures = table.replace(count=np.where(np.nan_to_num(table["release_year"], nan=table["year"]) >= changed.min(initial=2**30), 0, table["count"]))
+        return self._replace(releases=self.releases.replace(count=sizes), recaptures=recaptures)  # type: ignore[no-any-return]
+
+    def _extended(self, last: int, year: int) -> Any:
+        return super()._extended(last, year)._replace(last_year=None if (self.last_year or last) >= last - 5 else self.last_year)
 
     def _until(self, year: int) -> Any:
         shorter = super()._until(year)

@@ -1,0 +1,95 @@
+"""What advice starts from: parameter values, the last year with known catches, and a catch split."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from .._runtime import on_accelerator
+from ..errors import require, unknown
+from ..inference import Fit, Posterior, evaluate
+from ..model import Model, Problem
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Parameter `vectors` and their `outputs`, each with a row for each draw."""
+
+    problem: Problem
+    vectors: np.ndarray
+    outputs: dict[str, np.ndarray]
+    last_year: int
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, source: Any, draws: int) -> "Basis":
+        """A fit or a model gives the same values in every draw."""
+        require(isinstance(draws, int | np.integer) and 1 <= draws <= 1_000_000, "draws must be from 1 to a million.")
+        if isinstance(source, Basis):
+            return source
+        require(isinstance(source, Fit | Posterior | Model), f"this needs a fit, a posterior or a model, not a {type(source).__name__}.")
+        result = evaluate(source) if isinstance(source, Model) else source
+        problem = result.model._problem
+        require(problem.layout.fleets, f"a {type(result.model).__name__} has no fishery to project.")
+        if isinstance(result, Posterior):
+            vectors, outputs = result._flat("vector", draws), result._flat("outputs", draws)
+        else:
+            vectors, outputs = (np.tile(each, (draws, 1)) for each in (result._vector, result._outputs))
+        doubtful = not result.converged and not isinstance(source, Model)
+        notes = (f"This rests on a {type(result).__name__.lower()} that did not converge.",) * doubtful
+        catalogue = result.fit._catalogue if isinstance(result, Posterior) else result._catalogue
+        return cls(problem, vectors, catalogue.unpack(outputs), problem.layout.years[-1], notes)
+
+    @property
+    def fleets(self) -> tuple[str, ...]:
+        return self.problem.layout.fleets
+
+    @property
+    def last(self) -> int:
+        return self.last_year - self.problem.layout.years[0]
+
+    def history(self, name: str) -> np.ndarray:
+        """An output by (draw, year). A production model's spawning biomass is its biomass."""
+        return self.outputs[name if name in self.outputs else "biomass"][:, : self.last + 1]  # type: ignore[no-any-return]
+
+    def by_fleet(self, values: Mapping[str, Any] | None, name: str, years: int | None = None) -> np.ndarray:
+        """Shape (fleet,), or (year, fleet) if a fleet's value may be a list by year."""
+        require(isinstance(values, Mapping | None), f"{name} must be a dict by fleet.")
+        table = np.zeros((years or 1, len(self.fleets)))
+        for fleet, value in (values or {}).items():
+            require(fleet in self.fleets, f"{name}: {unknown('fleet', fleet, self.fleets)}")
+            table[:, self.fleets.index(fleet)] = amounts(value, f"{name}['{fleet}']", years)
+        return table if years else table[0]
+
+    def split(self, split: Mapping[str, float] | None, without: Any = ()) -> np.ndarray:
+        """Shares of the catch, shape (fleet,); by default those of the latest year with a catch."""
+        if split is None:
+            catch = self.problem.inputs.data["catch"][: self.last + 1] * ~np.isin(self.fleets, list(without))
+            require(catch.any() or len(self.fleets) == 1, "there is no past catch to take a split from. Give `split`.")
+            shares = catch[catch.any(1)][-1] if catch.any() else np.ones(1)
+        else:
+            shares = self.by_fleet(split, "split")
+            require(not set(split) & set(without), "a fleet cannot be in both `split` and `fixed`.")
+            total = shares.sum()
+            require(
+                abs(total - 1) < 0.011 or total > 2,
+                f"the shares in `split` sum to {total:g}. Give shares that sum to 1, or tonnages.",
+            )
+        return shares / shares.sum()  # type: ignore[no-any-return]
+
+
+def amounts(value: Any, name: str, years: int | None) -> np.ndarray:
+    """A number, or one for each year, that is finite and not negative."""
+    array = np.asarray(value)
+    require(
+        array.dtype.kind in "iuf" and array.shape in ((), (years,)) and np.all(np.isfinite(array) & (array >= 0)),
+        f"{name} must be a number of zero or more" + (f", or {years} of them, one for each year." if years else "."),
+    )
+    return array.astype(float)
+
+
+def over_draws(function: Callable[..., Any], *batches: Any) -> Any:
+    """On a CPU one draw at a time stays in the cache and is quicker than `vmap`."""
+    return jax.vmap(function)(*batches) if on_accelerator() else jax.lax.map(lambda each: function(*each), batches)

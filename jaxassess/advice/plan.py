@@ -1,0 +1,53 @@
+"""The `[advice]` table of a model file."""
+
+from dataclasses import KW_ONLY
+from typing import Any
+
+import numpy as np
+
+from ..errors import Findings
+from ..model import Plan, Problem
+from ..parameters import NonNegative
+from .basis import Basis
+from .recruits import FutureRecruitment
+from .rules import CatchAdvice, CatchRule
+
+
+class Advice(Plan):
+    """The advice that `jaxassess run` gives. The arguments after `rule` are those of `project`.
+
+    Args:
+        rule: `CCAMLRRule` or `FalklandsRule`; without one there is no catch limit.
+        msy: Have `jaxassess fit` report reference points too, as `jaxassess run` always does.
+    """
+
+    rule: CatchRule | None = None
+    split: dict[str, NonNegative] | None = None
+    _: KW_ONLY
+    fixed: dict[str, NonNegative] | None = None
+    recruitment: FutureRecruitment | None = None
+    draws: int = 1000
+    msy: bool = False
+
+    def _check(self, problem: Problem, findings: Findings) -> None:
+        basis = Basis(problem, np.zeros(0), {}, problem.layout.years[-1])
+        with findings.collecting("advice"):
+            basis.by_fleet(self.fixed, "fixed")
+            basis.split(self.split, self.fixed or ())
+
+    def _equilibrium_split(self, problem: Problem, advised: CatchAdvice | None = None) -> dict[str, float] | None:
+        """The whole catch's split, for reference points."""
+        if not self.fixed:
+            return self.split
+        basis = Basis(problem, np.zeros(0), {}, problem.layout.years[-1])
+        shares = basis.split(self.split, self.fixed)
+        current = getattr(self.rule, "current_catch", None) or (advised and advised.catch_limit_t - sum(self.fixed.values()))
+        current = current or problem.inputs.data["catch"][-1][shares > 0].sum()
+        catch = basis.by_fleet(self.fixed, "fixed") + max(current, 0) * shares
+        return dict(zip(basis.fleets, catch / catch.sum(), strict=True))
+
+    def catch_limit(self, result: Any, seed: int = 0) -> CatchAdvice | None:
+        """The rule's advice from a fit or a posterior."""
+        if self.rule is None:
+            return None
+        return self.rule.catch_limit(result, self.split, fixed=self.fixed, recruitment=self.recruitment, draws=self.draws, seed=seed)

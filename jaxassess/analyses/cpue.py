@@ -1,0 +1,268 @@
+"""CPUE standardisation by generalised linear mixed models."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from numpyro import distributions as dist
+from scipy.sparse.linalg import lsqr
+
+from .._runtime import progress_bar
+from ..errors import Findings, InputError, require
+from ..inference import Fit, fit
+from ..model import Output
+from ..observations import Samples
+from ..parameters import Component, Estimate, Positive, Real
+from ..tables import Column, Records, Schema
+from .formulas import Formula, by_row, design, parse
+from .records_model import RecordsModel
+
+HAULS = Schema((Column("year", "year", aliases=("season",)),), keep_others=True)
+_LARGEST_GRID = 2_000_000
+
+
+class RandomLevels(Component):
+    """Normal effects, one for each level of a grouping."""
+
+    values: Real
+    sd: Positive
+
+    _spread_fields: ClassVar[dict[str, str]] = {"values": "sd"}
+
+
+class Predictor(Component):
+    """A linear predictor."""
+
+    coefficients: Real
+    effects: dict[str, RandomLevels]
+
+    def __call__(self, rows: Samples) -> jax.Array:
+        columns, values = rows["design"]
+        total = sum(self.coefficients[column] * value for column, value in zip(columns, values, strict=True))
+        # A level that was never seen points at the appended zero, the effects' mean.
+        return total + sum(jnp.append(each.values, 0.0)[level] for each, level in zip(self.effects.values(), rows["levels"], strict=True))  # type: ignore[no-any-return]
+
+
+class Hurdle(eqx.Module):
+    """Zero, or with the chance given by `logit` a draw from `positive`."""
+
+    logit: jax.Array
+    positive: Any
+
+    @property
+    def mean(self) -> jax.Array:
+        return jax.nn.sigmoid(self.logit) * self.positive.mean  # type: ignore[no-any-return]
+
+    @property
+    def variance(self) -> jax.Array:
+        return jax.nn.sigmoid(self.logit) * (self.positive.variance + self.positive.mean**2) - self.mean**2  # type: ignore[no-any-return]
+
+    def log_prob(self, value: Any) -> jax.Array:
+        caught = jax.nn.log_sigmoid(self.logit) + self.positive.log_prob(jnp.where(value > 0, value, 1.0))
+        return jnp.where(value > 0, caught, jax.nn.log_sigmoid(-self.logit))
+
+    def cdf_bounds(self, value: Any) -> tuple[jax.Array, jax.Array]:
+        upper = 1 - jax.nn.sigmoid(self.logit) * (1 - (value > 0) * self.positive.cdf(jnp.where(value > 0, value, 1.0)))
+        return (value > 0) * upper, upper
+
+    def sample(self, key: jax.Array) -> jax.Array:
+        presence, amount = jax.random.split(key)
+        return jax.random.bernoulli(presence, jax.nn.sigmoid(self.logit)) * self.positive.sample(amount)  # type: ignore[no-any-return]
+
+
+class _Design(NamedTuple):
+    formula: Formula
+    frame: pd.DataFrame
+    matrix: Any
+    levels: dict[str, pd.Index]
+
+
+def _level_names(frame: pd.DataFrame, group: list[str]) -> pd.Series:
+    names = frame[group[0]].astype(str)
+    for column in group[1:]:
+        names = names + ":" + frame[column].astype(str)
+    return names
+
+
+class CPUEModel(RecordsModel):
+    """A standardised index from hauls, by predicting and then aggregating. `cpue_index` gives it as a table.
+
+    CPUE is predicted for each year and each combination of the `density` columns, with other covariates at
+    their commonest level or median, and averaged over those combinations.
+
+    Args:
+        data: A row for each haul, with year and the formula's columns.
+        formula: Such as "cpue ~ year + month + cr(depth, df=4) + (1 | year:area)". Smooth terms are
+            regression splines (`cr`, `bs`) or `poly`; `(1 | ...)` is a random effect. The link is the log.
+        family: "lognormal" or "gamma", or either with "delta_" before it to model zeros by a logistic
+            regression with the same terms.
+        factors: Numeric columns to treat as categories. Year and text columns always are.
+        density: Columns, such as area, that describe where the fish are rather than how they are caught.
+    """
+
+    data: Annotated[Any, HAULS]
+    formula: str
+    family: Literal["lognormal", "gamma", "delta_lognormal", "delta_gamma"] = "lognormal"
+    _: KW_ONLY
+    factors: tuple[str, ...] = ()
+    density: tuple[str, ...] = ()
+    cv: Positive = Estimate(0.5)
+    positive: Predictor | None = None
+    presence: Predictor | None = None
+
+    def _frame(self, table: Records, columns: Sequence[str]) -> pd.DataFrame:
+        findings, frame = Findings(), pd.DataFrame(table.columns)
+        for name in columns:
+            require(name in frame, f"{table.source} has no column '{name}'.")
+            table.reject(findings, ~table.has(name), lambda _, name=name: f"{name} is missing. Fill it in or delete the row.")  # type: ignore[misc]
+        findings.raise_problems()
+        for name in frame.columns.intersection(["year", *self.factors, *self.density]):
+            if pd.api.types.is_numeric_dtype(frame[name]):
+                frame[name] = frame[name].map(lambda value: f"{value:.12g}")
+        return frame
+
+    def _design(self) -> _Design:
+        findings = Findings()
+        with findings.collecting("formula"):
+            formula = parse(self.formula, list(self.data.columns))
+        findings.raise_problems()
+        frame = self._frame(self.data, [formula.response, *formula.columns, *self.factors, *self.density])
+        require(pd.api.types.is_numeric_dtype(frame[formula.response]), f"{self.data.source}: {formula.response} must hold only numbers.")
+        levels = {":".join(group): pd.Index(_level_names(frame, group).unique()).sort_values() for group in formula.groups}
+        return _Design(formula, frame, design(formula.fixed, frame), levels)
+
+    def _complete(self) -> None:
+        super()._complete()
+        formula, frame, matrix, levels = self._design()
+        response, labels = frame[formula.response].to_numpy(), tuple(matrix.model_spec.column_names)
+
+        def predictor(given: Predictor | None, start: Any) -> Predictor:
+            """What was given stays for as long as it still matches the formula and the data."""
+            size = lambda value: np.size(getattr(value, "start", value))  # noqa: E731
+            if given and size(given.coefficients) == len(labels) and {name: size(each.values) for name, each in given.effects.items()} == {name: len(each) for name, each in levels.items()}:
+                return given
+            effects = {name: RandomLevels(Estimate(np.zeros(len(each)), random=True, labels=tuple(each)), Estimate(0.3, 1e-4)) for name, each in levels.items()}
+            return Predictor(Estimate(start(), labels=labels), effects)
+
+        self._assign(
+            positive=predictor(self.positive, lambda: lsqr(matrix.tocsr()[response > 0], np.log(response[response > 0]))[0]),
+            presence=predictor(self.presence, lambda: np.zeros(len(labels))) if self.family.startswith("delta") else None,
+        )
+
+    def _rows(self, own: _Design, frame: pd.DataFrame) -> dict[str, Any]:
+        matrix = own.matrix if frame is own.frame else design(own.matrix.model_spec, frame)
+        levels = [each.get_indexer(_level_names(frame, group)) for each, group in zip(own.levels.values(), own.formula.groups, strict=True)]
+        return {"design": by_row(matrix), "levels": levels}
+
+    def _read(self, findings: Findings) -> dict[str, Samples]:
+        own, table = self._design(), self.data
+        frame, response = own.frame, table[own.formula.response]
+        table.reject(findings, response < 0, lambda _: f"{own.formula.response} is negative. Correct the row.")
+        if not self.presence:
+            table.reject(findings, response == 0, lambda _: f"{own.formula.response} is zero, which a {self.family} cannot be. Use a delta family, or delete the row.")
+        for name in own.formula.columns:
+            if pd.api.types.is_numeric_dtype(frame[name]) and 2 < frame[name].nunique() <= 60 and (frame[name] % 1 == 0).all():
+                findings.note(f"'{name}' is fitted as a number. If it is a category, list it in `factors`.")
+        years = np.unique(table["year"])
+        grid = frame[list(self.density)].drop_duplicates() if self.density else pd.DataFrame(index=[0])
+        require(len(grid) * len(years) <= _LARGEST_GRID, "`density` has too many combinations. It should name categories such as area.")
+        grid = pd.DataFrame({"year": years.astype(str)}).merge(grid, how="cross")
+        for name in set(own.formula.columns) - set(grid):
+            grid[name] = frame[name].median() if pd.api.types.is_numeric_dtype(frame[name]) else frame[name].mode()[0]
+        for group in own.formula.groups:
+            if not set(group) <= {"year", *self.density} and "year" in group:
+                raise InputError(f"the random effect {':'.join(group)} changes with year, so list its other columns in `density`.")
+        rows = self._rows(own, grid)
+        # Random effects of how fish are caught, such as vessel, take their mean.
+        rows["levels"] = [level if set(group) <= {"year", *self.density} else 0 * level - 1 for level, group in zip(rows["levels"], own.formula.groups, strict=True)]
+        return {
+            "records": Samples({"year": table["year"]}, observed=response, **self._rows(own, frame)),
+            "model": Samples(index_years=tuple(years.tolist()), **rows),
+        }
+
+    def _distribution(self, part: str, samples: Samples) -> Any:
+        predicted = self.positive(samples)  # type: ignore[misc]
+        if self.family.endswith("gamma"):
+            positive: Any = dist.Gamma(self.cv**-2, jnp.exp(-predicted) / self.cv**2, validate_args=False)
+        else:
+            positive = dist.LogNormal(predicted, jnp.sqrt(jnp.log1p(self.cv**2)), validate_args=False)
+        return Hurdle(self.presence(samples), positive) if self.presence else positive
+
+    def _process(self, data: Samples, trajectory: Any) -> dict[str, Any]:
+        effects = [each for predictor in (self.positive, self.presence) if predictor for each in predictor.effects.values()]
+        return {"random_effects": -sum(jax.scipy.stats.norm.logpdf(each.values, 0, each.sd).sum() for each in effects)} if effects else {}
+
+    def _outputs(self, data: Samples, trajectory: Any) -> dict[str, Output]:
+        years = data["index_years"]
+        return {"index": Output(self._distribution("records", data).mean.reshape(len(years), -1).mean(1), year=years)}
+
+    def _rebuilt(self, samples: Mapping[str, Samples], drawn: Mapping[str, np.ndarray]) -> dict[str, Records]:
+        return {"data": self.data.replace(**{self.formula.partition("~")[0].strip(): drawn["records"]})}
+
+
+def predict(result: Fit, table: Records) -> np.ndarray:
+    """The mean response for each row of another table."""
+    model: Any = result.model
+    own = model._design()
+    return np.asarray(result.estimated._distribution("records", Samples(**model._rows(own, model._frame(table, own.formula.columns)))).mean)
+
+
+def cpue_index(result: Fit) -> pd.DataFrame:
+    """year, value and cv from a fitted `CPUEModel`; the table that an `Index` takes."""
+    require(isinstance(result.model, CPUEModel), "cpue_index needs the fit of a CPUEModel.")
+    require(result.converged, f"the standardisation is unsound. {result.verdict}")
+    table = result.quantities
+    return pd.DataFrame({"year": table["year"].astype(int), "value": table["estimate"], "cv": table["standard_error"] / table["estimate"]})
+
+
+def cpue_influence(result: Fit) -> pd.DataFrame:
+    """Each term's influence on unstandardised CPUE, by year (Bentley and others 2012).
+
+    It is exp of the term's mean over the year's hauls, less its mean over all. For a delta model it is that
+    on the positive catches.
+    """
+    require(isinstance(result.model, CPUEModel), "cpue_influence needs the fit of a CPUEModel.")
+    model: Any = result.model
+    matrix, coefficients = model._design().matrix, result.estimated.positive.coefficients
+    tables = []
+    for term, columns in matrix.model_spec.term_indices.items():
+        if str(term) not in ("1", "year"):
+            effect = pd.Series(matrix.tocsc()[:, columns] @ coefficients[columns])
+            by_year = np.exp(effect.groupby(model.data["year"]).mean() - effect.mean())
+            tables.append(pd.DataFrame({"term": str(term), "year": by_year.index, "influence": by_year.to_numpy()}))
+    require(tables, "the formula has no terms but year, so nothing has influence.")
+    return pd.concat(tables, ignore_index=True)
+
+
+def select_terms(model: CPUEModel, candidates: Sequence[str], threshold: float = 0.005, progress: bool = True) -> tuple[Fit, pd.DataFrame]:
+    """Add the best of `candidates` to the formula, for as long as it raises pseudo-R2 by `threshold`.
+
+    Pseudo-R2 is 1 - exp(2 (objective - null objective)/n). Returns the last fit, and a row for every term
+    tried: step, term, pseudo_r2, gain, converged and added.
+    """
+
+    def fitted(formula: str) -> Fit:
+        advance()
+        return fit(model._replace(formula=formula, positive=None, presence=None))
+
+    def pseudo_r2(each: Fit) -> float:
+        return float(-np.expm1(2 * (each.objective - null.objective) / len(model.data)))
+
+    rows, remaining = [], list(candidates)
+    with progress_bar("Selecting terms", None, progress) as advance:
+        null, best = fitted(model.formula.partition("~")[0] + "~ 1"), fitted(model.formula)
+        for step in range(1, len(candidates) + 1):
+            trials = {term: fitted(f"{best.model.formula} + {term}") for term in remaining}  # type: ignore[attr-defined]
+            gains = {term: pseudo_r2(each) - pseudo_r2(best) for term, each in trials.items()}
+            chosen = max((term for term in trials if trials[term].converged and gains[term] >= threshold), key=gains.__getitem__, default=None)
+            rows += [(step, term, pseudo_r2(each), gains[term], each.converged, term == chosen) for term, each in trials.items()]
+            if chosen is None:
+                break
+            best = trials[chosen]
+            remaining.remove(chosen)
+    return best, pd.DataFrame(rows, columns=["step", "term", "pseudo_r2", "gain", "converged", "added"])

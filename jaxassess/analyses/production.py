@@ -1,0 +1,208 @@
+"""Surplus production models."""
+
+import abc
+from collections.abc import Mapping
+from dataclasses import KW_ONLY
+from typing import Annotated, Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..biology import Deviations
+from ..dynamics import Layout
+from ..dynamics.outlook import Outcome
+from ..errors import Findings, require
+from ..fishery import CATCH, soft_cap
+from ..model import Model, Output
+from ..model.age_structured import catch_matrix, shortfall, shortfall_warnings
+from ..observations import Context, Index, Samples
+from ..parameters import Component, NonNegative, Positive
+
+
+class Production(Component):
+    """Yearly surplus production, with intrinsic rate `r` and carrying capacity `k` in tonnes."""
+
+    r: Positive
+    k: Positive
+
+    @abc.abstractmethod
+    def __call__(self, biomass: Any) -> jax.Array:
+        """Production in tonnes."""
+
+    @abc.abstractmethod
+    def equilibrium(self, harvest_rate: Any) -> jax.Array:
+        """The biomass at which production is `harvest_rate` of it."""
+
+    @property
+    @abc.abstractmethod
+    def biomass_msy(self) -> jax.Array:
+        """The biomass of greatest production."""
+
+
+class Schaefer(Production):
+    """r B (1 - B/k); MSY is r k/4."""
+
+    def __call__(self, biomass: Any) -> jax.Array:
+        return self.r * biomass * (1 - biomass / self.k)
+
+    def equilibrium(self, harvest_rate: Any) -> jax.Array:
+        return self.k * jnp.maximum(1 - harvest_rate / self.r, 0)
+
+    @property
+    def biomass_msy(self) -> jax.Array:
+        return self.k / 2
+
+
+class Fox(Production):
+    """r B ln(k/B); MSY is r k/e."""
+
+    def __call__(self, biomass: Any) -> jax.Array:
+        return self.r * biomass * jnp.log(self.k / biomass)
+
+    def equilibrium(self, harvest_rate: Any) -> jax.Array:
+        return self.k * jnp.exp(-harvest_rate / self.r)
+
+    @property
+    def biomass_msy(self) -> jax.Array:
+        return self.k / np.e
+
+
+class PellaTomlinson(Production):
+    """(r/p) B (1 - (B/k)^p), with p the `exponent`: 1 is Schaefer's curve, and it tends to Fox's at 0."""
+
+    exponent: Positive
+
+    def __call__(self, biomass: Any) -> jax.Array:
+        return -self.r / self.exponent * biomass * jnp.expm1(self.exponent * jnp.log(biomass / self.k))
+
+    def equilibrium(self, harvest_rate: Any) -> jax.Array:
+        return self.k * jnp.maximum(1 - harvest_rate * self.exponent / self.r, 1e-300) ** (1 / self.exponent)
+
+    @property
+    def biomass_msy(self) -> jax.Array:
+        return self.k * (1 + self.exponent) ** (-1 / self.exponent)
+
+
+class ProductionOutlook(eqx.Module):
+    """A biomass at the start of a year; the counterpart of `AgeOutlook`."""
+
+    production: Production
+    state: Any
+
+    @property
+    def ssb0(self) -> Any:
+        return self.production.k
+
+    def step(self, biomass: Any, target: Any, multiplier: Any, by_rate: bool = False) -> tuple[jax.Array, Outcome]:
+        # Growth far above k can be negative; the floor and the cap keep any trial finite.
+        available = biomass * (2 - soft_cap(1 - self.production(biomass) / biomass, 1.8, 1.95))
+        wanted = target * biomass if by_rate else target
+        share = wanted.sum() / available
+        catch = wanted * jnp.where(share > 0.8, soft_cap(share, 0.8, 0.95) / jnp.maximum(share, 0.8), 1.0)
+        each = biomass * jnp.ones_like(catch)
+        return (available - catch.sum()) * multiplier, Outcome(biomass, biomass, 0.0 * biomass, catch, catch / biomass, each, each)
+
+    def per_recruit(self, rates: jax.Array) -> tuple[Outcome, jax.Array]:
+        one = jnp.ones_like(rates)
+        return Outcome(one[0], one[0], one[0], rates, rates, one, one), self.production.equilibrium(rates.sum())
+
+
+class BiomassTrajectory(eqx.Module):
+    """`biomass` at the start of each year and after the last, and the `catch` taken by (year, fleet)."""
+
+    production: Production
+    biomass: jax.Array
+    catch: jax.Array
+    multipliers: jax.Array
+
+    def abundance(self, years: Any, fleet: str | None, step: str | None, time: float | None, units: str) -> jax.Array:
+        return self.biomass[years] + (time or 0) * (self.biomass[years + 1] - self.biomass[years])
+
+    def outlook(self, last: Any) -> ProductionOutlook:
+        return ProductionOutlook(self.production, self.biomass[last + 1])
+
+
+class ProductionModel(Model):
+    """B[y + 1] = (B[y] + production(B[y]) - catch[y]) exp(deviation[y] - sd^2/2), fitted to `Index` data.
+
+    Indices follow the biomass at the start of the year, or `time` through it. A catch above 80% of what is
+    there is cut back smoothly, and penalised as in `Fishing`. Projections treat biomass as spawning biomass.
+
+    Args:
+        production: `Schaefer`, `Fox` or `PellaTomlinson`.
+        catch: Columns year and catch_t, and optionally fleet. Every year needs a row.
+        first_year: By default the first year of the catch.
+        last_year: By default the last.
+        initial_biomass: Tonnes in the first year; by default k.
+        deviations: Process error.
+    """
+
+    production: Production
+    catch: Annotated[Any, CATCH]
+    _: KW_ONLY
+    first_year: int | None = None
+    last_year: int | None = None
+    initial_biomass: Positive | None = None
+    deviations: Deviations | None = None
+    shortfall_penalty: NonNegative = 1000.0
+
+    def _prepare(self, findings: Findings, until: float) -> tuple[Samples, Context]:
+        table = self.catch
+        require(len(table), f"{table.source} has no rows.")
+        years = range(self.first_year or table["year"].min(), (self.last_year or table["year"].max()) + 1)
+        require(1 < len(years) <= 2000, "the model needs from 2 to 2,000 years.")
+        fleets = tuple({name.casefold(): name for name in reversed(table["fleet"].tolist()) if name}.values())[::-1] or ("all",)
+        layout = Layout(years, fleets=fleets)
+        if missing := sorted(set(years) - set(table["year"])):
+            findings.error(f"{table.source}: has no row for {', '.join(map(str, missing[:10]))}. Add one, with zero if there was no catch.")
+        if self.deviations and not (self.deviations.first_year in years and self.deviations.last_year in years and not self.deviations.areas):
+            findings.error(f"deviations must lie within {years[0]}-{years[-1]}, and not be by area.")
+        for name, observation in self.observations.items():
+            require(isinstance(observation, Index) and observation.units == "biomass", f"observations.{name}: a production model fits indices of biomass only.")
+        catch = catch_matrix(table, layout, findings)
+        data = Samples(layout=layout, catch=catch, until=np.array(float(until)), imposed=np.full(len(years), np.nan))
+        return data, Context(layout, findings, until, catch, self)
+
+    def _trajectory(self, data: Samples) -> BiomassTrajectory:
+        years = data["layout"].years
+        multipliers = jnp.ones(len(years))
+        if self.deviations:
+            multipliers = multipliers.at[self.deviations.years - years[0]].set(self.deviations.multipliers(data["until"])[:, 0])
+        multipliers = jnp.where(jnp.isnan(data["imposed"]), multipliers, data["imposed"])
+        outlook = ProductionOutlook(self.production, self.production.k if self.initial_biomass is None else self.initial_biomass)
+        final, outcomes = jax.lax.scan(lambda biomass, drivers: outlook.step(biomass, *drivers), outlook.state, (data["catch"], multipliers))
+        return BiomassTrajectory(self.production, jnp.append(outcomes.biomass, final), outcomes.catch, multipliers)
+
+    def _process(self, data: Samples, trajectory: BiomassTrajectory) -> dict[str, Any]:
+        terms = {"process": -self.deviations.log_density(data["until"])} if self.deviations else {}
+        penalty = shortfall(trajectory.catch, data["catch"], data)
+        return terms | {"catch_shortfall": self.shortfall_penalty * penalty}
+
+    def _outputs(self, data: Samples, trajectory: BiomassTrajectory) -> dict[str, Output]:
+        production, biomass, catch = self.production, trajectory.biomass[:-1], trajectory.catch.sum(1)
+        msy = production(production.biomass_msy)
+        constants = {"k": production.k, "msy": msy, "biomass_msy": production.biomass_msy, "harvest_rate_msy": msy / production.biomass_msy}
+        series = {
+            "biomass": biomass,
+            "depletion": biomass / production.k,
+            "harvest_rate": catch / biomass,
+            "biomass_over_msy": biomass / msy,
+            "catch": catch,
+            "catch_shortfall": data["catch"].sum(1) - catch,
+        }
+        series |= {"recruitment_multiplier": trajectory.multipliers} if self.deviations else {}
+        return {name: Output(value) for name, value in constants.items()} | {name: Output(values, year=data["layout"].years) for name, values in series.items()}
+
+    def _warnings(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
+        return shortfall_warnings(outputs, self._problem.layout.years[0])
+
+    def _variation(self) -> tuple[Deviations, ...]:
+        return (self.deviations,) if self.deviations else ()
+
+    def _cut(self, year: int) -> dict[str, Any]:
+        return {"last_year": year, "catch": self.catch.take(self.catch["year"] <= year)}
+
+    def _extend(self, year: int, variation: bool) -> dict[str, Any]:
+        return {"last_year": year, "deviations": self.deviations._extended(year) if self.deviations and variation else self.deviations}

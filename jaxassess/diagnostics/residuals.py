@@ -1,0 +1,129 @@
+"""Residuals and predictive checks, from each observation's own distribution."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from numpyro import distributions as dist
+
+from .._runtime import in_threads
+from ..distributions import CountDistribution, RobustBinomial
+from ..inference import Fit, Posterior
+from ..model import Problem
+from ..model.base import random_key
+from ..model.problem import distributions
+from ..model.program import Inputs
+
+
+def _moments(inputs: Inputs, vector: Any) -> dict[str, Any]:
+    return {name: (each, observed, each.mean, each.variance) for name, (each, observed) in distributions(inputs, vector).items()}
+
+
+def moments(problem: Problem, vector: np.ndarray) -> dict[str, Any]:
+    """For each observation: its distribution, and the observed values with their mean and variance."""
+    return jax.tree.map(np.asarray, problem.call(_moments, vector))  # type: ignore[no-any-return]
+
+
+def _sequential(counts: np.ndarray, distribution: CountDistribution) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell given the cells before it is binomial, or beta-binomial. The last has no freedom."""
+    from scipy import stats
+
+    whole = np.diff(np.round(np.cumsum(counts, 1) + 1e-9), prepend=0)
+    trials = whole.sum(1, keepdims=True) - np.cumsum(whole, 1) + whole
+    share = np.asarray(distribution.probabilities)
+    later = np.cumsum(share[:, ::-1], 1)[:, ::-1] - share
+    free = (trials > 0) & (share > 0) & (later > 1e-14)
+    bounds = np.full((2, *counts.shape), np.nan)
+    spread = np.broadcast_to(0.0 if distribution.phi is None else np.asarray(distribution.spread)[:, None], counts.shape)
+    plain, mixed = free & (spread < 1e-9), free & (spread >= 1e-9)
+    for side, value in enumerate((whole - 1, whole)):
+        bounds[side, plain] = stats.binom.cdf(value[plain], trials[plain], (share / (share + later + 1e-300))[plain])
+        bounds[side, mixed] = _beta_binomial_cdf(value[mixed], trials[mixed], share[mixed] / spread[mixed], later[mixed] / spread[mixed])
+    return bounds[0], bounds[1]
+
+
+def _beta_binomial_cdf(value: np.ndarray, trials: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """SciPy's own sums one cell at a time, which takes seconds for a tag table."""
+    from scipy import stats
+
+    terms = (value + 1).astype(int)
+    cell = np.repeat(np.arange(len(value)), terms)
+    count = np.arange(len(cell)) - (np.cumsum(terms) - terms)[cell]
+    return np.bincount(cell, stats.betabinom.pmf(count, trials[cell], a[cell], b[cell]), len(value))
+
+
+def _cdf_bounds(distribution: Any, observed: np.ndarray) -> tuple[Any, Any]:
+    """The distribution function just below and at each observed value."""
+    from scipy import stats
+
+    distribution = distribution.base_dist if isinstance(distribution, dist.MaskedDistribution) else distribution
+    if isinstance(distribution, CountDistribution):
+        return _sequential(observed, distribution)
+    if isinstance(distribution, RobustBinomial):
+        law = stats.binom(np.round(distribution.trials), np.clip(distribution.probability, 0, 1))
+    elif isinstance(distribution, dist.Poisson):
+        law = stats.poisson(distribution.rate)
+    elif isinstance(distribution, dist.GammaPoisson):
+        law = stats.nbinom(distribution.concentration, distribution.rate / (1 + distribution.rate))
+    elif hasattr(distribution, "cdf_bounds"):
+        return distribution.cdf_bounds(observed)  # type: ignore[no-any-return]
+    else:
+        try:
+            return (np.asarray(distribution.cdf(observed)),) * 2
+        except (AttributeError, NotImplementedError):
+            return np.nan, np.nan
+    return law.cdf(np.round(observed) - 1), law.cdf(np.round(observed))
+
+
+def residuals(fit: Fit, seed: int = 0) -> pd.DataFrame:
+    """A row for each observed cell: observation, its labels, observed, expected, sd, pearson and quantile.
+
+    `pearson` is (observed - expected)/sd. `quantile` is the one-step-ahead residual (Trijoulet and others
+    2023): each cell is judged given the cells before it in its sample, and counts are randomised with
+    `seed`, so that under the true model the residuals are independent and standard normal. Fractional
+    counts are rounded first. A cell with no freedom left, such as the last, has none.
+    """
+    from scipy.special import ndtri
+
+    problem, random = fit.model._problem, np.random.default_rng(seed)
+    found, tables = moments(problem, fit._vector), []
+    for name in fit.model.observations:
+        distribution, observed, mean, variance = found[name]
+        low, high = _cdf_bounds(distribution, observed)
+        uniform = np.clip(low + (high - low) * random.uniform(size=observed.shape), 1e-15, 1 - 1e-15)
+        sd = np.sqrt(np.maximum(variance, 0))
+        pearson = (observed - mean) / np.where(sd > 0, sd, np.nan)
+        table = problem.cells(name, observed=observed, expected=mean, sd=sd, pearson=pearson, quantile=ndtri(uniform))
+        tables.append(table.assign(observation=name))
+    values = ["observed", "expected", "sd", "pearson", "quantile"]
+    table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["observation", *values])
+    return table[["observation", *table.columns.drop(["observation", *values]), *values]]
+
+
+def _discrepancies(inputs: Inputs, vector: Any, key: jax.Array) -> jax.Array:
+    rows = []
+    for index, (distribution, observed) in enumerate(distributions(inputs, vector).values()):
+        # The Freeman-Tukey statistic is steady where expected counts are small, unlike chi-squared.
+        replicated = distribution.sample(jax.random.fold_in(key, index))
+        rows.append([jnp.sum((jnp.sqrt(abs(each)) - jnp.sqrt(abs(distribution.mean))) ** 2) for each in (observed, replicated)])
+    return jnp.array(rows)
+
+
+def predictive_check(result: Posterior | Fit, draws: int = 200, seed: int = 0) -> pd.DataFrame:
+    """The Freeman-Tukey discrepancy, sum (sqrt(y) - sqrt(mean))^2, of each data set and of its replicates.
+
+    There is a row for each observation and draw: observed, replicated, and the observation's p_value, the
+    share of draws whose replicate is the worse. One near 0 means more scatter than the model allows.
+    """
+    problem, key = result.model._problem, random_key(seed)
+    vectors = result._flat("vector", draws) if isinstance(result, Posterior) else [result._vector] * draws
+    values = np.array(in_threads(lambda draw: problem.call(_discrepancies, vectors[draw], jax.random.fold_in(key, draw)), range(draws)))
+    return pd.concat(
+        [
+            pd.DataFrame({"observation": name, "draw": range(draws), "observed": own[:, 0], "replicated": own[:, 1], "p_value": np.mean(own[:, 1] >= own[:, 0])})
+            for name, own in zip(result.model.observations, values.swapaxes(0, 1), strict=True)
+        ],
+        ignore_index=True,
+    )

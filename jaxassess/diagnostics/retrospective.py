@@ -1,0 +1,94 @@
+"""Peeling back the last years: retrospective patterns and hindcast skill."""
+
+import copy
+import dataclasses
+from collections import OrderedDict
+
+import numpy as np
+import pandas as pd
+
+from .._runtime import in_threads
+from ..errors import require
+from ..inference import Fit
+from ..inference.peeling import masked_search, peel
+from ..observations import Samples
+from . import weighting
+from .refits import attempt, compare
+from .series import series
+
+
+def _last_years(fit: Fit, peels: int) -> list[int]:
+    years = fit.model._problem.layout.years
+    require(1 <= peels < len(years) - 1, f"a model of {len(years)} years allows from 1 to {max(len(years) - 2, 0)} peels.")
+    return [years[-1] - count for count in range(1, peels + 1)]
+
+
+def retrospective(fit: Fit, peels: int = 5, *, reweight: bool = False, progress: bool = True) -> pd.DataFrame:
+    """Fit the model as it would have been with 1 to `peels` fewer years, as a `compare` table.
+
+    Each run is named by its last year, and equals the fit of `model.until(year)`. With `reweight` each
+    peel's data weights are tuned again.
+    """
+    years = _last_years(fit, peels)
+
+    def one(year: int) -> Fit:
+        return weighting.reweight(peel(fit, year), progress=False) if reweight else peel(fit, year)
+
+    fits = in_threads(lambda year: attempt(lambda: one(year)), years, "Retrospective", progress)
+    return compare({years[0] + 1: fit, **dict(zip(years, fits, strict=True))})
+
+
+def mohns_rho(table: pd.DataFrame) -> pd.Series:
+    """Mohn's rho by quantity, from `retrospective`: the mean of (peel - full)/full over converged peels.
+
+    The reference year is each peel's own last year, in which it is compared with the full fit.
+    """
+    names = ["ssb", "depletion", "biomass", "recruitment", "harvest_rate"]
+    table = table[(table["area"] == "") & table["name"].isin(names)].dropna(subset="year")
+    full = table[table["run"] == table["run"].max()]
+    ends = table[(table["run"] == table["year"]) & (table["run"] < table["run"].max()) & table["converged"]]
+    pairs = ends.merge(full, on=["name", "year"], suffixes=("", "_full"))
+    return (pairs["estimate"] / pairs["estimate_full"] - 1).groupby(pairs["name"], sort=False).mean().rename("mohns_rho")
+
+
+def hindcast(fit: Fit, peels: int = 5, *, progress: bool = True) -> pd.DataFrame:
+    """Predict each of the last `peels` years from a fit to the data before it, given that year's catch.
+
+    Each data set is reduced to a yearly number: an index, a mean length or age, or total recaptures. The
+    rows hold observation, fleet, measure, year, observed, predicted, naive (the last value seen) and converged.
+    """
+    whole = fit.model._problem
+
+    def one(year: int) -> pd.DataFrame | None:
+        search = masked_search(fit.model, year, fit)
+        found = attempt(lambda: search.run(standard_errors=False))
+        if not isinstance(found, Fit):
+            return None
+        # The whole design, with anything solved for (such as q) taken from the earlier data alone.
+        samples = OrderedDict(
+            (name, Samples(**each.values | {"used": search.problem.inputs.samples[name]["used"]}))
+            for name, each in whole.inputs.samples.items()
+        )
+        ahead = copy.copy(whole)
+        ahead.inputs = dataclasses.replace(search.problem.inputs, samples=samples)
+        table = series(ahead, found._vector).sort_values("year")
+        table["naive"] = table.groupby(["observation", "fleet"])["observed"].shift()
+        return table[table["year"] == year + 1].assign(converged=found.converged)
+
+    tables = [table for table in in_threads(one, _last_years(fit, peels), "Hindcast", progress) if table is not None]
+    require(tables, "none of the peels could be fitted.")
+    table = pd.concat(tables).dropna(subset="naive").rename(columns={"expected": "predicted"}).drop(columns="sd")
+    return table.sort_values(["observation", "fleet", "year"], ignore_index=True)
+
+
+def mase(table: pd.DataFrame) -> pd.DataFrame:
+    """The mean absolute scaled error of each series in a `hindcast` table; below 1 beats the naive forecast.
+
+    It is mean |observed - predicted| over mean |observed - naive|, on the log scale for an index.
+    """
+    table = table[table["converged"]]
+    values = table[["observed", "predicted", "naive"]]
+    values = values.where(table["measure"] != "index", np.log(values.clip(lower=1e-300)), axis=0)
+    errors = table.assign(model=(values["observed"] - values["predicted"]).abs(), naive=(values["observed"] - values["naive"]).abs())
+    sums = errors.groupby(["observation", "fleet"], as_index=False).agg(years=("year", "size"), model=("model", "sum"), naive=("naive", "sum"))
+    return sums.assign(mase=sums["model"] / sums["naive"]).drop(columns=["model", "naive"])

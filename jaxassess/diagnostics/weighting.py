@@ -1,0 +1,85 @@
+"""Data weights from the scatter of a fit's residuals (Francis 2011)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._runtime import progress_bar
+from ..inference import Fit
+from ..inference import fit as find_mode
+from ..observations import AgeAtLength, Compositions, Multinomial, PetersenTags, RecaptureCounts
+from ..parameters import Estimate, leaves, pick
+from .residuals import moments
+from .series import series
+
+
+def _fixed(value: Any) -> bool:
+    return not any(isinstance(part, Estimate) for _, part, _ in leaves(value))
+
+
+def francis_weights(fit: Fit) -> pd.DataFrame:
+    """Method TA1.8 for each fleet's multinomial compositions: observation, fleet, years, factor and multiplier.
+
+    factor = 1 / var[(observed mean - expected mean) / sqrt(v/N)] over years, where v is the variance of the
+    expected distribution. `multiplier` is the present sample-size multiplier times it. It is NaN for a
+    fleet with under three years.
+    """
+    rows = []
+    for (name, fleet), own in series(fit.model._problem, fit._vector).groupby(["observation", "fleet"], sort=False):
+        observation = fit.model.observations[name]
+        if isinstance(observation, Compositions | AgeAtLength) and isinstance(getattr(observation, "likelihood", Multinomial()), Multinomial):
+            factor = 1 / ((own["observed"] - own["expected"]) / own["sd"]).var() if len(own) > 2 else np.nan
+            present = pick(fit.model.at(fit._vector).observations[name].sample_size_multiplier, name, fleet=fleet)
+            rows.append((name, fleet, len(own), factor, factor * float(present)))
+    return pd.DataFrame(rows, columns=["observation", "fleet", "years", "factor", "multiplier"])
+
+
+def tag_dispersion(fit: Fit) -> pd.DataFrame:
+    """The dispersion of each Petersen or Poisson tag data set: observation, cohorts and dispersion.
+
+    Each release year has var[(O - E)/sqrt(E)] over its recapture years, lengths and ages summed; the
+    dispersion is their geometric mean. Cohorts with one recapture year have no variance, and do not count.
+    """
+    problem, rows = fit.model._problem, []
+    for name, observation in fit.model.observations.items():
+        if isinstance(observation, PetersenTags | RecaptureCounts):
+            _, observed, mean, _ = moments(problem, fit._vector)[name]
+            table = problem.cells(name, observed=observed, expected=mean)
+            table = table.assign(release_year=table.get("release_year", 0)).groupby(["release_year", "year"])[["observed", "expected"]].sum()
+            variances = ((table["observed"] - table["expected"]) / np.sqrt(table["expected"])).groupby("release_year").var().dropna()
+            rows.append((name, len(variances), np.exp(np.log(variances).mean())))
+    return pd.DataFrame(rows, columns=["observation", "cohorts", "dispersion"])
+
+
+def reweight(fit: Fit, rounds: int = 1, *, progress: bool = True) -> Fit:
+    """Set the Francis weights and refit, then set the tag dispersion and refit; `rounds` times over.
+
+    The returned fit's model holds the weights. Weights that are estimated, or cannot be worked out, stay.
+    """
+    with progress_bar("Reweighting", 2 * rounds, progress) as advance:
+        for stage in (_composition_changes, _tag_changes) * rounds:
+            if changes := stage(fit):
+                fit = find_mode(fit.model.set(changes), fit)
+            advance()
+    return fit
+
+
+def _composition_changes(fit: Fit) -> dict[str, Any]:
+    changes = {}
+    for name, own in francis_weights(fit).groupby("observation"):
+        present = fit.model.observations[name].sample_size_multiplier
+        if _fixed(present):
+            changes[f"observations.{name}.sample_size_multiplier"] = {
+                fleet: value if np.isfinite(value) else pick(present, str(name), fleet=fleet)
+                for fleet, value in zip(own["fleet"], own["multiplier"], strict=True)
+            }
+    return changes
+
+
+def _tag_changes(fit: Fit) -> dict[str, Any]:
+    return {
+        f"observations.{row.observation}.dispersion": row.dispersion
+        for row in tag_dispersion(fit).itertuples()
+        if row.dispersion > 0 and _fixed(fit.model.observations[row.observation].dispersion)
+    }

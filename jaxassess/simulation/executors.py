@@ -1,0 +1,123 @@
+"""Running replicates on the local cores, in batches on an accelerator, or on Dask; and keeping them as they finish."""
+
+import json
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._runtime import cores, progress_bar
+from ..errors import InputError, require
+from ..storage import write_json
+from ..storage.model_file import FORMAT_VERSION, check_version
+
+Task = Callable[[Sequence[int]], list[Any]]
+"""From replicates' indices to their results, as plain data."""
+
+
+class Checkpoints:
+    """A folder with a file for each finished replicate. It refuses work with another `identity`."""
+
+    def __init__(self, folder: str | os.PathLike[str], identity: dict[str, Any], values: np.ndarray) -> None:
+        self.folder = Path(folder)
+        manifest, summary = self.folder / "manifest.json", np.append(values.mean(0), values[-1]).tolist()
+        if not manifest.exists():
+            require(not any(self.folder.glob("replicate_*.json")), f"{self.folder} has replicates but no manifest.json. Use another folder.")
+            write_json({"format_version": FORMAT_VERSION, **identity, "values": summary}, manifest)
+        stored = self._read(manifest)
+        require(isinstance(stored, dict), f"{manifest} is damaged. Use another folder.")
+        check_version(stored.get("format_version"), manifest)
+        changed = [name for name in identity if stored.get(name) != identity[name]]
+        if not changed and (len(stored["values"]) != len(summary) or not np.allclose(stored["values"], summary, rtol=1e-4, atol=1e-6)):
+            changed = ["parameter values"]
+        require(
+            not changed,
+            f"{self.folder} holds replicates made with different {' and '.join(changed)}, so it cannot be resumed. "
+            "Use another folder, or delete that one.",
+        )
+
+    @staticmethod
+    def _read(path: Path) -> Any:
+        try:
+            return json.loads(path.read_text(encoding="utf-8"))
+        except (OSError, ValueError):
+            return None
+
+    def _path(self, index: int) -> Path:
+        return self.folder / f"replicate_{index:06d}.json"
+
+    def load(self, index: int) -> Any:
+        """A finished replicate, or None. One that cannot be read is run again."""
+        return self._read(self._path(index))
+
+    def store(self, index: int, result: Any) -> None:
+        write_json(result, self._path(index))
+
+
+def _locally(task: Task, batches: list[list[int]], workers: int) -> Iterator[tuple[list[int], list[Any]]]:
+    pool = ThreadPoolExecutor(workers)
+    try:
+        futures = {pool.submit(task, batch): batch for batch in batches}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+class _Sealed:
+    """Keeps Dask from taking the task apart in search of futures."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+
+
+def _unseal(sealed: _Sealed) -> _Sealed:
+    return sealed
+
+
+def _run_sealed(sealed: _Sealed, batch: list[int]) -> list[Any]:
+    return sealed.task(batch)
+
+
+def _on_dask(task: Task, batches: list[list[int]], client: Any) -> Iterator[tuple[list[int], list[Any]]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("running on a cluster needs Dask. Install jaxassess with its `dask` extra.") from None
+    with ExitStack() as stack:
+        if isinstance(client, str):
+            try:
+                client = stack.enter_context(distributed.Client(client, timeout=20, set_as_default=False))
+            except (OSError, ValueError) as error:
+                raise InputError(f"no Dask scheduler answers at {client} ({error}). Check the address.") from None
+        # The task travels as the result of another, which the scheduler can make again if its worker dies.
+        shared = client.submit(_unseal, _Sealed(task), pure=False)
+        futures = {client.submit(_run_sealed, shared, batch, pure=False): batch for batch in batches}
+        try:
+            for future in distributed.as_completed(futures, loop=client.loop):
+                yield futures.pop(future), future.result()
+        finally:
+            client.cancel(list(futures))
+
+
+def run_replicates(
+    task: Task, count: int, description: str, progress: bool, client: Any = None, checkpoints: Checkpoints | None = None, batch_size: int = 1
+) -> list[Any]:
+    """The results of replicates 0 to `count` - 1, in order."""
+    results = [checkpoints.load(index) if checkpoints else None for index in range(count)]
+    missing = [index for index, result in enumerate(results) if result is None]
+    batches = [missing[start : start + batch_size] for start in range(0, len(missing), batch_size)]
+    with progress_bar(description, count, progress) as advance:
+        advance(count - len(missing))
+        finished = _locally(task, batches, cores() if batch_size == 1 else 1) if client is None else _on_dask(task, batches, client)
+        for batch, outcomes in finished:
+            for index, outcome in zip(batch, outcomes, strict=True):
+                results[index] = outcome
+                if checkpoints:
+                    checkpoints.store(index, outcome)
+            advance(len(batch))
+    return results

@@ -1,0 +1,42 @@
+"""The result of a closed loop."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(repr=False)
+class ClosedLoop:
+    """What a procedure did to the stock.
+
+    Attributes:
+        table: replicate, year, ssb, depletion, limit (as set) and catch (as taken), in tonnes.
+        failed_fits: How many of the procedure's assessments failed, over all replicates.
+    """
+
+    table: pd.DataFrame
+    failed_fits: int = 0
+
+    def _by_replicate(self, name: str) -> np.ndarray:
+        return self.table.pivot(index="replicate", columns="year", values=name).to_numpy()  # type: ignore[no-any-return]
+
+    def summary(self, limit: float = 0.2) -> pd.Series:
+        """risk, mean_catch, catch_variability, final_depletion and failed_fits.
+
+        Risk is the share of replicates whose depletion ever falls below `limit`. Catch variability is the
+        sum of changes in catch from year to year over the sum of catches. Final depletion is the median.
+        """
+        depletion, catch = self._by_replicate("depletion"), self._by_replicate("catch")
+        return pd.Series(
+            {
+                "risk": np.mean(depletion.min(1) < limit),
+                "mean_catch": catch.mean(),
+                "catch_variability": np.mean(abs(np.diff(catch)).sum(1) / np.maximum(catch[:, 1:].sum(1), 1e-300)),
+                "final_depletion": np.median(depletion[:, -1]),
+                "failed_fits": self.failed_fits,
+            }
+        )
+
+    def __repr__(self) -> str:
+        return f"Closed loop of {self.table['replicate'].nunique()} replicates\n{self.summary().to_string(float_format='{:,.3f}'.format)}"

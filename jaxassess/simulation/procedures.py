@@ -1,0 +1,133 @@
+"""Management procedures: from the data seen so far to a catch limit."""
+
+from dataclasses import KW_ONLY
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from ..advice import Status
+from ..advice.rules import CatchRule
+from ..analyses.chapman import tag_biomass
+from ..errors import require, unknown
+from ..model import Model
+from ..parameters import Component, NonNegative, Positive, Proportion, Real
+
+
+class Seen(eqx.Module):
+    """What a procedure is given in the year for which it sets the catch. A procedure is any JAX function of it.
+
+    Attributes:
+        year: That year.
+        last_catch: The limit in force, in tonnes.
+        years: Every year of the loop; the arrays by year follow it.
+        known: Whether each year's data have arrived.
+        catch: Each year's removals.
+        truth: The true `Status`, which a realistic procedure leaves alone.
+    """
+
+    year: Any
+    last_catch: Any
+    years: Any
+    known: Any
+    catch: Any
+    truth: Status
+    _observed: dict[str, Any]
+    _labels: dict[str, dict[str, Any]]
+
+    def _label(self, name: str, label: str) -> Any:
+        require(name in self._observed, unknown("observation", name, self._observed))
+        require(label in self._labels[name], f"the observation '{name}' has no {label.replace('_', ' ')} to use.")
+        return self._labels[name][label]
+
+    def index(self, name: str) -> jax.Array:
+        """An index by year; NaN where there is none."""
+        values = jnp.full(len(self.years), jnp.nan).at[self._label(name, "index_year")].set(self._observed[name])
+        return jnp.where(self.known, values, jnp.nan)
+
+    def releases(self, name: str) -> jax.Array:
+        """Tags released by year."""
+        return self._label(name, "releases") * self.known  # type: ignore[no-any-return]
+
+    def recaptures(self, name: str) -> jax.Array:
+        """Tags recaptured, shape (release year, year)."""
+        cells = (self._label(name, "release_year"), self._label(name, "year"))
+        return jnp.zeros((len(self.years),) * 2).at[cells].add(self._observed[name], mode="drop") * self.known  # type: ignore[no-any-return]
+
+
+def _latest(usable: Any, count: int) -> jax.Array:
+    """Marks the last `count` usable years."""
+    return usable & (jnp.cumsum(usable[::-1])[::-1] <= count)  # type: ignore[no-any-return]
+
+
+class PerfectInformation(Component):
+    """Applies a `rule` of the stock's `Status`, such as a `RampRule`, to the truth."""
+
+    rule: Any
+
+    def __call__(self, seen: Seen) -> jax.Array:
+        return self.rule(seen.truth)  # type: ignore[no-any-return]
+
+
+class CPUERule(Component):
+    """The last limit times 1 + gain (I/target - 1) + trend_gain b.
+
+    I is the mean of the index `observation` over its last `years` values, and b the yearly slope of their logs.
+    """
+
+    observation: str
+    target: Positive
+    gain: Real = 0.5
+    trend_gain: Real = 0.0
+    years: int = 3
+
+    def __call__(self, seen: Seen) -> jax.Array:
+        index = seen.index(self.observation)
+        used = _latest(~jnp.isnan(index), self.years)
+        values, centred = jnp.where(used, index, 1.0), used * (seen.years - jnp.mean(seen.years, where=used))
+        slope = jnp.sum(centred * jnp.log(values)) / jnp.maximum(jnp.sum(centred**2), 1e-9)
+        change = self.gain * (jnp.mean(values, where=used) / self.target - 1) + self.trend_gain * slope
+        return seen.last_catch * jnp.where(used.any(), 1 + change, 1.0)  # type: ignore[no-any-return]
+
+
+class TagRule(Component):
+    """`harvest_rate` times the geometric mean of the last `years` Chapman estimates from the tags in `observation`.
+
+    The other arguments are the procedure's own assumptions, as in `chapman`. With no recaptures the limit stays.
+    """
+
+    observation: str
+    harvest_rate: NonNegative
+    _: KW_ONLY
+    mean_weight: Positive
+    natural_mortality: NonNegative
+    tagging_mortality: Proportion = 0.0
+    shedding: NonNegative = 0.0
+    max_years_at_liberty: int = 3
+    years: int = 5
+
+    def __call__(self, seen: Seen) -> jax.Array:
+        biomass, _, _, recaptured = tag_biomass(
+            seen.releases(self.observation) * (1 - self.tagging_mortality),
+            seen.recaptures(self.observation),
+            seen.catch,
+            self.mean_weight,
+            self.natural_mortality + self.shedding,
+            self.max_years_at_liberty,
+        )
+        used = _latest(seen.known & (recaptured > 0), self.years)
+        mean = jnp.exp(jnp.mean(jnp.log(jnp.where(used, biomass, 1.0)), where=used))
+        return jnp.where(used.any(), self.harvest_rate * mean, seen.last_catch)
+
+
+class Refit(Component):
+    """Fit an assessment to the data so far, and apply `rule` to its mode with `draws` recruitment series.
+
+    `estimator` is by default the operating model's own. Its deviations run on with the data. If a fit
+    fails, the limit stays and the failure is counted.
+    """
+
+    rule: CatchRule
+    estimator: Model | None = None
+    draws: int = 200

@@ -1,0 +1,166 @@
+"""Simulation-estimation studies."""
+
+import hashlib
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from .._runtime import on_accelerator
+from ..errors import InputError, require, unknown
+from ..inference import Fit, Posterior
+from ..inference.batched import approach_together
+from ..inference.fitting import Search
+from ..model import Model
+from ..model.base import random_key
+from ..storage import dump_model
+from .design import redraw_process_error, with_data_of, with_design
+from .executors import Checkpoints, run_replicates
+from .study_result import Study
+
+_USUAL = ("ssb0", "ssb", "depletion", "biomass", "msy")
+_BATCH = 64
+
+
+def _named(model: Model) -> pd.DataFrame:
+    """The name and year of each output for the whole stock, then of each parameter, with its position."""
+    problem = model._problem
+    outputs = problem.program.catalogue.table
+    table = pd.concat([outputs, pd.DataFrame({"name": problem.parameters.names, "area": ""})], ignore_index=True)
+    return table.assign(position=np.arange(len(table)))[table["area"] == ""].drop_duplicates(["name", "year"])
+
+
+@dataclass
+class _Replicates:
+    """A replicate depends on the seed and its index alone."""
+
+    operating: Model
+    vectors: np.ndarray
+    estimators: dict[str, Model]
+    positions: dict[str, tuple[np.ndarray, np.ndarray]]  # Of the quantities, in the operating model and the estimator.
+    process_error: bool
+    seed: int
+    batched: bool
+
+    def _simulate(self, index: int) -> tuple[np.ndarray, Model]:
+        draw, process, sampling = jax.random.split(jax.random.fold_in(random_key(self.seed), index), 3)
+        vector = self.vectors[np.random.default_rng(np.asarray(jax.random.key_data(draw))).integers(len(self.vectors))]
+        if self.process_error:
+            vector = redraw_process_error(self.operating, vector, process)
+        truth = np.append(self.operating._problem.evaluate(vector).outputs, vector)
+        return truth, self.operating.simulate(vector, seed=sampling)
+
+    def __call__(self, indices: Sequence[int]) -> list[Any]:
+        results: list[dict[str, Any]] = []
+        searches = []
+        for index in indices:
+            truth, simulated = self._simulate(index)
+            results.append({})
+            for name, estimator in self.estimators.items():
+                own = results[-1][name] = {"true": truth[self.positions[name][0]].tolist(), "converged": False, "at_bound": []}
+                try:
+                    searches.append((Search(with_data_of(estimator, simulated)._problem), own, self.positions[name][1]))
+                except InputError as error:
+                    own["verdict"] = f"Failed: {error}"
+        if self.batched:
+            approach_together([search for search, _, _ in searches])
+        for search, own, positions in searches:
+            try:
+                fit = search.run()
+            except (InputError, np.linalg.LinAlgError) as error:
+                own["verdict"] = f"Failed: {error}"
+                continue
+            own["estimate"] = np.append(fit._outputs, fit._vector)[positions].tolist()
+            own["standard_error"] = np.append(fit._errors, np.sqrt(np.diag(fit._covariance)))[positions].tolist()
+            own |= {"converged": fit.converged, "at_bound": fit.at_bound, "verdict": fit.verdict}
+        return results
+
+
+def _digest(model: Model) -> str:
+    return hashlib.sha256(dump_model(model._replace(title="", description="", advice=None)).encode()).hexdigest()
+
+
+def simulation_study(
+    operating: Model | Fit | Posterior,
+    estimators: Mapping[str, Model] | None = None,
+    replicates: int = 100,
+    *,
+    process_error: bool = True,
+    design: Mapping[str, Mapping[str, float]] | None = None,
+    quantities: Sequence[str] | None = None,
+    seed: int = 0,
+    folder: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    batched: bool | None = None,
+    progress: bool = True,
+) -> Study:
+    """Simulate data from a known truth, fit each estimator to them, and compare.
+
+    Args:
+        operating: The truth: a model at its start values, a fit, or a posterior (a draw for each replicate).
+        estimators: Models by name; by default the operating model itself. Each starts from its own start
+            values and takes the simulated tables of the observations that it has, up to its last year.
+        replicates: How many data sets to simulate.
+        process_error: Draw recruitment deviations, and other random effects, anew in each replicate.
+        design: New sample sizes by observation, such as {"tags": {"per_tonne": 2}, "ages": {"per_year": 300}}
+            or {"lengths": {"scale": 0.5}}.
+        quantities: The outputs or parameters to record; by default ssb0, ssb, depletion, biomass and msy.
+        seed: A replicate's result depends on this and its index alone.
+        folder: Where to keep replicates as they finish. Running again resumes from it.
+        client: A Dask client, or its scheduler's address.
+        batched: Fit in batches under `vmap`; the default on an accelerator.
+        progress: Show a progress bar.
+    """
+    require(isinstance(operating, Model | Fit | Posterior), "the operating model must be a model, a fit or a posterior.")
+    require(isinstance(replicates, int) and 1 <= replicates <= 1_000_000, "replicates must be from 1 to a million.")
+    random_key(seed)
+    base = operating if isinstance(operating, Model) else operating.model
+    vectors = operating._flat("vector") if isinstance(operating, Posterior) else getattr(operating, "_vector", base._problem.parameters.start)[None]
+    require(estimators is None or (isinstance(estimators, Mapping) and estimators and all(isinstance(each, Model) for each in estimators.values())), "estimators must be a dict of models by name.")
+    estimators = dict(estimators or {"base": base})
+    truth = with_design(base, design or {})
+    true_names = _named(truth)
+    for name in quantities or ():
+        require(name in set(true_names["name"]), unknown("quantity", name, true_names["name"].unique()))
+    usual = _USUAL if true_names["name"].isin(_USUAL).any() else true_names["name"]
+    true_names = true_names[true_names["name"].isin(quantities or usual)]
+    rows = {name: true_names.merge(_named(with_data_of(each, truth)), on=["name", "year"]) for name, each in estimators.items()}
+    positions = {name: (table["position_x"].to_numpy(), table["position_y"].to_numpy()) for name, table in rows.items()}
+
+    batched = on_accelerator() if batched is None else batched
+    task = _Replicates(truth, vectors, estimators, positions, process_error, seed, batched)
+    checkpoints = None
+    if folder is not None:
+        identity = {
+            "operating model": _digest(truth),
+            "estimators": {name: _digest(each) for name, each in estimators.items()},
+            "settings": [seed, process_error, true_names["name"].unique().tolist()],
+        }
+        checkpoints = Checkpoints(folder, identity, vectors)
+    results = run_replicates(task, replicates, "Simulating", progress, client, checkpoints, _BATCH if batched else 1)
+
+    tables, fits = [], []
+    for name, table in rows.items():
+        own = [result[name] for result in results]
+        numbers = {
+            column: np.array([each.get(column, [None] * len(table)) for each in own], dtype=float).ravel()
+            for column in ("true", "estimate", "standard_error")
+        }
+        labels = table[["name", "year"]].iloc[np.tile(np.arange(len(table)), replicates)].reset_index(drop=True)
+        converged = np.repeat([each["converged"] for each in own], len(table))
+        tables.append(labels.assign(estimator=name, replicate=np.repeat(np.arange(replicates), len(table)), **numbers, converged=converged))
+        fits += [(name, index, each["converged"], ", ".join(each["at_bound"]), each["verdict"]) for index, each in enumerate(own)]
+    columns = ["estimator", "replicate", "name", "year", "true", "estimate", "standard_error", "converged"]
+    return Study(
+        table=pd.concat(tables, ignore_index=True)[columns],
+        fits=pd.DataFrame(fits, columns=["estimator", "replicate", "converged", "at_bound", "verdict"]),
+        operating=truth,
+        estimators=estimators,
+        seed=seed,
+        process_error=process_error,
+        _vectors=vectors,
+    )
