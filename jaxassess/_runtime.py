@@ -48,7 +48,10 @@ def on_accelerator() -> bool:
 @functools.cache
 def _compiler_options() -> dict[str, Any]:
     """Plain loops for sums, whose arrays here are too small for a threaded library, and wide vectors."""
-    wanted = {"xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT", "xla_cpu_prefer_vector_width": 512}
+    wanted = {
+        "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+        "xla_cpu_prefer_vector_width": 512,
+    }
     options = {name: value for name, value in wanted.items() if name not in os.environ.get("XLA_FLAGS", "")}
     try:
         jax.jit(lambda: 0).lower().compile(options)

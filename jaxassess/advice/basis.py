@@ -26,10 +26,16 @@ class Basis:
     @classmethod
     def of(cls, source: Any, draws: int) -> "Basis":
         """A fit or a model gives the same values in every draw."""
-        require(isinstance(draws, int | np.integer) and 1 <= draws <= 1_000_000, "draws must be from 1 to a million.")
+        require(
+            isinstance(draws, int | np.integer) and 1 <= draws <= 1_000_000,
+            "draws must be from 1 to a million.",
+        )
         if isinstance(source, Basis):
             return source
-        require(isinstance(source, Fit | Posterior | Model), f"this needs a fit, a posterior or a model, not a {type(source).__name__}.")
+        require(
+            isinstance(source, Fit | Posterior | Model),
+            f"this needs a fit, a posterior or a model, not a {type(source).__name__}.",
+        )
         result = evaluate(source) if isinstance(source, Model) else source
         problem = result.model._problem
         require(problem.layout.fleets, f"a {type(result.model).__name__} has no fishery to project.")
@@ -60,6 +66,9 @@ class Basis:
         table = np.zeros((years or 1, len(self.fleets)))
         for fleet, value in (values or {}).items():
             require(fleet in self.fleets, f"{name}: {unknown('fleet', fleet, self.fleets)}")
+            require(
+                fleet not in self.problem.layout.surveys, f"{name}: {fleet} is a survey, so takes no catch."
+            )
             table[:, self.fleets.index(fleet)] = amounts(value, f"{name}['{fleet}']", years)
         return table if years else table[0]
 
@@ -67,7 +76,10 @@ class Basis:
         """Shares of the catch, shape (fleet,); by default those of the latest year with a catch."""
         if split is None:
             catch = self.problem.inputs.data["catch"][: self.last + 1] * ~np.isin(self.fleets, list(without))
-            require(catch.any() or len(self.fleets) == 1, "there is no past catch to take a split from. Give `split`.")
+            require(
+                catch.any() or len(self.fleets) == 1,
+                "there is no past catch to take a split from. Give `split`.",
+            )
             shares = catch[catch.any(1)][-1] if catch.any() else np.ones(1)
         else:
             shares = self.by_fleet(split, "split")
@@ -84,12 +96,19 @@ def amounts(value: Any, name: str, years: int | None) -> np.ndarray:
     """A number, or one for each year, that is finite and not negative."""
     array = np.asarray(value)
     require(
-        array.dtype.kind in "iuf" and array.shape in ((), (years,)) and np.all(np.isfinite(array) & (array >= 0)),
-        f"{name} must be a number of zero or more" + (f", or {years} of them, one for each year." if years else "."),
+        array.dtype.kind in "iuf"
+        and array.shape in ((), (years,))
+        and np.all(np.isfinite(array) & (array >= 0)),
+        f"{name} must be a number of zero or more"
+        + (f", or {years} of them, one for each year." if years else "."),
     )
     return array.astype(float)
 
 
 def over_draws(function: Callable[..., Any], *batches: Any) -> Any:
     """On a CPU one draw at a time stays in the cache and is quicker than `vmap`."""
-    return jax.vmap(function)(*batches) if on_accelerator() else jax.lax.map(lambda each: function(*each), batches)
+    return (
+        jax.vmap(function)(*batches)
+        if on_accelerator()
+        else jax.lax.map(lambda each: function(*each), batches)
+    )

@@ -29,7 +29,10 @@ class CCAMLRRule(CatchRule):
     reference: Literal["ssb0", "median_ssb0"] = "ssb0"
 
     def _complete(self) -> None:
-        require(all(0 <= each < 1 for each in (self.target, self.limit, self.risk)), "target, limit and risk are shares, from 0 to below 1.")
+        require(
+            all(0 <= each < 1 for each in (self.target, self.limit, self.risk)),
+            "target, limit and risk are shares, from 0 to below 1.",
+        )
 
     def _status(self, projection: Projection) -> np.ndarray:
         reference = projection.ssb0[:, None] if self.reference == "ssb0" else np.median(projection.ssb0)
@@ -41,10 +44,14 @@ class CCAMLRRule(CatchRule):
         lowest = np.sort(status.min(1))[int(self.risk * len(status) + 1e-9)]
         return float(np.median(status[:, -1]) - self.target), float(lowest - self.limit)
 
-    def _advise(self, projector: Projector, split: Mapping[str, float] | None, fixed: Mapping[str, float] | None) -> CatchAdvice:
+    def _advise(
+        self, projector: Projector, split: Mapping[str, float] | None, fixed: Mapping[str, float] | None
+    ) -> CatchAdvice:
         shares, others = projector.basis.split(split, fixed or ()), projector.basis.by_fleet(fixed, "fixed")
         guess = 0.04 * float(np.median(projector.outlooks.ssb0))
-        shared = largest_catch(lambda catch: min(self._margins(projector.constant(others + catch * shares))), guess)
+        shared = largest_catch(
+            lambda catch: min(self._margins(projector.constant(others + catch * shares))), guess
+        )
         catch = others + shared * shares
         projection = projector.constant(catch)
         status, margins = self._status(projection), self._margins(projection)
@@ -53,7 +60,9 @@ class CCAMLRRule(CatchRule):
         reference = "each draw's own SSB0" if self.reference == "ssb0" else "the median SSB0"
         warnings = projection.warnings
         if min(margins) < 0:
-            warnings.append(f"The {binding} condition fails even with {'only the fixed catches' if others.any() else 'no catch'}.")
+            warnings.append(
+                f"The {binding} condition fails even with {'only the fixed catches' if others.any() else 'no catch'}."
+            )
         return CatchAdvice(
             float(catch.sum()) if min(margins) >= 0 else 0.0,
             projector.named(catch),
@@ -86,15 +95,25 @@ class CCAMLRRule(CatchRule):
         return self._advise(Projector(result, self.years, recruitment, draws, seed), split, fixed)
 
     def catch_table(
-        self, result: Any, scenarios: Sequence[Mapping[str, Any]], *, recruitment: Any = None, draws: int = 1000, seed: int = 0
+        self,
+        result: Any,
+        scenarios: Sequence[Mapping[str, Any]],
+        *,
+        recruitment: Any = None,
+        draws: int = 1000,
+        seed: int = 0,
     ) -> pd.DataFrame:
         """Each fleet's catch and the limit, in a row for each scenario: a dict of `split` and optionally `fixed`."""
         projector = Projector(result, self.years, recruitment, draws, seed)
         rows, limits = [], []
         for scenario in scenarios:
-            require(set(scenario) <= {"split", "fixed"}, "a scenario is a dict with the keys 'split' and 'fixed'.")
+            require(
+                set(scenario) <= {"split", "fixed"}, "a scenario is a dict with the keys 'split' and 'fixed'."
+            )
             advice = self._advise(projector, scenario.get("split"), scenario.get("fixed"))
             rows.append(advice.by_fleet)
             limits.append(advice.catch_limit_t)
         table = pd.DataFrame(rows).fillna(0.0)
-        return table[[fleet for fleet in projector.basis.fleets if fleet in table]].assign(catch_limit_t=limits)
+        return table[[fleet for fleet in projector.basis.fleets if fleet in table]].assign(
+            catch_limit_t=limits
+        )

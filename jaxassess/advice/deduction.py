@@ -11,7 +11,11 @@ from ..errors import Findings, require, unknown
 from ..tables import Column, Schema, read_table
 
 CATCH_AT_AGE = Schema(
-    (Column("fleet", "label"), Column("age", "whole", aliases=("age_yr",)), Column("proportion", aliases=("count", "proportion_by_number"))),
+    (
+        Column("fleet", "label"),
+        Column("age", "whole", aliases=("age_yr",)),
+        Column("proportion", aliases=("count", "proportion_by_number")),
+    ),
     key=("fleet", "age"),
     wide=("fleet", "proportion"),
 )
@@ -47,11 +51,22 @@ def bycatch_deduction(
     years = np.arange(max_age)
     ages = table["age"][:, None] + years
     lengths = growth.length(ages)
-    spawning = length_weight(lengths) * maturity(ages if maturity.by == "age" else lengths) * np.exp(-natural_mortality * years)
+    spawning = (
+        length_weight(lengths)
+        * maturity(ages if maturity.by == "age" else lengths)
+        * np.exp(-natural_mortality * years)
+    )
     forgone = np.bincount(fleets, table["proportion"] * np.mean(np.asarray(spawning) * (ages <= max_age), 1))
     per_tonne = forgone / np.bincount(fleets, table["proportion"] * np.asarray(length_weight(lengths[:, 0])))
     tonnes, own = np.array(list(catch.values()), dtype=float), np.array(list(catch)) == target
     multiplier = per_tonne / per_tonne[own]
     deduction = np.where(own, 0.0, tonnes * multiplier)
-    columns = {"catch_t": tonnes, "mean_ssb_t": tonnes * per_tonne, "multiplier": multiplier, "deduction_t": deduction}
-    return pd.DataFrame({"fleet": list(catch), **columns, "allowable_t": np.where(own, msy - deduction.sum(), np.nan)})
+    columns = {
+        "catch_t": tonnes,
+        "mean_ssb_t": tonnes * per_tonne,
+        "multiplier": multiplier,
+        "deduction_t": deduction,
+    }
+    return pd.DataFrame(
+        {"fleet": list(catch), **columns, "allowable_t": np.where(own, msy - deduction.sum(), np.nan)}
+    )

@@ -45,8 +45,14 @@ class FalklandsRule(CatchRule):
     method: str | None = None
 
     def _complete(self) -> None:
-        require(0 <= self.limit <= self.trigger <= self.upper_target <= 1, "limit, trigger and upper_target must rise, from 0 to 1.")
-        require(0 < self.quantile < 1 and self.years_above >= 1, "quantile is between 0 and 1, and years_above at least 1.")
+        require(
+            0 <= self.limit <= self.trigger <= self.upper_target <= 1,
+            "limit, trigger and upper_target must rise, from 0 to 1.",
+        )
+        require(
+            0 < self.quantile < 1 and self.years_above >= 1,
+            "quantile is between 0 and 1, and years_above at least 1.",
+        )
         require(self.method in (None, *_MEASURES), f"method must be one of {', '.join(_MEASURES)}.")
 
     def catch_limit(
@@ -73,10 +79,15 @@ class FalklandsRule(CatchRule):
         history = np.median(basis.history("depletion"), 0)
 
         def path(catch: float) -> np.ndarray:
-            return np.quantile(projector.constant(others + catch * shares).depletion[:, -self.horizon :], self.quantile, 0)  # type: ignore[no-any-return]
+            return np.quantile(
+                projector.constant(others + catch * shares).depletion[:, -self.horizon :], self.quantile, 0
+            )  # type: ignore[no-any-return]
 
         def largest(margin: Callable[[np.ndarray], float]) -> float:
-            return largest_catch(lambda catch: margin(path(catch)), max(current, 0.01 * float(np.median(projector.outlooks.ssb0))))
+            return largest_catch(
+                lambda catch: margin(path(catch)),
+                max(current, 0.01 * float(np.median(projector.outlooks.ssb0))),
+            )
 
         def ratio(measure: str) -> float:
             mix = others + max(current, 1e-9) * shares
@@ -99,7 +110,11 @@ class FalklandsRule(CatchRule):
                 catch = min(largest(lambda future: future[:deadline].max() - self.trigger), current)
                 why = f"none of the three cuts restores {self.trigger:.0%} in time, so the catch is the largest that does, or none"
         elif history[-1] <= self.upper_target:
-            name, catch, why = "target", current, "depletion has risen or is projected to be level, so the catch stays"
+            name, catch, why = (
+                "target",
+                current,
+                "depletion has risen or is projected to be level, so the catch stays",
+            )
             if ratio("depletion") <= 1 and path(current)[-1] < history[-1] - _LEVEL:
                 catch = largest(lambda future: future[-1] - history[-1] + _LEVEL)
                 why = "depletion has not risen and is projected to fall, so the catch is the largest that keeps it level"
@@ -123,11 +138,22 @@ class FalklandsRule(CatchRule):
         )
         projection = projector.constant(others + catch * shares)
         reason = f"Falklands rule: depletion is {history[-1]:.3f}, in the {name} range; {why}."
-        return CatchAdvice(float(catch), projector.named(others + catch * shares), reason, projection, table, projection.warnings)
+        return CatchAdvice(
+            float(catch),
+            projector.named(others + catch * shares),
+            reason,
+            projection,
+            table,
+            projection.warnings,
+        )
 
 
 def _measure(basis: Basis, name: str, catch: np.ndarray) -> float:
-    return median_msy(basis, catch / catch.sum()) if name == "msy" else float(np.median(basis.history(name)[:, -1]))
+    return (
+        median_msy(basis, catch / catch.sum())
+        if name == "msy"
+        else float(np.median(basis.history(name)[:, -1]))
+    )
 
 
 def _previous(basis: Basis, previous: Any) -> Any:
@@ -139,5 +165,13 @@ def _previous(basis: Basis, previous: Any) -> Any:
     year = min(basis.last_year, basis.problem.inputs.data["until"]) - 1
     search = masked_search(basis.problem.model, int(year), basis.vectors[0])
     earlier = search.run(standard_errors=False)
-    require(earlier.converged, "the fit without the last year did not converge. Give the last assessment as `previous`.")
-    return Basis(search.problem, earlier._vector[None], earlier._catalogue.unpack(earlier._outputs[None]), basis.last_year - 1)
+    require(
+        earlier.converged,
+        "the fit without the last year did not converge. Give the last assessment as `previous`.",
+    )
+    return Basis(
+        search.problem,
+        earlier._vector[None],
+        earlier._catalogue.unpack(earlier._outputs[None]),
+        basis.last_year - 1,
+    )

@@ -35,14 +35,15 @@ class Advice(Plan):
             basis.by_fleet(self.fixed, "fixed")
             basis.split(self.split, self.fixed or ())
 
-    def _equilibrium_split(self, problem: Problem, advised: CatchAdvice | None = None) -> dict[str, float] | None:
+    def _equilibrium_split(self, problem: Problem) -> dict[str, float] | None:
         """The whole catch's split, for reference points."""
         if not self.fixed:
             return self.split
         basis = Basis(problem, np.zeros(0), {}, problem.layout.years[-1])
         shares = basis.split(self.split, self.fixed)
-        current = getattr(self.rule, "current_catch", None) or (advised and advised.catch_limit_t - sum(self.fixed.values()))
-        current = current or problem.inputs.data["catch"][-1][shares > 0].sum()
+        current = (
+            getattr(self.rule, "current_catch", None) or problem.inputs.data["catch"][-1][shares > 0].sum()
+        )
         catch = basis.by_fleet(self.fixed, "fixed") + max(current, 0) * shares
         return dict(zip(basis.fleets, catch / catch.sum(), strict=True))
 
@@ -50,4 +51,6 @@ class Advice(Plan):
         """The rule's advice from a fit or a posterior."""
         if self.rule is None:
             return None
-        return self.rule.catch_limit(result, self.split, fixed=self.fixed, recruitment=self.recruitment, draws=self.draws, seed=seed)
+        return self.rule.catch_limit(
+            result, self.split, fixed=self.fixed, recruitment=self.recruitment, draws=self.draws, seed=seed
+        )

@@ -65,7 +65,13 @@ class Projection:
     def table(self) -> pd.DataFrame:
         """name, year, mean, sd, median and a 95% interval (lower, upper)."""
         names = ("ssb", "depletion", "biomass", "recruitment", "catch")
-        return pd.concat([pd.DataFrame({"name": name, "year": self.years, **summarise(getattr(self, name))}) for name in names], ignore_index=True)
+        return pd.concat(
+            [
+                pd.DataFrame({"name": name, "year": self.years, **summarise(getattr(self, name))})
+                for name in names
+            ],
+            ignore_index=True,
+        )
 
     def risk(self, thresholds: Sequence[float] = (0.2, 0.4, 0.5)) -> pd.DataFrame:
         """For each threshold and projected year, the `probability` of depletion below it, and of `ever` having been."""
@@ -74,7 +80,16 @@ class Projection:
         for threshold in thresholds:
             below = self.depletion[:, future] < threshold
             ever = np.maximum.accumulate(below, 1).mean(0)
-            tables.append(pd.DataFrame({"threshold": threshold, "year": self.years[future], "probability": below.mean(0), "ever": ever}))
+            tables.append(
+                pd.DataFrame(
+                    {
+                        "threshold": threshold,
+                        "year": self.years[future],
+                        "probability": below.mean(0),
+                        "ever": ever,
+                    }
+                )
+            )
         return pd.concat(tables, ignore_index=True)
 
     def __repr__(self) -> str:
@@ -87,7 +102,11 @@ def _origins(inputs: Inputs, vectors: Any, imposed: Any, last: Any) -> Any:
     def origin(vector: Any, imposed: Any) -> Any:
         model, trajectory = inputs.with_data(imposed=imposed).run(vector)
         outputs = {name: each.values for name, each in model._outputs(inputs.data, trajectory).items()}
-        history = [outputs.get("ssb", outputs["biomass"]), outputs["biomass"], outputs.get("recruitment", 0 * outputs["biomass"])]
+        history = [
+            outputs.get("ssb", outputs["biomass"]),
+            outputs["biomass"],
+            outputs.get("recruitment", 0 * outputs["biomass"]),
+        ]
         return trajectory.outlook(last), jnp.stack([*history, outputs["catch"]])
 
     return over_draws(origin, vectors, imposed)
@@ -111,14 +130,18 @@ def _at_harvest_rate(outlook: Any, state: Any, multiplier: Any, split: Any, harv
 
 
 @eqx.filter_jit
-def _carry_forward(outlooks: Any, multipliers: Any, last_catch: Any, plan: Any, split: Any, years: Any, mode: str, rule: Any) -> Any:
+def _carry_forward(
+    outlooks: Any, multipliers: Any, last_catch: Any, plan: Any, split: Any, years: Any, mode: str, rule: Any
+) -> Any:
     """`plan` has a row for each year: catches or rates by fleet, or the stock's harvest rate."""
 
     def one_draw(outlook: Any, multipliers: Any, last_catch: Any) -> Any:
         def one_year(carry: Any, drivers: Any) -> tuple[Any, Any]:
             (state, last_catch), (multiplier, target, year) = carry, drivers
             if mode == "rule":
-                last_catch = jnp.maximum(rule(status_of(outlook, state, multiplier, split, year, last_catch)), 0.0)
+                last_catch = jnp.maximum(
+                    rule(status_of(outlook, state, multiplier, split, year, last_catch)), 0.0
+                )
                 target = target + split * last_catch
             elif mode == "harvest_rate":
                 target = _at_harvest_rate(outlook, state, multiplier, split, target)
@@ -126,7 +149,10 @@ def _carry_forward(outlooks: Any, multipliers: Any, last_catch: Any, plan: Any, 
             outcome: Outcome
             state, outcome = outlook.step(state, target, multiplier, by_rate)
             wanted = target * outcome.vulnerable if by_rate else target
-            return (state, last_catch), (jnp.stack([outcome.ssb, outcome.biomass, outcome.recruitment, wanted.sum()]), outcome.catch)
+            return (state, last_catch), (
+                jnp.stack([outcome.ssb, outcome.biomass, outcome.recruitment, wanted.sum()]),
+                outcome.catch,
+            )
 
         return jax.lax.scan(one_year, (outlook.state, last_catch), (multipliers, plan, years))[1]
 
@@ -136,21 +162,39 @@ def _carry_forward(outlooks: Any, multipliers: Any, last_catch: Any, plan: Any, 
 class Projector:
     """Draws of the stock and its future recruitment, against which any number of catches can be tried."""
 
-    def __init__(self, result: Any, years: int, recruitment: FutureRecruitment | None, draws: int, seed: int) -> None:
-        require(isinstance(years, int | np.integer) and 1 <= years <= 2000, "the projection's years must be from 1 to 2,000.")
-        require(isinstance(recruitment, FutureRecruitment | None), "recruitment must be a LognormalRecruitment or a ResampledRecruitment.")
+    def __init__(
+        self, result: Any, years: int, recruitment: FutureRecruitment | None, draws: int, seed: int
+    ) -> None:
+        require(
+            isinstance(years, int | np.integer) and 1 <= years <= 2000,
+            "the projection's years must be from 1 to 2,000.",
+        )
+        require(
+            isinstance(recruitment, FutureRecruitment | None),
+            "recruitment must be a LognormalRecruitment or a ResampledRecruitment.",
+        )
         self.basis = basis = Basis.of(result, draws)
         self.years = np.arange(years) + basis.last_year + 1
         imposed, self.multipliers = (recruitment or LognormalRecruitment())._multipliers(basis, years, seed)
         self.outlooks, history = basis.problem.call(_origins, basis.vectors, imposed, np.asarray(basis.last))
         self.history = np.asarray(history)[..., : basis.last + 1]
 
-    def run(self, plan: np.ndarray, split: np.ndarray | None = None, mode: str = "catch", rule: Any = None) -> Projection:
+    def run(
+        self, plan: np.ndarray, split: np.ndarray | None = None, mode: str = "catch", rule: Any = None
+    ) -> Projection:
         basis, history = self.basis, self.history
         last_catch = history[:, 3, -1] * (1.0 if split is None else self._share_of_last_catch(split))
-        series, catch = map(np.asarray, _carry_forward(self.outlooks, self.multipliers, last_catch, plan, split, self.years, mode, rule))
-        require(np.isfinite(series).all(), "the projection is not finite. Check that the rule returns a number for every status.")
-        ssb, biomass, recruitment = (np.concatenate([history[:, index], series[..., index]], 1) for index in range(3))
+        series, catch = map(
+            np.asarray,
+            _carry_forward(self.outlooks, self.multipliers, last_catch, plan, split, self.years, mode, rule),
+        )
+        require(
+            np.isfinite(series).all(),
+            "the projection is not finite. Check that the rule returns a number for every status.",
+        )
+        ssb, biomass, recruitment = (
+            np.concatenate([history[:, index], series[..., index]], 1) for index in range(3)
+        )
         return Projection(
             years=np.arange(basis.problem.layout.years[0], self.years[-1] + 1),
             first_year=int(self.years[0]),
@@ -173,7 +217,9 @@ class Projector:
         return self.run(np.tile(catch, (len(self.years), 1)))
 
     def named(self, catch: np.ndarray) -> dict[str, float]:
-        return {fleet: float(tonnes) for fleet, tonnes in zip(self.basis.fleets, catch, strict=True) if tonnes}
+        return {
+            fleet: float(tonnes) for fleet, tonnes in zip(self.basis.fleets, catch, strict=True) if tonnes
+        }
 
 
 def project(
@@ -204,9 +250,18 @@ def project(
         draws: The number of trajectories.
         seed: For recruitment.
     """
-    require(sum(each is not None for each in (catch, harvest_rate, rule)) == 1, "give exactly one of catch, harvest_rate and rule.")
-    require(harvest_rate is None or not fixed, "`fixed` catches go with a catch or a rule, not with a harvest rate.")
-    require(split is None or not any(isinstance(each, Mapping) for each in (catch, harvest_rate)), "`split` is for a total, not for a dict by fleet.")
+    require(
+        sum(each is not None for each in (catch, harvest_rate, rule)) == 1,
+        "give exactly one of catch, harvest_rate and rule.",
+    )
+    require(
+        harvest_rate is None or not fixed,
+        "`fixed` catches go with a catch or a rule, not with a harvest rate.",
+    )
+    require(
+        split is None or not any(isinstance(each, Mapping) for each in (catch, harvest_rate)),
+        "`split` is for a total, not for a dict by fleet.",
+    )
     projector = Projector(result, years, recruitment, draws, seed)
     basis = projector.basis
     others = basis.by_fleet(fixed, "fixed", years)
@@ -216,7 +271,14 @@ def project(
         return projector.run(basis.by_fleet(harvest_rate, "harvest_rate", years), mode="rates")
     shares = basis.split(split, fixed or ())
     if rule is not None:
-        return projector.run(others, shares, "rule", jax.tree.map(lambda leaf: np.asarray(leaf) if isinstance(leaf, float) else leaf, rule))
+        return projector.run(
+            others,
+            shares,
+            "rule",
+            jax.tree.map(lambda leaf: np.asarray(leaf) if isinstance(leaf, float) else leaf, rule),
+        )
     if harvest_rate is not None:
-        return projector.run(amounts(harvest_rate, "harvest_rate", years) * np.ones(years), shares, "harvest_rate")
+        return projector.run(
+            amounts(harvest_rate, "harvest_rate", years) * np.ones(years), shares, "harvest_rate"
+        )
     return projector.run(others + np.outer(amounts(catch, "catch", years) * np.ones(years), shares))

@@ -25,7 +25,10 @@ class FutureRecruitment(Component):
         """Those imposed on the model's own years (NaN for none), and those of the years to come."""
         model_years = basis.problem.layout.years
         redraw_from = basis.last_year + 1 if self.redraw_from is None else self.redraw_from
-        require(model_years[0] < redraw_from <= basis.last_year + 1, f"redraw_from must be from {model_years[0] + 1} to {basis.last_year + 1}.")
+        require(
+            model_years[0] < redraw_from <= basis.last_year + 1,
+            f"redraw_from must be from {model_years[0] + 1} to {basis.last_year + 1}.",
+        )
         first, recent = redraw_from - model_years[0], basis.last_year + 1 - redraw_from
         drawn = self._draw(basis, first, recent + years, np.random.default_rng(seed))
         imposed = np.full((len(drawn), len(model_years)), np.nan)
@@ -38,7 +41,10 @@ def _past(basis: Basis, first_year: int | None = None, last_year: int | None = N
     years = np.array(basis.problem.layout.years[: basis.last + 1])
     varied = np.isin(years, [year for classes in basis.problem.model._variation() for year in classes.years])
     chosen = varied & (years >= (first_year or years[0])) & (years <= (last_year or years[-1]))
-    require(chosen.sum() > 1, "the model has no year classes in those years to draw on. Use LognormalRecruitment with an sd.")
+    require(
+        chosen.sum() > 1,
+        "the model has no year classes in those years to draw on. Use LognormalRecruitment with an sd.",
+    )
     return basis.history("recruitment_multiplier")[:, chosen]
 
 
@@ -53,22 +59,36 @@ class LognormalRecruitment(FutureRecruitment):
     autocorrelation: Setting | None = None
 
     def _complete(self) -> None:
-        require((self.sd or 0) >= 0 and abs(self.autocorrelation or 0) < 1, "sd must not be negative, and autocorrelation is between -1 and 1.")
+        require(
+            (self.sd or 0) >= 0 and abs(self.autocorrelation or 0) < 1,
+            "sd must not be negative, and autocorrelation is between -1 and 1.",
+        )
 
     def _draw(self, basis: Basis, first: int, years: int, random: np.random.Generator) -> np.ndarray:
         problem, draws = basis.problem, len(basis.vectors)
-        latest = max(fill(problem.inputs.template, basis.vectors)._variation(), key=lambda each: each.last_year, default=None)
-        sd, correlation = (latest.sd, latest.autocorrelation) if isinstance(latest, Deviations) else (0.0, 0.0)
+        latest = max(
+            fill(problem.inputs.template, basis.vectors)._variation(),
+            key=lambda each: each.last_year,
+            default=None,
+        )
+        sd, correlation = (
+            (latest.sd, latest.autocorrelation) if isinstance(latest, Deviations) else (0.0, 0.0)
+        )
         if latest is not None and not isinstance(latest, Deviations) and self.sd is None:
             sd = np.log(_past(basis)).std(1, ddof=1)
         sd = np.broadcast_to(sd if self.sd is None else self.sd, draws)
-        correlation = np.broadcast_to(correlation if self.autocorrelation is None else self.autocorrelation, draws)
+        correlation = np.broadcast_to(
+            correlation if self.autocorrelation is None else self.autocorrelation, draws
+        )
         # The process starts from the last year class that was estimated, or else from its stationary state.
         gap, effect = 0, sd * random.normal(size=draws)
         if latest is not None and latest.first_year < problem.layout.years[0] + first:
             known = min(latest.last_year - problem.layout.years[0], first - 1)
             if known >= 0:
-                gap, effect = first - 1 - known, np.log(basis.history("recruitment_multiplier")[:, known] + 1e-12) + sd**2 / 2
+                gap, effect = (
+                    first - 1 - known,
+                    np.log(basis.history("recruitment_multiplier")[:, known] + 1e-12) + sd**2 / 2,
+                )
         effects = []
         for innovation in random.normal(size=(gap + years, draws)):
             effect = correlation * effect + np.sqrt(1 - correlation**2) * sd * innovation

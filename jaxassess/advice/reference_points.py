@@ -19,18 +19,36 @@ from .basis import Basis
 # Effort is the sum of the fleets' rates. Roots are bracketed on this grid of its logarithm.
 _GRID = np.log(np.append(1e-5, np.geomspace(0.004, 5, 19)))
 _STENCIL = 1e-3
-_COLUMNS = ("harvest_rate", "yield_t", "ssb", "depletion", "recruitment", "yield_per_recruit", "spawning_ratio")
+_COLUMNS = (
+    "harvest_rate",
+    "yield_t",
+    "ssb",
+    "depletion",
+    "recruitment",
+    "yield_per_recruit",
+    "spawning_ratio",
+)
 _HARVEST, _YIELD, _SSB, _DEPLETION, _, _PER_RECRUIT, _RATIO = range(len(_COLUMNS))
 
 
-def _steady(outlook: Any, split: Any, log_effort: Any, shares: Any, passes: int) -> tuple[jax.Array, jax.Array]:
+def _steady(
+    outlook: Any, split: Any, log_effort: Any, shares: Any, passes: int
+) -> tuple[jax.Array, jax.Array]:
     """The fleets' shares of effort that put catches in the split, and `_COLUMNS` there."""
 
     def improve(shares: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
         outcome, recruits = outlook.per_recruit(jnp.exp(log_effort) * shares)
         wanted = split / (outcome.vulnerable + 1e-100)
         catch, ssb = outcome.catch.sum(), outcome.ssb
-        row = [outcome.harvest_rate, recruits * catch, recruits * ssb, recruits * ssb / outlook.ssb0, recruits, catch, ssb]
+        row = [
+            outcome.harvest_rate,
+            recruits * catch,
+            recruits * ssb,
+            recruits * ssb / outlook.ssb0,
+            recruits,
+            catch,
+            ssb,
+        ]
         return wanted / wanted.sum(), jnp.stack(row)
 
     shares, rows = jax.lax.scan(improve, shares, length=passes if len(split) > 1 else 1)
@@ -74,7 +92,12 @@ def _points(inputs: Inputs, vector: Any, last: Any, split: Any, ratios: Any) -> 
             return (jnp.where(inside, proposed, (low + high) / 2), low, high, own), rows[2]
 
         grid = jnp.asarray(_GRID)
-        start = (grid[index], grid[jnp.maximum(index - 1, 0)], grid[jnp.minimum(index + 1, len(grid) - 1)], shares[index])
+        start = (
+            grid[index],
+            grid[jnp.maximum(index - 1, 0)],
+            grid[jnp.minimum(index + 1, len(grid) - 1)],
+            shares[index],
+        )
         return jax.lax.scan(newton, start, length=8)[1][-1]
 
     table = jax.lax.stop_gradient(scores(rows))
@@ -99,21 +122,32 @@ def _yield_rows(inputs: Inputs, vector: Any, last: Any, split: Any, log_efforts:
 def median_msy(basis: Basis, split: np.ndarray) -> float:
     vectors = np.unique(basis.vectors[:: max(len(basis.vectors) // 50, 1)], axis=0)
     arguments = (np.asarray(basis.last), split, np.zeros(0))
-    return float(np.median([basis.problem.call(_points, vector, *arguments)[0, _YIELD] for vector in vectors]))
+    return float(
+        np.median([basis.problem.call(_points, vector, *arguments)[0, _YIELD] for vector in vectors])
+    )
 
 
 def msy(model: Model, values: Any = None, split: Mapping[str, float] | None = None) -> dict[str, jax.Array]:
     """msy and ssb_msy in tonnes, depletion_msy and harvest_rate_msy, as a pure JAX function of `values`."""
     problem = model._problem
     basis = Basis(problem, np.zeros(0), {}, problem.layout.years[-1])
-    row = _traceable(problem.inputs, problem.parameters.pack(values), basis.last, basis.split(split), np.zeros(0))[0]
-    return {"msy": row[_YIELD], "ssb_msy": row[_SSB], "depletion_msy": row[_DEPLETION], "harvest_rate_msy": row[_HARVEST]}
+    row = _traceable(
+        problem.inputs, problem.parameters.pack(values), basis.last, basis.split(split), np.zeros(0)
+    )[0]
+    return {
+        "msy": row[_YIELD],
+        "ssb_msy": row[_SSB],
+        "depletion_msy": row[_DEPLETION],
+        "harvest_rate_msy": row[_HARVEST],
+    }
 
 
 _traceable = jax.jit(_points)
 
 
-def yield_curve(result: Fit | Model, split: Mapping[str, float] | None = None, points: int = 100) -> pd.DataFrame:
+def yield_curve(
+    result: Fit | Model, split: Mapping[str, float] | None = None, points: int = 100
+) -> pd.DataFrame:
     """Equilibrium from no fishing to collapse, with the last year's selectivity and no recruitment variation.
 
     The columns are harvest_rate, yield_t, ssb, depletion, recruitment, yield_per_recruit (tonnes) and
@@ -121,7 +155,9 @@ def yield_curve(result: Fit | Model, split: Mapping[str, float] | None = None, p
     """
     basis = Basis.of(result.fit if isinstance(result, Posterior) else result, 1)
     log_efforts = np.append(-30.0, np.log(np.geomspace(0.002, 5, points - 1)))
-    rows = basis.problem.call(_yield_rows, basis.vectors[0], np.asarray(basis.last), basis.split(split), log_efforts)
+    rows = basis.problem.call(
+        _yield_rows, basis.vectors[0], np.asarray(basis.last), basis.split(split), log_efforts
+    )
     table = pd.DataFrame(np.asarray(rows), columns=_COLUMNS)
     table = table[(table["ssb"].shift(fill_value=1) > 0) & (table["harvest_rate"].diff().fillna(1) > 1e-9)]
     return table if "recruitment" in basis.outputs else table[list(_COLUMNS[:4])]
@@ -142,15 +178,25 @@ def reference_points(
     """
     require(all(0 < ratio < 1 for ratio in spawning_ratios), "spawning_ratios must be between 0 and 1.")
     basis = Basis.of(result, draws if isinstance(result, Posterior) else 1)
-    cells = {"msy": (0, _YIELD), "ssb_msy": (0, _SSB), "depletion_msy": (0, _DEPLETION), "harvest_rate_msy": (0, _HARVEST)}
+    cells = {
+        "msy": (0, _YIELD),
+        "ssb_msy": (0, _SSB),
+        "depletion_msy": (0, _DEPLETION),
+        "harvest_rate_msy": (0, _HARVEST),
+    }
     if "recruitment" in basis.outputs:
         cells["harvest_rate_0.1"] = (1, _HARVEST)
         for row, ratio in enumerate(spawning_ratios, 2):
-            cells |= {f"harvest_rate_spr{100 * ratio:g}": (row, _HARVEST), f"yield_spr{100 * ratio:g}": (row, _YIELD)}
+            cells |= {
+                f"harvest_rate_spr{100 * ratio:g}": (row, _HARVEST),
+                f"yield_spr{100 * ratio:g}": (row, _YIELD),
+            }
     arguments = (np.asarray(basis.last), basis.split(split), np.array(spawning_ratios, dtype=float))
 
     def at(vector: np.ndarray) -> np.ndarray:
-        return np.asarray(basis.problem.call(_points, vector, *arguments))[tuple(zip(*cells.values(), strict=True))]
+        return np.asarray(basis.problem.call(_points, vector, *arguments))[
+            tuple(zip(*cells.values(), strict=True))
+        ]
 
     if isinstance(result, Posterior):
         columns = summarise(np.array(in_threads(at, basis.vectors)))
@@ -160,6 +206,13 @@ def reference_points(
         columns = {"estimate": at(basis.vectors[0]), "standard_error": np.full(len(cells), np.nan)}
     table = pd.DataFrame({"name": list(cells), **columns})
     if "mean_recruitment_deviation" in basis.outputs:
-        own = {"estimate": basis.outputs["mean_recruitment_deviation"][0]} if isinstance(result, Model) else result.quantity("mean_recruitment_deviation")
-        table.loc[len(table)] = ["mean_recruitment_deviation", *(own.get(column, np.nan) for column in columns)]
+        own = (
+            {"estimate": basis.outputs["mean_recruitment_deviation"][0]}
+            if isinstance(result, Model)
+            else result.quantity("mean_recruitment_deviation")
+        )
+        table.loc[len(table)] = [
+            "mean_recruitment_deviation",
+            *(own.get(column, np.nan) for column in columns),
+        ]
     return table

@@ -39,7 +39,9 @@ class RampRule(Component):
     limit: NonNegative = 0.2
 
     def __call__(self, status: Status) -> jax.Array:
-        share = jnp.clip((status.depletion - self.limit) / jnp.maximum(self.trigger - self.limit, 1e-12), 0, 1)
+        share = jnp.clip(
+            (status.depletion - self.limit) / jnp.maximum(self.trigger - self.limit, 1e-12), 0, 1
+        )
         return self.harvest_rate * share * status.vulnerable_biomass  # type: ignore[no-any-return]
 
 
@@ -64,7 +66,13 @@ class CatchAdvice:
 
     def __repr__(self) -> str:
         split = ", ".join(f"{fleet} {catch:,.0f} t" for fleet, catch in self.by_fleet.items())
-        return "\n".join([f"Catch limit {self.catch_limit_t:,.0f} t ({split})", self.reason, *(f"Warning: {each}" for each in self.warnings)])
+        return "\n".join(
+            [
+                f"Catch limit {self.catch_limit_t:,.0f} t ({split})",
+                self.reason,
+                *(f"Warning: {each}" for each in self.warnings),
+            ]
+        )
 
 
 class CatchRule(Component):
@@ -95,7 +103,10 @@ def largest_catch(margin: Callable[[float], float], guess: float) -> float:
 
     low, high = 0.0, guess
     while remembered(high) >= 0:
-        require(high < 1e4 * guess, "no catch is large enough to break the rule's conditions. Check its thresholds and the split.")
+        require(
+            high < 1e4 * guess,
+            "no catch is large enough to break the rule's conditions. Check its thresholds and the split.",
+        )
         low, high = high, 2 * high
     if remembered(low) < 0:
         return 0.0

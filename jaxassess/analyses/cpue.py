@@ -45,7 +45,10 @@ class Predictor(Component):
         columns, values = rows["design"]
         total = sum(self.coefficients[column] * value for column, value in zip(columns, values, strict=True))
         # A level that was never seen points at the appended zero, the effects' mean.
-        return total + sum(jnp.append(each.values, 0.0)[level] for each, level in zip(self.effects.values(), rows["levels"], strict=True))  # type: ignore[no-any-return]
+        return total + sum(
+            jnp.append(each.values, 0.0)[level]
+            for each, level in zip(self.effects.values(), rows["levels"], strict=True)
+        )  # type: ignore[no-any-return]
 
 
 class Hurdle(eqx.Module):
@@ -67,7 +70,9 @@ class Hurdle(eqx.Module):
         return jnp.where(value > 0, caught, jax.nn.log_sigmoid(-self.logit))
 
     def cdf_bounds(self, value: Any) -> tuple[jax.Array, jax.Array]:
-        upper = 1 - jax.nn.sigmoid(self.logit) * (1 - (value > 0) * self.positive.cdf(jnp.where(value > 0, value, 1.0)))
+        upper = 1 - jax.nn.sigmoid(self.logit) * (
+            1 - (value > 0) * self.positive.cdf(jnp.where(value > 0, value, 1.0))
+        )
         return (value > 0) * upper, upper
 
     def sample(self, key: jax.Array) -> jax.Array:
@@ -119,7 +124,11 @@ class CPUEModel(RecordsModel):
         findings, frame = Findings(), pd.DataFrame(table.columns)
         for name in columns:
             require(name in frame, f"{table.source} has no column '{name}'.")
-            table.reject(findings, ~table.has(name), lambda _, name=name: f"{name} is missing. Fill it in or delete the row.")  # type: ignore[misc]
+            table.reject(
+                findings,
+                ~table.has(name),
+                lambda _, name=name: f"{name} is missing. Fill it in or delete the row.",
+            )  # type: ignore[misc]
         findings.raise_problems()
         for name in frame.columns.intersection(["year", *self.factors, *self.density]):
             if pd.api.types.is_numeric_dtype(frame[name]):
@@ -132,8 +141,14 @@ class CPUEModel(RecordsModel):
             formula = parse(self.formula, list(self.data.columns))
         findings.raise_problems()
         frame = self._frame(self.data, [formula.response, *formula.columns, *self.factors, *self.density])
-        require(pd.api.types.is_numeric_dtype(frame[formula.response]), f"{self.data.source}: {formula.response} must hold only numbers.")
-        levels = {":".join(group): pd.Index(_level_names(frame, group).unique()).sort_values() for group in formula.groups}
+        require(
+            pd.api.types.is_numeric_dtype(frame[formula.response]),
+            f"{self.data.source}: {formula.response} must hold only numbers.",
+        )
+        levels = {
+            ":".join(group): pd.Index(_level_names(frame, group).unique()).sort_values()
+            for group in formula.groups
+        }
         return _Design(formula, frame, design(formula.fixed, frame), levels)
 
     def _complete(self) -> None:
@@ -144,42 +159,81 @@ class CPUEModel(RecordsModel):
         def predictor(given: Predictor | None, start: Any) -> Predictor:
             """What was given stays for as long as it still matches the formula and the data."""
             size = lambda value: np.size(getattr(value, "start", value))  # noqa: E731
-            if given and size(given.coefficients) == len(labels) and {name: size(each.values) for name, each in given.effects.items()} == {name: len(each) for name, each in levels.items()}:
+            if (
+                given
+                and size(given.coefficients) == len(labels)
+                and {name: size(each.values) for name, each in given.effects.items()}
+                == {name: len(each) for name, each in levels.items()}
+            ):
                 return given
-            effects = {name: RandomLevels(Estimate(np.zeros(len(each)), random=True, labels=tuple(each)), Estimate(0.3, 1e-4)) for name, each in levels.items()}
+            effects = {
+                name: RandomLevels(
+                    Estimate(np.zeros(len(each)), random=True, labels=tuple(each)), Estimate(0.3, 1e-4)
+                )
+                for name, each in levels.items()
+            }
             return Predictor(Estimate(start(), labels=labels), effects)
 
         self._assign(
-            positive=predictor(self.positive, lambda: lsqr(matrix.tocsr()[response > 0], np.log(response[response > 0]))[0]),
-            presence=predictor(self.presence, lambda: np.zeros(len(labels))) if self.family.startswith("delta") else None,
+            positive=predictor(
+                self.positive, lambda: lsqr(matrix.tocsr()[response > 0], np.log(response[response > 0]))[0]
+            ),
+            presence=predictor(self.presence, lambda: np.zeros(len(labels)))
+            if self.family.startswith("delta")
+            else None,
         )
 
     def _rows(self, own: _Design, frame: pd.DataFrame) -> dict[str, Any]:
         matrix = own.matrix if frame is own.frame else design(own.matrix.model_spec, frame)
-        levels = [each.get_indexer(_level_names(frame, group)) for each, group in zip(own.levels.values(), own.formula.groups, strict=True)]
+        levels = [
+            each.get_indexer(_level_names(frame, group))
+            for each, group in zip(own.levels.values(), own.formula.groups, strict=True)
+        ]
         return {"design": by_row(matrix), "levels": levels}
 
     def _read(self, findings: Findings) -> dict[str, Samples]:
         own, table = self._design(), self.data
         frame, response = own.frame, table[own.formula.response]
-        table.reject(findings, response < 0, lambda _: f"{own.formula.response} is negative. Correct the row.")
+        table.reject(
+            findings, response < 0, lambda _: f"{own.formula.response} is negative. Correct the row."
+        )
         if not self.presence:
-            table.reject(findings, response == 0, lambda _: f"{own.formula.response} is zero, which a {self.family} cannot be. Use a delta family, or delete the row.")
+            table.reject(
+                findings,
+                response == 0,
+                lambda _: (
+                    f"{own.formula.response} is zero, which a {self.family} cannot be. Use a delta family, or delete the row."
+                ),
+            )
         for name in own.formula.columns:
-            if pd.api.types.is_numeric_dtype(frame[name]) and 2 < frame[name].nunique() <= 60 and (frame[name] % 1 == 0).all():
+            if (
+                pd.api.types.is_numeric_dtype(frame[name])
+                and 2 < frame[name].nunique() <= 60
+                and (frame[name] % 1 == 0).all()
+            ):
                 findings.note(f"'{name}' is fitted as a number. If it is a category, list it in `factors`.")
         years = np.unique(table["year"])
         grid = frame[list(self.density)].drop_duplicates() if self.density else pd.DataFrame(index=[0])
-        require(len(grid) * len(years) <= _LARGEST_GRID, "`density` has too many combinations. It should name categories such as area.")
+        require(
+            len(grid) * len(years) <= _LARGEST_GRID,
+            "`density` has too many combinations. It should name categories such as area.",
+        )
         grid = pd.DataFrame({"year": years.astype(str)}).merge(grid, how="cross")
         for name in set(own.formula.columns) - set(grid):
-            grid[name] = frame[name].median() if pd.api.types.is_numeric_dtype(frame[name]) else frame[name].mode()[0]
+            grid[name] = (
+                frame[name].median() if pd.api.types.is_numeric_dtype(frame[name]) else frame[name].mode()[0]
+            )
         for group in own.formula.groups:
             if not set(group) <= {"year", *self.density} and "year" in group:
-                raise InputError(f"the random effect {':'.join(group)} changes with year, so list its other columns in `density`.")
+                raise InputError(
+                    f"the random effect {':'.join(group)} changes with year, so list its other columns in `density`."
+                )
         rows = self._rows(own, grid)
         # Random effects of how fish are caught, such as vessel, take their mean.
-        rows["levels"] = [level if set(group) <= {"year", *self.density} else 0 * level - 1 for level, group in zip(rows["levels"], own.formula.groups, strict=True)]
+        rows["levels"] = [
+            level if set(group) <= {"year", *self.density} else 0 * level - 1
+            for level, group in zip(rows["levels"], own.formula.groups, strict=True)
+        ]
         return {
             "records": Samples({"year": table["year"]}, observed=response, **self._rows(own, frame)),
             "model": Samples(index_years=tuple(years.tolist()), **rows),
@@ -194,12 +248,29 @@ class CPUEModel(RecordsModel):
         return Hurdle(self.presence(samples), positive) if self.presence else positive
 
     def _process(self, data: Samples, trajectory: Any) -> dict[str, Any]:
-        effects = [each for predictor in (self.positive, self.presence) if predictor for each in predictor.effects.values()]
-        return {"random_effects": -sum(jax.scipy.stats.norm.logpdf(each.values, 0, each.sd).sum() for each in effects)} if effects else {}
+        effects = [
+            each
+            for predictor in (self.positive, self.presence)
+            if predictor
+            for each in predictor.effects.values()
+        ]
+        return (
+            {
+                "random_effects": -sum(
+                    jax.scipy.stats.norm.logpdf(each.values, 0, each.sd).sum() for each in effects
+                )
+            }
+            if effects
+            else {}
+        )
 
     def _outputs(self, data: Samples, trajectory: Any) -> dict[str, Output]:
         years = data["index_years"]
-        return {"index": Output(self._distribution("records", data).mean.reshape(len(years), -1).mean(1), year=years)}
+        return {
+            "index": Output(
+                self._distribution("records", data).mean.reshape(len(years), -1).mean(1), year=years
+            )
+        }
 
     def _rebuilt(self, samples: Mapping[str, Samples], drawn: Mapping[str, np.ndarray]) -> dict[str, Records]:
         return {"data": self.data.replace(**{self.formula.partition("~")[0].strip(): drawn["records"]})}
@@ -209,7 +280,11 @@ def predict(result: Fit, table: Records) -> np.ndarray:
     """The mean response for each row of another table."""
     model: Any = result.model
     own = model._design()
-    return np.asarray(result.estimated._distribution("records", Samples(**model._rows(own, model._frame(table, own.formula.columns)))).mean)
+    return np.asarray(
+        result.estimated._distribution(
+            "records", Samples(**model._rows(own, model._frame(table, own.formula.columns)))
+        ).mean
+    )
 
 
 def cpue_index(result: Fit) -> pd.DataFrame:
@@ -217,7 +292,13 @@ def cpue_index(result: Fit) -> pd.DataFrame:
     require(isinstance(result.model, CPUEModel), "cpue_index needs the fit of a CPUEModel.")
     require(result.converged, f"the standardisation is unsound. {result.verdict}")
     table = result.quantities
-    return pd.DataFrame({"year": table["year"].astype(int), "value": table["estimate"], "cv": table["standard_error"] / table["estimate"]})
+    return pd.DataFrame(
+        {
+            "year": table["year"].astype(int),
+            "value": table["estimate"],
+            "cv": table["standard_error"] / table["estimate"],
+        }
+    )
 
 
 def cpue_influence(result: Fit) -> pd.DataFrame:
@@ -234,12 +315,16 @@ def cpue_influence(result: Fit) -> pd.DataFrame:
         if str(term) not in ("1", "year"):
             effect = pd.Series(matrix.tocsc()[:, columns] @ coefficients[columns])
             by_year = np.exp(effect.groupby(model.data["year"]).mean() - effect.mean())
-            tables.append(pd.DataFrame({"term": str(term), "year": by_year.index, "influence": by_year.to_numpy()}))
+            tables.append(
+                pd.DataFrame({"term": str(term), "year": by_year.index, "influence": by_year.to_numpy()})
+            )
     require(tables, "the formula has no terms but year, so nothing has influence.")
     return pd.concat(tables, ignore_index=True)
 
 
-def select_terms(model: CPUEModel, candidates: Sequence[str], threshold: float = 0.005, progress: bool = True) -> tuple[Fit, pd.DataFrame]:
+def select_terms(
+    model: CPUEModel, candidates: Sequence[str], threshold: float = 0.005, progress: bool = True
+) -> tuple[Fit, pd.DataFrame]:
     """Add the best of `candidates` to the formula, for as long as it raises pseudo-R2 by `threshold`.
 
     Pseudo-R2 is 1 - exp(2 (objective - null objective)/n). Returns the last fit, and a row for every term
@@ -259,8 +344,15 @@ def select_terms(model: CPUEModel, candidates: Sequence[str], threshold: float =
         for step in range(1, len(candidates) + 1):
             trials = {term: fitted(f"{best.model.formula} + {term}") for term in remaining}  # type: ignore[attr-defined]
             gains = {term: pseudo_r2(each) - pseudo_r2(best) for term, each in trials.items()}
-            chosen = max((term for term in trials if trials[term].converged and gains[term] >= threshold), key=gains.__getitem__, default=None)
-            rows += [(step, term, pseudo_r2(each), gains[term], each.converged, term == chosen) for term, each in trials.items()]
+            chosen = max(
+                (term for term in trials if trials[term].converged and gains[term] >= threshold),
+                key=gains.__getitem__,
+                default=None,
+            )
+            rows += [
+                (step, term, pseudo_r2(each), gains[term], each.converged, term == chosen)
+                for term, each in trials.items()
+            ]
             if chosen is None:
                 break
             best = trials[chosen]

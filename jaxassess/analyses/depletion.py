@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -71,7 +71,11 @@ class Removals(eqx.Module):
 
     @property
     def _law(self) -> dist.Distribution:
-        return dist.LogNormal(jnp.log(self.power) + self.abundance_exponent * jnp.log(self.numbers), self.sd, validate_args=False)
+        return dist.LogNormal(
+            jnp.log(self.power) + self.abundance_exponent * jnp.log(self.numbers),
+            self.sd,
+            validate_args=False,
+        )
 
     @property
     def mean(self) -> jax.Array:
@@ -119,30 +123,69 @@ class DailyCatch(Observation):
     def prepare(self, context: Context) -> Samples:
         table, findings = self.data, context.findings
         require(isinstance(context.model, DepletionModel), "daily catches belong in a depletion_model.")
-        require(is_blocks(self.waves) and len(table), "it needs data, and waves as a table by day, such as {55 = ...}.")
+        require(
+            is_blocks(self.waves) and len(table),
+            "it needs data, and waves as a table by day, such as {55 = ...}.",
+        )
         day, starts = days_of(table, findings), np.array([int(start) for start in self.waves])
-        require(starts.max() <= day.max() < starts.min() + 2000, f"the waves must start by the last day, {day.max()}, and within 2,000 days of it.")
+        require(
+            starts.max() <= day.max() < starts.min() + 2000,
+            f"the waves must start by the last day, {day.max()}, and within 2,000 days of it.",
+        )
         tonnes = np.where(table.has("catch_t"), table["catch_t"], table["catch_kg"] / 1000)
         table.reject(findings, np.isnan(tonnes), lambda _: "needs catch_t or catch_kg.")
-        table.reject(findings, (tonnes > 0) != (table["effort"] > 0), lambda _: "has effort without catch or catch without effort, which a lognormal cannot fit. Correct the row or delete it.")
-        table.reject(findings, (day < starts.min()) & (tonnes > 0), lambda _: f"has a catch before the first wave, on day {starts.min()}. Start a wave by then.")
+        table.reject(
+            findings,
+            (tonnes > 0) != (table["effort"] > 0),
+            lambda _: (
+                "has effort without catch or catch without effort, which a lognormal cannot fit. Correct the row or delete it."
+            ),
+        )
+        table.reject(
+            findings,
+            (day < starts.min()) & (tonnes > 0),
+            lambda _: f"has a catch before the first wave, on day {starts.min()}. Start a wave by then.",
+        )
         weighed = table["mean_weight_kg"] > 0
         require(weighed.any(), f"{table.source} needs mean_weight_kg on some days.")
         days = np.arange(starts.min(), day.max() + 1)
-        weight = daily_weights(day[weighed], table["mean_weight_kg"][weighed], days, self.smooth_weights) / 1000
-        catch, effort = (np.bincount(np.maximum(day - days[0], 0), np.nan_to_num(each), len(days)) for each in (tonnes, table["effort"]))
-        return Samples({"day": days}, effort > 0, observed=catch / weight, effort=effort, weight=weight, starts=starts - days[0], row=day - days[0])
+        weight = (
+            daily_weights(day[weighed], table["mean_weight_kg"][weighed], days, self.smooth_weights) / 1000
+        )
+        catch, effort = (
+            np.bincount(np.maximum(day - days[0], 0), np.nan_to_num(each), len(days))
+            for each in (tonnes, table["effort"])
+        )
+        return Samples(
+            {"day": days},
+            effort > 0,
+            observed=catch / weight,
+            effort=effort,
+            weight=weight,
+            starts=starts - days[0],
+            row=day - days[0],
+        )
 
     def distribution(self, samples: Samples, trajectory: Any) -> Removals:
         fished, survival = samples["effort"] > 0, jnp.exp(-trajectory)
         arrivals = jnp.zeros(len(fished)).at[samples["starts"]].set(jnp.stack(list(self.waves.values())))
-        power = self.catchability * jnp.where(fished, samples["effort"], 1.0) ** self.effort_exponent * jnp.sqrt(survival)
+        power = (
+            self.catchability
+            * jnp.where(fished, samples["effort"], 1.0) ** self.effort_exponent
+            * jnp.sqrt(survival)
+        )
         law = Removals(arrivals, samples["observed"], power, self.abundance_exponent, survival, 1.0, fished)
         squares = (jnp.log(jnp.where(fished, samples["observed"], 1.0)) - law._law.loc) ** 2  # type: ignore[attr-defined]
-        return eqx.tree_at(lambda each: each.sd, law, jnp.sqrt(jnp.mean(squares, where=fished)) if self.sd is None else self.sd)  # type: ignore[no-any-return]
+        return eqx.tree_at(
+            lambda each: each.sd,
+            law,
+            jnp.sqrt(jnp.mean(squares, where=fished)) if self.sd is None else self.sd,
+        )  # type: ignore[no-any-return]
 
     def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
-        tonnes = np.where(samples["row"] >= 0, (observed * samples["weight"])[np.maximum(samples["row"], 0)], 0.0)
+        tonnes = np.where(
+            samples["row"] >= 0, (observed * samples["weight"])[np.maximum(samples["row"], 0)], 0.0
+        )
         return self._replace(data=self.data.replace(catch_t=tonnes, catch_kg=np.full(len(tonnes), np.nan)))  # type: ignore[no-any-return]
 
 
@@ -152,7 +195,11 @@ def daily_weights(day: np.ndarray, weight: np.ndarray, days: np.ndarray, smooth:
 
     means = pd.Series(np.log(weight)).groupby(day).mean()
     x, y = means.index.to_numpy(dtype=float), means.to_numpy()
-    return np.exp(make_smoothing_spline(x, y)(np.clip(days, x[0], x[-1])) if smooth and len(x) >= 5 else np.interp(days, x, y))  # type: ignore[no-any-return]
+    return np.exp(
+        make_smoothing_spline(x, y)(np.clip(days, x[0], x[-1]))
+        if smooth and len(x) >= 5
+        else np.interp(days, x, y)
+    )  # type: ignore[no-any-return]
 
 
 class DepletionModel(Model):
@@ -164,9 +211,14 @@ class DepletionModel(Model):
 
     natural_mortality: NonNegative
 
+    _response: ClassVar[str] = "Catch (animals a day)"
+
     def _prepare(self, findings: Findings, until: float) -> tuple[Samples, Context]:
         areas = self.observations
-        require(areas and all(isinstance(each, DailyCatch) for each in areas.values()), "a depletion model's observations are daily_catch, one for each area.")
+        require(
+            areas and all(isinstance(each, DailyCatch) for each in areas.values()),
+            "a depletion model's observations are daily_catch, one for each area.",
+        )
         context, seasons = Context(Layout(range(1)), findings, model=self), []
         for name, area in areas.items():
             with findings.collecting(f"observations.{name}"):
@@ -180,21 +232,44 @@ class DepletionModel(Model):
     def _outputs(self, data: Samples, trajectory: Any) -> dict[str, Output]:
         days = range(min(first for first, _ in data["spans"]), max(last for _, last in data["spans"]) + 1)
         by_area: dict[str, list[Any]] = {"escapement": [], "immigration": [], "biomass": []}
-        for area, season, (first, last) in zip(self.observations.values(), data["seasons"], data["spans"], strict=True):
+        for area, season, (first, last) in zip(
+            self.observations.values(), data["seasons"], data["spans"], strict=True
+        ):
             law = area.distribution(season, trajectory)
             # An area that closes early goes on losing its last catch, and then natural mortality alone.
-            after = (law.numbers[-1] - law.catches[-1] / jnp.sqrt(law.survival)) * law.survival ** np.arange(1, days[-1] - last + 1)
-            biomass = jnp.concatenate([jnp.zeros(first - days[0]), law.numbers * season["weight"], jnp.maximum(after, 0) * season["weight"][-1]])
+            after = (law.numbers[-1] - law.catches[-1] / jnp.sqrt(law.survival)) * law.survival ** np.arange(
+                1, days[-1] - last + 1
+            )
+            biomass = jnp.concatenate(
+                [
+                    jnp.zeros(first - days[0]),
+                    law.numbers * season["weight"],
+                    jnp.maximum(after, 0) * season["weight"][-1],
+                ]
+            )
             by_area["biomass"].append(biomass)
             by_area["escapement"].append(biomass[-1] * jnp.sqrt(law.survival))
             by_area["immigration"].append(jnp.sum((law.arrivals * season["weight"])[1:]))
         outputs = {}
         for name, parts in by_area.items():
             values, axes = jnp.stack(parts, -1), {"day": days} if name == "biomass" else {}
-            outputs |= {name: Output(values.sum(-1), **axes), f"{name}_by_area": Output(values, **axes, area=self.observations)}
+            outputs |= {
+                name: Output(values.sum(-1), **axes),
+                f"{name}_by_area": Output(values, **axes, area=self.observations),
+            }
         return outputs
 
     def _warnings(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
-        last = {name: samples["observed"].sum() * samples["weight"][-1] for name, samples in self._problem.samples.items()}
-        empty = [name for name, left in zip(last, outputs["escapement_by_area"], strict=True) if left < 1e-3 * last[name]]
-        return [f"The catches in {name} use up all the animals estimated to be there. Add a wave." for name in empty]
+        last = {
+            name: samples["observed"].sum() * samples["weight"][-1]
+            for name, samples in self._problem.samples.items()
+        }
+        empty = [
+            name
+            for name, left in zip(last, outputs["escapement_by_area"], strict=True)
+            if left < 1e-3 * last[name]
+        ]
+        return [
+            f"The catches in {name} use up all the animals estimated to be there. Add a wave."
+            for name in empty
+        ]

@@ -47,12 +47,22 @@ def survey_prior(
     `net_escapement` is added to the survey's CV. The `weight_cvs` and `first_catch_cv` (among vessels) are then
     added in quadrature. The numbers lose `natural_mortality` a day over the `days_before` fishing starts.
     """
-    require(min(biomass_t, mean_weight_kg, first_catch_t, first_weight_kg, first_effort) > 0, "biomass, weights, catch and effort must be above zero.")
+    require(
+        min(biomass_t, mean_weight_kg, first_catch_t, first_weight_kg, first_effort) > 0,
+        "biomass, weights, catch and effort must be above zero.",
+    )
     biomass_cv = biomass_sd_t / biomass_t + net_escapement
     numbers, numbers_cv = 1000 * biomass_t / mean_weight_kg, float(np.linalg.norm([biomass_cv, *weight_cvs]))
     later = float(numbers * np.exp(-natural_mortality * days_before))
     catchability = 1000 * first_catch_t / first_weight_kg / (later * first_effort)
-    return SurveyPrior(biomass_cv * biomass_t, numbers, numbers_cv, later, catchability, float(np.hypot(numbers_cv, first_catch_cv)))
+    return SurveyPrior(
+        biomass_cv * biomass_t,
+        numbers,
+        numbers_cv,
+        later,
+        catchability,
+        float(np.hypot(numbers_cv, first_catch_cv)),
+    )
 
 
 def depletion_cv(root_mean_square: float, mean_catch: float, weight_cv: float) -> float:
@@ -68,14 +78,28 @@ def cv_weighted_fit(model: DepletionModel, weight_cv: Any = 0.0) -> Fit:
     """
     areas: Any = model.observations
     for name, area in areas.items():
-        require(isinstance(getattr(area.catchability, "prior", None), dist.Normal), f"{name}: catchability needs a normal prior; see `survey_prior`.")
-    alone = fit(model.set({f"observations.{name}.catchability": area.catchability._replace(prior=None) for name, area in areas.items()}))
+        require(
+            isinstance(getattr(area.catchability, "prior", None), dist.Normal),
+            f"{name}: catchability needs a normal prior; see `survey_prior`.",
+        )
+    alone = fit(
+        model.set(
+            {
+                f"observations.{name}.catchability": area.catchability._replace(prior=None)
+                for name, area in areas.items()
+            }
+        )
+    )
     require(alone.converged, f"the fit without the prior failed. {alone.verdict}")
     changes = {}
     for name, (law, observed) in alone.model._problem.distributions(alone._vector).items():
         fished, prior = np.asarray(law.fished), areas[name].catchability.prior
         errors = (np.exp(law._law.loc) - observed)[fished]
-        own = depletion_cv(np.sqrt(np.mean(errors**2)), np.mean(observed[fished]), weight_cv[name] if isinstance(weight_cv, dict) else weight_cv)
+        own = depletion_cv(
+            np.sqrt(np.mean(errors**2)),
+            np.mean(observed[fished]),
+            weight_cv[name] if isinstance(weight_cv, dict) else weight_cv,
+        )
         changes[f"observations.{name}.weight"] = float((1 - 2 / fished.sum()) * prior.scale / prior.loc / own)
     return fit(model.set(changes), alone.values)
 
@@ -84,23 +108,55 @@ def _cpue_correlation(model: Any) -> np.ndarray:
     rates = {}
     for name, samples in model._problem.samples.items():
         fished = samples["effort"] > 0
-        rates[name] = pd.Series((samples["observed"] * samples["weight"])[fished] / samples["effort"][fished], samples.labels["day"][fished])
+        rates[name] = pd.Series(
+            (samples["observed"] * samples["weight"])[fished] / samples["effort"][fished],
+            samples.labels["day"][fished],
+        )
     return np.nan_to_num(pd.DataFrame(rates).corr().to_numpy())
 
 
-def escapement(posterior: Posterior, threshold_t: float = 10_000, correlation: float | None = None, seed: int = 0) -> pd.DataFrame:
+def escapement(
+    posterior: Posterior, threshold_t: float = 10_000, correlation: float | None = None, seed: int = 0
+) -> pd.DataFrame:
     """Escapement and immigration summed over areas, with the `risk` that escapement is below `threshold_t`.
 
     The areas' posteriors are independent, so their draws are paired by a Gaussian copula with this
     `correlation`; by default that between the areas' daily catch rates. Returns name, mean, sd, lower,
     median, upper and risk.
     """
-    require(isinstance(posterior, Posterior) and isinstance(posterior.model, DepletionModel), "escapement needs the posterior of a DepletionModel.")
+    require(
+        isinstance(posterior, Posterior) and isinstance(posterior.model, DepletionModel),
+        "escapement needs the posterior of a DepletionModel.",
+    )
     outputs = posterior.fit._catalogue.unpack(posterior._flat("outputs"))
     draws, areas = outputs["escapement_by_area"].shape
-    require(correlation is None or -1 / max(areas - 1, 1) <= correlation <= 1, "that correlation is impossible for this many areas.")
-    matrix = _cpue_correlation(posterior.model) if correlation is None else np.full((areas, areas), float(correlation))
+    require(
+        correlation is None or -1 / max(areas - 1, 1) <= correlation <= 1,
+        "that correlation is impossible for this many areas.",
+    )
+    matrix = (
+        _cpue_correlation(posterior.model)
+        if correlation is None
+        else np.full((areas, areas), float(correlation))
+    )
     np.fill_diagonal(matrix, 1)
-    ranks = np.random.default_rng(seed).multivariate_normal(np.zeros(areas), matrix, draws, check_valid="ignore").argsort(0).argsort(0)
-    totals = np.stack([np.take_along_axis(np.sort(outputs[f"{name}_by_area"], 0), ranks, 0).sum(1) for name in ("escapement", "immigration")], 1)
-    return pd.DataFrame({"name": ["escapement", "immigration"], **summarise(totals), "risk": [np.mean(totals[:, 0] < threshold_t), np.nan]})
+    ranks = (
+        np.random.default_rng(seed)
+        .multivariate_normal(np.zeros(areas), matrix, draws, check_valid="ignore")
+        .argsort(0)
+        .argsort(0)
+    )
+    totals = np.stack(
+        [
+            np.take_along_axis(np.sort(outputs[f"{name}_by_area"], 0), ranks, 0).sum(1)
+            for name in ("escapement", "immigration")
+        ],
+        1,
+    )
+    return pd.DataFrame(
+        {
+            "name": ["escapement", "immigration"],
+            **summarise(totals),
+            "risk": [np.mean(totals[:, 0] < threshold_t), np.nan],
+        }
+    )

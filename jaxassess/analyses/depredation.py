@@ -18,13 +18,26 @@ def depredation(model: CPUEModel, commercial: Any = None, *, flag: str = "depred
     line of `commercial` (by default the observed lines), which needs the formula's columns.
     """
     table = model.data
-    require(flag in table.columns and set(table[flag].tolist()) <= {0, 1}, f"{table.source} needs a column '{flag}' of 0 and 1.")
+    require(
+        flag in table.columns and set(table[flag].tolist()) <= {0, 1},
+        f"{table.source} needs a column '{flag}' of 0 and 1.",
+    )
     lines = table if commercial is None else read_table(commercial, HAULS, "commercial")
-    fits = [fit(each) for each in (model._replace(data=table.take(table[flag] == 0), positive=None, presence=None), model)]
+    fits = [
+        fit(each)
+        for each in (model._replace(data=table.take(table[flag] == 0), positive=None, presence=None), model)
+    ]
     for each in fits:
         require(each.converged, f"a catch model could not be fitted. {each.verdict}")
     response = model.formula.partition("~")[0].strip()
-    require(response in lines.columns and lines.has(response).all(), f"{lines.source} needs {response} in every row.")
+    require(
+        response in lines.columns and lines.has(response).all(),
+        f"{lines.source} needs {response} in every row.",
+    )
     lost = lines[response] * (predict(fits[0], lines) / predict(fits[1], lines) - 1)
-    totals = pd.DataFrame({"year": lines["year"], "catch": lines[response], "lost": lost}).groupby("year", as_index=False).sum()
+    totals = (
+        pd.DataFrame({"year": lines["year"], "catch": lines[response], "lost": lost})
+        .groupby("year", as_index=False)
+        .sum()
+    )
     return totals.assign(depredation=(totals["lost"] / totals["catch"]).clip(lower=0))

@@ -34,10 +34,18 @@ def _check(node: ast.AST, columns: Any) -> set[str]:
         for keyword in node.keywords:
             require(keyword.arg in _KEYWORDS, unknown("argument", keyword.arg, _KEYWORDS))
             _check(keyword.value, ())
-        for order in [*node.args[1:], *(each.value for each in node.keywords if each.arg in ("df", "degree"))]:
-            require(isinstance(order, ast.Constant) and order.value in range(1, _LARGEST_ORDER + 1), f"a degree or df must be from 1 to {_LARGEST_ORDER}.")
+        for order in [
+            *node.args[1:],
+            *(each.value for each in node.keywords if each.arg in ("df", "degree")),
+        ]:
+            require(
+                isinstance(order, ast.Constant) and order.value in range(1, _LARGEST_ORDER + 1),
+                f"a degree or df must be from 1 to {_LARGEST_ORDER}.",
+            )
         return _check(node.args[0], columns)
-    raise InputError(f"'{ast.unparse(node)}' is not allowed. A formula may use columns, arithmetic and {', '.join(_FUNCTIONS)}.")
+    raise InputError(
+        f"'{ast.unparse(node)}' is not allowed. A formula may use columns, arithmetic and {', '.join(_FUNCTIONS)}."
+    )
 
 
 class Formula(NamedTuple):
@@ -56,8 +64,15 @@ def parse(text: str, columns: Any) -> Formula:
     require(mark and len(text) < 2000, "a formula reads like 'cpue ~ year + area + (1 | year:area)'.")
     groups = [[name.strip() for name in match.split(":")] for match in _RANDOM.findall(right)]
     right = _RANDOM.sub("", right)
-    require(not set(right) & set("|~{}[]`'\"%"), "random effects are written + (1 | column) or + (1 | a:b); quotes and brackets are not allowed.")
-    require(right.count("*") + 4 * right.count("^") <= 10 and not re.search(r"(\*\*|\^)[\s(]*(\d\d|[5-9])", right), "the formula has too many interactions.")
+    require(
+        not set(right) & set("|~{}[]`'\"%"),
+        "random effects are written + (1 | column) or + (1 | a:b); quotes and brackets are not allowed.",
+    )
+    require(
+        right.count("*") + 4 * right.count("^") <= 10
+        and not re.search(r"(\*\*|\^)[\s(]*(\d\d|[5-9])", right),
+        "the formula has too many interactions.",
+    )
     used = {name for group in groups for name in group}
     for name in (response, *used):
         require(name in columns, unknown("column", name, columns))
@@ -75,15 +90,27 @@ def design(specification: Any, frame: pd.DataFrame) -> Any:
     import formulaic
 
     for term in getattr(specification, "formula", specification):
-        levels = [frame[factor.expr].nunique() for factor in term.factors if factor.expr in frame.select_dtypes(exclude="number")]
-        require(np.prod(levels) <= _MOST_COLUMNS, f"the term {term} has over {_MOST_COLUMNS:,} levels. Make it a random effect.")
+        levels = [
+            frame[factor.expr].nunique()
+            for factor in term.factors
+            if factor.expr in frame.select_dtypes(exclude="number")
+        ]
+        require(
+            np.prod(levels) <= _MOST_COLUMNS,
+            f"the term {term} has over {_MOST_COLUMNS:,} levels. Make it a random effect.",
+        )
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
-            matrix = specification.get_model_matrix(frame, context={"sqrt": np.sqrt}, output="sparse", na_action="raise")
+            matrix = specification.get_model_matrix(
+                frame, context={"sqrt": np.sqrt}, output="sparse", na_action="raise"
+            )
     except (formulaic.errors.FormulaicError, formulaic.errors.DataMismatchWarning, ValueError) as error:
         raise InputError(f"the formula cannot be applied to the data: {str(error).splitlines()[0]}") from None
-    require(np.isfinite(matrix.data).all(), "the formula gives values that are not finite. Look for the log of zero.")
+    require(
+        np.isfinite(matrix.data).all(),
+        "the formula gives values that are not finite. Look for the log of zero.",
+    )
     return matrix
 
 
@@ -91,7 +118,10 @@ def by_row(matrix: Any) -> list[np.ndarray]:
     """A sparse matrix as column indices and values, each of shape (entry, row), so that X b is a gather."""
     matrix = matrix.tocsr()
     sizes = np.diff(matrix.indptr)
-    where = (np.arange(matrix.nnz) - np.repeat(matrix.indptr[:-1], sizes), np.repeat(np.arange(len(sizes)), sizes))
+    where = (
+        np.arange(matrix.nnz) - np.repeat(matrix.indptr[:-1], sizes),
+        np.repeat(np.arange(len(sizes)), sizes),
+    )
     columns, values = np.zeros((sizes.max(), len(sizes)), dtype=np.int32), np.zeros((sizes.max(), len(sizes)))
     columns[where], values[where] = matrix.indices, matrix.data
     return [columns, values]

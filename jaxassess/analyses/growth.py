@@ -11,7 +11,15 @@ import pandas as pd
 from numpyro import distributions as dist
 from scipy.special import chdtrc
 
-from ..biology import AgeingError, Growth, LengthWeight, LognormalSpread, NormalSpread, Schnute, VonBertalanffy
+from ..biology import (
+    AgeingError,
+    Growth,
+    LengthWeight,
+    LognormalSpread,
+    NormalSpread,
+    Schnute,
+    VonBertalanffy,
+)
 from ..distributions import CountDistribution
 from ..errors import Findings, require
 from ..inference import fit
@@ -29,19 +37,33 @@ _YEAR = Column("year", "year", optional=True)
 
 def _positive(table: Records, findings: Findings, *names: str) -> None:
     for name in names:
-        table.reject(findings, table[name] == 0, lambda _, name=name: f"{name} is zero. Correct the row or delete it.")  # type: ignore[misc]
+        table.reject(
+            findings, table[name] == 0, lambda _, name=name: f"{name} is zero. Correct the row or delete it."
+        )  # type: ignore[misc]
 
 
 def _describe(growth: Any) -> dict[str, Any]:
     """With the growth performance index, log10(k) + 2 log10(l_inf) (Pauly and Munro 1984)."""
     if not isinstance(growth, VonBertalanffy | Schnute):
         return {}
-    return {"l_inf": growth.l_inf, "k": growth.k, "t0": growth.t0, "performance_index": jnp.log10(growth.k * growth.l_inf**2)}
+    return {
+        "l_inf": growth.l_inf,
+        "k": growth.k,
+        "t0": growth.t0,
+        "performance_index": jnp.log10(growth.k * growth.l_inf**2),
+    }
 
 
 def _starting_curve(table: Records, shared: bool = False) -> VonBertalanffy:
-    starts = {"l_inf": 1.1 * np.quantile(table["length_cm"], 0.95), "k": 2 / max(np.quantile(table["age"], 0.95), 1), "t0": 0.0}
-    estimates = {name: Estimate(start - 0.1 * (name == "t0"), name=name if shared else None) for name, start in starts.items()}
+    starts = {
+        "l_inf": 1.1 * np.quantile(table["length_cm"], 0.95),
+        "k": 2 / max(np.quantile(table["age"], 0.95), 1),
+        "t0": 0.0,
+    }
+    estimates = {
+        name: Estimate(start - 0.1 * (name == "t0"), name=name if shared else None)
+        for name, start in starts.items()
+    }
     return VonBertalanffy(**estimates, spread=NormalSpread(Estimate(0.15)))
 
 
@@ -56,6 +78,8 @@ class GrowthModel(RecordsModel):
 
     data: Annotated[Any, AGED]
     growth: Growth | dict[str, Growth] | None = None
+
+    _response: ClassVar[str] = "length_cm"
 
     def _complete(self) -> None:
         super()._complete()
@@ -73,8 +97,13 @@ class GrowthModel(RecordsModel):
 
     def _distribution(self, part: str, samples: Samples) -> Any:
         curves: Any = list(self.growth.values()) if isinstance(self.growth, dict) else [self.growth]
-        require(all(getattr(each.spread, "cv_oldest", None) is None for each in curves), "this fit needs a constant CV; leave out cv_oldest.")
-        require(len({type(each.spread) for each in curves}) == 1, "every group needs the same kind of spread.")
+        require(
+            all(getattr(each.spread, "cv_oldest", None) is None for each in curves),
+            "this fit needs a constant CV; leave out cv_oldest.",
+        )
+        require(
+            len({type(each.spread) for each in curves}) == 1, "every group needs the same kind of spread."
+        )
         laws = [each.spread.distribution(each.length(samples["age"])) for each in curves]
         return jax.tree.map(lambda *arrays: jnp.choose(samples["group"], arrays, mode="clip"), *laws)
 
@@ -97,12 +126,23 @@ def compare_growth(data: Any) -> pd.DataFrame:
     table = read_table(data, AGED, "data")
     groups = list({name.casefold(): name for name in table["group"].tolist()}.values())
     require(len(groups) > 1, "comparing growth needs a group column with at least two groups.")
-    apart, together = (fit(GrowthModel(table, {group: _starting_curve(table, shared) for group in groups})) for shared in (False, True))
+    apart, together = (
+        fit(GrowthModel(table, {group: _starting_curve(table, shared) for group in groups}))
+        for shared in (False, True)
+    )
     for each in (apart, together):
         require(each.converged, f"a growth curve could not be fitted. {each.verdict}")
     rows = {name: np.append(values, together.outputs[name][0]) for name, values in apart.outputs.items()}
     statistic, freedom = 2 * (together.objective - apart.objective), 3 * (len(groups) - 1)
-    return pd.DataFrame({"group": [*groups, "all"], **rows, "statistic": statistic, "degrees_of_freedom": freedom, "p_value": chdtrc(freedom, statistic)})
+    return pd.DataFrame(
+        {
+            "group": [*groups, "all"],
+            **rows,
+            "statistic": statistic,
+            "degrees_of_freedom": freedom,
+            "p_value": chdtrc(freedom, statistic),
+        }
+    )
 
 
 class ConditionalGrowthModel(RecordsModel):
@@ -141,11 +181,24 @@ class ConditionalGrowthModel(RecordsModel):
         super()._complete()
         table, years = self.data, self._years()
         young, old = np.quantile(table["age"], [0.1, 0.9]).round()
-        ends = [Estimate(table["length_cm"][side].mean()) for side in (table["age"] <= young, table["age"] >= old)]
+        ends = [
+            Estimate(table["length_cm"][side].mean()) for side in (table["age"] <= young, table["age"] >= old)
+        ]
         longest = max(each["length_cm"].max() for each in (table, self.lengths or table))
-        centre = Estimate(np.log(max(np.median(table["age"]), 1))) if self.log_mean_age is None else self.log_mean_age
+        centre = (
+            Estimate(np.log(max(np.median(table["age"]), 1)))
+            if self.log_mean_age is None
+            else self.log_mean_age
+        )
         self._assign(
-            growth=self.growth or Schnute(*ends, Estimate(1 / max(old, 1), 1e-4), young, max(old, young + 1), spread=LognormalSpread(Estimate(0.15))),
+            growth=self.growth
+            or Schnute(
+                *ends,
+                Estimate(1 / max(old, 1), 1e-4),
+                young,
+                max(old, young + 1),
+                spread=LognormalSpread(Estimate(0.15)),
+            ),
             length_edges=self.length_edges or tuple(np.arange(0, min(longest, 5000) + 10.001, 10).tolist()),
             max_age=self.max_age or int(1.2 * table["age"].max()) + 1,
             log_mean_age=labelled(centre, years.shape, years, "log_mean_age"),
@@ -161,10 +214,19 @@ class ConditionalGrowthModel(RecordsModel):
 
         def cells(table: Records) -> tuple[np.ndarray, np.ndarray]:
             year = np.nan_to_num(table["year"])
-            table.reject(findings, ~np.isin(year, years), lambda _: "its year has no aged fish. Delete the row, or pool the years.")
-            return np.searchsorted(years[:-1], year), np.searchsorted(edges[1:-1], table["length_cm"], side="right")
+            table.reject(
+                findings,
+                ~np.isin(year, years),
+                lambda _: "its year has no aged fish. Delete the row, or pool the years.",
+            )
+            return np.searchsorted(years[:-1], year), np.searchsorted(
+                edges[1:-1], table["length_cm"], side="right"
+            )
 
-        measured, aged = np.zeros((len(years), len(edges) - 1)), np.zeros((len(years), len(edges) - 1, len(ages)))
+        measured, aged = (
+            np.zeros((len(years), len(edges) - 1)),
+            np.zeros((len(years), len(edges) - 1, len(ages))),
+        )
         np.add.at(measured, cells(self.lengths or self.data), counts(self.lengths or self.data))
         np.add.at(aged, (*cells(self.data), self.data.offsets("age", ages, findings)), counts(self.data))
         year, length = np.nonzero(aged.sum(2))
@@ -181,16 +243,25 @@ class ConditionalGrowthModel(RecordsModel):
     def _distribution(self, part: str, samples: Samples) -> CountDistribution:
         growth: Any = self.growth
         ages, total = np.arange(1, (self.max_age or 1) + 1), samples["observed"].sum(1)
-        prior = jax.nn.softmax(dist.LogNormal(self.log_mean_age[:, None], self.log_sd_age[:, None]).log_prob(ages))  # type: ignore[index]
-        joint = prior[:, None] * growth.spread.probabilities(growth.length(ages), self.length_edges).T + 1e-150
+        prior = jax.nn.softmax(
+            dist.LogNormal(self.log_mean_age[:, None], self.log_sd_age[:, None]).log_prob(ages)
+        )  # type: ignore[index]
+        joint = (
+            prior[:, None] * growth.spread.probabilities(growth.length(ages), self.length_edges).T + 1e-150
+        )
         if part == "lengths":
             return CountDistribution(total, joint.sum(2), self.phi * jnp.ones_like(total))
         given = joint[samples["cell"][0], samples["cell"][1]]
         given = given / given.sum(1, keepdims=True)
-        return CountDistribution(total, given @ self.ageing_error.matrix(ages) if self.ageing_error else given)
+        return CountDistribution(
+            total, given @ self.ageing_error.matrix(ages) if self.ageing_error else given
+        )
 
     def _rebuilt(self, samples: Mapping[str, Samples], drawn: Mapping[str, np.ndarray]) -> dict[str, Records]:
-        tables = {part: rebuild(self.data, {**samples[part].labels, "count": drawn[part]}, drawn[part] > 0) for part in self._parts}
+        tables = {
+            part: rebuild(self.data, {**samples[part].labels, "count": drawn[part]}, drawn[part] > 0)
+            for part in self._parts
+        }
         return {"data": tables["ages"], "lengths": tables["lengths"].to_frame()}
 
     def _outputs(self, data: Samples, trajectory: Any) -> dict[str, Output]:
@@ -207,16 +278,24 @@ class LengthWeightModel(RecordsModel):
     length_weight: LengthWeight | None = None
     sd: Positive = Estimate(0.1)
 
+    _response: ClassVar[str] = "weight_kg"
+
     def _complete(self) -> None:
         super()._complete()
         if self.length_weight is None:
-            slope, intercept = np.polyfit(*np.log(np.maximum([self.data["length_cm"], self.data["weight_kg"] / 1000], 1e-12)), 1)
+            slope, intercept = np.polyfit(
+                *np.log(np.maximum([self.data["length_cm"], self.data["weight_kg"] / 1000], 1e-12)), 1
+            )
             self._assign(length_weight=LengthWeight(Estimate(np.exp(intercept)), Estimate(max(slope, 0.1))))
 
     def _read(self, findings: Findings) -> dict[str, Samples]:
         table = self.data
         _positive(table, findings, "length_cm", "weight_kg")
-        return {"records": Samples({"length_cm": table["length_cm"]}, observed=table["weight_kg"], length=table["length_cm"])}
+        return {
+            "records": Samples(
+                {"length_cm": table["length_cm"]}, observed=table["weight_kg"], length=table["length_cm"]
+            )
+        }
 
     def _distribution(self, part: str, samples: Samples) -> Any:
         kilograms = 1000 * self.length_weight(samples["length"])  # type: ignore[misc]

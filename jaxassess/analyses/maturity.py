@@ -42,12 +42,22 @@ class _Ogive(RecordsModel):
     def _tally(self, findings: Findings, x: np.ndarray, first_stage: int) -> tuple[np.ndarray, ...]:
         """Distinct values of `x`, and at each: all fish, those from `first_stage`, and those in that stage."""
         table = self.data
-        table.reject(findings, ~table.has(self._column), lambda _: f"has no {self._column}. Fill it in, or change `by`.")
-        table.reject(findings, ~table.has("stage") & ~(table["mature"] <= 1), lambda _: "needs a stage, or mature as 0 or 1.")
+        table.reject(
+            findings,
+            ~table.has(self._column),
+            lambda _: f"has no {self._column}. Fill it in, or change `by`.",
+        )
+        table.reject(
+            findings,
+            ~table.has("stage") & ~(table["mature"] <= 1),
+            lambda _: "needs a stage, or mature as 0 or 1.",
+        )
         findings.raise_problems()
         mature = np.where(table.has("stage"), table["stage"] >= first_stage, table["mature"] == 1)
         distinct, index = np.unique(x, return_inverse=True)
-        return distinct, *(np.bincount(index, counts(table) * each) for each in (1, mature, table["stage"] == first_stage))
+        return distinct, *(
+            np.bincount(index, counts(table) * each) for each in (1, mature, table["stage"] == first_stage)
+        )
 
     def _rebuilt(self, samples: Mapping[str, Samples], drawn: Mapping[str, np.ndarray]) -> dict[str, Records]:
         own, mature = samples["records"], drawn["records"]
@@ -80,12 +90,24 @@ class MaturityModel(_Ogive):
 
     def _complete(self) -> None:
         super()._complete()
-        require(self.data.has(self._column).any(), f"{self.data.source} has no {self._column} column. Add one, or change `by`.")
+        require(
+            self.data.has(self._column).any(),
+            f"{self.data.source} has no {self._column} column. Add one, or change `by`.",
+        )
         centre = float(np.nanmedian(self.data[self._column]))
-        usual = LogLogistic(Estimate(centre), Estimate(5.0)) if self.growth else Logistic(Estimate(centre), Estimate(centre / 3), by=self.by)
+        usual = (
+            LogLogistic(Estimate(centre), Estimate(5.0))
+            if self.growth
+            else Logistic(Estimate(centre), Estimate(centre / 3), by=self.by)
+        )
         self._assign(maturity=self.maturity or usual)
-        require(self.maturity and self.maturity.by == self.by, f"the curve must be by {self.by}, like the model.")
-        require(self.growth is None or (self.by == "length" and self.data.has("stage").all()), "the adjustment for growth needs lengths and stages.")
+        require(
+            self.maturity and self.maturity.by == self.by, f"the curve must be by {self.by}, like the model."
+        )
+        require(
+            self.growth is None or (self.by == "length" and self.data.has("stage").all()),
+            "the adjustment for growth needs lengths and stages.",
+        )
 
     def _read(self, findings: Findings) -> dict[str, Samples]:
         x, edges = self.data[self._column], np.array(self.length_edges)
@@ -104,7 +126,11 @@ class MaturityModel(_Ogive):
     def _outputs(self, data: Samples, trajectory: Any) -> dict[str, Output]:
         curve = self.maturity
         if isinstance(curve, Logistic | LogLogistic):
-            at_95 = curve.at_50 + curve.to_95 if isinstance(curve, Logistic) else curve.at_50 * 19 ** (1 / curve.exponent)
+            at_95 = (
+                curve.at_50 + curve.to_95
+                if isinstance(curve, Logistic)
+                else curve.at_50 * 19 ** (1 / curve.exponent)
+            )
             return {"at_50": Output(curve.at_50), "at_95": Output(at_95)}
         return {}
 

@@ -95,18 +95,24 @@ class ProductionOutlook(eqx.Module):
     def ssb0(self) -> Any:
         return self.production.k
 
-    def step(self, biomass: Any, target: Any, multiplier: Any, by_rate: bool = False) -> tuple[jax.Array, Outcome]:
+    def step(
+        self, biomass: Any, target: Any, multiplier: Any, by_rate: bool = False
+    ) -> tuple[jax.Array, Outcome]:
         # Growth far above k can be negative; the floor and the cap keep any trial finite.
         available = biomass * (2 - soft_cap(1 - self.production(biomass) / biomass, 1.8, 1.95))
         wanted = target * biomass if by_rate else target
         share = wanted.sum() / available
         catch = wanted * jnp.where(share > 0.8, soft_cap(share, 0.8, 0.95) / jnp.maximum(share, 0.8), 1.0)
         each = biomass * jnp.ones_like(catch)
-        return (available - catch.sum()) * multiplier, Outcome(biomass, biomass, 0.0 * biomass, catch, catch / biomass, each, each)
+        return (available - catch.sum()) * multiplier, Outcome(
+            biomass, biomass, 0.0 * biomass, catch, catch / biomass, each, each
+        )
 
     def per_recruit(self, rates: jax.Array) -> tuple[Outcome, jax.Array]:
         one = jnp.ones_like(rates)
-        return Outcome(one[0], one[0], one[0], rates, rates, one, one), self.production.equilibrium(rates.sum())
+        return Outcome(one[0], one[0], one[0], rates, rates, one, one), self.production.equilibrium(
+            rates.sum()
+        )
 
 
 class BiomassTrajectory(eqx.Module):
@@ -117,7 +123,9 @@ class BiomassTrajectory(eqx.Module):
     catch: jax.Array
     multipliers: jax.Array
 
-    def abundance(self, years: Any, fleet: str | None, step: str | None, time: float | None, units: str) -> jax.Array:
+    def abundance(
+        self, years: Any, fleet: str | None, step: str | None, time: float | None, units: str
+    ) -> jax.Array:
         return self.biomass[years] + (time or 0) * (self.biomass[years + 1] - self.biomass[years])
 
     def outlook(self, last: Any) -> ProductionOutlook:
@@ -153,27 +161,50 @@ class ProductionModel(Model):
         require(len(table), f"{table.source} has no rows.")
         years = range(self.first_year or table["year"].min(), (self.last_year or table["year"].max()) + 1)
         require(1 < len(years) <= 2000, "the model needs from 2 to 2,000 years.")
-        fleets = tuple({name.casefold(): name for name in reversed(table["fleet"].tolist()) if name}.values())[::-1] or ("all",)
+        fleets = tuple(
+            {name.casefold(): name for name in reversed(table["fleet"].tolist()) if name}.values()
+        )[::-1] or ("all",)
         layout = Layout(years, fleets=fleets)
         if missing := sorted(set(years) - set(table["year"])):
-            findings.error(f"{table.source}: has no row for {', '.join(map(str, missing[:10]))}. Add one, with zero if there was no catch.")
-        if self.deviations and not (self.deviations.first_year in years and self.deviations.last_year in years and not self.deviations.areas):
+            findings.error(
+                f"{table.source}: has no row for {', '.join(map(str, missing[:10]))}. Add one, with zero if there was no catch."
+            )
+        if self.deviations and not (
+            self.deviations.first_year in years
+            and self.deviations.last_year in years
+            and not self.deviations.areas
+        ):
             findings.error(f"deviations must lie within {years[0]}-{years[-1]}, and not be by area.")
         for name, observation in self.observations.items():
-            require(isinstance(observation, Index) and observation.units == "biomass", f"observations.{name}: a production model fits indices of biomass only.")
+            require(
+                isinstance(observation, Index) and observation.units == "biomass",
+                f"observations.{name}: a production model fits indices of biomass only.",
+            )
         catch = catch_matrix(table, layout, findings)
-        data = Samples(layout=layout, catch=catch, until=np.array(float(until)), imposed=np.full(len(years), np.nan))
+        data = Samples(
+            layout=layout, catch=catch, until=np.array(float(until)), imposed=np.full(len(years), np.nan)
+        )
         return data, Context(layout, findings, until, catch, self)
 
     def _trajectory(self, data: Samples) -> BiomassTrajectory:
         years = data["layout"].years
         multipliers = jnp.ones(len(years))
         if self.deviations:
-            multipliers = multipliers.at[self.deviations.years - years[0]].set(self.deviations.multipliers(data["until"])[:, 0])
+            multipliers = multipliers.at[self.deviations.years - years[0]].set(
+                self.deviations.multipliers(data["until"])[:, 0]
+            )
         multipliers = jnp.where(jnp.isnan(data["imposed"]), multipliers, data["imposed"])
-        outlook = ProductionOutlook(self.production, self.production.k if self.initial_biomass is None else self.initial_biomass)
-        final, outcomes = jax.lax.scan(lambda biomass, drivers: outlook.step(biomass, *drivers), outlook.state, (data["catch"], multipliers))
-        return BiomassTrajectory(self.production, jnp.append(outcomes.biomass, final), outcomes.catch, multipliers)
+        outlook = ProductionOutlook(
+            self.production, self.production.k if self.initial_biomass is None else self.initial_biomass
+        )
+        final, outcomes = jax.lax.scan(
+            lambda biomass, drivers: outlook.step(biomass, *drivers),
+            outlook.state,
+            (data["catch"], multipliers),
+        )
+        return BiomassTrajectory(
+            self.production, jnp.append(outcomes.biomass, final), outcomes.catch, multipliers
+        )
 
     def _process(self, data: Samples, trajectory: BiomassTrajectory) -> dict[str, Any]:
         terms = {"process": -self.deviations.log_density(data["until"])} if self.deviations else {}
@@ -183,7 +214,12 @@ class ProductionModel(Model):
     def _outputs(self, data: Samples, trajectory: BiomassTrajectory) -> dict[str, Output]:
         production, biomass, catch = self.production, trajectory.biomass[:-1], trajectory.catch.sum(1)
         msy = production(production.biomass_msy)
-        constants = {"k": production.k, "msy": msy, "biomass_msy": production.biomass_msy, "harvest_rate_msy": msy / production.biomass_msy}
+        constants = {
+            "k": production.k,
+            "msy": msy,
+            "biomass_msy": production.biomass_msy,
+            "harvest_rate_msy": msy / production.biomass_msy,
+        }
         series = {
             "biomass": biomass,
             "depletion": biomass / production.k,
@@ -193,7 +229,9 @@ class ProductionModel(Model):
             "catch_shortfall": data["catch"].sum(1) - catch,
         }
         series |= {"recruitment_multiplier": trajectory.multipliers} if self.deviations else {}
-        return {name: Output(value) for name, value in constants.items()} | {name: Output(values, year=data["layout"].years) for name, values in series.items()}
+        return {name: Output(value) for name, value in constants.items()} | {
+            name: Output(values, year=data["layout"].years) for name, values in series.items()
+        }
 
     def _warnings(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
         return shortfall_warnings(outputs, self._problem.layout.years[0])
@@ -205,4 +243,9 @@ class ProductionModel(Model):
         return {"last_year": year, "catch": self.catch.take(self.catch["year"] <= year)}
 
     def _extend(self, year: int, variation: bool) -> dict[str, Any]:
-        return {"last_year": year, "deviations": self.deviations._extended(year) if self.deviations and variation else self.deviations}
+        return {
+            "last_year": year,
+            "deviations": self.deviations._extended(year)
+            if self.deviations and variation
+            else self.deviations,
+        }

@@ -28,7 +28,9 @@ class ModelRecords(Observation):
     part: str
 
     def prepare(self, context: Context) -> Samples:
-        require(self.part in (context.prepared or ()), "this kind of observation belongs to a model of records.")
+        require(
+            self.part in (context.prepared or ()), "this kind of observation belongs to a model of records."
+        )
         return context.prepared[self.part]  # type: ignore[no-any-return]
 
     def distribution(self, samples: Samples, trajectory: Any) -> Any:
@@ -49,7 +51,9 @@ class RecordsModel(Model):
     def _complete(self) -> None:
         super()._complete()
         require(len(self.data), f"{self.data.source} has no rows.")
-        self._assign(observations=OrderedDict({part: ModelRecords(part) for part in self._parts} | self.observations))
+        self._assign(
+            observations=OrderedDict({part: ModelRecords(part) for part in self._parts} | self.observations)
+        )
 
     @abc.abstractmethod
     def _read(self, findings: Findings) -> dict[str, Samples]:
@@ -59,12 +63,16 @@ class RecordsModel(Model):
     def _distribution(self, part: str, samples: Samples) -> Any: ...
 
     @abc.abstractmethod
-    def _rebuilt(self, samples: Mapping[str, Samples], drawn: Mapping[str, np.ndarray]) -> dict[str, Records]: ...
+    def _rebuilt(
+        self, samples: Mapping[str, Samples], drawn: Mapping[str, np.ndarray]
+    ) -> dict[str, Records]: ...
 
     def _prepare(self, findings: Findings, until: float) -> tuple[Samples, Context]:
         prepared = self._read(findings)
         findings.raise_problems()
-        return prepared.pop("model", Samples()), Context(Layout(range(1)), findings, model=self, prepared=prepared)
+        return prepared.pop("model", Samples()), Context(
+            Layout(range(1)), findings, model=self, prepared=prepared
+        )
 
     def _trajectory(self, data: Samples) -> Any:
         return self

@@ -12,23 +12,41 @@ from ..tables import Column, Records, Schema, read_table
 
 _PLACE = (Column("x_km", "number", optional=True), Column("y_km", "number", optional=True))
 STATIONS = Schema(
-    (Column("year", "year", optional=True), Column("stratum", "label", optional=True), Column("catch_kg"), Column("swept_area_km2"), *_PLACE)
+    (
+        Column("year", "year", optional=True),
+        Column("stratum", "label", optional=True),
+        Column("catch_kg"),
+        Column("swept_area_km2"),
+        *_PLACE,
+    )
 )
 _MOST_POINTS = 5000
 
 
-def _bootstrap(table: Records, area: Any, resamples: int, random: np.random.Generator) -> tuple[float, np.ndarray]:
+def _bootstrap(
+    table: Records, area: Any, resamples: int, random: np.random.Generator
+) -> tuple[float, np.ndarray]:
     density, findings = table["catch_kg"] / table["swept_area_km2"] / 1000, Findings()
     areas = area if isinstance(area, Mapping) else {"all": area}
-    strata = table.positions("stratum", areas, findings) if isinstance(area, Mapping) else np.zeros(len(table), dtype=int)
+    strata = (
+        table.positions("stratum", areas, findings)
+        if isinstance(area, Mapping)
+        else np.zeros(len(table), dtype=int)
+    )
     table.reject(findings, strata < 0, lambda _: "needs a stratum.")
     findings.raise_problems()
     biomass, draws = 0.0, np.zeros(resamples)
     for index, (name, size) in enumerate(areas.items()):
         own = density[strata == index]
-        require(len(own) > 1, f"{table.source}: stratum '{name}' needs at least two stations in each year. Merge it with another.")
+        require(
+            len(own) > 1,
+            f"{table.source}: stratum '{name}' needs at least two stations in each year. Merge it with another.",
+        )
         # Drawing one station fewer makes the variance unbiased (Rao and Wu 1988).
-        biomass, draws = biomass + size * own.mean(), draws + size * random.choice(own, (resamples, len(own) - 1)).mean(1)
+        biomass, draws = (
+            biomass + size * own.mean(),
+            draws + size * random.choice(own, (resamples, len(own) - 1)).mean(1),
+        )
     return biomass, draws
 
 
@@ -36,9 +54,17 @@ def _krige(table: Records, grid: np.ndarray, variogram: str) -> tuple[float, flo
     """Mean density over the grid, and its block-kriging standard error."""
     from pykrige.ok import OrdinaryKriging
 
-    require(table.has("x_km").all() and table.has("y_km").all(), f"{table.source}: kriging needs x_km and y_km for every station.")
+    require(
+        table.has("x_km").all() and table.has("y_km").all(),
+        f"{table.source}: kriging needs x_km and y_km for every station.",
+    )
     places = np.stack([table["x_km"], table["y_km"]], 1)
-    model = OrdinaryKriging(*places.T, table["catch_kg"] / table["swept_area_km2"] / 1000, variogram_model=variogram, pseudo_inv=True)
+    model = OrdinaryKriging(
+        *places.T,
+        table["catch_kg"] / table["swept_area_km2"] / 1000,
+        variogram_model=variogram,
+        pseudo_inv=True,
+    )
 
     def semivariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return model.variogram_function(model.variogram_model_parameters, cdist(first, second))  # type: ignore[no-any-return]
@@ -51,7 +77,13 @@ def _krige(table: Records, grid: np.ndarray, variogram: str) -> tuple[float, flo
 
 
 def swept_area_biomass(
-    data: Any, area_km2: float | Mapping[str, float], *, grid: Any = None, variogram: str = "spherical", resamples: int = 5000, seed: int = 0
+    data: Any,
+    area_km2: float | Mapping[str, float],
+    *,
+    grid: Any = None,
+    variogram: str = "spherical",
+    resamples: int = 5000,
+    seed: int = 0,
 ) -> pd.DataFrame:
     """Survey biomass in tonnes: year (if given), value, cv, and a 95% interval (lower, upper).
 
@@ -73,7 +105,10 @@ def swept_area_biomass(
             error, interval = draws.std(), np.quantile(draws, [0.025, 0.975])
         else:
             points = read_table(grid, Schema(_PLACE), "grid").to_frame().to_numpy()
-            require(points.shape[1] == 2 and 0 < len(points) <= _MOST_POINTS, f"the grid needs x_km and y_km for up to {_MOST_POINTS:,} points.")
+            require(
+                points.shape[1] == 2 and 0 < len(points) <= _MOST_POINTS,
+                f"the grid needs x_km and y_km for up to {_MOST_POINTS:,} points.",
+            )
             total = sum(area_km2.values()) if isinstance(area_km2, Mapping) else area_km2
             biomass, error = total * np.array(_krige(own, points, variogram))
             interval = biomass * np.exp(np.array([-1.96, 1.96]) * np.sqrt(np.log1p((error / biomass) ** 2)))

@@ -20,7 +20,9 @@ _KEPT = ("both", "first", "second", "one")
 
 
 def _check_times(table: Records, findings: Findings) -> None:
-    table.reject(findings, table["years_at_liberty"] == 0, lambda _: "needs a time at liberty above zero, in years.")
+    table.reject(
+        findings, table["years_at_liberty"] == 0, lambda _: "needs a time at liberty above zero, in years."
+    )
 
 
 class SheddingModel(RecordsModel):
@@ -36,7 +38,9 @@ class SheddingModel(RecordsModel):
         second_rate: That for the second; by default estimated if the data tell the tags apart.
     """
 
-    data: Annotated[Any, Schema((_TIME, Column("both"), *(Column(name, optional=True) for name in _KEPT[1:])))]
+    data: Annotated[
+        Any, Schema((_TIME, Column("both"), *(Column(name, optional=True) for name in _KEPT[1:])))
+    ]
     rate: Positive = Estimate(0.02, 1e-8)
     second_rate: Positive | None = None
     _: KW_ONLY
@@ -45,7 +49,10 @@ class SheddingModel(RecordsModel):
     def _complete(self) -> None:
         super()._complete()
         unlike = self.data.has("first").any() or self.data.has("second").any()
-        require(unlike != self.data.has("one").any(), f"{self.data.source} needs the columns first and second, or else the column one.")
+        require(
+            unlike != self.data.has("one").any(),
+            f"{self.data.source} needs the columns first and second, or else the column one.",
+        )
         if unlike and self.second_rate is None:
             self._assign(second_rate=Estimate(0.02, 1e-8))
 
@@ -58,23 +65,34 @@ class SheddingModel(RecordsModel):
         return {"records": Samples(labels, observed=observed, time=table["years_at_liberty"])}
 
     def _lost(self, time: Any) -> list[Any]:
-        return [-jnp.expm1(-rate * time) for rate in (self.rate, self.rate if self.second_rate is None else self.second_rate)]
+        return [
+            -jnp.expm1(-rate * time)
+            for rate in (self.rate, self.rate if self.second_rate is None else self.second_rate)
+        ]
 
     def _distribution(self, part: str, samples: Samples) -> CountDistribution:
         first, second = self._lost(samples["time"])
         cells = [(1 - first) * (1 - second), (1 - first) * second, first * (1 - second)]
         cells = cells if samples["observed"].shape[1] == 3 else [cells[0], cells[1] + cells[2]]
-        return CountDistribution(samples["observed"].sum(1), jnp.stack(cells, 1) / (1 - first * second)[:, None])
+        return CountDistribution(
+            samples["observed"].sum(1), jnp.stack(cells, 1) / (1 - first * second)[:, None]
+        )
 
     def _rebuilt(self, samples: Mapping[str, Samples], drawn: Mapping[str, np.ndarray]) -> dict[str, Records]:
-        return {"data": self.data.replace(**dict(zip(samples["records"].labels["tags"][0].tolist(), drawn["records"].T, strict=True)))}
+        return {
+            "data": self.data.replace(
+                **dict(zip(samples["records"].labels["tags"][0].tolist(), drawn["records"].T, strict=True))
+            )
+        }
 
     def _outputs(self, data: Samples, trajectory: Any) -> dict[str, Output]:
         time = (np.arange(200) + 0.5) / 200 * self.max_years_at_liberty
         first, second = self._lost(time)
         rate = jnp.mean(first * second) / time.mean()
         for _ in range(6):  # Newton's method, from the answer for small rates.
-            rate += (jnp.mean(first * second) + jnp.expm1(-rate * time).mean()) / jnp.mean(time * jnp.exp(-rate * time))
+            rate += (jnp.mean(first * second) + jnp.expm1(-rate * time).mean()) / jnp.mean(
+                time * jnp.exp(-rate * time)
+            )
         return {"single_tag_rate": Output(rate)}
 
 
@@ -95,14 +113,25 @@ class EmigrationModel(RecordsModel):
     def _read(self, findings: Findings) -> dict[str, Samples]:
         table, time = self.data, self.data["years_at_liberty"]
         _check_times(table, findings)
-        return {"records": Samples({"years_at_liberty": time}, observed=table["outside"], trials=table["inside"] + table["outside"], time=time)}
+        return {
+            "records": Samples(
+                {"years_at_liberty": time},
+                observed=table["outside"],
+                trials=table["inside"] + table["outside"],
+                time=time,
+            )
+        }
 
     def _distribution(self, part: str, samples: Samples) -> RobustBinomial:
         odds = jnp.expm1(self.rate * samples["time"]) * self.relative_reporting * self.relative_harvest
         return RobustBinomial(samples["trials"], odds / (1 + odds))
 
     def _rebuilt(self, samples: Mapping[str, Samples], drawn: Mapping[str, np.ndarray]) -> dict[str, Records]:
-        return {"data": self.data.replace(outside=drawn["records"], inside=samples["records"]["trials"] - drawn["records"])}
+        return {
+            "data": self.data.replace(
+                outside=drawn["records"], inside=samples["records"]["trials"] - drawn["records"]
+            )
+        }
 
     def _outputs(self, data: Samples, trajectory: Any) -> dict[str, Output]:
         return {"emigration": Output(self.rate)}

@@ -27,9 +27,16 @@ def smooth_trend(data: Any, span: float = 0.75, resamples: int = 5000, seed: int
     """
     table = read_table(data, STATIONS, "data")
     years, random = np.unique(table["year"]), np.random.default_rng(seed)
-    require(len(years) >= 4 and 0 < span <= 1, "a trend needs four or more years, and a span above 0 and at most 1.")
+    require(
+        len(years) >= 4 and 0 < span <= 1,
+        "a trend needs four or more years, and a span above 0 and at most 1.",
+    )
     stations = [table["value"][table["year"] == year] for year in years]
     means, smoother = np.array([each.mean() for each in stations]), _loess_weights(years.astype(float), span)
-    resampled = np.array([[random.choice(each, len(each)).mean() for _ in range(resamples)] for each in stations])
+    resampled = np.array(
+        [[random.choice(each, len(each)).mean() for _ in range(resamples)] for each in stations]
+    )
     lower, upper = np.quantile(smoother @ resampled, [0.025, 0.975], axis=1)
-    return pd.DataFrame({"year": years, "mean": means, "trend": smoother @ means, "lower": lower, "upper": upper})
+    return pd.DataFrame(
+        {"year": years, "mean": means, "trend": smoother @ means, "lower": lower, "upper": upper}
+    )

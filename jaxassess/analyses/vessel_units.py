@@ -10,7 +10,12 @@ from ..errors import Findings, require
 from ..tables import Column, Schema, read_table
 
 VESSELS = Schema(
-    (Column("year", "year"), Column("vessel", "label"), Column("licence", "label"), *map(Column, ("grt", "catch_t", "effort_h", "days"))),
+    (
+        Column("year", "year"),
+        Column("vessel", "label"),
+        Column("licence", "label"),
+        *map(Column, ("grt", "catch_t", "effort_h", "days")),
+    ),
     key=("year", "vessel", "licence"),
 )
 _DAYS_A_MONTH = 30.5
@@ -28,18 +33,26 @@ def vessel_units(data: Any, biomass: Mapping[int, float], years: int = 5) -> pd.
     """
     table, findings = read_table(data, VESSELS, "data"), Findings()
     table = table.take(table["year"] > table["year"].max(initial=0) - years)
-    table.reject(findings, (table["effort_h"] == 0) | (table["days"] == 0), lambda _: "has no effort. Delete the row.")
+    table.reject(
+        findings, (table["effort_h"] == 0) | (table["days"] == 0), lambda _: "has no effort. Delete the row."
+    )
     for year in sorted(set(table["year"].tolist()) - set(biomass)):
         findings.error(f"biomass has no value for {year}. Add one, by interpolation if there was no survey.")
     findings.raise_problems()
     frame = table.to_frame()
     frame["catchability"] = frame["catch_t"] / frame["effort_h"] / frame["year"].map(biomass)
     frame["monthly_effort_h"] = frame["effort_h"] / frame["days"] * _DAYS_A_MONTH
-    means = frame.groupby(["licence", "vessel"], as_index=False)[["grt", "catchability", "monthly_effort_h"]].mean()
-    return means.assign(units_per_month=means["catchability"] * means["monthly_effort_h"] * biomass[max(biomass)] / 1000)
+    means = frame.groupby(["licence", "vessel"], as_index=False)[
+        ["grt", "catchability", "monthly_effort_h"]
+    ].mean()
+    return means.assign(
+        units_per_month=means["catchability"] * means["monthly_effort_h"] * biomass[max(biomass)] / 1000
+    )
 
 
-def fishing_time(vessels: pd.DataFrame, allocation: Mapping[str, float], band: float = 500, significance: float = 0.05) -> pd.DataFrame:
+def fishing_time(
+    vessels: pd.DataFrame, allocation: Mapping[str, float], band: float = 500, significance: float = 0.05
+) -> pd.DataFrame:
     """Vessel-months for each licence and band of tonnage: its `allocation` of units over units a month.
 
     `vessels` is from `vessel_units`. Units a month follow their regression on tonnage, at each band's middle,
@@ -51,8 +64,18 @@ def fishing_time(vessels: pd.DataFrame, allocation: Mapping[str, float], band: f
     for licence, own in vessels.groupby("licence"):
         require(licence in allocation, f"allocation has no vessel units for licence '{licence}'.")
         middles = (np.unique(own["grt"] // band) + 0.5) * band
-        line = linregress(own["grt"], own["units_per_month"]) if len(own) > 2 and own["grt"].nunique() > 1 else None
-        units = line.intercept + line.slope * middles if line and line.pvalue < significance else own["units_per_month"].mean()
+        line = (
+            linregress(own["grt"], own["units_per_month"])
+            if len(own) > 2 and own["grt"].nunique() > 1
+            else None
+        )
+        units = (
+            line.intercept + line.slope * middles
+            if line and line.pvalue < significance
+            else own["units_per_month"].mean()
+        )
         columns = {"grt": middles, "p_value": line.pvalue if line else np.nan, "units_per_month": units}
-        tables.append(pd.DataFrame({"licence": licence, **columns, "vessel_months": allocation[str(licence)] / units}))
+        tables.append(
+            pd.DataFrame({"licence": licence, **columns, "vessel_months": allocation[str(licence)] / units})
+        )
     return pd.concat(tables, ignore_index=True)

@@ -39,7 +39,9 @@ class NormalAgeingError(AgeingError):
         ages = jnp.asarray(ages, dtype=float)
         for name in ("cv", "sd", "bias"):
             shape = np.shape(getattr(self, name))
-            require(shape in ((), ages.shape), f"ageing error `{name}` needs one value or {ages.size}, by age.")
+            require(
+                shape in ((), ages.shape), f"ageing error `{name}` needs one value or {ages.size}, by age."
+            )
         sd = jnp.maximum(self.sd if self.cv is None else self.cv * ages, 1e-6) * jnp.ones_like(ages)
         edges = jnp.append(ages - 0.5, ages[-1] + 0.5)
         read = normal_bins((edges - (ages + self.bias)[:, None]) / sd[:, None])
@@ -54,7 +56,9 @@ class AgeingErrorMatrix(AgeingError):
     def _complete(self) -> None:
         if is_concrete(self.probabilities):
             matrix = start_of(self.probabilities)
-            require(matrix.ndim == 2 and len(matrix) == len(matrix.T), "the ageing error matrix must be square.")
+            require(
+                matrix.ndim == 2 and len(matrix) == len(matrix.T), "the ageing error matrix must be square."
+            )
             row = int(np.argmax(abs(matrix.sum(1) - 1)))
             require(
                 abs(matrix[row].sum() - 1) < 0.02,
@@ -64,5 +68,7 @@ class AgeingErrorMatrix(AgeingError):
 
     def matrix(self, ages: Any) -> jax.Array:
         size = len(self.probabilities)
-        require(size == len(ages), f"the ageing error matrix has {size} rows, but the model {len(ages)} ages.")
+        require(
+            size == len(ages), f"the ageing error matrix has {size} rows, but the model {len(ages)} ages."
+        )
         return jnp.asarray(self.probabilities)

@@ -99,7 +99,9 @@ class DecliningLogistic(Curve):
     decline_from: Real
 
     def shape(self, x: Any) -> jax.Array:
-        return _logistic(x, self.at_50, self.to_95) * jnp.exp(-self.decline * jnp.maximum(x - self.decline_from, 0))
+        return _logistic(x, self.at_50, self.to_95) * jnp.exp(
+            -self.decline * jnp.maximum(x - self.decline_from, 0)
+        )
 
 
 class GeneralisedGamma(Curve):
@@ -151,10 +153,14 @@ class LogisticProducing(Curve):
 
 
 class Values(Curve):
-    """Given `values` at the rising ages or lengths `at`: linear between them, and level beyond the ends."""
+    """Given `values` at the rising ages or lengths `at`: linear between them, and level beyond the ends.
+
+    `below` replaces the first value before the first of `at`.
+    """
 
     at: tuple[Setting, ...]
     values: NonNegative
+    below: Setting | None = None
 
     def _complete(self) -> None:
         require(len(self.at) and np.all(np.diff(self.at) > 0), "`at` must list rising ages or lengths.")
@@ -162,4 +168,4 @@ class Values(Curve):
             self._assign(values=labelled(self.values, (len(self.at),), (f"{x:g}" for x in self.at), "values"))
 
     def shape(self, x: Any) -> jax.Array:
-        return jnp.interp(x, jnp.asarray(self.at), self.values)
+        return jnp.interp(x, jnp.asarray(self.at), self.values, left=self.below)

@@ -51,7 +51,9 @@ class Growth(Component):
             def integrated_cdf(z: jax.Array) -> jax.Array:
                 return z * norm.cdf(z) + norm.pdf(z)
 
-            below = (integrated_cdf((edges - low) / sd) - integrated_cdf((edges - high) / sd)) * sd / (high - low)
+            below = (
+                (integrated_cdf((edges - low) / sd) - integrated_cdf((edges - high) / sd)) * sd / (high - low)
+            )
         below = jnp.where(edges <= edges[:-1, None], 0.0, below).at[:, -1].set(1.0)
         return jnp.maximum(jnp.diff(below), 0.0)
 
@@ -105,7 +107,9 @@ class Schnute(Growth):
         return self.age_1 - jnp.log1p(self.length_1**self.exponent / self._span()) / self.k
 
     def length(self, age: Any) -> jax.Array:
-        return self._root(self.length_1**self.exponent - self._span() * jnp.expm1(-self.k * (age - self.age_1)))
+        return self._root(
+            self.length_1**self.exponent - self._span() * jnp.expm1(-self.k * (age - self.age_1))
+        )
 
     def increment(self, length: Any) -> jax.Array:
         powered = jnp.maximum(length, 1e-30) ** self.exponent

@@ -30,7 +30,9 @@ class Movement(Component):
     def matrix(self, areas: Sequence[str], ages: Any) -> jax.Array:
         """Probabilities of shape (from, to, age); the last axis has size one unless a rate varies with age."""
         check_keys(self.rates, "movement.rates", areas)
-        rates = [self.rates.get(origin, {}).get(destination, 0.0) for origin in areas for destination in areas]
+        rates = [
+            self.rates.get(origin, {}).get(destination, 0.0) for origin in areas for destination in areas
+        ]
         values = [rate(ages) if isinstance(rate, Curve) else jnp.atleast_1d(rate) for rate in rates]
         leaving = jnp.stack(jnp.broadcast_arrays(*values)).reshape(len(areas), len(areas), -1)
         total = leaving.sum(1, keepdims=True)

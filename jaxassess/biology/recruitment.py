@@ -9,7 +9,16 @@ import jax
 import jax.numpy as jnp
 
 from ..errors import require
-from ..parameters import Component, Domain, NonNegative, Positive, Proportion, check_keys, is_concrete, start_of
+from ..parameters import (
+    Component,
+    Domain,
+    NonNegative,
+    Positive,
+    Proportion,
+    check_keys,
+    is_concrete,
+    start_of,
+)
 from .year_classes import YearClasses
 
 
@@ -35,7 +44,9 @@ class Recruitment(Component):
     lag: int | None = None
 
     def _complete(self) -> None:
-        require((self.r0 is None) != (self.ssb0 is None), "give the stock's scale as `r0` or `ssb0`, not both.")
+        require(
+            (self.r0 is None) != (self.ssb0 is None), "give the stock's scale as `r0` or `ssb0`, not both."
+        )
         require(isinstance(self.area_shares, dict | None), "area_shares must be a table of areas.")
 
     @abc.abstractmethod
@@ -53,7 +64,10 @@ class Recruitment(Component):
     def _check_shares(self, areas: Sequence[str]) -> None:
         shares = self.area_shares or {}
         check_keys(shares, "recruitment.area_shares", areas)
-        require(not shares or len(shares) >= len(areas) - 1, "recruitment.area_shares can leave out one area only.")
+        require(
+            not shares or len(shares) >= len(areas) - 1,
+            "recruitment.area_shares can leave out one area only.",
+        )
         if len(shares) < len(areas) and is_concrete(shares):
             require(sum(map(start_of, shares.values())) <= 1, "recruitment.area_shares sum to more than 1.")
 

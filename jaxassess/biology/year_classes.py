@@ -9,7 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..errors import require
-from ..parameters import Component, Domain, Estimate, NonNegative, Positive, Proportion, Real, labelled, start_of
+from ..parameters import (
+    Component,
+    Domain,
+    Estimate,
+    NonNegative,
+    Positive,
+    Proportion,
+    Real,
+    labelled,
+    start_of,
+)
 
 Correlation = Annotated[Any, Domain(-0.9999, 0.9999)]
 
@@ -25,7 +35,10 @@ class YearClasses(Component):
     last_year: int
 
     def _complete(self) -> None:
-        require(0 <= self.last_year - self.first_year < 5000, "last_year must follow first_year, within 5,000 years.")
+        require(
+            0 <= self.last_year - self.first_year < 5000,
+            "last_year must follow first_year, within 5,000 years.",
+        )
 
     @property
     def years(self) -> np.ndarray:
@@ -49,7 +62,9 @@ class YearClasses(Component):
         if not isinstance(values, Estimate):
             return np.where(new, neutral, values[index])
         longer = values._take(index)
-        return longer._replace(start=np.where(new, np.clip(neutral, longer.lower, longer.upper), longer.start))
+        return longer._replace(
+            start=np.where(new, np.clip(neutral, longer.lower, longer.upper), longer.start)
+        )
 
     def _cut(self, values: Any, year: int) -> Any:
         keep = slice(year - self.first_year + 1)
@@ -84,7 +99,9 @@ class Deviations(YearClasses):
 
     def _complete(self) -> None:
         super()._complete()
-        require(self.ramp is None or list(self.ramp) == sorted(self.ramp), "the ramp's years must be in order.")
+        require(
+            self.ramp is None or list(self.ramp) == sorted(self.ramp), "the ramp's years must be in order."
+        )
         labels = [f"{year},{area}" for year in self.years for area in self.areas] or self.years
         shape = (len(self.years), len(self.areas)) if self.areas else self.years.shape
         self._assign(values=labelled(self.values, shape, labels, "values"))
@@ -113,7 +130,9 @@ class Deviations(YearClasses):
         common, contrast = 1 + (areas - 1) * self.area_correlation, 1 - self.area_correlation
         mean = z.mean(1)
         squares = areas * mean**2 / common + ((z - mean[:, None]) ** 2).sum(1) / contrast
-        log_determinant = jnp.log(common) + (areas - 1) * jnp.log(contrast) + areas * jnp.log(2 * np.pi * sd**2)
+        log_determinant = (
+            jnp.log(common) + (areas - 1) * jnp.log(contrast) + areas * jnp.log(2 * np.pi * sd**2)
+        )
         return -0.5 * jnp.sum((self.years <= until) * (squares + log_determinant))
 
     def sample(self, key: jax.Array) -> jax.Array:
@@ -121,8 +140,12 @@ class Deviations(YearClasses):
         areas = max(len(self.areas), 1)
         z = jax.random.normal(key, (len(self.years), areas))
         mean = z.mean(1, keepdims=True)
-        z = mean * jnp.sqrt(1 + (areas - 1) * self.area_correlation) + (z - mean) * jnp.sqrt(1 - self.area_correlation)
-        return autoregress(z * self._innovation_sd()[:, None], self.autocorrelation).reshape(np.shape(self.values))
+        z = mean * jnp.sqrt(1 + (areas - 1) * self.area_correlation) + (z - mean) * jnp.sqrt(
+            1 - self.area_correlation
+        )
+        return autoregress(z * self._innovation_sd()[:, None], self.autocorrelation).reshape(
+            np.shape(self.values)
+        )
 
     def _until(self, year: int) -> Any:
         if year < self.first_year:
@@ -159,7 +182,10 @@ class YearClassStrengths(YearClasses):
 
     def _complete(self) -> None:
         super()._complete()
-        require(set(self.standardise) <= set(self.years), "`standardise` lists years outside first_year to last_year.")
+        require(
+            set(self.standardise) <= set(self.years),
+            "`standardise` lists years outside first_year to last_year.",
+        )
         require(
             len(self.standardise) != 2 or abs(self.standardise[1] - self.standardise[0]) == 1,
             "`standardise` lists every year, not the two ends. In a model file a range is {from = 1990, to = 2010}.",
@@ -196,7 +222,9 @@ class SimplexStrengths(YearClasses):
     def _complete(self) -> None:
         super()._complete()
         require(self.last_year > self.first_year, "a simplex needs at least two years.")
-        require(self.prior is None or hasattr(self.prior, "log_prob"), "a prior must be a NumPyro distribution.")
+        require(
+            self.prior is None or hasattr(self.prior, "log_prob"), "a prior must be a NumPyro distribution."
+        )
         self._assign(logits=labelled(self.logits, (len(self.years) - 1,), self.years[:-1], "logits"))
 
     def _log_shares(self) -> jax.Array:

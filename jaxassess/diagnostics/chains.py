@@ -14,7 +14,9 @@ def spectrum_at_zero(chain: np.ndarray) -> float:
         return 0.0
     orders = range(min(size - 1, int(10 * np.log10(size))) + 1)
     covariances = np.array([centred[: size - lag] @ centred[lag:] for lag in orders]) / size
-    fits = [np.zeros(0)] + [linalg.solve_toeplitz(covariances[:order], covariances[1 : order + 1]) for order in orders[1:]]
+    fits = [np.zeros(0)] + [
+        linalg.solve_toeplitz(covariances[:order], covariances[1 : order + 1]) for order in orders[1:]
+    ]
     variances = np.array([covariances[0] - each @ covariances[1 : len(each) + 1] for each in fits])
     best = int(np.argmin(size * np.log(np.maximum(variances, 1e-300)) + 2 * np.array(orders)))
     return float(variances[best] * size / max(size - best - 1, 1) / (1 - fits[best].sum()) ** 2)
@@ -25,7 +27,10 @@ def geweke(chain: np.ndarray) -> float:
     last = len(chain) - 1
     parts = chain[: int(np.ceil(0.1 * last)) + 1], chain[int(np.floor(last - 0.5 * last)) :]
     with np.errstate(divide="ignore", invalid="ignore"):
-        return float((parts[0].mean() - parts[1].mean()) / np.sqrt(sum(spectrum_at_zero(part) / len(part) for part in parts)))
+        return float(
+            (parts[0].mean() - parts[1].mean())
+            / np.sqrt(sum(spectrum_at_zero(part) / len(part) for part in parts))
+        )
 
 
 def _cramer_von_mises(statistic: float) -> float:
@@ -33,7 +38,9 @@ def _cramer_von_mises(statistic: float) -> float:
         return 1.0
     k = np.arange(4)
     u = (4 * k + 1) ** 2 / (16 * statistic)
-    terms = special.gamma(k + 0.5) * np.sqrt(4 * k + 1) / (special.gamma(k + 1) * np.pi**1.5 * np.sqrt(statistic))
+    terms = (
+        special.gamma(k + 0.5) * np.sqrt(4 * k + 1) / (special.gamma(k + 1) * np.pi**1.5 * np.sqrt(statistic))
+    )
     return float(np.sum(np.where(u > -np.log(1e-5), 0, terms * np.exp(-u) * special.kv(0.25, u))))
 
 
@@ -43,11 +50,19 @@ def heidelberger_welch(chain: np.ndarray) -> dict[str, float | bool]:
     spectrum = spectrum_at_zero(chain[int(np.ceil(size / 2)) - 1 :])
     for start in np.ceil(np.arange(0, size / 2 - 1 + 1e-9, size / 10) - 1e-9).astype(int):
         rest = chain[start:]
-        statistic = np.sum(np.cumsum(rest - rest.mean()) ** 2) / (len(rest) ** 2 * spectrum) if spectrum else np.inf
+        statistic = (
+            np.sum(np.cumsum(rest - rest.mean()) ** 2) / (len(rest) ** 2 * spectrum) if spectrum else np.inf
+        )
         p_value = 1 - _cramer_von_mises(statistic)
         if p_value > 0.05:
             halfwidth = 1.96 * np.sqrt(spectrum_at_zero(rest) / len(rest))
-            return {"stationary": True, "start": start + 1, "p_value": p_value, "halfwidth": halfwidth, "precise": halfwidth <= 0.1 * abs(rest.mean())}
+            return {
+                "stationary": True,
+                "start": start + 1,
+                "p_value": p_value,
+                "halfwidth": halfwidth,
+                "precise": halfwidth <= 0.1 * abs(rest.mean()),
+            }
     return {"stationary": False, "start": np.nan, "p_value": p_value, "halfwidth": np.nan, "precise": False}
 
 
@@ -59,7 +74,14 @@ def chain_tests(posterior: Posterior) -> pd.DataFrame:
     """
     draws = posterior._draws["vector"][..., posterior._geometry.scale.index]
     rows = [
-        {"name": row.name, "chain": chain, "rhat": row.rhat, "ess_bulk": row.ess_bulk, "geweke": geweke(values), **heidelberger_welch(values)}
+        {
+            "name": row.name,
+            "chain": chain,
+            "rhat": row.rhat,
+            "ess_bulk": row.ess_bulk,
+            "geweke": geweke(values),
+            **heidelberger_welch(values),
+        }
         for index, row in enumerate(posterior.parameters.itertuples())
         for chain, values in enumerate(draws[..., index])
     ]

@@ -24,7 +24,11 @@ from ..parameters import leaves
 
 
 def _varied(inputs: Inputs) -> tuple[Any, ...]:
-    return inputs.template, inputs.data.values.get("catch"), OrderedDict((name, each["used"]) for name, each in inputs.samples.items())
+    return (
+        inputs.template,
+        inputs.data.values.get("catch"),
+        OrderedDict((name, each["used"]) for name, each in inputs.samples.items()),
+    )
 
 
 def _gradients(inputs: Inputs, vector: Any, weights: Any) -> tuple[jax.Array, jax.Array]:
@@ -32,7 +36,9 @@ def _gradients(inputs: Inputs, vector: Any, weights: Any) -> tuple[jax.Array, ja
 
     def combined(vector: Any, varied: Any) -> jax.Array:
         template, catch, used = varied
-        samples = OrderedDict((name, Samples(**each.values | {"used": used[name]})) for name, each in inputs.samples.items())
+        samples = OrderedDict(
+            (name, Samples(**each.values | {"used": used[name]})) for name, each in inputs.samples.items()
+        )
         own = dataclasses.replace(inputs, template=template, samples=samples)
         terms, outputs = (own if catch is None else own.with_data(catch=catch)).evaluate(vector)
         return weights[0] * sum(terms.values()) + weights[1:] @ flatten(outputs)  # type: ignore[no-any-return]
@@ -41,11 +47,15 @@ def _gradients(inputs: Inputs, vector: Any, weights: Any) -> tuple[jax.Array, ja
     return by_parameter, ravel_pytree(by_input)[0]
 
 
-def _along(function: Callable[[np.ndarray], np.ndarray], point: np.ndarray, direction: np.ndarray, step: float) -> np.ndarray:
+def _along(
+    function: Callable[[np.ndarray], np.ndarray], point: np.ndarray, direction: np.ndarray, step: float
+) -> np.ndarray:
     return (function(point + step * direction) - function(point - step * direction)) / (2 * step)  # type: ignore[no-any-return]
 
 
-def influence(fit: Fit, name: str = "depletion", year: int | None = None, area: str | None = None) -> pd.DataFrame:
+def influence(
+    fit: Fit, name: str = "depletion", year: int | None = None, area: str | None = None
+) -> pd.DataFrame:
     """How an output or estimate would change, after refitting, with each fixed input, catch and data weight.
 
     Returns:
@@ -73,11 +83,18 @@ def influence(fit: Fit, name: str = "depletion", year: int | None = None, area: 
     derivative = direct - _along(by_input, vector, shift, step)
     if problem.parameters.random.any():
         marginal = Marginal(problem, problem.parameters.random, vector)
-        derivative -= _along(lambda point: _laplace_term(marginal, point, by_input), vector, shift * ~marginal.random, 50 * step)
+        derivative -= _along(
+            lambda point: _laplace_term(marginal, point, by_input),
+            vector,
+            shift * ~marginal.random,
+            50 * step,
+        )
     return _table(fit, ravel_pytree(_varied(problem.inputs))[1](derivative), result)
 
 
-def _laplace_term(marginal: Marginal, vector: np.ndarray, by_input: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def _laplace_term(
+    marginal: Marginal, vector: np.ndarray, by_input: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
     """The gradient of ln det(H)/2 with respect to the inputs, as the conditional mode follows them."""
     marginal(vector)
     scale = marginal.scale._replace(held=vector)
@@ -87,7 +104,12 @@ def _laplace_term(marginal: Marginal, vector: np.ndarray, by_input: Callable[[np
 
     effects, step = marginal.effects, 0.05
     centre = at(effects)
-    bends = sum(at(effects + step * each) - 2 * centre + at(effects - step * each) for each in marginal.directions) / step**2
+    bends = (
+        sum(
+            at(effects + step * each) - 2 * centre + at(effects - step * each) for each in marginal.directions
+        )
+        / step**2
+    )
     return bends / 2 - _along(at, effects, marginal.drift, 1e-3)  # type: ignore[no-any-return]
 
 
@@ -99,16 +121,46 @@ def _table(fit: Fit, derivatives: Any, result: float) -> pd.DataFrame:
         if field.domain and isinstance(derivative, jax.Array) and not path.endswith(".weight"):
             for index in np.ndindex(derivative.shape):
                 label = f"{path}[{','.join(map(str, index))}]" if index else path
-                rows.append(("fixed", label, None, "", float(values[path][index]), float(np.asarray(derivative)[index])))
+                rows.append(
+                    (
+                        "fixed",
+                        label,
+                        None,
+                        "",
+                        float(values[path][index]),
+                        float(np.asarray(derivative)[index]),
+                    )
+                )
     if catch is not None:
         given, layout = problem.inputs.data["catch"], problem.layout
-        rows += [("catch", "catch", layout.years[year], layout.fleets[fleet], given[year, fleet], float(np.asarray(catch)[year, fleet])) for year, fleet in np.argwhere(given)]
+        rows += [
+            (
+                "catch",
+                "catch",
+                layout.years[year],
+                layout.fleets[fleet],
+                given[year, fleet],
+                float(np.asarray(catch)[year, fleet]),
+            )
+            for year, fleet in np.argwhere(given)
+        ]
     for name, by_sample in used.items():
         samples = problem.samples[name]
         fleet = np.ravel(samples.labels.get("fleet", ""))
-        sums = pd.DataFrame({"year": samples["year"], "fleet": fleet if len(fleet) == len(by_sample) else "", "value": by_sample})
+        sums = pd.DataFrame(
+            {
+                "year": samples["year"],
+                "fleet": fleet if len(fleet) == len(by_sample) else "",
+                "value": by_sample,
+            }
+        )
         rows.append(("data set", name, None, "", 1.0, sums["value"].sum()))
-        rows += [("sample", name, *keys, 1.0, value) for keys, value in sums.groupby(["year", "fleet"])["value"].sum().items()]
-    table = pd.DataFrame(rows, columns=["kind", "input", "year", "fleet", "value", "derivative"]).astype({"year": "Int64"})
+        rows += [
+            ("sample", name, *keys, 1.0, value)
+            for keys, value in sums.groupby(["year", "fleet"])["value"].sum().items()
+        ]
+    table = pd.DataFrame(rows, columns=["kind", "input", "year", "fleet", "value", "derivative"]).astype(
+        {"year": "Int64"}
+    )
     table["elasticity"] = table["derivative"] * table["value"] / result
     return table.sort_values("elasticity", key=abs, ascending=False, ignore_index=True, kind="stable")

@@ -58,8 +58,17 @@ def profile(
                 start = found if isinstance(found, Fit) and found.converged else start
                 advance()
 
-        in_threads(walk, [[each for each in reversed(ordered) if each < centre], [each for each in ordered if each >= centre]])
-    table = pd.DataFrame([(name, value, *row) for value in ordered for row in _rows(fits[value])], columns=["name", "value", "component", "cohort", "objective", "converged"])
+        in_threads(
+            walk,
+            [
+                [each for each in reversed(ordered) if each < centre],
+                [each for each in ordered if each >= centre],
+            ],
+        )
+    table = pd.DataFrame(
+        [(name, value, *row) for value in ordered for row in _rows(fits[value])],
+        columns=["name", "value", "component", "cohort", "objective", "converged"],
+    )
     table = table.astype({"cohort": "Int64"})
     least = table.groupby(["component", "cohort"], dropna=False)["objective"].transform("min")
     table.insert(5, "change", table["objective"] - least)
@@ -75,13 +84,19 @@ def _grid(centre: float, error: float, limits: tuple[float, float], points: int)
     return np.linspace(max(low, limits[0]), min(high, limits[1]), points)
 
 
-def _plan(fit: Fit, name: str, year: int | None, area: str | None) -> tuple[float, float, tuple[float, float], Callable[[float, Fit], Fit]]:
+def _plan(
+    fit: Fit, name: str, year: int | None, area: str | None
+) -> tuple[float, float, tuple[float, float], Callable[[float, Fit], Fit]]:
     """The estimate, its standard error, its limits, and how to refit with it held."""
     problem = fit.model._problem
     parameters = problem.parameters
     name = parameters.paths.get(name, name)
     if name in ("r0", "ssb0", "k"):  # Such an output may simply be a parameter.
-        own = [each for path, each in parameters.paths.items() if path in (f"recruitment.{name}", f"production.{name}")]
+        own = [
+            each
+            for path, each in parameters.paths.items()
+            if path in (f"recruitment.{name}", f"production.{name}")
+        ]
         name = own[0] if own and area is None else name
     if name in parameters.names and parameters.free[index := parameters.names.index(name)]:
 
@@ -90,16 +105,39 @@ def _plan(fit: Fit, name: str, year: int | None, area: str | None) -> tuple[floa
             search.start[index] = value
             return search.run(standard_errors=False)
 
-        return fit._vector[index], np.sqrt(fit._covariance[index, index]), (parameters.lower[index], parameters.upper[index]), hold
-    fixed = {path: (value, field.domain) for path, value, field in leaves(fit.model) if isinstance(value, float) and field.domain}
+        return (
+            fit._vector[index],
+            np.sqrt(fit._covariance[index, index]),
+            (parameters.lower[index], parameters.upper[index]),
+            hold,
+        )
+    fixed = {
+        path: (value, field.domain)
+        for path, value, field in leaves(fit.model)
+        if isinstance(value, float) and field.domain
+    }
     if name in fixed:
         centre, domain = fixed[name]
-        return centre, np.nan, domain[:2], lambda value, start: Search(fit.model.set({name: value})._problem, start).run(False)
+        return (
+            centre,
+            np.nan,
+            domain[:2],
+            lambda value, start: Search(fit.model.set({name: value})._problem, start).run(False),
+        )
     if name not in set(fit.quantities["name"]):
-        raise InputError(unknown("parameter or quantity", name, [*parameters.names, *fit.quantities["name"].unique(), *fixed]))
+        raise InputError(
+            unknown(
+                "parameter or quantity", name, [*parameters.names, *fit.quantities["name"].unique(), *fixed]
+            )
+        )
     position = fit._catalogue.position(name, year, area)
     centre, error = fit._outputs[position], fit._errors[position]
-    return centre, error, (0 if centre > 0 else -np.inf, np.inf), _constrained(fit, position, error if error > 0 else 0.1 * abs(centre))
+    return (
+        centre,
+        error,
+        (0 if centre > 0 else -np.inf, np.inf),
+        _constrained(fit, position, error if error > 0 else 0.1 * abs(centre)),
+    )
 
 
 def _constrained(fit: Fit, position: int, error: float) -> Callable[[float, Fit], Fit]:
@@ -110,20 +148,34 @@ def _constrained(fit: Fit, position: int, error: float) -> Callable[[float, Fit]
     def quantity(vector: Any, chosen: Any, constants: Any) -> jax.Array:
         return program.outputs(vector, constants) @ chosen
 
-    gradient_of = program.compile("quantity", jax.value_and_grad(quantity), fit._vector, chosen, problem.constants)
+    gradient_of = program.compile(
+        "quantity", jax.value_and_grad(quantity), fit._vector, chosen, problem.constants
+    )
 
     def refit(value: float, start: Fit) -> Fit:
         multiplier = 0.0
         for _ in range(10):
             search = Search(problem, start)
 
-            def tilt(vector: np.ndarray, here: Evaluation, search: Search = search, multiplier: float = multiplier) -> Evaluation:
+            def tilt(
+                vector: np.ndarray, here: Evaluation, search: Search = search, multiplier: float = multiplier
+            ) -> Evaluation:
                 marginal = search.marginal
-                found, gradient = map(np.asarray, gradient_of(marginal.vector if marginal else vector, chosen, problem.constants))
+                found, gradient = map(
+                    np.asarray,
+                    gradient_of(marginal.vector if marginal else vector, chosen, problem.constants),
+                )
                 gap = (found - value) / error
-                gradient = marginal.through_mode(vector, gradient) if marginal and np.isfinite(here.value) else gradient
+                gradient = (
+                    marginal.through_mode(vector, gradient)
+                    if marginal and np.isfinite(here.value)
+                    else gradient
+                )
                 pull = (multiplier + _FIRMNESS * gap) / error
-                return here._replace(value=here.value + multiplier * gap + _FIRMNESS * gap**2 / 2, gradient=here.gradient + pull * gradient)
+                return here._replace(
+                    value=here.value + multiplier * gap + _FIRMNESS * gap**2 / 2,
+                    gradient=here.gradient + pull * gradient,
+                )
 
             start = search.run(standard_errors=False, tilt=tilt)
             gap = (start._outputs[position] - value) / error
@@ -139,10 +191,17 @@ def _constrained(fit: Fit, position: int, error: float) -> Callable[[float, Fit]
 def _rows(fit: Fit | str) -> list[tuple[Any, ...]]:
     if not isinstance(fit, Fit):
         return [("total", None, np.nan, False)]
-    rows: list[tuple[Any, ...]] = [(name, None, value) for name, value in {"total": fit.objective, **fit.components}.items()]
+    rows: list[tuple[Any, ...]] = [
+        (name, None, value) for name, value in {"total": fit.objective, **fit.components}.items()
+    ]
     problem = fit.model._problem
     for name, observation in fit.model.observations.items():
         if isinstance(observation, Tags) and "release_year" in problem.samples[name].labels:
             terms = pd.Series(np.asarray(problem.call(pointwise, fit._vector)[name]))
-            rows += [(name, cohort, -value) for cohort, value in terms.groupby(problem.samples[name].labels["release_year"][:, 0]).sum().items()]
+            rows += [
+                (name, cohort, -value)
+                for cohort, value in terms.groupby(problem.samples[name].labels["release_year"][:, 0])
+                .sum()
+                .items()
+            ]
     return [(*row, fit.converged) for row in rows]

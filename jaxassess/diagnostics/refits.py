@@ -32,25 +32,57 @@ def compare(fits: Mapping[Any, Any]) -> pd.DataFrame:
     tables = []
     for run, fit in fits.items():
         if isinstance(fit, Fit):
-            parts = {"objective": fit.objective, **{f"objective[{name}]": value for name, value in fit.components.items()}}
-            table = pd.concat([fit.quantities, pd.DataFrame({"name": list(parts), "area": "", "estimate": list(parts.values())})])
+            parts = {
+                "objective": fit.objective,
+                **{f"objective[{name}]": value for name, value in fit.components.items()},
+            }
+            table = pd.concat(
+                [
+                    fit.quantities,
+                    pd.DataFrame({"name": list(parts), "area": "", "estimate": list(parts.values())}),
+                ]
+            )
         else:
-            table = pd.DataFrame({"name": ["objective"], "year": pd.array([None], dtype="Int64"), "area": "", "estimate": np.nan, "standard_error": np.nan})
+            table = pd.DataFrame(
+                {
+                    "name": ["objective"],
+                    "year": pd.array([None], dtype="Int64"),
+                    "area": "",
+                    "estimate": np.nan,
+                    "standard_error": np.nan,
+                }
+            )
         table.insert(0, "run", run)
-        tables.append(table.assign(converged=getattr(fit, "converged", False), verdict=getattr(fit, "verdict", fit)))
+        tables.append(
+            table.assign(converged=getattr(fit, "converged", False), verdict=getattr(fit, "verdict", fit))
+        )
     return pd.concat(tables, ignore_index=True)
 
 
 def summarise_runs(table: pd.DataFrame) -> pd.DataFrame:
     """A row for each run of a `compare` table: constants, last-year stock size, the objective and its parts."""
-    whole = table[(table["area"] == "") & (table["year"].isna() | table["name"].isin(["ssb", "depletion", "biomass"]))]
+    whole = table[
+        (table["area"] == "") & (table["year"].isna() | table["name"].isin(["ssb", "depletion", "biomass"]))
+    ]
     last = whole.drop_duplicates(["run", "name"], keep="last")
-    wide = last.pivot(index="run", columns="name", values="estimate").reindex(index=table["run"].unique(), columns=last["name"].unique())
+    wide = last.pivot(index="run", columns="name", values="estimate").reindex(
+        index=table["run"].unique(), columns=last["name"].unique()
+    )
     wide = wide.loc[:, ~(wide.abs() < 1e-9).all()]
-    return wide.assign(converged=table.groupby("run")["converged"].first()).rename_axis(columns=None).reset_index()
+    return (
+        wide.assign(converged=table.groupby("run")["converged"].first())
+        .rename_axis(columns=None)
+        .reset_index()
+    )
 
 
-def sensitivity(fit: Fit, runs: Mapping[str, Mapping[str, Any] | Model], *, cumulative: bool = False, progress: bool = True) -> pd.DataFrame:
+def sensitivity(
+    fit: Fit,
+    runs: Mapping[str, Mapping[str, Any] | Model],
+    *,
+    cumulative: bool = False,
+    progress: bool = True,
+) -> pd.DataFrame:
     """Fit variations of the model, and `compare` them with it (the run "base").
 
     Each run is a model, or changes for `Model.set`. With `cumulative` each builds on the one before, which
@@ -59,8 +91,15 @@ def sensitivity(fit: Fit, runs: Mapping[str, Mapping[str, Any] | Model], *, cumu
     require("base" not in runs, "the run name 'base' is taken by the fit itself. Use another.")
     models, model = {}, fit.model
     for name, run in runs.items():
-        model = models[name] = run if isinstance(run, Model) else (model if cumulative else fit.model).set(run)
-    fits = in_threads(lambda model: attempt(lambda: Search(model._problem, fit).run()), models.values(), "Sensitivity runs", progress)
+        model = models[name] = (
+            run if isinstance(run, Model) else (model if cumulative else fit.model).set(run)
+        )
+    fits = in_threads(
+        lambda model: attempt(lambda: Search(model._problem, fit).run()),
+        models.values(),
+        "Sensitivity runs",
+        progress,
+    )
     return compare({"base": fit, **dict(zip(models, fits, strict=True))})
 
 
@@ -73,7 +112,9 @@ def leave_one_out(fit: Fit, *, progress: bool = True) -> pd.DataFrame:
     return sensitivity(fit, runs, progress=progress)
 
 
-def jitter(fit: Fit, runs: int = 20, *, spread: float = 0.3, seed: int = 0, progress: bool = True) -> pd.DataFrame:
+def jitter(
+    fit: Fit, runs: int = 20, *, spread: float = 0.3, seed: int = 0, progress: bool = True
+) -> pd.DataFrame:
     """Fit again from scattered starts: a row for each run, with objective, change, converged and same_optimum.
 
     Starts are the estimates plus normal noise of sd `spread` on the unconstrained scale. A negative
@@ -81,9 +122,19 @@ def jitter(fit: Fit, runs: int = 20, *, spread: float = 0.3, seed: int = 0, prog
     """
     problem = fit.model._problem
     scale = Unconstrained.of(problem.parameters, problem.parameters.free, fit._vector)
-    points = scale.unconstrain(fit._vector, 0.05) + spread * np.random.default_rng(seed).normal(size=(runs, len(scale.index)))
-    starts = [np.clip(scale.constrain(point)[0], problem.parameters.lower, problem.parameters.upper) for point in points]
-    fits = in_threads(lambda start: attempt(lambda: Search(problem, start).run(standard_errors=False)), starts, "Jitter", progress)
+    points = scale.unconstrain(fit._vector, 0.05) + spread * np.random.default_rng(seed).normal(
+        size=(runs, len(scale.index))
+    )
+    starts = [
+        np.clip(scale.constrain(point)[0], problem.parameters.lower, problem.parameters.upper)
+        for point in points
+    ]
+    fits = in_threads(
+        lambda start: attempt(lambda: Search(problem, start).run(standard_errors=False)),
+        starts,
+        "Jitter",
+        progress,
+    )
     table = summarise_runs(compare(dict(enumerate(fits, 1))))
     table = table.loc[:, ~table.columns.str.contains(r"\[")].assign(change=table["objective"] - fit.objective)
     values = [each.values if isinstance(each, Fit) else None for each in fits]

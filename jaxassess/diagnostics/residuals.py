@@ -18,7 +18,10 @@ from ..model.program import Inputs
 
 
 def _moments(inputs: Inputs, vector: Any) -> dict[str, Any]:
-    return {name: (each, observed, each.mean, each.variance) for name, (each, observed) in distributions(inputs, vector).items()}
+    return {
+        name: (each, observed, each.mean, each.variance)
+        for name, (each, observed) in distributions(inputs, vector).items()
+    }
 
 
 def moments(problem: Problem, vector: np.ndarray) -> dict[str, Any]:
@@ -36,11 +39,17 @@ def _sequential(counts: np.ndarray, distribution: CountDistribution) -> tuple[np
     later = np.cumsum(share[:, ::-1], 1)[:, ::-1] - share
     free = (trials > 0) & (share > 0) & (later > 1e-14)
     bounds = np.full((2, *counts.shape), np.nan)
-    spread = np.broadcast_to(0.0 if distribution.phi is None else np.asarray(distribution.spread)[:, None], counts.shape)
+    spread = np.broadcast_to(
+        0.0 if distribution.phi is None else np.asarray(distribution.spread)[:, None], counts.shape
+    )
     plain, mixed = free & (spread < 1e-9), free & (spread >= 1e-9)
     for side, value in enumerate((whole - 1, whole)):
-        bounds[side, plain] = stats.binom.cdf(value[plain], trials[plain], (share / (share + later + 1e-300))[plain])
-        bounds[side, mixed] = _beta_binomial_cdf(value[mixed], trials[mixed], share[mixed] / spread[mixed], later[mixed] / spread[mixed])
+        bounds[side, plain] = stats.binom.cdf(
+            value[plain], trials[plain], (share / (share + later + 1e-300))[plain]
+        )
+        bounds[side, mixed] = _beta_binomial_cdf(
+            value[mixed], trials[mixed], share[mixed] / spread[mixed], later[mixed] / spread[mixed]
+        )
     return bounds[0], bounds[1]
 
 
@@ -58,7 +67,9 @@ def _cdf_bounds(distribution: Any, observed: np.ndarray) -> tuple[Any, Any]:
     """The distribution function just below and at each observed value."""
     from scipy import stats
 
-    distribution = distribution.base_dist if isinstance(distribution, dist.MaskedDistribution) else distribution
+    distribution = (
+        distribution.base_dist if isinstance(distribution, dist.MaskedDistribution) else distribution
+    )
     if isinstance(distribution, CountDistribution):
         return _sequential(observed, distribution)
     if isinstance(distribution, RobustBinomial):
@@ -95,7 +106,9 @@ def residuals(fit: Fit, seed: int = 0) -> pd.DataFrame:
         uniform = np.clip(low + (high - low) * random.uniform(size=observed.shape), 1e-15, 1 - 1e-15)
         sd = np.sqrt(np.maximum(variance, 0))
         pearson = (observed - mean) / np.where(sd > 0, sd, np.nan)
-        table = problem.cells(name, observed=observed, expected=mean, sd=sd, pearson=pearson, quantile=ndtri(uniform))
+        table = problem.cells(
+            name, observed=observed, expected=mean, sd=sd, pearson=pearson, quantile=ndtri(uniform)
+        )
         tables.append(table.assign(observation=name))
     values = ["observed", "expected", "sd", "pearson", "quantile"]
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["observation", *values])
@@ -107,7 +120,12 @@ def _discrepancies(inputs: Inputs, vector: Any, key: jax.Array) -> jax.Array:
     for index, (distribution, observed) in enumerate(distributions(inputs, vector).values()):
         # The Freeman-Tukey statistic is steady where expected counts are small, unlike chi-squared.
         replicated = distribution.sample(jax.random.fold_in(key, index))
-        rows.append([jnp.sum((jnp.sqrt(abs(each)) - jnp.sqrt(abs(distribution.mean))) ** 2) for each in (observed, replicated)])
+        rows.append(
+            [
+                jnp.sum((jnp.sqrt(abs(each)) - jnp.sqrt(abs(distribution.mean))) ** 2)
+                for each in (observed, replicated)
+            ]
+        )
     return jnp.array(rows)
 
 
@@ -119,10 +137,23 @@ def predictive_check(result: Posterior | Fit, draws: int = 200, seed: int = 0) -
     """
     problem, key = result.model._problem, random_key(seed)
     vectors = result._flat("vector", draws) if isinstance(result, Posterior) else [result._vector] * draws
-    values = np.array(in_threads(lambda draw: problem.call(_discrepancies, vectors[draw], jax.random.fold_in(key, draw)), range(draws)))
+    values = np.array(
+        in_threads(
+            lambda draw: problem.call(_discrepancies, vectors[draw], jax.random.fold_in(key, draw)),
+            range(draws),
+        )
+    )
     return pd.concat(
         [
-            pd.DataFrame({"observation": name, "draw": range(draws), "observed": own[:, 0], "replicated": own[:, 1], "p_value": np.mean(own[:, 1] >= own[:, 0])})
+            pd.DataFrame(
+                {
+                    "observation": name,
+                    "draw": range(draws),
+                    "observed": own[:, 0],
+                    "replicated": own[:, 1],
+                    "p_value": np.mean(own[:, 1] >= own[:, 0]),
+                }
+            )
             for name, own in zip(result.model.observations, values.swapaxes(0, 1), strict=True)
         ],
         ignore_index=True,

@@ -19,7 +19,10 @@ from .series import series
 
 def _last_years(fit: Fit, peels: int) -> list[int]:
     years = fit.model._problem.layout.years
-    require(1 <= peels < len(years) - 1, f"a model of {len(years)} years allows from 1 to {max(len(years) - 2, 0)} peels.")
+    require(
+        1 <= peels < len(years) - 1,
+        f"a model of {len(years)} years allows from 1 to {max(len(years) - 2, 0)} peels.",
+    )
     return [years[-1] - count for count in range(1, peels + 1)]
 
 
@@ -48,7 +51,12 @@ def mohns_rho(table: pd.DataFrame) -> pd.Series:
     full = table[table["run"] == table["run"].max()]
     ends = table[(table["run"] == table["year"]) & (table["run"] < table["run"].max()) & table["converged"]]
     pairs = ends.merge(full, on=["name", "year"], suffixes=("", "_full"))
-    return (pairs["estimate"] / pairs["estimate_full"] - 1).groupby(pairs["name"], sort=False).mean().rename("mohns_rho")
+    return (
+        (pairs["estimate"] / pairs["estimate_full"] - 1)
+        .groupby(pairs["name"], sort=False)
+        .mean()
+        .rename("mohns_rho")
+    )
 
 
 def hindcast(fit: Fit, peels: int = 5, *, progress: bool = True) -> pd.DataFrame:
@@ -75,9 +83,13 @@ def hindcast(fit: Fit, peels: int = 5, *, progress: bool = True) -> pd.DataFrame
         table["naive"] = table.groupby(["observation", "fleet"])["observed"].shift()
         return table[table["year"] == year + 1].assign(converged=found.converged)
 
-    tables = [table for table in in_threads(one, _last_years(fit, peels), "Hindcast", progress) if table is not None]
+    tables = [
+        table for table in in_threads(one, _last_years(fit, peels), "Hindcast", progress) if table is not None
+    ]
     require(tables, "none of the peels could be fitted.")
-    table = pd.concat(tables).dropna(subset="naive").rename(columns={"expected": "predicted"}).drop(columns="sd")
+    table = (
+        pd.concat(tables).dropna(subset="naive").rename(columns={"expected": "predicted"}).drop(columns="sd")
+    )
     return table.sort_values(["observation", "fleet", "year"], ignore_index=True)
 
 
@@ -89,6 +101,11 @@ def mase(table: pd.DataFrame) -> pd.DataFrame:
     table = table[table["converged"]]
     values = table[["observed", "predicted", "naive"]]
     values = values.where(table["measure"] != "index", np.log(values.clip(lower=1e-300)), axis=0)
-    errors = table.assign(model=(values["observed"] - values["predicted"]).abs(), naive=(values["observed"] - values["naive"]).abs())
-    sums = errors.groupby(["observation", "fleet"], as_index=False).agg(years=("year", "size"), model=("model", "sum"), naive=("naive", "sum"))
+    errors = table.assign(
+        model=(values["observed"] - values["predicted"]).abs(),
+        naive=(values["observed"] - values["naive"]).abs(),
+    )
+    sums = errors.groupby(["observation", "fleet"], as_index=False).agg(
+        years=("year", "size"), model=("model", "sum"), naive=("naive", "sum")
+    )
     return sums.assign(mase=sums["model"] / sums["naive"]).drop(columns=["model", "naive"])

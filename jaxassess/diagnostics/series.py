@@ -10,7 +10,11 @@ from .residuals import moments
 
 def cell_axis(samples: Samples) -> str | None:
     """The label, age or length, that runs across the cells of a sample."""
-    across = [axis for axis in ("age", "length_cm") if np.ndim(samples.labels.get(axis)) == 2 and samples.labels[axis].shape[1] > 1]
+    across = [
+        axis
+        for axis in ("age", "length_cm")
+        if np.ndim(samples.labels.get(axis)) == 2 and samples.labels[axis].shape[1] > 1
+    ]
     return across[0] if across else None
 
 
@@ -33,13 +37,26 @@ def series(problem: Problem, vector: np.ndarray) -> pd.DataFrame:
             table = grouped[["observed", "expected", "variance"]].sum()
             if observed.ndim == 1:
                 size = grouped.size()["size"]
-                table = table.assign(observed=table["observed"] / size, expected=table["expected"] / size, variance=table["variance"] / size**2)
+                table = table.assign(
+                    observed=table["observed"] / size,
+                    expected=table["expected"] / size,
+                    variance=table["variance"] / size**2,
+                )
             measure = "recaptures" if isinstance(observation, Tags) else "index"
         elif measure:
-            table = _mean_of(table, measure, keys, np.asarray(getattr(distribution, "inflation", np.full(len(observed), np.nan))))
+            table = _mean_of(
+                table,
+                measure,
+                keys,
+                np.asarray(getattr(distribution, "inflation", np.full(len(observed), np.nan))),
+            )
         else:
             continue
-        tables.append(table.assign(observation=name, fleet=table.get("fleet", ""), measure=measure, sd=np.sqrt(table["variance"])))
+        tables.append(
+            table.assign(
+                observation=name, fleet=table.get("fleet", ""), measure=measure, sd=np.sqrt(table["variance"])
+            )
+        )
     columns = ["observation", "fleet", "measure", "year", "observed", "expected", "sd"]
     return pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)
 
@@ -49,9 +66,21 @@ def _mean_of(table: pd.DataFrame, measure: str, keys: list[str], inflation: np.n
     values = table[measure].to_numpy(dtype=float)
     edges = np.unique(values)
     if measure == "length_cm" and len(edges) > 1:
-        values = values + (np.append(np.diff(edges), edges[-1] - edges[-2]) / 2)[np.searchsorted(edges, values)]
-    sums = table.assign(seen=table["observed"] * values, first=table["expected"] * values, second=table["expected"] * values**2)
-    sums = sums.groupby(["sample", *keys], as_index=False)[["observed", "expected", "seen", "first", "second"]].sum()
+        values = (
+            values + (np.append(np.diff(edges), edges[-1] - edges[-2]) / 2)[np.searchsorted(edges, values)]
+        )
+    sums = table.assign(
+        seen=table["observed"] * values,
+        first=table["expected"] * values,
+        second=table["expected"] * values**2,
+    )
+    sums = sums.groupby(["sample", *keys], as_index=False)[
+        ["observed", "expected", "seen", "first", "second"]
+    ].sum()
     sums["variance"] = (sums["second"] - sums["first"] ** 2 / sums["expected"]) * inflation[sums["sample"]]
     sums = sums.groupby(keys, as_index=False).sum(min_count=1)
-    return sums.assign(observed=sums["seen"] / sums["observed"], expected=sums["first"] / sums["expected"], variance=sums["variance"] / sums["expected"] ** 2)
+    return sums.assign(
+        observed=sums["seen"] / sums["observed"],
+        expected=sums["first"] / sums["expected"],
+        variance=sums["variance"] / sums["expected"] ** 2,
+    )

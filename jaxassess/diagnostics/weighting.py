@@ -26,11 +26,17 @@ def francis_weights(fit: Fit) -> pd.DataFrame:
     fleet with under three years.
     """
     rows = []
-    for (name, fleet), own in series(fit.model._problem, fit._vector).groupby(["observation", "fleet"], sort=False):
+    for (name, fleet), own in series(fit.model._problem, fit._vector).groupby(
+        ["observation", "fleet"], sort=False
+    ):
         observation = fit.model.observations[name]
-        if isinstance(observation, Compositions | AgeAtLength) and isinstance(getattr(observation, "likelihood", Multinomial()), Multinomial):
+        if isinstance(observation, Compositions | AgeAtLength) and isinstance(
+            getattr(observation, "likelihood", Multinomial()), Multinomial
+        ):
             factor = 1 / ((own["observed"] - own["expected"]) / own["sd"]).var() if len(own) > 2 else np.nan
-            present = pick(fit.model.at(fit._vector).observations[name].sample_size_multiplier, name, fleet=fleet)
+            present = pick(
+                fit.model.at(fit._vector).observations[name].sample_size_multiplier, name, fleet=fleet
+            )
             rows.append((name, fleet, len(own), factor, factor * float(present)))
     return pd.DataFrame(rows, columns=["observation", "fleet", "years", "factor", "multiplier"])
 
@@ -46,8 +52,17 @@ def tag_dispersion(fit: Fit) -> pd.DataFrame:
         if isinstance(observation, PetersenTags | RecaptureCounts):
             _, observed, mean, _ = moments(problem, fit._vector)[name]
             table = problem.cells(name, observed=observed, expected=mean)
-            table = table.assign(release_year=table.get("release_year", 0)).groupby(["release_year", "year"])[["observed", "expected"]].sum()
-            variances = ((table["observed"] - table["expected"]) / np.sqrt(table["expected"])).groupby("release_year").var().dropna()
+            table = (
+                table.assign(release_year=table.get("release_year", 0))
+                .groupby(["release_year", "year"])[["observed", "expected"]]
+                .sum()
+            )
+            variances = (
+                ((table["observed"] - table["expected"]) / np.sqrt(table["expected"]))
+                .groupby("release_year")
+                .var()
+                .dropna()
+            )
             rows.append((name, len(variances), np.exp(np.log(variances).mean())))
     return pd.DataFrame(rows, columns=["observation", "cohorts", "dispersion"])
 

@@ -1,6 +1,4 @@
 """Probability distributions that NumPyro lacks, or has only for whole counts."""
 
 from .counts import CountDistribution, RobustBinomial, robustify
-from .priors import LognormalByMean, ScaledBeta, UniformLog
-
-__all__ = ["CountDistribution", "LognormalByMean", "RobustBinomial", "ScaledBeta", "UniformLog", "robustify"]
+from .priors import LognormalByMean, ScaledBeta, UniformExp, UniformLog

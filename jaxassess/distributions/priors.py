@@ -24,6 +24,15 @@ class UniformLog(dist.Distribution):
         return -jnp.log(value)
 
 
+class UniformExp(UniformLog):
+    """For an estimate that is a logarithm: uniform in exp(x), so the density is proportional to exp(x)."""
+
+    support = constraints.real  # type: ignore[assignment]
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> jax.Array:
+        return jnp.asarray(value)
+
+
 class LognormalByMean(dist.Distribution):
     """Lognormal with mean `mu` and coefficient of variation `cv`.
 
@@ -59,7 +68,9 @@ class ScaledBeta(dist.Distribution):
     support = constraints.real
 
     def __init__(self, mu: Any, sigma: Any, low: Any = 0.0, high: Any = 1.0) -> None:
-        self.mu, self.sigma, self.low, self.high = (np.asarray(v, dtype=float) for v in (mu, sigma, low, high))
+        self.mu, self.sigma, self.low, self.high = (
+            np.asarray(v, dtype=float) for v in (mu, sigma, low, high)
+        )
         room = (self.mu - self.low) * (self.high - self.mu)
         require(np.all(room > self.sigma**2), "a beta prior needs sigma^2 below (mu - low)(high - mu).")
         super().__init__(np.broadcast_shapes(room.shape, self.sigma.shape))

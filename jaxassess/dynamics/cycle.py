@@ -54,7 +54,11 @@ ONE_STEP = (Step("year", 1.0, recruitment=True, spawning=0.0, movement=True, age
 
 def position(cycle: Sequence[Step], process: str) -> int:
     """The one step in which recruitment, spawning or ageing happens."""
-    steps = [at for at, step in enumerate(cycle) if isinstance(getattr(step, process), float) or getattr(step, process)]
+    steps = [
+        at
+        for at, step in enumerate(cycle)
+        if isinstance(getattr(step, process), float) or getattr(step, process)
+    ]
     require(len(steps) == 1, f"cycle: exactly one step must have {process}, but {len(steps)} do.")
     return steps[0]
 

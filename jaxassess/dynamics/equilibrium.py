@@ -36,7 +36,9 @@ def _per_recruit(stock: Stock, rates: Any, period: int) -> tuple[jax.Array, Year
     areas, sexes, ages = stock.layout.shape
 
     def cycle(numbers: Any, recruits: Any) -> tuple[jax.Array, Year]:
-        return run_cycle(stock, numbers, lambda _: recruits * stock.recruit_shares, period, rates, by_rate=True)
+        return run_cycle(
+            stock, numbers, lambda _: recruits * stock.recruit_shares, period, rates, by_rate=True
+        )
 
     oldest = np.arange(ages) == ages - 1
     one_area = np.eye(areas)[:, :, None, None] * np.ones((sexes, 1))

@@ -21,6 +21,7 @@ class Layout:
     fleets: tuple[str, ...] = ()
     fleet_areas: tuple[int, ...] = ()
     fleet_steps: tuple[int, ...] = ()
+    surveys: tuple[str, ...] = ()
     period_starts: tuple[int, ...] = ()  # The years in which any selectivity changes.
     lag: int = 1
     plus_group: bool = True
@@ -49,7 +50,8 @@ class Layout:
         return np.eye(len(self.areas))[list(self.fleet_areas)]
 
     def fleets_in(self, step: int) -> np.ndarray:
-        return np.flatnonzero(np.array(self.fleet_steps) == step)
+        """The fleets that fish in a step."""
+        return np.flatnonzero((np.array(self.fleet_steps) == step) & ~np.isin(self.fleets, self.surveys))
 
     def step_index(self, name: str) -> int:
         names = [step.name for step in self.cycle]

@@ -43,9 +43,18 @@ class AgeOutlook(eqx.Module):
         stock = self.stock
         start = position(stock.layout.cycle, "recruitment")
         biomass = (year.numbers[start] * stock.weight[start]).sum()
-        return Outcome(year.ssb.sum(), biomass, year.recruits.sum(), year.catch, year.rates, *vulnerable_biomass(stock, year, self.period))
+        return Outcome(
+            year.ssb.sum(),
+            biomass,
+            year.recruits.sum(),
+            year.catch,
+            year.rates,
+            *vulnerable_biomass(stock, year, self.period),
+        )
 
-    def step(self, state: State, target: Any, multiplier: Any, by_rate: bool = False) -> tuple[State, Outcome]:
+    def step(
+        self, state: State, target: Any, multiplier: Any, by_rate: bool = False
+    ) -> tuple[State, Outcome]:
         state, year = step(self.stock, state, target, multiplier, self.period, by_rate)
         return state, self._outcome(year)
 

@@ -63,11 +63,16 @@ class Population(Component):
 
     def _layout(self) -> Layout:
         """The axes, once the parts are known to agree."""
-        require(isinstance(self.fleets, dict) and self.fleets, "fleets must be a table of at least one named fleet.")
+        require(
+            isinstance(self.fleets, dict) and self.fleets,
+            "fleets must be a table of at least one named fleet.",
+        )
         require(isinstance(self.cycle, tuple), "cycle must be a list of steps.")
         years, ages = range(self.first_year, self.last_year + 1), range(self.min_age, self.max_age + 1)
         require(self.first_year <= self.last_year, "last_year must not be before first_year.")
-        require(0 <= self.min_age < self.max_age, "max_age must be above min_age, which must not be negative.")
+        require(
+            0 <= self.min_age < self.max_age, "max_age must be above min_age, which must not be negative."
+        )
         self._check_size()
         sexes = SEXES if self.sexes == 2 else ("all",)
         findings = Findings()
@@ -104,6 +109,7 @@ class Population(Component):
             fleets=tuple(self.fleets),
             fleet_areas=tuple(area for area, _ in places),
             fleet_steps=tuple(step for _, step in places),
+            surveys=tuple(name for name, fleet in self.fleets.items() if fleet.survey),
             period_starts=(years[0], *sorted(start for start in starts if start in years[1:])),
             lag=lag,
             plus_group=self.plus_group,
@@ -113,24 +119,36 @@ class Population(Component):
         years, ages = self.last_year - self.first_year + 1, self.max_age - self.min_age + 1
         sizes = (years, ages, len(self.length_edges) - 1, len(self.areas), len(self.fleets), len(self.cycle))
         for (name, limit), size in zip(LIMITS.items(), sizes, strict=True):
-            require(size <= limit, f"the model has {size:,} {name}; the limit is {limit:,}. Look for a typing slip.")
+            require(
+                size <= limit,
+                f"the model has {size:,} {name}; the limit is {limit:,}. Look for a typing slip.",
+            )
         classes = self.sexes * max(ages, len(self.length_edges))
         cells = years * len(self.areas) * classes * max(len(self.cycle), len(self.fleets))
-        require(cells <= MAX_CELLS, f"the model has {cells:,} cells; the limit is {MAX_CELLS:,}. Use coarser axes.")
+        require(
+            cells <= MAX_CELLS,
+            f"the model has {cells:,} cells; the limit is {MAX_CELLS:,}. Use coarser axes.",
+        )
 
     def _check_axes(self) -> None:
         edges = np.array(self.length_edges)
         rising = len(edges) > 1 and edges[0] >= 0 and np.all(np.diff(edges) > 0)
-        require(rising or not len(edges), "length_edges must rise, from zero or more, and make at least one bin.")
+        require(
+            rising or not len(edges), "length_edges must rise, from zero or more, and make at least one bin."
+        )
         for kind, names in (("areas", self.areas), ("fleets", self.fleets)):
             distinct = {name.casefold() for name in names} - {""}
-            require(names and len(distinct) == len(names), f"{kind} need names that differ in more than case.")
+            require(
+                names and len(distinct) == len(names), f"{kind} need names that differ in more than case."
+            )
 
     def _check_movement(self) -> None:
         if self.movement:
             check_keys(self.movement.rates, "movement.rates", self.areas)
             steps = sum(step.movement for step in self.cycle)
-            require(steps, "the model has movement, but no step of the cycle does. Set movement = true on one.")
+            require(
+                steps, "the model has movement, but no step of the cycle does. Set movement = true on one."
+            )
 
     def _check_recruitment(self) -> None:
         self.recruitment._check_shares(self.areas)

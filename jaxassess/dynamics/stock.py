@@ -49,7 +49,9 @@ class Stock(eqx.Module):
     def length_at_age(self, step: int, delay: Any = 0.0, spread: Spread | None = None) -> jax.Array:
         """P(length bin | age) in a step, shape (sex, age, length), for fish `delay` years behind in growth."""
         offset = self.layout.cycle[step].growth - delay
-        return jnp.stack([_Size(self.population, self.layout, sex, offset).bins(spread) for sex in self.layout.sexes])
+        return jnp.stack(
+            [_Size(self.population, self.layout, sex, offset).bins(spread) for sex in self.layout.sexes]
+        )
 
     def gear_in(self, step: int) -> Gear:
         """Selectivity for fish of the size that they have in a step, rather than in each fleet's own."""
@@ -76,7 +78,9 @@ class _Size:
     def bins(self, spread: Spread | None = None) -> jax.Array:
         if spread is None and self._bins is not None:
             return self._bins
-        bins = (spread or self.growth.spread).probabilities(self.lengths, self.layout.edges, self.population.length_tails)
+        bins = (spread or self.growth.spread).probabilities(
+            self.lengths, self.layout.edges, self.population.length_tails
+        )
         self._bins = self._bins if spread else bins
         return bins
 
@@ -107,7 +111,9 @@ class _Size:
                 of_age = of_age * curve(ages)
             else:
                 of_length = curve(self.layout.midpoints) * (1.0 if of_length is None else of_length)
-        plain, weighted = (1.0, self.mean(power)) if of_length is None else self.over_lengths(of_length, power)
+        plain, weighted = (
+            (1.0, self.mean(power)) if of_length is None else self.over_lengths(of_length, power)
+        )
         return of_age * (plain if isinstance(fecundity, Curve) else weighted)
 
 
@@ -116,7 +122,10 @@ def _mortality(population: Population, layout: Layout, sex: str) -> jax.Array:
     if isinstance(value, Curve):
         require(value.by == "age", "natural_mortality: a curve needs by = 'age'.")
         return value(np.array(layout.ages))
-    require(np.shape(value) in ((), (len(layout.ages),)), f"natural_mortality needs 1 or {len(layout.ages)} values.")
+    require(
+        np.shape(value) in ((), (len(layout.ages),)),
+        f"natural_mortality needs 1 or {len(layout.ages)} values.",
+    )
     return jnp.broadcast_to(value, len(layout.ages))
 
 
@@ -124,7 +133,9 @@ def _gear(population: Population, layout: Layout, sizes: list[list[_Size]], weig
     curves: list[Curve] = []
     indices = []
     for name, fleet in population.fleets.items():
-        own, index = variants(fleet.selectivity, f"fleets.{name}.selectivity", year=layout.period_starts, sex=layout.sexes)
+        own, index = variants(
+            fleet.selectivity, f"fleets.{name}.selectivity", year=layout.period_starts, sex=layout.sexes
+        )
         indices.append(index + len(curves))
         curves += own
     index = np.stack(indices, 1)
@@ -139,18 +150,28 @@ def _gear(population: Population, layout: Layout, sizes: list[list[_Size]], weig
     for step in sorted(set(layout.fleet_steps)):
         here = by_length & (np.array(layout.fleet_steps) == step)[:, None, None]
         if of_length is not None and here.any():
-            means = [size.over_lengths(of_length[:, :, sex], size.length_weight) for sex, size in enumerate(sizes[step])]
+            means = [
+                size.over_lengths(of_length[:, :, sex], size.length_weight)
+                for sex, size in enumerate(sizes[step])
+            ]
             at_age = jnp.where(here, jnp.stack([plain for plain, _ in means], 2), at_age)
-            selected_weight = jnp.where(here, jnp.stack([weighted for _, weighted in means], 2), selected_weight)
+            selected_weight = jnp.where(
+                here, jnp.stack([weighted for _, weighted in means], 2), selected_weight
+            )
     return Gear(of_length, of_age, at_age, selected_weight)
 
 
 def build_stock(population: Population, layout: Layout) -> Stock:
     """The arrays for a population whose fields all hold numbers. Its scale is not yet set."""
     offsets = {step.growth for step in layout.cycle}
-    by_offset = {offset: [_Size(population, layout, sex, offset) for sex in layout.sexes] for offset in sorted(offsets)}
+    by_offset = {
+        offset: [_Size(population, layout, sex, offset) for sex in layout.sexes] for offset in sorted(offsets)
+    }
     sizes = [by_offset[step.growth] for step in layout.cycle]
-    weights = {offset: jnp.stack([size.mean(size.length_weight) for size in row]) for offset, row in by_offset.items()}
+    weights = {
+        offset: jnp.stack([size.mean(size.length_weight) for size in row])
+        for offset, row in by_offset.items()
+    }
     weight = jnp.stack([weights[step.growth] for step in layout.cycle])
     spawning = [
         jnp.zeros(len(layout.ages))

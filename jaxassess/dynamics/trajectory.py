@@ -69,11 +69,18 @@ class Trajectory(eqx.Module):
 
     def outlook(self, last: Any) -> "AgeOutlook":
         """The stock after the year at position `last`, ready to be carried forward."""
-        state = jax.tree.map(lambda past, final: jnp.append(past, final[None], 0)[last + 1], self.states, self.final)
+        state = jax.tree.map(
+            lambda past, final: jnp.append(past, final[None], 0)[last + 1], self.states, self.final
+        )
         return AgeOutlook(self.stock, state, jnp.asarray(self.layout.periods)[last])
 
     def abundance(
-        self, years: Any, fleet: str | None = None, step: str | None = None, time: float | None = None, units: str = "biomass"
+        self,
+        years: Any,
+        fleet: str | None = None,
+        step: str | None = None,
+        time: float | None = None,
+        units: str = "biomass",
     ) -> jax.Array:
         """What a fleet selects in its area, in tonnes or numbers, at positions `years` among the years.
 
@@ -87,7 +94,9 @@ class Trajectory(eqx.Module):
         own = layout.fleet_index(fleet)
         index = layout.fleet_steps[own] if step is None else layout.step_index(step)
         gear = stock.gear_in(index)
-        per_fish = (gear.weight if units == "biomass" else gear.at_age)[jnp.asarray(layout.periods)[years], own]
+        per_fish = (gear.weight if units == "biomass" else gear.at_age)[
+            jnp.asarray(layout.periods)[years], own
+        ]
         return (self.numbers_at(index, time)[years, layout.fleet_areas[own]] * per_fish).sum((1, 2))
 
 
@@ -97,11 +106,15 @@ def recruitment_multipliers(population: Population, layout: Layout, until: Any) 
     multipliers = jnp.ones((layout.years[-1] - first + 1, 1))
     for classes in population.recruitment._year_classes:
         padding = (classes.first_year - first, layout.years[-1] - classes.last_year)
-        multipliers = multipliers * jnp.pad(classes.multipliers(until), (padding, (0, 0)), constant_values=1.0)
+        multipliers = multipliers * jnp.pad(
+            classes.multipliers(until), (padding, (0, 0)), constant_values=1.0
+        )
     return multipliers
 
 
-def run_history(population: Population, layout: Layout, catch: jax.Array, until: Any, imposed: Any) -> Trajectory:
+def run_history(
+    population: Population, layout: Layout, catch: jax.Array, until: Any, imposed: Any
+) -> Trajectory:
     """Run a population whose fields all hold numbers through reported catches, shape (year, fleet).
 
     `imposed`, shape (year,), replaces the recruitment multipliers wherever it is not NaN.

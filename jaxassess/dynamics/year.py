@@ -57,7 +57,9 @@ def advance(stock: Stock, part: Step, numbers: jax.Array) -> jax.Array:
 def _spawning_biomass(stock: Stock, part: Step, numbers: jax.Array, survival: jax.Array) -> jax.Array:
     time, method = part.spawning or 0.0, part.spawning_interpolation or part.interpolation
     if method == "total":
-        before, after = ((n * stock.spawning_output).sum((1, 2)) + 1e-300 for n in (numbers, numbers * survival))
+        before, after = (
+            (n * stock.spawning_output).sum((1, 2)) + 1e-300 for n in (numbers, numbers * survival)
+        )
         return before ** (1 - time) * after**time
     return (interpolate(numbers, survival, time, method) * stock.spawning_output).sum((1, 2))
 
@@ -82,7 +84,8 @@ def run_cycle(
             own: Any = slice(None) if len(fleets) == len(layout.fleets) else fleets
             home = layout.home[own]
             selectivity, weight = (
-                home[:, :, None, None] * values[period][own][:, None] for values in (stock.gear.at_age, stock.gear.weight)
+                home[:, :, None, None] * values[period][own][:, None]
+                for values in (stock.gear.at_age, stock.gear.weight)
             )
             limits = fishing._limits([layout.fleets[fleet] for fleet in fleets])
 
@@ -92,9 +95,14 @@ def run_cycle(
             if by_rate:
                 rate = fishing._allowed(target[own], cut)
             else:
-                rate = fishing._solve(numbers, mortality, part.fishing_time, selectivity, weight, target[own], cut)
+                rate = fishing._solve(
+                    numbers, mortality, part.fishing_time, selectivity, weight, target[own], cut
+                )
             survival, exposure = fishing.outcome(mortality, part.fishing_time, pressure_of(rate, selectivity))
-            rates, catch = rates.at[own].set(rate), catch.at[own].set(rate * biomass_of(numbers * exposure, weight))
+            rates, catch = (
+                rates.at[own].set(rate),
+                catch.at[own].set(rate * biomass_of(numbers * exposure, weight)),
+            )
         if part.spawning is not None:
             ssb = _spawning_biomass(stock, part, numbers, survival)
         records.append((numbers, *(jnp.broadcast_to(each, numbers.shape) for each in (survival, exposure))))

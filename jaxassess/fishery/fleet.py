@@ -18,12 +18,13 @@ CATCH = Schema(
 
 
 class Fleet(Component):
-    """A fishery, or a survey if it has no catch.
+    """A fishery or a survey.
 
     Args:
         selectivity: A curve, or a dict of them by sex or by the first year of each block (or both, nested).
         area: Where it fishes; needed if the model has several areas.
         step: The step in which it fishes; by default the first with natural mortality.
+        survey: It only samples, and may have no catch.
         illegal_catch: Unreported catch as a share of the reported, as a number or by block of years.
         depredation: Fish lost to predators as a share of the reported catch. Removals are
             catch (1 + illegal_catch + depredation).
@@ -33,5 +34,6 @@ class Fleet(Component):
     area: str | None = None
     _: KW_ONLY
     step: str | None = None
+    survey: bool = False
     illegal_catch: NonNegative | dict[str, NonNegative] = 0.0
     depredation: NonNegative | dict[str, NonNegative] = 0.0

@@ -32,7 +32,9 @@ def solve_small(matrix: jax.Array, right: jax.Array) -> jax.Array:
     rows = jnp.concatenate([matrix, right[..., None]], -1)
     for at in range(right.shape[-1]):
         pivot = rows[..., at : at + 1, :] / rows[..., at : at + 1, at : at + 1]
-        rows = jnp.where(jnp.arange(right.shape[-1])[:, None] == at, pivot, rows - rows[..., at : at + 1] * pivot)
+        rows = jnp.where(
+            jnp.arange(right.shape[-1])[:, None] == at, pivot, rows - rows[..., at : at + 1] * pivot
+        )
     return rows[..., -1]
 
 
@@ -64,7 +66,9 @@ class Fishing(Component):
 
     def _limits(self, fleets: Sequence[str]) -> tuple[jax.Array, jax.Array]:
         threshold = stack_values(self.threshold, "fishing.threshold", fleet=fleets)
-        return threshold, jnp.maximum(stack_values(self.ceiling, "fishing.ceiling", fleet=fleets), threshold + 1e-6)
+        return threshold, jnp.maximum(
+            stack_values(self.ceiling, "fishing.ceiling", fleet=fleets), threshold + 1e-6
+        )
 
     def _cut(self, rates: jax.Array, selectivity: jax.Array, home: Any, limits: Any) -> jax.Array:
         """The share of each fleet's harvest rate that the cap allows. `home` marks its area."""
@@ -105,12 +109,17 @@ class HarvestRates(Fishing):
     def _complete(self) -> None:
         super()._complete()
         by_fleet = isinstance(self.threshold, dict) or isinstance(self.ceiling, dict)
-        require(self.cap == "fleet" or not by_fleet, "a cap by age needs one threshold and ceiling for all fleets.")
+        require(
+            self.cap == "fleet" or not by_fleet,
+            "a cap by age needs one threshold and ceiling for all fleets.",
+        )
 
     def _solve(
         self, numbers: Any, mortality: Any, time: float, selectivity: Any, weight: Any, catch: Any, cut: Any
     ) -> jax.Array:
-        return self._allowed(catch / (biomass_of(numbers * jnp.exp(-time * mortality), weight) + _NO_FISH), cut)
+        return self._allowed(
+            catch / (biomass_of(numbers * jnp.exp(-time * mortality), weight) + _NO_FISH), cut
+        )
 
     def _allowed(self, rates: jax.Array, cut: Any) -> jax.Array:
         return rates * cut(rates) if self.cap == "fleet" else rates

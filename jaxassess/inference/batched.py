@@ -31,7 +31,9 @@ def device_search(program: Program) -> Callable[..., jax.Array]:
         def iterate(carry: Any) -> Any:
             point, state = carry
             value, gradient = optax.value_and_grad_from_state(objective)(point, state=state)
-            change, state = solver.update(gradient, state, point, value=value, grad=gradient, value_fn=objective)
+            change, state = solver.update(
+                gradient, state, point, value=value, grad=gradient, value_fn=objective
+            )
             return point + change, state
 
         def unfinished(carry: Any) -> jax.Array:
@@ -51,14 +53,19 @@ def approach_together(searches: Sequence[Search]) -> None:
             groups.setdefault((search.problem.program, search.scale.free.sum()), []).append(search)
     for (program, _), group in groups.items():
         scales = [Unconstrained.of(each.problem.parameters, each.scale.free, each.start) for each in group]
-        members = [(scale.unconstrain(each.start, 1e-3), scale, each.problem.constants) for scale, each in zip(scales, group, strict=True)]
+        members = [
+            (scale.unconstrain(each.start, 1e-3), scale, each.problem.constants)
+            for scale, each in zip(scales, group, strict=True)
+        ]
         batch = jax.tree.map(lambda *arrays: jnp.stack(arrays), *members)
         vectors = np.asarray(program.compile("batched", jax.vmap(device_search(program)), *batch)(*batch))
         for search, vector in zip(group, vectors, strict=True):
             search.start = vector if np.isfinite(vector).all() else search.start
 
 
-def fit_many(models: Sequence[Model], start: Any = None, *, batched: bool | None = None, progress: bool = False) -> list[Fit]:
+def fit_many(
+    models: Sequence[Model], start: Any = None, *, batched: bool | None = None, progress: bool = False
+) -> list[Fit]:
     """Fit several models, such as simulated copies of one. Those of one structure share one compilation.
 
     Args:

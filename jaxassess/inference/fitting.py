@@ -28,7 +28,9 @@ def fit(model: Model, start: Any = None, *, progress: bool = False) -> Fit:
         start: Values by name to start from, or an earlier `Fit`, whose Hessian then speeds the search.
         progress: Show a progress bar.
     """
-    require(isinstance(model, Model), f"fit needs a model, not a {type(model).__name__}. Open one with `load`.")
+    require(
+        isinstance(model, Model), f"fit needs a model, not a {type(model).__name__}. Open one with `load`."
+    )
     with progress_bar("Fitting", None, progress) as advance:
         return Search(model._problem, start).run(advance=advance)
 
@@ -40,7 +42,9 @@ def evaluate(model: Model, values: Any = None) -> Fit:
     here = search.problem.check_finite(search.start)
     here = here._replace(gradient=here.gradient[search.scale.free] * search.scale.slope(point))
     optimum = Optimum(point, here, np.zeros((len(point), len(point))), None, np.zeros(len(point), dtype=bool))
-    return search.describe(optimum, search.start, ["it was evaluated at given values, not optimised"] * bool(len(point)))
+    return search.describe(
+        optimum, search.start, ["it was evaluated at given values, not optimised"] * bool(len(point))
+    )
 
 
 class Search:
@@ -55,7 +59,10 @@ class Search:
         else:
             self.start = np.array(parameters.pack(start), dtype=float)
             outside = ~((self.start >= parameters.lower) & (self.start <= parameters.upper))
-            require(not outside.any(), f"{listed(parameters.names, outside)}: outside the bounds. Move the value or widen them.")
+            require(
+                not outside.any(),
+                f"{listed(parameters.names, outside)}: outside the bounds. Move the value or widen them.",
+            )
         self.random = parameters.random & ~np.asarray(held)
         self.scale = WorkingScale(parameters, parameters.free & ~self.random & ~np.asarray(held), self.start)
         self.names = np.array(parameters.names, dtype=str)[self.scale.free]
@@ -63,7 +70,11 @@ class Search:
 
     def _guess(self) -> np.ndarray | None:
         """The earlier fit's Hessian, if it covers these parameters."""
-        if self.earlier is None or not set(self.names) <= set(self.earlier._searched) or not self.earlier._hessian.any():
+        if (
+            self.earlier is None
+            or not set(self.names) <= set(self.earlier._searched)
+            or not self.earlier._hessian.any()
+        ):
             return None
         index = [self.earlier._searched.index(name) for name in self.names]
         slope = self.scale.slope(self.scale.point(self.start))
@@ -93,19 +104,32 @@ class Search:
             vector = scale.vector(point)
             here = self.objective(vector)
             here = tilt(vector, here) if tilt else here
-            outputs = here.outputs if len(here.outputs) else np.full(len(self.problem.program.catalogue.table), np.nan)
+            outputs = (
+                here.outputs
+                if len(here.outputs)
+                else np.full(len(self.problem.program.catalogue.table), np.nan)
+            )
             return here._replace(gradient=here.gradient[scale.free] * scale.slope(point), outputs=outputs)
 
-        optimum = minimise(function, scale.point(self.start), scale.lower, scale.upper, self._guess(), standard_errors)
+        optimum = minimise(
+            function, scale.point(self.start), scale.lower, scale.upper, self._guess(), standard_errors
+        )
         vector = scale.vector(optimum.point)
         if self.marginal:
             # The search's own value may hold a constraint's term.
-            optimum = optimum._replace(evaluation=optimum.evaluation._replace(value=self.marginal(vector).value))
+            optimum = optimum._replace(
+                evaluation=optimum.evaluation._replace(value=self.marginal(vector).value)
+            )
             vector = self.marginal.vector
         failures = []
         if not optimum.max_gradient < GRADIENT_TOLERANCE:
-            steep = ~(abs(optimum.evaluation.gradient) * ~optimum.at_bound < max(GRADIENT_TOLERANCE, optimum.max_gradient / 10))
-            failures.append(f"the gradient is still {optimum.max_gradient:.2g}, steepest in {listed(self.names, steep)}")
+            steep = ~(
+                abs(optimum.evaluation.gradient) * ~optimum.at_bound
+                < max(GRADIENT_TOLERANCE, optimum.max_gradient / 10)
+            )
+            failures.append(
+                f"the gradient is still {optimum.max_gradient:.2g}, steepest in {listed(self.names, steep)}"
+            )
         return self.describe(optimum, vector, failures + self._collapsing())
 
     def _collapsing(self) -> list[str]:
@@ -119,7 +143,11 @@ class Search:
 
     def describe(self, optimum: Optimum, vector: np.ndarray, failures: list[str]) -> Fit:
         problem, free, slope = self.problem, self.scale.free, self.scale.slope(optimum.point)
-        parameters, catalogue, outputs = problem.parameters, problem.program.catalogue, optimum.evaluation.outputs
+        parameters, catalogue, outputs = (
+            problem.parameters,
+            problem.program.catalogue,
+            optimum.evaluation.outputs,
+        )
         covariance, errors = np.full((len(vector), len(vector)), np.nan), np.full(len(outputs), np.nan)
         flat = np.zeros(len(slope), dtype=bool)
         if optimum.jacobian is not None:
@@ -130,15 +158,24 @@ class Search:
             errors = delta_method(optimum.jacobian, curvature.covariance)
             if self.marginal:
                 covariance = self.marginal.covariance(vector, covariance)
-                errors = derive(lambda each: problem.evaluate(each).outputs, vector, covariance, (parameters.lower, parameters.upper))[1]
+                errors = derive(
+                    lambda each: problem.evaluate(each).outputs,
+                    vector,
+                    covariance,
+                    (parameters.lower, parameters.upper),
+                )[1]
             drift = np.linalg.norm(optimum.jacobian @ curvature.flat_directions, axis=1)
             undetermined = drift > 0.01 * (abs(outputs) + errors) + 1e-9
             errors = np.where(undetermined, np.nan, errors)
             if curvature.falling.any():
-                failures.append(f"it is not a minimum: the objective curves down along {listed(self.names, curvature.falling)}")
+                failures.append(
+                    f"it is not a minimum: the objective curves down along {listed(self.names, curvature.falling)}"
+                )
             elif (undetermined & ~catalogue.table["name"].str.contains(r"\[|catchability").to_numpy()).any():
                 results = catalogue.table["name"][undetermined].unique()
-                failures.append(f"the data do not determine {listed(results)}, which move along a flat direction")
+                failures.append(
+                    f"the data do not determine {listed(results)}, which move along a flat direction"
+                )
         components = dict(zip(problem.program.terms, map(float, optimum.evaluation.terms), strict=True))
         if self.marginal:
             components["laplace"] = optimum.evaluation.value - sum(components.values())

@@ -27,7 +27,9 @@ def _derivatives(program: Program) -> Callable[..., Any]:
             return terms.sum() - log_jacobian, (vector, terms, outputs)
 
         def second(joint: Any) -> tuple[Any, Any]:
-            (value, gradient), (_, product) = jax.jvp(jax.value_and_grad(objective, has_aux=True), (joint,), (direction,))
+            (value, gradient), (_, product) = jax.jvp(
+                jax.value_and_grad(objective, has_aux=True), (joint,), (direction,)
+            )
             return product, (value, gradient)
 
         product, third, (value, gradient) = jax.jvp(second, (joint,), (direction,), has_aux=True)
@@ -43,12 +45,17 @@ class Marginal:
         self.problem, self.random, self.vector = problem, random, start
         self.scale = Unconstrained.of(problem.parameters, random, start)
         self.effects = self.scale.unconstrain(start, 1e-3)
-        self.compiled = problem.program.compile("laplace", _derivatives(problem.program), start, start, self.scale, problem.constants)
+        self.compiled = problem.program.compile(
+            "laplace", _derivatives(problem.program), start, start, self.scale, problem.constants
+        )
         self.hessian: Any = None
         self.best = (np.inf, self.effects)
         # Effects that never meet, as in a GLMM with one grouping, need one product in place of one each.
         probe = np.random.default_rng(0).uniform(1, 2, len(self.effects))
-        plain, uneven = (self._along(start, self.effects + probe / 100, each)[2][random] for each in (np.ones(len(probe)), probe))
+        plain, uneven = (
+            self._along(start, self.effects + probe / 100, each)[2][random]
+            for each in (np.ones(len(probe)), probe)
+        )
         self.diagonal = np.allclose(uneven, probe * plain, rtol=1e-11, atol=0)
 
     def _along(self, vector: np.ndarray, effects: np.ndarray, direction: Any) -> Any:
@@ -60,7 +67,9 @@ class Marginal:
         """H, or its diagonal if that is all there is."""
         if self.diagonal:
             return self._along(vector, effects, 1.0)[2][self.random]  # type: ignore[no-any-return]
-        return np.array(in_threads(lambda row: self._along(vector, effects, row)[2][self.random], np.eye(len(effects))))
+        return np.array(
+            in_threads(lambda row: self._along(vector, effects, row)[2][self.random], np.eye(len(effects)))
+        )
 
     def _solve(self, right: np.ndarray) -> np.ndarray:
         if self.diagonal:
@@ -132,7 +141,9 @@ class Marginal:
         joint[self.random] = self.effects
         response = np.eye(len(vector))
         for index in np.flatnonzero(np.diag(fixed) > 0):
-            mixed = self.compiled(joint, np.eye(1, len(vector), index)[0], self.scale, self.problem.constants)[2]
+            mixed = self.compiled(
+                joint, np.eye(1, len(vector), index)[0], self.scale, self.problem.constants
+            )[2]
             response[self.random, index] = -self._solve(np.asarray(mixed)[self.random])
         covariance = response @ fixed @ response.T
         covariance[np.ix_(self.random, self.random)] += self._solve(np.eye(len(self.effects)))

@@ -62,7 +62,9 @@ def chain_runner(program: Program) -> Callable[..., Any]:
         def draw(carry: Any, _: None) -> tuple[Any, dict[str, Any]]:
             state, step_size, averaging = carry
             state = transition(state._replace(adapt_state=state.adapt_state._replace(step_size=step_size)))
-            updated = dual_averaging()[1](geometry.target_acceptance - jnp.nan_to_num(state.accept_prob), averaging)
+            updated = dual_averaging()[1](
+                geometry.target_acceptance - jnp.nan_to_num(state.accept_prob), averaging
+            )
             averaging = jax.tree.map(lambda new, old: jnp.where(adapt, new, old), updated, averaging)
             vector, log_jacobian = locate(state.z)
             record = {
@@ -80,6 +82,13 @@ def chain_runner(program: Program) -> Callable[..., Any]:
 
         start = (state, chain.step_size, chain.averaging)
         (state, step_size, averaging), draws = jax.lax.scan(draw, start, length=RUN_LENGTH)
-        return Chain(state.z, state.potential_energy, state.z_grad, jax.random.key_data(state.rng_key), step_size, averaging), draws
+        return Chain(
+            state.z,
+            state.potential_energy,
+            state.z_grad,
+            jax.random.key_data(state.rng_key),
+            step_size,
+            averaging,
+        ), draws
 
     return run

@@ -34,7 +34,11 @@ class Optimum(NamedTuple):
 
 
 def curvature(
-    function: Function, point: np.ndarray, lower: np.ndarray, upper: np.ndarray, centre: Evaluation | None = None
+    function: Function,
+    point: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    centre: Evaluation | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The Hessian and the outputs' Jacobian by central differences, or by forward ones from `centre`.
 
@@ -43,11 +47,17 @@ def curvature(
     hessian, jacobian = [], []
     for index in range(len(point)):
         high, low = point.copy(), point.copy()
-        high[index], low[index] = min(point[index] + _STEP, upper[index]), max(point[index] - _STEP, lower[index])
+        high[index], low[index] = (
+            min(point[index] + _STEP, upper[index]),
+            max(point[index] - _STEP, lower[index]),
+        )
         if centre is None:
             ahead, behind = function(high), function(low)
         else:
-            high, low = high if high[index] - point[index] >= point[index] - low[index] - 1e-12 else low, point
+            high, low = (
+                high if high[index] - point[index] >= point[index] - low[index] - 1e-12 else low,
+                point,
+            )
             ahead, behind = function(high), centre
         width = high[index] - low[index]
         hessian.append((ahead.gradient - behind.gradient) / width)
@@ -63,7 +73,9 @@ def positive_definite(hessian: np.ndarray, least: float = 1e-8) -> np.ndarray:
     return (vectors * np.maximum(abs(values), floor)) @ vectors.T  # type: ignore[no-any-return]
 
 
-def _newton_step(hessian: np.ndarray, gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+def _newton_step(
+    hessian: np.ndarray, gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
     """The minimum of the quadratic model within a box about zero, by an active set."""
     step = np.zeros(len(gradient))
     held = ((lower >= 0) & (gradient > 0)) | ((upper <= 0) & (gradient < 0))
@@ -84,7 +96,12 @@ def _newton_step(hessian: np.ndarray, gradient: np.ndarray, lower: np.ndarray, u
 
 
 def _descend(
-    function: Function, point: np.ndarray, here: Evaluation, hessian: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    function: Function,
+    point: np.ndarray,
+    here: Evaluation,
+    hessian: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
 ) -> tuple[np.ndarray, Evaluation, np.ndarray]:
     """BFGS steps until nothing more is gained, or the Hessian is due to be measured again."""
     for _ in range(40 + len(point)):
@@ -109,7 +126,11 @@ def _descend(
             share = 0.8 * step @ predicted / (step @ predicted - step @ change)
             change = share * change + (1 - share) * predicted
         if step @ predicted > 1e-18:
-            hessian = hessian + np.outer(change, change) / (step @ change) - np.outer(predicted, predicted) / (step @ predicted)
+            hessian = (
+                hessian
+                + np.outer(change, change) / (step @ change)
+                - np.outer(predicted, predicted) / (step @ predicted)
+            )
             hessian = hessian + 1e-13 * np.diag(np.diag(hessian))
         point, here = trial, there
     return point, here, hessian
@@ -127,7 +148,9 @@ def minimise(
     here, jacobian = function(point), None
 
     def result(hessian: np.ndarray) -> Optimum:
-        at_bound = ((point <= lower + 1e-10) & (here.gradient >= 0)) | ((point >= upper - 1e-10) & (here.gradient <= 0))
+        at_bound = ((point <= lower + 1e-10) & (here.gradient >= 0)) | (
+            (point >= upper - 1e-10) & (here.gradient <= 0)
+        )
         return Optimum(point, here, hessian, jacobian, at_bound)
 
     if not len(point):
@@ -137,7 +160,9 @@ def minimise(
         hessian = curvature(function, point, lower, upper, here)[0]
     for attempt in range(_ROUNDS):
         before = here.value
-        point, here, guess = _descend(function, point, here, positive_definite(hessian, 1e-8 if attempt else 1e-2), lower, upper)
+        point, here, guess = _descend(
+            function, point, here, positive_definite(hessian, 1e-8 if attempt else 1e-2), lower, upper
+        )
         settled = result(guess).max_gradient < GRADIENT_TOLERANCE
         if settled and not measure:
             return result(guess)

@@ -24,7 +24,9 @@ def masked_search(model: Model, year: int, start: object = None) -> Search:
 
 def _maskable(model: Model, year: int) -> bool:
     """Whether masks give the shorter model's objective. A simplex or a penalty changes with its length."""
-    simplex = any(isinstance(part, SimplexStrengths) and part.last_year > year for _, part, _ in leaves(model))
+    simplex = any(
+        isinstance(part, SimplexStrengths) and part.last_year > year for _, part, _ in leaves(model)
+    )
     return not simplex and not model.penalties
 
 
@@ -37,7 +39,9 @@ def peel(whole: Fit, year: int) -> Fit:
     position = {name: index for index, name in enumerate(whole.model._problem.parameters.names)}
     order = [position[name] for name in shorter._problem.parameters.names]
     axes = {
-        name: {axis: [each for each in labels if axis != "year" or each <= year] for axis, labels in own.items()}
+        name: {
+            axis: [each for each in labels if axis != "year" or each <= year] for axis, labels in own.items()
+        }
         for name, own in masked._catalogue.axes.items()
     }
     rows = (masked._catalogue.table["year"].fillna(year) <= year).to_numpy()

@@ -36,7 +36,9 @@ def _arviz() -> Any:
 def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Bulk effective size and rank-normalised split R-hat, from shape (chain, draw, parameter)."""
     arviz, columns = _arviz(), np.moveaxis(draws, -1, 0)
-    halves = columns if len(draws) > 1 else columns[..., : draws.shape[1] // 2 * 2].reshape(len(columns), 2, -1)
+    halves = (
+        columns if len(draws) > 1 else columns[..., : draws.shape[1] // 2 * 2].reshape(len(columns), 2, -1)
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
         sizes = np.array([float(arviz.ess(column, method="bulk")) for column in columns])
         rhats = np.array([float(arviz.rhat(column)) for column in halves])
@@ -47,7 +49,13 @@ def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def summarise(draws: np.ndarray) -> dict[str, np.ndarray]:
     """Columns for a table, from draws on the first axis. The interval holds 95%."""
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
-    return {"mean": draws.mean(0), "sd": draws.std(0, ddof=int(len(draws) > 1)), "lower": lower, "median": median, "upper": upper}
+    return {
+        "mean": draws.mean(0),
+        "sd": draws.std(0, ddof=int(len(draws) > 1)),
+        "lower": lower,
+        "median": median,
+        "upper": upper,
+    }
 
 
 def _variable(name: str) -> str:
@@ -89,7 +97,9 @@ class Posterior(Result):
         index = self._geometry.scale.index
         sizes, rhats = mixing(self._draws["vector"][..., index])
         summary = summarise(self._flat("vector")[:, index])
-        return pd.DataFrame({"name": self.fit.parameters["name"], **summary, "ess_bulk": sizes, "rhat": rhats})
+        return pd.DataFrame(
+            {"name": self.fit.parameters["name"], **summary, "ess_bulk": sizes, "rhat": rhats}
+        )
 
     @cached_property
     def quantities(self) -> pd.DataFrame:  # type: ignore[override]
@@ -112,9 +122,13 @@ class Posterior(Result):
         table, failures = self.parameters, []
         least = min(_LEAST_SIZE_A_CHAIN * len(self._chains), self._wanted_size or np.inf)
         if self.max_rhat > MAX_RHAT:
-            failures.append(f"R-hat is up to {self.max_rhat:.3f}, for {listed(table['name'], table['rhat'] > MAX_RHAT)}")
+            failures.append(
+                f"R-hat is up to {self.max_rhat:.3f}, for {listed(table['name'], table['rhat'] > MAX_RHAT)}"
+            )
         if self.min_ess_bulk < least:
-            failures.append(f"the effective size is below {least:.0f} for {listed(table['name'], table['ess_bulk'] < least)}")
+            failures.append(
+                f"the effective size is below {least:.0f} for {listed(table['name'], table['ess_bulk'] < least)}"
+            )
         if self._draws["diverging"].mean() > 0.01:
             failures.append(f"{self._draws['diverging'].mean():.0%} of transitions diverged")
         return failures
@@ -140,8 +154,10 @@ class Posterior(Result):
             self.verdict: not self.converged,
             "Sampling was interrupted; pass this posterior to `sample` to go on.": self.interrupted,
             f"{self.divergences} transitions diverged, so the tails may be missed. Raise target_acceptance.": self.divergences,
-            f"The smallest effective size is {self.min_ess_bulk:.0f}, short of {self._wanted_size}.": self.min_ess_bulk < self._wanted_size,
-            f"{deepest:.0%} of transitions hit the limit on steps; a parameter may need a prior.": deepest > 0.05,
+            f"The smallest effective size is {self.min_ess_bulk:.0f}, short of {self._wanted_size}.": self.min_ess_bulk
+            < self._wanted_size,
+            f"{deepest:.0%} of transitions hit the limit on steps; a parameter may need a prior.": deepest
+            > 0.05,
         }
         return [message for message, applies in possible.items() if applies]
 
@@ -150,7 +166,10 @@ class Posterior(Result):
         """Parameters and derived quantities, with dimensions chain, draw, and year, area or their own."""
         parameters, catalogue = self.model._problem.parameters, self.fit._catalogue
         variables: dict[str, Any] = {}
-        coordinates = {name: np.arange(size) for name, size in zip(("chain", "draw"), self._draws["lp"].shape, strict=True)}
+        coordinates = {
+            name: np.arange(size)
+            for name, size in zip(("chain", "draw"), self._draws["lp"].shape, strict=True)
+        }
 
         def add(name: str, values: np.ndarray, axes: Mapping[str, Any]) -> None:
             dimensions = []
@@ -172,7 +191,10 @@ class Posterior(Result):
         return xr.Dataset(variables, coordinates)[[*list(variables)[len(derived) :], *derived]]
 
     def _statistics(self) -> xr.Dataset:
-        return xr.Dataset({name: (("chain", "draw"), self._draws[name]) for name in _STATISTICS}, self.draws[["chain", "draw"]].coords)
+        return xr.Dataset(
+            {name: (("chain", "draw"), self._draws[name]) for name in _STATISTICS},
+            self.draws[["chain", "draw"]].coords,
+        )
 
     def to_arviz(self, log_likelihood: bool = False, predictive: bool = False) -> Any:
         """The draws as the installed ArviZ takes them.
@@ -185,9 +207,20 @@ class Posterior(Result):
 
         def group(arrays: Mapping[str, Any], leading: tuple[str, ...]) -> xr.Dataset:
             def dimensions(name: str, values: Any) -> tuple[str, ...]:
-                return (*leading, *(f"{_variable(name)}_{axis}" for axis in ("sample", "cell")[: np.ndim(values) - len(leading)]))
+                return (
+                    *leading,
+                    *(
+                        f"{_variable(name)}_{axis}"
+                        for axis in ("sample", "cell")[: np.ndim(values) - len(leading)]
+                    ),
+                )
 
-            return xr.Dataset({_variable(name): (dimensions(name, values), np.asarray(values)) for name, values in arrays.items()})
+            return xr.Dataset(
+                {
+                    _variable(name): (dimensions(name, values), np.asarray(values))
+                    for name, values in arrays.items()
+                }
+            )
 
         def by_draw(function: Any) -> xr.Dataset:
             results = in_threads(lambda pair: function(*pair), enumerate(self._flat("vector")))
@@ -198,15 +231,28 @@ class Posterior(Result):
             groups["log_likelihood"] = by_draw(lambda _, vector: problem.call(pointwise, vector))
         if predictive:
             key = jax.random.key(self.seed)
-            groups["posterior_predictive"] = by_draw(lambda index, vector: problem.call(draw_observations, vector, jax.random.fold_in(key, index)))
-            groups["observed_data"] = group({name: pair[1] for name, pair in problem.distributions(self.fit._vector).items()}, ())
+            groups["posterior_predictive"] = by_draw(
+                lambda index, vector: problem.call(draw_observations, vector, jax.random.fold_in(key, index))
+            )
+            groups["observed_data"] = group(
+                {name: pair[1] for name, pair in problem.distributions(self.fit._vector).items()}, ()
+            )
         arviz = _arviz()
-        return arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)
+        return (
+            arviz.InferenceData(**groups)
+            if arviz.__version__.startswith("0.")
+            else xr.DataTree.from_dict(groups)
+        )
 
     def _resume(self, method: str) -> Sampler:
         sampler = Sampler(self.model._problem, self._geometry, [], method)
-        sampler.chains = [sampler.chain_at(chain.position, chain.key, float(chain.step_size)) for chain in self._chains]
-        sampler.records = [[{name: values[chain] for name, values in self._draws.items()}] for chain in range(len(self._chains))]
+        sampler.chains = [
+            sampler.chain_at(chain.position, chain.key, float(chain.step_size)) for chain in self._chains
+        ]
+        sampler.records = [
+            [{name: values[chain] for name, values in self._draws.items()}]
+            for chain in range(len(self._chains))
+        ]
         return sampler
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -227,18 +273,39 @@ class Posterior(Result):
     @classmethod
     def _restore(cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Posterior":
         fit, own = Fit._restore(record, arrays), record["posterior"]
-        draws = {name.removeprefix("draws_"): values for name, values in arrays.items() if name.startswith("draws_")}
-        outputs = [arrays[f"posterior/{_variable(name)}"].reshape(*draws["lp"].shape, -1) for name in fit._catalogue.axes]
+        draws = {
+            name.removeprefix("draws_"): values
+            for name, values in arrays.items()
+            if name.startswith("draws_")
+        }
+        outputs = [
+            arrays[f"posterior/{_variable(name)}"].reshape(*draws["lp"].shape, -1)
+            for name in fit._catalogue.axes
+        ]
         draws["outputs"] = np.concatenate([np.zeros((*draws["lp"].shape, 0)), *outputs], -1)
         scale = Unconstrained(**{name: np.array(values) for name, values in own["scale"].items()})
-        chains = [Chain(np.array(position), None, None, np.array(key, dtype=np.uint32), step, None) for position, key, step in own["chains"]]
+        chains = [
+            Chain(np.array(position), None, None, np.array(key, dtype=np.uint32), step, None)
+            for position, key, step in own["chains"]
+        ]
         geometry = Geometry(scale, *map(np.array, own["geometry"]))
-        return cls(fit, draws, geometry, chains, own["seed"], own["adaptations"], own["interrupted"], own["wanted_size"])
+        return cls(
+            fit,
+            draws,
+            geometry,
+            chains,
+            own["seed"],
+            own["adaptations"],
+            own["interrupted"],
+            own["wanted_size"],
+        )
 
 
 def _own_axes(name: str, labels: tuple[str, ...] | None, shape: tuple[int, ...]) -> dict[str, Any]:
     """An array parameter's axes. Labels such as "1990,north" give one for each part."""
-    parts = [list(dict.fromkeys(part)) for part in zip(*(label.split(",") for label in labels or ()), strict=False)]
+    parts = [
+        list(dict.fromkeys(part)) for part in zip(*(label.split(",") for label in labels or ()), strict=False)
+    ]
     if tuple(map(len, parts)) != shape:
         return {f"{name}_{axis}": np.arange(size) for axis, size in enumerate(shape)}
     axes: dict[str, Any] = {}

@@ -47,15 +47,30 @@ class Result:
     def _headline(self) -> pd.DataFrame:
         table = self.quantities[self.quantities["area"] == ""]
         table = table[~table["name"].str.contains(r"\[|^catch|_multiplier$|^r0$")]
-        return table.groupby("name", sort=False).tail(1).drop(columns="area").head(8).astype({"year": "string"}).fillna({"year": ""})
+        return (
+            table.groupby("name", sort=False)
+            .tail(1)
+            .drop(columns="area")
+            .head(8)
+            .astype({"year": "string"})
+            .fillna({"year": ""})
+        )
 
     def __repr__(self) -> str:
-        table = self._headline().to_string(index=False, float_format="{:,.5g}".format) if len(self._headline()) else ""
+        table = (
+            self._headline().to_string(index=False, float_format="{:,.5g}".format)
+            if len(self._headline())
+            else ""
+        )
         notes = [f"Warning: {warning}" for warning in self.warnings if warning not in self.verdict]
-        return "\n".join([f"{type(self).__name__}: {self.model.title}".removesuffix(": "), self.verdict, table, *notes])
+        return "\n".join(
+            [f"{type(self).__name__}: {self.model.title}".removesuffix(": "), self.verdict, table, *notes]
+        )
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<li>{html.escape(warning)}</li>" for warning in self.warnings if warning not in self.verdict)
+        notes = "".join(
+            f"<li>{html.escape(warning)}</li>" for warning in self.warnings if warning not in self.verdict
+        )
         heading = html.escape(f"{type(self).__name__}: {self.model.title}".removesuffix(": "))
         table = self._headline().to_html(index=False, float_format="{:,.5g}".format)
         return f"<b>{heading}</b><p>{html.escape(self.verdict)}</p>{table}<ul>{notes}</ul>"
@@ -111,7 +126,9 @@ class Fit(Result):
         if self.at_bound:
             warnings.append(f"At a bound, so without a standard error: {listed(self.at_bound, most=30)}.")
         if self.flat:
-            warnings.append(f"In a flat direction: {listed(self.flat, most=30)}. Fix them, or give them priors.")
+            warnings.append(
+                f"In a flat direction: {listed(self.flat, most=30)}. Fix them, or give them priors."
+            )
         return warnings + self._notes
 
     @property
@@ -133,8 +150,16 @@ class Fit(Result):
     def parameters(self) -> pd.DataFrame:
         """name, estimate, standard_error, lower and upper (the bounds), on the natural scale."""
         each = self.model._problem.parameters
-        errors = np.where(np.isin(each.names, self.at_bound + self.flat), np.nan, np.sqrt(np.diag(self._covariance)))
-        table = {"name": each.names, "estimate": self._vector, "standard_error": errors, "lower": each.lower, "upper": each.upper}
+        errors = np.where(
+            np.isin(each.names, self.at_bound + self.flat), np.nan, np.sqrt(np.diag(self._covariance))
+        )
+        table = {
+            "name": each.names,
+            "estimate": self._vector,
+            "standard_error": errors,
+            "lower": each.lower,
+            "upper": each.upper,
+        }
         return pd.DataFrame(table)[each.free].reset_index(drop=True)
 
     @cached_property
@@ -163,8 +188,16 @@ class Fit(Result):
         write_result(path, "fit", *self._stored())
 
     def _stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        plain = {each.name.lstrip("_"): getattr(self, each.name) for each in fields(self) if each.name not in _ARRAYS}
-        plain |= {"model": encode(self.model), "catalogue": self._catalogue.axes, "names": self.model._problem.parameters.names}
+        plain = {
+            each.name.lstrip("_"): getattr(self, each.name)
+            for each in fields(self)
+            if each.name not in _ARRAYS
+        }
+        plain |= {
+            "model": encode(self.model),
+            "catalogue": self._catalogue.axes,
+            "names": self.model._problem.parameters.names,
+        }
         return {"fit": plain}, {name.lstrip("_"): getattr(self, name) for name in _ARRAYS}
 
     @classmethod
@@ -174,5 +207,8 @@ class Fit(Result):
         # Parameters are matched by name, so that a later release may order them differently.
         position = {name: index for index, name in enumerate(stored["names"])}
         order = [position[name] for name in stored["model"]._problem.parameters.names]
-        stored |= {"vector": stored["vector"][order], "covariance": stored["covariance"][np.ix_(order, order)]}
+        stored |= {
+            "vector": stored["vector"][order],
+            "covariance": stored["covariance"][np.ix_(order, order)],
+        }
         return cls(**{each.name: stored[each.name.lstrip("_")] for each in fields(cls)})

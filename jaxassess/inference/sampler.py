@@ -27,7 +27,9 @@ def _pull_back(scale: Unconstrained, point: Any, gradient: Any) -> jax.Array:
 def _potential(problem: Problem, scale: Unconstrained, point: np.ndarray) -> Evaluation:
     vector, log_jacobian = _constrain(scale, point)
     here = problem.evaluate(np.asarray(vector))
-    return here._replace(value=here.value - float(log_jacobian), gradient=np.asarray(_pull_back(scale, point, here.gradient)))
+    return here._replace(
+        value=here.value - float(log_jacobian), gradient=np.asarray(_pull_back(scale, point, here.gradient))
+    )
 
 
 def _sampling_scale(fit: Fit) -> Unconstrained:
@@ -37,7 +39,11 @@ def _sampling_scale(fit: Fit) -> Unconstrained:
     spread, power = np.arange(len(fit._vector)), np.zeros(len(fit._vector))
     for values, sd in fit.model._spreads():
         span, at = parameters.slots[values].span, parameters.slots[sd].offset
-        unresolved = np.diag(fit._covariance)[span] / fit._vector[at] ** 2 if parameters.estimates[values].random else 1.0
+        unresolved = (
+            np.diag(fit._covariance)[span] / fit._vector[at] ** 2
+            if parameters.estimates[values].random
+            else 1.0
+        )
         spread[span], power[span] = at, np.clip(np.nan_to_num(unresolved, nan=1.0), 0, 1)
     power *= np.isinf(parameters.lower) & np.isinf(parameters.upper)
     return scale._replace(spread=spread[scale.index], power=power[scale.index])
@@ -60,7 +66,9 @@ def initial_geometry(fit: Fit, target_acceptance: float) -> Geometry:
     bounded = np.isfinite(scale.lower) | np.isfinite(scale.upper)
     hessian = positive_definite(mode.hessian, 1e-12)
     hessian += np.diag(bounded * np.maximum(_WIDEST - 1 / np.diag(np.linalg.inv(hessian)), 0))
-    return Geometry(scale, mode.point, np.linalg.cholesky(np.linalg.inv(hessian)), np.float64(target_acceptance))
+    return Geometry(
+        scale, mode.point, np.linalg.cholesky(np.linalg.inv(hessian)), np.float64(target_acceptance)
+    )
 
 
 class Sampler:
@@ -71,7 +79,9 @@ class Sampler:
         self.records: list[list[Draws]] = [[] for _ in chains]
 
     @classmethod
-    def at_mode(cls, fit: Fit, chains: int, key: jax.Array, target_acceptance: float, method: str) -> "Sampler":
+    def at_mode(
+        cls, fit: Fit, chains: int, key: jax.Array, target_acceptance: float, method: str
+    ) -> "Sampler":
         sampler = cls(fit.model._problem, initial_geometry(fit, target_acceptance), [], method)
         for index in range(chains):
             own = np.asarray(jax.random.key_data(jax.random.fold_in(key, index)))
@@ -87,7 +97,14 @@ class Sampler:
     def chain_at(self, position: np.ndarray, key: np.ndarray, step_size: float = 0.3) -> Chain:
         geometry = self.geometry
         here = _potential(self.problem, geometry.scale, geometry.centre + geometry.factor @ position)
-        chain = Chain(position, here.value, geometry.factor.T @ here.gradient, key, step_size, start_averaging(step_size))
+        chain = Chain(
+            position,
+            here.value,
+            geometry.factor.T @ here.gradient,
+            key,
+            step_size,
+            start_averaging(step_size),
+        )
         return jax.tree.map(np.asarray, chain)  # type: ignore[no-any-return]
 
     @property
@@ -97,7 +114,12 @@ class Sampler:
     def draws(self) -> Draws:
         """Arrays of shape (chain, draw, ...), cut to the shortest chain."""
         return {
-            name: np.stack([np.concatenate([record[name] for record in records])[: self.length] for records in self.records])
+            name: np.stack(
+                [
+                    np.concatenate([record[name] for record in records])[: self.length]
+                    for records in self.records
+                ]
+            )
             for name in self.records[0][0]
         }
 
@@ -111,7 +133,9 @@ class Sampler:
         runs = -(-transitions // RUN_LENGTH)
         if self.method == "vectorised":
             batch = jax.tree.map(lambda *arrays: np.stack(arrays), *self.chains)
-            compiled = program.compile("vectorised chains", jax.vmap(runner, (0, None, None, None)), batch, *shared)
+            compiled = program.compile(
+                "vectorised chains", jax.vmap(runner, (0, None, None, None)), batch, *shared
+            )
             for _ in range(runs):
                 batch, draws = jax.tree.map(np.asarray, compiled(batch, *shared))
                 for index in range(len(self.chains)):
@@ -151,8 +175,12 @@ class Sampler:
         scatter = (1 + np.sqrt(min(2 * size / count, 0.8))) ** 2
         values = np.where((values > scatter) | (values < scatter**-2), np.maximum(values, 0.01), 1.0)
         change, mean = axes * np.sqrt(values), positions.mean(0)
-        self.geometry = Geometry(old.scale, old.centre + old.factor @ mean, old.factor @ change, np.float64(target_acceptance))
+        self.geometry = Geometry(
+            old.scale, old.centre + old.factor @ mean, old.factor @ change, np.float64(target_acceptance)
+        )
         self.chains = [
-            self.chain_at(np.linalg.solve(change, chain.position - mean), chain.key, float(np.exp(chain.averaging[1])))
+            self.chain_at(
+                np.linalg.solve(change, chain.position - mean), chain.key, float(np.exp(chain.averaging[1]))
+            )
             for chain in self.chains
         ]

@@ -53,10 +53,22 @@ def sample(
         seed: The same seed gives the same draws.
         progress: Show a progress bar.
     """
-    require(isinstance(source, Fit | Model | Posterior), f"sample needs a fit, a model or a posterior, not a {type(source).__name__}.")
-    require(chains >= 1 and warmup >= 20 and max_draws >= 10 and (draws is None or draws >= 4), "sampling needs at least 1 chain, 20 warm-up steps and 4 draws.")
+    require(
+        isinstance(source, Fit | Model | Posterior),
+        f"sample needs a fit, a model or a posterior, not a {type(source).__name__}.",
+    )
+    require(
+        chains >= 1 and warmup >= 20 and max_draws >= 10 and (draws is None or draws >= 4),
+        "sampling needs at least 1 chain, 20 warm-up steps and 4 draws.",
+    )
     require(0 < target_acceptance < 1, "target_acceptance must be between 0 and 1.")
-    method = chain_method or ("threads" if not on_accelerator() else "devices" if jax.local_device_count() >= chains > 1 else "vectorised")
+    method = chain_method or (
+        "threads"
+        if not on_accelerator()
+        else "devices"
+        if jax.local_device_count() >= chains > 1
+        else "vectorised"
+    )
     require(method in _METHODS, unknown("chain_method", method, _METHODS))
     notes: list[str] = []
     resumed = isinstance(source, Posterior)
@@ -65,7 +77,10 @@ def sample(
         notes = list(source.adaptations)
     else:
         fit = find_mode(source, progress=progress) if isinstance(source, Model) else source
-        require(len(fit.parameters), "the model estimates nothing, so it has no posterior. Make a parameter an Estimate.")
+        require(
+            len(fit.parameters),
+            "the model estimates nothing, so it has no posterior. Make a parameter an Estimate.",
+        )
         sampler = Sampler.at_mode(fit, chains, random_key(seed), target_acceptance, method)
     wanted = None if draws is None else sampler.length + draws
     interrupted = False
@@ -83,7 +98,16 @@ def sample(
                 raise
             interrupted = True
     kept = {name: values[:, :wanted] for name, values in sampler.draws().items()}
-    return Posterior(fit, kept, sampler.geometry, sampler.chains, seed, notes, interrupted, effective_size if draws is None else 0)
+    return Posterior(
+        fit,
+        kept,
+        sampler.geometry,
+        sampler.chains,
+        seed,
+        notes,
+        interrupted,
+        effective_size if draws is None else 0,
+    )
 
 
 class _Run:
@@ -122,11 +146,19 @@ class _Run:
             if (divergences or efficiency < _POOR_EFFICIENCY) and len(notes) < readaptations:
                 target = float(sampler.geometry.target_acceptance)
                 target = 1 - (1 - target) / 3 if divergences else target
-                cause = f"{divergences} divergences" if divergences else f"an effective size of {sizes.min():.0f}"
-                notes.append(f"Re-adapted after {cause} in {draws['lp'].size} draws; target acceptance {target:.3g}.")
+                cause = (
+                    f"{divergences} divergences" if divergences else f"an effective size of {sizes.min():.0f}"
+                )
+                notes.append(
+                    f"Re-adapted after {cause} in {draws['lp'].size} draws; target acceptance {target:.3g}."
+                )
                 self.warm_up(target)
-            elif (sizes.min() >= effective_size and not rhats.max() > MAX_RHAT) or sampler.length >= max_draws:
+            elif (
+                sizes.min() >= effective_size and not rhats.max() > MAX_RHAT
+            ) or sampler.length >= max_draws:
                 return
             else:
-                more = sampler.length * np.clip(np.nan_to_num(1.03 * effective_size / sizes.min() - 1), 0.1, 1)
+                more = sampler.length * np.clip(
+                    np.nan_to_num(1.03 * effective_size / sizes.min() - 1), 0.1, 1
+                )
                 self.lengthen(min(max(int(more), 50), max_draws - sampler.length))

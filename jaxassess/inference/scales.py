@@ -61,7 +61,10 @@ class Unconstrained(NamedTuple):
         """The full parameter vector, and the log of the Jacobian."""
         below, above = jnp.isfinite(self.lower), jnp.isfinite(self.upper)
         lower, upper = jnp.where(below, self.lower, 0.0), jnp.where(above, self.upper, 0.0)
-        width, grown = jnp.where(below & above, upper - lower, 1.0), jnp.exp(jnp.where(below ^ above, point, 0.0))
+        width, grown = (
+            jnp.where(below & above, upper - lower, 1.0),
+            jnp.exp(jnp.where(below ^ above, point, 0.0)),
+        )
         one_sided = jnp.where(below, lower + grown, jnp.where(above, upper - grown, point))
         values = jnp.where(below & above, lower + width * jax.nn.sigmoid(point), one_sided)
         interval = jnp.log(width) + jax.nn.log_sigmoid(point) + jax.nn.log_sigmoid(-point)

@@ -37,9 +37,16 @@ def invert(hessian: np.ndarray, interior: np.ndarray) -> Curvature:
         marked[active] = (scaled[:, directions] ** 2).sum(1) > 0.05 / max(len(values), 1)
         return marked
 
-    flat_directions = np.concatenate([np.eye(size)[:, idle], axes[:, ~firm] / np.linalg.norm(axes[:, ~firm], axis=0)], 1)
+    flat_directions = np.concatenate(
+        [np.eye(size)[:, idle], axes[:, ~firm] / np.linalg.norm(axes[:, ~firm], axis=0)], 1
+    )
     falling = values < -1e-3 * np.maximum(1e-2, (axes**2).sum(0))
-    return Curvature((axes[:, firm] / values[firm]) @ axes[:, firm].T, flat_directions, idle | involved(~firm), involved(falling))
+    return Curvature(
+        (axes[:, firm] / values[firm]) @ axes[:, firm].T,
+        flat_directions,
+        idle | involved(~firm),
+        involved(falling),
+    )
 
 
 def delta_method(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -48,7 +55,10 @@ def delta_method(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
 
 
 def derive(
-    function: Callable[[np.ndarray], np.ndarray], vector: np.ndarray, covariance: np.ndarray, bounds: tuple[np.ndarray, np.ndarray]
+    function: Callable[[np.ndarray], np.ndarray],
+    vector: np.ndarray,
+    covariance: np.ndarray,
+    bounds: tuple[np.ndarray, np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
     """A function's values, and their standard errors by central differences a ten-thousandth of an error wide."""
     centre = np.ravel(function(vector))

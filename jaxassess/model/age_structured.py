@@ -24,7 +24,10 @@ def catch_matrix(table: Records, layout: Layout, findings: Findings) -> np.ndarr
     """Tonnes by year and fleet; absent rows are zero."""
     context = Context(layout, findings)
     catch = np.zeros((len(layout.years), len(layout.fleets)))
-    np.add.at(catch, (context.years(table), context.fleets(table)), table["catch_t"])
+    fleets = context.fleets(table)
+    np.add.at(catch, (context.years(table), fleets), table["catch_t"])
+    surveyed = np.isin(layout.fleets, layout.surveys)[fleets] & (table["catch_t"] > 0)
+    table.reject(findings, surveyed, lambda _: "is a catch by a survey. Set survey = false on that fleet.")
     return catch
 
 
@@ -83,7 +86,9 @@ class AgeStructuredModel(Population, Model):
         catch = catch_matrix(self.catch, layout, findings)
         with findings.collecting():
             note_unit_slips(self, layout, findings)
-        data = Samples(layout=layout, catch=catch, until=np.array(float(until)), imposed=np.full(len(catch), np.nan))
+        data = Samples(
+            layout=layout, catch=catch, until=np.array(float(until)), imposed=np.full(len(catch), np.nan)
+        )
         return data, Context(layout, findings, until, catch, self)
 
     def _trajectory(self, data: Samples) -> Trajectory:
@@ -96,7 +101,9 @@ class AgeStructuredModel(Population, Model):
         terms["catch_shortfall"] = self.fishing.penalty * shortfall(trajectory.catch, trajectory.wanted, data)
         if self.initial and self.initial.catch:
             fleets = np.array([trajectory.layout.fleet_index(fleet) for fleet in self.initial.catch])
-            gaps = jnp.log((trajectory.initial.catch[fleets] + 1e-100) / jnp.stack(list(self.initial.catch.values())))
+            gaps = jnp.log(
+                (trajectory.initial.catch[fleets] + 1e-100) / jnp.stack(list(self.initial.catch.values()))
+            )
             terms["initial_catch"] = -jax.scipy.stats.norm.logpdf(gaps, 0, self.initial.catch_sd).sum()
         return terms
 
@@ -105,7 +112,9 @@ class AgeStructuredModel(Population, Model):
         step = position(layout.cycle, "recruitment")
         biomass = (trajectory.years.numbers[step] * stock.weight[step]).sum((2, 3))
         ssb0 = trajectory.unfished.recruits * trajectory.unfished.year.ssb
-        own, everywhere = vulnerable_biomass(stock, trajectory.years, layout.periods if len(layout.period_starts) > 1 else 0)
+        own, everywhere = vulnerable_biomass(
+            stock, trajectory.years, layout.periods if len(layout.period_starts) > 1 else 0
+        )
         by_area = {
             "ssb": trajectory.ssb,
             "depletion": trajectory.ssb / (ssb0 + 1e-300),
@@ -117,23 +126,35 @@ class AgeStructuredModel(Population, Model):
             "depletion": trajectory.ssb.sum(1) / stock.ssb0,
             "harvest_rate": (trajectory.rates * own / everywhere).sum(1),
             "catch": trajectory.catch.sum(1),
-            "catch_shortfall": jnp.where(trajectory.catch < trajectory.wanted * (1 - 1e-9), trajectory.wanted - trajectory.catch, 0).sum(1),
+            "catch_shortfall": jnp.where(
+                trajectory.catch < trajectory.wanted * (1 - 1e-9), trajectory.wanted - trajectory.catch, 0
+            ).sum(1),
         }
         outputs = {"ssb0": Output(stock.ssb0), "r0": Output(stock.r0)}
         outputs |= {name: Output(values, year=years) for name, values in totals.items()}
         if len(layout.areas) > 1:
             outputs["ssb0_by_area"] = Output(ssb0, area=layout.areas)
-            outputs |= {f"{name}_by_area": Output(values, year=years, area=layout.areas) for name, values in by_area.items()}
-        outputs["vulnerable_biomass_by_fleet"] = Output(own, year=years, fleet=layout.fleets)
+            outputs |= {
+                f"{name}_by_area": Output(values, year=years, area=layout.areas)
+                for name, values in by_area.items()
+            }
+        fishing = np.flatnonzero(~np.isin(layout.fleets, layout.surveys))
+        outputs["vulnerable_biomass_by_fleet"] = Output(
+            own[:, fishing], year=years, fleet=np.array(layout.fleets)[fishing].tolist()
+        )
         if classes := self.recruitment._year_classes:
             shares = stock.recruit_shares.sum(1)
             outputs["recruitment_multiplier"] = Output((trajectory.multipliers * shares).sum(1), year=years)
             effects = [
-                each.effects(data["until"]) if isinstance(each, Deviations) else jnp.log(each.multipliers(data["until"]) + 1e-300)
+                each.effects(data["until"])
+                if isinstance(each, Deviations)
+                else jnp.log(each.multipliers(data["until"]) + 1e-300)
                 for each in classes
             ]
             used = sum((each.years <= data["until"]).sum() for each in classes)
-            outputs["mean_recruitment_deviation"] = Output(sum(each.mean(1).sum() for each in effects) / jnp.maximum(used, 1))
+            outputs["mean_recruitment_deviation"] = Output(
+                sum(each.mean(1).sum() for each in effects) / jnp.maximum(used, 1)
+            )
         return outputs
 
     def _warnings(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
@@ -147,14 +168,25 @@ class AgeStructuredModel(Population, Model):
 
     def _extend(self, year: int, variation: bool) -> dict[str, Any]:
         def from_now_on(share: Any) -> dict[str, Any]:
-            return {**(share if isinstance(share, dict) else {str(self.first_year): share}), str(self.last_year + 1): 0.0}
+            return {
+                **(share if isinstance(share, dict) else {str(self.first_year): share}),
+                str(self.last_year + 1): 0.0,
+            }
 
         fleets = {
-            name: fleet._replace(illegal_catch=from_now_on(fleet.illegal_catch), depredation=from_now_on(fleet.depredation))
+            name: fleet._replace(
+                illegal_catch=from_now_on(fleet.illegal_catch), depredation=from_now_on(fleet.depredation)
+            )
             for name, fleet in self.fleets.items()
         }
-        deviations = extend_latest(self.recruitment.deviations, year) if variation else self.recruitment.deviations
-        return {"last_year": year, "fleets": fleets, "recruitment": self.recruitment._replace(deviations=deviations)}
+        deviations = (
+            extend_latest(self.recruitment.deviations, year) if variation else self.recruitment.deviations
+        )
+        return {
+            "last_year": year,
+            "fleets": fleets,
+            "recruitment": self.recruitment._replace(deviations=deviations),
+        }
 
     def _overview(self) -> dict[str, str]:
         return {

@@ -32,7 +32,10 @@ def random_key(seed: Any) -> jax.Array:
     """A JAX key from a whole number, or the key itself."""
     if isinstance(seed, jax.Array):
         return seed
-    require(isinstance(seed, int | np.integer) and 0 <= seed < 2**63, "the seed must be a whole number, 0 or more.")
+    require(
+        isinstance(seed, int | np.integer) and 0 <= seed < 2**63,
+        "the seed must be a whole number, 0 or more.",
+    )
     return jax.random.key(int(seed))
 
 
@@ -107,7 +110,9 @@ class Model(Component):
     def parameters(self) -> pd.DataFrame:
         """A row for each estimated number: name, start, lower and upper."""
         each = self._problem.parameters
-        table = pd.DataFrame({"name": each.names, "start": each.start, "lower": each.lower, "upper": each.upper})
+        table = pd.DataFrame(
+            {"name": each.names, "start": each.start, "lower": each.lower, "upper": each.upper}
+        )
         return table[each.free].reset_index(drop=True)
 
     @property
@@ -139,9 +144,17 @@ class Model(Component):
             if key.endswith("]") and key in parameters.names:
                 name = key[: key.rindex("[")]
                 estimate = estimates.get(name, parameters.estimates[name])
-                chosen = np.reshape(np.array(parameters.names[parameters.slots[name].span]) == key, estimate.start.shape)
-                require(np.ndim(value) == 0 and not isinstance(value, Estimate), f"{key} can only be fixed to a number.")
-                fixed = {field: np.where(chosen, value, getattr(estimate, field)) for field in ("start", "lower", "upper")}
+                chosen = np.reshape(
+                    np.array(parameters.names[parameters.slots[name].span]) == key, estimate.start.shape
+                )
+                require(
+                    np.ndim(value) == 0 and not isinstance(value, Estimate),
+                    f"{key} can only be fixed to a number.",
+                )
+                fixed = {
+                    field: np.where(chosen, value, getattr(estimate, field))
+                    for field in ("start", "lower", "upper")
+                }
                 key, value = name, estimates.setdefault(name, estimate)._replace(**fixed)
                 estimates[name] = value
             paths = [path for path, name in parameters.paths.items() if name == key]
@@ -157,7 +170,10 @@ class Model(Component):
         parameters = self._problem.parameters
         starts = parameters.unpack(np.asarray(parameters.pack(values)))
         return transform(  # type: ignore[no-any-return]
-            self, lambda path, part: part._replace(start=starts[parameters.paths[path]]) if isinstance(part, Estimate) else part
+            self,
+            lambda path, part: (
+                part._replace(start=starts[parameters.paths[path]]) if isinstance(part, Estimate) else part
+            ),
         )
 
     def at(self, values: Any = None) -> Self:
@@ -174,7 +190,9 @@ class Model(Component):
             if not path:
                 return part._replace(**part._cut(year))
             if is_blocks(part) and path.split(".")[-1] not in ("observations", "penalties", "fleets"):
-                return OrderedDict((key, item) for key, item in part.items() if int(key) <= year or key == min(part, key=int))
+                return OrderedDict(
+                    (key, item) for key, item in part.items() if int(key) <= year or key == min(part, key=int)
+                )
             return part._until(year) if isinstance(part, Component) else part
 
         return transform(self, shorten)  # type: ignore[no-any-return]
@@ -210,7 +228,10 @@ class Model(Component):
 
     def _with_observed(self, drawn: Mapping[str, Any]) -> Self:
         samples = self._problem.samples
-        observations = {name: each.with_observed(samples[name], np.asarray(drawn[name])) for name, each in self.observations.items()}
+        observations = {
+            name: each.with_observed(samples[name], np.asarray(drawn[name]))
+            for name, each in self.observations.items()
+        }
         return self._replace(observations=observations)  # type: ignore[no-any-return]
 
     def _spreads(self) -> list[tuple[str, str]]:
@@ -225,7 +246,9 @@ class Model(Component):
 
     def _overview(self) -> dict[str, str]:
         problem = self._problem
-        data = ", ".join(f"{name} ({len(samples['observed'])} samples)" for name, samples in problem.samples.items())
+        data = ", ".join(
+            f"{name} ({len(samples['observed'])} samples)" for name, samples in problem.samples.items()
+        )
         return {"data": data or "none", "estimated parameters": str(int(problem.parameters.free.sum()))}
 
     def __repr__(self) -> str:

@@ -44,7 +44,9 @@ class Catalogue:
             for combination in itertools.product(*axes.values()):
                 labels = dict(zip(axes, combination, strict=True))
                 year, area = labels.pop("year", None), labels.pop("area", "")
-                rows.append((f"{base}[{','.join(map(str, labels.values()))}]" if labels else base, year, area))
+                rows.append(
+                    (f"{base}[{','.join(map(str, labels.values()))}]" if labels else base, year, area)
+                )
             self.spans[name] = slice(start, len(rows))
         self.table = pd.DataFrame(rows, columns=["name", "year", "area"]).astype({"year": "Int64"})
 

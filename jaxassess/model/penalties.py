@@ -56,7 +56,9 @@ class SmoothnessPenalty(Penalty):
     last: int | None = None
 
     def _complete(self) -> None:
-        require(self.first >= 1 and 1 <= self.order <= 20, "`first` counts from 1, and `order` is from 1 to 20.")
+        require(
+            self.first >= 1 and 1 <= self.order <= 20, "`first` counts from 1, and `order` is from 1 to 20."
+        )
 
     def __call__(self, model: Any, outputs: Mapping[str, Output]) -> jax.Array:
         values = _vector(model, self.parameter)[self.first - 1 : self.last]
@@ -85,8 +87,14 @@ class RangePenalty(Penalty):
             values = values[years.index(self.year)]
         for name in self.indices:
             require(f"sd_{name}" in outputs, f"'{name}' is not an index whose sd is solved for.")
-        weight = sum(0.5 / outputs[f"sd_{name}"].values ** 2 for name in self.indices) if self.indices else 1.0
-        return self.multiplier * weight * jnp.sum(jnp.log(values / jnp.clip(values, self.lower, self.upper)) ** 2)
+        weight = (
+            sum(0.5 / outputs[f"sd_{name}"].values ** 2 for name in self.indices) if self.indices else 1.0
+        )
+        return (
+            self.multiplier
+            * weight
+            * jnp.sum(jnp.log(values / jnp.clip(values, self.lower, self.upper)) ** 2)
+        )
 
     def _until(self, year: int) -> Any:
         return None if self.year is not None and self.year > year else self

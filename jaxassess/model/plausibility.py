@@ -29,7 +29,9 @@ def note_unit_slips(population: Population, layout: Layout, findings: Findings) 
         if length is None:
             continue
         if not 4 < length < 600:
-            findings.note(f"growth: a large fish is {length:g} long, which looks like {'metres' if length <= 4 else 'mm'}. Use cm.")
+            findings.note(
+                f"growth: a large fish is {length:g} long, which looks like {'metres' if length <= 4 else 'mm'}. Use cm."
+            )
         integrated = population.mean_weight in (None, "integrated")
         if layout.length_edges and integrated and length > 1.15 * layout.length_edges[-1]:
             findings.note(
@@ -38,11 +40,15 @@ def note_unit_slips(population: Population, layout: Layout, findings: Findings) 
             )
     for path, curve, _ in leaves(population):
         if isinstance(curve, Curve) and layout.length_edges:
-            centre = next((getattr(curve, name) for name in ("at_50", "up_50", "mode") if hasattr(curve, name)), None)
+            centre = next(
+                (getattr(curve, name) for name in ("at_50", "up_50", "mode") if hasattr(curve, name)), None
+            )
             if centre is None:
                 continue
             value = float(start_of(centre).max())
             if curve.by == "length" and value < 0.08 * layout.length_edges[-1]:
                 findings.note(f"{path} is by length and centred at {value:g} cm. Use cm, or set by = 'age'.")
             if curve.by == "age" and value > 1.2 * layout.ages[-1]:
-                findings.note(f"{path} is by age and centred at {value:g}, beyond the oldest. Is it by length?")
+                findings.note(
+                    f"{path} is by age and centred at {value:g}, beyond the oldest. Is it by length?"
+                )

@@ -54,13 +54,19 @@ class Problem:
         template = jax.tree.map(lambda leaf: None if isinstance(leaf, Records) else leaf, template)
         template._assign(title="", description="", advice=None)
         estimates, slots = self.parameters.estimates, self.parameters.slots
-        priors = tuple((slots[name], each.prior) for name, each in estimates.items() if each.prior is not None)
+        priors = tuple(
+            (slots[name], each.prior) for name, each in estimates.items() if each.prior is not None
+        )
         inputs = Inputs(template, data, self.samples, priors, self.parameters.free & counted)
         self.inputs: Inputs = jax.tree.map(np.asarray, inputs)
 
     def __getstate__(self) -> dict[str, Any]:
         """Compiled code stays behind when a model goes to another process."""
-        return {name: value for name, value in vars(self).items() if name not in ("program", "constants", "_evaluation")}
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("program", "constants", "_evaluation")
+        }
 
     @cached_property
     def program(self) -> Program:
@@ -72,7 +78,9 @@ class Problem:
 
     @cached_property
     def _evaluation(self) -> Callable[..., Any]:
-        return self.program.compile("evaluation", self.program.evaluation, self.parameters.start, self.constants)
+        return self.program.compile(
+            "evaluation", self.program.evaluation, self.parameters.start, self.constants
+        )
 
     def evaluate(self, vector: np.ndarray) -> Evaluation:
         return self.unpack(np.asarray(self._evaluation(vector, self.constants)))
@@ -111,14 +119,18 @@ class Problem:
                     f"'{name}' is not finite at the start values. Check its inputs, or start elsewhere."
                 ]
         names = np.array(self.parameters.names)[~np.isfinite(evaluation.gradient) & self.parameters.free]
-        raise InputError(*problems or [f"the gradient is not finite at the start for {', '.join(names[:8])}. Start elsewhere."])
+        raise InputError(
+            *problems
+            or [f"the gradient is not finite at the start for {', '.join(names[:8])}. Start elsewhere."]
+        )
 
     def _impossible(self, name: str, vector: np.ndarray) -> list[str]:
         if name == "priors":
             return [
                 f"{key}: its prior has no density at the start value. Move the start or change the prior."
                 for key, each in self.parameters.estimates.items()
-                if each.prior is not None and not np.isfinite(each.prior.log_prob(self.parameters.slots[key].take(vector))).all()
+                if each.prior is not None
+                and not np.isfinite(each.prior.log_prob(self.parameters.slots[key].take(vector))).all()
             ]
         if name not in self.samples:
             return []
@@ -126,7 +138,9 @@ class Problem:
         table = self.cells(name, observed=observed, expected=distribution.mean).drop(columns="sample")
         return [
             f"observations.{name}: {row.pop('observed'):g} observed at "
-            + ", ".join(f"{key} {value}" for key, value in row.items() if key != "expected" and value == value != "")
+            + ", ".join(
+                f"{key} {value}" for key, value in row.items() if key != "expected" and value == value != ""
+            )
             + ", where the model expects none. Check the cell, and the selectivity and growth that make it impossible."
             for row in table[(table["observed"] > 0) & ~(table["expected"] > 0)].head(10).to_dict("records")
         ]

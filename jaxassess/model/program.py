@@ -76,7 +76,10 @@ class Program:
 
         def evaluate(vector: jax.Array, arrays: list[Any]) -> list[jax.Array]:
             terms, outputs = jax.tree.unflatten(structure, arrays).evaluate(vector)
-            self.terms, self.catalogue = list(terms), Catalogue({name: each.axes for name, each in outputs.items()})
+            self.terms, self.catalogue = (
+                list(terms),
+                Catalogue({name: each.axes for name, each in outputs.items()}),
+            )
             return [jnp.stack([jnp.zeros(()), *terms.values()])[1:], flatten(outputs)]
 
         once, self.rest = split(evaluate, jnp.zeros(len(inputs.counted)), arrays)

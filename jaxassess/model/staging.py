@@ -12,7 +12,9 @@ _FREE = ("broadcast_in_dim", "iota")
 _SMALL = 2000
 
 
-def split(function: Callable[..., Any], vector: Any, inputs: Sequence[Any]) -> tuple[Callable[..., Any], Callable[..., Any]]:
+def split(
+    function: Callable[..., Any], vector: Any, inputs: Sequence[Any]
+) -> tuple[Callable[..., Any], Callable[..., Any]]:
     """Return `once` and `rest`, with `rest(vector, once(inputs))` equal to `function(vector, inputs)`.
 
     `function` takes an array and a list of arrays, and returns a list of arrays. Fixed biology, likelihood
@@ -47,11 +49,15 @@ def _packing(shapes: Sequence[Any]) -> tuple[Callable[..., Any], Callable[..., A
     """Join small arrays of one type and part them again, since each argument adds to the cost of a call."""
     groups: dict[Any, list[int]] = {}
     for index, shape in enumerate(shapes):
-        groups.setdefault(shape.dtype.name if shape.size <= _SMALL and not shape.weak_type else index, []).append(index)
+        groups.setdefault(
+            shape.dtype.name if shape.size <= _SMALL and not shape.weak_type else index, []
+        ).append(index)
 
     def pack(arrays: Sequence[Any]) -> list[Any]:
         return [
-            arrays[key] if isinstance(key, int) else jnp.concatenate([jnp.ravel(arrays[index]) for index in group])
+            arrays[key]
+            if isinstance(key, int)
+            else jnp.concatenate([jnp.ravel(arrays[index]) for index in group])
             for key, group in groups.items()
         ]
 
@@ -61,7 +67,9 @@ def _packing(shapes: Sequence[Any]) -> tuple[Callable[..., Any], Callable[..., A
             start = 0
             for index in group:
                 end = start + shapes[index].size
-                arrays[index] = joined if isinstance(key, int) else joined[start:end].reshape(shapes[index].shape)
+                arrays[index] = (
+                    joined if isinstance(key, int) else joined[start:end].reshape(shapes[index].shape)
+                )
                 start = end
         return [arrays[index] for index in range(len(shapes))]
 

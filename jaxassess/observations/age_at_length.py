@@ -15,7 +15,17 @@ from ..tables import Schema, group_rows
 from .base import Context, Observation, Samples, capacity_for
 from .bins import age_bins, length_bins
 from .composition_likelihoods import by_fleet
-from .compositions import AGE, AMOUNTS, LENGTH, SAMPLE, FleetSamples, rebuild, sex_labels, sex_weights, tabulate
+from .compositions import (
+    AGE,
+    AMOUNTS,
+    LENGTH,
+    SAMPLE,
+    FleetSamples,
+    rebuild,
+    sex_labels,
+    sex_weights,
+    tabulate,
+)
 
 AGE_AT_LENGTH = Schema(
     (*SAMPLE, LENGTH, AGE, *AMOUNTS), key=("year", "fleet", "sex", "length_cm", "age"), wide=("age", "count")
@@ -29,7 +39,10 @@ def _blocks(counts: np.ndarray, size: np.ndarray, keys: tuple[np.ndarray, ...]) 
     sample, age = np.nonzero(counts)
     in_group = np.bincount(group[sample], minlength=len(first))
     blocks = -(-in_group // _BLOCK)
-    slot = np.arange(len(sample)) + (_BLOCK * (np.cumsum(blocks) - blocks) - (np.cumsum(in_group) - in_group))[group[sample]]
+    slot = (
+        np.arange(len(sample))
+        + (_BLOCK * (np.cumsum(blocks) - blocks) - (np.cumsum(in_group) - in_group))[group[sample]]
+    )
     # Fish of one length fall in about twice the root of their number of ages.
     usual = np.minimum(np.ceil(size), 2 * np.sqrt(size)).sum() / _BLOCK + len(first)
     arrays = [np.zeros((capacity_for(blocks.sum(), usual), _BLOCK), dtype=kind) for kind in (int, int, float)]
@@ -65,10 +78,16 @@ class AgeAtLength(FleetSamples):
         check_keys(self.sample_size_multiplier, "sample_size_multiplier", layout.fleets)
         lengths = length_bins(layout.edges, self.length_edges, table)
         ages = age_bins(layout.ages, self.min_age, self.max_age, True, True)
-        years, fleets, sexes = context.years(table), context.fleets(table, default=self.fleet), context.sexes(table)
+        years, fleets, sexes = (
+            context.years(table),
+            context.fleets(table, default=self.fleet),
+            context.sexes(table),
+        )
         length = lengths.locate(table, "length_cm", context.findings)
         age = ages.locate(table, "age", context.findings)
-        first, proportions, size = tabulate(table, context, (years, fleets, sexes, length), age, len(ages.lower))
+        first, proportions, size = tabulate(
+            table, context, (years, fleets, sexes, length), age, len(ages.lower)
+        )
         counts = proportions * size[:, None]
         labels = {
             "year": table["year"][first, None],
@@ -86,7 +105,9 @@ class AgeAtLength(FleetSamples):
             length=length[first],
             sex=np.maximum(sexes[first], 0),
             mix=sex_weights(context, sexes[first]),
-            blocks=_blocks(counts, size, (years[first], fleets[first], sexes[first])) if simple and len(first) else None,
+            blocks=_blocks(counts, size, (years[first], fleets[first], sexes[first]))
+            if simple and len(first)
+            else None,
             lengths=lengths.matrix,
             ages=ages.matrix,
             **self._where(context, table, first, years, fleets),
@@ -114,7 +135,9 @@ class AgeAtLength(FleetSamples):
             kernel = jnp.moveaxis(length_at_age, 2, 0)[samples["length"]]
         numbers = self._numbers(samples, trajectory) * stock.gear.of_age[where] * samples["mix"][..., None]
         read = (numbers * kernel).sum(1) @ self._reading(samples, trajectory)
-        return CountDistribution(samples["size"] * self._multiplier(samples), read / read.sum(1, keepdims=True))
+        return CountDistribution(
+            samples["size"] * self._multiplier(samples), read / read.sum(1, keepdims=True)
+        )
 
     def log_likelihood(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
         """Only the cells that hold fish are worked out, in blocks that share their numbers at age."""
@@ -123,7 +146,9 @@ class AgeAtLength(FleetSamples):
         first, group, sample, age, counts = samples["blocks"]
         stock, sex, length = trajectory.stock, samples["sex"], samples["length"]
         length_at_age, reading = stock.length_at_age(samples["step"]), self._reading(samples, trajectory)
-        numbers = trajectory.numbers_at(samples["step"], self.time)[samples["at"][first], samples["area"][first], sex[first]]
+        numbers = trajectory.numbers_at(samples["step"], self.time)[
+            samples["at"][first], samples["area"][first], sex[first]
+        ]
         numbers = numbers * stock.gear.of_age[samples["period"][first], samples["fleet"][first], sex[first]]
         kernel = length_at_age[sex[sample], :, length[sample]] * reading.T[age]
         cells = jnp.einsum("bca,ba->bc", kernel, numbers[group[sample[:, 0]]])
@@ -138,5 +163,7 @@ class AgeAtLength(FleetSamples):
 
     def _resized(self, samples: Samples, sizes: np.ndarray) -> Observation:
         commonest = np.arange(samples["observed"].shape[1]) == samples["observed"].argmax(1)[:, None]
-        counts = np.where((sizes == samples["size"])[:, None], samples["observed"], commonest * sizes[:, None])
+        counts = np.where(
+            (sizes == samples["size"])[:, None], samples["observed"], commonest * sizes[:, None]
+        )
         return self._replace(data=rebuild(self.data, {**samples.labels, "count": counts}, counts > 0))

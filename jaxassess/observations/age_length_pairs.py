@@ -34,8 +34,12 @@ class PairDistribution(eqx.Module):
         return (self.shares * values).sum((1, 2))
 
     def _moment(self, power: int) -> jax.Array:
-        age = self._mix(self.reading @ self.ages**power) if self.given_ages is None else self.given_ages**power
-        return jnp.stack([age, self._mix(self._by_sex(lambda each: each.mean**power + (power - 1) * each.variance))], 1)
+        age = (
+            self._mix(self.reading @ self.ages**power) if self.given_ages is None else self.given_ages**power
+        )
+        return jnp.stack(
+            [age, self._mix(self._by_sex(lambda each: each.mean**power + (power - 1) * each.variance))], 1
+        )
 
     @property
     def mean(self) -> jax.Array:
@@ -79,12 +83,23 @@ class AgeLengthPairs(FleetSamples):
 
     def prepare(self, context: Context) -> Samples:
         table, layout = self.data, context.layout
-        years, fleets, sexes = context.years(table), context.fleets(table, default=self.fleet), context.sexes(table)
-        table.reject(context.findings, table["length_cm"] == 0, lambda _: "the length is zero. Correct the row.")
+        years, fleets, sexes = (
+            context.years(table),
+            context.fleets(table, default=self.fleet),
+            context.sexes(table),
+        )
+        table.reject(
+            context.findings, table["length_cm"] == 0, lambda _: "the length is zero. Correct the row."
+        )
         age = table.offsets("age", layout.ages, context.findings)
-        parts = [part for fleet in set(fleets) for _, part, _ in leaves(context.model.fleets[layout.fleets[fleet]])]
+        parts = [
+            part for fleet in set(fleets) for _, part, _ in leaves(context.model.fleets[layout.fleets[fleet]])
+        ]
         by_length = any(getattr(part, "by", None) == "length" for part in parts)
-        require(self.sampling == "length" or not by_length, f"sampling = '{self.sampling}' needs selectivity by age.")
+        require(
+            self.sampling == "length" or not by_length,
+            f"sampling = '{self.sampling}' needs selectivity by age.",
+        )
         labels: dict[str, Any] = {
             "year": table["year"][:, None],
             "fleet": np.array(layout.fleets)[fleets, None],
@@ -112,7 +127,10 @@ class AgeLengthPairs(FleetSamples):
         ages, where = jnp.array(layout.ages, dtype=float), (samples["period"], samples["fleet"])
         reading = self.ageing_error.matrix(ages) if self.ageing_error else jnp.eye(len(ages))
         curves = [stock.growth(sex) for sex in layout.sexes]
-        lengths = [each.spread.distribution(each.length(ages + layout.cycle[samples["step"]].growth)) for each in curves]
+        lengths = [
+            each.spread.distribution(each.length(ages + layout.cycle[samples["step"]].growth))
+            for each in curves
+        ]
         numbers = self._numbers(samples, trajectory) * stock.gear.of_age[where] * samples["mix"][..., None]
         if self.sampling == "length":
             if samples["bin"] is not None:

@@ -34,7 +34,8 @@ class Samples:
         static = {
             name: value
             for name, value in self.values.items()
-            if isinstance(value, bool | int | str | tuple | range | Layout) and name not in getattr(self, "_traced", ())
+            if isinstance(value, bool | int | str | tuple | range | Layout)
+            and name not in getattr(self, "_traced", ())
         }
         traced = tuple(name for name in self.values if name not in static)
         return [self.values[name] for name in traced], (traced, tuple(static.items()))
@@ -66,7 +67,9 @@ class Context:
         blank = layout.fleet_index(default) if default else 0 if len(layout.fleets) == 1 else -1
         fleets = table.positions(column, layout.fleets, self.findings, blank)
         if (fleets < 0).any():
-            self.findings.error(f"{table.place(np.argmin(fleets))}: names no fleet. Fill in the {column} column.")
+            self.findings.error(
+                f"{table.place(np.argmin(fleets))}: names no fleet. Fill in the {column} column."
+            )
         return np.maximum(fleets, 0)
 
     def sexes(self, table: Records) -> np.ndarray:
@@ -84,13 +87,20 @@ class Context:
         if name is not None:
             return self.layout.step_index(name)
         steps = {self.layout.fleet_steps[fleet] for fleet in np.unique(fleets)}
-        require(len(steps) <= 1, "its fleets fish in different steps. Make an observation for each, or set `step`.")
+        require(
+            len(steps) <= 1,
+            "its fleets fish in different steps. Make an observation for each, or set `step`.",
+        )
         return steps.pop() if steps else self.layout.fleet_steps[0]
 
     def check_fishing(self, table: Records, rows: np.ndarray, years: np.ndarray, fleets: np.ndarray) -> None:
         """Flag samples of the catch from a fishing fleet in a year when it caught nothing."""
         for row, year, fleet in zip(rows, years, fleets, strict=True):
-            if self.catch[:, fleet].any() and not self.catch[year, fleet] and self.layout.years[year] <= self.until:
+            if (
+                self.catch[:, fleet].any()
+                and not self.catch[year, fleet]
+                and self.layout.years[year] <= self.until
+            ):
                 self.findings.note(
                     f"{table.place(row)}: {self.layout.fleets[fleet]} has a sample but no catch in "
                     f"{self.layout.years[year]}. It is fitted to what the fleet would have caught; check the year."
@@ -149,7 +159,9 @@ class Observation(Component):
         check_keys(self.weight, "weight", (), years)
         samples = self.prepare(context)
         require(len(samples["observed"]), "has no data. Give it rows, or remove it from the model.")
-        year = samples.values["year"] = np.asarray(samples.values.get("year", np.full(len(samples["observed"]), years[0])))
+        year = samples.values["year"] = np.asarray(
+            samples.values.get("year", np.full(len(samples["observed"]), years[0]))
+        )
         samples.values.setdefault("used", (year <= context.until).astype(float))
         samples.values["years"] = years
         samples.labels = samples.labels or {"year": year}
@@ -174,11 +186,17 @@ class Observation(Component):
             if name != "recaptures" and table["year"].max() >= last - 5:
                 latest = np.flatnonzero(table["year"] == table["year"].max())
                 longer = table.take(np.append(np.arange(len(table)), np.tile(latest, year - last)))
-                tables[name] = longer.replace(year=np.append(table["year"], np.repeat(np.arange(last + 1, year + 1), len(latest))))
+                tables[name] = longer.replace(
+                    year=np.append(table["year"], np.repeat(np.arange(last + 1, year + 1), len(latest)))
+                )
         return self._replace(**tables)
 
     def _until(self, year: int) -> Any:
-        tables = {name: table.take(table["year"] <= year) for name, table in self._tables().items() if "year" in table.columns}
+        tables = {
+            name: table.take(table["year"] <= year)
+            for name, table in self._tables().items()
+            if "year" in table.columns
+        }
         return self._replace(**tables) if not tables or len(next(iter(tables.values()))) else None
 
 

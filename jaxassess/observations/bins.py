@@ -24,7 +24,11 @@ class Bins(NamedTuple):
         index = np.clip(np.searchsorted(self.lower, values - 1e-6), 0, len(self.lower) - 1)
         wrong = np.flatnonzero(given & (abs(self.lower[index] - values) > 1e-6))
         for row in wrong[np.unique(values[wrong], return_index=True)[1]][:10]:
-            hint = " It looks like metres; use cm." if "length" in column and values.max() < 5 < self.lower[-1] else ""
+            hint = (
+                " It looks like metres; use cm."
+                if "length" in column and values.max() < 5 < self.lower[-1]
+                else ""
+            )
             findings.error(
                 f"{table.place(row)}: {column} {values[row]:g} is not the lower edge of a bin "
                 f"({self.lower[0]:g}, {self.lower[min(1, len(self.lower) - 1)]:g} ... {self.lower[-1]:g}). "
@@ -36,7 +40,10 @@ class Bins(NamedTuple):
 def make_bins(model_edges: np.ndarray, edges: tuple[float, ...], minus_group: bool, plus_group: bool) -> Bins:
     """Bins with the given edges, each of which must be one of the model's; by default the model's own."""
     wanted = np.array(edges or model_edges, dtype=float)
-    require(len(wanted) > 1 and np.all(np.diff(wanted) > 0), "the bins' edges must rise and make at least one bin.")
+    require(
+        len(wanted) > 1 and np.all(np.diff(wanted) > 0),
+        "the bins' edges must rise and make at least one bin.",
+    )
     index = np.abs(wanted[:, None] - model_edges).argmin(1)
     if plus_group and wanted[-1] > model_edges[-1] > wanted[-2]:
         wanted[-1] = model_edges[-1]
@@ -69,7 +76,13 @@ def length_bins(
     return bins
 
 
-def age_bins(ages: range, min_age: int | None, max_age: int | None, minus_group: bool, plus_group: bool) -> Bins:
+def age_bins(
+    ages: range, min_age: int | None, max_age: int | None, minus_group: bool, plus_group: bool
+) -> Bins:
     first, last = ages[0] if min_age is None else min_age, ages[-1] if max_age is None else max_age
-    require(ages[0] <= first <= last <= ages[-1], f"min_age and max_age must lie within {ages[0]}-{ages[-1]}.")
-    return make_bins(np.arange(ages[0], ages[-1] + 2.0), tuple(range(first, last + 2)), minus_group, plus_group)
+    require(
+        ages[0] <= first <= last <= ages[-1], f"min_age and max_age must lie within {ages[0]}-{ages[-1]}."
+    )
+    return make_bins(
+        np.arange(ages[0], ages[-1] + 2.0), tuple(range(first, last + 2)), minus_group, plus_group
+    )

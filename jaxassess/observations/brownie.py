@@ -61,14 +61,21 @@ class BrownieTags(Tags):
     def prepare(self, context: Context) -> Samples:
         layout, findings, releases, table = context.layout, context.findings, self.releases, self.recaptures
         check_keys(self.reporting, "reporting", layout.fleets, layout.years)
-        require(not releases.has("age").any(), f"{releases.source}: Brownie tags are released by length, not by age.")
+        require(
+            not releases.has("age").any(),
+            f"{releases.source}: Brownie tags are released by length, not by age.",
+        )
         bins = length_bins(layout.edges, self.length_edges, releases)
         years, length = context.years(releases), bins.locate(releases, "length_cm", findings)
         areas, fleets, release_arrays = self._release_places(context)
         if len(layout.fleets) == 1:
             fleets = np.where(length < 0, 0, fleets)
-        releases.reject(findings, (length < 0) & (fleets < 0), lambda _: "needs a length, or the fleet that released it.")
-        release = self._match(context, (years, areas, length, fleets), bins.locate(table, "release_length_cm", findings))
+        releases.reject(
+            findings, (length < 0) & (fleets < 0), lambda _: "needs a length, or the fleet that released it."
+        )
+        release = self._match(
+            context, (years, areas, length, fleets), bins.locate(table, "release_length_cm", findings)
+        )
         self._reject_excess(context, release, releases["count"])
         last, lags = self._window(context, years.min())
         usable = self._usable(context, lags, last) & (table["count"] > 0)
@@ -78,7 +85,9 @@ class BrownieTags(Tags):
         table.reject(
             findings,
             usable & ~np.where(area < 0, fished.any(1)[seen_in], fished[seen_in, area]),
-            lambda row: f"is a recapture in {table['year'][row]}, when there was no catch there. Check it, and the catches.",
+            lambda row: (
+                f"is a recapture in {table['year'][row]}, when there was no catch there. Check it, and the catches."
+            ),
         )
         findings.raise_problems()
 
@@ -122,7 +131,10 @@ class BrownieTags(Tags):
             reach=growth_reach(context.model, layout),
             selector=np.where(in_bin.sum(1) > 1, fleets, -1),
             # Which recapture cell takes each area's recaptures, shape (area, year, cell).
-            pooling=np.where(pooled[:, None], np.arange(cells) == 0, np.eye(len(layout.areas), cells)[:, None]) * recorded[:, None],
+            pooling=np.where(
+                pooled[:, None], np.arange(cells) == 0, np.eye(len(layout.areas), cells)[:, None]
+            )
+            * recorded[:, None],
             first=int(years.min()),
             lags=int(lags),
             cells=flat,
@@ -137,11 +149,15 @@ class BrownieTags(Tags):
         own = (context.years(table, "release_year"), areas, length, fleets)
         used = 4 if not len(table) or ((fleets >= 0).any() and self.releases.has("fleet").any()) else 3
         size = len(self.releases)
-        first, group = group_rows(*(np.concatenate(pair) for pair in zip(keys[:used], own[:used], strict=True)))
+        first, group = group_rows(
+            *(np.concatenate(pair) for pair in zip(keys[:used], own[:used], strict=True))
+        )
         self.releases.reject(
             context.findings,
             first[group[:size]] != np.arange(size),
-            lambda _: f"cannot be told from another release. Add release_fleet to {table.source}, or merge the rows.",
+            lambda _: (
+                f"cannot be told from another release. Add release_fleet to {table.source}, or merge the rows."
+            ),
         )
         return np.where(first[group[size:]] < size, first[group[size:]], -1)
 
@@ -149,8 +165,12 @@ class BrownieTags(Tags):
         """Recapture chances, each release's survival of tagging, and tag retention by (lag, release year)."""
         layout, first = trajectory.layout, samples["first"]
         reporting = stack_values(self.reporting, "reporting", year=layout.years[first:], fleet=layout.fleets)
-        retained = self._retained(layout.years, slice(first, None), np.arange(1, samples["lags"] + 1)[:, None])
-        alive = self._surviving(layout.years, samples["release_fleets"], samples["at"], samples["release_fleet"])
+        retained = self._retained(
+            layout.years, slice(first, None), np.arange(1, samples["lags"] + 1)[:, None]
+        )
+        alive = self._surviving(
+            layout.years, samples["release_fleets"], samples["at"], samples["release_fleet"]
+        )
         return recaptures(samples, trajectory, reporting, retained), alive, retained
 
     def _release_shares(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
@@ -158,7 +178,9 @@ class BrownieTags(Tags):
         gear, step = trajectory.stock.gear, samples["release_step"]
         where = (jnp.asarray(trajectory.layout.periods)[samples["at"]], samples["selector"])
         selected = (samples["selector"] >= 0)[:, None, None]
-        numbers = trajectory.numbers_at(step)[samples["at"], samples["area"]] * jnp.where(selected, gear.of_age[where], 1)
+        numbers = trajectory.numbers_at(step)[samples["at"], samples["area"]] * jnp.where(
+            selected, gear.of_age[where], 1
+        )
         share = to_length(numbers, trajectory.stock.length_at_age(step)) + 1e-150
         share = share * jnp.where(selected, gear.of_length[where], 1) * samples["in_bin"][:, None]
         return share / share.sum((1, 2), keepdims=True)
@@ -166,11 +188,17 @@ class BrownieTags(Tags):
     def distribution(self, samples: Samples, trajectory: Trajectory) -> CountDistribution:
         paths, alive, retained = self._follow(samples, trajectory)
         area, at = samples["area"], samples["at"] - samples["first"]
-        share = self._release_shares(samples, trajectory)[..., samples["shortest"] :] * paths.settling[area, at]
-        seen = (paths.chances[:, area, at] * share[:, :, None]).sum((2, 4)) * (alive * retained[:, at])[..., None]
+        share = (
+            self._release_shares(samples, trajectory)[..., samples["shortest"] :] * paths.settling[area, at]
+        )
+        seen = (paths.chances[:, area, at] * share[:, :, None]).sum((2, 4)) * (alive * retained[:, at])[
+            ..., None
+        ]
         seen = jnp.moveaxis(seen, 0, 1).reshape(len(at), -1)
         probabilities = jnp.append(seen, 1 - seen.sum(1, keepdims=True), 1)
-        return CountDistribution(samples["total"], probabilities, None if self.phi is None else self.phi * jnp.ones(len(at)))
+        return CountDistribution(
+            samples["total"], probabilities, None if self.phi is None else self.phi * jnp.ones(len(at))
+        )
 
     def log_likelihood(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
         """Where every release is in one bin, only the cells that hold recaptures are looked up."""
@@ -178,7 +206,11 @@ class BrownieTags(Tags):
             return super().log_likelihood(samples, trajectory)
         paths, alive, retained = self._follow(samples, trajectory)
         lags, areas, years, sexes, cells, lengths = paths.chances.shape
-        step, at, length = samples["release_step"], samples["at"] - samples["first"], samples["length"] - samples["shortest"]
+        step, at, length = (
+            samples["release_step"],
+            samples["at"] - samples["first"],
+            samples["length"] - samples["shortest"],
+        )
         place, sex = samples["area"] * years + at, np.arange(sexes)[:, None]
 
         numbers = trajectory.numbers_at(step)[samples["first"] :].reshape(years * areas, sexes, -1)
@@ -196,9 +228,13 @@ class BrownieTags(Tags):
         weights, total = self.weights(samples), samples["total"]
         spread = None if self.phi is None else spread_of(total, self.phi)
         recaptured = cell_terms(seen, samples["cell_counts"], None if spread is None else spread[release])
-        rest = cell_terms(1 - sum(share * ever), samples["observed"][:, -1], spread) - cell_terms(1.0, total, spread)
+        rest = cell_terms(1 - sum(share * ever), samples["observed"][:, -1], spread) - cell_terms(
+            1.0, total, spread
+        )
         return jnp.sum(weights[release] * recaptured) + jnp.sum(weights * rest)
 
     def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
-        table = rebuild(self.recaptures, {**samples.labels, "count": observed}, samples.shown & (observed > 0))
+        table = rebuild(
+            self.recaptures, {**samples.labels, "count": observed}, samples.shown & (observed > 0)
+        )
         return self._replace(releases=self.releases.replace(count=observed.sum(1)), recaptures=table)

@@ -29,7 +29,9 @@ class States:
 
     def flatten(self, values: Any) -> jax.Array:
         """From a shape that broadcasts to (year, sex, cell, length)."""
-        return jnp.broadcast_to(values, (self.years, self.sexes, self.cells, self.lengths)).reshape(self.years, -1)
+        return jnp.broadcast_to(values, (self.years, self.sexes, self.cells, self.lengths)).reshape(
+            self.years, -1
+        )
 
     def unflatten(self, values: jax.Array) -> jax.Array:
         return values.reshape(*values.shape[:-1], self.sexes, self.cells, self.lengths)
@@ -48,7 +50,8 @@ class States:
         """`matrix` has shape (sex, from, to). If no fish grows by more than `reach` bins, only that band is used."""
         if reach is None:
             return lambda chances: [
-                jnp.einsum("yscj,sij->ysci", self.unflatten(each), matrix).reshape(each.shape) for each in chances
+                jnp.einsum("yscj,sij->ysci", self.unflatten(each), matrix).reshape(each.shape)
+                for each in chances
             ]
         padded = jnp.pad(matrix, ((0, 0), (0, 0), (0, reach)))
         band = [self.flatten(jnp.diagonal(padded, bins, 1, 2)[:, None])[0] for bins in range(reach + 1)]
@@ -124,7 +127,9 @@ def brownie_probabilities(
         return brownie_probabilities(*one_state, max_years_at_liberty=max_years_at_liberty)[:, 0, 0, :, 0]
     years, areas, lengths = jnp.shape(survival)
     states = States(years, 1, areas, lengths)
-    reported = [states.flatten(recovery[:, area, None, None] * jnp.eye(areas)[area, :, None]) for area in range(areas)]
+    reported = [
+        states.flatten(recovery[:, area, None, None] * jnp.eye(areas)[area, :, None]) for area in range(areas)
+    ]
     stages = [states.survive([survival[:, area, None] for area in range(areas)])]
     stages += [] if movement is None else [states.move(jnp.asarray(movement)[..., None, None])]
     stages += [] if growth is None else [states.grow(jnp.asarray(growth)[None])]

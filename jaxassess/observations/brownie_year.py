@@ -29,7 +29,9 @@ def growth_reach(population: Population, layout: Layout) -> int | None:
     edges, reach = layout.edges, 2
     for sex in layout.sexes:
         growth = pick(population.growth, "growth", sex=sex)
-        estimated = any(isinstance(part, Estimate) and "spread" not in path for path, part, _ in leaves(growth))
+        estimated = any(
+            isinstance(part, Estimate) and "spread" not in path for path, part, _ in leaves(growth)
+        )
         plain = type(growth) in (Schnute, VonBertalanffy) and growth.increment_cv is None
         if estimated or not plain or not is_concrete(growth):
             return None
@@ -46,7 +48,10 @@ def _increment(growth: Any, edges: Any) -> jax.Array:
 
 def _at_length(trajectory: Trajectory, step: int, by_age: jax.Array) -> jax.Array:
     """Values by (..., sex, age) as their mean at each length in the unfished population."""
-    weights = trajectory.unfished.year.numbers[step].sum(0)[..., None] * trajectory.stock.length_at_age(step) + 1e-150
+    weights = (
+        trajectory.unfished.year.numbers[step].sum(0)[..., None] * trajectory.stock.length_at_age(step)
+        + 1e-150
+    )
     return jnp.einsum("...sa,sal->...sl", by_age, weights / weights.sum(1, keepdims=True))
 
 
@@ -56,11 +61,18 @@ def _varies_with_age(value: Any) -> bool:
 
 def _mortality(samples: Samples, trajectory: Trajectory, step: int, reporting: Any) -> tuple[Any, Any, Any]:
     """A step's natural mortality, survival and chance of being reported, by (area, year, sex, length)."""
-    stock, layout, first, shortest = trajectory.stock, trajectory.layout, samples["first"], samples["shortest"]
+    stock, layout, first, shortest = (
+        trajectory.stock,
+        trajectory.layout,
+        samples["first"],
+        samples["shortest"],
+    )
     part, fishing, fleets = layout.cycle[step], stock.population.fishing, layout.fleets_in(step)
     given = stock.population.natural_mortality
     by_age = _varies_with_age(given) or any(np.ndim(each) for each in jax.tree.leaves(given))
-    mortality = _at_length(trajectory, step, stock.mortality)[:, shortest:] if by_age else stock.mortality[:, :1]
+    mortality = (
+        _at_length(trajectory, step, stock.mortality)[:, shortest:] if by_age else stock.mortality[:, :1]
+    )
     mortality = mortality * part.mortality
     if not len(fleets):
         return mortality, jnp.exp(-mortality) * jnp.ones((len(layout.areas), 1, 1, 1)), None
@@ -75,8 +87,10 @@ def _mortality(samples: Samples, trajectory: Trajectory, step: int, reporting: A
     pressure, reported = jnp.tensordot(weights, selectivity, 2)
     if isinstance(fishing, HarvestRates) and fishing.cap == "fleet":
         # The cap holds at age; a length can be more exposed than any age, and must stay below 1.
-        ceiling = jnp.minimum(fishing._limits(layout.fleets)[1].max(), 0.999)
-        share = jnp.where(pressure > ceiling, soft_cap(pressure, ceiling, 1 - 1e-6) / jnp.maximum(pressure, ceiling), 1.0)
+        ceiling = jnp.minimum(fishing._limits([layout.fleets[fleet] for fleet in fleets])[1].max(), 0.999)
+        share = jnp.where(
+            pressure > ceiling, soft_cap(pressure, ceiling, 1 - 1e-6) / jnp.maximum(pressure, ceiling), 1.0
+        )
         pressure, reported = pressure * share, reported * share
     survival, exposure = fishing.outcome(mortality, part.fishing_time, pressure)
     return mortality, survival, exposure * reported
@@ -92,16 +106,24 @@ def recaptures(samples: Samples, trajectory: Trajectory, reporting: Any, retaine
     for index, part in enumerate(layout.cycle):
         mortality, survival, reported = _mortality(samples, trajectory, index, reporting)
         if reported is not None:
-            chances = carry_back(stages, [states.flatten(each) for each in reported[..., None, :] * pooling[:, :, None, :, None]])
+            chances = carry_back(
+                stages,
+                [states.flatten(each) for each in reported[..., None, :] * pooling[:, :, None, :, None]],
+            )
             this_year = chances if this_year is None else list(map(jnp.add, this_year, chances))
         if part.mortality or reported is not None:
             stages.append(states.survive(survival))
         if index == samples["release_step"]:
-            release, settling = len(stages), stock.population.fishing._after_release(mortality, part.fishing_time, survival)
+            release, settling = (
+                len(stages),
+                stock.population.fishing._after_release(mortality, part.fishing_time, survival),
+            )
         if part.movement and stock.movement is not None:
             matrix = stock.movement[:, :, None]
             if matrix.shape[-1] > 1:
-                matrix = _at_length(trajectory, index, matrix * jnp.ones_like(stock.mortality))[..., shortest:]
+                matrix = _at_length(trajectory, index, matrix * jnp.ones_like(stock.mortality))[
+                    ..., shortest:
+                ]
             stages.append(states.move(matrix))
         if part.ageing:
             growth = jnp.stack([stock.growth(sex).transition(layout.edges) for sex in layout.sexes])

@@ -40,7 +40,9 @@ class Multinomial(CompositionLikelihood):
     floor: Setting = 0.0
 
     def distribution(self, samples: Samples, expected: jax.Array, size: jax.Array) -> Any:
-        return CountDistribution(size, robustify(expected, self.floor) * samples["present"] if self.floor else expected)
+        return CountDistribution(
+            size, robustify(expected, self.floor) * samples["present"] if self.floor else expected
+        )
 
 
 class DirichletMultinomial(CompositionLikelihood):
@@ -72,9 +74,14 @@ class PuntKennedy(CompositionLikelihood):
         expected = jnp.where(present, expected, 1.0)
         if self.sd is None:
             squares = expected * jnp.log(jnp.where(present, samples["observed"], 1.0) / expected) ** 2
-            member = jax.nn.one_hot(samples["sampled_fleet"], len(samples["sampled_fleets"])) * samples["used"][:, None]
+            member = (
+                jax.nn.one_hot(samples["sampled_fleet"], len(samples["sampled_fleets"]))
+                * samples["used"][:, None]
+            )
             variance = (squares.sum(1) @ member + 1e-300) / (present.sum(1) @ member + 1e-300)
             sd = jnp.sqrt(variance)[samples["sampled_fleet"]]
         else:
             sd = by_fleet(self.sd, "sd", samples)
-        return dist.LogNormal(jnp.log(expected), sd[:, None] / jnp.sqrt(expected), validate_args=False).mask(present)
+        return dist.LogNormal(jnp.log(expected), sd[:, None] / jnp.sqrt(expected), validate_args=False).mask(
+            present
+        )

@@ -55,14 +55,22 @@ def tabulate(
     table.reject(
         findings,
         stated != stated[first][sample],
-        lambda row: f"its sample_size differs from that of row {table.rows[first[sample[row]]]}, in the same "
-        "sample. A sample has one size, over both sexes unless they are kept apart.",
+        lambda row: (
+            f"its sample_size differs from that of row {table.rows[first[sample[row]]]}, in the same "
+            "sample. A sample has one size, over both sexes unless they are kept apart."
+        ),
     )
     size = np.where(sized[first], stated[first], total)
     for at in np.flatnonzero((total == 0) | (size == 0)):
-        findings.note(f"{table.place(first[at])}: the sample for {table['year'][first[at]]} is empty, so is not fitted.")
-    for at in np.flatnonzero(~counted[first] & (total > 0) & (abs(total - 1) > 0.03) & (abs(total - 100) > 3)):
-        findings.note(f"{table.place(first[at])}: the sample's proportions sum to {total[at]:.3g} and are rescaled to 1.")
+        findings.note(
+            f"{table.place(first[at])}: the sample for {table['year'][first[at]]} is empty, so is not fitted."
+        )
+    for at in np.flatnonzero(
+        ~counted[first] & (total > 0) & (abs(total - 1) > 0.03) & (abs(total - 100) > 3)
+    ):
+        findings.note(
+            f"{table.place(first[at])}: the sample's proportions sum to {total[at]:.3g} and are rescaled to 1."
+        )
     require(
         sized.any() or not len(first) or np.any(abs(total[total > 0] - 1) > 0.03) or np.all(amounts % 1 == 0),
         f"{table.source}: every sample sums to 1, so these are proportions. Add a sample_size column.",
@@ -112,11 +120,16 @@ class FleetSamples(Observation):
     def _complete(self) -> None:
         require(0 <= (self.time or 0) <= 1, "time must be from 0 to 1.")
 
-    def _where(self, context: Context, table: Records, first: np.ndarray, years: Any, fleets: Any) -> dict[str, Any]:
+    def _where(
+        self, context: Context, table: Records, first: np.ndarray, years: Any, fleets: Any
+    ) -> dict[str, Any]:
         if self.time is None:
             events = first[group_rows(years[first], fleets[first])[0]]
             context.check_fishing(table, events, years[events], fleets[events])
-        return {**sample_arrays(context, years[first], fleets[first]), "step": context.step(self.step, fleets)}
+        return {
+            **sample_arrays(context, years[first], fleets[first]),
+            "step": context.step(self.step, fleets),
+        }
 
     def _effort(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
         return samples["year"], samples.values.get("size", np.ones(len(samples["year"])))
@@ -163,7 +176,9 @@ class Compositions(FleetSamples):
         years, fleets = context.years(table), context.fleets(table, default=self.fleet)
         sexes = np.full(len(table), -1) if self.sexes == "pooled" else context.sexes(table)
         slots = 2 if self.sexes == "joined" and (sexes >= 0).any() else 1
-        cell = bins.locate(table, self._column, context.findings) + (slots - 1) * (sexes == 1) * len(bins.lower)
+        cell = bins.locate(table, self._column, context.findings) + (slots - 1) * (sexes == 1) * len(
+            bins.lower
+        )
         keys = (years, fleets, np.minimum(sexes, 0) if slots == 2 else sexes)
         first, proportions, size = tabulate(table, context, keys, cell, slots * len(bins.lower))
 
@@ -212,7 +227,10 @@ class Compositions(FleetSamples):
 
     def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
         observed = observed * samples["present"]
-        columns = {"proportion": observed / observed.sum(1, keepdims=True), "sample_size": samples["size"][:, None]}
+        columns = {
+            "proportion": observed / observed.sum(1, keepdims=True),
+            "sample_size": samples["size"][:, None],
+        }
         # Empty cells stay, so that sparse draws are not mistaken for wider bins.
         return self._replace(data=rebuild(self.data, {**samples.labels, **columns}, samples["present"]))
 
@@ -224,7 +242,9 @@ class Compositions(FleetSamples):
 def rebuild(table: Records, columns: dict[str, Any], keep: np.ndarray) -> Records:
     """A table like `table` from columns that broadcast against the mask `keep`; others are left blank."""
     blank = {name: "" if values.dtype.kind == "U" else np.nan for name, values in table.columns.items()}
-    filled = {name: np.broadcast_to(columns.get(name, blank[name]), keep.shape)[keep] for name in table.columns}
+    filled = {
+        name: np.broadcast_to(columns.get(name, blank[name]), keep.shape)[keep] for name in table.columns
+    }
     return Records(filled, f"simulated {table.source.removeprefix('simulated ')}")
 
 
@@ -247,7 +267,9 @@ class LengthCompositions(Compositions):
 
     def _bins(self, context: Context) -> Bins:
         check_keys(self.spread, "spread", context.layout.fleets)
-        return length_bins(context.layout.edges, self.length_edges, self.data, self.minus_group, self.plus_group)
+        return length_bins(
+            context.layout.edges, self.length_edges, self.data, self.minus_group, self.plus_group
+        )
 
     def _selected(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
         stock, where = trajectory.stock, (samples["period"], samples["fleet"])
@@ -284,4 +306,8 @@ class AgeCompositions(Compositions):
     def _selected(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
         selectivity = trajectory.stock.gear_in(samples["step"]).at_age[samples["period"], samples["fleet"]]
         numbers = self._numbers(samples, trajectory) * selectivity
-        return numbers @ self.ageing_error.matrix(np.array(trajectory.layout.ages)) if self.ageing_error else numbers
+        return (
+            numbers @ self.ageing_error.matrix(np.array(trajectory.layout.ages))
+            if self.ageing_error
+            else numbers
+        )

@@ -59,11 +59,12 @@ class Index(Observation):
     def _complete(self) -> None:
         require(0 <= (self.time or 0) <= 1, "time must be from 0 to 1.")
         require(
-            isinstance(self.catchability_prior, UniformLog | LognormalByMean | None),
+            type(self.catchability_prior) in (UniformLog, LognormalByMean, type(None)),
             "catchability_prior must be UniformLog or LognormalByMean. For another, estimate `catchability`.",
         )
         require(
-            self.catchability is None or (self.catchability_prior is None and self.catchability_bounds is None),
+            self.catchability is None
+            or (self.catchability_prior is None and self.catchability_bounds is None),
             "put the prior and bounds of an estimated catchability on its Estimate.",
         )
 
@@ -73,8 +74,10 @@ class Index(Observation):
         table.reject(
             findings,
             table["value"] == 0,
-            lambda row: f"the index{f' of {self.fleet}' if self.fleet else ''} is zero in {table['year'][row]}, "
-            "which a lognormal cannot be. Delete the row, or give the small value that was seen.",
+            lambda row: (
+                f"the index{f' of {self.fleet}' if self.fleet else ''} is zero in {table['year'][row]}, "
+                "which a lognormal cannot be. Delete the row, or give the small value that was seen."
+            ),
         )
         cv, sd_log = np.nan_to_num(table["cv"]), np.nan_to_num(table["sd_log"])
         given = table.has("cv") | table.has("sd_log")
@@ -83,14 +86,23 @@ class Index(Observation):
             exact = (cv + sd_log == 0) & (self.sd is None and self.process_cv is None)
             table.reject(findings, ~given | exact, lambda _: "has no error. Give a cv or sd_log above zero.")
         if (cv > 3).any():
-            findings.note(f"{table.place(cv.argmax())}: a cv of {cv.max():g} looks like a percentage; 20% is 0.2.")
+            findings.note(
+                f"{table.place(cv.argmax())}: a cv of {cv.max():g} looks like a percentage; 20% is 0.2."
+            )
         require(
             not solved or not (self.bias_corrected or self.catchability_prior) and len(table) > 2,
             "its sd can be solved for only from three or more values, without bias correction or a prior on q. "
             "Give `sd` or a cv column.",
         )
         at = context.years(table)
-        return Samples(observed=table["value"], year=at + context.layout.years[0], at=at, cv=cv, sd_log=sd_log, solved=solved)
+        return Samples(
+            observed=table["value"],
+            year=at + context.layout.years[0],
+            at=at,
+            cv=cv,
+            sd_log=sd_log,
+            solved=solved,
+        )
 
     def expected(self, samples: Samples, trajectory: Any) -> tuple[jax.Array, jax.Array]:
         """The mean and standard deviation of each ln(value)."""
@@ -98,16 +110,22 @@ class Index(Observation):
         return log_abundance + log_q - self.bias_corrected * sd**2 / 2, sd
 
     def _solve(self, samples: Samples, trajectory: Any) -> tuple[jax.Array, jax.Array, jax.Array]:
-        log_abundance = jnp.log(trajectory.abundance(samples["at"], self.fleet, self.step, self.time, self.units))
+        log_abundance = jnp.log(
+            trajectory.abundance(samples["at"], self.fleet, self.step, self.time, self.units)
+        )
         residuals, weights = jnp.log(samples["observed"]) - log_abundance, self.weights(samples)
         process, extra = (0.0 if part is None else part for part in (self.process_cv, self.sd))
-        variance = jnp.log1p(samples["cv"] ** 2 + process**2) + samples["sd_log"] ** 2 + extra**2 + samples["solved"]
+        variance = (
+            jnp.log1p(samples["cv"] ** 2 + process**2) + samples["sd_log"] ** 2 + extra**2 + samples["solved"]
+        )
         if self.catchability is None:
             log_q = self._analytical_log_q(residuals + self.bias_corrected * variance / 2, weights / variance)
         else:
             log_q = jnp.log(by_year(self.catchability, "catchability", samples["years"], samples["year"]))
         if samples["solved"]:
-            variance = variance * (jnp.sum(weights * (residuals - log_q) ** 2) + 1e-100) / (weights.sum() + 1e-100)
+            variance = (
+                variance * (jnp.sum(weights * (residuals - log_q) ** 2) + 1e-100) / (weights.sum() + 1e-100)
+            )
         return log_abundance, log_q, jnp.sqrt(variance)
 
     def _analytical_log_q(self, residuals: jax.Array, precision: jax.Array) -> jax.Array:

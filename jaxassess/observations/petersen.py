@@ -21,7 +21,11 @@ from .tracers import AgeTags
 _AT_LENGTH = (Column("length_cm", optional=True, aliases=("length",)), Column("count"))
 _KEY = ("release_year", "year", "length_cm")
 RECAPTURES = Schema((*RECAPTURE_YEARS, *_AT_LENGTH), _KEY, ("length_cm", "count"))
-SCANNED = Schema((Column("release_year", "year", optional=True), RECAPTURE_YEARS[1], *_AT_LENGTH), _KEY, ("length_cm", "count"))
+SCANNED = Schema(
+    (Column("release_year", "year", optional=True), RECAPTURE_YEARS[1], *_AT_LENGTH),
+    _KEY,
+    ("length_cm", "count"),
+)
 
 
 class PetersenTags(AgeTags):
@@ -41,6 +45,7 @@ class PetersenTags(AgeTags):
         step: When fish are scanned; by default when the fleet fishes, or at the step of release.
         time: How far through the step's mortality (0 to 1); by default as fishing meets the fish.
         min_years_at_liberty: 0 fits recaptures later in the year of release too.
+        scanned_length_edges: Bin edges of the recaptures and the scanned, if not those of the releases.
         floor: Keeps the binomial's probabilities off 0 and 1.
     """
 
@@ -54,6 +59,7 @@ class PetersenTags(AgeTags):
     step: str | None = None
     time: Setting | None = None
     min_years_at_liberty: Literal[0, 1] = 1
+    scanned_length_edges: tuple[Setting, ...] = ()
     floor: Setting = 1e-11
 
     def prepare(self, context: Context) -> Samples:
@@ -70,14 +76,27 @@ class PetersenTags(AgeTags):
         last, lags = self._window(context, cohorts[0])
         by_length = bool(scanned.has("length_cm").any())
         for each in (table, scanned):
-            each.reject(findings, each.has("length_cm") != by_length, lambda _: "length_cm must be in every row of the recaptures and the scanned, or in none.")
-        bins = length_bins(layout.edges, self.length_edges, scanned, False, False) if by_length else Bins(np.full(1, np.nan), np.ones((1, 1)))
+            each.reject(
+                findings,
+                each.has("length_cm") != by_length,
+                lambda _: "length_cm must be in every row of the recaptures and the scanned, or in none.",
+            )
+        bins = (
+            length_bins(layout.edges, self.scanned_length_edges or self.length_edges, scanned, False, False)
+            if by_length
+            else Bins(np.full(1, np.nan), np.ones((1, 1)))
+        )
 
         def by_lag(rows: Any, keep: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
             """Counts of shape (cohort, lag, bin), and where each table row lands for each cohort."""
             lag = context.years(rows)[:, None] - cohorts
             own = context.years(rows, "release_year")[:, None]
-            row, cohort = np.nonzero(keep[:, None] & ((own < 0) | (own == cohorts)) & (lag >= self.min_years_at_liberty) & (lag <= lags))
+            row, cohort = np.nonzero(
+                keep[:, None]
+                & ((own < 0) | (own == cohorts))
+                & (lag >= self.min_years_at_liberty)
+                & (lag <= lags)
+            )
             where = (cohort, lag[row, cohort], np.maximum(bins.locate(rows, "length_cm", findings), 0)[row])
             counts = np.zeros((len(cohorts), lags + 1, len(bins.lower)))
             np.add.at(counts, where, rows["count"][row])
@@ -88,11 +107,17 @@ class PetersenTags(AgeTags):
         table.reject(
             findings,
             np.isin(np.arange(len(table)), rows[(counts > trials)[tuple(where)]]),
-            lambda _: f"has more recaptures than {scanned.source} has fish for that year and length. Correct one.",
+            lambda _: (
+                f"has more recaptures than {scanned.source} has fish for that year and length. Correct one."
+            ),
         )
         cohort, lag = np.nonzero(trials.any(2))
         release_year = cohorts[cohort] + layout.years[0]
-        labels = {"release_year": release_year[:, None], "year": (release_year + lag)[:, None], "length_cm": bins.lower[None]}
+        labels = {
+            "release_year": release_year[:, None],
+            "year": (release_year + lag)[:, None],
+            "length_cm": bins.lower[None],
+        }
         return Samples(
             labels,
             trials[cohort, lag] > 0,
@@ -128,8 +153,16 @@ class PetersenTags(AgeTags):
             return (at_length * gear.of_length[where] if self.fleet else at_length).sum(1) @ samples["bins"]
 
         tagged = self._marked(samples, trajectory, self._at_large(samples, trajectory), step, self.time)
-        share = scanned(tagged, self.no_growth_period) / (scanned(trajectory.numbers_at(step, self.time)[at], 0.0) + 1e-150)
-        return RobustBinomial(samples["trials"], jnp.reshape(self._of_release("detection", samples), (-1, 1)) * share, self.floor)
+        share = scanned(tagged, self.no_growth_period) / (
+            scanned(trajectory.numbers_at(step, self.time)[at], 0.0) + 1e-150
+        )
+        return RobustBinomial(
+            samples["trials"],
+            jnp.reshape(self._of_release("detection", samples), (-1, 1)) * share,
+            self.floor,
+        )
 
     def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
-        return self._replace(recaptures=rebuild(self.recaptures, {**samples.labels, "count": observed}, observed > 0))
+        return self._replace(
+            recaptures=rebuild(self.recaptures, {**samples.labels, "count": observed}, observed > 0)
+        )

@@ -17,7 +17,12 @@ from .tags import RECAPTURE_YEARS
 from .tracers import AgeTags
 
 RECAPTURES = Schema(
-    (Column("release_year", "year", optional=True), RECAPTURE_YEARS[1], Column("age", "whole", optional=True), Column("count")),
+    (
+        Column("release_year", "year", optional=True),
+        RECAPTURE_YEARS[1],
+        Column("age", "whole", optional=True),
+        Column("count"),
+    ),
     key=("release_year", "year", "age"),
     wide=("year", "count"),
 )
@@ -55,30 +60,44 @@ class RecaptureCounts(AgeTags):
         cohorts, arrays = self._cohorts(context)
         last, lags = self._window(context, cohorts[0])
         for name in ("release_year", "age"):
-            table.reject(findings, table.has(name) != table.has(name).any(), lambda _, name=name: f"has no {name}, though other rows do.")  # type: ignore[misc]
+            table.reject(
+                findings,
+                table.has(name) != table.has(name).any(),
+                lambda _, name=name: f"has no {name}, though other rows do.",
+            )  # type: ignore[misc]
         pooled = self.pool_releases or (len(table) > 0 and not table.has("release_year").any())
         by_age = bool(table.has("age").any())
 
-        cohort, lag = (grid.ravel() for grid in np.meshgrid(np.arange(len(cohorts)), np.arange(1, lags + 1), indexing="ij"))
+        cohort, lag = (
+            grid.ravel()
+            for grid in np.meshgrid(np.arange(len(cohorts)), np.arange(1, lags + 1), indexing="ij")
+        )
         year = cohorts[cohort] + lag
         possible = (year <= last) & context.catch.any(1)[np.minimum(year, last)]
         cohort, lag, year = cohort[possible], lag[possible], year[possible]
         stride = 0 if pooled else len(layout.years)
-        codes, first, sample = np.unique(cohorts[cohort] * stride + year, return_index=True, return_inverse=True)
+        codes, first, sample = np.unique(
+            cohorts[cohort] * stride + year, return_index=True, return_inverse=True
+        )
 
         usable = self._usable(context, lags, last) & (table["count"] > 0)
         code = context.years(table, "release_year") * stride + context.years(table)
         table.reject(
             findings,
             usable & ~np.isin(code, codes),
-            lambda row: f"is a recapture in {table['year'][row]}, when there was no catch or no tag at large. Check it.",
+            lambda row: (
+                f"is a recapture in {table['year'][row]}, when there was no catch or no tag at large. Check it."
+            ),
         )
         findings.raise_problems()
         counts = np.zeros((len(codes), len(layout.ages) if by_age else 1))
         age = np.maximum(table.offsets("age", layout.ages, findings), 0)
         np.add.at(counts, (np.searchsorted(codes, code[usable]), age[usable]), table["count"][usable])
         labels = {} if pooled else {"release_year": cohorts[cohort[first], None] + layout.years[0]}
-        labels |= {"year": year[first, None] + layout.years[0], **({"age": np.array(layout.ages)[None]} if by_age else {})}
+        labels |= {
+            "year": year[first, None] + layout.years[0],
+            **({"age": np.array(layout.ages)[None]} if by_age else {}),
+        }
         return Samples(
             labels,
             observed=counts,
@@ -95,12 +114,16 @@ class RecaptureCounts(AgeTags):
 
     def distribution(self, samples: Samples, trajectory: Trajectory) -> dist.Distribution:
         layout, at_large = trajectory.layout, self._at_large(samples, trajectory)
-        rates = trajectory.rates * stack_values(self.reporting, "reporting", year=layout.years, fleet=layout.fleets)
+        rates = trajectory.rates * stack_values(
+            self.reporting, "reporting", year=layout.years, fleet=layout.fleets
+        )
         at = samples["cohort_at"][samples["pair_cohort"]] + samples["pair_lag"]
         reported: Any = 0.0
         for step in sorted(set(layout.fleet_steps)):
             home = layout.home * (np.array(layout.fleet_steps) == step)[:, None]
-            pressure = jnp.einsum("yf,fr,yfsa->yrsa", rates, home, trajectory.stock.gear.at_age[layout.periods])
+            pressure = jnp.einsum(
+                "yf,fr,yfsa->yrsa", rates, home, trajectory.stock.gear.at_age[layout.periods]
+            )
             reported += (self._marked(samples, trajectory, at_large, step, None) * pressure[at]).sum((1, 2))
         if samples["observed"].shape[1] == 1:
             reported = reported.sum(1, keepdims=True)
@@ -110,4 +133,6 @@ class RecaptureCounts(AgeTags):
         return dist.NegativeBinomial2(mean, self.size, validate_args=False)
 
     def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
-        return self._replace(recaptures=rebuild(self.recaptures, {**samples.labels, "count": observed}, observed >= 0))
+        return self._replace(
+            recaptures=rebuild(self.recaptures, {**samples.labels, "count": observed}, observed >= 0)
+        )

@@ -60,19 +60,32 @@ class Tags(Observation):
     _beyond_limit: ClassVar[str] = "are not fitted"
 
     def _complete(self) -> None:
-        require(self.max_years_at_liberty is None or self.max_years_at_liberty >= 1, "max_years_at_liberty must be 1 or more.")
+        require(
+            self.max_years_at_liberty is None or self.max_years_at_liberty >= 1,
+            "max_years_at_liberty must be 1 or more.",
+        )
 
     def _retained(self, years: range, release: Any, time: Any) -> jax.Array:
         """The share of tagged fish still marked and present `time` years after the year at position `release`."""
-        shedding, emigration = (stack_values(getattr(self, name), name, year=years)[release] for name in ("shedding", "emigration"))
+        shedding, emigration = (
+            stack_values(getattr(self, name), name, year=years)[release]
+            for name in ("shedding", "emigration")
+        )
         kept = jnp.exp(-shedding * time)
         return (kept if self.tags_per_fish == 1 else kept * (2 - kept)) * jnp.exp(-emigration * time)
 
     def _surviving(self, years: range, fleets: tuple[str, ...], release: Any, fleet: Any) -> jax.Array:
         """The share that survive tagging, by positions among `years` and the releasing `fleets`."""
-        return 1 - stack_values(self.tagging_mortality, "tagging_mortality", year=years, fleet=fleets)[release, fleet]
+        return (
+            1
+            - stack_values(self.tagging_mortality, "tagging_mortality", year=years, fleet=fleets)[
+                release, fleet
+            ]
+        )
 
-    def _places(self, context: Context, table: Records, area: str, fleet: str) -> tuple[np.ndarray, np.ndarray]:
+    def _places(
+        self, context: Context, table: Records, area: str, fleet: str
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Each row's area and fleet, -1 if unknown. A fleet gives its area."""
         layout = context.layout
         areas = table.positions(area, layout.areas, context.findings, 0 if len(layout.areas) == 1 else -1)
@@ -81,7 +94,9 @@ class Tags(Observation):
         table.reject(
             context.findings,
             (areas >= 0) & (home >= 0) & (areas != home),
-            lambda row: f"{layout.fleets[fleets[row]]} does not fish in {layout.areas[areas[row]]}. Correct one of them.",
+            lambda row: (
+                f"{layout.fleets[fleets[row]]} does not fish in {layout.areas[areas[row]]}. Correct one of them."
+            ),
         )
         return np.maximum(areas, home), fleets
 
@@ -95,11 +110,15 @@ class Tags(Observation):
         table.reject(context.findings, areas < 0, lambda _: "needs the area or the fleet of release.")
         named, position = np.unique(fleets, return_inverse=True)
         fishing = fleets[fleets >= 0] if (fleets >= 0).any() else np.flatnonzero(context.catch.any(0))
-        return np.maximum(areas, 0), fleets, {
-            "release_step": context.step(self.release_step, fishing),
-            "release_fleets": tuple([*layout.fleets, ""][fleet] for fleet in named),
-            "release_fleet": position,
-        }
+        return (
+            np.maximum(areas, 0),
+            fleets,
+            {
+                "release_step": context.step(self.release_step, fishing),
+                "release_fleets": tuple([*layout.fleets, ""][fleet] for fleet in named),
+                "release_fleet": position,
+            },
+        )
 
     def _window(self, context: Context, first_release: int) -> tuple[int, int]:
         """The position of the last year with recaptures, and the most years at liberty."""
@@ -111,7 +130,11 @@ class Tags(Observation):
         """Which recaptures fall in the window. The rest are reported."""
         table, findings = self.recaptures, context.findings
         years, lag = context.years(table), table["year"] - table["release_year"]
-        table.reject(findings, lag < 0, lambda row: f"is a recapture in {table['year'][row]}, before its release. Correct the years.")
+        table.reject(
+            findings,
+            lag < 0,
+            lambda row: f"is a recapture in {table['year'][row]}, before its release. Correct the years.",
+        )
         for left_out, what, fate in (
             ((lag >= 0) & (lag < shortest), "in the year of release", "are not fitted"),
             ((lag > lags) & (years <= last), f"after more than {lags} years at liberty", self._beyond_limit),
@@ -127,7 +150,9 @@ class Tags(Observation):
         table.reject(
             context.findings,
             (release < 0) & (table["count"] > 0),
-            lambda _: f"matches no release in {self.releases.source}. Check its year, area, fleet and length.",
+            lambda _: (
+                f"matches no release in {self.releases.source}. Check its year, area, fleet and length."
+            ),
         )
         seen = np.bincount(release[release >= 0], table["count"][release >= 0], len(released))
         for at in np.flatnonzero(seen > released + 1e-9):
@@ -142,11 +167,21 @@ class Tags(Observation):
     def _resized(self, samples: Samples, sizes: np.ndarray) -> Observation:
         changed = self.releases["year"][sizes != self.releases["count"]]
         table = self.recaptures
-        recaptures = table.replace(count=np.where(np.nan_to_num(table["release_year"], nan=table["year"]) >= changed.min(initial=2**30), 0, table["count"]))
+        recaptures = table.replace(
+            count=np.where(
+                np.nan_to_num(table["release_year"], nan=table["year"]) >= changed.min(initial=2**30),
+                0,
+                table["count"],
+            )
+        )
         return self._replace(releases=self.releases.replace(count=sizes), recaptures=recaptures)  # type: ignore[no-any-return]
 
     def _extended(self, last: int, year: int) -> Any:
-        return super()._extended(last, year)._replace(last_year=None if (self.last_year or last) >= last - 5 else self.last_year)
+        return (
+            super()
+            ._extended(last, year)
+            ._replace(last_year=None if (self.last_year or last) >= last - 5 else self.last_year)
+        )
 
     def _until(self, year: int) -> Any:
         shorter = super()._until(year)

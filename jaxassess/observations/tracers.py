@@ -29,7 +29,9 @@ class AgeTags(Tags):
         first, event = group_rows(years, areas, fleets)
         cohorts, cohort = np.unique(years[first], return_inverse=True)
         by_length, by_age = table.has("length_cm"), table.has("age")
-        table.reject(context.findings, by_length & by_age, lambda _: "has both a length and an age. Keep one.")
+        table.reject(
+            context.findings, by_length & by_age, lambda _: "has both a length and an age. Keep one."
+        )
 
         def counts(rows: np.ndarray, cell: np.ndarray, cells: int) -> np.ndarray | None:
             matrix = np.zeros((len(first), cells))
@@ -40,12 +42,19 @@ class AgeTags(Tags):
         if by_length.any():
             bins = length_bins(layout.edges, self.length_edges, table, False, False)
             length = bins.locate(table, "length_cm", context.findings)
-            arrays |= {"release_at_length": counts(by_length, length, len(bins.lower)), "release_bins": bins.matrix}
+            arrays |= {
+                "release_at_length": counts(by_length, length, len(bins.lower)),
+                "release_bins": bins.matrix,
+            }
         released = np.bincount(cohort[event], table["count"])
         release = context.years(self.recaptures, "release_year")
-        self._reject_excess(context, np.where(np.isin(release, cohorts), np.searchsorted(cohorts, release), -1), released)
+        self._reject_excess(
+            context, np.where(np.isin(release, cohorts), np.searchsorted(cohorts, release), -1), released
+        )
         return cohorts, arrays | {
-            "release_at_age": counts(by_age, table.offsets("age", layout.ages, context.findings), len(layout.ages)),
+            "release_at_age": counts(
+                by_age, table.offsets("age", layout.ages, context.findings), len(layout.ages)
+            ),
             "release_total": counts(~by_length & ~by_age, 0 * event, 1),
             "release_at": years[first],
             "release_area": areas[first],
@@ -87,7 +96,9 @@ class AgeTags(Tags):
         year = jnp.minimum(lags[:, None] + samples["cohort_at"], len(layout.years) - 1)
         release = layout.cycle[samples["release_step"]]
         released = self._released(samples, trajectory) * stock.population.fishing._after_release(
-            stock.mortality * release.mortality, release.fishing_time, trajectory.years.survival[samples["release_step"]][year[0]]
+            stock.mortality * release.mortality,
+            release.fishing_time,
+            trajectory.years.survival[samples["release_step"]][year[0]],
         )
 
         def one_year(tagged: jax.Array, drivers: Any) -> tuple[jax.Array, list[jax.Array]]:
@@ -104,7 +115,12 @@ class AgeTags(Tags):
         return jax.lax.scan(one_year, jnp.zeros_like(released), (lags, survivals))[1]
 
     def _marked(
-        self, samples: Samples, trajectory: Trajectory, at_large: list[jax.Array], step: int, time: float | None
+        self,
+        samples: Samples,
+        trajectory: Trajectory,
+        at_large: list[jax.Array],
+        step: int,
+        time: float | None,
     ) -> jax.Array:
         """Fish with a tag for each pair of cohort and year, as `Trajectory.numbers_at`; (pair, area, sex, age)."""
         layout, lag, cohort = trajectory.layout, samples["pair_lag"], samples["pair_cohort"]
@@ -115,7 +131,11 @@ class AgeTags(Tags):
             return clock[step] + share * (clock[step + 1] - clock[step])
 
         def retained(share: float) -> jax.Array:
-            since = lag + moment(step, share) - moment(samples["release_step"], layout.cycle[samples["release_step"]].fishing_time)
+            since = (
+                lag
+                + moment(step, share)
+                - moment(samples["release_step"], layout.cycle[samples["release_step"]].fishing_time)
+            )
             return self._retained(layout.years, release, jnp.maximum(since, 0))[:, None, None, None]
 
         tagged, part = at_large[step][lag, cohort], layout.cycle[step]

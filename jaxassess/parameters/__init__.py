@@ -4,6 +4,7 @@ from .component import (
     REGISTRY,
     Component,
     Domain,
+    Expression,
     Field,
     NonNegative,
     Positive,
@@ -12,41 +13,11 @@ from .component import (
     Setting,
     fields_of,
     is_concrete,
+    start_of,
     type_name,
 )
-from .estimate import Estimate, labelled, start_of
+from .estimate import Estimate, labelled
+from .expressions import Exp, WeightedSum
 from .paths import change, leaves, lookup, transform
 from .varying import block_starts, check_keys, is_blocks, pick, stack_values, variants
 from .vector import Parameters, Slot, extract, fill
-
-__all__ = [
-    "REGISTRY",
-    "Component",
-    "Domain",
-    "Estimate",
-    "Field",
-    "NonNegative",
-    "Parameters",
-    "Positive",
-    "Proportion",
-    "Real",
-    "Setting",
-    "Slot",
-    "block_starts",
-    "change",
-    "check_keys",
-    "is_blocks",
-    "labelled",
-    "extract",
-    "fields_of",
-    "fill",
-    "is_concrete",
-    "leaves",
-    "lookup",
-    "pick",
-    "stack_values",
-    "start_of",
-    "transform",
-    "type_name",
-    "variants",
-]

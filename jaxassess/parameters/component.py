@@ -1,5 +1,6 @@
 """The base of every part of a model. A field's annotation says how it is checked, stored and traced."""
 
+import abc
 import dataclasses
 import functools
 import inspect
@@ -84,7 +85,9 @@ def _describe(hint: Any, field: Field = Field()) -> Field:
         if not inner.static:
             containers = (*field.containers, tuple if origin is tuple else dict)
             components = (*field.components, *inner.components)
-            return field._replace(domain=field.domain or inner.domain, components=components, containers=containers)
+            return field._replace(
+                domain=field.domain or inner.domain, components=components, containers=containers
+            )
     return field if hint is Any else field._replace(settings=(*field.settings, hint))
 
 
@@ -115,7 +118,10 @@ class Component(eqx.Module):
         hints = typing.get_type_hints(cls, include_extras=True)
         for name in inspect.get_annotations(cls):
             default = cls.__dict__.get(name, dataclasses.MISSING)
-            plain = hints[name] is not dataclasses.KW_ONLY and typing.get_origin(hints[name]) is not typing.ClassVar
+            plain = (
+                hints[name] is not dataclasses.KW_ONLY
+                and typing.get_origin(hints[name]) is not typing.ClassVar
+            )
             if plain and _describe(hints[name]).static and not isinstance(default, dataclasses.Field):
                 setattr(cls, name, eqx.field(static=True, default=default))
         known = REGISTRY.get(type_name(cls))
@@ -146,6 +152,33 @@ class Component(eqx.Module):
         return self
 
 
+class Expression(Component):
+    """A number that is worked out from others."""
+
+    @abc.abstractmethod
+    def value(self) -> Any: ...
+
+
+def start_of(value: Any) -> np.ndarray:
+    """A fixed number itself, or its value when estimates are at their starts."""
+    if isinstance(value, Expression):
+        value = evaluated(jax.tree.map(start_of, value))
+    return np.asarray(value.start if isinstance(value, Estimate) else value)
+
+
+def evaluated(tree: Any) -> Any:
+    """A tree of numbers with each expression replaced by its value."""
+
+    def value(node: Any) -> Any:
+        if not isinstance(node, Expression):
+            return node
+        return jax.tree.map(
+            value, node, is_leaf=lambda each: isinstance(each, Expression) and each is not node
+        ).value()
+
+    return jax.tree.map(value, tree, is_leaf=lambda node: isinstance(node, Expression))
+
+
 def _normalise(value: Any, field: Field, name: str) -> Any:
     if value is None and field.optional:
         return None
@@ -157,9 +190,17 @@ def _normalise(value: Any, field: Field, name: str) -> Any:
         return value
     if isinstance(value, field.components):
         return value
+    if isinstance(value, Expression) and field.domain:
+        require(
+            not is_concrete(value) or field.domain.holds(start_of(value)),
+            f"{name} must be {field.domain} at the start.",
+        )
+        return value
     if isinstance(value, Mapping) and dict in field.containers:
         # An OrderedDict keeps the user's order through JAX, which sorts a plain dict.
-        return OrderedDict((str(key), _normalise(item, field, f"{name}.{key}")) for key, item in value.items())
+        return OrderedDict(
+            (str(key), _normalise(item, field, f"{name}.{key}")) for key, item in value.items()
+        )
     if isinstance(value, list | tuple) and tuple in field.containers:
         return tuple(_normalise(item, field, f"{name}.{index}") for index, item in enumerate(value))
     if field.domain and not isinstance(value, Mapping | Component):
@@ -179,7 +220,9 @@ def _number(value: Any, domain: Domain, name: str) -> Any:
                 "Move the start or widen the bounds."
             )
         require(domain.holds(value.start), f"{name}: the start value must be {domain}.")
-        return value._replace(lower=np.maximum(value.lower, domain.lower), upper=np.minimum(value.upper, domain.upper))
+        return value._replace(
+            lower=np.maximum(value.lower, domain.lower), upper=np.minimum(value.upper, domain.upper)
+        )
     if not is_concrete(value):
         return jax.numpy.asarray(value, dtype=float)
     try:

@@ -37,7 +37,9 @@ class Estimate:
 
     def __post_init__(self) -> None:
         try:
-            arrays = np.broadcast_arrays(*(np.array(v, dtype=float) for v in (self.start, self.lower, self.upper)))
+            arrays = np.broadcast_arrays(
+                *(np.array(v, dtype=float) for v in (self.start, self.lower, self.upper))
+            )
         except (TypeError, ValueError):
             raise InputError(
                 f"{self.name or 'an estimate'}: start, lower and upper must be numbers, or lists of one length."
@@ -48,7 +50,9 @@ class Estimate:
             object.__setattr__(self, "labels", tuple(map(str, self.labels)))
         require(self.name is None or isinstance(self.name, str), "an estimate's name must be text.")
         require(isinstance(self.random, bool), "an estimate's `random` must be true or false.")
-        require(self.prior is None or hasattr(self.prior, "log_prob"), "a prior must be a NumPyro distribution.")
+        require(
+            self.prior is None or hasattr(self.prior, "log_prob"), "a prior must be a NumPyro distribution."
+        )
 
     def __repr__(self) -> str:
         if self.start.ndim:
@@ -60,24 +64,27 @@ class Estimate:
 
     def _take(self, keep: Any) -> "Estimate":
         """Some elements along the first axis, with their priors."""
+
         def cut(values: Any) -> Any:
             return np.asarray(values)[keep] if np.shape(values) == self.start.shape else values
 
         prior = self.prior
         if prior is not None and prior.batch_shape:
-            prior = type(prior)(**{key: jax.tree.map(cut, getattr(prior, key)) for key in prior.arg_constraints})
-        return self._replace(start=cut(self.start), lower=cut(self.lower), upper=cut(self.upper), prior=prior, labels=None)
-
-
-def start_of(value: Any) -> np.ndarray:
-    """A fixed number itself, or an estimate's start value."""
-    return np.asarray(value.start if isinstance(value, Estimate) else value)
+            prior = type(prior)(
+                **{key: jax.tree.map(cut, getattr(prior, key)) for key in prior.arg_constraints}
+            )
+        return self._replace(
+            start=cut(self.start), lower=cut(self.lower), upper=cut(self.upper), prior=prior, labels=None
+        )
 
 
 def labelled(value: Any, shape: tuple[int, ...], labels: Iterable[object], field: str) -> Any:
     """Spread a number or estimate over `shape`, naming an estimate's elements."""
+    require(not hasattr(value, "value"), f"{field} must be numbers or an Estimate, not an expression.")
     given = value.start.shape if isinstance(value, Estimate) else np.shape(value)
-    require(given in ((), shape), f"{field} needs one value, or {' by '.join(map(str, shape))}; it has {given}.")
+    require(
+        given in ((), shape), f"{field} needs one value, or {' by '.join(map(str, shape))}; it has {given}."
+    )
     if isinstance(value, Estimate):
         return value._replace(start=np.broadcast_to(value.start, shape), labels=tuple(map(str, labels)))
     return value * np.ones(shape)

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..errors import InputError, require, unknown
+from .component import evaluated
 from .estimate import Estimate
 from .paths import leaves
 
@@ -39,7 +40,10 @@ class Parameters:
     positive: np.ndarray
 
     def _joined(self, field: str) -> np.ndarray:
-        parts = [np.broadcast_to(getattr(each, field), each.start.shape).ravel() for each in self.estimates.values()]
+        parts = [
+            np.broadcast_to(getattr(each, field), each.start.shape).ravel()
+            for each in self.estimates.values()
+        ]
         return np.concatenate([np.zeros(0, dtype=bool), *parts])
 
     @cached_property
@@ -84,7 +88,9 @@ class Parameters:
             require(name in self.slots, unknown("estimated parameter", name, self.slots))
         library = jnp if any(isinstance(value, jax.core.Tracer) for value in values.values()) else np
         parts = [
-            library.broadcast_to(library.asarray(values.get(name, each.start), dtype=float), each.start.shape).ravel()
+            library.broadcast_to(
+                library.asarray(values.get(name, each.start), dtype=float), each.start.shape
+            ).ravel()
             for name, each in self.estimates.items()
         ]
         return library.concatenate([np.zeros(0), *parts])
@@ -119,7 +125,9 @@ def extract(tree: Any) -> tuple[Any, Parameters]:
 def _merge(first: Estimate, other: Estimate, name: str) -> Estimate:
     """One parameter from two uses of a name, within the bounds of both."""
     priors = [jax.tree.flatten(each.prior) for each in (first, other) if each.prior is not None]
-    alike = len(priors) < 2 or (priors[0][1] == priors[1][1] and all(map(np.array_equal, priors[0][0], priors[1][0])))
+    alike = len(priors) < 2 or (
+        priors[0][1] == priors[1][1] and all(map(np.array_equal, priors[0][0], priors[1][0]))
+    )
     if not (np.array_equal(first.start, other.start) and first.random == other.random and alike):
         raise InputError(
             f"the estimates named '{name}' are one parameter but differ in start value, prior or `random`. "
@@ -134,8 +142,9 @@ def _merge(first: Estimate, other: Estimate, name: str) -> Estimate:
 
 def fill(template: Any, vector: Any) -> Any:
     """The tree with each slot replaced by its values."""
-    return jax.tree.map(
+    filled = jax.tree.map(
         lambda node: node.take(vector) if isinstance(node, Slot) else node,
         template,
         is_leaf=lambda node: isinstance(node, Slot),
     )
+    return evaluated(filled)

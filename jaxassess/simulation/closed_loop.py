@@ -52,14 +52,19 @@ class _Refits:
     procedure: Refit
 
     def __call__(self, indices: Sequence[int]) -> list[Any]:
-        return [self._one(jax.tree.map(lambda values, index=index: values[index], self.replicates)) for index in indices]
+        return [
+            self._one(jax.tree.map(lambda values, index=index: values[index], self.replicates))
+            for index in indices
+        ]
 
     def _one(self, replicate: Replicate) -> dict[str, Any]:
         loop, problem = self.loop, self.operating._problem
 
         def call(function: Callable[..., Any], *arguments: Any) -> Any:
             arguments = jax.tree.map(np.asarray, (loop, replicate, *arguments))
-            return jax.tree.map(np.asarray, problem.program.compile(function, function, *arguments)(*arguments))
+            return jax.tree.map(
+                np.asarray, problem.program.compile(function, function, *arguments)(*arguments)
+            )
 
         history, failures, fit, previous = call(begin), 0, None, None
         for year in self.assessments:
@@ -68,12 +73,19 @@ class _Refits:
             try:
                 # Later catches are placeholders that keep the fleets fishing, so that the shapes stay.
                 catch = np.where(np.arange(len(taken))[:, None] < year, taken, loop.split + loop.fixed)
-                search = masked_search(self._assessment(history, catch, int(loop.first)), int(seen.year - loop.lag), fit)
+                search = masked_search(
+                    self._assessment(history, catch, int(loop.first)), int(seen.year - loop.lag), fit
+                )
                 found = search.run(standard_errors=False)
                 require(found.converged, found.verdict)
                 fit = found
-                basis = dataclasses.replace(Basis.of(fit, self.procedure.draws), problem=search.problem, last_year=int(seen.year) - 1)
-                advised, previous = self._advise(basis, float(seen.last_catch), previous, int(replicate.key[-1]) + int(year)), basis
+                basis = dataclasses.replace(
+                    Basis.of(fit, self.procedure.draws), problem=search.problem, last_year=int(seen.year) - 1
+                )
+                advised, previous = (
+                    self._advise(basis, float(seen.last_catch), previous, int(replicate.key[-1]) + int(year)),
+                    basis,
+                )
             except (InputError, np.linalg.LinAlgError):
                 failures += 1
             history = call(impose, history, year, float(advised))
@@ -86,15 +98,24 @@ class _Refits:
             observed[name] = values
             if (year > len(catch)).any():  # Tags not yet recaptured have, so far, never been seen.
                 seen = np.where(year <= history.revealed, values, 0)
-                observed[name] = np.where(year > len(catch), values.sum(1, keepdims=True) - seen.sum(1, keepdims=True), seen)
+                observed[name] = np.where(
+                    year > len(catch), values.sum(1, keepdims=True) - seen.sum(1, keepdims=True), seen
+                )
             elif "releases" in self.loop.labels[name]:
                 observed[name] = np.where(year <= history.revealed, values, 0)
         own = self.estimator._problem.inputs.data["catch"]
-        return with_catch(self.estimator, np.append(own[:first], catch[first:], 0), observations=with_data_of(self.estimator, self.operating._with_observed(observed)).observations)
+        return with_catch(
+            self.estimator,
+            np.append(own[:first], catch[first:], 0),
+            observations=with_data_of(self.estimator, self.operating._with_observed(observed)).observations,
+        )
 
     def _advise(self, basis: Basis, current: float, previous: Basis | None, seed: int) -> float:
         loop, rule, extra = self.loop, self.procedure.rule, {}
-        split, fixed = ({fleet: value for fleet, value in zip(basis.fleets, values, strict=True) if value} for values in (loop.split, loop.fixed))
+        split, fixed = (
+            {fleet: value for fleet, value in zip(basis.fleets, values, strict=True) if value}
+            for values in (loop.split, loop.fixed)
+        )
         if isinstance(rule, FalklandsRule):
             rule, extra = rule._replace(current_catch=current), {"previous": previous}
         advice = rule.catch_limit(basis, split, fixed=fixed, seed=seed, **extra)
@@ -137,24 +158,40 @@ def closed_loop(
         seed: Procedures run with one seed meet the same recruitment and errors.
         client: A Dask client or address, for `Refit`.
     """
-    require(min(years, interval, lag) >= 1 and implementation_sd >= 0 and (max_change or 0) >= 0, "years, interval and lag must be 1 or more, and max_change and implementation_sd not negative.")
-    require(isinstance(procedure, Refit) or callable(procedure), "the procedure must be a Refit, or a function of what is seen.")
+    require(
+        min(years, interval, lag) >= 1 and implementation_sd >= 0 and (max_change or 0) >= 0,
+        "years, interval and lag must be 1 or more, and max_change and implementation_sd not negative.",
+    )
+    require(
+        isinstance(procedure, Refit) or callable(procedure),
+        "the procedure must be a Refit, or a function of what is seen.",
+    )
     basis = Basis.of(operating, replicates)
     shares, others = basis.split(split, fixed or ()), basis.by_fleet(fixed, "fixed")
     first, last_catch = basis.last + 1, basis.problem.inputs.data["catch"][-1][shares > 0].sum()
     planned = max(last_catch, 1e-3) * shares + others
-    model = with_design(extended(basis.problem.model, years, planned, variation=False), design or {}, after=basis.last_year)
+    model = with_design(
+        extended(basis.problem.model, years, planned, variation=False), design or {}, after=basis.last_year
+    )
     problem = model._problem
     # What an observation solves for, such as q, comes from the real data alone.
     samples = OrderedDict(
-        (name, Samples(**each.values | {"used": (each["year"] <= basis.last_year) * 1.0})) for name, each in problem.inputs.samples.items()
+        (name, Samples(**each.values | {"used": (each["year"] <= basis.last_year) * 1.0}))
+        for name, each in problem.inputs.samples.items()
     )
     settings = (shares, others, first, lag, np.inf if max_change is None else float(max_change), last_catch)
-    loop = Loop(dataclasses.replace(problem.inputs, samples=samples), cell_labels(problem), *map(np.asarray, settings))
+    loop = Loop(
+        dataclasses.replace(problem.inputs, samples=samples), cell_labels(problem), *map(np.asarray, settings)
+    )
     imposed = np.concatenate((recruitment or LognormalRecruitment())._multipliers(basis, years, seed), 1)
-    errors = np.exp(np.random.default_rng([seed, 1]).normal(-(implementation_sd**2) / 2, implementation_sd, imposed.shape))
+    errors = np.exp(
+        np.random.default_rng([seed, 1]).normal(-(implementation_sd**2) / 2, implementation_sd, imposed.shape)
+    )
     keys = np.asarray(jax.random.key_data(jax.random.split(random_key(seed), replicates)))
-    drawn, assessments = Replicate(basis.vectors, imposed, errors, keys), np.arange(first, first + years, interval)
+    drawn, assessments = (
+        Replicate(basis.vectors, imposed, errors, keys),
+        np.arange(first, first + years, interval),
+    )
 
     failures = 0
     if isinstance(procedure, Refit):
@@ -163,33 +200,71 @@ def closed_loop(
             (estimator.layout.years, estimator.layout.fleets) == (basis.problem.layout.years, basis.fleets),
             "the estimator must have the operating model's years and fleets.",
         )
-        task = _Refits(loop, drawn, assessments, model, extended(estimator.model, years, planned, variation=True), procedure)
+        task = _Refits(
+            loop,
+            drawn,
+            assessments,
+            model,
+            extended(estimator.model, years, planned, variation=True),
+            procedure,
+        )
         with_data_of(task.estimator, model)
         results = run_replicates(task, replicates, "Closed loop", progress, client)
-        series, failures = np.array([each["series"] for each in results]), sum(each["failures"] for each in results)
+        series, failures = (
+            np.array([each["series"] for each in results]),
+            sum(each["failures"] for each in results),
+        )
     else:
-        procedure = jax.tree.map(lambda leaf: np.asarray(leaf) if isinstance(leaf, float) else leaf, procedure)
+        procedure = jax.tree.map(
+            lambda leaf: np.asarray(leaf) if isinstance(leaf, float) else leaf, procedure
+        )
         size = replicates if on_accelerator() else _CHUNK
 
         def chunk(start: int) -> np.ndarray:
-            own = jax.tree.map(lambda values: values[np.minimum(np.arange(start, start + size), replicates - 1)], drawn)
+            own = jax.tree.map(
+                lambda values: values[np.minimum(np.arange(start, start + size), replicates - 1)], drawn
+            )
             return np.asarray(_run_compiled(loop, own, assessments, procedure))
 
         head = chunk(0)  # Compiles, before the threads would each do so.
-        series = np.concatenate([head, *in_threads(chunk, range(size, replicates, size), "Closed loop", progress)])[:replicates]
-    require(np.isfinite(series).all(), "the closed loop is not finite. Check that the procedure always returns a number.")
+        series = np.concatenate(
+            [head, *in_threads(chunk, range(size, replicates, size), "Closed loop", progress)]
+        )[:replicates]
+    require(
+        np.isfinite(series).all(),
+        "the closed loop is not finite. Check that the procedure always returns a number.",
+    )
     replicate, year = np.indices((replicates, years)).reshape(2, -1)
-    columns = dict(zip(("ssb", "depletion", "limit", "catch"), series[..., first:].swapaxes(0, 1).reshape(4, -1), strict=True))
-    return ClosedLoop(pd.DataFrame({"replicate": replicate, "year": year + basis.last_year + 1, **columns}), failures)
+    columns = dict(
+        zip(
+            ("ssb", "depletion", "limit", "catch"),
+            series[..., first:].swapaxes(0, 1).reshape(4, -1),
+            strict=True,
+        )
+    )
+    return ClosedLoop(
+        pd.DataFrame({"replicate": replicate, "year": year + basis.last_year + 1, **columns}), failures
+    )
 
 
 def trade_off(loops: Mapping[str, ClosedLoop], limit: float = 0.2) -> pd.DataFrame:
     """Each procedure's `summary` as a row."""
-    return pd.DataFrame({name: loop.summary(limit) for name, loop in loops.items()}).T.rename_axis("procedure").reset_index()
+    return (
+        pd.DataFrame({name: loop.summary(limit) for name, loop in loops.items()})
+        .T.rename_axis("procedure")
+        .reset_index()
+    )
 
 
 def tune(
-    operating: Any, procedure: Callable[[float], Any], between: tuple[float, float], *, risk: float = 0.1, limit: float = 0.2, steps: int = 10, **options: Any
+    operating: Any,
+    procedure: Callable[[float], Any],
+    between: tuple[float, float],
+    *,
+    risk: float = 0.1,
+    limit: float = 0.2,
+    steps: int = 10,
+    **options: Any,
 ) -> tuple[float, ClosedLoop]:
     """The value of a procedure's parameter at which the risk of depletion below `limit` just stays within `risk`.
 

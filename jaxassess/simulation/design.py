@@ -22,7 +22,10 @@ def with_design(model: Model, design: Mapping[str, Mapping[str, float]], after: 
     for name, wanted in design.items():
         require(name in model.observations, f"design: {unknown('observation', name, model.observations)}")
         require(
-            isinstance(wanted, Mapping) and len(wanted) == 1 and set(wanted) <= set(_MEASURES) and min(wanted.values()) > 0,
+            isinstance(wanted, Mapping)
+            and len(wanted) == 1
+            and set(wanted) <= set(_MEASURES)
+            and min(wanted.values()) > 0,
             f"design['{name}'] must be a dict with one of {', '.join(_MEASURES)}, above zero.",
         )
         ((measure, amount),) = wanted.items()
@@ -43,7 +46,10 @@ def with_data_of(estimator: Model, simulated: Model) -> Model:
     """The estimator with the simulated tables of the observations that it has, up to its own last year."""
     last, observations = estimator._problem.layout.years[-1], {}
     for name, own in estimator.observations.items():
-        require(name in simulated.observations, f"an estimator has the observation '{name}', which the operating model lacks.")
+        require(
+            name in simulated.observations,
+            f"an estimator has the observation '{name}', which the operating model lacks.",
+        )
         source = simulated.observations[name]
         require(
             isinstance(own, type(source)) or isinstance(source, type(own)),
@@ -59,7 +65,10 @@ def with_catch(model: Model, catch: np.ndarray, **fields: Any) -> Model:
     """The model with catches from a matrix by (year, fleet), and other `fields` replaced."""
     layout = model._problem.layout
     year, fleet = np.indices(catch.shape).reshape(2, -1)
-    table = Records({"year": year + layout.years[0], "fleet": np.array(layout.fleets)[fleet], "catch_t": catch.ravel()}, "catch")
+    table = Records(
+        {"year": year + layout.years[0], "fleet": np.array(layout.fleets)[fleet], "catch_t": catch.ravel()},
+        "catch",
+    )
     return model._replace(catch=table, **fields)  # type: ignore[no-any-return]
 
 
@@ -70,7 +79,9 @@ def extended(model: Model, years: int, split: np.ndarray, variation: bool) -> Mo
     fields = model._extend(last + years, variation)
     observations = {name: each._extended(last, last + years) for name, each in model.observations.items()}
     catch = catch_matrix(model.catch, layout, Findings())  # type: ignore[attr-defined]
-    return with_catch(model, np.append(catch, np.tile(split, (years, 1)), 0), observations=observations, **fields)
+    return with_catch(
+        model, np.append(catch, np.tile(split, (years, 1)), 0), observations=observations, **fields
+    )
 
 
 _draw_deviations = jax.jit(Deviations.sample)
@@ -83,18 +94,28 @@ def redraw_process_error(model: Model, vector: np.ndarray, key: jax.Array) -> np
     filled = {path: part for path, part, _ in leaves(model.at(vector))}
     owners = {path: part for path, part, _ in leaves(model) if any(part is each for each in variation)}
     for index, (path, name) in enumerate(parameters.paths.items()):
-        estimate, owner, own_key = parameters.estimates[name], path.rpartition(".")[0], jax.random.fold_in(key, index)
+        estimate, owner, own_key = (
+            parameters.estimates[name],
+            path.rpartition(".")[0],
+            jax.random.fold_in(key, index),
+        )
         varies = owner in owners and path.endswith((".values", ".logits"))
         if varies and isinstance(owners[owner], Deviations):
             values = _draw_deviations(filled[owner], own_key)
         elif varies or estimate.random:
             prior = getattr(owners.get(owner), "prior", estimate.prior)
             if prior is None:
-                raise InputError(f"{name} has no prior to draw process error from. Give it one, or set process_error=False.")
+                raise InputError(
+                    f"{name} has no prior to draw process error from. Give it one, or set process_error=False."
+                )
             simplex = isinstance(owners.get(owner), SimplexStrengths)
-            values = np.asarray(prior.expand((estimate.start.size + 1,) if simplex else estimate.start.shape).sample(own_key))
+            values = np.asarray(
+                prior.expand((estimate.start.size + 1,) if simplex else estimate.start.shape).sample(own_key)
+            )
             if simplex:
-                values = np.log(values[:-1] / np.cumsum(values[::-1])[::-1][1:] * np.arange(len(values) - 1, 0, -1))
+                values = np.log(
+                    values[:-1] / np.cumsum(values[::-1])[::-1][1:] * np.arange(len(values) - 1, 0, -1)
+                )
         else:
             continue
         vector[parameters.slots[name].span] = np.ravel(np.clip(values, estimate.lower, estimate.upper))

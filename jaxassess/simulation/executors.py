@@ -26,13 +26,19 @@ class Checkpoints:
         self.folder = Path(folder)
         manifest, summary = self.folder / "manifest.json", np.append(values.mean(0), values[-1]).tolist()
         if not manifest.exists():
-            require(not any(self.folder.glob("replicate_*.json")), f"{self.folder} has replicates but no manifest.json. Use another folder.")
+            require(
+                not any(self.folder.glob("replicate_*.json")),
+                f"{self.folder} has replicates but no manifest.json. Use another folder.",
+            )
             write_json({"format_version": FORMAT_VERSION, **identity, "values": summary}, manifest)
         stored = self._read(manifest)
         require(isinstance(stored, dict), f"{manifest} is damaged. Use another folder.")
         check_version(stored.get("format_version"), manifest)
         changed = [name for name in identity if stored.get(name) != identity[name]]
-        if not changed and (len(stored["values"]) != len(summary) or not np.allclose(stored["values"], summary, rtol=1e-4, atol=1e-6)):
+        if not changed and (
+            len(stored["values"]) != len(summary)
+            or not np.allclose(stored["values"], summary, rtol=1e-4, atol=1e-6)
+        ):
             changed = ["parameter values"]
         require(
             not changed,
@@ -87,13 +93,17 @@ def _on_dask(task: Task, batches: list[list[int]], client: Any) -> Iterator[tupl
     try:
         import distributed
     except ImportError:
-        raise InputError("running on a cluster needs Dask. Install jaxassess with its `dask` extra.") from None
+        raise InputError(
+            "running on a cluster needs Dask. Install jaxassess with its `dask` extra."
+        ) from None
     with ExitStack() as stack:
         if isinstance(client, str):
             try:
                 client = stack.enter_context(distributed.Client(client, timeout=20, set_as_default=False))
             except (OSError, ValueError) as error:
-                raise InputError(f"no Dask scheduler answers at {client} ({error}). Check the address.") from None
+                raise InputError(
+                    f"no Dask scheduler answers at {client} ({error}). Check the address."
+                ) from None
         # The task travels as the result of another, which the scheduler can make again if its worker dies.
         shared = client.submit(_unseal, _Sealed(task), pure=False)
         futures = {client.submit(_run_sealed, shared, batch, pure=False): batch for batch in batches}
@@ -105,7 +115,13 @@ def _on_dask(task: Task, batches: list[list[int]], client: Any) -> Iterator[tupl
 
 
 def run_replicates(
-    task: Task, count: int, description: str, progress: bool, client: Any = None, checkpoints: Checkpoints | None = None, batch_size: int = 1
+    task: Task,
+    count: int,
+    description: str,
+    progress: bool,
+    client: Any = None,
+    checkpoints: Checkpoints | None = None,
+    batch_size: int = 1,
 ) -> list[Any]:
     """The results of replicates 0 to `count` - 1, in order."""
     results = [checkpoints.load(index) if checkpoints else None for index in range(count)]
@@ -113,7 +129,11 @@ def run_replicates(
     batches = [missing[start : start + batch_size] for start in range(0, len(missing), batch_size)]
     with progress_bar(description, count, progress) as advance:
         advance(count - len(missing))
-        finished = _locally(task, batches, cores() if batch_size == 1 else 1) if client is None else _on_dask(task, batches, client)
+        finished = (
+            _locally(task, batches, cores() if batch_size == 1 else 1)
+            if client is None
+            else _on_dask(task, batches, client)
+        )
         for batch, outcomes in finished:
             for index, outcome in zip(batch, outcomes, strict=True):
                 results[index] = outcome

@@ -32,7 +32,9 @@ class ClosedLoop:
             {
                 "risk": np.mean(depletion.min(1) < limit),
                 "mean_catch": catch.mean(),
-                "catch_variability": np.mean(abs(np.diff(catch)).sum(1) / np.maximum(catch[:, 1:].sum(1), 1e-300)),
+                "catch_variability": np.mean(
+                    abs(np.diff(catch)).sum(1) / np.maximum(catch[:, 1:].sum(1), 1e-300)
+                ),
                 "final_depletion": np.median(depletion[:, -1]),
                 "failed_fits": self.failed_fits,
             }

@@ -55,7 +55,9 @@ def cell_labels(problem: Problem) -> dict[str, dict[str, np.ndarray]]:
         if isinstance(observation, Index):
             own["index_year"] = year
         if isinstance(observation, Tags):
-            own["releases"] = np.bincount(observation.releases["year"] - first, observation.releases["count"], size)
+            own["releases"] = np.bincount(
+                observation.releases["year"] - first, observation.releases["count"], size
+            )
             if "release_year" in samples.labels:
                 own["release_year"] = np.broadcast_to(samples.labels["release_year"], year.shape) - first
     return labels
@@ -66,7 +68,12 @@ def begin(loop: Loop, replicate: Replicate) -> History:
     inputs = loop.inputs
     past = jnp.arange(len(replicate.errors)) < loop.first
     observed = {name: pair[1] * 1.0 for name, pair in distributions(inputs, replicate.vector).items()}
-    return History(inputs.data["catch"] * past[:, None], jnp.full(len(past), loop.first_limit, dtype=float), observed, loop.first - 1)
+    return History(
+        inputs.data["catch"] * past[:, None],
+        jnp.full(len(past), loop.first_limit, dtype=float),
+        observed,
+        loop.first - 1,
+    )
 
 
 def observe(loop: Loop, replicate: Replicate, history: History, year: Any) -> tuple[History, Seen, jax.Array]:
@@ -93,7 +100,16 @@ def observe(loop: Loop, replicate: Replicate, history: History, year: Any) -> tu
     taken = jnp.where((positions < loop.first)[:, None], history.catch, trajectory.catch)
     last_limit = history.limits[year - 1]
     truth = status_of(outlook, outlook.state, replicate.imposed[year], loop.split, years[year], last_limit)
-    seen = Seen(years[year], last_limit, years, positions <= year - loop.lag, taken.sum(1), truth, observed, loop.labels)
+    seen = Seen(
+        years[year],
+        last_limit,
+        years,
+        positions <= year - loop.lag,
+        taken.sum(1),
+        truth,
+        observed,
+        loop.labels,
+    )
     return history._replace(observed=observed, revealed=newest), seen, taken
 
 
@@ -105,7 +121,10 @@ def impose(loop: Loop, replicate: Replicate, history: History, year: Any, advise
     limit = jnp.maximum(jnp.where(jnp.isfinite(loop.max_change) & (last > 0), held, advised), 0.0)
     onward = jnp.arange(len(history.limits)) >= year
     catch = loop.fixed + limit * replicate.errors[:, None] * loop.split
-    return history._replace(catch=jnp.where(onward[:, None], catch, history.catch), limits=jnp.where(onward, limit, history.limits))
+    return history._replace(
+        catch=jnp.where(onward[:, None], catch, history.catch),
+        limits=jnp.where(onward, limit, history.limits),
+    )
 
 
 def finish(loop: Loop, replicate: Replicate, history: History) -> jax.Array:
@@ -113,4 +132,6 @@ def finish(loop: Loop, replicate: Replicate, history: History) -> jax.Array:
     inputs = loop.inputs.with_data(catch=history.catch, imposed=replicate.imposed)
     model, trajectory = inputs.run(replicate.vector)
     outputs = {name: each.values for name, each in model._outputs(inputs.data, trajectory).items()}
-    return jnp.stack([outputs.get("ssb", outputs["biomass"]), outputs["depletion"], history.limits, outputs["catch"]])
+    return jnp.stack(
+        [outputs.get("ssb", outputs["biomass"]), outputs["depletion"], history.limits, outputs["catch"]]
+    )

@@ -38,12 +38,16 @@ class Seen(eqx.Module):
 
     def _label(self, name: str, label: str) -> Any:
         require(name in self._observed, unknown("observation", name, self._observed))
-        require(label in self._labels[name], f"the observation '{name}' has no {label.replace('_', ' ')} to use.")
+        require(
+            label in self._labels[name], f"the observation '{name}' has no {label.replace('_', ' ')} to use."
+        )
         return self._labels[name][label]
 
     def index(self, name: str) -> jax.Array:
         """An index by year; NaN where there is none."""
-        values = jnp.full(len(self.years), jnp.nan).at[self._label(name, "index_year")].set(self._observed[name])
+        values = (
+            jnp.full(len(self.years), jnp.nan).at[self._label(name, "index_year")].set(self._observed[name])
+        )
         return jnp.where(self.known, values, jnp.nan)
 
     def releases(self, name: str) -> jax.Array:

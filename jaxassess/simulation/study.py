@@ -30,7 +30,9 @@ def _named(model: Model) -> pd.DataFrame:
     """The name and year of each output for the whole stock, then of each parameter, with its position."""
     problem = model._problem
     outputs = problem.program.catalogue.table
-    table = pd.concat([outputs, pd.DataFrame({"name": problem.parameters.names, "area": ""})], ignore_index=True)
+    table = pd.concat(
+        [outputs, pd.DataFrame({"name": problem.parameters.names, "area": ""})], ignore_index=True
+    )
     return table.assign(position=np.arange(len(table)))[table["area"] == ""].drop_duplicates(["name", "year"])
 
 
@@ -41,14 +43,18 @@ class _Replicates:
     operating: Model
     vectors: np.ndarray
     estimators: dict[str, Model]
-    positions: dict[str, tuple[np.ndarray, np.ndarray]]  # Of the quantities, in the operating model and the estimator.
+    positions: dict[
+        str, tuple[np.ndarray, np.ndarray]
+    ]  # Of the quantities, in the operating model and the estimator.
     process_error: bool
     seed: int
     batched: bool
 
     def _simulate(self, index: int) -> tuple[np.ndarray, Model]:
         draw, process, sampling = jax.random.split(jax.random.fold_in(random_key(self.seed), index), 3)
-        vector = self.vectors[np.random.default_rng(np.asarray(jax.random.key_data(draw))).integers(len(self.vectors))]
+        vector = self.vectors[
+            np.random.default_rng(np.asarray(jax.random.key_data(draw))).integers(len(self.vectors))
+        ]
         if self.process_error:
             vector = redraw_process_error(self.operating, vector, process)
         truth = np.append(self.operating._problem.evaluate(vector).outputs, vector)
@@ -61,9 +67,15 @@ class _Replicates:
             truth, simulated = self._simulate(index)
             results.append({})
             for name, estimator in self.estimators.items():
-                own = results[-1][name] = {"true": truth[self.positions[name][0]].tolist(), "converged": False, "at_bound": []}
+                own = results[-1][name] = {
+                    "true": truth[self.positions[name][0]].tolist(),
+                    "converged": False,
+                    "at_bound": [],
+                }
                 try:
-                    searches.append((Search(with_data_of(estimator, simulated)._problem), own, self.positions[name][1]))
+                    searches.append(
+                        (Search(with_data_of(estimator, simulated)._problem), own, self.positions[name][1])
+                    )
                 except InputError as error:
                     own["verdict"] = f"Failed: {error}"
         if self.batched:
@@ -75,13 +87,17 @@ class _Replicates:
                 own["verdict"] = f"Failed: {error}"
                 continue
             own["estimate"] = np.append(fit._outputs, fit._vector)[positions].tolist()
-            own["standard_error"] = np.append(fit._errors, np.sqrt(np.diag(fit._covariance)))[positions].tolist()
+            own["standard_error"] = np.append(fit._errors, np.sqrt(np.diag(fit._covariance)))[
+                positions
+            ].tolist()
             own |= {"converged": fit.converged, "at_bound": fit.at_bound, "verdict": fit.verdict}
         return results
 
 
 def _digest(model: Model) -> str:
-    return hashlib.sha256(dump_model(model._replace(title="", description="", advice=None)).encode()).hexdigest()
+    return hashlib.sha256(
+        dump_model(model._replace(title="", description="", advice=None)).encode()
+    ).hexdigest()
 
 
 def simulation_study(
@@ -115,12 +131,30 @@ def simulation_study(
         batched: Fit in batches under `vmap`; the default on an accelerator.
         progress: Show a progress bar.
     """
-    require(isinstance(operating, Model | Fit | Posterior), "the operating model must be a model, a fit or a posterior.")
-    require(isinstance(replicates, int) and 1 <= replicates <= 1_000_000, "replicates must be from 1 to a million.")
+    require(
+        isinstance(operating, Model | Fit | Posterior),
+        "the operating model must be a model, a fit or a posterior.",
+    )
+    require(
+        isinstance(replicates, int) and 1 <= replicates <= 1_000_000,
+        "replicates must be from 1 to a million.",
+    )
     random_key(seed)
     base = operating if isinstance(operating, Model) else operating.model
-    vectors = operating._flat("vector") if isinstance(operating, Posterior) else getattr(operating, "_vector", base._problem.parameters.start)[None]
-    require(estimators is None or (isinstance(estimators, Mapping) and estimators and all(isinstance(each, Model) for each in estimators.values())), "estimators must be a dict of models by name.")
+    vectors = (
+        operating._flat("vector")
+        if isinstance(operating, Posterior)
+        else getattr(operating, "_vector", base._problem.parameters.start)[None]
+    )
+    require(
+        estimators is None
+        or (
+            isinstance(estimators, Mapping)
+            and estimators
+            and all(isinstance(each, Model) for each in estimators.values())
+        ),
+        "estimators must be a dict of models by name.",
+    )
     estimators = dict(estimators or {"base": base})
     truth = with_design(base, design or {})
     true_names = _named(truth)
@@ -128,8 +162,13 @@ def simulation_study(
         require(name in set(true_names["name"]), unknown("quantity", name, true_names["name"].unique()))
     usual = _USUAL if true_names["name"].isin(_USUAL).any() else true_names["name"]
     true_names = true_names[true_names["name"].isin(quantities or usual)]
-    rows = {name: true_names.merge(_named(with_data_of(each, truth)), on=["name", "year"]) for name, each in estimators.items()}
-    positions = {name: (table["position_x"].to_numpy(), table["position_y"].to_numpy()) for name, table in rows.items()}
+    rows = {
+        name: true_names.merge(_named(with_data_of(each, truth)), on=["name", "year"])
+        for name, each in estimators.items()
+    }
+    positions = {
+        name: (table["position_x"].to_numpy(), table["position_y"].to_numpy()) for name, table in rows.items()
+    }
 
     batched = on_accelerator() if batched is None else batched
     task = _Replicates(truth, vectors, estimators, positions, process_error, seed, batched)
@@ -141,7 +180,9 @@ def simulation_study(
             "settings": [seed, process_error, true_names["name"].unique().tolist()],
         }
         checkpoints = Checkpoints(folder, identity, vectors)
-    results = run_replicates(task, replicates, "Simulating", progress, client, checkpoints, _BATCH if batched else 1)
+    results = run_replicates(
+        task, replicates, "Simulating", progress, client, checkpoints, _BATCH if batched else 1
+    )
 
     tables, fits = [], []
     for name, table in rows.items():
@@ -150,10 +191,22 @@ def simulation_study(
             column: np.array([each.get(column, [None] * len(table)) for each in own], dtype=float).ravel()
             for column in ("true", "estimate", "standard_error")
         }
-        labels = table[["name", "year"]].iloc[np.tile(np.arange(len(table)), replicates)].reset_index(drop=True)
+        labels = (
+            table[["name", "year"]].iloc[np.tile(np.arange(len(table)), replicates)].reset_index(drop=True)
+        )
         converged = np.repeat([each["converged"] for each in own], len(table))
-        tables.append(labels.assign(estimator=name, replicate=np.repeat(np.arange(replicates), len(table)), **numbers, converged=converged))
-        fits += [(name, index, each["converged"], ", ".join(each["at_bound"]), each["verdict"]) for index, each in enumerate(own)]
+        tables.append(
+            labels.assign(
+                estimator=name,
+                replicate=np.repeat(np.arange(replicates), len(table)),
+                **numbers,
+                converged=converged,
+            )
+        )
+        fits += [
+            (name, index, each["converged"], ", ".join(each["at_bound"]), each["verdict"])
+            for index, each in enumerate(own)
+        ]
     columns = ["estimator", "replicate", "name", "year", "true", "estimate", "standard_error", "converged"]
     return Study(
         table=pd.concat(tables, ignore_index=True)[columns],

@@ -42,14 +42,23 @@ class Study:
         """
         table = self.table
         if not all_years:
-            table = table[table["year"].fillna(0) == table.groupby(["estimator", "name"])["year"].transform("max").fillna(0)]
+            table = table[
+                table["year"].fillna(0)
+                == table.groupby(["estimator", "name"])["year"].transform("max").fillna(0)
+            ]
         error = (table["estimate"] / table["true"] - 1).where(table["converged"])
-        covered = ((table["estimate"] - table["true"]).abs() <= _NORMAL_95 * table["standard_error"]).astype(float)
-        groups = table.assign(error=error, square=error**2, covered=covered.where(table["converged"])).groupby(
-            ["estimator", "name", "year"], dropna=False, sort=False, as_index=False
+        covered = ((table["estimate"] - table["true"]).abs() <= _NORMAL_95 * table["standard_error"]).astype(
+            float
         )
+        groups = table.assign(
+            error=error, square=error**2, covered=covered.where(table["converged"])
+        ).groupby(["estimator", "name", "year"], dropna=False, sort=False, as_index=False)
         summary = groups.agg(
-            median_bias=("error", "median"), mean_bias=("error", "mean"), rmse=("square", "mean"), coverage=("covered", "mean"), converged=("converged", "mean")
+            median_bias=("error", "median"),
+            mean_bias=("error", "mean"),
+            rmse=("square", "mean"),
+            coverage=("covered", "mean"),
+            converged=("converged", "mean"),
         )
         at_bound = (self.fits["at_bound"] != "").groupby(self.fits["estimator"]).mean()
         return summary.assign(rmse=np.sqrt(summary["rmse"]), at_bound=summary["estimator"].map(at_bound))

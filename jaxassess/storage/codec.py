@@ -9,27 +9,44 @@ from typing import Any
 import numpy as np
 from numpyro import distributions as dist
 
-from ..distributions import LognormalByMean, ScaledBeta, UniformLog
+from ..distributions import LognormalByMean, ScaledBeta, UniformExp, UniformLog
 from ..errors import Findings, InputError, require, unknown
-from ..parameters import REGISTRY, Component, Estimate, Field, fields_of, type_name
+from ..parameters import REGISTRY, Component, Estimate, Expression, Field, fields_of, type_name
 from ..tables import Records
 
 _NUMPYRO = ("Beta", "Cauchy", "Exponential", "Gamma", "HalfCauchy", "HalfNormal", "InverseGamma", "Laplace")
 _NUMPYRO += ("LogNormal", "LogUniform", "Logistic", "Normal", "StudentT", "Uniform", "Weibull")
-PRIORS = {type_name(kind): kind for kind in (UniformLog, LognormalByMean, ScaledBeta, *(getattr(dist, name) for name in _NUMPYRO))}
+PRIORS = {
+    type_name(kind): kind
+    for kind in (
+        UniformLog,
+        UniformExp,
+        LognormalByMean,
+        ScaledBeta,
+        *(getattr(dist, name) for name in _NUMPYRO),
+    )
+}
 _ESTIMATE = [field.name for field in dataclasses.fields(Estimate)]
 _LONGEST_RANGE = 100_000
 
 
 def _arguments(kind: type) -> list[str]:
-    return [name for name in inspect.signature(kind.__init__).parameters if name not in ("self", "validate_args")]  # type: ignore[misc]
+    return [
+        name for name in inspect.signature(kind.__init__).parameters if name not in ("self", "validate_args")
+    ]  # type: ignore[misc]
 
 
 def inline_table(table: Records, path: str) -> dict[str, Any]:
-    return {"source": table.source, "rows": table.rows.tolist(), "cells": {name: values.tolist() for name, values in table.columns.items()}}
+    return {
+        "source": table.source,
+        "rows": table.rows.tolist(),
+        "cells": {name: values.tolist() for name, values in table.columns.items()},
+    }
 
 
-def encode(node: Any, table: Callable[[Records, str], Any] = inline_table, brief: bool = False, path: str = "") -> Any:
+def encode(
+    node: Any, table: Callable[[Records, str], Any] = inline_table, brief: bool = False, path: str = ""
+) -> Any:
     """Plain data for a component. `brief` leaves out fields that have their default values."""
 
     def inner(child: Any, key: object) -> Any:
@@ -44,7 +61,13 @@ def encode(node: Any, table: Callable[[Records, str], Any] = inline_table, brief
                 data[field.name] = value
         return data
     if isinstance(node, Estimate):
-        data = {"start": node.start, "lower": node.lower, "upper": node.upper, "prior": node.prior, "name": node.name}
+        data = {
+            "start": node.start,
+            "lower": node.lower,
+            "upper": node.upper,
+            "prior": node.prior,
+            "name": node.name,
+        }
         for bound in ("lower", "upper"):
             values = np.unique(data[bound])
             data[bound] = data[bound] if len(values) > 1 else values[0] if np.isfinite(values[0]) else None
@@ -53,8 +76,14 @@ def encode(node: Any, table: Callable[[Records, str], Any] = inline_table, brief
         return {key: inner(value, key) for key, value in data.items() if value is not None}
     if isinstance(node, dist.Distribution):
         name = type_name(type(node))
-        require(PRIORS.get(name) is type(node), f"{path}: a {type(node).__name__} prior cannot be saved. Use one of {', '.join(PRIORS)}.")
-        return {"type": name, **{key: np.asarray(getattr(node, key)).tolist() for key in _arguments(type(node))}}
+        require(
+            PRIORS.get(name) is type(node),
+            f"{path}: a {type(node).__name__} prior cannot be saved. Use one of {', '.join(PRIORS)}.",
+        )
+        return {
+            "type": name,
+            **{key: np.asarray(getattr(node, key)).tolist() for key in _arguments(type(node))},
+        }
     if isinstance(node, Records):
         return table(node, path)
     if isinstance(node, Mapping):
@@ -65,9 +94,11 @@ def encode(node: Any, table: Callable[[Records, str], Any] = inline_table, brief
     return node.tolist() if hasattr(node, "tolist") else node
 
 
-def decode(data: Any, expected: type, folder: Path | None = None) -> Any:
+def decode(data: Any, expected: Any, folder: Path | None = None) -> Any:
     """A component of the `expected` kind from plain data. Table files are looked for in `folder`."""
-    return _decode(data, Field(components=(expected,)), "", folder)
+    return _decode(
+        data, Field(components=expected if isinstance(expected, tuple) else (expected,)), "", folder
+    )
 
 
 def _decode(data: Any, field: Field, path: str, folder: Path | None) -> Any:
@@ -91,6 +122,8 @@ def _decode(data: Any, field: Field, path: str, folder: Path | None) -> Any:
         arguments = _each(data, lambda _: Field(), path, folder)
         with findings.collecting(path):
             return Estimate(**arguments)
+    elif field.domain and issubclass(REGISTRY.get(str(data.get("type")), object), Expression):
+        return _component(REGISTRY[data["type"]], data, path, folder)
     elif path.endswith("prior") and not field.components:
         with findings.collecting(path):
             return _prior(data)
@@ -105,7 +138,9 @@ def _decode(data: Any, field: Field, path: str, folder: Path | None) -> Any:
     raise InputError(*findings.problems)
 
 
-def _each(data: Mapping[Any, Any], field: Callable[[Any], Field], path: str, folder: Path | None) -> dict[Any, Any]:
+def _each(
+    data: Mapping[Any, Any], field: Callable[[Any], Field], path: str, folder: Path | None
+) -> dict[Any, Any]:
     findings, decoded = Findings(), {}
     for key, value in data.items():
         with findings.collecting():
@@ -116,17 +151,27 @@ def _each(data: Mapping[Any, Any], field: Callable[[Any], Field], path: str, fol
 
 def _kind(data: Mapping[str, Any], field: Field, path: str) -> type | None:
     """The class that a table describes, or None if it is a dict of such tables."""
-    options = {name: kind for name, kind in REGISTRY.items() if issubclass(kind, field.components) and not inspect.isabstract(kind)}
-    options = {name: kind for name, kind in options.items() if kind not in field.components or len(options) == 1}
+    options = {
+        name: kind
+        for name, kind in REGISTRY.items()
+        if issubclass(kind, field.components) and not inspect.isabstract(kind)
+    }
+    options = {name: kind for name, kind in options.items() if not name.startswith("_")}
+    named = [kind for kind in options.values() if kind in field.components or len(options) == 1]
     if isinstance(data.get("type"), str):
         require(data["type"] in options, f"{path or 'the model'}: {unknown('type', data['type'], options)}")
         return options[data["type"]]
-    if dict in field.containers and (field.domain or all(isinstance(value, Mapping) for value in data.values())):
+    if dict in field.containers and (
+        field.domain or all(isinstance(value, Mapping) for value in data.values())
+    ):
         # Only the names of fields tell a component without a type from a dict of components.
-        if len(options) > 1 or not any(key in fields_of(kind) for kind in options.values() for key in data):
+        if not any(key in fields_of(kind) for kind in named for key in data):
             return None
-    require(len(options) == 1, f"{path or 'the model'}: needs a `type`, one of {', '.join(options)}.")
-    return next(iter(options.values()))
+    require(
+        len(set(named)) == 1 == len(set(field.components)),
+        f"{path or 'the model'}: needs a `type`, one of {', '.join(options)}.",
+    )
+    return named[0]
 
 
 def _component(kind: type, data: Mapping[str, Any], path: str, folder: Path | None) -> Any:
@@ -156,15 +201,21 @@ def _prior(data: Mapping[str, Any]) -> dist.Distribution:
         prior = kind(**{key: np.asarray(value, dtype=float) for key, value in arguments.items()})
         prior.validate_args()
     except (TypeError, ValueError) as error:
-        raise InputError(f"a {data['type']} prior needs valid numbers for {', '.join(_arguments(kind))} ({error})") from None
+        raise InputError(
+            f"a {data['type']} prior needs valid numbers for {', '.join(_arguments(kind))} ({error})"
+        ) from None
     return prior
 
 
 def _range(data: Mapping[str, Any]) -> list[float]:
     first, last, by = data["from"], data.get("to"), data.get("by", 1)
     numeric = all(isinstance(value, int | float) for value in (first, last, by))
-    require(numeric and set(data) <= {"from", "to", "by"} and by > 0, "a range is {from = 10, to = 100, by = 5}.")
-    require(0 <= (last - first) / by <= _LONGEST_RANGE, f"a range must rise, in at most {_LONGEST_RANGE:,} steps.")
+    require(
+        numeric and set(data) <= {"from", "to", "by"} and by > 0, "a range is {from = 10, to = 100, by = 5}."
+    )
+    require(
+        0 <= (last - first) / by <= _LONGEST_RANGE, f"a range must rise, in at most {_LONGEST_RANGE:,} steps."
+    )
     return [first + by * index for index in range(int((last - first) / by + 1e-9) + 1)]
 
 
@@ -173,6 +224,9 @@ def _table(data: Any, path: str, folder: Path | None) -> Any:
         return Records(data["cells"], data["source"], data["rows"])
     if isinstance(data, str) or (isinstance(data, Mapping) and "file" in data):
         options = {"file": data} if isinstance(data, str) else dict(data)
-        require(folder is not None and isinstance(options["file"], str), f"{path}: `file` must name a table beside the model.")
+        require(
+            folder is not None and isinstance(options["file"], str),
+            f"{path}: `file` must name a table beside the model.",
+        )
         return options | {"file": Path(folder or ".") / options["file"].replace("\\", "/")}
     return data

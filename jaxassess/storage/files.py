@@ -32,7 +32,9 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror or error}). Check the folder and the free space.") from None
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror or error}). Check the folder and the free space."
+        ) from None
 
 
 def as_text(value: Any) -> Any:
@@ -41,9 +43,13 @@ def as_text(value: Any) -> Any:
 
 
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    text = {name: table[name].map(as_text) for name in table if not pd.api.types.is_numeric_dtype(table[name])}
+    text = {
+        name: table[name].map(as_text) for name in table if not pd.api.types.is_numeric_dtype(table[name])
+    }
     with atomic(path) as temporary:
-        table.assign(**text).rename(columns=as_text).to_csv(temporary, index=False, encoding="utf-8", lineterminator="\n")
+        table.assign(**text).rename(columns=as_text).to_csv(
+            temporary, index=False, encoding="utf-8", lineterminator="\n"
+        )
 
 
 def _plain(value: Any) -> Any:

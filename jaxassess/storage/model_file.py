@@ -15,7 +15,10 @@ FORMAT_VERSION = 1
 
 
 def check_version(version: Any, name: object) -> None:
-    require(isinstance(version, int) and version >= 1, f"{name}: needs `format_version = {FORMAT_VERSION}` at the top.")
+    require(
+        isinstance(version, int) and version >= 1,
+        f"{name}: needs `format_version = {FORMAT_VERSION}` at the top.",
+    )
     require(
         version <= FORMAT_VERSION,
         f"{name}: has format version {version}, from a newer jaxassess than this, which reads up to "
@@ -28,14 +31,15 @@ def read_model(path: Path, expected: Any = Model) -> Any:
     try:
         data = tomllib.loads(decode_text(read_bytes(path), path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}. Text needs plain quotes, and decimals a point.") from None
+        raise InputError(
+            f"{path}: is not valid TOML: {error}. Text needs plain quotes, and decimals a point."
+        ) from None
     check_version(data.pop("format_version", None), path)
     data.setdefault("type", "age_structured_model")
     findings = Findings()
     with findings.collecting(path.name):
         model = decode(data, expected, path.parent)
-        if isinstance(model, Model):
-            model.check()
+        model.check()
     findings.raise_problems()
     return model
 
@@ -47,7 +51,9 @@ def write_model(model: Any, folder: Path) -> Path:
     tables: dict[str, Records] = {}
 
     def to_file(table: Records, path: str) -> str:
-        stem = re.sub(r"\W+", "_", path.removeprefix("observations.").removesuffix(".data"), flags=re.ASCII).lower()
+        stem = re.sub(
+            r"\W+", "_", path.removeprefix("observations.").removesuffix(".data"), flags=re.ASCII
+        ).lower()
         while f"{stem}.csv" in tables:
             stem += "_"
         tables[f"{stem}.csv"] = table

@@ -34,19 +34,30 @@ def versions() -> dict[str, str]:
 
 def dump_model(model: Any) -> str:
     """A model with its data as one text, the same for equal models."""
-    return json.dumps(encode(model, lambda table, _: {name: values.tolist() for name, values in table.columns.items()}))
+    return json.dumps(
+        encode(model, lambda table, _: {name: values.tolist() for name, values in table.columns.items()})
+    )
 
 
 def write_result(
-    path: str | os.PathLike[str], kind: str, record: Mapping[str, Any], arrays: Mapping[str, Any], **groups: xr.Dataset
+    path: str | os.PathLike[str],
+    kind: str,
+    record: Mapping[str, Any],
+    arrays: Mapping[str, Any],
+    **groups: xr.Dataset,
 ) -> None:
     """Save plain data in `record`, plain `arrays`, and any further groups for other programs to read."""
     packed = zlib.compress(json.dumps(dict(record), default=lambda value: value.tolist()).encode(), 1)
     variables = {**arrays, "record": np.frombuffer(packed, dtype=np.uint8)}
     own = xr.Dataset(
-        {name: ([f"{name}_{axis}" for axis in range(np.ndim(values))], np.asarray(values)) for name, values in variables.items()}
+        {
+            name: ([f"{name}_{axis}" for axis in range(np.ndim(values))], np.asarray(values))
+            for name, values in variables.items()
+        }
     )
-    root = xr.Dataset(attrs={"format_version": FORMAT_VERSION, "kind": kind, "versions": json.dumps(versions())})
+    root = xr.Dataset(
+        attrs={"format_version": FORMAT_VERSION, "kind": kind, "versions": json.dumps(versions())}
+    )
     with atomic(path) as temporary:
         xr.DataTree.from_dict({"/": root, _GROUP: own, **groups}).to_netcdf(temporary, engine="h5netcdf")
 
@@ -68,5 +79,7 @@ def read_result(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict
     except InputError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError, zlib.error):
-        raise InputError(f"{path}: is cut short or damaged, or is not a saved result. Copy it or run it again.") from None
+        raise InputError(
+            f"{path}: is cut short or damaged, or is not a saved result. Copy it or run it again."
+        ) from None
     return attributes["kind"], record | {"versions": json.loads(attributes["versions"])}, arrays

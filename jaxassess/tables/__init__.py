@@ -4,5 +4,3 @@ from .grid import decode_text, read_bytes
 from .reader import read_table
 from .records import Records, group_rows
 from .schema import SEXES, Column, Schema
-
-__all__ = ["SEXES", "Column", "Records", "Schema", "decode_text", "group_rows", "read_bytes", "read_table"]

@@ -135,12 +135,16 @@ def _excel_rows(
     require(sheets, f"{name}: has no sheet '{sheet}'. Its sheets are {', '.join(book.sheetnames)}.")
     scores = {title: max(map(score, rows[:_HEADER_SEARCH_ROWS]), default=0) for title, rows in sheets.items()}
     best = [title for title in scores if scores[title] == max(scores.values())]
-    require(len(best) == 1, f"{name}: sheets {', '.join(best)} could each be the table. Name one with `sheet`.")
+    require(
+        len(best) == 1, f"{name}: sheets {', '.join(best)} could each be the table. Name one with `sheet`."
+    )
     width = max(map(len, sheets[best[0]]), default=0)
     return [row + [""] * (width - len(row)) for row in sheets[best[0]]]
 
 
-def _below_header(rows: list[list[str]], score: Callable[[list[str]], int], delimiter: str, name: str) -> Grid:
+def _below_header(
+    rows: list[list[str]], score: Callable[[list[str]], int], delimiter: str, name: str
+) -> Grid:
     filled = [(number, row) for number, row in enumerate(rows, 1) if any(row)]
     require(filled, f"{name}: is empty. It needs a header and rows.")
     start = max(range(min(len(filled), _HEADER_SEARCH_ROWS)), key=lambda index: score(filled[index][1]))

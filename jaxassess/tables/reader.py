@@ -37,8 +37,12 @@ def read_table(source: Any, schema: Schema, name: str = "table") -> Records:
     headings = {plain_name(alias): column.name for column in schema.columns for alias in column.aliases}
     headings |= {plain_name(column.name): column.name for column in schema.columns}
     for ours, theirs in options.get("columns", {}).items():
-        require(ours in headings.values(), unknown("column", ours, [column.name for column in schema.columns]))
-        headings = {key: value for key, value in headings.items() if value != ours} | {plain_name(theirs): ours}
+        require(
+            ours in headings.values(), unknown("column", ours, [column.name for column in schema.columns])
+        )
+        headings = {key: value for key, value in headings.items() if value != ours} | {
+            plain_name(theirs): ours
+        }
 
     if isinstance(source, str | os.PathLike):
         name = Path(source).name
@@ -60,7 +64,9 @@ def _filter(grid: Grid, where: Mapping[str, Any], name: str) -> Grid:
     for column, wanted in where.items():
         require(plain_name(column) in header, f"{name}: {unknown('column', column, grid.header)}")
         index = header.index(plain_name(column))
-        values = {str(value).casefold() for value in (wanted if isinstance(wanted, list | tuple) else [wanted])}
+        values = {
+            str(value).casefold() for value in (wanted if isinstance(wanted, list | tuple) else [wanted])
+        }
         kept = [at for at, row in enumerate(grid.rows) if row[index].casefold().removesuffix(".0") in values]
         require(kept, f"{name}: no row has {column} = {wanted}. Correct `where`.")
         grid = grid._replace(rows=[grid.rows[at] for at in kept], numbers=[grid.numbers[at] for at in kept])
@@ -92,7 +98,7 @@ def _parse(grid: Grid, schema: Schema, headings: dict[str, str], filters: set[st
         if column.name not in cells and not column.optional:
             findings.error(
                 f"{name}: no column '{column.name}' among {', '.join(filter(None, grid.header))}. "
-                f"Rename one, or map it with columns = {{{column.name} = \"...\"}}."
+                f'Rename one, or map it with columns = {{{column.name} = "..."}}.'
             )
     findings.raise_problems()
 
@@ -105,7 +111,9 @@ def _parse(grid: Grid, schema: Schema, headings: dict[str, str], filters: set[st
     numeric = [cell for column in columns if not column.is_text for cell in cells.get(column.name, [])]
     decimal = decimal_mark(numeric, grid.delimiter)
     parsed = {
-        column.name: _parse_column(cells.get(column.name, [""] * len(numbers)), column, decimal, numbers, name, findings)
+        column.name: _parse_column(
+            cells.get(column.name, [""] * len(numbers)), column, decimal, numbers, name, findings
+        )
         for column in columns
     }
     findings.raise_problems()
@@ -116,7 +124,9 @@ def _parse(grid: Grid, schema: Schema, headings: dict[str, str], filters: set[st
 
 
 def _kind(values: list[str]) -> Any:
-    numeric = all(value.casefold() in MISSING or re.fullmatch(r"[+-]?[\d.,]+([eE][+-]?\d+)?", value) for value in values)
+    numeric = all(
+        value.casefold() in MISSING or re.fullmatch(r"[+-]?[\d.,]+([eE][+-]?\d+)?", value) for value in values
+    )
     return "number" if numeric else "label"
 
 
@@ -171,5 +181,7 @@ def _reject_duplicates(records: Records, schema: Schema, findings: Findings) -> 
     records.reject(
         findings,
         first[group] != np.arange(len(records)),
-        lambda row: f"repeats the {shown} of row {records.rows[first[group[row]]]}. Merge the rows or delete one.",
+        lambda row: (
+            f"repeats the {shown} of row {records.rows[first[group[row]]]}. Merge the rows or delete one."
+        ),
     )

@@ -77,10 +77,14 @@ class Records:
         self.reject(
             findings,
             given & ((self[name] < values[0]) | (self[name] > values[-1])),
-            lambda row: f"{name.replace('_', ' ')} {self[name][row]:g} is outside the model's "
-            f"{values[0]}-{values[-1]}. Correct the row, or widen the model.",
+            lambda row: (
+                f"{name.replace('_', ' ')} {self[name][row]:g} is outside the model's "
+                f"{values[0]}-{values[-1]}. Correct the row, or widen the model."
+            ),
         )
-        return np.where(given, np.clip(np.nan_to_num(self[name]) - values[0], 0, len(values) - 1), -1).astype(int)
+        return np.where(given, np.clip(np.nan_to_num(self[name]) - values[0], 0, len(values) - 1), -1).astype(
+            int
+        )
 
 
 def group_rows(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

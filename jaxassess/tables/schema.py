@@ -79,7 +79,9 @@ def parse_cell(text: str, column: Column, decimal: str | None) -> float | str:
             raise ValueError("is missing; give a value or delete the row")
         return "" if column.is_text else np.nan
     if column.is_text:
-        return " ".join(re.sub(r"^'(?=\s*[=+@-])", "", text).split())  # The quote keeps spreadsheets from running it.
+        return " ".join(
+            re.sub(r"^'(?=\s*[=+@-])", "", text).split()
+        )  # The quote keeps spreadsheets from running it.
     if column.kind == "year" and (season := _SEASON.fullmatch(text)):
         if (int(season[1]) + 1) % 100 != int(season[2]) % 100:
             raise ValueError("is not a season of two successive years; write it as 1994/95")

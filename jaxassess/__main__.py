@@ -1,0 +1,5 @@
+"""`python -m jaxassess`."""
+
+from .cli import main
+
+main()

@@ -1,0 +1,115 @@
+"""The files that commands leave in their folder."""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..advice import CatchAdvice, reference_points
+from ..errors import InputError
+from ..inference import Fit, Posterior
+from ..report.page import equilibrium_split, has_fishery
+from ..storage import write_csv, write_json
+from ..storage.model_file import FORMAT_VERSION
+
+QUANTITY_COLUMNS = ["name", "year", "area", "estimate", "standard_error"]
+_DERIVED = (
+    "posterior.nc",
+    "posterior_parameters.csv",
+    "posterior_quantities.csv",
+    "projection.csv",
+    "report.html",
+    "study.csv",
+    "study.nc",
+)
+_DERIVED += (
+    "fit.nc",
+    "parameters.csv",
+    "study_summary.csv",
+    "retrospective.csv",
+    "profile.csv",
+    "jitter.csv",
+    "hindcast.csv",
+    "influence.csv",
+    "residuals.csv",
+)  # type: ignore[assignment]
+
+
+@contextmanager
+def results_folder(out: Path) -> Iterator[Path]:
+    """Yield a folder to write in, whose files move to `out` only once all are whole. A failure leaves `out` as it was."""
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        staging = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=out))
+    except OSError as error:
+        raise InputError(
+            f"{out}: results cannot be written here ({error.strerror}). Choose another --out."
+        ) from None
+    try:
+        yield staging
+        stale = [name for name in _DERIVED if (out / name).exists() and not (staging / name).exists()]
+        for path in sorted(staging.iterdir(), key=lambda path: path.name == "summary.json"):
+            path.replace(out / path.name)
+        if stale:
+            print(
+                f"Warning: {', '.join(stale)} in {out} came from an earlier command, not from this one.",
+                file=sys.stderr,
+            )
+    except OSError as error:
+        raise InputError(
+            f"{out}: results cannot be written here ({error.strerror}). Choose another --out."
+        ) from None
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def write_summary(folder: Path, **summary: Any) -> None:
+    write_json({"format_version": FORMAT_VERSION, **summary}, folder / "summary.json")
+
+
+def write_results(
+    folder: Path,
+    fit: Fit,
+    posterior: Posterior | None = None,
+    advice: CatchAdvice | None = None,
+    with_msy: bool = False,
+    **extra: Any,
+) -> bool:
+    """Write the tables, the saved results and the summary; return whether everything converged."""
+    quantities = fit.quantities
+    if (with_msy or getattr(fit.model.advice, "msy", False)) and has_fishery(fit):
+        points = reference_points(fit, equilibrium_split(fit, advice))
+        quantities = pd.concat([quantities, points[~points["name"].isin(quantities["name"])]])
+    write_csv(quantities[QUANTITY_COLUMNS], folder / "quantities.csv")
+    write_csv(fit.parameters[["name", "estimate", "standard_error"]], folder / "parameters.csv")
+    fit.save(folder / "fit.nc")
+    summary = {
+        "converged": fit.converged and (posterior is None or posterior.converged),
+        "verdict": fit.verdict,
+        "objective": fit.objective,
+        "components": fit.components,
+        "max_gradient": fit.max_gradient,
+        "warnings": [warning for each in (fit, posterior, advice) if each for warning in each.warnings],
+    }
+    if posterior:
+        posterior.save(folder / "posterior.nc")
+        write_csv(posterior.parameters, folder / "posterior_parameters.csv")
+        write_csv(posterior.quantities, folder / "posterior_quantities.csv")
+        names = ("converged", "min_ess_bulk", "max_rhat", "divergences", "seed")
+        summary["posterior"] = {name: getattr(posterior, name) for name in names} | {
+            "draws": posterior._draws["lp"].size
+        }
+    if advice:
+        write_csv(advice.projection.table, folder / "projection.csv")
+        summary |= {
+            "catch_limit_t": advice.catch_limit_t,
+            "catch_by_fleet_t": advice.by_fleet,
+            "advice": advice.reason,
+        }
+    write_summary(folder, **summary, **extra)
+    return bool(summary["converged"])

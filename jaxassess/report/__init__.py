@@ -1,0 +1,3 @@
+"""Plots, and the page that gathers them."""
+
+from .page import write_report

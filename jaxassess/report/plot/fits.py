@@ -1,0 +1,244 @@
+"""The model beside the data, at the mode."""
+
+import weakref
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ...diagnostics import residuals
+from ...diagnostics.series import cell_axis
+from ...diagnostics.series import series as yearly_series
+from ...errors import require
+from ...observations import Tags
+from .style import BLUE, COLOURS, GREY, RED, band, choose, interval, label, mode_of, styled
+
+_TABLES: Any = weakref.WeakKeyDictionary()
+TAG_SUMMARIES = ("liberty", "release_year", "year", "area")
+
+
+def tables_of(result: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A fit's residuals and yearly series, worked out once for all its plots."""
+    fit = mode_of(result)
+    if fit not in _TABLES:
+        _TABLES[fit] = residuals(fit), yearly_series(fit.model._problem, fit._vector)
+    return _TABLES[fit]  # type: ignore[no-any-return]
+
+
+def _rows(table: pd.DataFrame, observation: str | None, fleet: str | None, ax: Any) -> pd.DataFrame:
+    observation = choose("observation", observation, table["observation"])
+    table = table[table["observation"] == observation].dropna(axis=1, how="all")
+    if "fleet" in table:
+        fleet = choose("fleet", fleet, table["fleet"])
+        table = table[table["fleet"] == fleet]
+    ax.set_title(observation if fleet in (None, "", observation) else f"{observation}: {fleet}")
+    return table
+
+
+def _binned(
+    result: Any, observation: str | None, fleet: str | None, ax: Any, conditional: bool = False
+) -> tuple[pd.DataFrame, str]:
+    samples, table = result.model._problem.samples, tables_of(result)[0]
+    kinds = [
+        name
+        for name, each in samples.items()
+        if cell_axis(each) and (not conditional or {"age", "length_cm"} <= set(each.labels))
+    ]
+    table = _rows(table[table["observation"].isin(kinds)], observation, fleet, ax)
+    return table.assign(sex=table.get("sex", "")), str(cell_axis(samples[table["observation"].iloc[0]]))
+
+
+@styled
+def series(result: Any, observation: str | None = None, fleet: str | None = None, *, ax: Any = None) -> Any:
+    """An index, or a composition's mean length or age, by year. Bars are 95% intervals from the assumed error."""
+    table = _rows(tables_of(result)[1], observation, fleet, ax)
+    measure, observed = table["measure"].iloc[0], table["observed"].to_numpy(dtype=float)
+    error = (
+        table["sd"] * (observed / table["expected"] if measure == "index" else 1)
+        if "sd" in table
+        else 0 * observed
+    )
+    lower, upper = interval(observed, error)
+    ax.errorbar(
+        table["year"],
+        observed,
+        np.nan_to_num([observed - lower, upper - observed]),
+        fmt="o",
+        color=GREY,
+        linewidth=0.8,
+        label="observed",
+    )
+    ax.plot(table["year"], table["expected"], ".-", color=BLUE, label="expected")
+    ax.set(
+        xlabel="Year",
+        ylabel=label(measure) if measure in ("index", "recaptures") else f"Mean {label(measure).lower()}",
+    )
+    ax.set_ylim(0 if measure in ("index", "recaptures") else None)
+
+
+@styled
+def composition(
+    result: Any,
+    observation: str | None = None,
+    fleet: str | None = None,
+    year: int | None = None,
+    *,
+    ax: Any = None,
+) -> Any:
+    """Observed (points) and expected (line) proportions, over all years or in one."""
+    table, axis = _binned(result, observation, fleet, ax)
+    table = table if year is None else table[table["year"] == choose("year", year, table["year"])]
+    for colour, (sex, own) in zip(COLOURS, table.groupby("sex"), strict=False):
+        sums = own.groupby(axis)[["observed", "expected"]].sum() / table["observed"].sum()
+        ax.plot(
+            sums.index, sums["observed"], "o", color=colour, markersize=3, label=f"{sex} observed".strip()
+        )
+        ax.plot(sums.index, sums["expected"], "-", color=colour, label=f"{sex} expected".strip())
+    ax.set(xlabel=label(axis), ylabel="Proportion", ylim=(0, None))
+
+
+@styled
+def bubbles(result: Any, observation: str | None = None, fleet: str | None = None, *, ax: Any = None) -> Any:
+    """Pearson residuals by year and bin, sexes together. Filled circles are more fish than expected."""
+    table, axis = _binned(result, observation, fleet, ax)
+    sums = (
+        table.assign(gap=table["observed"] - table["expected"], variance=table["sd"] ** 2)
+        .groupby(["year", axis], as_index=False)
+        .sum(numeric_only=True)
+    )
+    residual = np.clip(sums["gap"] / np.sqrt(sums["variance"]), -5, 5).fillna(0)
+    unit = min(14, 500 / max(sums[axis].nunique(), sums["year"].nunique()))
+    for sign, style in (
+        (1, {"color": BLUE, "alpha": 0.7, "linewidths": 0}),
+        (-1, {"facecolors": "none", "edgecolors": RED, "linewidths": 0.7}),
+    ):
+        own = sign * residual > 0
+        ax.scatter(sums["year"][own], sums[axis][own], unit * abs(residual[own]), **style)
+        ax.scatter([], [], 2 * unit, label=f"{2 * sign:+d}", **style)
+    low, high = sums[axis].min(), sums[axis].max()
+    ax.set(xlabel="Year", ylabel=label(axis), ylim=(low - 0.04 * (high - low), high + 0.25 * (high - low)))
+
+
+@styled
+def age_at_length(
+    result: Any, observation: str | None = None, fleet: str | None = None, *, ax: Any = None
+) -> Any:
+    """Mean age in each length bin over all years: observed (points), and expected with its 95% range."""
+    table, _ = _binned(result, observation, fleet, ax, conditional=True)
+    if table["length_cm"].nunique() > 60:
+        table = table.assign(length_cm=table["length_cm"] // 10 * 10)
+    moments = table.assign(
+        seen=table["observed"] * table["age"],
+        first=table["expected"] * table["age"],
+        second=table["expected"] * table["age"] ** 2,
+    )
+    for colour, (sex, own) in zip(COLOURS, moments.groupby("sex"), strict=False):
+        sums = own.groupby("length_cm")[["observed", "seen", "first", "second"]].sum()
+        means = sums.div(sums["observed"], axis=0)
+        half = 1.96 * np.sqrt(np.maximum(means["second"] - means["first"] ** 2, 0) / sums["observed"])
+        band(
+            ax,
+            sums.index,
+            means["first"],
+            means["first"] - half,
+            means["first"] + half,
+            str(sex),
+            color=colour,
+        )
+        ax.plot(sums.index, means["seen"], "o", color=colour, markersize=3)
+    ax.set(xlabel=label("length_cm"), ylabel="Mean age (years)", ylim=(0, None))
+
+
+@styled
+def tags(
+    result: Any,
+    by: Literal["liberty", "release_year", "year", "area"] = "year",
+    observation: str | None = None,
+    *,
+    ax: Any = None,
+) -> Any:
+    """Observed (points) and expected (lines) recaptures, in the four summaries of Hillary and Day (2021).
+
+    `by` is "liberty" (each release year's successive recaptures), "release_year", "year" (of recapture) or
+    "area" (year and area of recapture).
+    """
+    table = tables_of(result)[0]
+    table = _rows(
+        table[
+            table["observation"].isin(
+                [name for name, each in result.model.observations.items() if isinstance(each, Tags)]
+            )
+        ],
+        observation,
+        None,
+        ax,
+    )
+    by = choose("summary", by, TAG_SUMMARIES)
+    require(
+        "release_year" in table or by in ("year", "area"), "these recaptures are pooled over release years."
+    )
+    axis = "release_year" if by == "release_year" else "year"
+    groups = (
+        table["release_year"]
+        if by == "liberty"
+        else table["area"]
+        if by == "area" and "area" in table
+        else np.full(len(table), "")
+    )
+    for index, (name, own) in enumerate(table.groupby(groups)):
+        sums, colour = own.groupby(axis)[["observed", "expected"]].sum(), COLOURS[index % 7]
+        named = by != "liberty"
+        ax.plot(
+            sums.index,
+            sums["observed"],
+            "o",
+            color=colour,
+            markersize=4 if named else 2.5,
+            label=f"{name} observed".strip() if named else None,
+        )
+        ax.plot(
+            sums.index,
+            sums["expected"],
+            "-",
+            color=colour,
+            linewidth=1.5 if named else 0.9,
+            label=f"{name} expected".strip() if named else None,
+        )
+    ax.set(
+        xlabel="Release year" if by == "release_year" else "Recapture year",
+        ylabel=label("recaptures"),
+        ylim=(0, None),
+    )
+    if by == "liberty":
+        ax.set_title(f"{ax.get_title('left')}: a line for each release year")
+
+
+@styled
+def records(result: Any, observation: str | None = None, *, ax: Any = None) -> Any:
+    """Observed and expected values against their first label, as for growth, maturity or daily catches."""
+    table = _rows(tables_of(result)[0], observation, None, ax)
+    samples = result.model._problem.samples[table["observation"].iloc[0]]
+    axis, *others = samples.labels
+    name = getattr(result.model, "_response", "Observed")
+    if "trials" in samples.values:
+        trials = samples["trials"][table["sample"]]
+        table, name = (
+            table.assign(observed=table["observed"] / trials, expected=table["expected"] / trials),
+            "Proportion",
+        )
+    table = table.iloc[:: max(len(table) // 5000, 1)]
+    for colour, (group, own) in zip(
+        COLOURS, table.groupby(table[others[0]] if others else np.full(len(table), "")), strict=False
+    ):
+        ax.plot(
+            own[axis],
+            own["observed"],
+            "o",
+            color=colour,
+            markersize=3,
+            alpha=min(1, 0.15 + 50 / len(own)),
+            markeredgewidth=0,
+        )
+        means = own.groupby(axis)["expected"].mean()
+        ax.plot(means.index, means, "-", color=colour, label=str(group))
+    ax.set(xlabel="Year" if axis == "year" else label(axis), ylabel=label(name), ylim=(0, None))

@@ -1,0 +1,192 @@
+"""The stock: its trajectories, biology, selectivity and data."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...biology import Constant, Curve
+from ...errors import require
+from ...inference import Posterior
+from ...parameters import leaves, pick
+from .style import COLOURS, band, choose, interval, label, mode_of, rule, styled
+
+
+def with_intervals(result: Any) -> pd.DataFrame:
+    """Quantities with `middle`, `lower` and `upper`: the posterior median or the mode, and 95% limits."""
+    table = result.quantities
+    if isinstance(result, Posterior):
+        return table.assign(middle=table["median"])
+    lower, upper = interval(table["estimate"], table["standard_error"])
+    return table.assign(middle=table["estimate"], lower=lower, upper=upper)
+
+
+@styled
+def quantity(result: Any, name: str, by_area: bool = False, *, ax: Any = None) -> Any:
+    """Any output through time, with its 95% interval."""
+    table, axis = with_intervals(result), "Year"
+    daily = table["name"].str.extract(r"^(\w+)\[(\d+)\]$")
+    if name in set(daily[0]) and name not in set(table["name"]):
+        table, axis = table.assign(name=daily[0], year=daily[1].astype(float)), label("day")
+    table = table.dropna(subset="year")
+    table = table[table["name"] == choose("quantity", name, table["name"])]
+    for area, own in table[(table["area"] != "") == (by_area and (table["area"] != "").any())].groupby(
+        "area", sort=False
+    ):
+        band(ax, own["year"], own["middle"], own["lower"], own["upper"], str(area))
+    ax.set(xlabel=axis, ylabel=label(name), ylim=(0, None))
+
+
+def ssb(result: Any, by_area: bool = False, *, ax: Any = None) -> Any:
+    """Spawning biomass."""
+    return quantity(result, "ssb", by_area, ax=ax)
+
+
+def biomass(result: Any, by_area: bool = False, *, ax: Any = None) -> Any:
+    """Total biomass."""
+    return quantity(result, "biomass", by_area, ax=ax)
+
+
+def recruitment(result: Any, by_area: bool = False, *, ax: Any = None) -> Any:
+    """Recruits."""
+    return quantity(result, "recruitment", by_area, ax=ax)
+
+
+def harvest_rate(result: Any, by_area: bool = False, *, ax: Any = None) -> Any:
+    """Catch over vulnerable biomass, summed over fleets."""
+    return quantity(result, "harvest_rate", by_area, ax=ax)
+
+
+def thresholds(model: Any) -> list[float]:
+    """The depletion levels of the model's own rule."""
+    own = getattr(model.advice, "rule", None)
+    return [
+        getattr(own, name) for name in ("limit", "trigger", "upper_target", "target") if hasattr(own, name)
+    ]
+
+
+def depletion(result: Any, by_area: bool = False, *, ax: Any = None) -> Any:
+    """Spawning biomass over its unfished level, with the levels of the model's advice rule."""
+    ax = quantity(result, "depletion", by_area, ax=ax)
+    for level in () if by_area else thresholds(result.model):
+        rule(ax, level)
+    return ax
+
+
+@styled
+def catch(result: Any, *, ax: Any = None) -> Any:
+    """Reported catch by fleet."""
+    problem, below = result.model._problem, 0.0
+    require(problem.layout.fleets, "this model has no yearly catch.")
+    fished = [
+        (fleet, tonnes)
+        for fleet, tonnes in zip(problem.layout.fleets, problem.inputs.data["catch"].T, strict=True)
+        if tonnes.any()
+    ]
+    for index, (fleet, tonnes) in enumerate(fished):
+        ax.bar(
+            problem.layout.years,
+            tonnes,
+            bottom=below,
+            label=fleet,
+            color=COLOURS[index % 7],
+            alpha=1 if index < 7 else 0.5,
+        )
+        below = below + tonnes
+    ax.set(xlabel="Year", ylabel="Reported catch (t)", ylim=(0, 1.05 * np.max(below) or 1))
+
+
+@styled
+def coverage(result: Any, *, ax: Any = None) -> Any:
+    """Which data there are in which years. A marker's area follows the amount, within its row."""
+    problem, rows = result.model._problem, {}
+    for fleet, tonnes in zip(problem.layout.fleets, problem.inputs.data["catch"].T, strict=True):
+        rows["catch", fleet] = pd.Series(tonnes, problem.layout.years)
+    for name, samples in problem.samples.items():
+        amount = samples.values.get("size", samples.values.get("total", np.ones(len(samples["year"]))))
+        table = pd.DataFrame(
+            {
+                "fleet": np.ravel(samples.labels["fleet"]) if "fleet" in samples.labels else "",
+                "year": samples["year"],
+                "amount": amount,
+            }
+        )
+        rows |= {
+            (name, fleet): own.groupby("year")["amount"].sum()
+            for fleet, own in table.groupby("fleet", sort=False)
+        }
+    rows = {key: amounts for key, amounts in rows.items() if amounts.any()}
+    kinds = list(dict.fromkeys(kind for kind, _ in rows))
+    for row, ((kind, _), amounts) in enumerate(rows.items()):
+        sizes = np.where(amounts > 0, 4 + 50 * amounts / amounts.max(), 0)
+        ax.scatter(
+            amounts.index, [row] * len(amounts), sizes, color=COLOURS[kinds.index(kind) % 7], linewidths=0
+        )
+    ax.set_yticks(
+        range(len(rows)), [kind if fleet in ("", kind) else f"{kind}: {fleet}" for kind, fleet in rows]
+    )
+    ax.set(xlabel="Year", ylim=(len(rows) - 0.3, -0.7))
+
+
+def _population(result: Any) -> tuple[Any, Any, np.ndarray]:
+    fit = mode_of(result)
+    require(hasattr(fit.model, "fleets"), "this plot needs an age-structured model.")
+    return fit.estimated, fit.model._problem.layout, np.array(fit.model._problem.layout.ages)
+
+
+@styled
+def growth(result: Any, *, ax: Any = None) -> Any:
+    """Length at age, with the range of 95% of fish."""
+    model, layout, ages = _population(result)
+    for sex in layout.sexes:
+        curve = pick(model.growth, "growth", sex=sex)
+        lengths = curve.length(ages)
+        law = curve.spread.distribution(lengths)
+        band(ax, ages, lengths, law.icdf(0.025), law.icdf(0.975), sex)
+    ax.set(xlabel=label("age"), ylabel=label("length_cm"), ylim=(0, None))
+
+
+@styled
+def weight(result: Any, *, ax: Any = None) -> Any:
+    """Weight at length."""
+    model, layout, ages = _population(result)
+    for sex in layout.sexes:
+        lengths = np.linspace(0, pick(model.growth, "growth", sex=sex).length(ages[-1]))
+        ax.plot(lengths, 1000 * pick(model.length_weight, "length_weight", sex=sex)(lengths), label=sex)
+    ax.set(xlabel=label("length_cm"), ylabel=label("weight_kg"), ylim=(0, None))
+
+
+def curves_of(value: Any, name: str) -> dict[str, Curve]:
+    return {
+        " ".join(path.split(".")): part for path, part, _ in leaves(value, name) if isinstance(part, Curve)
+    }
+
+
+def _draw_curves(ax: Any, curves: dict[str, Curve], by: str | None, layout: Any, what: str) -> None:
+    by = choose("basis", by, [curve.by for curve in curves.values()])
+    x = np.array(layout.ages) if by == "age" else np.linspace(layout.edges[0], layout.edges[-1], 200)
+    for name, curve in curves.items():
+        if curve.by == by:
+            ax.plot(x, curve(x), label=name)
+    ax.set(xlabel=label("age" if by == "age" else "length_cm"), ylabel=what, ylim=(0, None))
+
+
+@styled
+def maturity(result: Any, by: str | None = None, *, ax: Any = None) -> Any:
+    """The maturity ogive."""
+    model, layout, _ = _population(result)
+    _draw_curves(ax, curves_of(model.maturity, ""), by, layout, "Proportion mature")
+
+
+@styled
+def selectivity(result: Any, by: str | None = None, *, ax: Any = None) -> Any:
+    """The fleets' curves that are `by` "length" or "age"."""
+    model, layout, _ = _population(result)
+    curves: dict[str, Curve] = {}
+    for name, fleet in model.fleets.items():
+        for key, curve in curves_of(fleet.selectivity, name).items():
+            # A survey or tagging fleet may only repeat another's curve, or select everything.
+            repeated = any(type(curve) is type(other) and bool(curve == other) for other in curves.values())
+            if not fleet.survey or not (repeated or isinstance(curve, Constant)):
+                curves[key] = curve
+    _draw_curves(ax, curves, by, layout, "Selectivity")

@@ -1,0 +1,123 @@
+"""One look for every plot, in the colour-blind-safe palette of Okabe and Ito."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from ...errors import require, unknown
+from ...inference import Fit, Posterior
+
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+BLUE, RED, GREY = COLOURS[0], COLOURS[1], "#555555"
+STYLE: Any = {
+    "axes.prop_cycle": mpl.cycler(linestyle=["-", "--", ":"]) * mpl.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.formatter.useoffset": False,
+    "font.size": 9,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.markersize": 4,
+    "text.parse_math": False,  # A dollar sign in a user's name is text.
+}
+LABELS = {
+    "ssb": "Spawning biomass (t)",
+    "ssb0": "Unfished spawning biomass (t)",
+    "biomass": "Biomass (t)",
+    "depletion": "Depletion (share of unfished)",
+    "recruitment": "Recruits (fish)",
+    "recruitment_multiplier": "Recruitment relative to the curve",
+    "harvest_rate": "Harvest rate (per year)",
+    "catch": "Removals (t)",
+    "limit": "Catch limit (t)",
+    "index": "Index",
+    "recaptures": "Recaptures (fish)",
+    "length_cm": "Length (cm)",
+    "weight_kg": "Weight (kg)",
+    "age": "Age (years)",
+    "r0": "Unfished recruits (fish)",
+    "k": "Carrying capacity (t)",
+    "msy": "MSY (t)",
+    "day": "Day of the year",
+    "years_at_liberty": "Time at liberty (years)",
+}
+Plot = TypeVar("Plot", bound=Callable[..., Any])
+
+
+def label(name: str) -> str:
+    return LABELS.get(name, name)
+
+
+def styled(draw: Plot) -> Plot:
+    """Gives a plot the style, new axes if it has none, and a legend if it has labels; returns the axes."""
+
+    @functools.wraps(draw)
+    def plot(*arguments: Any, ax: Axes | None = None, **options: Any) -> Axes:
+        with mpl.rc_context(STYLE):
+            if ax is None:
+                from matplotlib import pyplot
+
+                ax = pyplot.subplots(figsize=(6.4, 3.8), layout="constrained")[1]
+            ax.set_prop_cycle(STYLE["axes.prop_cycle"])
+            draw(*arguments, ax=ax, **options)
+            _finish(ax)
+        return ax
+
+    return plot  # type: ignore[return-value]
+
+
+def _finish(ax: Axes) -> None:
+    entries = len(ax.get_legend_handles_labels()[1])
+    if entries > 1:
+        ax.legend(**{"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 7} if entries > 5 else {})
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_label_text().lower().endswith("year") and isinstance(
+            axis.get_major_locator(), MaxNLocator
+        ):
+            axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        elif axis.get_scale() == "linear" and max(axis.get_view_interval()) >= 5000:
+            axis.set_major_formatter(
+                FuncFormatter(lambda value, _: f"{value / 1e6:g}M" if abs(value) >= 1e6 else f"{value:,.0f}")
+            )
+
+
+def band(ax: Axes, x: Any, middle: Any, lower: Any, upper: Any, name: str | None = None, **line: Any) -> None:
+    x = np.asarray(x, dtype=float)
+    (drawn,) = ax.plot(x, middle, label=name, **line)
+    ax.fill_between(x, lower, upper, color=drawn.get_color(), alpha=0.2, linewidth=0)
+
+
+def rule(ax: Axes, level: float) -> None:
+    ax.axhline(level, color=GREY, linewidth=0.7, linestyle=":")
+
+
+def interval(estimate: Any, error: Any) -> tuple[np.ndarray, np.ndarray]:
+    """95%, lognormal for a positive quantity so that it stays positive."""
+    estimate, error = np.asarray(estimate, dtype=float), np.asarray(error, dtype=float)
+    factor = np.exp(1.96 * np.sqrt(np.log1p((error / np.where(estimate > 0, estimate, np.inf)) ** 2)))
+    return np.where(estimate > 0, estimate / factor, estimate - 1.96 * error), np.where(
+        estimate > 0, estimate * factor, estimate + 1.96 * error
+    )
+
+
+def mode_of(result: Any) -> Fit:
+    require(
+        isinstance(result, Fit | Posterior),
+        f"this plot needs a fit or a posterior, not a {type(result).__name__}.",
+    )
+    return result.fit if isinstance(result, Posterior) else result  # type: ignore[no-any-return]
+
+
+def choose(kind: str, name: Any, options: Any) -> Any:
+    """`name` if it is among the options, or the first of them."""
+    options = list(dict.fromkeys(options))
+    require(options, f"there is no {kind} to plot.")
+    require(name is None or name in options, unknown(kind, name, options))
+    return options[0] if name is None else name

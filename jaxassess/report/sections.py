@@ -1,0 +1,298 @@
+"""What a report shows, section by section."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..diagnostics import mase, mohns_rho, summarise_runs
+from ..diagnostics.series import cell_axis
+from ..inference import Fit, Posterior
+from ..observations import Tags
+from . import plot
+from .plot.fits import TAG_SUMMARIES, tables_of
+from .plot.stock import curves_of, thresholds, with_intervals
+from .plot.style import STYLE, label
+
+Item = dict[str, Any]
+_MOST_PARAMETERS = 24
+_HEADLINES = ("ssb0", "k", "ssb", "depletion", "biomass", "harvest_rate", "msy", "escapement", "immigration")
+
+
+def figure(caption: str, draws: Sequence[Callable[..., Any]], columns: int = 2, height: float = 3.1) -> Item:
+    """Plots in a grid, as a PNG inside the page."""
+    rows, buffer = -(-len(draws) // columns), io.BytesIO()
+    used = min(columns, len(draws))
+    with mpl.rc_context(STYLE):
+        drawing = Figure(
+            figsize=(10 if used == columns else max(10 * used / columns, 6), height * rows),
+            layout="constrained",
+        )
+        for index, draw in enumerate(draws):
+            draw(ax=drawing.add_subplot(rows, used, index + 1))
+        drawing.savefig(buffer, format="png", dpi=130)
+    return {
+        "caption": caption,
+        "image": base64.b64encode(buffer.getvalue()).decode(),
+        "width": round(drawing.get_figwidth() * 100),
+    }
+
+
+def cell_text(value: Any) -> str:
+    if value is None or value is pd.NA or value != value:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.4g}"
+    return str(value)
+
+
+def table(caption: str, frame: pd.DataFrame, folded: bool = False) -> Item:
+    def text(name: str, value: Any) -> str:
+        precise = str(name).startswith("objective") and value == value
+        return f"{value:,.2f}" if precise else cell_text(value)
+
+    rows = [[text(name, value) for name, value in row.items()] for row in frame.to_dict("records")]
+    numeric = [pd.api.types.is_numeric_dtype(frame[name]) for name in frame]
+    return {
+        "caption": caption,
+        "header": [str(name).replace("_", " ") for name in frame],
+        "rows": rows,
+        "numeric": numeric,
+        "folded": folded,
+    }
+
+
+def status(result: Any) -> Item:
+    rows = with_intervals(result)
+    rows = rows[
+        ~rows["name"].str.contains(r"\[")
+        & ((rows["area"] == "") | rows["name"].isin(["depletion", "escapement"]))
+    ]
+    rows = rows.drop_duplicates(["name", "area"], keep="last")
+    rows = rows[rows["name"].isin(_HEADLINES)] if rows["name"].isin(["biomass", "escapement"]).any() else rows
+    rows = rows.sort_values("name", key=lambda names: pd.factorize(names)[0], kind="stable")
+    names = rows["name"].map(label) if "biomass" in set(rows["name"]) else rows["name"]
+    frame = pd.DataFrame(
+        {
+            "quantity": names,
+            "area": rows["area"],
+            "year": rows["year"],
+            "estimate": rows["middle"],
+            "lower 95%": rows["lower"],
+            "upper 95%": rows["upper"],
+        }
+    )
+    frame = frame.loc[:, (frame.astype("string").fillna("") != "").any()]
+    return table(
+        "Posterior medians and credible intervals."
+        if isinstance(result, Posterior)
+        else "The mode, with intervals from the delta method.",
+        frame,
+    )
+
+
+def advice_items(
+    fit: Fit, advice: Any, points: pd.DataFrame | None, curve: pd.DataFrame | None
+) -> Iterator[Item]:
+    if advice:
+        levels = thresholds(fit.model) or [0.2, 0.5]
+        yield table(
+            "The catch under the advice.",
+            pd.DataFrame({"fleet": list(advice.by_fleet), "catch (t)": list(advice.by_fleet.values())}),
+        )
+        yield table("What the rule weighed.", advice.table)
+        draws = [
+            partial(plot.projection, advice.projection, levels=levels),
+            partial(plot.risk, advice.projection.risk(levels)),
+        ]
+        yield figure(
+            "The stock under the advised catch, and its chance of being below each of the rule's levels.",
+            draws,
+        )
+    if points is not None:
+        yield table(
+            "Equilibrium reference points at the mode; yields and biomass in tonnes. They assume recruitment on the stock-recruit curve.",
+            points,
+        )
+    if curve is not None:
+        yield figure(
+            "Equilibrium yield.",
+            [partial(plot.yield_curve, curve, against) for against in ("depletion", "harvest_rate")],
+        )
+
+
+def data_items(fit: Fit) -> Iterator[Item]:
+    problem = fit.model._problem
+    if problem.layout.fleets:
+        rows = problem.inputs.data["catch"].any(0).sum() + sum(
+            len(each.values.get("sampled_fleets", "x")) for each in problem.samples.values()
+        )
+        yield figure(
+            "The data. Within a row, a marker's area follows the catch or the sample size.",
+            [partial(plot.coverage, fit)],
+            1,
+            0.9 + 0.22 * rows,
+        )
+        yield figure("Catch by fleet.", [partial(plot.catch, fit)], 1)
+
+
+def biology_items(fit: Fit) -> Iterator[Item]:
+    if fleets := getattr(fit.model, "fleets", None):
+        yield figure(
+            "Growth (with the range of 95% of fish), weight and maturity.",
+            [partial(each, fit) for each in (plot.growth, plot.weight, plot.maturity)],
+            3,
+        )
+        bases = sorted(
+            {
+                curve.by
+                for curve in curves_of(
+                    {name: fleet.selectivity for name, fleet in fleets.items()}, ""
+                ).values()
+            }
+        )
+        yield figure(
+            "Selectivity at the mode.", [partial(plot.selectivity, fit, by) for by in bases], len(bases), 3.6
+        )
+
+
+def trajectory_items(result: Any, fit: Fit) -> Iterator[Item]:
+    wanted = ("ssb", "depletion", "biomass", "harvest_rate", "recruitment", "recruitment_multiplier", "index")
+    for by_area in (False, True):
+        names = [name for name in wanted if name + "_by_area" * by_area in fit.outputs]
+        draws = [
+            partial(plot.depletion, result, by_area)
+            if name == "depletion"
+            else partial(plot.quantity, result, name, by_area)
+            for name in names
+        ]
+        if draws:
+            yield figure(f"{'By area' if by_area else 'The whole stock'}, with 95% intervals.", draws)
+
+
+def fit_items(fit: Fit) -> Iterator[Item]:
+    residuals, series = tables_of(fit)
+    indices = (
+        series[series["measure"] == "index"]["observation"].unique()
+        if fit.model._problem.layout.fleets
+        else []
+    )
+    if len(indices):
+        yield figure(
+            "Indices, with 95% intervals from the assumed error.",
+            [partial(plot.series, fit, name) for name in indices],
+        )
+    panels: dict[str, list[Any]] = {"compositions": [], "ages": [], "records": []}
+    for name, observation in fit.model.observations.items():
+        samples = fit.model._problem.samples[name]
+        fleets = samples.values.get("sampled_fleets", [None])
+        if isinstance(observation, Tags):
+            wanted = {
+                "liberty": "release_year",
+                "release_year": "release_year",
+                "year": "year",
+                "area": "area",
+            }
+            summaries = [
+                by
+                for by in TAG_SUMMARIES
+                if wanted[by] in samples.labels
+                and (by != "area" or len(np.unique(samples.labels["area"])) > 2)
+            ]
+            yield figure(
+                f"Tag recaptures ({name}): observed as points, expected as lines.",
+                [partial(plot.tags, fit, by, name) for by in summaries],
+            )
+        elif {"age", "length_cm"} <= set(samples.labels):
+            panels["ages"] += [partial(plot.age_at_length, fit, name, fleet) for fleet in fleets]
+        elif cell_axis(samples):
+            panels["compositions"] += [
+                partial(each, fit, name, fleet)
+                for fleet in fleets
+                for each in (plot.composition, plot.bubbles, plot.series)
+            ]
+        elif name not in indices and "measure" not in samples.labels:
+            panels["records"].append(partial(plot.records, fit, name))
+    captions = {
+        "compositions": "Compositions: over all years; Pearson residuals (filled: more fish than expected); and the yearly mean with its 95% interval.",
+        "ages": "Mean age at length over all years: observed as points, and expected with the 95% range of such a mean.",
+        "records": "Observed as points, and expected as lines.",
+    }
+    for kind, draws in panels.items():
+        if draws:
+            yield figure(captions[kind], draws, 2 if kind == "records" else 3, 2.7)
+    if residuals["quantile"].notna().any():
+        yield figure(
+            "One-step-ahead residuals. They follow the line if the assumed errors are right.",
+            [partial(plot.residuals, residuals)],
+            height=3.8,
+        )
+
+
+def parameter_items(fit: Fit, posterior: Posterior | None) -> Iterator[Item]:
+    parts = {name: value for name, value in fit.components.items() if abs(value) > 1e-9} | {
+        "total": fit.objective
+    }
+    yield table(
+        "The objective at the mode, as negative log densities.",
+        pd.DataFrame({"component": list(parts), "objective": list(parts.values())}),
+    )
+    parameters = fit.parameters.rename(columns={"lower": "lower bound", "upper": "upper bound"}).replace(
+        [np.inf, -np.inf], np.nan
+    )
+    if posterior:
+        parameters = parameters.merge(
+            posterior.parameters[["name", "mean", "sd", "ess_bulk", "rhat"]].rename(
+                columns={"mean": "posterior mean", "sd": "posterior sd"}
+            )
+        )
+        names = sorted(posterior.parameters["name"], key=lambda name: name.endswith("]"))
+        shown = [name for name in names if not name.endswith("]")][:_MOST_PARAMETERS] or names[:8]
+        yield figure(
+            "Posteriors, with each prior's shape (dashed) and the mode (dotted).",
+            [partial(plot.posterior, posterior, name) for name in shown],
+            4,
+            1.7,
+        )
+        slowest = posterior.parameters.nsmallest(6, "ess_bulk")["name"]
+        yield figure(
+            "Traces of the parameters that mix most slowly.",
+            [partial(plot.trace, posterior, name) for name in slowest],
+            3,
+            2.0,
+        )
+    if len(parameters):
+        yield table(f"All {len(parameters)} parameters", parameters.head(500), folded=len(parameters) > 12)
+
+
+def diagnostic_items(diagnostics: Mapping[str, pd.DataFrame]) -> Iterator[Item]:
+    for name, frame in diagnostics.items():
+        kind, title = name.split()[0], name.replace("_", " ").capitalize()
+        if frame.empty:
+            continue
+        draw = partial(getattr(plot, kind), frame)
+        draws = [draw]
+        if kind in ("retrospective", "sensitivity", "leave_one_out") and "depletion" in set(frame["name"]):
+            draws.append(partial(draw, "depletion"))
+        if kind == "profile" and frame["cohort"].notna().any():
+            draws, title = [draw, partial(draw, cohorts=True)], f"{title}, by data set and by tag cohort"
+        if kind == "influence":
+            draws = [partial(draw, each) for each in ("fixed", "sample") if each in set(frame["kind"])]
+        yield figure(f"{title}.", draws, height=3.5)
+        if kind == "retrospective":
+            yield table(
+                "Mohn's rho, comparing each peel with the full fit in the peel's last year.",
+                mohns_rho(frame).reset_index(),
+            )
+        if kind == "hindcast":
+            yield table("Hindcast skill", mase(frame), folded=True)
+        if kind in ("sensitivity", "leave_one_out"):
+            yield table(f"{title}: constants, last-year values and the objective.", summarise_runs(frame))
