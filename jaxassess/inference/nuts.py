@@ -11,18 +11,26 @@ from numpyro.infer.util import ParamInfo
 
 from ..model.program import Program
 from .scales import Unconstrained
+from .warp import Warp
 
 RUN_LENGTH = 10
 MAX_TREE_DEPTH = 10
 
 
 class Geometry(NamedTuple):
-    """A chain's position z stands for the unconstrained point `centre + factor @ z`."""
+    """A chain's position z stands for the unconstrained point `warp(centre + factor @ z)`."""
 
     scale: Unconstrained
     centre: Any
     factor: Any
     target_acceptance: Any
+    warp: Warp
+
+    def locate(self, position: Any) -> tuple[jax.Array, jax.Array]:
+        """The parameter vector, and the log of the Jacobian up to a constant."""
+        point, warping = self.warp(self.centre + self.factor @ position)
+        vector, bounding = self.scale.constrain(point)
+        return vector, warping + bounding
 
 
 class Chain(NamedTuple):
@@ -42,11 +50,8 @@ def chain_runner(program: Program) -> Callable[..., Any]:
     """`run(chain, adapt, geometry, constants)` makes `RUN_LENGTH` transitions and returns the chain and its draws."""
 
     def run(chain: Chain, adapt: Any, geometry: Geometry, constants: Any) -> tuple[Chain, dict[str, Any]]:
-        def locate(position: jax.Array) -> tuple[jax.Array, jax.Array]:
-            return geometry.scale.constrain(geometry.centre + geometry.factor @ position)
-
         def potential(position: jax.Array) -> jax.Array:
-            vector, log_jacobian = locate(position)
+            vector, log_jacobian = geometry.locate(position)
             return program.objective(vector, constants) - log_jacobian
 
         initialise, transition = hmc(potential, algo="NUTS")
@@ -66,9 +71,8 @@ def chain_runner(program: Program) -> Callable[..., Any]:
                 geometry.target_acceptance - jnp.nan_to_num(state.accept_prob), averaging
             )
             averaging = jax.tree.map(lambda new, old: jnp.where(adapt, new, old), updated, averaging)
-            vector, log_jacobian = locate(state.z)
+            vector, log_jacobian = geometry.locate(state.z)
             record = {
-                "position": state.z,
                 "vector": vector,
                 "outputs": program.outputs(vector, constants),
                 "lp": -state.potential_energy - log_jacobian,

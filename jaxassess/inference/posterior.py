@@ -20,6 +20,7 @@ from .nuts import MAX_TREE_DEPTH, Chain, Geometry
 from .result import Fit, Result, listed
 from .sampler import Sampler
 from .scales import Unconstrained
+from .warp import Warp
 
 MAX_RHAT = 1.01
 _LEAST_SIZE_A_CHAIN = 100
@@ -264,7 +265,8 @@ class Posterior(Result):
             "interrupted": self.interrupted,
             "wanted_size": self._wanted_size,
             "scale": {name: np.asarray(values) for name, values in self._geometry.scale._asdict().items()},
-            "geometry": list(self._geometry[1:]),
+            "geometry": list(self._geometry[1:4]),
+            "warp": list(self._geometry.warp),
             "chains": [[chain.position, chain.key, chain.step_size] for chain in self._chains],
         }
         arrays |= {f"draws_{name}": values for name, values in self._draws.items() if name != "outputs"}
@@ -288,7 +290,7 @@ class Posterior(Result):
             Chain(np.array(position), None, None, np.array(key, dtype=np.uint32), step, None)
             for position, key, step in own["chains"]
         ]
-        geometry = Geometry(scale, *map(np.array, own["geometry"]))
+        geometry = Geometry(scale, *map(np.array, [*own["geometry"]]), Warp(*map(np.array, own["warp"])))  # type: ignore[call-arg, arg-type]
         return cls(
             fit,
             draws,

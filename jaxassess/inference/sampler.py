@@ -13,23 +13,24 @@ from .nuts import RUN_LENGTH, Chain, Geometry, chain_runner, start_averaging
 from .optimiser import minimise, positive_definite
 from .result import Fit
 from .scales import Unconstrained
+from .warp import Warp
 
 Draws = dict[str, np.ndarray]
 _WIDEST = 0.25  # The least curvature used for the metric: the Jacobian alone gives twice this.
-_constrain = jax.jit(Unconstrained.constrain)
+_locate = jax.jit(Geometry.locate)
 
 
 @jax.jit
-def _pull_back(scale: Unconstrained, point: Any, gradient: Any) -> jax.Array:
-    return jax.vjp(scale.constrain, point)[1]((gradient, -1.0))[0]  # type: ignore[no-any-return]
+def _pull_back(geometry: Geometry, position: Any, gradient: Any) -> jax.Array:
+    return jax.vjp(geometry.locate, position)[1]((gradient, -1.0))[0]  # type: ignore[no-any-return]
 
 
-def _potential(problem: Problem, scale: Unconstrained, point: np.ndarray) -> Evaluation:
-    vector, log_jacobian = _constrain(scale, point)
+def _potential(problem: Problem, geometry: Geometry, position: np.ndarray) -> Evaluation:
+    """What NUTS follows, from the gradient that the fit has already compiled."""
+    vector, log_jacobian = _locate(geometry, position)
     here = problem.evaluate(np.asarray(vector))
-    return here._replace(
-        value=here.value - float(log_jacobian), gradient=np.asarray(_pull_back(scale, point, here.gradient))
-    )
+    gradient = np.asarray(_pull_back(geometry, position, here.gradient))
+    return here._replace(value=here.value - float(log_jacobian), gradient=gradient)
 
 
 def _sampling_scale(fit: Fit) -> Unconstrained:
@@ -62,13 +63,13 @@ def initial_geometry(fit: Fit, target_acceptance: float) -> Geometry:
     point = scale.unconstrain(start, 0.01)
     # An sd has no joint mode with its deviations, so it stays where the marginal fit put it.
     reach = np.where(spreads[scale.index], 1e-4, np.inf)
-    mode = minimise(lambda point: _potential(problem, scale, point), point, point - reach, point + reach)
+    size = len(point)
+    plain = Geometry(scale, np.zeros(size), np.eye(size), np.float64(target_acceptance), Warp.identity(size))
+    mode = minimise(lambda point: _potential(problem, plain, point), point, point - reach, point + reach)
     bounded = np.isfinite(scale.lower) | np.isfinite(scale.upper)
     hessian = positive_definite(mode.hessian, 1e-12)
     hessian += np.diag(bounded * np.maximum(_WIDEST - 1 / np.diag(np.linalg.inv(hessian)), 0))
-    return Geometry(
-        scale, mode.point, np.linalg.cholesky(np.linalg.inv(hessian)), np.float64(target_acceptance)
-    )
+    return plain._replace(centre=mode.point, factor=np.linalg.cholesky(np.linalg.inv(hessian)))
 
 
 class Sampler:
@@ -95,12 +96,11 @@ class Sampler:
         return sampler
 
     def chain_at(self, position: np.ndarray, key: np.ndarray, step_size: float = 0.3) -> Chain:
-        geometry = self.geometry
-        here = _potential(self.problem, geometry.scale, geometry.centre + geometry.factor @ position)
+        here = _potential(self.problem, self.geometry, position)
         chain = Chain(
             position,
             here.value,
-            geometry.factor.T @ here.gradient,
+            here.gradient,
             key,
             step_size,
             start_averaging(step_size),
@@ -167,20 +167,22 @@ class Sampler:
         step_size = np.exp(np.median([chain.averaging[1] for chain in self.chains]))
         self.chains = [chain._replace(step_size=np.asarray(step_size)) for chain in self.chains]
 
-    def refit_metric(self, positions: np.ndarray, target_acceptance: float) -> None:
-        """Take the metric from draws, shape (draw, parameter), as far as they show it to differ from the last."""
-        old, (count, size) = self.geometry, positions.shape
-        values, axes = np.linalg.eigh(np.atleast_2d(np.cov(positions.T)))
-        # Eigenvalues within the scatter that so few draws would show anyway (Marchenko-Pastur) are left at 1.
+    def refit_metric(self, vectors: np.ndarray, target_acceptance: float) -> None:
+        """Learn the warp and the metric from draws of the parameters, shape (draw, parameter)."""
+        old = self.geometry
+        latest = [np.asarray(_locate(old, chain.position)[0]) for chain in self.chains]
+        points = np.array([old.scale.unconstrain(vector) for vector in (*vectors, *latest)])
+        warp = Warp.fitted(points)
+        scores, (count, size) = warp.inverse(points), points.shape
+        # The old metric, carried over to the new scale, changes only as far as the draws show it to be wrong.
+        factor = old.factor * (scores.std(0) / np.linalg.norm(old.factor, axis=1))[:, None]
+        values, axes = np.linalg.eigh(np.atleast_2d(np.cov(np.linalg.solve(factor, scores.T))))
+        # Eigenvalues within the scatter that so few draws would show anyway (Marchenko-Pastur) stay at 1.
         scatter = (1 + np.sqrt(min(2 * size / count, 0.8))) ** 2
         values = np.where((values > scatter) | (values < scatter**-2), np.maximum(values, 0.01), 1.0)
-        change, mean = axes * np.sqrt(values), positions.mean(0)
-        self.geometry = Geometry(
-            old.scale, old.centre + old.factor @ mean, old.factor @ change, np.float64(target_acceptance)
-        )
+        factor, centre = factor @ (axes * np.sqrt(values)), scores.mean(0)
+        self.geometry = Geometry(old.scale, centre, factor, np.float64(target_acceptance), warp)
         self.chains = [
-            self.chain_at(
-                np.linalg.solve(change, chain.position - mean), chain.key, float(np.exp(chain.averaging[1]))
-            )
-            for chain in self.chains
+            self.chain_at(np.linalg.solve(factor, own - centre), chain.key, float(np.exp(chain.averaging[1])))
+            for chain, own in zip(self.chains, scores[-len(latest) :], strict=True)
         ]

@@ -120,16 +120,13 @@ class _Run:
         self.advance(0, total=self.planned, description="Warming up" if self.adapting else "Sampling")
         self.sampler.run(transitions, self.adapting, self.advance)
 
-    def _positions(self, skip: int = 0) -> np.ndarray:
-        positions = self.sampler.draws()["position"][:, skip:]
-        return positions.reshape(-1, positions.shape[-1])
-
     def warm_up(self, target_acceptance: float | None = None) -> None:
         """Without a new target, from the mode; with one, from the draws so far."""
         sampler, self.adapting = self.sampler, True
         if target_acceptance is None:
             self.lengthen(2 * self.warmup // 3)
-        sampler.refit_metric(self._positions(10), target_acceptance or sampler.geometry.target_acceptance)
+        vectors = sampler.draws()["vector"][:, 10:]
+        sampler.refit_metric(vectors.reshape(-1, vectors.shape[-1]), target_acceptance or sampler.geometry.target_acceptance)
         self.lengthen(self.warmup // 3 if target_acceptance is None else self.warmup)
         sampler.settle()
         sampler.discard()
@@ -152,7 +149,12 @@ class _Run:
                 notes.append(
                     f"Re-adapted after {cause} in {draws['lp'].size} draws; target acceptance {target:.3g}."
                 )
-                self.warm_up(target)
+                kept = [list(records) for records in sampler.records]
+                try:
+                    self.warm_up(target)
+                except KeyboardInterrupt:
+                    sampler.records, self.adapting = kept, False
+                    raise
             elif (
                 sizes.min() >= effective_size and not rhats.max() > MAX_RHAT
             ) or sampler.length >= max_draws:

@@ -39,6 +39,11 @@ def random_key(seed: Any) -> jax.Array:
     return jax.random.key(int(seed))
 
 
+@jax.jit
+def _trajectory(inputs: Any, vector: Any) -> Any:
+    return inputs.run(vector)[1]
+
+
 class Model(Component):
     """Anything with a log density and named outputs; `fit`, `sample` and the diagnostics work on each.
 
@@ -200,7 +205,7 @@ class Model(Component):
     def trajectory(self, values: Any = None) -> Any:
         """The population through time."""
         problem = self._problem
-        return jax.tree.map(jnp.asarray, problem.inputs).run(problem.parameters.pack(values))[1]
+        return _trajectory(problem.inputs, problem.parameters.pack(values))
 
     def _evaluate(self, values: Any) -> list[jax.Array]:
         problem = self._problem

@@ -12,7 +12,7 @@ from ..dynamics import Trajectory
 from ..errors import require
 from ..parameters import Proportion, check_keys, stack_values
 from ..tables import Column, Schema, group_rows
-from .base import Context, Observation, Samples, nonzero_cells, to_length
+from .base import Context, Observation, Samples, capacity_for, nonzero_cells, to_length
 from .bins import length_bins
 from .brownie_year import Recaptures, growth_reach, recaptures
 from .composition_likelihoods import Overdispersion
@@ -95,13 +95,15 @@ class BrownieTags(Tags):
         cells = 1 if len(table) and np.all(area < 0) else len(layout.areas)
         pooled |= cells == 1
         recorded = (np.arange(len(layout.years)) <= last) & (np.array(layout.years) <= context.until)
+        # Masked years keep their room, so that a peel has the same shapes.
+        room = capacity_for(usable.sum(), np.minimum(0.4 * np.sqrt(releases["count"]), lags * cells).sum() + 16)
         usable &= recorded[seen_in]
         counts = np.zeros((len(releases), lags * cells))
         cell = (lag - 1) * cells + np.where(pooled[seen_in], 0, area)
         np.add.at(counts, (release[usable], cell[usable]), table["count"][usable])
         early = (lag == 0) & (release >= 0)
         total = releases["count"] - np.bincount(release[early], table["count"][early], len(releases))
-        flat, cell_counts = nonzero_cells(counts, 2 * len(releases))
+        flat, cell_counts = nonzero_cells(counts, room)
 
         cell_year = years[:, None] + 1 + np.arange(lags * cells) // cells
         within = np.minimum(cell_year, len(layout.years) - 1)

@@ -86,7 +86,7 @@ def _parse(grid: Grid, schema: Schema, headings: dict[str, str], filters: set[st
             cells[ours] = values
         elif plain_name(heading) not in ("", "unnamed_0", *filters):
             others[heading] = values
-        elif index and not heading and any(values):
+        elif not heading and any(values) and any(grid.header[:index]):
             findings.error(f"{name}: column {index + 1} has values but no heading. Name it or delete it.")
 
     numbers = grid.numbers
