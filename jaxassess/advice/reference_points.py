@@ -146,7 +146,7 @@ _traceable = jax.jit(_points)
 
 
 def yield_curve(
-    result: Fit | Model, split: Mapping[str, float] | None = None, points: int = 100
+    result: Fit | Model, split: Mapping[str, float] | None = None, points: int = 200
 ) -> pd.DataFrame:
     """Equilibrium from no fishing to collapse, with the last year's selectivity and no recruitment variation.
 

@@ -70,4 +70,5 @@ def derive(
         jacobian[:, index] = (np.ravel(function(high)) - np.ravel(function(low))) / (high - low)[index]
 
     in_threads(fill_column, np.flatnonzero(np.diag(covariance) > 0))
-    return centre, delta_method(jacobian, covariance)
+    errors = delta_method(jacobian, covariance)
+    return centre, np.where(errors < 1e-8 * abs(centre), 0.0, errors)  # Below this is rounding.

@@ -48,7 +48,7 @@ class Model(Component):
     """Anything with a log density and named outputs; `fit`, `sample` and the diagnostics work on each.
 
     The methods that take `values` are pure JAX functions of them. `values` is a dict of estimated
-    parameters by name, where those left out take their start values, or a vector of them all.
+    parameters by name, where those left out take their start values, or a vector in the order of `parameters`.
 
     Args:
         title: Heads reports.
@@ -216,6 +216,12 @@ class Model(Component):
     def objective(self, values: Any = None) -> jax.Array:
         """The negative log density: likelihoods with all their constants, priors and penalties."""
         return self._evaluate(values)[0].sum()
+
+    def objective_and_gradient(self, values: Any = None) -> tuple[float, np.ndarray]:
+        """Both, as plain numbers, from the compiled function that `fit` uses. For other optimisers and samplers."""
+        problem = self._problem
+        here = problem.evaluate(np.asarray(problem.parameters.pack(values), dtype=float))
+        return here.value, here.gradient[problem.parameters.free]
 
     def components(self, values: Any = None) -> dict[str, jax.Array]:
         """The objective's parts, by name."""

@@ -82,7 +82,9 @@ class Parameters:
         if values is None:
             return self.start
         if not isinstance(values, Mapping):
-            require(np.shape(values) == self.start.shape, f"expected {self.start.size} parameter values.")
+            if np.shape(values) != self.start.shape:  # Only the free elements, as users see them.
+                require(np.shape(values) == (self.free.sum(),), f"expected {self.free.sum()} parameter values.")
+                return jnp.asarray(self.start).at[np.flatnonzero(self.free)].set(values)
             return values
         for name in values:
             require(name in self.slots, unknown("estimated parameter", name, self.slots))

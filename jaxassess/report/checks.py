@@ -39,8 +39,8 @@ def of_fit(fit: Fit, posterior: Posterior | None, residuals: pd.DataFrame) -> It
             " ".join(dict.fromkeys([posterior.verdict, *posterior.warnings])),
         )
     for name, values in residuals.dropna(subset="quantile").groupby("observation", sort=False)["quantile"]:
-        slack = 0.15 + 2 / np.sqrt(len(values))
-        sound = abs(values.mean()) < slack and not abs(np.log(values.std())) > slack
+        chance = 2 / np.sqrt(len(values))  # Two standard errors of the mean; those of ln(sd) are 0.7 of it.
+        sound = abs(values.mean()) < 0.15 + chance and not abs(np.log(values.std())) > 0.15 + 0.7 * chance
         yield (
             sound,
             f"Residuals: {name}",

@@ -22,6 +22,28 @@ from .plot.style import STYLE, label
 
 Item = dict[str, Any]
 _MOST_PARAMETERS = 24
+_POINTS = {
+    "msy": "MSY (t)",
+    "ssb_msy": "Spawning biomass at MSY (t)",
+    "depletion_msy": "Depletion at MSY",
+    "harvest_rate_msy": "Harvest rate at MSY",
+    "harvest_rate_0.1": "Harvest rate at a tenth of the first slope of yield per recruit",
+    "harvest_rate_spr40": "Harvest rate at 40% of unfished spawning per recruit",
+    "yield_spr40": "Yield at that harvest rate (t)",
+    "mean_recruitment_deviation": "Mean estimated recruitment deviation (log scale)",
+}
+_EXPLANATIONS = {
+    "chain_tests": "about 5% of scores should lie beyond the lines",
+    "cpue_influence": "how each term moves unstandardised CPUE",
+    "hindcast": "below 1, the model predicts a year ahead better than the last value does",
+    "influence": "the inputs that move the result most",
+    "jitter": "refits from scattered starts; below zero is a better optimum",
+    "leave_one_out": "refits without each data set",
+    "predictive_check": "above 1, the data scatter more than the model allows",
+    "profile": "the total crosses the dotted line at the ends of a 95% interval",
+    "retrospective": "refits without the last years, against the full fit's 95% interval",
+    "sensitivity": "other assumptions, against the base fit's 95% interval",
+}
 _HEADLINES = ("ssb0", "k", "ssb", "depletion", "biomass", "harvest_rate", "msy", "escapement", "immigration")
 
 
@@ -118,10 +140,9 @@ def advice_items(
             draws,
         )
     if points is not None:
-        yield table(
-            "Equilibrium reference points at the mode; yields and biomass in tonnes. They assume recruitment on the stock-recruit curve.",
-            points,
-        )
+        basis = "the advised catch split" if advice else "the model's catch split, or else the latest"
+        caption = f"Equilibrium reference points at the mode, for {basis}. They assume average recruitment."
+        yield table(caption, points.assign(name=points["name"].map(_POINTS)))
     if curve is not None:
         yield figure(
             "Equilibrium yield.",
@@ -286,11 +307,11 @@ def diagnostic_items(diagnostics: Mapping[str, pd.DataFrame]) -> Iterator[Item]:
             draws, title = [draw, partial(draw, cohorts=True)], f"{title}, by data set and by tag cohort"
         if kind == "influence":
             draws = [partial(draw, each) for each in ("fixed", "sample") if each in set(frame["kind"])]
-        yield figure(f"{title}.", draws, height=3.5)
+        yield figure(f"{title}: {_EXPLANATIONS[kind]}.", draws, height=2.6 if kind in ("hindcast", "jitter") else 3.5)
         if kind == "retrospective":
             yield table(
                 "Mohn's rho, comparing each peel with the full fit in the peel's last year.",
-                mohns_rho(frame).reset_index(),
+                mohns_rho(frame).rename("Mohn's rho").reset_index(),
             )
         if kind == "hindcast":
             yield table("Hindcast skill", mase(frame), folded=True)

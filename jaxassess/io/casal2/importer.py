@@ -159,7 +159,7 @@ def _penalties(structure: Structure, model: AgeStructuredModel) -> dict[str, Pen
 def _notes(structure: Structure, fields: dict[str, Any]) -> list[str]:
     """What was ignored, and which of Casal2's quirks would have touched this model."""
     blocks = structure.blocks
-    ignored = Counter(block.kind for block in blocks.all if id(block) not in blocks.used)
+    ignored = Counter(f"@{block.kind}" if block.kind in _NO_EFFECT else str(block) for block in blocks.all if id(block) not in blocks.used)
     used = {block.type for block in blocks.used.values()}
     tagged = bool(structure.tagged)
     quirks = {
@@ -186,7 +186,7 @@ def _notes(structure: Structure, fields: dict[str, Any]) -> list[str]:
         + "."
     ]
     return notes + [
-        "Casal2 blocks ignored, having no effect on the fit: "
-        + ", ".join(f"@{kind} ({count})" for kind, count in ignored.items())
+        "Casal2 blocks ignored, being unused or having no effect on the fit: "
+        + ", ".join(f"{kind} ({count})" if count > 1 else kind for kind, count in ignored.items())
         + "."
     ] * bool(ignored)

@@ -116,7 +116,7 @@ def bubbles(result: Any, observation: str | None = None, fleet: str | None = Non
         ax.scatter(sums["year"][own], sums[axis][own], unit * abs(residual[own]), **style)
         ax.scatter([], [], 2 * unit, label=f"{2 * sign:+d}", **style)
     low, high = sums[axis].min(), sums[axis].max()
-    ax.set(xlabel="Year", ylabel=label(axis), ylim=(low - 0.04 * (high - low), high + 0.25 * (high - low)))
+    ax.set(xlabel="Year", ylabel=label(axis), ylim=(low - 0.04 * (high - low), high + 0.04 * (high - low)))
 
 
 @styled

@@ -1,5 +1,6 @@
 """The stock: its trajectories, biology, selectivity and data."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -157,9 +158,9 @@ def weight(result: Any, *, ax: Any = None) -> Any:
 
 
 def curves_of(value: Any, name: str) -> dict[str, Curve]:
-    return {
-        " ".join(path.split(".")): part for path, part, _ in leaves(value, name) if isinstance(part, Curve)
-    }
+    """By labels such as "trawl female from 2003"."""
+    parts = {path: part for path, part, _ in leaves(value, name) if isinstance(part, Curve)}
+    return {re.sub(r"\.(?=\d{4}\b)", " from ", path).replace(".", " "): part for path, part in parts.items()}
 
 
 def _draw_curves(ax: Any, curves: dict[str, Curve], by: str | None, layout: Any, what: str) -> None:
@@ -185,8 +186,10 @@ def selectivity(result: Any, by: str | None = None, *, ax: Any = None) -> Any:
     curves: dict[str, Curve] = {}
     for name, fleet in model.fleets.items():
         for key, curve in curves_of(fleet.selectivity, name).items():
-            # A survey or tagging fleet may only repeat another's curve, or select everything.
-            repeated = any(type(curve) is type(other) and bool(curve == other) for other in curves.values())
-            if not fleet.survey or not (repeated or isinstance(curve, Constant)):
+            # Equal curves share a line. A survey that only repeats one, or selects everything, needs none.
+            twin = next((each for each, other in curves.items() if type(curve) is type(other) and curve == other), None)
+            if twin and not fleet.survey:
+                curves[f"{twin},\n{key}"] = curves.pop(twin)
+            elif not twin and not (fleet.survey and isinstance(curve, Constant)):
                 curves[key] = curve
     _draw_curves(ax, curves, by, layout, "Selectivity")

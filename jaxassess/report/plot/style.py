@@ -75,8 +75,15 @@ def styled(draw: Plot) -> Plot:
 
 def _finish(ax: Axes) -> None:
     entries = len(ax.get_legend_handles_labels()[1])
-    if entries > 1:
-        ax.legend(**{"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 7} if entries > 5 else {})
+    if entries > 5:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7)
+    elif entries == 2 and ax.get_title("left"):
+        # Data often fill a small panel, so a short legend gets room of its own at the top.
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + 0.12 * (high - low))
+        ax.legend(loc="upper right", ncols=2, borderaxespad=0, columnspacing=1, handlelength=1.4)
+    elif entries > 1:
+        ax.legend()
     for axis in (ax.xaxis, ax.yaxis):
         if axis.get_label_text().lower().endswith("year") and isinstance(
             axis.get_major_locator(), MaxNLocator
