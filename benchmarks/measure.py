@@ -25,8 +25,15 @@ def gradient_time(model):
     start = model.parameters["start"].to_numpy()
     compiling, (objective, _) = timed(lambda: model.objective_and_gradient(start))
     points = [start * (1 + 1e-9 * index) for index in range(50)]
-    runs = [timed(lambda: [model.objective_and_gradient(point) for point in points])[0] / 50 for _ in range(40)]
-    return {"objective": objective, "compile_s": compiling, "gradient_s": min(runs), "median_s": np.median(runs)}
+    runs = [
+        timed(lambda: [model.objective_and_gradient(point) for point in points])[0] / 50 for _ in range(40)
+    ]
+    return {
+        "objective": objective,
+        "compile_s": compiling,
+        "gradient_s": min(runs),
+        "median_s": np.median(runs),
+    }
 
 
 def core(posterior_file):
@@ -36,7 +43,9 @@ def core(posterior_file):
     simulated = [model.simulate(mode.values, seed=seed) for seed in range(5)]
     results["new_data_s"] = np.median([timed(lambda each=each: ja.fit(each))[0] for each in simulated])
     rates = (0.11, 0.12, 0.14, 0.15, 0.155)
-    results["new_value_s"] = np.median([timed(lambda m=m: ja.fit(model.set({"natural_mortality": m})))[0] for m in rates])
+    results["new_value_s"] = np.median(
+        [timed(lambda m=m: ja.fit(model.set({"natural_mortality": m})))[0] for m in rates]
+    )
     posterior = ja.load_result(posterior_file)
     results["catch_limit_s"] = [timed(lambda: model.advice.catch_limit(posterior))[0] for _ in range(2)][1]
     return results
@@ -44,7 +53,9 @@ def core(posterior_file):
 
 def diagnostics():
     mode = ja.fit(ja.load("macquarie"))
-    seconds, tables = timed(lambda: [ja.retrospective(mode, **QUIET), ja.profile(mode, "ssb0", **QUIET), ja.jitter(mode, **QUIET)])
+    seconds, tables = timed(
+        lambda: [ja.retrospective(mode, **QUIET), ja.profile(mode, "ssb0", **QUIET), ja.jitter(mode, **QUIET)]
+    )
     return {"seconds": seconds, "converged": all(table["converged"].all() for table in tables)}
 
 
@@ -55,7 +66,10 @@ def study(replicates):
 
 
 def random_effects():
-    changes = {"deviation": ja.Estimate(0.0, random=True), "recruitment.deviations.sd": ja.Estimate(0.3, 0.01, 2, name="sd")}
+    changes = {
+        "deviation": ja.Estimate(0.0, random=True),
+        "recruitment.deviations.sd": ja.Estimate(0.3, 0.01, 2, name="sd"),
+    }
     seconds, fit = timed(lambda: ja.fit(ja.load("macquarie").set(changes)))
     answers = {"objective": fit.objective, "sd": float(fit.values["sd"])}
     return answers | {"seconds": seconds, "depletion_se": fit.quantity("depletion")["standard_error"]}
@@ -70,7 +84,9 @@ def casal2(path):
 
 def cpue(path):
     formula = "cpue ~ year + area + month + depth + (1 | year:area)"
-    seconds, fit = timed(lambda: ja.fit(ja.CPUEModel(Path(path), formula, "gamma", factors=["month"], density=["area"])))
+    seconds, fit = timed(
+        lambda: ja.fit(ja.CPUEModel(Path(path), formula, "gamma", factors=["month"], density=["area"]))
+    )
     return {"seconds": seconds, "index": ja.cpue_index(fit)["value"].tolist()}
 
 
@@ -85,15 +101,28 @@ def scaled_model(case):
     tags = model.observations["tags"]
     if case == "years":
         shifts = range(0, 360, 36)
-        tables = {"catch": model.catch, "observations.tags.releases": tags.releases, "observations.tags.recaptures": tags.recaptures}
-        tables |= {f"observations.{name}.data": model.observations[name].data for name in ("lengths", "age_at_length")}
+        tables = {
+            "catch": model.catch,
+            "observations.tags.releases": tags.releases,
+            "observations.tags.recaptures": tags.recaptures,
+        }
+        tables |= {
+            f"observations.{name}.data": model.observations[name].data
+            for name in ("lengths", "age_at_length")
+        }
         changes = {path: _repeated(table, shifts) for path, table in tables.items()}
-        return model.set(changes | {"first_year": 1661, "recruitment.deviations": ja.Deviations(1662, 2016, 0.3)})
+        return model.set(
+            changes | {"first_year": 1661, "recruitment.deviations": ja.Deviations(1662, 2016, 0.3)}
+        )
     if case == "tags":
-        return model.set({"observations.tags.releases": tags.releases.replace(count=10 * tags.releases["count"])}).simulate()
+        return model.set(
+            {"observations.tags.releases": tags.releases.replace(count=10 * tags.releases["count"])}
+        ).simulate()
     if case == "areas":
         areas = ("north", "south", "c", "d", "e")
-        rates = {origin: {to: ja.Estimate(0.02, 1e-4, 0.2) for to in areas if to != origin} for origin in areas}
+        rates = {
+            origin: {to: ja.Estimate(0.02, 1e-4, 0.2) for to in areas if to != origin} for origin in areas
+        }
         return model.set({"areas": areas, "movement.rates": rates, "recruitment.area_shares": None})
     return model
 

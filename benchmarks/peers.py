@@ -39,7 +39,9 @@ def has_tmb():
 def _run(script, folder):
     data = shutil.copytree(HERE.parent / "models/macquarie", folder / "data")
     shutil.copy(TMB / "parameters.csv", data)
-    ran = subprocess.run(["Rscript", script, folder / "build", data], stdout=subprocess.PIPE, text=True, check=True)
+    ran = subprocess.run(
+        ["Rscript", script, folder / "build", data], stdout=subprocess.PIPE, text=True, check=True
+    )
     return json.loads(ran.stdout.strip().splitlines()[-1])
 
 

@@ -55,19 +55,27 @@ class Benchmark:
         environment = os.environ | {"JAXASSESS_CACHE": str(cache or self.folder())}
         environment.pop("JAX_COMPILATION_CACHE_DIR", None)
         start = time.perf_counter()
-        with subprocess.Popen([python, *map(str, arguments)], env=environment, stdout=subprocess.PIPE, text=True) as child:
+        with subprocess.Popen(
+            [python, *map(str, arguments)], env=environment, stdout=subprocess.PIPE, text=True
+        ) as child:
             output = child.stdout.read()
             _, status, usage = os.wait4(child.pid, 0)
         if status:
             sys.exit(f"{' '.join(map(str, arguments))} failed:\n{output}")
-        return time.perf_counter() - start, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024), output
+        return (
+            time.perf_counter() - start,
+            usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024),
+            output,
+        )
 
     def command(self, python, name, cache=None):
         out = self.folder()
         return *self.process(python, "-m", "jaxassess", name, "macquarie", "--out", out, cache=cache)[:2], out
 
     def measure(self, *arguments, python=None, cache=None):
-        _, memory, output = self.process(python or self.pythons[0], HERE / "measure.py", *arguments, cache=cache)
+        _, memory, output = self.process(
+            python or self.pythons[0], HERE / "measure.py", *arguments, cache=cache
+        )
         return json.loads(output) | {"memory": f"{memory:.2f} GB"}
 
     @cached_property
@@ -79,7 +87,11 @@ class Benchmark:
         timings = peers.baseline(self.folder())
         forward = timings["forward"]
         gradients = {name: timings[name]["gradient_ms"] / 1000 for name in ("forward", "backward")}
-        fitting = {"compile": timings["compile_s"], "tape": forward["tape_s"], "fit": forward["fit_with_hessian_s"]}
+        fitting = {
+            "compile": timings["compile_s"],
+            "tape": forward["tape_s"],
+            "fit": forward["fit_with_hessian_s"],
+        }
         return gradients | fitting | {"objective": forward["objective_at_start"]}
 
     def row(self, what, ours, peer, peer_name, target, memory=""):
@@ -114,13 +126,40 @@ class Benchmark:
             rows = [
                 self.row("Objective and gradient", own["gradient_s"], tmb["backward"], "backward", 10),
                 self.row("The same", own["gradient_s"], tmb["forward"], "forward", 15),
-                self.row("`fit`, empty cache", cold[0], tmb["compile"] + fitting, "compile, tape, fit", 4, f"{cold[1]:.2f} GB"),
+                self.row(
+                    "`fit`, empty cache",
+                    cold[0],
+                    tmb["compile"] + fitting,
+                    "compile, tape, fit",
+                    4,
+                    f"{cold[1]:.2f} GB",
+                ),
                 self.row("`fit`, warm cache", warm[0], fitting, "tape, fit", 1, f"{warm[1]:.2f} GB"),
                 self.row("Refit, new data", own["new_data_s"], tmb["fit"], "fit", 10),
                 self.row("Refit, new fixed value", own["new_value_s"], tmb["fit"], "fit", 10),
-                self.row("`sample`, empty cache", sampling[0], 4000 * tmb["forward"], "4,000 gradients", 1, f"{sampling[1]:.2f} GB"),
-                self.row("CCAMLR limit, 1,000 draws", own["catch_limit_s"], 150 * tmb["forward"], "150 gradients", 1),
-                ["`run`, empty cache", f"{whole[0]:.3g} s", "", "", f"under 2 GB: {'met' if whole[1] < 2 else '**missed**'}", f"{whole[1]:.2f} GB"],
+                self.row(
+                    "`sample`, empty cache",
+                    sampling[0],
+                    4000 * tmb["forward"],
+                    "4,000 gradients",
+                    1,
+                    f"{sampling[1]:.2f} GB",
+                ),
+                self.row(
+                    "CCAMLR limit, 1,000 draws",
+                    own["catch_limit_s"],
+                    150 * tmb["forward"],
+                    "150 gradients",
+                    1,
+                ),
+                [
+                    "`run`, empty cache",
+                    f"{whole[0]:.3g} s",
+                    "",
+                    "",
+                    f"under 2 GB: {'met' if whole[1] < 2 else '**missed**'}",
+                    f"{whole[1]:.2f} GB",
+                ],
             ]
             self.timings(f"{version}, JAX {own['jax']}, device: {own['device']}", rows)
             print(
@@ -131,18 +170,36 @@ class Benchmark:
     def diagnostics(self):
         cold, own = self.command(self.pythons[0], "fit")[0], self.measure("diagnostics")
         what = f"5 peels, a 15-point profile of SSB0, 20 jitters (all converged: {own['converged']})"
-        self.timings("Diagnostics", [self.row(what, own["seconds"], 5 * cold, "five cold fits", 1, own["memory"])])
+        self.timings(
+            "Diagnostics", [self.row(what, own["seconds"], 5 * cold, "five cold fits", 1, own["memory"])]
+        )
 
     def study(self):
         few, many = (self.measure("study", count) for count in (20, 200))
         rows = [["20 replicates", f"{few['seconds']:.3g} s", "", "", "", few["memory"]]]
-        self.timings("Simulation study", [*rows, self.row("200 replicates", many["seconds"], 20 * self.tmb["fit"], "20 fits", 1, many["memory"])])
+        self.timings(
+            "Simulation study",
+            [
+                *rows,
+                self.row(
+                    "200 replicates", many["seconds"], 20 * self.tmb["fit"], "20 fits", 1, many["memory"]
+                ),
+            ],
+        )
         print(f"\n{many['summary']}")
 
     def scaling(self):
-        cases = {"reference": "The reference case", "years": "10 times the years and data", "tags": "10 times the tags", "areas": "5 areas"}
+        cases = {
+            "reference": "The reference case",
+            "years": "10 times the years and data",
+            "tags": "10 times the tags",
+            "areas": "5 areas",
+        }
         results = {label: self.measure("scaling", case) for case, label in cases.items()}
-        rows = [[label, f"{1000 * own['gradient_s']:.2f} ms", f"{own['compile_s']:.1f} s", own["memory"]] for label, own in results.items()]
+        rows = [
+            [label, f"{1000 * own['gradient_s']:.2f} ms", f"{own['compile_s']:.1f} s", own["memory"]]
+            for label, own in results.items()
+        ]
         table("Scaling", ["", "gradient", "compilation", "peak memory"], rows)
 
     def random_effects(self):
@@ -150,16 +207,41 @@ class Benchmark:
         results = {"jaxassess": own | {"time": f"{own['seconds']:.0f} s with compilation"}}
         if self.with_r:
             theirs = peers.random_effects(self.folder())
-            results["TMB"] = theirs | {"time": f"{theirs['compile_s']:.0f} s to compile, {theirs['fit_s']:.0f} s to tape and fit"}
-        rows = [[name, f"{each['objective']:.6f}", f"{each['sd']:.6f}", f"{each['depletion_se']:.6f}", each["time"]] for name, each in results.items()]
-        table("Random effects", ["", "objective", "recruitment sd", "SE of depletion", "time with standard errors"], rows)
+            results["TMB"] = theirs | {
+                "time": f"{theirs['compile_s']:.0f} s to compile, {theirs['fit_s']:.0f} s to tape and fit"
+            }
+        rows = [
+            [
+                name,
+                f"{each['objective']:.6f}",
+                f"{each['sd']:.6f}",
+                f"{each['depletion_se']:.6f}",
+                each["time"],
+            ]
+            for name, each in results.items()
+        ]
+        table(
+            "Random effects",
+            ["", "objective", "recruitment sd", "SE of depletion", "time with standard errors"],
+            rows,
+        )
 
     def casal2(self):
         rows = []
         for path in sorted((HERE.parents[1] / "shared/casal2").glob("*/config_betadiff.csl2")):
             own = self.measure("casal2", path)
-            rows.append([path.parent.name, *(f"{own[name]:.3g} s" for name in ("first_fit_s", "fit_s", "sample_s")), own["verdict"]])
-        table("Casal2 models" if rows else "Casal2 models: skipped, as ../shared/casal2 is absent", ["", "first fit", "refit", "NUTS", ""], rows)
+            rows.append(
+                [
+                    path.parent.name,
+                    *(f"{own[name]:.3g} s" for name in ("first_fit_s", "fit_s", "sample_s")),
+                    own["verdict"],
+                ]
+            )
+        table(
+            "Casal2 models" if rows else "Casal2 models: skipped, as ../shared/casal2 is absent",
+            ["", "first fit", "refit", "NUTS", ""],
+            rows,
+        )
 
     def cpue(self):
         sys.path.append(str(HERE.parent))
@@ -169,14 +251,25 @@ class Benchmark:
         records.to_csv(folder / "records.csv", index=False)
         own, theirs = self.measure("cpue", folder / "records.csv"), hauls.glmmtmb(records, folder)
         peer = float("nan") if theirs is None else theirs["seconds"][0]
-        self.timings("CPUE", [self.row("50,000 hauls, 2,000 random levels", own["seconds"], peer, "glmmTMB", 0.5, own["memory"])])
+        self.timings(
+            "CPUE",
+            [
+                self.row(
+                    "50,000 hauls, 2,000 random levels", own["seconds"], peer, "glmmTMB", 0.5, own["memory"]
+                )
+            ],
+        )
         if theirs is not None:
             print(f"\nThe indices differ by at most {(theirs['value'] / own['index'] - 1).abs().max():.4%}.")
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}, or all; the default is core")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "sections", nargs="*", help=f"any of {', '.join(SECTIONS)}, or all; the default is core"
+    )
     parser.add_argument("--python", nargs="+", help="interpreters that have jaxassess installed")
     arguments = parser.parse_args()
     sections = SECTIONS if arguments.sections == ["all"] else arguments.sections or ["core"]
@@ -184,7 +277,9 @@ def main():
         parser.error(f"unknown section: {', '.join(unknown)}")
     print(f"{platform.platform()}, {os.cpu_count()} cores")
     with tempfile.TemporaryDirectory() as scratch:
-        benchmark = Benchmark(arguments.python or (interpreters() if "core" in sections else [sys.executable]), scratch)
+        benchmark = Benchmark(
+            arguments.python or (interpreters() if "core" in sections else [sys.executable]), scratch
+        )
         for section in sections:
             getattr(benchmark, section)()
 

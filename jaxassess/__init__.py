@@ -11,8 +11,8 @@ _runtime.configure()
 # isort: split
 from .advice import (
     Advice,
-    CCAMLRRule,
     CatchAdvice,
+    CCAMLRRule,
     FalklandsRule,
     LognormalRecruitment,
     Projection,
@@ -26,9 +26,9 @@ from .advice import (
     yield_curve,
 )
 from .analyses import (
-    CPUEModel,
     ChapmanEstimator,
     ConditionalGrowthModel,
+    CPUEModel,
     DailyCatch,
     DepletionModel,
     EmigrationModel,
@@ -132,8 +132,8 @@ from .observations import (
 from .parameters import Estimate, Exp, NonNegative, Positive, Proportion, Real, WeightedSum
 from .report import write_report
 from .simulation import (
-    CPUERule,
     ClosedLoop,
+    CPUERule,
     PerfectInformation,
     Refit,
     Seen,

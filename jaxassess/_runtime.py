@@ -54,7 +54,7 @@ def _compiler_options() -> dict[str, Any]:
     }
     options = {name: value for name, value in wanted.items() if name not in os.environ.get("XLA_FLAGS", "")}
     try:
-        jax.jit(lambda: 0).lower().compile(options)
+        jax.jit(lambda: 0).lower().compile(options)  # type: ignore[arg-type]
     except jax.errors.JaxRuntimeError:
         return {}  # Another version of XLA may not know them.
     return options

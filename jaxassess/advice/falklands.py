@@ -91,6 +91,7 @@ class FalklandsRule(CatchRule):
 
         def ratio(measure: str) -> float:
             mix = others + max(current, 1e-9) * shares
+            assert earlier is not None
             before = earlier[measure] if isinstance(earlier, Mapping) else _measure(earlier, measure, mix)
             return _measure(basis, measure, mix) / before  # type: ignore[no-any-return]
 

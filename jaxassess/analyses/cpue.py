@@ -17,7 +17,7 @@ from ..errors import Findings, InputError, require
 from ..inference import Fit, fit
 from ..model import Output
 from ..observations import Samples
-from ..parameters import Component, Estimate, Positive, Real
+from ..parameters import Component, Estimate, Positive, Real, count_values
 from ..tables import Column, Records, Schema
 from .formulas import Formula, by_row, design, parse
 from .records_model import RecordsModel
@@ -45,7 +45,7 @@ class Predictor(Component):
         columns, values = rows["design"]
         total = sum(self.coefficients[column] * value for column, value in zip(columns, values, strict=True))
         # A level that was never seen points at the appended zero, the effects' mean.
-        return total + sum(
+        return jnp.asarray(total) + sum(
             jnp.append(each.values, 0.0)[level]
             for each, level in zip(self.effects.values(), rows["levels"], strict=True)
         )  # type: ignore[no-any-return]
@@ -124,11 +124,7 @@ class CPUEModel(RecordsModel):
         findings, frame = Findings(), pd.DataFrame(table.columns)
         for name in columns:
             require(name in frame, f"{table.source} has no column '{name}'.")
-            table.reject(
-                findings,
-                ~table.has(name),
-                lambda _, name=name: f"{name} is missing. Fill it in or delete the row.",
-            )  # type: ignore[misc]
+            table.reject(findings, ~table.has(name), f"{name} is missing. Fill it in or delete the row.")
         findings.raise_problems()
         for name in frame.columns.intersection(["year", *self.factors, *self.density]):
             if pd.api.types.is_numeric_dtype(frame[name]):
@@ -158,11 +154,10 @@ class CPUEModel(RecordsModel):
 
         def predictor(given: Predictor | None, start: Any) -> Predictor:
             """What was given stays for as long as it still matches the formula and the data."""
-            size = lambda value: np.size(getattr(value, "start", value))  # noqa: E731
             if (
                 given
-                and size(given.coefficients) == len(labels)
-                and {name: size(each.values) for name, each in given.effects.items()}
+                and count_values(given.coefficients) == len(labels)
+                and {name: count_values(each.values) for name, each in given.effects.items()}
                 == {name: len(each) for name, each in levels.items()}
             ):
                 return given

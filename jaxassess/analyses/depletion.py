@@ -38,7 +38,7 @@ def days_of(table: Records, findings: Findings) -> np.ndarray:
     dates = pd.to_datetime(pd.Series(table["date"]), format="ISO8601", errors="coerce")
     table.reject(findings, dates.isna(), lambda _: "needs a day, or a date written as 2016-02-24.")
     findings.raise_problems()
-    return (dates - dates.min()).dt.days.to_numpy() + dates.min().dayofyear  # type: ignore[no-any-return]
+    return (dates - dates.min()).dt.days.to_numpy() + dates.min().day_of_year  # type: ignore[no-any-return]
 
 
 class Removals(eqx.Module):
@@ -250,7 +250,7 @@ class DepletionModel(Model):
             by_area["biomass"].append(biomass)
             by_area["escapement"].append(biomass[-1] * jnp.sqrt(law.survival))
             by_area["immigration"].append(jnp.sum((law.arrivals * season["weight"])[1:]))
-        outputs = {}
+        outputs: dict[str, Output] = {}
         for name, parts in by_area.items():
             values, axes = jnp.stack(parts, -1), {"day": days} if name == "biomass" else {}
             outputs |= {

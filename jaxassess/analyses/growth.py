@@ -37,9 +37,7 @@ _YEAR = Column("year", "year", optional=True)
 
 def _positive(table: Records, findings: Findings, *names: str) -> None:
     for name in names:
-        table.reject(
-            findings, table[name] == 0, lambda _, name=name: f"{name} is zero. Correct the row or delete it."
-        )  # type: ignore[misc]
+        table.reject(findings, table[name] == 0, f"{name} is zero. Correct the row or delete it.")
 
 
 def _describe(growth: Any) -> dict[str, Any]:
@@ -193,7 +191,8 @@ class ConditionalGrowthModel(RecordsModel):
         self._assign(
             growth=self.growth
             or Schnute(
-                *ends,
+                ends[0],
+                ends[1],
                 Estimate(1 / max(old, 1), 1e-4),
                 young,
                 max(old, young + 1),
@@ -244,8 +243,8 @@ class ConditionalGrowthModel(RecordsModel):
         growth: Any = self.growth
         ages, total = np.arange(1, (self.max_age or 1) + 1), samples["observed"].sum(1)
         prior = jax.nn.softmax(
-            dist.LogNormal(self.log_mean_age[:, None], self.log_sd_age[:, None]).log_prob(ages)
-        )  # type: ignore[index]
+            dist.LogNormal(jnp.asarray(self.log_mean_age)[:, None], self.log_sd_age[:, None]).log_prob(ages)
+        )
         joint = (
             prior[:, None] * growth.spread.probabilities(growth.length(ages), self.length_edges).T + 1e-150
         )
@@ -283,9 +282,10 @@ class LengthWeightModel(RecordsModel):
     def _complete(self) -> None:
         super()._complete()
         if self.length_weight is None:
-            slope, intercept = np.polyfit(
-                *np.log(np.maximum([self.data["length_cm"], self.data["weight_kg"] / 1000], 1e-12)), 1
+            length, weight = np.log(
+                np.maximum([self.data["length_cm"], self.data["weight_kg"] / 1000], 1e-12)
             )
+            slope, intercept = np.polyfit(length, weight, 1)
             self._assign(length_weight=LengthWeight(Estimate(np.exp(intercept)), Estimate(max(slope, 0.1))))
 
     def _read(self, findings: Findings) -> dict[str, Samples]:

@@ -14,7 +14,7 @@ from ..distributions import RobustBinomial
 from ..errors import Findings, require
 from ..model import Output
 from ..observations import Samples
-from ..parameters import Estimate, Positive, Real, Setting, labelled
+from ..parameters import Estimate, Positive, Real, Setting, count_values, labelled
 from ..tables import Column, Records, Schema
 from .records_model import COUNT, RecordsModel, counts
 
@@ -139,11 +139,12 @@ class SmoothMaturityModel(_Ogive):
     """A smooth ogive that need not reach 1, for stocks that skip spawning. It is `fit.estimated.maturity`.
 
     The logit is a cubic P-spline whose second differences are random effects, so the data choose how
-    smooth it is. `data`, `by` and `mature_stage` are as in `MaturityModel`.
+    smooth it is. `data`, `by` and `mature_stage` are as in `MaturityModel`. `points` are the lengths or
+    ages at which the ogive is reported; by default, those in the data.
     """
 
     _: KW_ONLY
-    at: tuple[Setting, ...] = ()
+    points: tuple[Setting, ...] = ()
     line: Real = Estimate(np.zeros(2), labels=("intercept", "slope"))
     bends: Real = Estimate(np.zeros(8), random=True)
     roughness: Positive = Estimate(1.0, 1e-3, 100)
@@ -154,7 +155,9 @@ class SmoothMaturityModel(_Ogive):
         super()._complete()
         x = np.unique(self.data[self._column][self.data.has(self._column)])
         require(len(x) > 3, f"a smooth ogive needs fish at four or more values of {self._column}.")
-        self._assign(at=self.at or tuple((x if len(x) <= 100 else np.linspace(x[0], x[-1], 100)).tolist()))
+        self._assign(
+            points=self.points or tuple((x if len(x) <= 100 else np.linspace(x[0], x[-1], 100)).tolist())
+        )
         self._assign(line=labelled(self.line, (2,), ("intercept", "slope"), "line"))
 
     def _logit(self, basis: Any) -> jax.Array:
@@ -163,14 +166,16 @@ class SmoothMaturityModel(_Ogive):
         return basis @ (self.line[0] + coefficients - coefficients.mean())  # type: ignore[no-any-return]
 
     def _basis(self, x: Any) -> np.ndarray:
-        intervals = np.size(getattr(self.bends, "start", self.bends)) - 1
-        scaled = np.clip((np.asarray(x) - self.at[0]) / (self.at[-1] - self.at[0]), 0, 1) * intervals
+        intervals = count_values(self.bends) - 1
+        scaled = (
+            np.clip((np.asarray(x) - self.points[0]) / (self.points[-1] - self.points[0]), 0, 1) * intervals
+        )
         return BSpline.design_matrix(scaled, np.arange(-3.0, intervals + 4), 3).toarray()  # type: ignore[no-any-return]
 
     @property
     def maturity(self) -> Values:
         """The ogive, once the model holds numbers."""
-        return Values(self.at, jax.nn.sigmoid(self._logit(self._basis(self.at))), by=self.by)
+        return Values(self.points, jax.nn.sigmoid(self._logit(self._basis(self.points))), by=self.by)
 
     def _read(self, findings: Findings) -> dict[str, Samples]:
         x, trials, mature, _ = self._tally(findings, self.data[self._column], self.mature_stage)
@@ -183,4 +188,4 @@ class SmoothMaturityModel(_Ogive):
         return {"smoothness": -jax.scipy.stats.norm.logpdf(self.bends, 0, self.roughness).sum()}
 
     def _outputs(self, data: Samples, trajectory: Any) -> dict[str, Output]:
-        return {"maturity": Output(self.maturity.values, **{self._column: [f"{x:g}" for x in self.at]})}
+        return {"maturity": Output(self.maturity.values, **{self._column: [f"{x:g}" for x in self.points]})}

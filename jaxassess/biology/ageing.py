@@ -42,7 +42,8 @@ class NormalAgeingError(AgeingError):
             require(
                 shape in ((), ages.shape), f"ageing error `{name}` needs one value or {ages.size}, by age."
             )
-        sd = jnp.maximum(self.sd if self.cv is None else self.cv * ages, 1e-6) * jnp.ones_like(ages)
+        spread: Any = self.sd if self.cv is None else self.cv * ages
+        sd = jnp.maximum(spread, 1e-6) * jnp.ones_like(ages)
         edges = jnp.append(ages - 0.5, ages[-1] + 0.5)
         read = normal_bins((edges - (ages + self.bias)[:, None]) / sd[:, None])
         return jnp.where(ages[:, None] < self.exact_below, jnp.eye(ages.size), read)

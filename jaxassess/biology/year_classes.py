@@ -159,8 +159,8 @@ class Deviations(YearClasses):
 def extend_latest(classes: Any, year: int) -> Any:
     """One or several sets of year classes, with the latest carried on to `year`."""
     if isinstance(classes, tuple):
-        latest = max(classes, key=lambda each: each.last_year, default=None)
-        return tuple(each._extended(year) if each is latest else each for each in classes)
+        latest: Any = max(classes, key=lambda each: each.last_year, default=None)
+        return tuple(latest._extended(year) if each is latest else each for each in classes)
     return classes and classes._extended(year)
 
 

@@ -26,8 +26,6 @@ _DERIVED = (
     "report.html",
     "study.csv",
     "study.nc",
-)
-_DERIVED += (
     "fit.nc",
     "parameters.csv",
     "study_summary.csv",
@@ -35,9 +33,8 @@ _DERIVED += (
     "profile.csv",
     "jitter.csv",
     "hindcast.csv",
-    "influence.csv",
     "residuals.csv",
-)  # type: ignore[assignment]
+)
 
 
 @contextmanager

@@ -77,7 +77,7 @@ def influence(
     else:
         position = fit._catalogue.position(name, year, area)
         result = fit._outputs[position]
-        by_parameter, direct = map(np.asarray, problem.call(_gradients, vector, unit[position + 1]))
+        by_parameter, direct = jax.device_get(problem.call(_gradients, vector, unit[position + 1]))
     shift = fit._covariance @ by_parameter
     step = 1e-3 / np.sqrt(max(by_parameter @ shift, 1e-300))
     derivative = direct - _along(by_input, vector, shift, step)

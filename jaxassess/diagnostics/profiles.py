@@ -43,9 +43,7 @@ def profile(
         The component "total" is the whole objective. Rows with a cohort split a tag data set by release year.
     """
     centre, error, limits, refit = _plan(fit, name, year, area)
-    if values is None:
-        values = _grid(centre, error, limits, points)
-    ordered = sorted(map(float, values))
+    ordered = sorted(map(float, _grid(centre, error, limits, points) if values is None else list(values)))
     require(ordered, "a profile needs at least one value.")
     fits: dict[float, Fit | str] = {}
     with progress_bar(f"Profiling {name}", len(ordered), progress) as advance:

@@ -13,7 +13,7 @@ def cell_axis(samples: Samples) -> str | None:
     across = [
         axis
         for axis in ("age", "length_cm")
-        if np.ndim(samples.labels.get(axis)) == 2 and samples.labels[axis].shape[1] > 1
+        if np.ndim(samples.labels.get(axis, 0)) == 2 and samples.labels[axis].shape[1] > 1
     ]
     return across[0] if across else None
 

@@ -29,14 +29,12 @@ def francis_weights(fit: Fit) -> pd.DataFrame:
     for (name, fleet), own in series(fit.model._problem, fit._vector).groupby(
         ["observation", "fleet"], sort=False
     ):
-        observation = fit.model.observations[name]
+        observation = fit.model.at(fit._vector).observations[name]
         if isinstance(observation, Compositions | AgeAtLength) and isinstance(
             getattr(observation, "likelihood", Multinomial()), Multinomial
         ):
             factor = 1 / ((own["observed"] - own["expected"]) / own["sd"]).var() if len(own) > 2 else np.nan
-            present = pick(
-                fit.model.at(fit._vector).observations[name].sample_size_multiplier, name, fleet=fleet
-            )
+            present = pick(observation.sample_size_multiplier, name, fleet=fleet)
             rows.append((name, fleet, len(own), factor, factor * float(present)))
     return pd.DataFrame(rows, columns=["observation", "fleet", "years", "factor", "multiplier"])
 
@@ -83,7 +81,7 @@ def reweight(fit: Fit, rounds: int = 1, *, progress: bool = True) -> Fit:
 def _composition_changes(fit: Fit) -> dict[str, Any]:
     changes = {}
     for name, own in francis_weights(fit).groupby("observation"):
-        present = fit.model.observations[name].sample_size_multiplier
+        present = fit.model.observations[name].sample_size_multiplier  # type: ignore[attr-defined]
         if _fixed(present):
             changes[f"observations.{name}.sample_size_multiplier"] = {
                 fleet: value if np.isfinite(value) else pick(present, str(name), fleet=fleet)
@@ -96,5 +94,5 @@ def _tag_changes(fit: Fit) -> dict[str, Any]:
     return {
         f"observations.{row.observation}.dispersion": row.dispersion
         for row in tag_dispersion(fit).itertuples()
-        if row.dispersion > 0 and _fixed(fit.model.observations[row.observation].dispersion)
+        if row.dispersion > 0 and _fixed(fit.model.observations[row.observation].dispersion)  # type: ignore[attr-defined]
     }

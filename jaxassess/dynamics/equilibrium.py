@@ -52,7 +52,7 @@ def _per_recruit(stock: Stock, rates: Any, period: int) -> tuple[jax.Array, Year
 
     by_age = (jnp.moveaxis(into_age, -1, 0), jnp.moveaxis(entering, -1, 0))
     arriving, numbers = jax.lax.scan(next_age, jnp.zeros((areas, sexes)), by_age)
-    plus_group = solve_small(np.eye(areas) - staying.transpose(2, 1, 0), arriving.T).T
+    plus_group = solve_small(jnp.eye(areas) - staying.transpose(2, 1, 0), arriving.T).T
     numbers = jnp.where(oldest, plus_group[..., None], jnp.moveaxis(numbers, 0, -1))
     return numbers, cycle(numbers, 1.0)[1]
 
@@ -60,7 +60,7 @@ def _per_recruit(stock: Stock, rates: Any, period: int) -> tuple[jax.Array, Year
 def scaled(stock: Stock) -> tuple[Stock, Equilibrium]:
     """The stock with R0 and SSB0 set, and its unfished equilibrium."""
     numbers, year = _per_recruit(stock, None, 0)
-    recruitment = stock.population.recruitment
+    recruitment: Any = stock.population.recruitment
     r0 = recruitment.ssb0 / year.ssb.sum() if recruitment.r0 is None else recruitment.r0
     unfished = Equilibrium(numbers, year, r0)
     return dataclasses.replace(stock, r0=r0, ssb0=unfished.ssb), unfished

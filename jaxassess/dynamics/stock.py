@@ -136,6 +136,10 @@ def _gear(population: Population, layout: Layout, sizes: list[list[_Size]], weig
         own, index = variants(
             fleet.selectivity, f"fleets.{name}.selectivity", year=layout.period_starts, sex=layout.sexes
         )
+        require(
+            layout.length_edges or all(curve.by == "age" for curve in own),
+            f'fleets.{name}.selectivity is by length. Give it by="age", or give the model `length_edges`.',
+        )
         indices.append(index + len(curves))
         curves += own
     index = np.stack(indices, 1)
@@ -145,7 +149,7 @@ def _gear(population: Population, layout: Layout, sizes: list[list[_Size]], weig
         return jnp.stack([curve(x) if curve.by == basis else np.ones(len(x)) for curve in curves])[index]
 
     of_age = table("age", np.array(layout.ages))
-    of_length = table("length", layout.midpoints) if layout.length_edges or by_length.any() else None
+    of_length = table("length", layout.midpoints) if layout.length_edges else None
     at_age, selected_weight = of_age, of_age * weight[np.array(layout.fleet_steps)]
     for step in sorted(set(layout.fleet_steps)):
         here = by_length & (np.array(layout.fleet_steps) == step)[:, None, None]

@@ -130,7 +130,8 @@ class HarvestRates(Fishing):
             threshold: Any = self.threshold
             room, excess = self.ceiling - threshold, jnp.maximum(pressure - threshold, 0)
             share = (threshold - room * jnp.expm1(-excess / room)) / (threshold + excess)
-            pressure, exposure = pressure * share, exposure * share
+            # Rounding must not take more than all the fish.
+            pressure, exposure = jnp.minimum(pressure * share, 1 - 1e-12), exposure * share
         return jnp.exp(-mortality) * (1 - pressure), exposure
 
 

@@ -142,7 +142,7 @@ class Marginal:
         response = np.eye(len(vector))
         for index in np.flatnonzero(np.diag(fixed) > 0):
             mixed = self.compiled(
-                joint, np.eye(1, len(vector), index)[0], self.scale, self.problem.constants
+                joint, np.eye(1, len(vector), int(index))[0], self.scale, self.problem.constants
             )[2]
             response[self.random, index] = -self._solve(np.asarray(mixed)[self.random])
         covariance = response @ fixed @ response.T

@@ -126,7 +126,9 @@ class _Run:
         if target_acceptance is None:
             self.lengthen(2 * self.warmup // 3)
         vectors = sampler.draws()["vector"][:, 10:]
-        sampler.refit_metric(vectors.reshape(-1, vectors.shape[-1]), target_acceptance or sampler.geometry.target_acceptance)
+        sampler.refit_metric(
+            vectors.reshape(-1, vectors.shape[-1]), target_acceptance or sampler.geometry.target_acceptance
+        )
         self.lengthen(self.warmup // 3 if target_acceptance is None else self.warmup)
         sampler.settle()
         sampler.discard()

@@ -40,7 +40,9 @@ class Warp(NamedTuple):
     def __call__(self, scores: Any) -> tuple[jax.Array, jax.Array]:
         """The mapped values, and the log of the Jacobian."""
         past, changes = _SHARPNESS * (scores[..., None] - _KNOTS), jnp.diff(self.slopes)
-        values = self.offset + self.slopes[:, 0] * scores + (changes * jax.nn.softplus(past)).sum(-1) / _SHARPNESS
+        values = (
+            self.offset + self.slopes[:, 0] * scores + (changes * jax.nn.softplus(past)).sum(-1) / _SHARPNESS
+        )
         return values, jnp.log(self.slopes[:, 0] + (changes * jax.nn.sigmoid(past)).sum(-1)).sum(-1)
 
     def inverse(self, points: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ import pandas as pd
 from ..errors import Findings, InputError, require
 from ..observations import Context, Observation, Samples
 from ..parameters import Component, Estimate, change, fill, is_blocks, leaves, transform
+from ..tables import Records
 from .outputs import Output
 from .penalties import Penalty
 from .problem import Problem, draw_observations
@@ -263,5 +264,7 @@ class Model(Component):
         return {"data": data or "none", "estimated parameters": str(int(problem.parameters.free.sum()))}
 
     def __repr__(self) -> str:
+        if not any(isinstance(part, Records) for _, part, _ in leaves(self)):  # As `at` leaves it.
+            return super().__repr__()
         lines = [f"  {name}: {value}" for name, value in self._overview().items()]
         return "\n".join([f"{type(self).__name__}: {self.title}".removesuffix(": "), *lines])

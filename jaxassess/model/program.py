@@ -118,7 +118,7 @@ def _signature(tree: Any) -> tuple[Any, ...]:
 def program_for(inputs: Inputs) -> Program:
     key = _signature(inputs)
     with _LOCK:
-        _PROGRAMS[key] = _PROGRAMS.pop(key, None) or Program(inputs)
+        _PROGRAMS[key] = _PROGRAMS.pop(key) if key in _PROGRAMS else Program(inputs)
         while len(_PROGRAMS) > _KEPT:
             _PROGRAMS.popitem(last=False)
         return _PROGRAMS[key]

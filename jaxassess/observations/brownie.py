@@ -96,7 +96,9 @@ class BrownieTags(Tags):
         pooled |= cells == 1
         recorded = (np.arange(len(layout.years)) <= last) & (np.array(layout.years) <= context.until)
         # Masked years keep their room, so that a peel has the same shapes.
-        room = capacity_for(usable.sum(), np.minimum(0.4 * np.sqrt(releases["count"]), lags * cells).sum() + 16)
+        room = capacity_for(
+            usable.sum(), np.minimum(0.4 * np.sqrt(releases["count"]), lags * cells).sum() + 16
+        )
         usable &= recorded[seen_in]
         counts = np.zeros((len(releases), lags * cells))
         cell = (lag - 1) * cells + np.where(pooled[seen_in], 0, area)

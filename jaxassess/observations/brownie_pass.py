@@ -123,8 +123,10 @@ def brownie_probabilities(
         recovery area). Years at liberty count from 0; years beyond the last have chance 0.
     """
     if jnp.ndim(survival) == 1:
-        one_state = [jnp.asarray(each)[:, None, None] for each in (survival, recovery)]
-        return brownie_probabilities(*one_state, max_years_at_liberty=max_years_at_liberty)[:, 0, 0, :, 0]
+        survival, recovery = (jnp.asarray(each)[:, None, None] for each in (survival, recovery))
+        return brownie_probabilities(survival, recovery, max_years_at_liberty=max_years_at_liberty)[
+            :, 0, 0, :, 0
+        ]
     years, areas, lengths = jnp.shape(survival)
     states = States(years, 1, areas, lengths)
     reported = [

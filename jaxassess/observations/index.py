@@ -90,7 +90,7 @@ class Index(Observation):
                 f"{table.place(cv.argmax())}: a cv of {cv.max():g} looks like a percentage; 20% is 0.2."
             )
         require(
-            not solved or not (self.bias_corrected or self.catchability_prior) and len(table) > 2,
+            not solved or (not (self.bias_corrected or self.catchability_prior) and len(table) > 2),
             "its sd can be solved for only from three or more values, without bias correction or a prior on q. "
             "Give `sd` or a cv column.",
         )

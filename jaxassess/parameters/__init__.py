@@ -16,7 +16,7 @@ from .component import (
     start_of,
     type_name,
 )
-from .estimate import Estimate, labelled
+from .estimate import Estimate, count_values, labelled
 from .expressions import Exp, WeightedSum
 from .paths import change, leaves, lookup, transform
 from .varying import block_starts, check_keys, is_blocks, pick, stack_values, variants

@@ -88,3 +88,8 @@ def labelled(value: Any, shape: tuple[int, ...], labels: Iterable[object], field
     if isinstance(value, Estimate):
         return value._replace(start=np.broadcast_to(value.start, shape), labels=tuple(map(str, labels)))
     return value * np.ones(shape)
+
+
+def count_values(value: Any) -> int:
+    """How many numbers a field holds, fixed or estimated."""
+    return int(np.size(value.start if isinstance(value, Estimate) else value))

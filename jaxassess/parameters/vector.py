@@ -1,5 +1,6 @@
 """Between a tree with estimates in it and one flat vector of parameters."""
 
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -83,7 +84,9 @@ class Parameters:
             return self.start
         if not isinstance(values, Mapping):
             if np.shape(values) != self.start.shape:  # Only the free elements, as users see them.
-                require(np.shape(values) == (self.free.sum(),), f"expected {self.free.sum()} parameter values.")
+                require(
+                    np.shape(values) == (self.free.sum(),), f"expected {self.free.sum()} parameter values."
+                )
                 return jnp.asarray(self.start).at[np.flatnonzero(self.free)].set(values)
             return values
         for name in values:
@@ -128,7 +131,7 @@ def _merge(first: Estimate, other: Estimate, name: str) -> Estimate:
     """One parameter from two uses of a name, within the bounds of both."""
     priors = [jax.tree.flatten(each.prior) for each in (first, other) if each.prior is not None]
     alike = len(priors) < 2 or (
-        priors[0][1] == priors[1][1] and all(map(np.array_equal, priors[0][0], priors[1][0]))
+        operator.eq(priors[0][1], priors[1][1]) and all(map(np.array_equal, priors[0][0], priors[1][0]))
     )
     if not (np.array_equal(first.start, other.start) and first.random == other.random and alike):
         raise InputError(

@@ -230,7 +230,7 @@ def fit_items(fit: Fit) -> Iterator[Item]:
             ]
             yield figure(
                 f"Tag recaptures ({name}): observed as points, expected as lines.",
-                [partial(plot.tags, fit, by, name) for by in summaries],
+                [partial(plot.tags, fit, by, name) for by in summaries],  # type: ignore[arg-type]
             )
         elif {"age", "length_cm"} <= set(samples.labels):
             panels["ages"] += [partial(plot.age_at_length, fit, name, fleet) for fleet in fleets]
@@ -307,7 +307,9 @@ def diagnostic_items(diagnostics: Mapping[str, pd.DataFrame]) -> Iterator[Item]:
             draws, title = [draw, partial(draw, cohorts=True)], f"{title}, by data set and by tag cohort"
         if kind == "influence":
             draws = [partial(draw, each) for each in ("fixed", "sample") if each in set(frame["kind"])]
-        yield figure(f"{title}: {_EXPLANATIONS[kind]}.", draws, height=2.6 if kind in ("hindcast", "jitter") else 3.5)
+        yield figure(
+            f"{title}: {_EXPLANATIONS[kind]}.", draws, height=2.6 if kind in ("hindcast", "jitter") else 3.5
+        )
         if kind == "retrospective":
             yield table(
                 "Mohn's rho, comparing each peel with the full fit in the peel's last year.",

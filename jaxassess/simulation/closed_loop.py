@@ -22,7 +22,7 @@ from ..observations import Samples
 from .design import extended, with_catch, with_data_of, with_design
 from .executors import run_replicates
 from .loop_result import ClosedLoop
-from .operating import History, Loop, Replicate, begin, cell_labels, finish, impose, observe
+from .operating import NEVER, History, Loop, Replicate, begin, cell_labels, finish, impose, observe
 from .procedures import Refit
 
 _CHUNK = 10  # Replicates in one compiled call on a CPU.
@@ -96,10 +96,11 @@ class _Refits:
         for name, values in history.observed.items():
             year = self.loop.labels[name]["year"]
             observed[name] = values
-            if (year > len(catch)).any():  # Tags not yet recaptured have, so far, never been seen.
+            never = year == NEVER
+            if never.any():  # Tags not yet recaptured have, so far, never been seen.
                 seen = np.where(year <= history.revealed, values, 0)
                 observed[name] = np.where(
-                    year > len(catch), values.sum(1, keepdims=True) - seen.sum(1, keepdims=True), seen
+                    never, values.sum(1, keepdims=True) - seen.sum(1, keepdims=True), seen
                 )
             elif "releases" in self.loop.labels[name]:
                 observed[name] = np.where(year <= history.revealed, values, 0)
@@ -118,7 +119,7 @@ class _Refits:
         )
         if isinstance(rule, FalklandsRule):
             rule, extra = rule._replace(current_catch=current), {"previous": previous}
-        advice = rule.catch_limit(basis, split, fixed=fixed, seed=seed, **extra)
+        advice = rule.catch_limit(basis, split, fixed=fixed, seed=seed, **extra)  # type: ignore[arg-type]
         return sum(advice.by_fleet.get(fleet, 0.0) for fleet in split)
 
 

@@ -14,6 +14,8 @@ from ..model.program import Inputs
 from ..observations import Index, Tags
 from .procedures import Seen
 
+NEVER = 1_000_000  # The year of the cell that counts tags never seen again.
+
 
 class Loop(NamedTuple):
     """What all replicates share. Years are positions among the extended model's."""
@@ -45,13 +47,13 @@ class History(NamedTuple):
 
 
 def cell_labels(problem: Problem) -> dict[str, dict[str, np.ndarray]]:
-    """The year of each observed cell, and what procedures need besides. "Never seen" has a year beyond the last."""
+    """The year of each observed cell, and what procedures need besides."""
     first, size = problem.layout.years[0], len(problem.layout.years)
     labels = {}
     for name, observation in problem.model.observations.items():
         samples = problem.samples[name]
         year = np.broadcast_to(samples.labels["year"], samples["observed"].shape) - first
-        own = labels[name] = {"year": np.where(year < 0, 2 * size, year)}
+        own = labels[name] = {"year": np.where(year < 0, NEVER, year)}
         if isinstance(observation, Index):
             own["index_year"] = year
         if isinstance(observation, Tags):

@@ -14,8 +14,23 @@ from ..errors import Findings, InputError, require, unknown
 from ..parameters import REGISTRY, Component, Estimate, Expression, Field, fields_of, type_name
 from ..tables import Records
 
-_NUMPYRO = ("Beta", "Cauchy", "Exponential", "Gamma", "HalfCauchy", "HalfNormal", "InverseGamma", "Laplace")
-_NUMPYRO += ("LogNormal", "LogUniform", "Logistic", "Normal", "StudentT", "Uniform", "Weibull")
+_NUMPYRO = [
+    "Beta",
+    "Cauchy",
+    "Exponential",
+    "Gamma",
+    "HalfCauchy",
+    "HalfNormal",
+    "InverseGamma",
+    "Laplace",
+    "LogNormal",
+    "LogUniform",
+    "Logistic",
+    "Normal",
+    "StudentT",
+    "Uniform",
+    "Weibull",
+]
 PRIORS = {
     type_name(kind): kind
     for kind in (
@@ -31,9 +46,8 @@ _LONGEST_RANGE = 100_000
 
 
 def _arguments(kind: type) -> list[str]:
-    return [
-        name for name in inspect.signature(kind.__init__).parameters if name not in ("self", "validate_args")
-    ]  # type: ignore[misc]
+    arguments = inspect.signature(kind.__init__).parameters  # type: ignore[misc]
+    return [name for name in arguments if name not in ("self", "validate_args")]
 
 
 def inline_table(table: Records, path: str) -> dict[str, Any]:
@@ -53,7 +67,7 @@ def encode(
         return encode(child, table, brief, f"{path}.{key}".lstrip("."))
 
     if isinstance(node, Component):
-        data = {"type": type_name(type(node))}
+        data: dict[str, Any] = {"type": type_name(type(node))}
         for field in dataclasses.fields(node):
             value = inner(getattr(node, field.name), field.name)
             usual = field.default is not dataclasses.MISSING and value == inner(field.default, field.name)
@@ -161,12 +175,12 @@ def _kind(data: Mapping[str, Any], field: Field, path: str) -> type | None:
     if isinstance(data.get("type"), str):
         require(data["type"] in options, f"{path or 'the model'}: {unknown('type', data['type'], options)}")
         return options[data["type"]]
-    if dict in field.containers and (
+    could_vary = dict in field.containers and (
         field.domain or all(isinstance(value, Mapping) for value in data.values())
-    ):
-        # Only the names of fields tell a component without a type from a dict of components.
-        if not any(key in fields_of(kind) for kind in named for key in data):
-            return None
+    )
+    # Only the names of fields tell a component without a type from a dict of components.
+    if could_vary and not any(key in fields_of(kind) for kind in named for key in data):
+        return None
     require(
         len(set(named)) == 1 == len(set(field.components)),
         f"{path or 'the model'}: needs a `type`, one of {', '.join(options)}.",

@@ -56,10 +56,10 @@ class Records:
     def place(self, index: Any) -> str:
         return f"{self.source}, row {self.rows[index]}"
 
-    def reject(self, findings: Findings, wrong: Any, message: Callable[[int], str]) -> None:
+    def reject(self, findings: Findings, wrong: Any, message: str | Callable[[int], str]) -> None:
         """Record a mistake for each row where `wrong` holds."""
         for index in np.flatnonzero(wrong)[:200].tolist():
-            findings.error(f"{self.place(index)}: {message(index)}")
+            findings.error(f"{self.place(index)}: {message if isinstance(message, str) else message(index)}")
 
     def positions(self, name: str, labels: Iterable[str], findings: Findings, blank: int = -1) -> np.ndarray:
         """Each row's position among `labels`, ignoring case; `blank` where it has no value."""

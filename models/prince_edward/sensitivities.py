@@ -15,13 +15,19 @@ def variations(model):
 
     def weights(factor, omit=False):
         """From 2010; `omit` gives no weight to the trotline's first two years."""
-        return {f"{longline}.weight": {1960: 1, 2010: factor}, f"{trotline}.weight": {1960: 0 if omit else 1, 2010: factor}}
+        return {
+            f"{longline}.weight": {1960: 1, 2010: factor},
+            f"{trotline}.weight": {1960: 0 if omit else 1, 2010: factor},
+        }
 
     return {
         "depredation 1.5": {
             "fleets.longline.depredation": heavy,
             "fleets.iuu.depredation": heavy,
-            f"{longline}.data": {"file": FOLDER / "cpue.csv", "where": {"fleet": "longline", "depredation_factor": 1.5}},
+            f"{longline}.data": {
+                "file": FOLDER / "cpue.csv",
+                "where": {"fleet": "longline", "depredation_factor": 1.5},
+            },
         },
         "double 1997 IUU": {"catch": catch},
         "reporting 0.8": {"observations.tags.reporting": 0.8},
@@ -29,7 +35,8 @@ def variations(model):
         "weight 10": weights(10),
         "omit 2008-2009": weights(1, omit=True),
         "omit, weight 10": weights(10, omit=True),
-        "omit, weight 10, tag loss 0.75": weights(10, omit=True) | {"observations.tags.tagging_mortality": 0.75},
+        "omit, weight 10, tag loss 0.75": weights(10, omit=True)
+        | {"observations.tags.tagging_mortality": 0.75},
         "omit, weight 5, tag loss 0.5": weights(5, omit=True) | {"observations.tags.tagging_mortality": 0.5},
     }
 

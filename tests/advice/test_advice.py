@@ -27,7 +27,9 @@ def test_reference_points_match_a_calculation_by_hand():
     def ratio(rate):
         return per_recruit(rate)[1] / per_recruit(0)[1]
 
-    best = optimize.minimize_scalar(lambda u: -per_recruit(u)[0] * 1e6 * (2.8 * ratio(u) - 0.3) / (2.5 * ratio(u)), (0.1, 0.3), tol=1e-10)
+    best = optimize.minimize_scalar(
+        lambda u: -per_recruit(u)[0] * 1e6 * (2.8 * ratio(u) - 0.3) / (2.5 * ratio(u)), (0.1, 0.3), tol=1e-10
+    )
     slope = lambda u: (per_recruit(u + 1e-7)[0] - per_recruit(u)[0]) / 1e-7  # noqa: E731
     wanted = {
         "msy": -best.fun,
@@ -48,21 +50,40 @@ def test_msy_is_differentiable():
 
 def test_fishing_at_msy_with_areas_reaches_msy_in_the_given_split(spatial_fit):
     points = ja.reference_points(spatial_fit, SPLIT).set_index("name")
-    projection = ja.project(spatial_fit, 300, harvest_rate=points.loc["harvest_rate_msy", "estimate"], split=SPLIT, recruitment=NO_NOISE, draws=1)
-    np.testing.assert_allclose(projection.catch_by_fleet[0, -1], points.loc["msy", "estimate"] * np.array(list(SPLIT.values())), rtol=1e-5)
+    projection = ja.project(
+        spatial_fit,
+        300,
+        harvest_rate=points.loc["harvest_rate_msy", "estimate"],
+        split=SPLIT,
+        recruitment=NO_NOISE,
+        draws=1,
+    )
+    np.testing.assert_allclose(
+        projection.catch_by_fleet[0, -1],
+        points.loc["msy", "estimate"] * np.array(list(SPLIT.values())),
+        rtol=1e-5,
+    )
     assert projection.ssb[0, -1] == pytest.approx(points.loc["ssb_msy", "estimate"], rel=1e-5)
     assert (points["standard_error"] > 0).all()
 
 
 def test_production_reference_points_have_a_posterior(production_posterior):
-    points = ja.reference_points(production_posterior, draws=production_posterior._draws["lp"].size).set_index("name")
-    np.testing.assert_allclose(points.loc["msy", ["mean", "sd"]].astype(float), production_posterior.quantity("msy")[["mean", "sd"]].astype(float), rtol=1e-5)
+    points = ja.reference_points(
+        production_posterior, draws=production_posterior._draws["lp"].size
+    ).set_index("name")
+    np.testing.assert_allclose(
+        points.loc["msy", ["mean", "sd"]].astype(float),
+        production_posterior.quantity("msy")[["mean", "sd"]].astype(float),
+        rtol=1e-5,
+    )
 
 
 def test_a_projection_equals_the_model_run_for_longer(simple_fit):
     catches = [300.0, 0, 800]
     projection = ja.project(simple_fit, 3, catch={"line": catches}, recruitment=NO_NOISE, draws=1)
-    longer = simple_fit.model.set({"last_year": 2018, "catch": {"year": range(2002, 2019), "catch_t": [620] * 14 + catches}})
+    longer = simple_fit.model.set(
+        {"last_year": 2018, "catch": {"year": range(2002, 2019), "catch_t": [620] * 14 + catches}}
+    )
     np.testing.assert_allclose(projection.ssb[0], longer.outputs(simple_fit.values)["ssb"], rtol=1e-12)
 
 
@@ -73,29 +94,46 @@ def test_future_recruitment_has_the_stated_distribution(simple_fit):
     def multipliers(recruitment):
         return ja.project(model, 30, catch=0, recruitment=recruitment).recruitment / r0
 
-    usual, correlated = multipliers(None)[:, -30:], np.log(multipliers(ja.LognormalRecruitment(0.5, 0.7))[:, -20:])
+    usual, correlated = (
+        multipliers(None)[:, -30:],
+        np.log(multipliers(ja.LognormalRecruitment(0.5, 0.7))[:, -20:]),
+    )
     assert (usual.mean(), np.log(usual).std()) == pytest.approx((1, 0.4), abs=0.01)
-    assert (correlated.std(), np.corrcoef(correlated[:, 1:].ravel(), correlated[:, :-1].ravel())[0, 1]) == pytest.approx((0.5, 0.7), abs=0.02)
+    assert (
+        correlated.std(),
+        np.corrcoef(correlated[:, 1:].ravel(), correlated[:, :-1].ravel())[0, 1],
+    ) == pytest.approx((0.5, 0.7), abs=0.02)
     resampled = multipliers(ja.ResampledRecruitment(2003, 2006, redraw_from=2012))
     np.testing.assert_allclose(np.unique(resampled[:, 12:].round(10)), np.sort(past[3:7]))
     np.testing.assert_allclose(resampled[0, :12], past[:12])
 
 
 def test_rules_set_each_years_catch(simple_fit):
-    ramp = ja.project(simple_fit, 8, rule=ja.RampRule(0.2, trigger=0.9, limit=0.1), recruitment=NO_NOISE, draws=1)
+    ramp = ja.project(
+        simple_fit, 8, rule=ja.RampRule(0.2, trigger=0.9, limit=0.1), recruitment=NO_NOISE, draws=1
+    )
     rates = 0.2 * (ramp.depletion[0, -8:] - 0.1) / 0.8
-    np.testing.assert_allclose(ja.project(simple_fit, 8, harvest_rate={"line": rates}, recruitment=NO_NOISE, draws=1).catch, ramp.catch)
+    np.testing.assert_allclose(
+        ja.project(simple_fit, 8, harvest_rate={"line": rates}, recruitment=NO_NOISE, draws=1).catch,
+        ramp.catch,
+    )
     own = ja.project(simple_fit, 8, rule=lambda status: 0.9 * status.last_catch, draws=1)
     np.testing.assert_allclose(own.catch[0, -8:], 620 * 0.9 ** np.arange(1, 9))
 
 
-@pytest.mark.parametrize(("rule", "binding"), [(ja.CCAMLRRule(target=0.6), "escapement"), (ja.CCAMLRRule(0.2, 0.3, 0.05, 20), "depletion")])
+@pytest.mark.parametrize(
+    ("rule", "binding"),
+    [(ja.CCAMLRRule(target=0.6), "escapement"), (ja.CCAMLRRule(0.2, 0.3, 0.05, 20), "depletion")],
+)
 def test_the_ccamlr_limit_is_the_largest_catch_that_meets_both_conditions(simple_fit, rule, binding):
     advice = rule.catch_limit(simple_fit)
 
     def meets(catch):
         projection = ja.project(simple_fit, rule.years, catch=catch)
-        return np.median(projection.depletion[:, -1]) >= rule.target and projection.risk([rule.limit])["ever"].iloc[-1] <= rule.risk
+        return (
+            np.median(projection.depletion[:, -1]) >= rule.target
+            and projection.risk([rule.limit])["ever"].iloc[-1] <= rule.risk
+        )
 
     assert meets(advice.catch_limit_t)
     assert not meets(1.001 * advice.catch_limit_t)
@@ -108,14 +146,21 @@ def test_a_table_of_catch_splits(spatial_fit):
     table = ja.CCAMLRRule().catch_table(spatial_fit, scenarios, draws=100)
     np.testing.assert_allclose(table[list(SPLIT)].sum(axis=1), table["catch_limit_t"])
     assert (table["trawl"][1], table["pot"][1]) == pytest.approx((100, 3 * table["net"][1]))
-    impossible = ja.CCAMLRRule().catch_limit(spatial_fit, {"pot": 1}, fixed={"trawl": 5000, "net": 5000}, draws=100)
+    impossible = ja.CCAMLRRule().catch_limit(
+        spatial_fit, {"pot": 1}, fixed={"trawl": 5000, "net": 5000}, draws=100
+    )
     assert impossible.catch_limit_t == 0
     assert "fails even with only the fixed catches" in " ".join(impossible.warnings)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"catch": 1, "split": {"lin": 1}}, "Did you mean 'line'"), ({"catch": 1, "split": {"line": 0.8}}, "sum to 0.8"), ({"catch": [1, 2]}, "3 of them"), ({}, "exactly one")],
+    [
+        ({"catch": 1, "split": {"lin": 1}}, "Did you mean 'line'"),
+        ({"catch": 1, "split": {"line": 0.8}}, "sum to 0.8"),
+        ({"catch": [1, 2]}, "3 of them"),
+        ({}, "exactly one"),
+    ],
 )
 def test_bad_projections_are_refused(simple_fit, options, message):
     with pytest.raises(ja.InputError, match=message):
@@ -124,9 +169,14 @@ def test_bad_projections_are_refused(simple_fit, options, message):
 
 def falklands(past_catch, current, previous=None, **settings):
     model = population(catch=grid(year=YEARS[2:], catch_t=past_catch))
-    now = {"msy": float(ja.msy(model)["msy"]), **{name: float(model.outputs()[name][-1]) for name in ("ssb", "depletion")}}
+    now = {
+        "msy": float(ja.msy(model)["msy"]),
+        **{name: float(model.outputs()[name][-1]) for name in ("ssb", "depletion")},
+    }
     earlier = {name: value / (previous or {}).get(name, 1) for name, value in now.items()}
-    return ja.FalklandsRule(current, **settings).catch_limit(model, draws=1, previous=earlier), now["depletion"]
+    return ja.FalklandsRule(current, **settings).catch_limit(model, draws=1, previous=earlier), now[
+        "depletion"
+    ]
 
 
 def test_falklands_expansion_needs_three_years_and_a_safe_decade():
@@ -156,6 +206,16 @@ def test_falklands_trigger_takes_the_largest_cut_that_restores_the_stock():
 
 
 def test_falklands_refits_last_year_when_no_assessment_is_given(simple_fit):
-    table = ja.FalklandsRule(700, upper_target=0.95, trigger=0.9).catch_limit(simple_fit, draws=1).table.set_index("option")
-    earlier = ja.retrospective(simple_fit, 1, progress=False).query("run == 2014 and year == 2014 and name == 'ssb'")["estimate"].item()
-    assert table.loc["ssb", "catch_t"] == pytest.approx(700 * min(simple_fit.outputs["ssb"][-1] / earlier, 1), rel=1e-5)
+    table = (
+        ja.FalklandsRule(700, upper_target=0.95, trigger=0.9)
+        .catch_limit(simple_fit, draws=1)
+        .table.set_index("option")
+    )
+    earlier = (
+        ja.retrospective(simple_fit, 1, progress=False)
+        .query("run == 2014 and year == 2014 and name == 'ssb'")["estimate"]
+        .item()
+    )
+    assert table.loc["ssb", "catch_t"] == pytest.approx(
+        700 * min(simple_fit.outputs["ssb"][-1] / earlier, 1), rel=1e-5
+    )

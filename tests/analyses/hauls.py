@@ -23,7 +23,13 @@ def simulate(size, years, areas, seed=0):
     random = np.random.default_rng(seed)
     year, area, month = (random.integers(levels, size=size) for levels in (years, areas, 6))
     depth = random.normal(0.1 * year - 0.05 * years, 1)
-    mean = -0.05 * year + random.normal(0, 0.3, areas)[area] + 0.1 * month + 0.3 * depth + random.normal(0, 0.2, (years, areas))[year, area]
+    mean = (
+        -0.05 * year
+        + random.normal(0, 0.3, areas)[area]
+        + 0.1 * month
+        + 0.3 * depth
+        + random.normal(0, 0.2, (years, areas))[year, area]
+    )
     table = {"year": 2000 + year, "area": [f"A{each}" for each in area], "month": month + 1, "depth": depth}
     return pd.DataFrame(table | {"cpue": random.gamma(4, np.exp(mean) / 4)})
 

@@ -7,7 +7,9 @@ import jaxassess as ja
 from tests.stocks import ROOT, check_gradient, grid, production
 
 
-@pytest.mark.parametrize("curve", [ja.Schaefer(0.3, 1000), ja.Fox(0.3, 1000), ja.PellaTomlinson(0.3, 1000, 0.4)])
+@pytest.mark.parametrize(
+    "curve", [ja.Schaefer(0.3, 1000), ja.Fox(0.3, 1000), ja.PellaTomlinson(0.3, 1000, 0.4)]
+)
 def test_production_curves_know_their_peak_and_equilibrium(curve):
     peak = optimize.minimize_scalar(lambda biomass: -float(curve(biomass)), (100, 500), tol=1e-12)
     assert curve.biomass_msy == pytest.approx(peak.x, rel=1e-6)
@@ -35,14 +37,22 @@ def test_a_gear_change_is_a_block_in_q():
 
 
 def test_petersens_estimator_is_an_option():
-    tables = ({"year": [2000], "count": [100]}, {"release_year": [2000], "year": [2001], "count": [10]}, {"year": [2001], "catch_t": [50]})
-    estimate = ja.chapman(ja.ChapmanEstimator(*tables, mean_weight=0.04, natural_mortality=0, method="petersen"))
+    tables = (
+        {"year": [2000], "count": [100]},
+        {"release_year": [2000], "year": [2001], "count": [10]},
+        {"year": [2001], "catch_t": [50]},
+    )
+    estimate = ja.chapman(
+        ja.ChapmanEstimator(*tables, mean_weight=0.04, natural_mortality=0, method="petersen")
+    )
     assert estimate.table["biomass"].item() == pytest.approx(90 * 50 / 10)
 
 
 def test_depletion_follows_the_reports_equations():
     daily = grid(day=[10, 11, 12, 14], catch_t=20.0, effort=4, mean_weight_kg=0.02)
-    season = ja.DailyCatch(daily, {10: 5e7, 12: 2e7}, 3e-2, sd=0.3, effort_exponent=1.2, abundance_exponent=0.9)
+    season = ja.DailyCatch(
+        daily, {10: 5e7, 12: 2e7}, 3e-2, sd=0.3, effort_exponent=1.2, abundance_exponent=0.9
+    )
     model = ja.DepletionModel(0.01, observations={"south": season})
     days, catch = np.arange(10, 15), np.array([1, 1, 1, 0, 1]) * 1e6
     removed = [sum(catch[k] * np.exp(-0.01 * (day - k - 0.5)) for k in range(day)) for day in range(5)]
@@ -50,7 +60,9 @@ def test_depletion_follows_the_reports_equations():
     predicted = (3e-2 * 4**1.2 * numbers**0.9 * np.exp(-0.005))[catch > 0]
     assert model.objective() == pytest.approx(-stats.lognorm.logpdf(1e6, 0.3, scale=predicted).sum())
     outputs = model.outputs()
-    assert (outputs["escapement"], outputs["immigration"]) == pytest.approx((numbers[-1] * 2e-5 * np.exp(-0.005), 400))
+    assert (outputs["escapement"], outputs["immigration"]) == pytest.approx(
+        (numbers[-1] * 2e-5 * np.exp(-0.005), 400)
+    )
 
 
 @pytest.fixture(scope="module")
@@ -87,13 +99,20 @@ def test_escapement_is_summed_over_correlated_areas(calamari):
 def test_swept_area_biomass_by_strata_and_by_kriging():
     random = np.random.default_rng(0)
     x, y = random.uniform(0, 100, (2, 120))
-    stations = pd.DataFrame({"x_km": x, "y_km": y, "swept_area_km2": 0.2, "stratum": np.where(x < 40, "west", "east")})
+    stations = pd.DataFrame(
+        {"x_km": x, "y_km": y, "swept_area_km2": 0.2, "stratum": np.where(x < 40, "west", "east")}
+    )
     stations["catch_kg"] = 200 * (2 + np.sin(x / 16) + random.normal(0, 0.2, 120))
-    density, areas = (stations["catch_kg"] / 200).groupby(stations["stratum"]), pd.Series({"east": 6000, "west": 4000})
+    density, areas = (
+        (stations["catch_kg"] / 200).groupby(stations["stratum"]),
+        pd.Series({"east": 6000, "west": 4000}),
+    )
     strata = ja.swept_area_biomass(stations, areas.to_dict()).iloc[0]
     assert strata["value"] == pytest.approx(density.mean() @ areas)
     assert strata["value"] * strata["cv"] == pytest.approx(np.linalg.norm(density.sem() * areas), rel=0.04)
-    kriged = ja.swept_area_biomass(stations, 10_000, grid=grid(x_km=np.arange(2.5, 100, 5), y_km=np.arange(2.5, 100, 5))).iloc[0]
+    kriged = ja.swept_area_biomass(
+        stations, 10_000, grid=grid(x_km=np.arange(2.5, 100, 5), y_km=np.arange(2.5, 100, 5))
+    ).iloc[0]
     assert kriged["lower"] < 20_000 + 1600 * (1 - np.cos(100 / 16)) < kriged["upper"]
     assert kriged["cv"] < strata["cv"]
 
@@ -103,6 +122,9 @@ def test_vessel_units_and_fishing_time():
     fleet = fleet.assign(vessel=fleet["grt"], catch_t=fleet["grt"] * np.where(fleet["year"] == 2014, 2, 1))
     units = ja.vessel_units(fleet, {2014: 4e5, 2015: 2e5, 2016: 1e5}).sort_values("grt")
     np.testing.assert_allclose(units["units_per_month"], units["grt"] / 1000 / 2e5 * 305 * 1e5 / 1000)
-    np.testing.assert_allclose(ja.fishing_time(units, {"G": 18})["vessel_months"], 18 / (np.array([750, 1250, 1750, 2250]) * 1.525e-4))
+    np.testing.assert_allclose(
+        ja.fishing_time(units, {"G": 18})["vessel_months"],
+        18 / (np.array([750, 1250, 1750, 2250]) * 1.525e-4),
+    )
     level = ja.fishing_time(units.assign(units_per_month=[1, 3, 3, 1]), {"G": 18})
     np.testing.assert_allclose(level["vessel_months"], 9)

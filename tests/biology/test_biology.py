@@ -35,7 +35,9 @@ def test_the_producing_rate_gives_back_its_logistic():
     assert (produced[0], produced[9]) == (0, 1)
 
 
-@pytest.mark.parametrize(("curve", "l_inf", "t0"), [((49.4, 116, 0.055), 168, -1.3), ((48.8, 102, 0.067), 133, -1.86)])
+@pytest.mark.parametrize(
+    ("curve", "l_inf", "t0"), [((49.4, 116, 0.055), 168, -1.3), ((48.8, 102, 0.067), 133, -1.86)]
+)
 def test_schnute_gives_the_published_von_bertalanffy_curve(curve, l_inf, t0):
     growth = ja.Schnute(*curve, 5, 20)
     assert growth.l_inf == pytest.approx(l_inf, abs=0.5)
@@ -57,9 +59,14 @@ def test_length_at_age_matches_scipy():
     np.testing.assert_allclose(spread.probabilities(means, EDGES, "drop"), np.diff(normal), atol=1e-15)
     np.testing.assert_allclose(spread.probabilities(means, EDGES, "plus_group").sum(1), 1 - normal[:, 0])
     cut = stats.truncnorm.cdf(EDGES, -3, 3, means[:, None], 0.1 * means[:, None])
-    np.testing.assert_allclose(ja.NormalSpread(0.1, truncation=3).probabilities(means, EDGES), np.diff(cut), atol=1e-14)
+    np.testing.assert_allclose(
+        ja.NormalSpread(0.1, truncation=3).probabilities(means, EDGES), np.diff(cut), atol=1e-14
+    )
     sd = np.sqrt(np.log(1.04))
-    for spread, median in ((ja.LognormalSpread(sd), means), (ja.LognormalSpread(cv=0.2), means / np.sqrt(1.04))):
+    for spread, median in (
+        (ja.LognormalSpread(sd), means),
+        (ja.LognormalSpread(cv=0.2), means / np.sqrt(1.04)),
+    ):
         logged = stats.lognorm.cdf(EDGES, sd, scale=median[:, None])
         np.testing.assert_allclose(spread.probabilities(means, EDGES, "drop"), np.diff(logged), atol=1e-14)
 
@@ -79,13 +86,19 @@ def test_transitions_keep_every_fish_and_shrink_none(l_inf, k, cv):
 def test_transition_matches_growing_individuals(cv):
     random, growth = np.random.default_rng(0), ja.VonBertalanffy(110, 0.15, increment_cv=cv)
     lengths = random.uniform(30, 35, 400_000)
-    grown = lengths + np.asarray(growth.increment(lengths)) * (1 + (cv or 0) * random.normal(size=lengths.size))
-    np.testing.assert_allclose(growth.transition(EDGES)[2], np.histogram(np.maximum(grown, 30), EDGES)[0] / 4e5, atol=0.004)
+    grown = lengths + np.asarray(growth.increment(lengths)) * (
+        1 + (cv or 0) * random.normal(size=lengths.size)
+    )
+    np.testing.assert_allclose(
+        growth.transition(EDGES)[2], np.histogram(np.maximum(grown, 30), EDGES)[0] / 4e5, atol=0.004
+    )
 
 
 def test_ageing_error_is_a_folded_normal():
     matrix = ja.NormalAgeingError(0.2, exact_below=3).matrix(np.arange(1, 8))
-    np.testing.assert_allclose(matrix[5], np.diff([0, *stats.norm.cdf(np.arange(1.5, 7), 6, 1.2), 1]), atol=1e-15)
+    np.testing.assert_allclose(
+        matrix[5], np.diff([0, *stats.norm.cdf(np.arange(1.5, 7), 6, 1.2), 1]), atol=1e-15
+    )
     np.testing.assert_array_equal(matrix[:2], np.eye(7)[:2])
     with pytest.raises(ja.InputError, match="transpose"):
         ja.AgeingErrorMatrix([[0.9, 0.3], [0.1, 0.7]])
@@ -101,17 +114,25 @@ def test_steepness_and_equilibrium(curve):
 
 def test_correlated_deviations_are_multivariate_normal():
     values = np.random.default_rng(1).normal(size=(5, 3))
-    deviations = ja.Deviations(2000, 2004, 0.6, values, autocorrelation=0.5, areas=("a", "b", "c"), area_correlation=0.3)
+    deviations = ja.Deviations(
+        2000, 2004, 0.6, values, autocorrelation=0.5, areas=("a", "b", "c"), area_correlation=0.3
+    )
     covariance = 0.36 * np.kron(0.5 ** abs(np.arange(5)[:, None] - np.arange(5)), 0.3 + 0.7 * np.eye(3))
-    assert deviations.log_density() == pytest.approx(stats.multivariate_normal.logpdf(values.ravel(), cov=covariance))
-    assert deviations.log_density(2002) == pytest.approx(stats.multivariate_normal.logpdf(values[:3].ravel(), cov=covariance[:9, :9]))
+    assert deviations.log_density() == pytest.approx(
+        stats.multivariate_normal.logpdf(values.ravel(), cov=covariance)
+    )
+    assert deviations.log_density(2002) == pytest.approx(
+        stats.multivariate_normal.logpdf(values[:3].ravel(), cov=covariance[:9, :9])
+    )
     draws = jax.vmap(deviations.sample)(jax.random.split(jax.random.key(0), 40000))
     np.testing.assert_allclose(np.cov(draws.reshape(-1, 15).T), covariance, atol=0.012)
 
 
 def test_the_bias_correction_follows_its_ramp():
     deviations = ja.Deviations(2000, 2007, 1.0, 0.0, ramp=(2000, 2002, 2004, 2006), bias_correction=0.8)
-    np.testing.assert_allclose(-2 * np.log(deviations.multipliers()[:, 0]), [0, 0.4, 0.8, 0.8, 0.8, 0.4, 0, 0], atol=1e-5)
+    np.testing.assert_allclose(
+        -2 * np.log(deviations.multipliers()[:, 0]), [0, 0.4, 0.8, 0.8, 0.8, 0.4, 0, 0], atol=1e-5
+    )
 
 
 def test_haist_and_simplex_strengths_average_one():

@@ -32,13 +32,18 @@ def summary(folder="results"):
 
 def test_run_writes_the_contracts_files(run, tmp_path):
     assert run("run stock --out out --seed 1 --effective-size 400")[0] == 0
-    assert {"summary.json", "parameters.csv", "quantities.csv", "fit.nc", "posterior.nc", "report.html"} <= {path.name for path in (tmp_path / "out").iterdir()}
+    assert {"summary.json", "parameters.csv", "quantities.csv", "fit.nc", "posterior.nc", "report.html"} <= {
+        path.name for path in (tmp_path / "out").iterdir()
+    }
     written = summary("out")
     assert written["converged"]
     assert written["objective"] == pytest.approx(sum(written["components"].values()))
     assert written["max_gradient"] < 1e-3
     assert written["posterior"]["min_ess_bulk"] >= 400
-    assert written["catch_limit_t"] == ja.CCAMLRRule().catch_limit(ja.load_result("out/posterior.nc"), draws=100, seed=1).catch_limit_t
+    assert (
+        written["catch_limit_t"]
+        == ja.CCAMLRRule().catch_limit(ja.load_result("out/posterior.nc"), draws=100, seed=1).catch_limit_t
+    )
     assert list(pd.read_csv("out/parameters.csv")) == ["name", "estimate", "standard_error"]
     lines = (tmp_path / "out/quantities.csv").read_text().splitlines()
     assert lines[0] == "name,year,area,estimate,standard_error"
@@ -64,7 +69,10 @@ def test_diagnose_study_and_chapman(run):
     assert [len(pd.read_csv(f"results/{name}.csv")) for name in ("jitter", "hindcast")] == [2, 2]
     assert "biomass" in summary()["mohns_rho"]
     assert run("study stock --replicates 3 --out study")[0] == 0
-    assert ",".join(pd.read_csv("study/study.csv")) == "replicate,name,year,true,estimate,standard_error,converged"
+    assert (
+        ",".join(pd.read_csv("study/study.csv"))
+        == "replicate,name,year,true,estimate,standard_error,converged"
+    )
     assert "different settings" in run("study stock --replicates 3 --seed 1 --out study")[1]
     assert run("chapman subarea484_antarctic --out tags")[0] == 0
     assert summary("tags")["catch_limit_t"] == pytest.approx(37, abs=0.5)
@@ -114,11 +122,18 @@ def test_a_failure_while_writing_leaves_earlier_results_whole(run, tmp_path, mon
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets a memory cap with ulimit")
-@pytest.mark.parametrize(("old", "new"), [("max_age = 52", "max_age = 5000000000"), ("last_year = 2016", "last_year = 20160000000")])
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("max_age = 52", "max_age = 5000000000"), ("last_year = 2016", "last_year = 20160000000")],
+)
 def test_absurd_sizes_are_refused_under_a_memory_cap(run, tmp_path, old, new):
     run("new big")
     (tmp_path / "big/model.toml").write_text((tmp_path / "big/model.toml").read_text().replace(old, new))
-    ran = subprocess.run(["bash", "-c", f"ulimit -d 3000000; {sys.executable} -m jaxassess check big"], capture_output=True, text=True)
+    ran = subprocess.run(
+        ["bash", "-c", f"ulimit -d 3000000; {sys.executable} -m jaxassess check big"],
+        capture_output=True,
+        text=True,
+    )
     assert ran.returncode == 2
     assert "Traceback" not in ran.stderr
     assert "memory" not in ran.stderr

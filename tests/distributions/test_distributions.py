@@ -23,13 +23,17 @@ def test_log_rising_equals_the_gamma_ratio(probability, count, spread):
 def test_log_rising_has_the_gamma_ratios_derivatives(a):
     first = jax.grad(lambda a: log_rising(a, 2.5, 1.0))
     assert first(a) == pytest.approx(special.digamma(a + 2.5) - special.digamma(a), rel=1e-11)
-    assert jax.grad(first)(a) == pytest.approx(special.polygamma(1, a + 2.5) - special.polygamma(1, a), rel=1e-10)
+    assert jax.grad(first)(a) == pytest.approx(
+        special.polygamma(1, a + 2.5) - special.polygamma(1, a), rel=1e-10
+    )
 
 
 def test_counts_match_scipy():
     counts, total = np.array([[9.0, 0, 8, 3]]), np.array([20.0])
     mixed = stats.dirichlet_multinomial.logpmf(counts[0], SHARES[0] * (20 - 3) / 2, 20)
-    assert CountDistribution(total, SHARES, np.array([3.0])).log_prob(counts)[0] == pytest.approx(mixed, rel=1e-13)
+    assert CountDistribution(total, SHARES, np.array([3.0])).log_prob(counts)[0] == pytest.approx(
+        mixed, rel=1e-13
+    )
     for phi in (None, np.array([1.0])):
         plain = stats.multinomial.logpmf(counts[0], 20, SHARES[0])
         assert CountDistribution(total, SHARES, phi).log_prob(counts)[0] == pytest.approx(plain, rel=1e-13)
@@ -40,7 +44,9 @@ def test_counts_match_scipy():
 def test_drawing_the_rest_of_a_sample_keeps_its_distribution():
     distribution = CountDistribution(np.full(20000, 40.0), np.repeat(SHARES, 20000, 0), np.full(20000, 4.0))
     first = distribution.sample(jax.random.key(0))
-    completed = np.asarray(distribution.sample(jax.random.key(1), np.array([True, False, False, False]), first))
+    completed = np.asarray(
+        distribution.sample(jax.random.key(1), np.array([True, False, False, False]), first)
+    )
     np.testing.assert_array_equal(completed[:, 0], first[:, 0])
     np.testing.assert_array_equal(completed.sum(1), 40)
     np.testing.assert_allclose(completed.var(0), distribution.variance[0], rtol=0.06)
@@ -48,7 +54,9 @@ def test_drawing_the_rest_of_a_sample_keeps_its_distribution():
 
 def test_priors_match_scipy():
     sd = np.sqrt(np.log(1.36))
-    assert ja.LognormalByMean(2, 0.6).log_prob(1.5) == pytest.approx(stats.lognorm.logpdf(1.5, sd, scale=2 * np.exp(-(sd**2) / 2)))
+    assert ja.LognormalByMean(2, 0.6).log_prob(1.5) == pytest.approx(
+        stats.lognorm.logpdf(1.5, sd, scale=2 * np.exp(-(sd**2) / 2))
+    )
     beta = stats.beta(3, 5, loc=0.2, scale=0.8)
     assert ja.ScaledBeta(beta.mean(), beta.std(), 0.2, 1).log_prob(0.6) == pytest.approx(beta.logpdf(0.6))
     assert ja.UniformLog().log_prob(24813.0) == pytest.approx(-10.1, abs=0.05)  # Skeljo (2025), Table A.3

@@ -21,7 +21,9 @@ def logistic(at_50, to_95):
 
 
 def older(numbers):
-    return np.concatenate([0 * numbers[..., :1], numbers[..., :-2], numbers[..., -2:].sum(-1, keepdims=True)], -1)
+    return np.concatenate(
+        [0 * numbers[..., :1], numbers[..., :-2], numbers[..., -2:].sum(-1, keepdims=True)], -1
+    )
 
 
 def test_several_steps_match_a_plain_loop():
@@ -35,11 +37,24 @@ def test_several_steps_match_a_plain_loop():
             ja.Step("summer", 0.7, spawning=0.4, growth=0.5, interpolation="linear", ageing=True),
         ),
         fecundity=ja.LengthWeight(2e-9, 3.4),
-        recruitment=ja.Ricker(0.8, ssb0=6000, area_shares={"inner": 0.7}, deviations=ja.YearClassStrengths(2000, 2015, strengths)),
-        movement=ja.Movement({"inner": {"outer": ja.Logistic(5, 2, by="age", scale=0.3)}, "outer": {"inner": 0.1}}),
+        recruitment=ja.Ricker(
+            0.8,
+            ssb0=6000,
+            area_shares={"inner": 0.7},
+            deviations=ja.YearClassStrengths(2000, 2015, strengths),
+        ),
+        movement=ja.Movement(
+            {"inner": {"outer": ja.Logistic(5, 2, by="age", scale=0.3)}, "outer": {"inner": 0.1}}
+        ),
         fleets={
-            "a": ja.Fleet({2000: ja.Logistic(3, 1, by="age"), 2008: ja.Logistic(5, 2, by="age")}, "inner", illegal_catch=0.1),
-            "b": ja.Fleet(ja.Logistic(4, 2, by="age"), "outer", step="summer", depredation={2000: 0, 2010: 0.2}),
+            "a": ja.Fleet(
+                {2000: ja.Logistic(3, 1, by="age"), 2008: ja.Logistic(5, 2, by="age")},
+                "inner",
+                illegal_catch=0.1,
+            ),
+            "b": ja.Fleet(
+                ja.Logistic(4, 2, by="age"), "outer", step="summer", depredation={2000: 0, 2010: 0.2}
+            ),
         },
         catch=grid(year=YEARS, fleet=["a", "b"], catch_t=200.0),
     )
@@ -50,11 +65,15 @@ def test_several_steps_match_a_plain_loop():
         numbers[0] *= 1 - curve * a / (numbers[0] * curve * 1e-8 * length(AGES) ** 3).sum()
         numbers = numbers * np.exp(-0.24 * mortality)
         flow = numbers[0] * 0.3 * logistic(5, 2) - numbers[1] * 0.1
-        before = numbers + [-flow, flow]
+        before = numbers + np.array([-flow, flow])
         numbers = before * np.exp(-0.35 * mortality)
-        numbers[1] *= 1 - logistic(4, 2) * b / (numbers[1] * logistic(4, 2) * 1e-8 * length(AGES + 0.5) ** 3).sum()
+        numbers[1] *= (
+            1 - logistic(4, 2) * b / (numbers[1] * logistic(4, 2) * 1e-8 * length(AGES + 0.5) ** 3).sum()
+        )
         numbers = numbers * np.exp(-0.35 * mortality)
-        return older(numbers), ((0.6 * before + 0.4 * numbers) * logistic(4, 1.5) * 2e-9 * length(AGES + 0.5) ** 3.4).sum()
+        return older(numbers), (
+            (0.6 * before + 0.4 * numbers) * logistic(4, 1.5) * 2e-9 * length(AGES + 0.5) ** 3.4
+        ).sum()
 
     numbers = np.ones((2, 11))
     for _ in range(400):
@@ -63,7 +82,13 @@ def test_several_steps_match_a_plain_loop():
     numbers = numbers * r0
     for index in range(16):
         recruits = r0 * ssb[-1] / 6000 * 4 ** (1.25 * (1 - ssb[-1] / 6000)) * strengths[index]
-        numbers, spawning = year(numbers, recruits, 220, 240 if index >= 10 else 200, logistic(5, 2) if index >= 8 else logistic(3, 1))
+        numbers, spawning = year(
+            numbers,
+            recruits,
+            220,
+            240 if index >= 10 else 200,
+            logistic(5, 2) if index >= 8 else logistic(3, 1),
+        )
         ssb.append(spawning)
     outputs = model.outputs()
     np.testing.assert_allclose(outputs["ssb"], ssb[1:], rtol=1e-11)
@@ -89,7 +114,9 @@ def test_baranov_fishing_matches_a_root_finder():
 
     rates = optimize.fsolve(lambda rates: catch(rates) - [2500, 1200], [0.1, 0.1], xtol=1e-13)
     np.testing.assert_allclose(history.rates[0], rates, rtol=1e-9)
-    np.testing.assert_allclose(history.numbers[1, 0, 0, 0, 1:], older(numbers * np.exp(-0.25 - rates @ curves))[1:], rtol=1e-9)
+    np.testing.assert_allclose(
+        history.numbers[1, 0, 0, 0, 1:], older(numbers * np.exp(-0.25 - rates @ curves))[1:], rtol=1e-9
+    )
     check_gradient(model)
 
 
@@ -102,9 +129,13 @@ def test_equilibrium_is_exact_numbers_are_conserved_and_catch_is_taken():
     np.testing.assert_allclose(history.catch[1:], 70, rtol=1e-13)
     numbers = np.asarray(history.numbers[:, 0])
     at_fishing = numbers * np.exp(-0.125)
-    caught = np.einsum("yf,yfsa,fsa->y", history.rates, at_fishing[:, [0, 0, 1, 2]], history.stock.gear.at_age[0])
+    caught = np.einsum(
+        "yf,yfsa,fsa->y", history.rates, at_fishing[:, [0, 0, 1, 2]], history.stock.gear.at_age[0]
+    )
     survivors = (at_fishing.sum((1, 2, 3)) - caught) * np.exp(-0.125)
-    np.testing.assert_allclose(numbers[1:].sum((1, 2, 3)), survivors[:-1] + history.years.recruits.sum(1)[1:], rtol=1e-13)
+    np.testing.assert_allclose(
+        numbers[1:].sum((1, 2, 3)), survivors[:-1] + history.years.recruits.sum(1)[1:], rtol=1e-13
+    )
 
 
 def test_identical_areas_sexes_and_fleets_collapse_to_one():
@@ -170,10 +201,17 @@ def test_a_fished_start_stays_put_under_its_own_catch():
 
 @pytest.mark.parametrize("ageing_first", [False, True])
 def test_early_deviations_set_their_own_cohorts(ageing_first):
-    cycle = (ja.Step("a", ageing=ageing_first), ja.Step("b", 1, recruitment=True, spawning=0, ageing=not ageing_first))
+    cycle = (
+        ja.Step("a", ageing=ageing_first),
+        ja.Step("b", 1, recruitment=True, spawning=0, ageing=not ageing_first),
+    )
     strengths = ja.YearClassStrengths(1997, 2000, [3.0, 1, 1, 0.5])
-    history = population(cycle=cycle, recruitment=ja.MeanRecruitment(r0=1e6, deviations=strengths)).trajectory()
-    np.testing.assert_allclose(history.numbers[0, 1, 0, 0, :5] / (1e6 * np.exp(-0.25 * np.arange(5))), [0.5, 1, 1, 3, 1])
+    history = population(
+        cycle=cycle, recruitment=ja.MeanRecruitment(r0=1e6, deviations=strengths)
+    ).trajectory()
+    np.testing.assert_allclose(
+        history.numbers[0, 1, 0, 0, :5] / (1e6 * np.exp(-0.25 * np.arange(5))), [0.5, 1, 1, 3, 1]
+    )
 
 
 @pytest.mark.parametrize(

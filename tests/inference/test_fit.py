@@ -20,14 +20,18 @@ def test_the_optimiser_finds_scipys_bounded_minimum(seed):
         return Evaluation(np.sum((matrix @ x - target) ** 2) / 2, matrix.T @ (matrix @ x - target), x, x)
 
     found = minimise(function, np.zeros(5), np.full(5, -1.0), np.full(5, 2.0))
-    np.testing.assert_allclose(found.point, optimize.lsq_linear(matrix, target, (-1, 2), "bvls", tol=1e-14).x, atol=1e-5)
+    np.testing.assert_allclose(
+        found.point, optimize.lsq_linear(matrix, target, (-1, 2), "bvls", tol=1e-14).x, atol=1e-5
+    )
 
 
 def test_the_optimiser_follows_a_curved_valley_past_impossible_points():
     def function(x):
         return Evaluation(optimize.rosen(x) if x[1] > -0.2 else np.nan, optimize.rosen_der(x), x, x)
 
-    np.testing.assert_allclose(minimise(function, np.array([-1.2, 1]), np.full(2, -np.inf), np.full(2, np.inf)).point, 1, atol=1e-6)
+    np.testing.assert_allclose(
+        minimise(function, np.array([-1.2, 1]), np.full(2, -np.inf), np.full(2, np.inf)).point, 1, atol=1e-6
+    )
 
 
 def test_standard_errors_equal_those_from_automatic_differentiation(production_fit):
@@ -36,9 +40,13 @@ def test_standard_errors_equal_those_from_automatic_differentiation(production_f
     np.testing.assert_allclose(production_fit.covariance, covariance, rtol=1e-5)
     slopes = jax.jit(jax.jacobian(lambda vector: model.outputs(vector)["biomass"]))(vector)
     errors = np.sqrt(np.diag(slopes @ covariance @ slopes.T))
-    np.testing.assert_allclose(production_fit.quantities.query("name == 'biomass'")["standard_error"], errors, rtol=1e-5)
+    np.testing.assert_allclose(
+        production_fit.quantities.query("name == 'biomass'")["standard_error"], errors, rtol=1e-5
+    )
     msy = production_fit.derive(lambda values: values["r"] * values["k"] / 4)
-    np.testing.assert_allclose(msy, production_fit.quantity("msy")[["estimate", "standard_error"]].astype(float), rtol=1e-5)
+    np.testing.assert_allclose(
+        msy, production_fit.quantity("msy")[["estimate", "standard_error"]].astype(float), rtol=1e-5
+    )
 
 
 def test_a_fit_recovers_the_truth_with_errors_by_area(spatial_fit):
@@ -58,7 +66,10 @@ def test_a_poor_start_reaches_the_same_mode(simple_fit):
 def test_new_data_and_new_fixed_values_compile_nothing(simple_fit, compilations):
     simulated = simple().simulate(seed=9)
     before = compilations()
-    refits = [ja.fit(simulated), ja.fit(simple().set({"natural_mortality": 0.3, "growth.k": 0.25, "title": "Another"}))]
+    refits = [
+        ja.fit(simulated),
+        ja.fit(simple().set({"natural_mortality": 0.3, "growth.k": 0.25, "title": "Another"})),
+    ]
     assert compilations() == before
     assert all(each.converged and each.objective != simple_fit.objective for each in refits)
 

@@ -12,9 +12,18 @@ YEARS = range(2000, 2012)
 @pytest.fixture(scope="module")
 def gaussian():
     """Without growth or catch, log biomass is a random walk and the model is exactly linear and Gaussian."""
-    steps = ja.Deviations(2000, 2010, ja.Estimate(0.3, name="sd"), ja.Estimate(0.0, name="step", random=True), bias_correction=0, autocorrelation=0.4)
+    steps = ja.Deviations(
+        2000,
+        2010,
+        ja.Estimate(0.3, name="sd"),
+        ja.Estimate(0.0, name="step", random=True),
+        bias_correction=0,
+        autocorrelation=0.4,
+    )
     index = ja.Index(grid(year=YEARS, value=1), catchability=ja.Estimate(0.01, name="q"), sd=0.15)
-    model = ja.ProductionModel(ja.Schaefer(1e-14, 1000), grid(year=YEARS, catch_t=0), deviations=steps, observations={"index": index})
+    model = ja.ProductionModel(
+        ja.Schaefer(1e-14, 1000), grid(year=YEARS, catch_t=0), deviations=steps, observations={"index": index}
+    )
     return ja.fit(model.simulate({"step": np.random.default_rng(0).normal(0, 0.3, 11)}, seed=1))
 
 
@@ -26,30 +35,49 @@ def test_laplace_is_exact_for_a_gaussian_model(gaussian):
         return sd**2 * walk @ correlation @ walk.T + 0.15**2 * np.eye(12)
 
     def marginal(x):
-        return logs.sum() - stats.multivariate_normal.logpdf(logs, np.full(12, np.log(1000 * x[0])), covariance(x[1]))
+        return logs.sum() - stats.multivariate_normal.logpdf(
+            logs, np.full(12, np.log(1000 * x[0])), covariance(x[1])
+        )
 
     def steps(x):
-        return x[1] ** 2 * correlation @ walk.T @ np.linalg.solve(covariance(x[1]), logs - np.log(1000 * x[0]))
+        return (
+            x[1] ** 2 * correlation @ walk.T @ np.linalg.solve(covariance(x[1]), logs - np.log(1000 * x[0]))
+        )
 
-    best = optimize.minimize(marginal, [0.01, 0.3], method="Nelder-Mead", options={"xatol": 1e-11, "fatol": 1e-14})
+    best = optimize.minimize(
+        marginal, [0.01, 0.3], method="Nelder-Mead", options={"xatol": 1e-11, "fatol": 1e-14}
+    )
     assert gaussian.converged
     assert gaussian.objective == pytest.approx(best.fun, abs=1e-8)
-    np.testing.assert_allclose([gaussian.values["q"], gaussian.values["sd"], *gaussian.values["step"]], [*best.x, *steps(best.x)], rtol=1e-4)
+    np.testing.assert_allclose(
+        [gaussian.values["q"], gaussian.values["sd"], *gaussian.values["step"]],
+        [*best.x, *steps(best.x)],
+        rtol=1e-4,
+    )
 
     shifts = np.diag(1e-4 * best.x)
-    hessian = [[sum(a * b * marginal(best.x + a * i + b * j) for a in (1, -1) for b in (1, -1)) / 4 for i in shifts] for j in shifts]
+    hessian = [
+        [sum(a * b * marginal(best.x + a * i + b * j) for a in (1, -1) for b in (1, -1)) / 4 for i in shifts]
+        for j in shifts
+    ]
     response = np.array([(steps(best.x + shift) - steps(best.x - shift)) / 2 for shift in shifts]).T
     conditional = np.linalg.inv(np.linalg.inv(best.x[1] ** 2 * correlation) + walk.T @ walk / 0.15**2)
     both_levels = conditional + response @ np.linalg.solve(hessian, response.T)
-    np.testing.assert_allclose(gaussian.parameters["standard_error"][-11:], np.sqrt(np.diag(both_levels)), rtol=1e-3)
+    np.testing.assert_allclose(
+        gaussian.parameters["standard_error"][-11:], np.sqrt(np.diag(both_levels)), rtol=1e-3
+    )
     final = gaussian.quantity("biomass")
     assert final["standard_error"] / final["estimate"] == pytest.approx(np.sqrt(both_levels.sum()), rel=1e-3)
 
 
 @pytest.fixture(scope="module")
 def nonlinear():
-    steps = ja.Deviations(1990, 1998, ja.Estimate(0.15, 1e-3, 2, name="sd"), ja.Estimate(0.0, -3, 3, name="step", random=True))
-    return ja.fit(production().set({"deviations": steps}).simulate({"step": 0.2 * np.sin(np.arange(9))}, seed=2))
+    steps = ja.Deviations(
+        1990, 1998, ja.Estimate(0.15, 1e-3, 2, name="sd"), ja.Estimate(0.0, -3, 3, name="step", random=True)
+    )
+    return ja.fit(
+        production().set({"deviations": steps}).simulate({"step": 0.2 * np.sin(np.arange(9))}, seed=2)
+    )
 
 
 def test_the_marginal_gradient_is_exact(nonlinear):
@@ -59,14 +87,21 @@ def test_the_marginal_gradient_is_exact(nonlinear):
     gradient = marginal(vector).gradient
     for index in np.flatnonzero(~problem.parameters.random):
         step = 1e-5 * vector[index] * np.eye(len(vector))[index]
-        assert gradient[index] * step[index] == pytest.approx((marginal(vector + step).value - marginal(vector - step).value) / 2, rel=1e-5)
+        assert gradient[index] * step[index] == pytest.approx(
+            (marginal(vector + step).value - marginal(vector - step).value) / 2, rel=1e-5
+        )
 
 
 def test_influence_and_profiles_carry_the_laplace_term(nonlinear):
     table = ja.influence(nonlinear, "msy").query("kind == 'data set'")
-    ends = [ja.fit(nonlinear.model.set({"observations.cpue.weight": weight}), nonlinear).outputs["msy"] for weight in (0.99, 1.01)]
+    ends = [
+        ja.fit(nonlinear.model.set({"observations.cpue.weight": weight}), nonlinear).outputs["msy"]
+        for weight in (0.99, 1.01)
+    ]
     assert table["derivative"].item() == pytest.approx((ends[1] - ends[0]) / 0.02, rel=0.01)
-    point = ja.profile(nonlinear, "msy", [float(nonlinear.outputs["msy"])], progress=False).query("component == 'total'")
+    point = ja.profile(nonlinear, "msy", [float(nonlinear.outputs["msy"])], progress=False).query(
+        "component == 'total'"
+    )
     assert point["objective"].item() == pytest.approx(nonlinear.objective, abs=1e-6)
 
 
@@ -77,7 +112,10 @@ def test_nuts_samples_the_same_model_jointly(gaussian):
     logs = np.log(model.observations["index"].data["value"] / 10)
     walk, correlation = np.tri(12, 11, -1), 0.4 ** abs(np.arange(11)[:, None] - np.arange(11))
     sds = np.linspace(0.01, 2, 400)
-    density = [stats.multivariate_normal.pdf(logs, cov=sd**2 * walk @ correlation @ walk.T + 0.15**2 * np.eye(12)) for sd in sds]
+    density = [
+        stats.multivariate_normal.pdf(logs, cov=sd**2 * walk @ correlation @ walk.T + 0.15**2 * np.eye(12))
+        for sd in sds
+    ]
     row = posterior.parameters.set_index("name").loc["sd"]
     assert posterior.converged
     assert posterior._geometry.scale.power.max() > 0.05

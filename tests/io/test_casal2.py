@@ -39,13 +39,20 @@ def test_the_example_follows_casal2s_conventions_in_a_plain_loop(edited):
     selected, mature = 1 / (1 + 19 ** ((4 - ages) / 2)), 1 / (1 + 19 ** ((4 - ages) / 1.5))
 
     def weight(offset):
-        return 1e-8 * (np.array([[100], [85]]) * (1 - np.exp(-np.array([[0.22], [0.26]]) * (ages + offset + 0.4)))) ** 3 * 1.01**3
+        return (
+            1e-8
+            * (np.array([[100], [85]]) * (1 - np.exp(-np.array([[0.22], [0.26]]) * (ages + offset + 0.4))))
+            ** 3
+            * 1.01**3
+        )
 
     def year(numbers, recruits, catch):
         numbers = (numbers + (ages == 1) * recruits / 2) * np.exp(-0.072)
         before = numbers * (1 - selected * catch / (numbers * selected * weight(0.3)).sum()) * np.exp(-0.072)
         after = before * np.exp(-0.096)
-        return np.pad(after[:, :-1], ((0, 0), (1, 0))) + after * (ages == 12), ((before + after) / 2 * weight(0.8))[0] @ mature
+        return np.pad(after[:, :-1], ((0, 0), (1, 0))) + after * (ages == 12), (
+            (before + after) / 2 * weight(0.8)
+        )[0] @ mature
 
     numbers, ssb = np.ones((2, 12)), [9000]
     for _ in range(300):
@@ -78,11 +85,19 @@ def test_a_native_copy_is_the_same_model(edited, tmp_path):
 @pytest.mark.parametrize(
     ("prior", "term"),
     [
-        ("type lognormal\nmu 8000\ncv 0.3", lambda x: np.log(x) + 0.5 * (np.log(x / 8000) / np.sqrt(np.log(1.09)) + np.sqrt(np.log(1.09)) / 2) ** 2),
+        (
+            "type lognormal\nmu 8000\ncv 0.3",
+            lambda x: (
+                np.log(x) + 0.5 * (np.log(x / 8000) / np.sqrt(np.log(1.09)) + np.sqrt(np.log(1.09)) / 2) ** 2
+            ),
+        ),
         ("type normal\nmu 8000\ncv 0.25", lambda x: 0.5 * ((x - 8000) / 2000) ** 2),
         ("type normal_by_stdev\nmu 8000\nsigma 900", lambda x: 0.5 * ((x - 8000) / 900) ** 2),
         ("type normal_log\nmu 9\nsigma 0.4", lambda x: np.log(x) + 0.5 * ((np.log(x) - 9) / 0.4) ** 2),
-        ("type beta\nmu 20000\nsigma 10000\nA 0\nB 80000", lambda x: (1 - 11 / 4) * np.log(x) + (1 - 33 / 4) * np.log(80000 - x)),
+        (
+            "type beta\nmu 20000\nsigma 10000\nA 0\nB 80000",
+            lambda x: (1 - 11 / 4) * np.log(x) + (1 - 33 / 4) * np.log(80000 - x),
+        ),
     ],
 )
 def test_priors_equal_casal2s_up_to_a_constant(edited, prior, term):
@@ -126,10 +141,18 @@ type uniform
 lower_bound 0.01
 upper_bound 0.3
 """
-    logged = {"process[recruitment].b0\n" + B0_PRIOR + "\nupper_bound 60000": "parameter_transformation[log_b0].log_parameter\ntype normal_log\nmu 9\nsigma 1\nlower_bound 7\nupper_bound 11"}
+    logged = {
+        "process[recruitment].b0\n"
+        + B0_PRIOR
+        + "\nupper_bound 60000": "parameter_transformation[log_b0].log_parameter\ntype normal_log\nmu 9\nsigma 1\nlower_bound 7\nupper_bound 11"
+    }
     model = edited(logged, extra)
     filled = model.at({"sizes.difference": 5.0, "female_growth.cv_first": 0.2})
-    assert (filled.growth["female"].l_inf, filled.growth["male"].l_inf, filled.growth["male"].spread.cv) == (95, 90, 0.2)
+    assert (filled.growth["female"].l_inf, filled.growth["male"].l_inf, filled.growth["male"].spread.cv) == (
+        95,
+        90,
+        0.2,
+    )
     assert filled.recruitment.ssb0 == pytest.approx(9000)
     assert isinstance(model.recruitment.ssb0.log.prior, dist.Normal)
 
@@ -175,7 +198,9 @@ time_step year
 categories mature
 selectivities [type=constant; c=1]
 """)
-    np.testing.assert_allclose(ja.load(tmp_path / "stages.csl2").maturity(np.arange(1, 7)), [0, 0.5, 0.75, 1, 1, 1])
+    np.testing.assert_allclose(
+        ja.load(tmp_path / "stages.csl2").maturity(np.arange(1, 7)), [0, 0.5, 0.75, 1, 1, 1]
+    )
 
 
 def test_everything_unsupported_is_refused_at_once_with_file_and_line(edited):
@@ -188,7 +213,13 @@ def test_everything_unsupported_is_refused_at_once_with_file_and_line(edited):
     with pytest.raises(ja.InputError) as error:
         edited(changes, "@time_varying drift\ntype random_walk\n")
     text = str(error.value)
-    for expected in ("population.csl2, line 86: @process tag_loss: only single", "'proportions_migrating'", "`bias_adjustment`", "only the lognormal", "@time_varying drift"):
+    for expected in (
+        "population.csl2, line 86: @process tag_loss: only single",
+        "'proportions_migrating'",
+        "`bias_adjustment`",
+        "only the lognormal",
+        "@time_varying drift",
+    ):
         assert expected in text
     assert all(".csl2, line " in problem for problem in error.value.problems)
 
@@ -203,7 +234,11 @@ def test_everything_unsupported_is_refused_at_once_with_file_and_line(edited):
         ({"final_year 2016": "final_year 2016000"}, "", "2,000 years"),
         ({"longline *  ": "longline tag=untagged"}, "", "treats the tagged category"),
         ({"cv_first 0.1\n": "cv_first 0.1\nbogus 1\n"}, "", "`bogus` is not supported"),
-        ({}, "@estimate\nparameter process[tagging].initial_mortality\ntype uniform\nlower_bound 0\nupper_bound 1\n", "estimating `initial_mortality`"),
+        (
+            {},
+            "@estimate\nparameter process[tagging].initial_mortality\ntype uniform\nlower_bound 0\nupper_bound 1\n",
+            "estimating `initial_mortality`",
+        ),
     ],
 )
 def test_bad_files_get_a_clear_error(edited, changes, extra, message):
@@ -225,15 +260,33 @@ def test_category_lookups(tmp_path):
         assert categories.groups(block, "key", expand(text, "")) == groups
 
 
-RUNS = st.lists(st.tuples(st.integers(0, 2100), st.integers(1, 6), st.sampled_from([":", "*", " * ", "* "])), min_size=1, max_size=6)
+RUNS = st.lists(
+    st.tuples(st.integers(0, 2100), st.integers(1, 6), st.sampled_from([":", "*", " * ", "* "])),
+    min_size=1,
+    max_size=6,
+)
 
 
-@given(RUNS, st.sampled_from([" ", "\t", "  \t"]), st.sampled_from(["\n", "\r\n"]), st.sampled_from(["", "# a /* b", "/* # a\nb */"]))
-def test_layout_comments_ranges_and_repeats_do_not_change_the_values(tmp_path_factory, runs, space, newline, comment):
-    words = [f"{value}:{value + count - 1}" if mark == ":" else f"{value}{mark}{count}" for value, count, mark in runs]
+@given(
+    RUNS,
+    st.sampled_from([" ", "\t", "  \t"]),
+    st.sampled_from(["\n", "\r\n"]),
+    st.sampled_from(["", "# a /* b", "/* # a\nb */"]),
+)
+def test_layout_comments_ranges_and_repeats_do_not_change_the_values(
+    tmp_path_factory, runs, space, newline, comment
+):
+    words = [
+        f"{value}:{value + count - 1}" if mark == ":" else f"{value}{mark}{count}"
+        for value, count, mark in runs
+    ]
     values = [value + index * (mark == ":") for value, count, mark in runs for index in range(count)]
     path = tmp_path_factory.mktemp("layout") / "file.csl2"
-    path.write_bytes(f"@Block 1a{comment}\n{space}KEY{space}{space.join(words)}{comment}\ntable t\n{space.join(words)}\nEND_TABLE".replace("\n", newline).encode())
+    path.write_bytes(
+        f"@Block 1a{comment}\n{space}KEY{space}{space.join(words)}{comment}\ntable t\n{space.join(words)}\nEND_TABLE".replace(
+            "\n", newline
+        ).encode()
+    )
     (block,) = parse(path)
     assert (block.kind, block.label, block.integers("key")) == ("block", "1a", values)
     assert block.table("t")[0][0] == [str(value) for value in values]
@@ -241,11 +294,15 @@ def test_layout_comments_ranges_and_repeats_do_not_change_the_values(tmp_path_fa
 
 @given(st.data())
 def test_a_damaged_model_loads_or_is_refused_cleanly(tmp_path_factory, without_tracing, data):
-    lines = "".join((EXAMPLE / name).read_text() for name in ("population.csl2", "observations.csl2", "estimation.csl2")).split("\n")
+    lines = "".join(
+        (EXAMPLE / name).read_text() for name in ("population.csl2", "observations.csl2", "estimation.csl2")
+    ).split("\n")
     for _ in range(2):
         index = data.draw(st.integers(0, len(lines) - 1))
         junk = data.draw(st.sampled_from(["", " 0", " -1", " x", " *", " 1:3", " [type=x]", " 1e308"]))
-        lines[index] = data.draw(st.sampled_from(["", lines[index] + junk, lines[index].split(" ")[0] + junk]))
+        lines[index] = data.draw(
+            st.sampled_from(["", lines[index] + junk, lines[index].split(" ")[0] + junk])
+        )
     path = tmp_path_factory.mktemp("damaged") / "model.csl2"
     path.write_text("\n".join(lines))
     try:

@@ -32,9 +32,20 @@ def test_the_size_of_the_program_does_not_grow_with_years_or_samples():
     def size(last_year):
         years = range(2000, last_year + 1)
         lengths = ja.LengthCompositions(grid(year=years, length_cm=50, count=20))
-        tags = ja.BrownieTags(grid(year=years, length_cm=50, count=20), {"release_year": [], "year": [], "count": []})
-        model = population(last_year=last_year, length_edges=EDGES, natural_mortality=ja.Estimate(0.2), observations={"a": lengths, "b": tags})
-        return str(jax.make_jaxpr(lambda vector, inputs: inputs.evaluate(vector)[0])(np.ones(1), model._problem.inputs)).count(" = ")
+        tags = ja.BrownieTags(
+            grid(year=years, length_cm=50, count=20), {"release_year": [], "year": [], "count": []}
+        )
+        model = population(
+            last_year=last_year,
+            length_edges=EDGES,
+            natural_mortality=ja.Estimate(0.2),
+            observations={"a": lengths, "b": tags},
+        )
+        return str(
+            jax.make_jaxpr(lambda vector, inputs: inputs.evaluate(vector)[0])(
+                np.ones(1), model._problem.inputs
+            )
+        ).count(" = ")
 
     assert size(2160) == size(2015)
 
@@ -47,8 +58,16 @@ def test_penalties_follow_their_formulas():
         "smooth": ja.SmoothnessPenalty(path, 1, log=True, first=2, last=5),
         "range": ja.RangePenalty("ssb0", upper=1000.0),
     }
-    model = population(recruitment=ja.MeanRecruitment(ssb0=4000, deviations=ja.YearClassStrengths(2000, 2015, values)), penalties=penalties)
-    wanted = [20 * (values.mean() - 1) ** 2, np.log(values).mean() ** 2, (np.diff(np.log(values[1:5])) ** 2).sum(), np.log(4) ** 2]
+    model = population(
+        recruitment=ja.MeanRecruitment(ssb0=4000, deviations=ja.YearClassStrengths(2000, 2015, values)),
+        penalties=penalties,
+    )
+    wanted = [
+        20 * (values.mean() - 1) ** 2,
+        np.log(values).mean() ** 2,
+        (np.diff(np.log(values[1:5])) ** 2).sum(),
+        np.log(4) ** 2,
+    ]
     np.testing.assert_allclose([model.components()[name] for name in penalties], wanted)
 
 
@@ -68,10 +87,17 @@ def test_likely_slips_of_unit_are_warned_of(changes, message):
 
 
 def test_mistakes_in_several_tables_come_at_once():
-    observations = {"cpue": ja.Index({"year": [1990], "value": [1], "cv": [0.1]}), "ages": ja.AgeCompositions(grid(year=2005, age=40, count=1))}
+    observations = {
+        "cpue": ja.Index({"year": [1990], "value": [1], "cv": [0.1]}),
+        "ages": ja.AgeCompositions(grid(year=2005, age=40, count=1)),
+    }
     with pytest.raises(ja.InputError) as error:
         population(catch=grid(year=2003, fleet="lien", catch_t=1), observations=observations).check()
-    assert [problem.split(":")[0] for problem in error.value.problems] == ["catch, row 1", "observations.cpue", "observations.ages"]
+    assert [problem.split(":")[0] for problem in error.value.problems] == [
+        "catch, row 1",
+        "observations.cpue",
+        "observations.ages",
+    ]
 
 
 def test_a_model_describes_itself():

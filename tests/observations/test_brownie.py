@@ -11,21 +11,35 @@ from tests.stocks import EDGES, NO_RECAPTURES, YEARS, expected, grid, shared, sp
 
 def test_mallard_estimates_equal_the_closed_form():
     folder = shared("real/brownie_mallard")
-    released = pd.read_csv(folder / "releases.csv").query("age_at_release == 'adult'")["n_released"].to_numpy()
+    released = (
+        pd.read_csv(folder / "releases.csv").query("age_at_release == 'adult'")["n_released"].to_numpy()
+    )
     rows = pd.read_csv(folder / "recoveries.csv").query("age_at_release == 'adult'")
     counts = np.zeros((9, 9))
-    counts[rows["release_occasion"] - 1, rows["recovery_occasion"] - rows["release_occasion"]] = rows["n_recovered"]
+    counts[rows["release_occasion"] - 1, rows["recovery_occasion"] - rows["release_occasion"]] = rows[
+        "n_recovered"
+    ]
 
     @jax.jit
     @jax.value_and_grad
     def objective(logits):
         rates = jax.nn.sigmoid(logits)
         chances = ja.brownie_probabilities(jnp.append(rates[:8], 0), rates[8:])
-        return -(counts * jnp.log(jnp.where(counts > 0, chances, 1))).sum() - (released - counts.sum(1)) @ jnp.log(1 - chances.sum(1))
+        return -(counts * jnp.log(jnp.where(counts > 0, chances, 1))).sum() - (
+            released - counts.sum(1)
+        ) @ jnp.log(1 - chances.sum(1))
 
-    best = optimize.minimize(objective, np.repeat([0.0, -3], [8, 9]), jac=True, bounds=[(-1, 1.9)] * 8 + [(-4, -2.1)] * 9, tol=1e-15)
+    best = optimize.minimize(
+        objective,
+        np.repeat([0.0, -3], [8, 9]),
+        jac=True,
+        bounds=[(-1, 1.9)] * 8 + [(-4, -2.1)] * 9,
+        tol=1e-15,
+    )
     closed = pd.read_csv(folder / "reference_adult_model1_closed_form.csv")
-    np.testing.assert_allclose(jax.nn.sigmoid(best.x), [*closed["survival"][:8], *closed["recovery_rate"]], atol=1e-4)
+    np.testing.assert_allclose(
+        jax.nn.sigmoid(best.x), [*closed["survival"][:8], *closed["recovery_rate"]], atol=1e-4
+    )
 
 
 def test_the_backward_pass_equals_following_each_release_forward():
@@ -59,7 +73,11 @@ def test_the_tag_model_agrees_with_individual_fish(tags_per_fish):
     model = spatial_population(cycle=cycle, observations={"tags": tags}).set({"fleets.net.step": "b"})
     history, edges = model.trajectory(), np.array(EDGES, dtype=float)
     at_length = np.einsum("sa,sa->s", history.numbers[5, 0, 0], history.stock.length_at_age(0)[..., 3])
-    male, area, size = random.random(fish) < at_length[1] / at_length.sum(), np.zeros(fish, dtype=int), np.full(fish, 3)
+    male, area, size = (
+        random.random(fish) < at_length[1] / at_length.sum(),
+        np.zeros(fish, dtype=int),
+        np.full(fish, 3),
+    )
     alive = random.random(fish) < 0.9
     lost_at = random.exponential(1 / 0.15, (tags_per_fish, fish)).max(0)
     moves = np.array([[0.82, 0.15, 0.03], [0, 0.9, 0.1], [0.08, 0, 0.92]]).cumsum(1)
@@ -72,7 +90,9 @@ def test_the_tag_model_agrees_with_individual_fish(tags_per_fish):
                 for index, (name, fleet) in enumerate(model.fleets.items()):
                     if (name == "net") == (step == "b"):
                         home = model.areas.index(fleet.area)
-                        chance = (area == home) * np.asarray(history.rates[5 + lag, index] * fleet.selectivity((edges[1:] + edges[:-1]) / 2))[size]
+                        chance = (area == home) * np.asarray(
+                            history.rates[5 + lag, index] * fleet.selectivity((edges[1:] + edges[:-1]) / 2)
+                        )[size]
                         caught, draw = alive & (draw >= 0) & (draw < chance), draw - chance
                         rate = (0.5 if lag < 3 else 0.9) if name == "trawl" else reporting[name]
                         seen[lag, home] += (caught & (lost_at > lag) & (random.random(fish) < rate)).sum()
@@ -100,43 +120,70 @@ def test_fast_paths_equal_the_dense_distributions_to_second_derivatives():
 
     def dense(vector):
         filled, history = inputs.run(vector)
-        return -sum(each.pointwise(inputs.samples[name], history).sum() for name, each in filled.observations.items())
+        return -sum(
+            each.pointwise(inputs.samples[name], history).sum() for name, each in filled.observations.items()
+        )
 
     def fast(vector):
         return sum(model.components(vector)[name] for name in model.observations)
 
     direction = np.random.default_rng(0).normal(size=len(start)) * np.maximum(abs(start), 0.1)
-    results = [jax.jit(lambda v, f=f: jax.jvp(jax.value_and_grad(f), (v,), (direction,)))(start) for f in (fast, dense)]
+    results = [
+        jax.jit(lambda v, f=f: jax.jvp(jax.value_and_grad(f), (v,), (direction,)))(start)
+        for f in (fast, dense)
+    ]
     for ours, plain in zip(*map(jax.tree.leaves, results), strict=True):
         np.testing.assert_allclose(ours, plain, rtol=1e-9)
 
 
 def test_unknown_lengths_follow_the_fleet_and_unknown_areas_are_pooled():
-    catch = grid(year=YEARS[1:], fleet=["trawl", "line", "pot", "net"], catch_t=70.0).query("year != 2005 or fleet != 'line'")
+    catch = grid(year=YEARS[1:], fleet=["trawl", "line", "pot", "net"], catch_t=70.0).query(
+        "year != 2005 or fleet != 'line'"
+    )
     pooled = {"release_year": [2005], "release_fleet": ["line"], "year": [2007], "count": [4]}
     model = spatial_population(
         catch=catch,
         observations={
-            "known": ja.BrownieTags(grid(year=2005, area="west", length_cm=EDGES[:-1], count=1), NO_RECAPTURES),
+            "known": ja.BrownieTags(
+                grid(year=2005, area="west", length_cm=EDGES[:-1], count=1), NO_RECAPTURES
+            ),
             "printed": ja.BrownieTags(grid(year=2005, fleet="line", count=1000), pooled),
         },
     )
     history = model.trajectory()
-    share = np.einsum("sa,sal->l", history.numbers[5, 0, 0], history.stock.length_at_age(0)) * history.stock.gear.of_length[0, 1, 0]
+    share = (
+        np.einsum("sa,sal->l", history.numbers[5, 0, 0], history.stock.length_at_age(0))
+        * history.stock.gear.of_length[0, 1, 0]
+    )
     by_length = expected(model, "known").pivot_table("expected", "year", "release_length_cm", aggfunc="sum")
-    np.testing.assert_allclose(expected(model, "printed")["expected"], by_length @ np.asarray(1000 * share / share.sum()), rtol=1e-10)
+    np.testing.assert_allclose(
+        expected(model, "printed")["expected"], by_length @ np.asarray(1000 * share / share.sum()), rtol=1e-10
+    )
 
 
 def test_a_rate_that_is_level_with_age_equals_a_plain_number():
     tags = {"tags": ja.BrownieTags(grid(year=2005, area="west", length_cm=50, count=100), NO_RECAPTURES)}
     model = spatial_population(observations=tags).set({"fleets.pot.selectivity": ja.Constant(by="length")})
-    by_age = {"natural_mortality": np.full(11, 0.25), "movement.rates.west.middle": ja.Constant(scale=0.15), "fleets.pot.selectivity": ja.Constant()}
+    by_age = {
+        "natural_mortality": np.full(11, 0.25),
+        "movement.rates.west.middle": ja.Constant(scale=0.15),
+        "fleets.pot.selectivity": ja.Constant(),
+    }
     assert model.set(by_age).objective() == pytest.approx(float(model.objective()), rel=1e-11)
 
 
 def recaptured(**changes):
-    row = {"release_year": 2005, "release_area": "west", "release_length_cm": 50, "year": 2006, "area": "east", "count": 2}
-    tags = ja.BrownieTags(grid(year=2005, area="west", length_cm=50, count=10), grid(**row | changes), max_years_at_liberty=3)
+    row = {
+        "release_year": 2005,
+        "release_area": "west",
+        "release_length_cm": 50,
+        "year": 2006,
+        "area": "east",
+        "count": 2,
+    }
+    tags = ja.BrownieTags(
+        grid(year=2005, area="west", length_cm=50, count=10), grid(**row | changes), max_years_at_liberty=3
+    )
     return spatial_population(observations={"tags": tags})._problem
 
 

@@ -20,7 +20,9 @@ def test_a_parameter_is_named_by_its_path_and_a_name_is_shared():
 
 def test_estimates_that_share_a_name_must_agree():
     with pytest.raises(ja.InputError, match=r"'x'.*differ in start"):
-        population().set({"natural_mortality": ja.Estimate(0.2, name="x"), "growth.k": ja.Estimate(0.3, name="x")})
+        population().set(
+            {"natural_mortality": ja.Estimate(0.2, name="x"), "growth.k": ja.Estimate(0.3, name="x")}
+        )
 
 
 def test_bounds_default_to_what_the_field_allows():
@@ -56,15 +58,22 @@ def test_bad_changes_are_named(changes, message):
 
 def test_expressions_tie_fields_together():
     female = ja.Estimate(0.2, name="female")
-    rates = {"female": female, "male": ja.WeightedSum(female, ja.Exp(ja.Estimate(np.log(0.1), name="log_offset")), (1, 0.5))}
-    assert spatial_population(natural_mortality=rates).at({"female": 0.3}).natural_mortality["male"] == pytest.approx(0.35)
+    rates = {
+        "female": female,
+        "male": ja.WeightedSum(female, ja.Exp(ja.Estimate(np.log(0.1), name="log_offset")), (1, 0.5)),
+    }
+    assert spatial_population(natural_mortality=rates).at({"female": 0.3}).natural_mortality[
+        "male"
+    ] == pytest.approx(0.35)
 
 
 def test_components_are_pytrees_for_jit_grad_and_vmap():
     curve = ja.Logistic(50.0, 10.0)
     assert jax.jit(lambda curve: curve(60.0))(curve) == pytest.approx(0.95)
     assert jax.grad(lambda curve: curve(50.0))(curve).at_50 == pytest.approx(-np.log(19) / 40)
-    np.testing.assert_allclose(jax.vmap(lambda at: ja.Logistic(at, 10.0)(60.0))(jnp.array([50.0, 60.0])), [0.95, 0.5])
+    np.testing.assert_allclose(
+        jax.vmap(lambda at: ja.Logistic(at, 10.0)(60.0))(jnp.array([50.0, 60.0])), [0.95, 0.5]
+    )
 
 
 def test_a_prior_joins_the_objective():

@@ -14,20 +14,31 @@ def series(loop, name):
 
 def test_a_constant_harvest_rate_with_perfect_information_reaches_the_equilibrium_yield():
     row = ja.yield_curve(population()).iloc[100]
-    loop = ja.closed_loop(population(), ja.PerfectInformation(ja.RampRule(row["harvest_rate"], 0, 0)), 150, 1, recruitment=NO_NOISE, **QUIET)
+    loop = ja.closed_loop(
+        population(),
+        ja.PerfectInformation(ja.RampRule(row["harvest_rate"], 0, 0)),
+        150,
+        1,
+        recruitment=NO_NOISE,
+        **QUIET,
+    )
     assert series(loop, "catch")[0, -1] == pytest.approx(row["yield_t"], rel=1e-7)
 
 
 def test_a_constant_catch_equals_the_projection(simple_fit):
     loop = ja.closed_loop(simple_fit, lambda seen: 500.0, 12, 25, seed=3, **QUIET)
-    np.testing.assert_allclose(series(loop, "ssb"), ja.project(simple_fit, 12, catch=500, draws=25, seed=3).ssb[:, -12:], rtol=1e-12)
+    np.testing.assert_allclose(
+        series(loop, "ssb"), ja.project(simple_fit, 12, catch=500, draws=25, seed=3).ssb[:, -12:], rtol=1e-12
+    )
 
 
 def test_interval_lag_limit_on_change_and_implementation_error(production_fit):
     def newest_year(seen):
         return seen.years[0] + (seen.index("cpue") > 0).sum() - 1.0 - 1950
 
-    lagged = ja.closed_loop(production_fit, newest_year, 7, 400, interval=3, lag=2, implementation_sd=0.1, **QUIET)
+    lagged = ja.closed_loop(
+        production_fit, newest_year, 7, 400, interval=3, lag=2, implementation_sd=0.1, **QUIET
+    )
     np.testing.assert_array_equal(series(lagged, "limit")[0] + 1950, [2014] * 3 + [2017] * 3 + [2020])
     ratio = series(lagged, "catch") / series(lagged, "limit")
     assert (ratio.mean(), np.log(ratio).std()) == pytest.approx((1, 0.1), abs=0.007)
@@ -44,14 +55,24 @@ def test_a_cpue_rule_steers_the_index_to_its_target_and_can_be_tuned():
     loop = ja.closed_loop(production(), rule(9.0), **options)
     assert np.median(0.01 * series(loop, "ssb")[:, -10:]) == pytest.approx(9, rel=0.05)
     target, tuned = ja.tune(production(), rule, (3, 9), risk=0.1, limit=0.4, **options)
-    assert tuned.summary(0.4)["risk"] <= 0.1 < ja.closed_loop(production(), rule(target - 0.02), **options).summary(0.4)["risk"]
+    assert (
+        tuned.summary(0.4)["risk"]
+        <= 0.1
+        < ja.closed_loop(production(), rule(target - 0.02), **options).summary(0.4)["risk"]
+    )
     table = ja.trade_off({"cautious": loop, "tuned": tuned}, 0.4)
     assert table["mean_catch"][1] > table["mean_catch"][0]
 
 
 def test_a_tag_rule_takes_about_its_share_of_the_vulnerable_biomass():
-    tags = ja.BrownieTags(grid(year=YEARS[8:], fleet="line", count=3000), NO_RECAPTURES, max_years_at_liberty=3)
-    model = population(length_edges=range(0, 131, 10), fleets={"line": ja.Fleet(ja.Logistic(50, 3))}, observations={"tags": tags}).simulate()
+    tags = ja.BrownieTags(
+        grid(year=YEARS[8:], fleet="line", count=3000), NO_RECAPTURES, max_years_at_liberty=3
+    )
+    model = population(
+        length_edges=range(0, 131, 10),
+        fleets={"line": ja.Fleet(ja.Logistic(50, 3))},
+        observations={"tags": tags},
+    ).simulate()
     rule = ja.TagRule("tags", 0.1, mean_weight=0.0036, natural_mortality=0.25)
     loop = ja.closed_loop(model, rule, 15, 10, **QUIET)
     perfect = ja.project(model, 15, harvest_rate=0.1, draws=1)
@@ -69,6 +90,16 @@ def test_refits_start_from_todays_advice_and_share_one_objective(simple_fit, rul
 
 
 def test_refits_with_brownie_tags_and_areas(spatial_fit):
-    loop = ja.closed_loop(spatial_fit, ja.Refit(ja.CCAMLRRule(), draws=100), 5, 2, interval=2, design={"tags": {"per_year": 900}}, **QUIET)
+    loop = ja.closed_loop(
+        spatial_fit,
+        ja.Refit(ja.CCAMLRRule(), draws=100),
+        5,
+        2,
+        interval=2,
+        design={"tags": {"per_year": 900}},
+        **QUIET,
+    )
     assert loop.failed_fits == 0
-    np.testing.assert_allclose(series(loop, "limit"), ja.CCAMLRRule().catch_limit(spatial_fit, draws=100).catch_limit_t, rtol=0.15)
+    np.testing.assert_allclose(
+        series(loop, "limit"), ja.CCAMLRRule().catch_limit(spatial_fit, draws=100).catch_limit_t, rtol=0.15
+    )

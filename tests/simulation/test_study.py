@@ -35,12 +35,19 @@ def test_a_replicate_depends_on_the_seed_and_its_index_alone(local, compilations
     few = ja.simulation_study(production(), replicates=3, seed=4, **QUIET).table
     assert compilations() == before
     pd.testing.assert_frame_equal(few, local.table.query("replicate < 3"), check_exact=True)
-    pd.testing.assert_frame_equal(ja.simulation_study(production(), replicates=3, seed=4, batched=True, **QUIET).table, few, rtol=1e-4)
+    pd.testing.assert_frame_equal(
+        ja.simulation_study(production(), replicates=3, seed=4, batched=True, **QUIET).table, few, rtol=1e-4
+    )
 
 
 def test_estimators_may_be_wrong_see_less_or_fail(simple_fit):
     blind = simple().set({"observations.cpue.weight": 0, "observations.ages.weight": 0})
-    estimators = {"right": simple(), "low M": simple().set({"natural_mortality": 0.15}), "short": simple().until(2010), "blind": blind}
+    estimators = {
+        "right": simple(),
+        "low M": simple().set({"natural_mortality": 0.15}),
+        "short": simple().until(2010),
+        "blind": blind,
+    }
     study = ja.simulation_study(simple_fit, estimators, 12, **QUIET)
     summary = study.summary().query("name == 'depletion'").set_index("estimator")
     assert summary.loc["low M", "median_bias"] < summary.loc["right", "median_bias"] - 0.1
@@ -48,18 +55,26 @@ def test_estimators_may_be_wrong_see_less_or_fail(simple_fit):
     assert summary.loc["blind", "converged"] == 0
     assert "12 of 48 fits failed" in repr(study)
     assert study.table.query("name == 'ssb' and year == 2015")["true"].nunique() == 12
-    fixed = ja.simulation_study(simple_fit, replicates=2, process_error=False, quantities=["ssb", "a50"], **QUIET).table
-    np.testing.assert_allclose(fixed.query("replicate == 1")["true"], [*simple_fit.outputs["ssb"], simple_fit.values["a50"]])
+    fixed = ja.simulation_study(
+        simple_fit, replicates=2, process_error=False, quantities=["ssb", "a50"], **QUIET
+    ).table
+    np.testing.assert_allclose(
+        fixed.query("replicate == 1")["true"], [*simple_fit.outputs["ssb"], simple_fit.values["a50"]]
+    )
 
 
 def test_a_posterior_gives_each_replicate_its_own_truth(production_posterior):
-    truths = ja.simulation_study(production_posterior, replicates=5, **QUIET).table.query("name == 'msy'")["true"]
+    truths = ja.simulation_study(production_posterior, replicates=5, **QUIET).table.query("name == 'msy'")[
+        "true"
+    ]
     assert truths.nunique() == 5
     assert all(np.isclose(production_posterior.draws["msy"], truth, rtol=1e-12).any() for truth in truths)
 
 
 def test_the_sampling_design_can_change():
-    model = with_design(spatial(), {"tags": {"per_tonne": 2}, "ages": {"per_year": 333}, "lengths": {"scale": 0.5}}).simulate()
+    model = with_design(
+        spatial(), {"tags": {"per_tonne": 2}, "ages": {"per_year": 333}, "lengths": {"scale": 0.5}}
+    ).simulate()
     tables = {name: each._tables() for name, each in model.observations.items()}
     assert set(tables["tags"]["releases"].to_frame().groupby("year")["count"].sum()) == {560}
     assert set(tables["ages"]["data"].to_frame().groupby("year")["count"].sum()) == {333}
@@ -78,12 +93,20 @@ def test_a_killed_study_resumes_with_nothing_lost_or_repeated(tmp_path, local):
     pd.testing.assert_frame_equal(resumed.table, local.table, check_exact=True)
     assert all(path.stat().st_mtime_ns == written for path, written in done.items())
     with pytest.raises(ja.InputError, match="different operating model and estimators"):
-        ja.simulation_study(production().set({"observations.cpue.weight": 2}), replicates=300, seed=4, folder=tmp_path)
+        ja.simulation_study(
+            production().set({"observations.cpue.weight": 2}), replicates=300, seed=4, folder=tmp_path
+        )
 
 
 def test_dask_gives_the_local_results_even_when_a_worker_is_killed(tmp_path, local):
     distributed = pytest.importorskip("distributed")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "scheduler_port": 0,
+        "dashboard_address": None,
+    }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         victim, killed = next(iter(client.run(os.getpid).values())), []
 
@@ -95,7 +118,9 @@ def test_dask_gives_the_local_results_even_when_a_worker_is_killed(tmp_path, loc
             killed.append(len(list(tmp_path.glob("replicate_*.json"))))
 
         (killer := threading.Thread(target=kill_midway)).start()
-        study = ja.simulation_study(production(), replicates=300, seed=4, folder=tmp_path, client=cluster.scheduler_address, **QUIET)
+        study = ja.simulation_study(
+            production(), replicates=300, seed=4, folder=tmp_path, client=cluster.scheduler_address, **QUIET
+        )
         killer.join()
     assert killed[0] < 300
     pd.testing.assert_frame_equal(study.table, local.table, check_exact=True)

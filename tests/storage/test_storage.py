@@ -40,17 +40,26 @@ def test_a_saved_posterior_projects_and_extends_the_same_and_opens_in_arviz(prod
     assert pair[0].draws.identical(pair[1].draws)
     np.testing.assert_array_equal(*(ja.project(each, 5, catch=80).ssb for each in pair))
     np.testing.assert_array_equal(*(ja.sample(each, draws=10, progress=False).draws["r"] for each in pair))
-    assert _arviz().from_netcdf(tmp_path / "posterior.nc").posterior["biomass"].dims == ("chain", "draw", "year")
+    assert _arviz().from_netcdf(tmp_path / "posterior.nc").posterior["biomass"].dims == (
+        "chain",
+        "draw",
+        "year",
+    )
 
 
 def test_files_of_format_1_open_and_give_the_same_results(tmp_path):
     """These files stay as they are. A later format must read them, directly or through a migration."""
     recorded = json.loads((VERSION_1 / "expected.json").read_text())
-    model, fit, posterior, study = ja.load(VERSION_1), *(ja.load_result(VERSION_1 / f"{kind}.nc") for kind in ("fit", "posterior", "study"))
+    model, fit, posterior, study = (
+        ja.load(VERSION_1),
+        *(ja.load_result(VERSION_1 / f"{kind}.nc") for kind in ("fit", "posterior", "study")),
+    )
     assert model.objective() == pytest.approx(recorded["objective_at_start"], rel=1e-10)
     assert fit.model.objective(fit.values) == pytest.approx(fit.objective, rel=1e-10)
     assert fit.quantity("ssb")["standard_error"] == recorded["ssb_standard_error"]
-    assert ja.project(posterior, 5, catch=200, draws=40).ssb[:, -1].mean() == pytest.approx(recorded["projected_ssb"], rel=1e-9)
+    assert ja.project(posterior, 5, catch=200, draws=40).ssb[:, -1].mean() == pytest.approx(
+        recorded["projected_ssb"], rel=1e-9
+    )
     assert ja.sample(posterior, draws=10, progress=False).draws.sizes["draw"] == 20
     assert study.summary()["rmse"].tolist() == pytest.approx(recorded["study_rmse"])
     folder = shutil.copytree(VERSION_1 / "replicates", tmp_path / "replicates")
@@ -94,9 +103,21 @@ def macquarie_with(tmp_path, replacements):
 
 
 def test_every_mistake_in_a_model_file_comes_at_once(tmp_path):
-    mistakes = {"steepness": "steepnes", '"logistic"': '"logisitc"', "start = 52": "start = 5", "upper = 4.95": "uper = 4.95", "age_at_length.csv": "ages.csv"}
+    mistakes = {
+        "steepness": "steepnes",
+        '"logistic"': '"logisitc"',
+        "start = 52": "start = 5",
+        "upper = 4.95": "uper = 4.95",
+        "age_at_length.csv": "ages.csv",
+    }
     message = macquarie_with(tmp_path, mistakes)
-    for part in ("recruitment: unknown key 'steepnes'. Did you mean 'steepness'", "Did you mean 'logistic'", "(ATT_up_50): the start value 5", "Did you mean 'upper'", "ages.csv: no such file"):
+    for part in (
+        "recruitment: unknown key 'steepnes'. Did you mean 'steepness'",
+        "Did you mean 'logistic'",
+        "(ATT_up_50): the start value 5",
+        "Did you mean 'upper'",
+        "ages.csv: no such file",
+    ):
         assert part in message
 
 
@@ -106,9 +127,17 @@ def test_every_mistake_in_a_model_file_comes_at_once(tmp_path):
         ('"beverton_holt"', '"os.system"', "unknown type 'os.system'"),
         ('"beverton_holt"', '"logistic"', "unknown type 'logistic'"),
         ("upper = 1e7", 'upper = 1e7, prior = { type = "eval" }', "unknown prior type 'eval'"),
-        ("upper = 1e7", 'upper = 1e7, prior = { type = "normal", loc = 1, scale = -1 }', "needs valid numbers"),
+        (
+            "upper = 1e7",
+            'upper = 1e7, prior = { type = "normal", loc = 1, scale = -1 }',
+            "needs valid numbers",
+        ),
         ("natural_mortality = 0.13", "natural_mortality = 0,13", "not valid TOML"),
-        ("natural_mortality = 0.13", "natural_mortality = { femal = 0.1, male = 0.1 }", "Did you mean 'female'"),
+        (
+            "natural_mortality = 0.13",
+            "natural_mortality = { femal = 0.1, male = 0.1 }",
+            "Did you mean 'female'",
+        ),
         ("SMRL = 0.2", "SMLR = 0.2", "advice: split: unknown fleet 'SMLR'"),
         ("format_version = 1", "", "needs `format_version = 1`"),
     ],
@@ -127,4 +156,6 @@ def test_a_users_own_component_is_saved_by_name(tmp_path):
     model = population(maturity=StraightRamp(ja.Estimate(6.0, prior=dist.Gamma(30, 5)), by="age"))
     assert ja.load(ja.save_model(model, tmp_path)).maturity.top.prior.rate == 5
     with pytest.raises(ja.InputError, match="Gumbel prior cannot be saved"):
-        ja.save_model(production().set({"r": ja.Estimate(0.3, prior=dist.Gumbel(0.3, 1))}), tmp_path / "other")
+        ja.save_model(
+            production().set({"r": ja.Estimate(0.3, prior=dist.Gumbel(0.3, 1))}), tmp_path / "other"
+        )

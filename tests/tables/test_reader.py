@@ -38,7 +38,9 @@ SAVED_AS = {
     "title and blank rows": "Catch by year, all fleets\n\n" + CLEAN.replace("\n", "\n,,\n"),
     "R's write.csv": '"","year","fleet","catch_t"\n"1",1994,"Pêche",1427.5\n"2",1994,"line",20\n"3",1995,"Pêche",0.25\n',
     "R's write.table": '"year" "fleet" "catch_t"\n"1" 1994 "Pêche" 1427.5\n"2" 1994 "line" 20\n"3" 1995 "Pêche" 0.25\n',
-    "case and spaces": CLEAN.replace("year,fleet,catch_t", " YEAR , Fleet,Catch (t) ").replace(",line", ", line "),
+    "case and spaces": CLEAN.replace("year,fleet,catch_t", " YEAR , Fleet,Catch (t) ").replace(
+        ",line", ", line "
+    ),
     "seasons": CLEAN.replace("1994", "1994/95").replace("1995", "1995-1996"),
     "wide": "year,Pêche,line\n1994,1427.5,20\n1995,0.25,NA\n",
 }
@@ -60,7 +62,12 @@ def test_excel_and_frames_give_the_clean_result(tmp_path):
 
 def test_wide_bins_and_sex_codes(tmp_path):
     table = read(tmp_path, "year,sex,X50,55 cm\n2000,F,1,2\n2000,m,,3\n2001,NA,4,\n", LENGTHS)
-    assert rows(table) == [(2000, "female", 50, 1), (2000, "female", 55, 2), (2000, "male", 55, 3), (2001, "", 50, 4)]
+    assert rows(table) == [
+        (2000, "female", 50, 1),
+        (2000, "female", 55, 2),
+        (2000, "male", 55, 3),
+        (2001, "", 50, 4),
+    ]
 
 
 def test_columns_are_mapped_and_rows_filtered():
@@ -122,6 +129,8 @@ def test_numbers_survive_saving_exactly(tmp_path_factory, values, separator):
 @given(st.binary(max_size=60) | st.text('year,catch_t;"\n\t 19.-', max_size=60).map(str.encode))
 def test_any_bytes_are_read_or_refused_cleanly(tmp_path_factory, content):
     try:
-        assert np.isfinite(read(tmp_path_factory.mktemp("bytes"), b"year,catch_t\n" + content)["catch_t"]).all()
+        assert np.isfinite(
+            read(tmp_path_factory.mktemp("bytes"), b"year,catch_t\n" + content)["catch_t"]
+        ).all()
     except InputError as error:
         assert "table.csv" in str(error)

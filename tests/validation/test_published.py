@@ -31,7 +31,9 @@ def test_prince_edward_cpue_likelihood_from_the_printed_sigmas(prince_edward):
     for fleet, column, sigma in (("longline", 0, 0.357), ("trotline", 3, 0.239)):
         table = prince_edward.model.observations[f"{fleet}_cpue"].data
         noise = np.cos(np.arange(len(table)))
-        values = prince_edward.outputs["vulnerable_biomass_by_fleet"][table["year"] - 1960, column] * np.exp(sigma * noise / noise.std())
+        values = prince_edward.outputs["vulnerable_biomass_by_fleet"][table["year"] - 1960, column] * np.exp(
+            sigma * noise / noise.std()
+        )
         changes[f"observations.{fleet}_cpue.data"] = table.replace(value=values)
         constants += np.log(values * np.sqrt(2 * np.pi)).sum()
     terms = ja.evaluate(prince_edward.model.set(changes), prince_edward.values).components
@@ -40,25 +42,50 @@ def test_prince_edward_cpue_likelihood_from_the_printed_sigmas(prince_edward):
 
 def test_prince_edward_removals(prince_edward):
     printed = published("prince_edward/removals_total").query("depredation_factor == 1.1")
-    np.testing.assert_allclose(prince_edward.outputs["catch"][printed["year"] - 1960], printed["removals_t"], atol=0.15)
+    np.testing.assert_allclose(
+        prince_edward.outputs["catch"][printed["year"] - 1960], printed["removals_t"], atol=0.15
+    )
 
 
 def test_all_33_prince_edward_yields():
-    ages, runs = np.arange(41), published("prince_edward/runs").pivot(index="run", columns="quantity", values="value")
-    base = ja.load("prince_edward").set({"observations": {}, "recruitment.deviations": None, "advice": None, "fleets.iuu.selectivity": ja.Constant()})
+    ages, runs = (
+        np.arange(41),
+        published("prince_edward/runs").pivot(index="run", columns="quantity", values="value"),
+    )
+    base = ja.load("prince_edward").set(
+        {
+            "observations": {},
+            "recruitment.deviations": None,
+            "advice": None,
+            "fleets.iuu.selectivity": ja.Constant(),
+        }
+    )
     assert len(runs) == 11
     for name, run in runs.iterrows():
 
         def curve(label, run=run):
-            return ja.DecliningLogistic(run[f"a50_{label}_yr"], np.log(19) * run[f"delta_{label}"], run[f"omega_{label}"], 8)(ages)
+            return ja.DecliningLogistic(
+                run[f"a50_{label}_yr"], np.log(19) * run[f"delta_{label}"], run[f"omega_{label}"], 8
+            )(ages)
 
-        curves = {"longline": (curve("longline") + curve("longline_1997_2002")) / 2, "pot": curve("pot"), "trotline": curve("trotline")}
-        model = base.set({f"fleets.{fleet}.selectivity": ja.Values(ages, np.asarray(values), by="age") for fleet, values in curves.items()})
+        curves = {
+            "longline": (curve("longline") + curve("longline_1997_2002")) / 2,
+            "pot": curve("pot"),
+            "trotline": curve("trotline"),
+        }
+        model = base.set(
+            {
+                f"fleets.{fleet}.selectivity": ja.Values(ages, np.asarray(values), by="age")
+                for fleet, values in curves.items()
+            }
+        )
         points = {fleet: ja.msy(model, {"ssb0": run["ksp_t"]}, {fleet: 1}) for fleet in curves}
         for fleet, point in points.items():
             assert point["msy"] == pytest.approx(run[f"msy_{fleet}_t"], abs=1), (name, fleet)
         if name == "base":
-            assert [points[fleet]["depletion_msy"] for fleet in ("longline", "trotline")] == pytest.approx([0.243, 0.245], abs=0.001)
+            assert [points[fleet]["depletion_msy"] for fleet in ("longline", "trotline")] == pytest.approx(
+                [0.243, 0.245], abs=0.001
+            )
 
 
 def test_prince_edward_sensitivities_move_as_published(prince_edward):
@@ -66,7 +93,12 @@ def test_prince_edward_sensitivities_move_as_published(prince_edward):
     table = ja.summarise_runs(ja.sensitivity(prince_edward, runs, progress=False)).set_index("run")
     print(table[["ssb0", "depletion", "converged"]])
     assert table["converged"].all()
-    assert table["ssb0"]["reporting 0.8"] < table["ssb0"]["base"] < table["ssb0"]["depredation 1.5"] < table["ssb0"]["double 1997 IUU"]
+    assert (
+        table["ssb0"]["reporting 0.8"]
+        < table["ssb0"]["base"]
+        < table["ssb0"]["depredation 1.5"]
+        < table["ssb0"]["double 1997 IUU"]
+    )
     assert table["depletion"].idxmin() == "omit, weight 10, tag loss 0.75"
 
 
@@ -77,21 +109,31 @@ def test_subarea_484_with_tags_alone():
     assert forward["ssb"][-1] == pytest.approx(541, rel=0.1)
     assert forward["depletion"][-1] == pytest.approx(0.59, abs=0.05)
     for strength in (1.5, 2, 2.5, 3):
-        pulse = model.set({"recruitment.deviations": ja.YearClassStrengths(1994, 1999, strength)})
+        years = np.arange(1991, 2024)
+        strengths = np.where((years >= 1994) & (years <= 1999), strength, 1.0)
+        pulse = model.set(
+            {"recruitment.deviations": ja.YearClassStrengths(1991, 2023, strengths, tuple(range(1991, 2024)))}
+        )
         assert 1000 < ja.fit(pulse).outputs["ssb0"] < 1700
 
 
 def test_subarea_484_chapman_estimates():
     estimate = ja.chapman(ja.load("subarea484_antarctic"))
-    assert (estimate.recent_mean, estimate.overall_mean, estimate.catch_limit_t) == pytest.approx((968, 1067, 37), abs=0.5)
+    assert (estimate.recent_mean, estimate.overall_mean, estimate.catch_limit_t) == pytest.approx(
+        (968, 1067, 37), abs=0.5
+    )
     printed, table = published("subarea484_antarctic/biomass"), estimate.table
-    np.testing.assert_allclose(np.stack([table["year"], table["biomass"], table["upper"] - table["biomass"]], 1), printed, atol=0.5)
+    np.testing.assert_allclose(
+        np.stack([table["year"], table["biomass"], table["upper"] - table["biomass"]], 1), printed, atol=0.5
+    )
 
 
 @pytest.fixture(scope="module")
 def falklands_truth():
     model = ja.load("falklands_toothfish")
-    return model, pd.read_csv(ROOT / "models/falklands_toothfish/truth.csv", index_col="name")["value"][model.parameters["name"]].to_numpy()
+    return model, pd.read_csv(ROOT / "models/falklands_toothfish/truth.csv", index_col="name")["value"][
+        model.parameters["name"]
+    ].to_numpy()
 
 
 def test_falklands_msy(falklands_truth):
@@ -108,8 +150,12 @@ def test_falklands_fit_and_nuts_recover_the_simulated_truth(falklands_truth):
     assert posterior.converged
     for name in ("ssb", "depletion"):
         rows = fit.quantities.query("name == @name")
-        assert (abs(rows["estimate"] - np.asarray(model.outputs(truth)[name])) < 3 * rows["standard_error"]).all()
-    assert pd.Series(truth).between(posterior.parameters["lower"], posterior.parameters["upper"]).mean() > 0.88
+        assert (
+            abs(rows["estimate"] - np.asarray(model.outputs(truth)[name])) < 3 * rows["standard_error"]
+        ).all()
+    assert (
+        pd.Series(truth).between(posterior.parameters["lower"], posterior.parameters["upper"]).mean() > 0.88
+    )
 
 
 def test_falklands_bycatch_deduction():
@@ -133,36 +179,68 @@ def test_falklands_bycatch_deduction():
 def test_falklands_skates():
     model = ja.load("falklands_skates")
     at_published, best = ja.evaluate(model), ja.fit(model)
-    assert (at_published.outputs["biomass"][-1], at_published.outputs["msy"]) == pytest.approx((39_733, 6726), rel=0.001)
+    assert (at_published.outputs["biomass"][-1], at_published.outputs["msy"]) == pytest.approx(
+        (39_733, 6726), rel=0.001
+    )
     wanted = {"k": 178_932, "initial_biomass": 16_244, "r": 0.2189, "q_korea": 1.704e-5, "q_spain": 1.190e-5}
     assert {name: float(value) for name, value in best.values.items()} == pytest.approx(wanted, rel=0.01)
     assert (best.outputs["biomass"][-1], best.outputs["msy"]) == pytest.approx((43_623, 9792), rel=0.01)
     # The report's likelihood is of the logs, so lacks the lognormal's Jacobian.
     jacobian = sum(np.log(each.data["value"]).sum() for each in model.observations.values())
-    assert (at_published.objective - jacobian, best.objective - jacobian) == pytest.approx((-7.213, -8.633), abs=0.001)
+    assert (at_published.objective - jacobian, best.objective - jacobian) == pytest.approx(
+        (-7.213, -8.633), abs=0.001
+    )
 
 
 @pytest.mark.parametrize(
     ("survey", "first_day", "printed"),
     [
-        ((8520, 1404, 0.022, (0.1269, 0.066), 7), (318.9, 0.028, 9, 0.273), (3278, 0.384e9, 0.411, 0.347e9, 3.681e-3, 0.493)),
-        ((13209, 1767, 0.021, (0.0846, 0.069), 0), (245.7, 0.021, 16, 0.33), (4673, 0.645e9, 0.370, 0.645e9, 1.156e-3, 0.496)),
+        (
+            (8520, 1404, 0.022, (0.1269, 0.066), 7),
+            (318.9, 0.028, 9, 0.273),
+            (3278, 0.384e9, 0.411, 0.347e9, 3.681e-3, 0.493),
+        ),
+        (
+            (13209, 1767, 0.021, (0.0846, 0.069), 0),
+            (245.7, 0.021, 16, 0.33),
+            (4673, 0.645e9, 0.370, 0.645e9, 1.156e-3, 0.496),
+        ),
     ],
 )
 def test_calamari_survey_priors(survey, first_day, printed):
-    names = ("biomass_t", "biomass_sd_t", "mean_weight_kg", "weight_cvs", "days_before", "first_catch_t", "first_weight_kg", "first_effort", "first_catch_cv")
-    prior = ja.survey_prior(**dict(zip(names, survey + first_day, strict=True)), net_escapement=0.22, natural_mortality=0.0133)
+    names = (
+        "biomass_t",
+        "biomass_sd_t",
+        "mean_weight_kg",
+        "weight_cvs",
+        "days_before",
+        "first_catch_t",
+        "first_weight_kg",
+        "first_effort",
+        "first_catch_cv",
+    )
+    prior = ja.survey_prior(
+        **dict(zip(names, survey + first_day, strict=True)), net_escapement=0.22, natural_mortality=0.0133
+    )
     assert prior.biomass_sd_t == pytest.approx(printed[0], abs=0.5)
     assert prior.numbers == pytest.approx(printed[1], rel=0.03)
     assert (prior.numbers_cv, prior.cv) == pytest.approx((printed[2], printed[5]), abs=0.001)
-    assert prior.numbers_on_first_day == pytest.approx(printed[3], rel=0.01 if survey[4] else 0.03)
+    # Equation A3 starts from the printed result of A2, which used an unrounded weight.
+    assert prior.numbers_on_first_day / prior.numbers * printed[1] == pytest.approx(printed[3], rel=0.01)
     assert prior.catchability == pytest.approx(printed[4], rel=0.025)
 
 
 def test_calamari_depletion_cvs_and_escapement():
     from jaxassess.analyses.depletion_inputs import depletion_cv
 
-    assert (depletion_cv(2.395, 8.107, 0.04), depletion_cv(1.673, 7.179, 0.032)) == pytest.approx((0.298, 0.235), abs=0.001)
+    assert (depletion_cv(2.395, 8.107, 0.04), depletion_cv(1.673, 7.179, 0.032)) == pytest.approx(
+        (0.298, 0.235), abs=0.001
+    )
     last_day = {"day": [122], "catch_t": [1], "effort": [1], "mean_weight_kg": [1]}
-    areas = {name: ja.DailyCatch(last_day, {122: 1000.0 * tonnes}, 1e-3, sd=1) for name, tonnes in (("north", 5174), ("south", 19861))}
-    assert ja.DepletionModel(0.0133, observations=areas).outputs()["escapement"] == pytest.approx(24_868, abs=2)
+    areas = {
+        name: ja.DailyCatch(last_day, {122: 1000.0 * tonnes}, 1e-3, sd=1)
+        for name, tonnes in (("north", 5174), ("south", 19861))
+    }
+    assert ja.DepletionModel(0.0133, observations=areas).outputs()["escapement"] == pytest.approx(
+        24_868, abs=2
+    )

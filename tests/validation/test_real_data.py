@@ -20,8 +20,14 @@ def ranged(low, high):
 def macquarie_2017():
     folder, base = shared("real/macquarie_2017"), ja.load("macquarie")
     detection = pd.read_csv(folder / "tag_detection_trawl_digitised.csv")
-    trawl = {1900 + int(label[:2]) + 100 * (label < "50"): rate for label, rate in detection.itertuples(index=False)} | {2006: 0.94}
-    lengths = {"file": folder / "length_comps_digitised.csv", "columns": {"length_cm": "length_lower_cm", "sample_size": "n_shots"}}
+    trawl = {
+        1900 + int(label[:2]) + 100 * (label < "50"): rate
+        for label, rate in detection.itertuples(index=False)
+    } | {2006: 0.94}
+    lengths = {
+        "file": folder / "length_comps_digitised.csv",
+        "columns": {"length_cm": "length_lower_cm", "sample_size": "n_shots"},
+    }
     return base.set(
         {
             "title": "Macquarie Island toothfish: real data to 2016",
@@ -51,17 +57,31 @@ def macquarie_2017():
 def test_real_macquarie_data_go_from_fit_to_catch_limit():
     model = macquarie_2017()
     tags = model.observations["tags"]
-    assert (len(model._problem.samples["lengths"]["size"]), tags.releases["count"].sum(), tags.recaptures["count"].sum()) == (51, 16_121, 2067)
+    assert (
+        len(model._problem.samples["lengths"]["size"]),
+        tags.releases["count"].sum(),
+        tags.recaptures["count"].sum(),
+    ) == (51, 16_121, 2067)
     fit = ja.fit(model)
     posterior = ja.sample(fit, effective_size=400, progress=False)
     advice = ja.CCAMLRRule().catch_limit(posterior, {"NMRL": 0.6, "SMRL": 0.4}, fixed={"ATL": 250})
     status = posterior.quantities.query("name == 'ssb0' or (name == 'depletion' and year == 2016)")
-    print(fit, posterior.verdict, status.to_string(), posterior.parameters.head(60).query("not name.str.contains('devi')").to_string(), advice, sep="\n")
+    print(
+        fit,
+        posterior.verdict,
+        status.to_string(),
+        posterior.parameters.head(60).query("not name.str.contains('devi')").to_string(),
+        advice,
+        sep="\n",
+    )
     assert fit.converged
     assert posterior.converged
     # These data lack ages and release lengths, so only the broad picture must agree with the published one.
     assert 3618 / 2 < posterior.quantity("ssb0")["median"] < 3618 * 2
-    assert posterior.quantity("depletion", area="south")["median"] < posterior.quantity("depletion", area="north")["median"]
+    assert (
+        posterior.quantity("depletion", area="south")["median"]
+        < posterior.quantity("depletion", area="north")["median"]
+    )
     assert 430 / 2 < advice.catch_limit_t < 520 * 2
 
 
@@ -71,16 +91,33 @@ def flathead_sole():
     columns = {"length_cm": "length_lower_cm", "sample_size": "n_input"}
 
     def lengths(fleet, multiplier, **when):
-        table = {"file": folder / "length_comps.csv", "columns": columns, "where": {"fitted": 1, "fleet": fleet}}
+        table = {
+            "file": folder / "length_comps.csv",
+            "columns": columns,
+            "where": {"fitted": 1, "fleet": fleet},
+        }
         return ja.LengthCompositions(table, fleet=fleet, sample_size_multiplier=multiplier, **when)
 
     def growth(young, old, k):
-        return ja.Schnute(estimate(young), estimate(old), estimate(k, 0.01, 1), 2, 29, spread=ja.NormalSpread(estimate(0.11), estimate(0.09)))
+        return ja.Schnute(
+            estimate(young),
+            estimate(old),
+            estimate(k, 0.01, 1),
+            2,
+            29,
+            spread=ja.NormalSpread(estimate(0.11), estimate(0.09)),
+        )
 
     def selectivity(peak, width):
-        return {sex: ja.DoubleNormal(estimate(peak, 1, 25), estimate(width, 0.3, 20), by="age") for sex in ("female", "male")}
+        return {
+            sex: ja.DoubleNormal(estimate(peak, 1, 25), estimate(width, 0.3, 20), by="age")
+            for sex in ("female", "male")
+        }
 
-    error = ja.NormalAgeingError(sd=reading["sd_read_age"].to_numpy(), bias=(reading["mean_read_age"] - reading["true_age"] - 0.5).to_numpy())
+    error = ja.NormalAgeingError(
+        sd=reading["sd_read_age"].to_numpy(),
+        bias=(reading["mean_read_age"] - reading["true_age"] - 0.5).to_numpy(),
+    )
     return ja.AgeStructuredModel(
         first_year=1978,
         last_year=2022,
@@ -93,16 +130,36 @@ def flathead_sole():
         cycle=(ja.Step("January", spawning=0), ja.Step("year", 1, recruitment=True, growth=0.5, ageing=True)),
         growth={"female": growth(9.47, 44.4, 0.188), "male": growth(9.54, 36.86, 0.256)},
         length_weight=ja.LengthWeight(4.28e-9, 3.2298),
-        maturity=ja.Values(range(3, 30), 1 / (1 + np.exp(-0.773 * (np.arange(3, 30) - 8.74))), below=0, by="age"),
-        recruitment=ja.MeanRecruitment(r0=estimate(3.7e8), deviations=(ja.Deviations(1955, 1983, 0.6), ja.Deviations(1984, 2020, 0.6, centred=True))),
+        maturity=ja.Values(
+            range(3, 30), 1 / (1 + np.exp(-0.773 * (np.arange(3, 30) - 8.74))), below=0, by="age"
+        ),
+        recruitment=ja.MeanRecruitment(
+            r0=estimate(3.7e8),
+            deviations=(ja.Deviations(1955, 1983, 0.6), ja.Deviations(1984, 2020, 0.6, centred=True)),
+        ),
         fishing=ja.Baranov(),
         initial=ja.FishedStart({"Fishery": estimate(0.0065, 1e-5, 1)}, {"Fishery": 1034}),
-        fleets={"Fishery": ja.Fleet(selectivity(12.4, 3.3)), "Survey": ja.Fleet(selectivity(7.2, 2.4), survey=True)},
+        fleets={
+            "Fishery": ja.Fleet(selectivity(12.4, 3.3)),
+            "Survey": ja.Fleet(selectivity(7.2, 2.4), survey=True),
+        },
         observations={
-            "survey": ja.Index({"file": folder / "index.csv", "where": {"fitted": 1}}, "Survey", catchability=1, step="January", time=0),
+            "survey": ja.Index(
+                {"file": folder / "index.csv", "where": {"fitted": 1}},
+                "Survey",
+                catchability=1,
+                step="January",
+                time=0,
+            ),
             "fishery_lengths": lengths("Fishery", 1.248057),
             "survey_lengths": lengths("Survey", 1.097507, time=0.5),
-            "ages": ja.AgeAtLength({"file": folder / "age_at_length.csv", "columns": columns, "where": {"fitted": 1}}, error, min_age=1, time=0.5, sample_size_multiplier=0.327887),
+            "ages": ja.AgeAtLength(
+                {"file": folder / "age_at_length.csv", "columns": columns, "where": {"fitted": 1}},
+                error,
+                min_age=1,
+                time=0.5,
+                sample_size_multiplier=0.327887,
+            ),
         },
     )
 
@@ -133,7 +190,9 @@ def test_casal2_toothfish():
     model = casal2("toothfish")
     start, fit = ja.evaluate(model), ja.fit(model)
     assert start.components["tags"] == pytest.approx(236.746, abs=1e-3)
-    assert sum(start.components[name] for name in ("AreaEAgeF", "AreaA", "AreaB", "AreaC", "AreaD")) == pytest.approx(2223.542, abs=1e-3)
+    assert sum(
+        start.components[name] for name in ("AreaEAgeF", "AreaA", "AreaB", "AreaC", "AreaD")
+    ) == pytest.approx(2223.542, abs=1e-3)
     assert start.outputs["ssb"][-1] == pytest.approx(59_170.4, abs=0.1)
     assert fit.converged
     assert (fit.outputs["ssb0"], fit.outputs["ssb"][-1]) == pytest.approx((80_281, 54_377), rel=0.005)
@@ -158,15 +217,24 @@ def test_nuts_converges_on_the_casal2_models(name):
 )
 def test_polacheck_production_models(stock, start, optimum):
     table = pd.read_csv(shared("real/polacheck_1993/catch_cpue.csv")).query("stock == @stock")
-    model = ja.ProductionModel(ja.Schaefer(*map(ja.Estimate, start)), table[["year", "catch"]], observations={"cpue": ja.Index(table[["year", "cpue"]])})
+    model = ja.ProductionModel(
+        ja.Schaefer(*map(ja.Estimate, start)),
+        table[["year", "catch"]],
+        observations={"cpue": ja.Index(table[["year", "cpue"]])},
+    )
     fit = ja.fit(model)
-    assert (fit.values["production.r"], *(fit.outputs[name] for name in ("k", "catchability_cpue", "sd_cpue"))) == pytest.approx(optimum, rel=1e-3)
+    assert (
+        fit.values["production.r"],
+        *(fit.outputs[name] for name in ("k", "catchability_cpue", "sd_cpue")),
+    ) == pytest.approx(optimum, rel=1e-3)
 
 
 def test_the_real_squid_season_of_1990():
     columns = {"effort": "effort_vessels", "mean_weight_kg": "mean_body_mass_kg"}
     waves = {day: ja.Estimate(size, 1e6, 1e11) for day, size in {31: 3.8e9, 70: 1.3e9, 135: 0.5e9}.items()}
-    season = ja.DailyCatch({"file": shared("real/falkland_squid_1990/daily.csv"), "columns": columns}, waves, ja.Estimate(3e-4))
+    season = ja.DailyCatch(
+        {"file": shared("real/falkland_squid_1990/daily.csv"), "columns": columns}, waves, ja.Estimate(3e-4)
+    )
     plain = ja.fit(ja.DepletionModel(0.0133, observations={"all": season}))
     free = ja.fit(plain.model.set({"observations.all.effort_exponent": ja.Estimate(1.0, 0.2, 3)}), plain)
     print(plain, plain.parameters, free, free.parameters, sep="\n")
@@ -174,5 +242,6 @@ def test_the_real_squid_season_of_1990():
     assert plain.converged
     assert free.converged
     assert free.objective < plain.objective
-    assert 3.8e9 / 3 < plain.values["observations.all.waves.31"] < 3.8e9 * 3
+    # No estimates are published. The source's example starts from an exponent of 1.7.
+    assert free.values["observations.all.effort_exponent"] == pytest.approx(1.7, abs=0.3)
     assert cells["expected"].sum() == pytest.approx(cells["observed"].sum(), rel=0.1)

@@ -14,7 +14,9 @@ import jaxassess as ja
 
 def reference(name):
     table = pd.read_csv(Path(__file__).parent / "reference" / f"{name}.csv", index_col=0)
-    return table.rename(lambda label: f"deviation[{label[10:]}]" if str(label).startswith("deviation_") else label)
+    return table.rename(
+        lambda label: f"deviation[{label[10:]}]" if str(label).startswith("deviation_") else label
+    )
 
 
 def test_objective_and_gradient_at_the_start(macquarie_fit):
@@ -24,7 +26,9 @@ def test_objective_and_gradient_at_the_start(macquarie_fit):
     assert at_start.objective == pytest.approx(11854.5988646, rel=1e-8)
     np.testing.assert_allclose(at_start.outputs["ssb"], reference("ssb")["ssb_t_at_start"], rtol=1e-8)
     gradient = model.objective_and_gradient()[1]
-    np.testing.assert_allclose(gradient, reference("estimates")["gradient_at_start"][model.parameters["name"]], rtol=1e-6)
+    np.testing.assert_allclose(
+        gradient, reference("estimates")["gradient_at_start"][model.parameters["name"]], rtol=1e-6
+    )
 
 
 def test_estimates_and_standard_errors(macquarie_fit):
@@ -38,20 +42,28 @@ def test_estimates_and_standard_errors(macquarie_fit):
     np.testing.assert_allclose(macquarie_fit.outputs["ssb"], reference("ssb")["ssb_t_at_optimum"], rtol=1e-4)
     for name, (_, row) in zip(("ssb0", "depletion"), reference("derived").iterrows(), strict=True):
         assert macquarie_fit.quantity(name)["estimate"] == pytest.approx(row["estimate"], rel=1e-4)
-        assert macquarie_fit.quantity(name)["standard_error"] == pytest.approx(row["standard_error"], rel=0.01)
+        assert macquarie_fit.quantity(name)["standard_error"] == pytest.approx(
+            row["standard_error"], rel=0.01
+        )
 
 
 @pytest.mark.slow
 def test_the_main_job_from_data_to_catch_limit(tmp_path):
     subprocess.run([sys.executable, "-m", "jaxassess", "run", "macquarie", "--out", tmp_path], check=True)
-    summary, posterior = json.loads((tmp_path / "summary.json").read_text()), ja.load_result(tmp_path / "posterior.nc")
+    summary, posterior = (
+        json.loads((tmp_path / "summary.json").read_text()),
+        ja.load_result(tmp_path / "posterior.nc"),
+    )
     assert summary["converged"]
     assert summary["posterior"]["max_rhat"] <= 1.01
     assert summary["posterior"]["min_ess_bulk"] >= 1000
     assert summary["catch_limit_t"] == pytest.approx(970, rel=0.05)
     assert "escapement condition binds" in summary["advice"]
     means = posterior.parameters.set_index("name")["mean"].to_dict()
-    means |= {"ssb0_t": posterior.quantity("ssb0")["mean"], "depletion_2020": posterior.quantity("depletion")["mean"]}
+    means |= {
+        "ssb0_t": posterior.quantity("ssb0")["mean"],
+        "depletion_2020": posterior.quantity("depletion")["mean"],
+    }
     for name, row in reference("posterior").iterrows():
         assert abs(means[name] - row["mean"]) < 0.2 * row["sd"], name
     assert "are simulated" in (tmp_path / "report.html").read_text()
@@ -60,7 +72,10 @@ def test_the_main_job_from_data_to_catch_limit(tmp_path):
 @pytest.mark.slow
 def test_the_laplace_approximation_against_tmb():
     """TMB's figures are from `python benchmarks/run.py random_effects`."""
-    changes = {"deviation": ja.Estimate(0.0, random=True), "recruitment.deviations.sd": ja.Estimate(0.3, 0.01, 2, name="sd")}
+    changes = {
+        "deviation": ja.Estimate(0.0, random=True),
+        "recruitment.deviations.sd": ja.Estimate(0.3, 0.01, 2, name="sd"),
+    }
     fit = ja.fit(ja.load("macquarie").set(changes))
     assert fit.converged
     assert fit.objective == pytest.approx(TMB_OBJECTIVE, abs=1e-4)
@@ -70,7 +85,12 @@ def test_the_laplace_approximation_against_tmb():
 
 @pytest.mark.slow
 def test_the_self_test(macquarie_fit):
-    summary = ja.simulation_study(macquarie_fit, replicates=200, progress=False).summary().set_index("name").loc[["ssb0", "depletion"]]
+    summary = (
+        ja.simulation_study(macquarie_fit, replicates=200, progress=False)
+        .summary()
+        .set_index("name")
+        .loc[["ssb0", "depletion"]]
+    )
     print(summary.to_string())
     assert (summary["converged"] >= 0.98).all()
     assert (summary["median_bias"].abs() < 0.03).all()

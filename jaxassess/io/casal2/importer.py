@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +26,7 @@ _ON_DEMAND = (
     "age_length",
     "length_weight",
     "catchability",
-    "ageing_error",
-)
-_ON_DEMAND += ("penalty", "derived_quantity", "initialisation_phase", "age_weight")  # type: ignore[assignment]
+    "ageing_error", "penalty", "derived_quantity", "initialisation_phase", "age_weight")
 _TRANSLATED = (
     "model",
     "categories",
@@ -106,8 +105,8 @@ def _translate(structure: Structure) -> dict[str, Any]:
             if block.label in observations:
                 findings.error(f"{block.place}: {block}: another observation has this label.")
             observations[block.label] = attempt(
-                block, lambda block=block: TRANSLATORS[block.type](structure.blocks.use(block), survey)
-            )  # type: ignore[misc]
+                block, partial(TRANSLATORS[block.type], structure.blocks.use(block), survey)
+            )
     observations |= tags.recaptures(structure, survey, cohorts, losses)
     for block in structure.blocks.of("additional_prior"):
         if block.type.startswith("vector_"):
@@ -145,9 +144,8 @@ def _penalties(structure: Structure, model: AgeStructuredModel) -> dict[str, Pen
                 "only vector_average and vector_smoothing, over a whole list of values, are supported."
             )
         if block.type == "vector_average":
-            penalties[block.label] = MeanPenalty(
-                path, block.number("k"), _MEANS[block.text("method", "k").lower()], multiplier=multiplier
-            )  # type: ignore[arg-type]
+            method: Any = _MEANS[block.text("method", "k").lower()]
+            penalties[block.label] = MeanPenalty(path, block.number("k"), method, multiplier=multiplier)
         else:
             span = max(block.integer("lower_bound", 1), 1), block.integer("upper_bound", 0) or None
             penalties[block.label] = SmoothnessPenalty(
@@ -159,7 +157,11 @@ def _penalties(structure: Structure, model: AgeStructuredModel) -> dict[str, Pen
 def _notes(structure: Structure, fields: dict[str, Any]) -> list[str]:
     """What was ignored, and which of Casal2's quirks would have touched this model."""
     blocks = structure.blocks
-    ignored = Counter(f"@{block.kind}" if block.kind in _NO_EFFECT else str(block) for block in blocks.all if id(block) not in blocks.used)
+    ignored = Counter(
+        f"@{block.kind}" if block.kind in _NO_EFFECT else str(block)
+        for block in blocks.all
+        if id(block) not in blocks.used
+    )
     used = {block.type for block in blocks.used.values()}
     tagged = bool(structure.tagged)
     quirks = {

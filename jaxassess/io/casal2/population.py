@@ -150,13 +150,13 @@ def fishery(structure: Structure) -> dict[str, Any]:
     cells, lines = [], []
     for words, place in rows:
         require(len(words) == len(header), f"{place}: the row does not match the catch table's columns.")
-        row = dict(zip(header, to_numbers(words, place), strict=True))
-        year = row.pop(next((name for name in header if name.lower() == "year"), header[0]))
+        catches = dict(zip(header, to_numbers(words, place), strict=True))
+        year = catches.pop(next((name for name in header if name.lower() == "year"), header[0]))
         require(
-            year in structure.years or not any(row.values()),
+            year in structure.years or not any(catches.values()),
             f"{place}: {year:g} is not one of the model's years.",
         )
-        for name, tonnes in row.items() if year in structure.years else ():
+        for name, tonnes in catches.items() if year in structure.years else ():
             require(
                 name in fleets and tonnes >= 0,
                 f"{place}: the catch of '{name}' is negative, or has no row in the method table.",
@@ -191,7 +191,8 @@ def age_lengths(structure: Structure) -> dict[str, Block]:
 
 
 def size(structure: Structure) -> dict[str, Any]:
-    blocks, curves, weights, offsets = age_lengths(structure), {}, {}, set()
+    curves: dict[str, Any] = {}
+    blocks, weights, offsets = age_lengths(structure), {}, set()
     made: dict[int, Any] = {}
     for name, sex in structure.sex.items():
         block = blocks[name]
@@ -344,7 +345,7 @@ def _simplex(
     simplex = SimplexStrengths(
         years[0],
         years[-1],
-        Estimate(start, *bounds, None if restored else prior, name=block.label),
+        Estimate(start, bounds[0], bounds[1], None if restored else prior, name=block.label),
         prior if restored else None,
     )
     values[index] = 1

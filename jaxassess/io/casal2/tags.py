@@ -1,6 +1,7 @@
 """Tag releases, loss and recaptures. Tagged categories become tracers."""
 
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -193,10 +194,7 @@ def recaptures(
         first = next(iter(members.values()))[0]
         with structure.findings.collecting():
             name = "tags" if len(groups) == 1 else first.label
-            observations[name] = built(
-                first,
-                lambda settings=settings, members=members: _petersen(survey, settings, members, found, rates),
-            )  # type: ignore[misc]
+            observations[name] = built(first, partial(_petersen, survey, settings, members, found, rates))
     return observations
 
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ...diagnostics import residuals
+from ...diagnostics.residuals import residuals
 from ...diagnostics.series import cell_axis
 from ...diagnostics.series import series as yearly_series
 from ...errors import require

@@ -187,7 +187,10 @@ def selectivity(result: Any, by: str | None = None, *, ax: Any = None) -> Any:
     for name, fleet in model.fleets.items():
         for key, curve in curves_of(fleet.selectivity, name).items():
             # Equal curves share a line. A survey that only repeats one, or selects everything, needs none.
-            twin = next((each for each, other in curves.items() if type(curve) is type(other) and curve == other), None)
+            twin = next(
+                (each for each, other in curves.items() if type(curve) is type(other) and curve == other),
+                None,
+            )
             if twin and not fleet.survey:
                 curves[f"{twin},\n{key}"] = curves.pop(twin)
             elif not twin and not (fleet.survey and isinstance(curve, Constant)):
