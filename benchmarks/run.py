@@ -163,7 +163,8 @@ class Benchmark:
             ]
             self.timings(f"{version}, JAX {own['jax']}, device: {own['device']}", rows)
             print(
-                f"\nObjective at the start {ours:.7f}. Median gradient {1000 * own['median_s']:.2f} ms. Smallest effective size "
+                f"\nObjective at the start {ours:.7f}. Median gradient "
+                f"{1000 * own['median_s']:.2f} ms. Smallest effective size "
                 f"{mixing['min_ess_bulk']:.0f}, R-hat {mixing['max_rhat']:.3f}, {mixing['divergences']} divergences."
             )
 

@@ -1,6 +1,7 @@
 """Process-wide settings: double precision, the compilation cache, threads and progress bars."""
 
 import functools
+import importlib.util
 import os
 import sys
 import threading
@@ -79,7 +80,8 @@ def progress_bar(description: str, total: int | None, show: bool = True) -> Iter
     from rich.progress import Progress, TimeElapsedColumn
 
     console = Console(stderr=True)
-    live = console.is_terminal or console.is_jupyter
+    # A notebook can redraw a bar only with ipywidgets.
+    live = bool(importlib.util.find_spec("ipywidgets")) if console.is_jupyter else console.is_terminal
     columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
     with Progress(*columns, console=console, transient=True, disable=not live) as bar:
         task = bar.add_task(description, total=total)

@@ -85,7 +85,10 @@ def test_a_model_with_every_parameter_fixed_still_fits():
 
 
 def test_fits_in_one_process_equal_those_of_fresh_ones():
-    script = "import jaxassess as ja; from tests.stocks import production as p; print(repr(ja.fit(p().set({'observations.cpue.weight': 2})).objective))"
+    script = (
+        "import jaxassess as ja; from tests.stocks import production as p; "
+        "print(repr(ja.fit(p().set({'observations.cpue.weight': 2})).objective))"
+    )
     fresh = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True, cwd=ROOT
     ).stdout

@@ -109,7 +109,10 @@ class FalklandsRule(CatchRule):
                 catch, why = options[chosen], f"the catch is cut in proportion to {chosen}"
             else:
                 catch = min(largest(lambda future: future[:deadline].max() - self.trigger), current)
-                why = f"none of the three cuts restores {self.trigger:.0%} in time, so the catch is the largest that does, or none"
+                why = (
+                    f"none of the three cuts restores {self.trigger:.0%} in time, "
+                    "so the catch is the largest that does, or none"
+                )
         elif history[-1] <= self.upper_target:
             name, catch, why = (
                 "target",
@@ -118,13 +121,19 @@ class FalklandsRule(CatchRule):
             )
             if ratio("depletion") <= 1 and path(current)[-1] < history[-1] - _LEVEL:
                 catch = largest(lambda future: future[-1] - history[-1] + _LEVEL)
-                why = "depletion has not risen and is projected to fall, so the catch is the largest that keeps it level"
+                why = (
+                    "depletion has not risen and is projected to fall, "
+                    "so the catch is the largest that keeps it level"
+                )
         else:
             name, catch = "expansion", current
             if len(history) < self.years_above or history[-self.years_above :].min() <= self.upper_target:
                 why = f"it has not been there for {self.years_above} years, so the catch stays"
             elif path(current).min() < self.upper_target:
-                why = f"it is projected to fall below {self.upper_target:.0%} within {self.horizon} years, so the catch stays"
+                why = (
+                    f"it is projected to fall below {self.upper_target:.0%} "
+                    f"within {self.horizon} years, so the catch stays"
+                )
             else:
                 catch = largest(lambda future: future.min() - self.trigger)
                 why = f"the catch may rise to the largest that stays above {self.trigger:.0%} for {self.horizon} years"

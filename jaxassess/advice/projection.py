@@ -94,7 +94,10 @@ class Projection:
 
     def __repr__(self) -> str:
         low, median, high = np.quantile(self.depletion[:, -1], [0.025, 0.5, 0.975])
-        line = f"Projection of {len(self.ssb)} draws: depletion in {self.years[-1]} is {median:.3f} (95%: {low:.3f}-{high:.3f})."
+        line = (
+            f"Projection of {len(self.ssb)} draws: depletion in {self.years[-1]} "
+            f"is {median:.3f} (95%: {low:.3f}-{high:.3f})."
+        )
         return "\n".join([line, *(f"Warning: {each}" for each in self.warnings)])
 
 

@@ -104,7 +104,8 @@ def catch_at_age(
         )
         if len(missing := lengths.columns.difference(matrix.index)):
             warnings.warn(
-                f"{year}: no fish were aged at {', '.join(f'{each:g}' for each in missing)} cm; the nearest bin's ages are used.",
+                f"{year}: no fish were aged at {', '.join(f'{each:g}' for each in missing)} cm; "
+                "the nearest bin's ages are used.",
                 stacklevel=2,
             )
         ages = lengths.to_numpy() @ matrix.reindex(lengths.columns, method="nearest").to_numpy()

@@ -135,7 +135,10 @@ class TagEstimate:
 
     def __repr__(self) -> str:
         limit = "" if self.catch_limit_t is None else f"; catch limit {self.catch_limit_t:,.1f} t"
-        means = f"Geometric mean biomass {self.recent_mean:,.0f} t recently, {self.overall_mean:,.0f} t over all years{limit}."
+        means = (
+            f"Geometric mean biomass {self.recent_mean:,.0f} t recently, "
+            f"{self.overall_mean:,.0f} t over all years{limit}."
+        )
         return "\n".join(
             [
                 self.table.to_string(index=False, float_format="{:,.1f}".format),

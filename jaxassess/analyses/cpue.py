@@ -197,7 +197,8 @@ class CPUEModel(RecordsModel):
                 findings,
                 response == 0,
                 lambda _: (
-                    f"{own.formula.response} is zero, which a {self.family} cannot be. Use a delta family, or delete the row."
+                    f"{own.formula.response} is zero, which a {self.family} cannot be. "
+                    "Use a delta family, or delete the row."
                 ),
             )
         for name in own.formula.columns:

@@ -138,7 +138,8 @@ class DailyCatch(Observation):
             findings,
             (tonnes > 0) != (table["effort"] > 0),
             lambda _: (
-                "has effort without catch or catch without effort, which a lognormal cannot fit. Correct the row or delete it."
+                "has effort without catch or catch without effort, "
+                "which a lognormal cannot fit. Correct the row or delete it."
             ),
         )
         table.reject(

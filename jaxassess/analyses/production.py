@@ -167,7 +167,8 @@ class ProductionModel(Model):
         layout = Layout(years, fleets=fleets)
         if missing := sorted(set(years) - set(table["year"])):
             findings.error(
-                f"{table.source}: has no row for {', '.join(map(str, missing[:10]))}. Add one, with zero if there was no catch."
+                f"{table.source}: has no row for {', '.join(map(str, missing[:10]))}. "
+                "Add one, with zero if there was no catch."
             )
         if self.deviations and not (
             self.deviations.first_year in years

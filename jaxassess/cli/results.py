@@ -39,7 +39,7 @@ _DERIVED = (
 
 @contextmanager
 def results_folder(out: Path) -> Iterator[Path]:
-    """Yield a folder to write in, whose files move to `out` only once all are whole. A failure leaves `out` as it was."""
+    """Yield a folder whose files move to `out` once all are whole. A failure leaves `out` as it was."""
     try:
         out.mkdir(parents=True, exist_ok=True)
         staging = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=out))

@@ -144,7 +144,8 @@ class Posterior(Result):
         if not self.converged:
             return f"Not converged: {'; '.join(self._failures())}. Sample for longer, or add priors."
         return (
-            f"Converged: {len(self._chains)} chains of {self._draws['lp'].shape[1]} draws, R-hat at most {self.max_rhat:.3f}, "
+            f"Converged: {len(self._chains)} chains of {self._draws['lp'].shape[1]} draws, "
+            f"R-hat at most {self.max_rhat:.3f}, "
             f"smallest bulk effective size {self.min_ess_bulk:.0f}, {self.divergences} divergences."
         )
 
@@ -154,7 +155,10 @@ class Posterior(Result):
         possible = {
             self.verdict: not self.converged,
             "Sampling was interrupted; pass this posterior to `sample` to go on.": self.interrupted,
-            f"{self.divergences} transitions diverged, so the tails may be missed. Raise target_acceptance.": self.divergences,
+            (
+                f"{self.divergences} transitions diverged, "
+                "so the tails may be missed. Raise target_acceptance."
+            ): self.divergences,
             f"The smallest effective size is {self.min_ess_bulk:.0f}, short of {self._wanted_size}.": self.min_ess_bulk
             < self._wanted_size,
             f"{deepest:.0%} of transitions hit the limit on steps; a parameter may need a prior.": deepest

@@ -30,7 +30,8 @@ def note_unit_slips(population: Population, layout: Layout, findings: Findings) 
             continue
         if not 4 < length < 600:
             findings.note(
-                f"growth: a large fish is {length:g} long, which looks like {'metres' if length <= 4 else 'mm'}. Use cm."
+                f"growth: a large fish is {length:g} long, "
+                f"which looks like {'metres' if length <= 4 else 'mm'}. Use cm."
             )
         integrated = population.mean_weight in (None, "integrated")
         if layout.length_edges and integrated and length > 1.15 * layout.length_edges[-1]:

@@ -243,8 +243,14 @@ def fit_items(fit: Fit) -> Iterator[Item]:
         elif name not in indices and "measure" not in samples.labels:
             panels["records"].append(partial(plot.records, fit, name))
     captions = {
-        "compositions": "Compositions: over all years; Pearson residuals (filled: more fish than expected); and the yearly mean with its 95% interval.",
-        "ages": "Mean age at length over all years: observed as points, and expected with the 95% range of such a mean.",
+        "compositions": (
+            "Compositions: over all years; Pearson residuals (filled: "
+            "more fish than expected); and the yearly mean with its 95% interval."
+        ),
+        "ages": (
+            "Mean age at length over all years: observed as points, "
+            "and expected with the 95% range of such a mean."
+        ),
         "records": "Observed as points, and expected as lines.",
     }
     for kind, draws in panels.items():

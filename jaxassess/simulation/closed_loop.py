@@ -144,7 +144,8 @@ def closed_loop(
     """Manage a simulated stock by a procedure, which sees only the data that the stock yields.
 
     The real data stand for the past. Each data set sampled in the last five years goes on with its latest
-    sample sizes. `split`, `fixed` and `recruitment` are as in `project`; the limit is for the fleets in the split.
+    sample sizes. `split`, `fixed` and `recruitment` are as in `project`; the limit is for the fleets in the split,
+    and starts as their latest catch.
 
     Args:
         operating: The truth: a posterior, a fit, or a model at its start values.
@@ -169,7 +170,9 @@ def closed_loop(
     )
     basis = Basis.of(operating, replicates)
     shares, others = basis.split(split, fixed or ()), basis.by_fleet(fixed, "fixed")
-    first, last_catch = basis.last + 1, basis.problem.inputs.data["catch"][-1][shares > 0].sum()
+    past = basis.problem.inputs.data["catch"][:, shares > 0].sum(1)
+    # A model often ends a year after its catches do, and a rule that scales the last limit must not start at zero.
+    first, last_catch = basis.last + 1, past[past > 0][-1] if past.any() else 0.0
     planned = max(last_catch, 1e-3) * shares + others
     model = with_design(
         extended(basis.problem.model, years, planned, variation=False), design or {}, after=basis.last_year
@@ -280,7 +283,8 @@ def tune(
     safe, unsafe = sorted(map(trial, between), key=lambda each: each[2])
     require(
         safe[2] <= risk < unsafe[2],
-        f"the risk is {safe[2]:.3g} at {safe[0]:g} and {unsafe[2]:.3g} at {unsafe[0]:g}, which do not bracket {risk:g}. Widen `between`.",
+        f"the risk is {safe[2]:.3g} at {safe[0]:g} and {unsafe[2]:.3g} at {unsafe[0]:g}, "
+        f"which do not bracket {risk:g}. Widen `between`.",
     )
     for _ in range(steps):
         middle = trial((safe[0] + unsafe[0]) / 2)

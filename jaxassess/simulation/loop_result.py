@@ -41,4 +41,7 @@ class ClosedLoop:
         )
 
     def __repr__(self) -> str:
-        return f"Closed loop of {self.table['replicate'].nunique()} replicates\n{self.summary().to_string(float_format='{:,.3f}'.format)}"
+        return (
+            f"Closed loop of {self.table['replicate'].nunique()} replicates\n"
+            f"{self.summary().to_string(float_format='{:,.3f}'.format)}"
+        )

@@ -11,7 +11,8 @@ FORMULA = "cpue ~ year + area + month + depth + (1 | year:area)"
 _GLMMTMB = """
 suppressMessages(library(glmmTMB))
 d <- read.csv("hauls.csv"); for (name in c("year", "area", "month")) d[[name]] <- factor(d[[name]])
-seconds <- system.time(m <- glmmTMB(cpue ~ year + area + month + depth + (1 | year:area), d, family = Gamma("log")))[[3]]
+formula <- cpue ~ year + area + month + depth + (1 | year:area)
+seconds <- system.time(m <- glmmTMB(formula, d, family = Gamma("log")))[[3]]
 g <- expand.grid(year = levels(d$year), area = levels(d$area))
 g$month <- names(which.max(table(d$month))); g$depth <- median(d$depth)
 value <- tapply(predict(m, g, type = "response", allow.new.levels = TRUE), g$year, mean)

@@ -168,7 +168,10 @@ def test_chain_tests_equal_codas(tmp_path, production_posterior):
     chains[1, :150] += 1.5
     chains[2] += np.linspace(0, 1.2, 1005)
     np.savetxt(tmp_path / "chains.txt", chains.T)
-    script = "library(coda); x <- mcmc(as.matrix(read.table('chains.txt'))); write.csv(cbind(z = geweke.diag(x)$z, unclass(heidel.diag(x))))"
+    script = (
+        "library(coda); x <- mcmc(as.matrix(read.table('chains.txt'))); "
+        "write.csv(cbind(z = geweke.diag(x)$z, unclass(heidel.diag(x))))"
+    )
     ran = subprocess.run(["Rscript", "-e", script], cwd=tmp_path, capture_output=True, text=True)
     if "no package called" in ran.stderr:
         pytest.skip("needs R's coda")

@@ -115,7 +115,8 @@ def test_chains_spread_over_several_devices(production_fit):
 import jax, jaxassess as ja
 from tests.stocks import production
 posterior = ja.sample(production(), draws=20, chains=2, chain_method="devices", progress=False)
-print(sum(str(key[0]).startswith("('chain'") for key in production()._problem.program._compiled), float(posterior.draws["k"].mean()))
+compiled = production()._problem.program._compiled
+print(sum(str(key[0]).startswith("('chain'") for key in compiled), float(posterior.draws["k"].mean()))
 """
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
     used, mean = subprocess.run(

@@ -70,7 +70,9 @@ def test_the_example_follows_casal2s_conventions_in_a_plain_loop(edited):
 
 def test_the_older_spelling_counts_by_year_of_spawning(edited):
     older = {
-        "recruitment_multipliers 1 * 12\nstandardise_years 2006:2013": "ycs_values 1*12\nycs_years 2004:2015\nstandardise_ycs_years 2005:2012",
+        "recruitment_multipliers 1 * 12\nstandardise_years 2006:2013": (
+            "ycs_values 1*12\nycs_years 2004:2015\nstandardise_ycs_years 2005:2012"
+        ),
         "recruitment_multipliers{2006:2013}": "ycs_values{2005:2012}",
     }
     assert dump_model(edited(older)).replace("ycs_values", "recruitment_multipliers") == dump_model(edited())
@@ -142,9 +144,10 @@ lower_bound 0.01
 upper_bound 0.3
 """
     logged = {
-        "process[recruitment].b0\n"
-        + B0_PRIOR
-        + "\nupper_bound 60000": "parameter_transformation[log_b0].log_parameter\ntype normal_log\nmu 9\nsigma 1\nlower_bound 7\nupper_bound 11"
+        "process[recruitment].b0\n" + B0_PRIOR + "\nupper_bound 60000": (
+            "parameter_transformation[log_b0].log_parameter\ntype normal_log\n"
+            "mu 9\nsigma 1\nlower_bound 7\nupper_bound 11"
+        )
     }
     model = edited(logged, extra)
     filled = model.at({"sizes.difference": 5.0, "female_growth.cv_first": 0.2})
@@ -283,9 +286,12 @@ def test_layout_comments_ranges_and_repeats_do_not_change_the_values(
     values = [value + index * (mark == ":") for value, count, mark in runs for index in range(count)]
     path = tmp_path_factory.mktemp("layout") / "file.csl2"
     path.write_bytes(
-        f"@Block 1a{comment}\n{space}KEY{space}{space.join(words)}{comment}\ntable t\n{space.join(words)}\nEND_TABLE".replace(
-            "\n", newline
-        ).encode()
+        (
+            f"@Block 1a{comment}\n{space}KEY{space}{space.join(words)}{comment}\n"
+            f"table t\n{space.join(words)}\nEND_TABLE"
+        )
+        .replace("\n", newline)
+        .encode()
     )
     (block,) = parse(path)
     assert (block.kind, block.label, block.integers("key")) == ("block", "1a", values)

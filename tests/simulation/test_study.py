@@ -82,7 +82,10 @@ def test_the_sampling_design_can_change():
 
 
 def test_a_killed_study_resumes_with_nothing_lost_or_repeated(tmp_path, local):
-    script = f"import jaxassess as ja; from tests.stocks import production; ja.simulation_study(production(), replicates=10**5, seed=4, folder={str(tmp_path)!r})"
+    script = (
+        "import jaxassess as ja; from tests.stocks import production; ja.simulation_study(production(), "
+        f"replicates=10**5, seed=4, folder={str(tmp_path)!r})"
+    )
     with subprocess.Popen([sys.executable, "-c", script], cwd=ROOT) as process:
         while len(list(tmp_path.glob("replicate_*.json"))) < 20 and process.poll() is None:
             time.sleep(0.01)

@@ -235,7 +235,8 @@ class Estimates:
                 whole[index] = part
             if np.any((start < lower) | (start > upper)):
                 by.refuse(
-                    f"the start value for {labels[int(np.argmax((start < lower) | (start > upper)))]} is outside its bounds."
+                    f"the start value for {labels[int(np.argmax((start < lower) | (start > upper)))]} "
+                    "is outside its bounds."
                 )
         return Estimate(
             start, lower, upper, make_prior(claims[0].by, terms or ()), name=f"{block.label}.{key}"
@@ -246,7 +247,8 @@ class Estimates:
             for claim in claims if (target, key) not in self.taken else ():
                 if target in self.blocks.used:
                     findings.error(
-                        f"{claim.by.place}: {claim.by}: estimating `{key}` of {self.targets[target]}, or a prior on it, is not supported."
+                        f"{claim.by.place}: {claim.by}: estimating `{key}` of {self.targets[target]}, "
+                        "or a prior on it, is not supported."
                     )
                 self.blocks.used.pop(id(claim.by), None)
 

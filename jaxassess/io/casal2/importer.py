@@ -26,7 +26,12 @@ _ON_DEMAND = (
     "age_length",
     "length_weight",
     "catchability",
-    "ageing_error", "penalty", "derived_quantity", "initialisation_phase", "age_weight")
+    "ageing_error",
+    "penalty",
+    "derived_quantity",
+    "initialisation_phase",
+    "age_weight",
+)
 _TRANSLATED = (
     "model",
     "categories",
@@ -167,7 +172,10 @@ def _notes(structure: Structure, fields: dict[str, Any]) -> list[str]:
     quirks = {
         "tagged fish keep their sex, where Casal2 v22.08-09 put them all in the first category": tagged
         and len(structure.sexes) == 2,
-        "tags are tracers, so fish that shed a tag stay in the stock, and tagged fish count in every composition": tagged,
+        (
+            "tags are tracers, so fish that shed a tag stay in the stock, "
+            "and tagged fish count in every composition"
+        ): tagged,
         "fish that die of tagging leave the tagged pool only": any(
             each.number("initial_mortality", 0.0) for each in structure.processes("tag_by_length")
         ),

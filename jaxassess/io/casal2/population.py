@@ -332,7 +332,8 @@ def _simplex(
     )
     if by is None or not supported or standardise not in ((), tuple(years)) or values[index].min() <= 0:
         block.refuse(
-            "only an estimated simplex with sum_to_one false, over successive years that are not otherwise standardised, is supported."
+            "only an estimated simplex with sum_to_one false, over successive "
+            "years that are not otherwise standardised, is supported."
         )
     size, shares = len(index), values[index]
     start = np.log(shares[:-1] / np.cumsum(shares[::-1])[::-1][1:] * np.arange(size - 1, 0, -1))

@@ -147,7 +147,8 @@ class Structure:
             for source, target in self.pairs(process):
                 if source not in self.sex or target in self.sex or len(self.sex) > len(self.sexes):
                     process.refuse(
-                        "tags must go from each untagged sex to a category of their own, in a model without maturity stages."
+                        "tags must go from each untagged sex to a category of their own, "
+                        "in a model without maturity stages."
                     )
                 self.tagged[target] = source
 
@@ -226,7 +227,8 @@ class Structure:
                 result[sex] = next(iter(own.values()))
             elif position is None:
                 block.refuse(
-                    "mortality that differs between the categories of one sex, such as by maturity or area, is not supported."
+                    "mortality that differs between the categories of one sex, "
+                    "such as by maturity or area, is not supported."
                 )
             else:
                 shares = self._stage_shares(position)

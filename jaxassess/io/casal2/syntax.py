@@ -289,6 +289,7 @@ class Blocks:
         found = self.of(kind)
         require(
             len(found) == 1,
-            f"{name}: a model needs one @{kind} block, but this has {len(found)}. Name the entry file, which includes the others.",
+            f"{name}: a model needs one @{kind} block, but this has {len(found)}. "
+            "Name the entry file, which includes the others.",
         )
         return self.use(found[0])

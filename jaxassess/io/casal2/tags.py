@@ -91,7 +91,8 @@ def losses(structure: Structure, found: dict[frozenset[str], Cohort]) -> dict[st
             late = any(released.get(name, np.inf) < process.integer("year") for name in names)
             if not np.allclose(own, pattern) or late or set(names) & set(structure.sex):
                 process.refuse(
-                    "tag loss must act on tagged fish only, from their release, with the same time step proportions for all."
+                    "tag loss must act on tagged fish only, from their release, "
+                    "with the same time step proportions for all."
                 )
             for name, rate in zip(names, sized(process, "tag_loss_rate", len(names)), strict=True):
                 rates[name] += rate * total
