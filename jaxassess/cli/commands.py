@@ -1,5 +1,6 @@
 """The commands. Exit status: 0 done, 1 ran but did not converge, 2 bad input."""
 
+import gc
 import shutil
 import sys
 from collections.abc import Callable
@@ -308,6 +309,9 @@ def new(
 
 def main() -> None:
     """Run a command. A user's mistake ends in a message, never a traceback."""
+    # Tracing makes many short-lived objects, and each collection would walk all that was imported.
+    gc.freeze()
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # A console may not have a name's letters.

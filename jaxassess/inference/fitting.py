@@ -1,5 +1,6 @@
 """Finding the mode of a model."""
 
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -111,8 +112,16 @@ class Search:
             )
             return here._replace(gradient=here.gradient[scale.free] * scale.slope(point), outputs=outputs)
 
+        # A marginal remembers its last mode, and a search in a worker thread already shares the cores.
+        parallel = not self.marginal and threading.current_thread() is threading.main_thread()
         optimum = minimise(
-            function, scale.point(self.start), scale.lower, scale.upper, self._guess(), standard_errors
+            function,
+            scale.point(self.start),
+            scale.lower,
+            scale.upper,
+            self._guess(),
+            standard_errors,
+            parallel,
         )
         vector = scale.vector(optimum.point)
         if self.marginal:

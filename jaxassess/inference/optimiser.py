@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime import in_threads
 from ..model.problem import Evaluation
 
 Function = Callable[[np.ndarray], Evaluation]
@@ -39,29 +40,28 @@ def curvature(
     lower: np.ndarray,
     upper: np.ndarray,
     centre: Evaluation | None = None,
+    parallel: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The Hessian and the outputs' Jacobian by central differences, or by forward ones from `centre`.
 
     Differences of the exact gradient agree with `jax.hessian` to about 1e-9, and compile nothing.
     """
-    hessian, jacobian = [], []
-    for index in range(len(point)):
+
+    def column(index: int) -> tuple[np.ndarray, np.ndarray]:
         high, low = point.copy(), point.copy()
-        high[index], low[index] = (
-            min(point[index] + _STEP, upper[index]),
-            max(point[index] - _STEP, lower[index]),
-        )
+        high[index] = min(point[index] + _STEP, upper[index])
+        low[index] = max(point[index] - _STEP, lower[index])
         if centre is None:
             ahead, behind = function(high), function(low)
         else:
-            high, low = (
-                high if high[index] - point[index] >= point[index] - low[index] - 1e-12 else low,
-                point,
-            )
+            more_room_above = high[index] - point[index] >= point[index] - low[index] - 1e-12
+            high, low = high if more_room_above else low, point
             ahead, behind = function(high), centre
         width = high[index] - low[index]
-        hessian.append((ahead.gradient - behind.gradient) / width)
-        jacobian.append((ahead.outputs - behind.outputs) / width)
+        return (ahead.gradient - behind.gradient) / width, (ahead.outputs - behind.outputs) / width
+
+    columns = list((in_threads if parallel else map)(column, range(len(point))))
+    hessian, jacobian = ([each[part] for each in columns] for part in (0, 1))
     matrix = np.nan_to_num(np.reshape(hessian, (len(point), len(point))), posinf=0, neginf=0)
     return (matrix + matrix.T) / 2, np.transpose(jacobian)
 
@@ -143,8 +143,12 @@ def minimise(
     upper: np.ndarray,
     hessian: np.ndarray | None = None,
     measure: bool = True,
+    parallel: bool = False,
 ) -> Optimum:
-    """Minimise from `point`. `hessian` is a guess, and `measure` asks for the true one at the end."""
+    """Minimise from `point`. `hessian` is a guess, and `measure` asks for the true one at the end.
+
+    With `parallel`, Hessians call `function` from several threads.
+    """
     here, jacobian = function(point), None
 
     def result(hessian: np.ndarray) -> Optimum:
@@ -157,7 +161,7 @@ def minimise(
         jacobian = np.zeros((len(here.outputs), 0))
         return result(np.zeros((0, 0)))
     if hessian is None:
-        hessian = curvature(function, point, lower, upper, here)[0]
+        hessian = curvature(function, point, lower, upper, here, parallel)[0]
     for attempt in range(_ROUNDS):
         before = here.value
         point, here, guess = _descend(
@@ -169,6 +173,6 @@ def minimise(
         if attempt and (before - here.value < (_CLOSE if settled else 1e-11)) and jacobian is not None:
             break
         exact = settled or attempt == _ROUNDS - 1 or before - here.value < _CLOSE
-        hessian, measured = curvature(function, point, lower, upper, None if exact else here)
+        hessian, measured = curvature(function, point, lower, upper, None if exact else here, parallel)
         jacobian = measured if exact else None
     return result(hessian)

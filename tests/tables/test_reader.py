@@ -36,7 +36,7 @@ SAVED_AS = {
     "grouped thousands": CLEAN.replace("1427.5", '"1,427.5"'),
     "European thousands": CLEAN.replace(",", ";").replace(".", ",").replace("1427", "1.427"),
     "title and blank rows": "Catch by year, all fleets\n\n" + CLEAN.replace("\n", "\n,,\n"),
-    "R's write.csv": '"","year","fleet","catch_t"\n"1",1994,"Pêche",1427.5\n"2",1994,"line",20\n"3",1995,"Pêche",0.25\n',
+    "R's CSV": '"","year","fleet","catch_t"\n"1",1994,"Pêche",1427.5\n"2",1994,"line",20\n"3",1995,"Pêche",0.25\n',
     "R's write.table": '"year" "fleet" "catch_t"\n"1" 1994 "Pêche" 1427.5\n"2" 1994 "line" 20\n"3" 1995 "Pêche" 0.25\n',
     "case and spaces": CLEAN.replace("year,fleet,catch_t", " YEAR , Fleet,Catch (t) ").replace(
         ",line", ", line "

@@ -1,0 +1,32 @@
+site_name: jaxassess
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+nav:
+  - index.md
+  - data.md
+  - equations.md
+  - inference.md
+  - diagnostics.md
+  - advice.md
+  - simulation.md
+  - analyses.md
+  - casal2.md
+  - validation.md
+  - performance.md
+  - architecture.md
+  - api.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_source: false
+            show_bases: true
+            filters: ["!^_"]
+            heading_level: 3
+            docstring_section_style: list
+            docstring_options:
+              warnings: false
