@@ -54,6 +54,7 @@ class Benchmark:
         print("running", *arguments[:4], file=sys.stderr, flush=True)
         environment = os.environ | {"JAXASSESS_CACHE": str(cache or self.folder())}
         environment.pop("JAX_COMPILATION_CACHE_DIR", None)
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
         start = time.perf_counter()
         with subprocess.Popen(
             [python, *map(str, arguments)], env=environment, stdout=subprocess.PIPE, text=True

@@ -2,7 +2,8 @@
 
 from .age_keys import age_length_key, catch_at_age, overlap_statistic
 from .chapman import ChapmanEstimator, chapman
-from .cpue import CPUEModel, cpue_index, cpue_influence, select_terms
+from .cpue import CPUEModel
+from .cpue_results import cpue_index, cpue_influence, select_terms
 from .depletion import DailyCatch, DepletionModel
 from .depletion_inputs import cv_weighted_fit, escapement, survey_prior
 from .depredation import depredation

@@ -7,7 +7,8 @@ import pandas as pd
 from ..errors import require
 from ..inference import fit
 from ..tables import read_table
-from .cpue import HAULS, CPUEModel, predict
+from .cpue import HAULS, CPUEModel
+from .cpue_results import predict
 
 
 def depredation(model: CPUEModel, commercial: Any = None, *, flag: str = "depredated") -> pd.DataFrame:

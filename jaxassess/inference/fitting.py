@@ -81,6 +81,29 @@ class Search:
         slope = self.scale.slope(self.scale.point(self.start))
         return self.earlier._hessian[np.ix_(index, index)] * np.outer(slope, slope)  # type: ignore[no-any-return]
 
+    def _joint_mode(self) -> np.ndarray:
+        """The mode with the effects' distribution held at its start. It costs about one marginal evaluation."""
+        problem, parameters = self.problem, self.problem.parameters
+        free = self.random.copy()
+        free[self.scale.free] = True
+        owners = {
+            path.rpartition(".")[0]
+            for path, name in parameters.paths.items()
+            if parameters.estimates[name].random
+        }
+        for path, name in parameters.paths.items():
+            if path.rpartition(".")[0] in owners and not parameters.estimates[name].random:
+                free[parameters.slots[name].span] = False
+        scale = WorkingScale(parameters, free, self.start)
+
+        def function(point: np.ndarray) -> Evaluation:
+            here = problem.evaluate(scale.vector(point))
+            return here._replace(gradient=here.gradient[scale.free] * scale.slope(point))
+
+        return scale.vector(
+            minimise(function, scale.point(self.start), scale.lower, scale.upper, measure=False).point
+        )
+
     def objective(self, vector: np.ndarray) -> Evaluation:
         return (self.marginal or self.problem.evaluate)(vector)
 
@@ -95,10 +118,17 @@ class Search:
         self.problem.check_finite(scale.vector(scale.point(self.start)))
         if self.random.any():
             self.marginal = Marginal(self.problem, self.random, self.start)
+            value = self.marginal(self.start).value
             require(
-                np.isfinite(self.marginal(self.start).value),
-                "the random effects have no conditional mode at the start values. Give each a distribution or a prior.",
+                np.isfinite(value),
+                "the random effects have no conditional mode at the start values. "
+                "Give each a distribution or a prior.",
             )
+            if not (self.marginal.diagonal or self.earlier):
+                nearer = self._joint_mode()
+                marginal = Marginal(self.problem, self.random, nearer)
+                if marginal(nearer).value < value:
+                    self.start, self.marginal = nearer, marginal
 
         def function(point: np.ndarray) -> Evaluation:
             advance()

@@ -14,6 +14,7 @@ from ...parameters import Estimate, leaves
 from ...tables import Records
 from . import population, tags
 from .observations import TRANSLATORS, Survey
+from .recruitment import recruitment
 from .structure import RECRUITMENT, Structure, built
 from .syntax import Block, Blocks, parse
 
@@ -100,7 +101,7 @@ def _translate(structure: Structure) -> dict[str, Any]:
         fields |= (
             attempt(
                 structure.processes(*RECRUITMENT)[0],
-                lambda: population.recruitment(structure, fields["cycle"]),
+                lambda: recruitment(structure, fields["cycle"]),
             )
             or {}
         )

@@ -44,7 +44,7 @@ def risk(table: pd.DataFrame, *, ax: Any = None) -> Any:
     """The chance by year of depletion below each threshold, from `Projection.risk`."""
     for threshold, own in table.groupby("threshold"):
         ax.plot(own["year"], own["probability"], label=f"below {threshold:g}", clip_on=False)
-    ax.set(xlabel="Year", ylabel="Probability", ylim=(0, 1))
+    ax.set(xlabel="Year", ylabel="Probability", ylim=(-0.02, 1.02))
 
 
 @styled

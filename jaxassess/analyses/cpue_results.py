@@ -1,0 +1,98 @@
+"""What is made of a fitted CPUE model: predictions, the index, influence and the choice of terms."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._runtime import progress_bar
+from ..errors import require
+from ..inference import Fit, fit
+from ..observations import Samples
+from ..tables import Records
+from .cpue import CPUEModel
+
+
+def predict(result: Fit, table: Records) -> np.ndarray:
+    """The mean response for each row of another table."""
+    model: Any = result.model
+    own = model._design()
+    return np.asarray(
+        result.estimated._distribution(
+            "records", Samples(**model._rows(own, model._frame(table, own.formula.columns)))
+        ).mean
+    )
+
+
+def cpue_index(result: Fit) -> pd.DataFrame:
+    """year, value and cv from a fitted `CPUEModel`; the table that an `Index` takes."""
+    require(isinstance(result.model, CPUEModel), "cpue_index needs the fit of a CPUEModel.")
+    require(result.converged, f"the standardisation is unsound. {result.verdict}")
+    table = result.quantities
+    return pd.DataFrame(
+        {
+            "year": table["year"].astype(int),
+            "value": table["estimate"],
+            "cv": table["standard_error"] / table["estimate"],
+        }
+    )
+
+
+def cpue_influence(result: Fit) -> pd.DataFrame:
+    """Each term's influence on unstandardised CPUE, by year (Bentley and others 2012).
+
+    It is exp of the term's mean over the year's hauls, less its mean over all. For a delta model it is that
+    on the positive catches.
+    """
+    require(isinstance(result.model, CPUEModel), "cpue_influence needs the fit of a CPUEModel.")
+    model: Any = result.model
+    matrix, coefficients = model._design().matrix, result.estimated.positive.coefficients
+    tables = []
+    for term, columns in matrix.model_spec.term_indices.items():
+        if str(term) not in ("1", "year"):
+            effect = pd.Series(matrix.tocsc()[:, columns] @ coefficients[columns])
+            by_year = np.exp(effect.groupby(model.data["year"]).mean() - effect.mean())
+            tables.append(
+                pd.DataFrame({"term": str(term), "year": by_year.index, "influence": by_year.to_numpy()})
+            )
+    require(tables, "the formula has no terms but year, so nothing has influence.")
+    return pd.concat(tables, ignore_index=True)
+
+
+def select_terms(
+    model: CPUEModel, candidates: Sequence[str], threshold: float = 0.005, progress: bool = True
+) -> tuple[Fit, pd.DataFrame]:
+    """Add the best of `candidates` to the formula, for as long as it raises pseudo-R2 by `threshold`.
+
+    Pseudo-R2 is 1 - exp(2 (objective - null objective)/n). Returns the last fit, and a row for every term
+    tried: step, term, pseudo_r2, gain, converged and added.
+    """
+
+    def fitted(formula: str) -> Fit:
+        advance()
+        return fit(model._replace(formula=formula, positive=None, presence=None))
+
+    def pseudo_r2(each: Fit) -> float:
+        return float(-np.expm1(2 * (each.objective - null.objective) / len(model.data)))
+
+    rows, remaining = [], list(candidates)
+    with progress_bar("Selecting terms", None, progress) as advance:
+        null, best = fitted(model.formula.partition("~")[0] + "~ 1"), fitted(model.formula)
+        for step in range(1, len(candidates) + 1):
+            trials = {term: fitted(f"{best.model.formula} + {term}") for term in remaining}  # type: ignore[attr-defined]
+            gains = {term: pseudo_r2(each) - pseudo_r2(best) for term, each in trials.items()}
+            chosen = max(
+                (term for term in trials if trials[term].converged and gains[term] >= threshold),
+                key=gains.__getitem__,
+                default=None,
+            )
+            rows += [
+                (step, term, pseudo_r2(each), gains[term], each.converged, term == chosen)
+                for term, each in trials.items()
+            ]
+            if chosen is None:
+                break
+            best = trials[chosen]
+            remaining.remove(chosen)
+    return best, pd.DataFrame(rows, columns=["step", "term", "pseudo_r2", "gain", "converged", "added"])
