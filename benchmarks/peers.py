@@ -17,16 +17,28 @@ _TEMPLATE_CHANGES = {
     "x(first_deviation + i)": "u(i)",
 }
 _RANDOM_EFFECTS = """
-fixed <- rbind(data.frame(start = 0.3, lower = 0.01, upper = 2), read("parameters")[1:22, 3:5])
-start <- list(u = numeric(31), sigma_r = 0.3, x = fixed$start[-1])
+p <- read("parameters")[1:22, ]
+data$backward <- 1
 timings$fit_s <- seconds({
-  model <- MakeADFun(c(data, backward = 1), start, random = "u", DLL = "baseline", silent = TRUE)
-  fit <- with(fixed, nlminb(start, model$fn, model$gr, lower = lower, upper = upper, scale = 1 / start,
-                            control = list(iter.max = 2000, eval.max = 4000)))
-  hessian <- optimHess(fit$par, model$fn, model$gr, list(ndeps = 1e-5 * fit$par))
-  report <- sdreport(model, fit$par, hessian)
+  # As in jaxassess, the search starts from the joint mode with the sd held, and from its Hessian.
+  joint <- MakeADFun(data, list(u = numeric(31), sigma_r = 0.3, x = p$start), map = list(sigma_r = factor(NA)),
+                     DLL = "baseline", silent = TRUE)
+  near <- suppressWarnings(nlminb(joint$par, joint$fn, joint$gr, scale = 1 / c(rep(1, 31), p$start),
+                                  lower = c(rep(-3, 31), p$lower), upper = c(rep(3, 31), p$upper),
+                                  control = list(iter.max = 2000, eval.max = 4000)))$par
+  size <- pmax(abs(near), 0.01)
+  curvature <- optimHess(near, joint$fn, joint$gr, list(ndeps = 1e-5 * size)) * outer(size, size)
+  root <- diag(0.05, 23)
+  root[-1, -1] <- size[32:53] * t(chol(solve(curvature)[32:53, 32:53]))
+  model <- MakeADFun(data, list(u = near[1:31], sigma_r = 0.3, x = near[32:53]), random = "u",
+                     DLL = "baseline", silent = TRUE)
+  at <- function(z) model$par + drop(root %*% z)
+  fit <- nlminb(numeric(23), function(z) model$fn(at(z)), function(z) drop(model$gr(at(z)) %*% root))
+  best <- at(fit$par)
+  message("TMB's marginal objective is ", format(fit$objective, digits = 12), " at an sd of ", best[[1]])
+  report <- sdreport(model, best, optimHess(best, model$fn, model$gr, list(ndeps = 1e-4 * best)))
 })
-answers <- list(objective = fit$objective, sd = fit$par[[1]], depletion_se = report$sd[[2]])
+answers <- list(objective = fit$objective, sd = best[[1]], depletion_se = report$sd[[2]])
 cat(jsonlite::toJSON(c(timings, answers), auto_unbox = TRUE, digits = 12), "\\n")
 """
 

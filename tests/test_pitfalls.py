@@ -26,6 +26,7 @@ from tests.stocks import (
 
 
 @pytest.mark.parametrize("idle", [["line"], ["trawl", "line", "pot", "net"]])
+@pytest.mark.slow
 def test_zero_catch_in_the_first_years_leaves_everything_finite(idle):
     catch = spatial().catch.to_frame()
     catch.loc[(catch["year"] < 2004) & catch["fleet"].isin(idle), "catch_t"] = 0
@@ -99,6 +100,7 @@ def test_fits_in_one_process_equal_those_of_fresh_ones():
     pd.testing.assert_frame_equal(first.quantities, again.quantities, check_exact=True)
 
 
+@pytest.mark.slow
 def test_multinomial_data_put_the_dispersion_at_its_bound_and_nuts_converges():
     ages = expected(
         population(observations={"ages": ja.AgeCompositions(grid(year=YEARS[2:], age=4, count=200))}), "ages"
@@ -190,6 +192,7 @@ def test_a_projected_catch_of_three_times_the_biomass(simple_fit):
     assert "100.0% of draws" in projection.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_peel_drops_an_orphan_block_and_equals_the_shorter_model(compilations):
     late = ja.Logistic(ja.Estimate(60, 20, 100, name="late_50"), 14)
     model = spatial().set(

@@ -53,6 +53,9 @@ class Problem:
 
         template = jax.tree.map(lambda leaf: None if isinstance(leaf, Records) else leaf, template)
         template._assign(title="", description="", advice=None)
+        # Equinox marks copies of a model that has cached its problem, which would look like another structure.
+        for name in [name for name in vars(template) if name.startswith("__")]:
+            del vars(template)[name]
         estimates, slots = self.parameters.estimates, self.parameters.slots
         priors = tuple(
             (slots[name], each.prior) for name, each in estimates.items() if each.prior is not None

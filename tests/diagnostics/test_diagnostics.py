@@ -13,6 +13,7 @@ from tests.stocks import NO_RECAPTURES, YEARS, grid, population, production, sim
 QUIET = {"progress": False}
 
 
+@pytest.mark.slow
 def test_one_step_ahead_residuals_are_standard_normal_and_independent():
     tables = [ja.residuals(ja.evaluate(spatial().simulate(seed=seed)), seed) for seed in range(25)]
     for name, values in pd.concat(tables).dropna(subset="quantile").groupby("observation")["quantile"]:

@@ -105,6 +105,7 @@ def test_influence_and_profiles_carry_the_laplace_term(nonlinear):
     assert point["objective"].item() == pytest.approx(nonlinear.objective, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_nuts_samples_the_same_model_jointly(gaussian):
     """The sd's posterior under its flat prior is the exact marginal likelihood, integrated over q."""
     model = gaussian.model.set({"q": 0.01, "sd": ja.Estimate(0.3, 0.01, 2)})

@@ -110,6 +110,7 @@ def test_vectorised_chains_give_the_same_posterior(production_posterior):
     )
 
 
+@pytest.mark.slow
 def test_chains_spread_over_several_devices(production_fit):
     script = """
 import jax, jaxassess as ja

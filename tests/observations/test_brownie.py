@@ -109,6 +109,7 @@ def test_the_tag_model_agrees_with_individual_fish(tags_per_fish):
     assert cells["expected"].sum() > 20_000
 
 
+@pytest.mark.slow
 def test_fast_paths_equal_the_dense_distributions_to_second_derivatives():
     """Gathered cells, the growth band, the blocks of ages and the hoisted constants, against none of them."""
     model = spatial()

@@ -89,6 +89,7 @@ def test_refits_start_from_todays_advice_and_share_one_objective(simple_fit, rul
     assert len(set(limits[:, -1])) > 1 or isinstance(rule, ja.FalklandsRule)
 
 
+@pytest.mark.slow
 def test_refits_with_brownie_tags_and_areas(spatial_fit):
     loop = ja.closed_loop(
         spatial_fit,

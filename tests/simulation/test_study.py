@@ -81,6 +81,7 @@ def test_the_sampling_design_can_change():
     assert set(tables["lengths"]["data"]["sample_size"]) == {75}
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_with_nothing_lost_or_repeated(tmp_path, local):
     script = (
         "import jaxassess as ja; from tests.stocks import production; ja.simulation_study(production(), "
@@ -101,6 +102,7 @@ def test_a_killed_study_resumes_with_nothing_lost_or_repeated(tmp_path, local):
         )
 
 
+@pytest.mark.slow
 def test_dask_gives_the_local_results_even_when_a_worker_is_killed(tmp_path, local):
     distributed = pytest.importorskip("distributed")
     options = {

@@ -225,9 +225,11 @@ def test_calamari_survey_priors(survey, first_day, printed):
     assert prior.biomass_sd_t == pytest.approx(printed[0], abs=0.5)
     assert prior.numbers == pytest.approx(printed[1], rel=0.03)
     assert (prior.numbers_cv, prior.cv) == pytest.approx((printed[2], printed[5]), abs=0.001)
-    # Equation A3 starts from the printed result of A2, which used an unrounded weight.
+    # Equations A3 and A4 start from the printed result of the one before, since A2 used an unrounded weight.
     assert prior.numbers_on_first_day / prior.numbers * printed[1] == pytest.approx(printed[3], rel=0.01)
-    assert prior.catchability == pytest.approx(printed[4], rel=0.025)
+    assert prior.catchability * prior.numbers_on_first_day / printed[3] == pytest.approx(
+        printed[4], rel=0.025
+    )
 
 
 def test_calamari_depletion_cvs_and_escapement():
