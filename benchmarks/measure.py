@@ -71,8 +71,7 @@ def random_effects():
         "recruitment.deviations.sd": ja.Estimate(0.3, 0.01, 2, name="sd"),
     }
     seconds, fit = timed(lambda: ja.fit(ja.load("macquarie").set(changes)))
-    answers = {"objective": fit.objective, "sd": float(fit.values["sd"])}
-    return answers | {"seconds": seconds, "depletion_se": fit.quantity("depletion")["standard_error"]}
+    return {"objective": fit.objective, "sd": float(fit.values["sd"]), "seconds": seconds}
 
 
 def casal2(path):

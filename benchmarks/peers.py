@@ -35,10 +35,9 @@ timings$fit_s <- seconds({
   at <- function(z) model$par + drop(root %*% z)
   fit <- nlminb(numeric(23), function(z) model$fn(at(z)), function(z) drop(model$gr(at(z)) %*% root))
   best <- at(fit$par)
-  message("TMB's marginal objective is ", format(fit$objective, digits = 12), " at an sd of ", best[[1]])
-  report <- sdreport(model, best, optimHess(best, model$fn, model$gr, list(ndeps = 1e-4 * best)))
+  hessian <- optimHess(best, model$fn, model$gr, list(ndeps = 1e-4 * best))
 })
-answers <- list(objective = fit$objective, sd = best[[1]], depletion_se = report$sd[[2]])
+answers <- list(objective = fit$objective, sd = best[[1]])
 cat(jsonlite::toJSON(c(timings, answers), auto_unbox = TRUE, digits = 12), "\\n")
 """
 

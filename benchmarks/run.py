@@ -217,14 +217,13 @@ class Benchmark:
                 name,
                 f"{each['objective']:.6f}",
                 f"{each['sd']:.6f}",
-                f"{each['depletion_se']:.6f}",
                 each["time"],
             ]
             for name, each in results.items()
         ]
         table(
             "Random effects",
-            ["", "objective", "recruitment sd", "SE of depletion", "time with standard errors"],
+            ["", "objective", "recruitment sd", "time, with the Hessian"],
             rows,
         )
 
