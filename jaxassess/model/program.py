@@ -2,6 +2,7 @@
 
 import dataclasses
 import threading
+import weakref
 from collections import OrderedDict
 from collections.abc import Callable
 from typing import Any
@@ -19,6 +20,8 @@ from .staging import split
 
 _KEPT = 24  # Programs kept in memory; the disk cache holds the rest.
 _PROGRAMS: OrderedDict[Any, "Program"] = OrderedDict()
+# A program that some model still holds is found again, however long ago it was made.
+_IN_USE: weakref.WeakValueDictionary[Any, "Program"] = weakref.WeakValueDictionary()
 _LOCK = threading.RLock()
 
 
@@ -118,7 +121,8 @@ def _signature(tree: Any) -> tuple[Any, ...]:
 def program_for(inputs: Inputs) -> Program:
     key = _signature(inputs)
     with _LOCK:
-        _PROGRAMS[key] = _PROGRAMS.pop(key) if key in _PROGRAMS else Program(inputs)
+        _IN_USE[key] = _PROGRAMS[key] = _IN_USE.get(key) or Program(inputs)
+        _PROGRAMS.move_to_end(key)
         while len(_PROGRAMS) > _KEPT:
             _PROGRAMS.popitem(last=False)
         return _PROGRAMS[key]
