@@ -157,10 +157,6 @@ def production():
     ).simulate(seed=3)
 
 
-def start_vector(model):
-    return np.concatenate([np.ravel(each) for each in model.start.values()])
-
-
 def check_gradient(model, rtol=2e-6):
     """The objective's gradient against central differences, near the start values."""
     problem = model._problem

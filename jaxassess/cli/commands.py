@@ -67,8 +67,8 @@ def _model(source: str) -> Model:
     return model  # type: ignore[no-any-return]
 
 
-def _fitted(source: str) -> inference.Fit:
-    result = inference.fit(_model(source), progress=True)
+def _fitted(source: str, loaded: Any = None) -> inference.Fit:
+    result = inference.fit(_model(source) if loaded is None else loaded, progress=True)
     print(result, flush=True)
     return result
 
@@ -89,10 +89,11 @@ def run(
     warmup: Warmup = 150,
 ) -> None:
     """The whole assessment: fit, sample, advice and report."""
-    if isinstance(load(model), ChapmanEstimator):
+    loaded = load(model)
+    if isinstance(loaded, ChapmanEstimator):
         chapman(model, out)
     with results_folder(out) as folder:
-        mode, posterior, advice = _fitted(model), None, None
+        mode, posterior, advice = _fitted(model, loaded), None, None
         if len(mode.parameters):
             posterior = inference.sample(
                 mode, draws=draws, effective_size=effective_size, chains=chains, warmup=warmup, seed=seed

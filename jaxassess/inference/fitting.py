@@ -40,12 +40,16 @@ def evaluate(model: Model, values: Any = None) -> Fit:
     """A model's objective and outputs at its start values, or at `values`, as a `Fit` without standard errors."""
     search = Search(model._problem, values)
     point = search.scale.point(search.start)
-    here = search.problem.check_finite(search.start)
-    here = here._replace(gradient=here.gradient[search.scale.free] * search.scale.slope(point))
+    here = _on_scale(search.problem.check_finite(search.start), search.scale, point)
     optimum = Optimum(point, here, np.zeros((len(point), len(point))), None, np.zeros(len(point), dtype=bool))
     return search.describe(
         optimum, search.start, ["it was evaluated at given values, not optimised"] * bool(len(point))
     )
+
+
+def _on_scale(here: Evaluation, scale: WorkingScale, point: np.ndarray) -> Evaluation:
+    """With the gradient of the searched parameters alone, on their working scale."""
+    return here._replace(gradient=here.gradient[scale.free] * scale.slope(point))
 
 
 class Search:
@@ -97,8 +101,7 @@ class Search:
         scale = WorkingScale(parameters, free, self.start)
 
         def function(point: np.ndarray) -> Evaluation:
-            here = problem.evaluate(scale.vector(point))
-            return here._replace(gradient=here.gradient[scale.free] * scale.slope(point))
+            return _on_scale(problem.evaluate(scale.vector(point)), scale, point)
 
         return scale.vector(
             minimise(function, scale.point(self.start), scale.lower, scale.upper, measure=False).point
@@ -140,7 +143,7 @@ class Search:
                 if len(here.outputs)
                 else np.full(len(self.problem.program.catalogue.table), np.nan)
             )
-            return here._replace(gradient=here.gradient[scale.free] * scale.slope(point), outputs=outputs)
+            return _on_scale(here, scale, point)._replace(outputs=outputs)
 
         # A marginal remembers its last mode, and a search in a worker thread already shares the cores.
         parallel = not self.marginal and threading.current_thread() is threading.main_thread()
