@@ -228,7 +228,7 @@ class Search:
             at_bound=self.names[optimum.at_bound].tolist(),
             flat=self.names[flat].tolist(),
             _failures=failures,
-            _notes=problem.notes + problem.model._warnings(catalogue.unpack(outputs)),
+            _notes=problem.warnings(vector, catalogue.unpack(outputs)),
             _catalogue=catalogue,
             _searched=self.names.tolist(),
             _vector=vector,

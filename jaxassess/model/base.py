@@ -91,6 +91,12 @@ class Model(Component):
         """What a user should know about a set of results."""
         return []
 
+    def _cautions(self, vector: np.ndarray) -> list[str]:
+        """What a user should know about a set of parameter values."""
+        areas = self._problem.layout.areas
+        parts = [part for _, part, _ in leaves(self.at(vector)) if isinstance(part, Component)]
+        return [doubt for part in parts for doubt in part._doubts(areas)]
+
     def _cut(self, year: int) -> dict[str, Any]:
         """The fields of this model that change when it ends in `year`."""
         raise InputError(f"a {type(self).__name__} has no last year to move.")

@@ -110,6 +110,10 @@ class Problem:
         table = {"sample": sample, **samples.labels, **columns}
         return pd.DataFrame({key: np.broadcast_to(values, shape)[shown] for key, values in table.items()})
 
+    def warnings(self, vector: np.ndarray, outputs: dict[str, np.ndarray]) -> list[str]:
+        """The notes on the inputs, and what the model has to say about these values and their outputs."""
+        return list(dict.fromkeys(self.notes + self.model._warnings(outputs) + self.model._cautions(vector)))
+
     def check_finite(self, vector: np.ndarray) -> Evaluation:
         """The evaluation at a starting point, or an error that names what is impossible there."""
         evaluation = self.evaluate(vector)

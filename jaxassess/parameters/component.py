@@ -151,6 +151,10 @@ class Component(eqx.Module):
         """This component in a model that ends in `year`, or None if nothing of it is left."""
         return self
 
+    def _doubts(self, areas: tuple[str, ...]) -> list[str]:
+        """Warnings about its values, once numbers stand in place of its estimates."""
+        return []
+
 
 class Expression(Component):
     """A number that is worked out from others."""
