@@ -4,7 +4,9 @@ from .ccamlr import CCAMLRRule
 from .deduction import bycatch_deduction
 from .falklands import FalklandsRule
 from .plan import Advice
-from .projection import Projection, project
+from .projection import Projection
+from .projector import project
 from .recruits import LognormalRecruitment, ResampledRecruitment
-from .reference_points import msy, reference_points, yield_curve
-from .rules import CatchAdvice, RampRule, Status
+from .reference_points import kobe, msy, reference_points, yield_curve
+from .rules import CatchAdvice
+from .status import RampRule, Status

@@ -2,26 +2,50 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import jax
 import numpy as np
 
 from .._runtime import on_accelerator
+from ..dynamics import Layout
 from ..errors import require, unknown
 from ..inference import Fit, Posterior, evaluate
+from ..inference.peeling import Peel
 from ..model import Model, Problem
+
+
+@jax.jit(static_argnums=1)
+def _removals_per_tonne_landed(model: Model, layout: Layout) -> jax.Array:
+    return model._removals_per_tonne_landed(layout)
 
 
 @dataclass(frozen=True)
 class Basis:
-    """Parameter `vectors` and their `outputs`, each with a row for each draw."""
+    """Parameter `vectors` and their `outputs`, each with a row for each draw. Catches are total removals.
+
+    They come from the `assessment`, whose own model may end before that of `problem`.
+    """
 
     problem: Problem
     vectors: np.ndarray
     outputs: dict[str, np.ndarray]
     last_year: int
+    assessment: Fit | Posterior | Model
     notes: tuple[str, ...] = ()
+
+    @classmethod
+    def at_start(cls, problem: Problem) -> "Basis":
+        """For what needs no outputs, such as checking a split."""
+        return cls(problem, problem.parameters.start[None], {}, problem.layout.years[-1], problem.model)
+
+    @classmethod
+    def ahead(cls, peel: Peel, last_year: int, draws: int) -> "Basis":
+        """A fit to earlier data, carried through the catches up to `last_year`."""
+        problem = peel.problem
+        outputs = problem.program.catalogue.unpack(np.tile(problem.evaluate(peel.vector).outputs, (draws, 1)))
+        return cls(problem, np.tile(peel.vector, (draws, 1)), outputs, last_year, peel.fit)
 
     @classmethod
     def of(cls, source: Any, draws: int) -> "Basis":
@@ -45,8 +69,9 @@ class Basis:
             vectors, outputs = (np.tile(each, (draws, 1)) for each in (result._vector, result._outputs))
         doubtful = not result.converged and not isinstance(source, Model)
         notes = (f"This rests on a {type(result).__name__.lower()} that did not converge.",) * doubtful
+        notes += tuple((result.fit if isinstance(result, Posterior) else result)._outdated)
         catalogue = result.fit._catalogue if isinstance(result, Posterior) else result._catalogue
-        return cls(problem, vectors, catalogue.unpack(outputs), problem.layout.years[-1], notes)
+        return cls(problem, vectors, catalogue.unpack(outputs), problem.layout.years[-1], source, notes)
 
     @property
     def fleets(self) -> tuple[str, ...]:
@@ -59,6 +84,42 @@ class Basis:
     def history(self, name: str) -> np.ndarray:
         """An output by (draw, year). A production model's spawning biomass is its biomass."""
         return self.outputs[name if name in self.outputs else "biomass"][:, : self.last + 1]  # type: ignore[no-any-return]
+
+    @property
+    def assessed(self) -> tuple[Problem, np.ndarray]:
+        """The assessment's own problem, and the draws in the order of its parameters."""
+        own = (self.assessment if isinstance(self.assessment, Model) else self.assessment.model)._problem
+        position = {name: index for index, name in enumerate(self.problem.parameters.names)}
+        columns = [
+            self.vectors[:, position[name]] if name in position else np.full(len(self.vectors), start)
+            for name, start in zip(own.parameters.names, own.parameters.start, strict=True)
+        ]
+        return own, np.reshape(columns, (-1, len(self.vectors))).T
+
+    @cached_property
+    def removals_per_tonne_landed(self) -> np.ndarray:
+        """Shape (year, fleet) up to the last year, whose values go on. Estimated shares are at their medians."""
+        model = self.problem.model.at(np.median(self.vectors, 0))
+        return np.asarray(_removals_per_tonne_landed(model, self.problem.layout))[: self.last + 1]
+
+    def landed(self, removals: np.ndarray) -> np.ndarray:
+        """The landed part of fleets' future removals, shape (fleet,)."""
+        return removals / self.removals_per_tonne_landed[-1]
+
+    def latest_catch_year(self, fleets: np.ndarray | bool = True) -> int | None:
+        """The position of the last year in which the marked fleets caught anything."""
+        fished = (self.problem.inputs.data["catch"][: self.last + 1] * fleets).any(1)
+        return int(np.flatnonzero(fished)[-1]) if fished.any() else None
+
+    def latest_catch(self, fleets: np.ndarray) -> np.ndarray:
+        """The marked fleets' removals in that year, shape (fleet,). A model often ends a year after its catches."""
+        year = self.latest_catch_year(fleets)
+        if year is None:
+            return np.zeros(len(self.fleets))
+        return self.problem.inputs.data["catch"][year] * self.removals_per_tonne_landed[year] * fleets
+
+    def named(self, catch: np.ndarray) -> dict[str, float]:
+        return {fleet: float(tonnes) for fleet, tonnes in zip(self.fleets, catch, strict=True) if tonnes}
 
     def by_fleet(self, values: Mapping[str, Any] | None, name: str, years: int | None = None) -> np.ndarray:
         """Shape (fleet,), or (year, fleet) if a fleet's value may be a list by year."""
@@ -73,14 +134,14 @@ class Basis:
         return table if years else table[0]
 
     def split(self, split: Mapping[str, float] | None, without: Any = ()) -> np.ndarray:
-        """Shares of the catch, shape (fleet,); by default those of the latest year with a catch."""
+        """Shares of the removals, shape (fleet,); by default those of the latest year with a catch."""
         if split is None:
-            catch = self.problem.inputs.data["catch"][: self.last + 1] * ~np.isin(self.fleets, list(without))
+            catch = self.latest_catch(~np.isin(self.fleets, list(without)))
             require(
                 catch.any() or len(self.fleets) == 1,
                 "there is no past catch to take a split from. Give `split`.",
             )
-            shares = catch[catch.any(1)][-1] if catch.any() else np.ones(1)
+            shares = catch if catch.any() else np.ones(1)
         else:
             shares = self.by_fleet(split, "split")
             require(not set(split) & set(without), "a fleet cannot be in both `split` and `fixed`.")

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..errors import require
 from ..parameters import Setting
-from .projection import Projection, Projector
+from .projection import Projection
+from .projector import Projector
 from .rules import CatchAdvice, CatchRule, largest_catch
 
 
@@ -19,7 +20,7 @@ class CCAMLRRule(CatchRule):
     Depletion: the chance of falling below `limit` of it in any projected year is at most `risk`.
 
     The `reference` biomass is each draw's own unfished spawning biomass, "ssb0", or the median of those
-    over draws, "median_ssb0". The limit is the total of all fleets, `fixed` ones included.
+    over draws, "median_ssb0". The limit is the total removals of all fleets, `fixed` ones included.
     """
 
     target: Setting = 0.5
@@ -65,7 +66,7 @@ class CCAMLRRule(CatchRule):
             )
         return CatchAdvice(
             float(catch.sum()) if min(margins) >= 0 else 0.0,
-            projector.named(catch),
+            projector.basis.named(catch),
             f"CCAMLR rule, with {reference} as the reference: median spawning biomass in {projection.years[-1]} is "
             f"{escapement:.1%} (target {self.target:.0%}), and the chance of ever falling below {self.limit:.0%} is "
             f"{chance:.1%} (at most {self.risk:.0%}). The {binding} condition binds.",
@@ -103,7 +104,10 @@ class CCAMLRRule(CatchRule):
         draws: int = 1000,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """Each fleet's catch and the limit, in a row for each scenario: a dict of `split` and optionally `fixed`."""
+        """Each fleet's total removals, the limit and its landed part, in a row for each scenario.
+
+        A scenario is a dict of `split` and optionally `fixed`.
+        """
         projector = Projector(result, self.years, recruitment, draws, seed)
         rows, limits = [], []
         for scenario in scenarios:
@@ -112,8 +116,9 @@ class CCAMLRRule(CatchRule):
             )
             advice = self._advise(projector, scenario.get("split"), scenario.get("fixed"))
             rows.append(advice.by_fleet)
-            limits.append(advice.catch_limit_t)
+            limits.append((advice.catch_limit_t, advice.landed_catch_limit_t))
         table = pd.DataFrame(rows).fillna(0.0)
         return table[[fleet for fleet in projector.basis.fleets if fleet in table]].assign(
-            catch_limit_t=limits
+            catch_limit_t=[total for total, _ in limits],
+            landed_catch_limit_t=[landed for _, landed in limits],
         )

@@ -35,7 +35,8 @@ def bycatch_deduction(
 ) -> pd.DataFrame:
     """The share of MSY left to the `target` fleet once other fleets' catches are charged at their cost.
 
-    Each fleet's catch, in tonnes, becomes numbers at age by `catch_at_age` (fleet, age, proportion by number).
+    MSY and the catches are total removals. Each fleet's catch, in tonnes, becomes
+    numbers at age by `catch_at_age` (fleet, age, proportion by number).
     Those fish are projected with growth and natural mortality for `max_age` years, counting the year of
     the catch and dropping fish older than `max_age`. A fleet's multiplier is its mean spawning biomass
     per tonne caught, over the target fleet's.

@@ -1,38 +1,47 @@
 """The Falkland Islands toothfish harvest control rule (Skeljo 2025, Appendix 4)."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ..errors import require
-from ..inference.peeling import masked_search
-from ..parameters import Setting
+from ..inference import Fit, Posterior
+from ..inference.peeling import fit_shorter
+from ..model import Model
+from ..parameters import Positive, Setting
 from .basis import Basis
-from .projection import Projector
+from .projector import Projector
+from .recruits import FutureRecruitment
 from .reference_points import median_msy
 from .rules import CatchAdvice, CatchRule, largest_catch
 
+Previous = Mapping[str, float] | Fit | Posterior | Model | Basis
 _MEASURES = ("msy", "ssb", "depletion")
 _LEVEL = 0.005  # A projected fall in depletion of less than this counts as level.
 
 
 class FalklandsRule(CatchRule):
-    """Sets the catch of the fleets in the split, by the range in which depletion lies.
+    """Sets the total removals of the fleets in the split, by the range in which depletion lies.
 
     - Expansion, above `upper_target`: if it has been there for `years_above` years and is not projected to
       fall below it within `horizon` years, the catch rises to the largest that stays above `trigger`.
     - Target, above `trigger`: the catch stays if depletion has risen since the previous assessment or is
       projected to be level. Otherwise it falls to the largest that is.
-    - Trigger, above `limit`: the catch is cut in proportion to MSY, SSB or depletion since the previous
-      assessment. The largest that restores `trigger` within `horizon` years of falling below it is taken,
-      or the one named in `method`. If none does, it is the largest catch that does.
+    - Trigger, above `limit`: the catch must rebuild the stock. Depletion must be back above `trigger` within
+      `horizon` years of falling below it, stay there, and not fall over the second half of the projection.
+      Three cuts are tried, in proportion to MSY, SSB and depletion since the previous assessment. The one
+      named in `method` is taken, or else the largest that rebuilds. Failing that, it is the largest catch that does.
     - Closure: no catch.
 
     Args:
-        current_catch: The limit in force, in tonnes; by default those fleets' last catch.
+        current_catch: The limit in force, in tonnes of total removals, without `fixed` catches. By default it
+            is those fleets' removals in their last year with catches.
         quantile: Projections are judged at this quantile of depletion; lower is more precautionary.
+        previous: The last assessment's msy (total removals), ssb and depletion. They must be of the same kind
+            as this one's: both modes, or both posterior medians.
     """
 
     current_catch: Setting | None = None
@@ -43,6 +52,7 @@ class FalklandsRule(CatchRule):
     horizon: int = 10
     quantile: Setting = 0.5
     method: str | None = None
+    previous: dict[str, Positive] | None = None
 
     def _complete(self) -> None:
         require(
@@ -53,135 +63,217 @@ class FalklandsRule(CatchRule):
             0 < self.quantile < 1 and self.years_above >= 1,
             "quantile is between 0 and 1, and years_above at least 1.",
         )
+        require((self.current_catch or 0) >= 0, "current_catch must not be negative.")
         require(self.method in (None, *_MEASURES), f"method must be one of {', '.join(_MEASURES)}.")
+        if self.previous is not None:
+            _check_figures(self.previous)
 
     def catch_limit(
         self,
-        result: Any,
+        result: Fit | Posterior | Model,
         split: Mapping[str, float] | None = None,
         *,
         fixed: Mapping[str, float] | None = None,
-        recruitment: Any = None,
+        recruitment: FutureRecruitment | None = None,
         draws: int = 1000,
         seed: int = 0,
-        previous: Any = None,
+        previous: Previous | None = None,
     ) -> CatchAdvice:
         """The limit from a fit or a posterior. The arguments are those of `project`.
 
-        `previous` is the last assessment: its fit, or a dict of its msy, ssb and depletion. Without it, the
-        model is fitted again without its last year, if the range calls for it.
+        `previous` is the last assessment: its fit or posterior, or a dict as for the rule. Without it here or in
+        the rule, the model is fitted again without its last year. Medians are compared with medians if both
+        assessments have them, and otherwise modes with modes.
         """
         projector = Projector(result, self.horizon, recruitment, draws, seed)
         basis = projector.basis
         shares, others = basis.split(split, fixed or ()), basis.by_fleet(fixed, "fixed")
-        last_catch = float(basis.problem.inputs.data["catch"][basis.last][shares > 0].sum())
-        current = last_catch if self.current_catch is None else self.current_catch
-        history = np.median(basis.history("depletion"), 0)
-
-        def path(catch: float) -> np.ndarray:
-            return np.quantile(
-                projector.constant(others + catch * shares).depletion[:, -self.horizon :], self.quantile, 0
-            )  # type: ignore[no-any-return]
-
-        def largest(margin: Callable[[np.ndarray], float]) -> float:
-            return largest_catch(
-                lambda catch: margin(path(catch)),
-                max(current, 0.01 * float(np.median(projector.outlooks.ssb0))),
-            )
-
-        def ratio(measure: str) -> float:
-            mix = others + max(current, 1e-9) * shares
-            assert earlier is not None
-            before = earlier[measure] if isinstance(earlier, Mapping) else _measure(earlier, measure, mix)
-            return _measure(basis, measure, mix) / before  # type: ignore[no-any-return]
-
-        earlier = _previous(basis, previous) if self.limit < history[-1] <= self.upper_target else None
-        options = {"current": current}
-        if history[-1] <= self.limit:
-            name, catch, why = "closure", 0.0, "the fishery closes"
-        elif history[-1] <= self.trigger:
-            options |= {measure: current * min(ratio(measure), 1.0) for measure in _MEASURES}
-            years_below = int(np.argmax(np.append(history[::-1], np.inf) > self.trigger))
-            deadline = self.horizon - years_below + 1 if years_below <= self.horizon else self.horizon
-            working = [each for each in _MEASURES if path(options[each])[:deadline].max() > self.trigger]
-            name, chosen = "trigger", self.method or max(working, key=options.__getitem__, default=None)
-            if chosen:
-                catch, why = options[chosen], f"the catch is cut in proportion to {chosen}"
-            else:
-                catch = min(largest(lambda future: future[:deadline].max() - self.trigger), current)
-                why = (
-                    f"none of the three cuts restores {self.trigger:.0%} in time, "
-                    "so the catch is the largest that does, or none"
-                )
-        elif history[-1] <= self.upper_target:
-            name, catch, why = (
-                "target",
-                current,
-                "depletion has risen or is projected to be level, so the catch stays",
-            )
-            if ratio("depletion") <= 1 and path(current)[-1] < history[-1] - _LEVEL:
-                catch = largest(lambda future: future[-1] - history[-1] + _LEVEL)
-                why = (
-                    "depletion has not risen and is projected to fall, "
-                    "so the catch is the largest that keeps it level"
-                )
-        else:
-            name, catch = "expansion", current
-            if len(history) < self.years_above or history[-self.years_above :].min() <= self.upper_target:
-                why = f"it has not been there for {self.years_above} years, so the catch stays"
-            elif path(current).min() < self.upper_target:
-                why = (
-                    f"it is projected to fall below {self.upper_target:.0%} "
-                    f"within {self.horizon} years, so the catch stays"
-                )
-            else:
-                catch = largest(lambda future: future.min() - self.trigger)
-                why = f"the catch may rise to the largest that stays above {self.trigger:.0%} for {self.horizon} years"
-        paths = {option: path(tonnes) for option, tonnes in (options | {"advised": catch}).items()}
-        table = pd.DataFrame(
-            {
-                "option": list(paths),
-                "catch_t": [*options.values(), catch],
-                "lowest_depletion": [each.min() for each in paths.values()],
-                "final_depletion": [each[-1] for each in paths.values()],
-            }
+        current = basis.latest_catch(shares > 0).sum() if self.current_catch is None else self.current_catch
+        trials = _Trials(
+            self, projector, shares, others, float(current), self.previous if previous is None else previous
         )
+        depletion, options = trials.history[-1], {"current": trials.current}
+        if depletion <= self.limit:
+            name, (catch, why) = "closure", (0.0, "the fishery closes")
+        elif depletion <= self.trigger:
+            options |= {
+                measure: trials.current * min(trials.change_in(measure), 1.0) for measure in _MEASURES
+            }
+            name, (catch, why) = "trigger", self._in_trigger_range(trials, options)
+        elif depletion <= self.upper_target:
+            name, (catch, why) = "target", self._in_target_range(trials)
+        else:
+            name, (catch, why) = "expansion", self._in_expansion_range(trials)
         projection = projector.constant(others + catch * shares)
-        reason = f"Falklands rule: depletion is {history[-1]:.3f}, in the {name} range; {why}."
         return CatchAdvice(
             float(catch),
-            projector.named(others + catch * shares),
-            reason,
+            basis.named(others + catch * shares),
+            f"Falklands rule: depletion is {depletion:.3f}, in the {name} range; {why}.",
             projection,
-            table,
-            projection.warnings,
+            trials.table(options | {"advised": catch}),
+            projection.warnings + self._warnings(trials, catch),
+            landed_catch_limit_t=trials.landed(catch),
         )
 
+    def _rebuilding_margin(self, history: np.ndarray, future: np.ndarray) -> float:
+        """Not negative if projected depletion is above the trigger from the deadline on, and is not falling."""
+        years_below = int(np.argmax(np.append(history[::-1], np.inf) > self.trigger))
+        deadline = self.horizon - years_below + 1 if years_below <= self.horizon else self.horizon
+        second_half = future[(self.horizon - 1) // 2 :]
+        restored, trend = (
+            future[deadline - 1 :].min() - self.trigger,
+            second_half[-1] - second_half[0] + _LEVEL,
+        )
+        return float(min(restored, trend))
 
-def _measure(basis: Basis, name: str, catch: np.ndarray) -> float:
-    return (
-        median_msy(basis, catch / catch.sum())
-        if name == "msy"
-        else float(np.median(basis.history(name)[:, -1]))
+    def _in_trigger_range(self, trials: "_Trials", options: Mapping[str, float]) -> tuple[float, str]:
+        def margin(future: np.ndarray) -> float:
+            return self._rebuilding_margin(trials.history, future)
+
+        working = [
+            each
+            for each in ([self.method] if self.method else _MEASURES)
+            if margin(trials.path(options[each])) >= 0
+        ]
+        if chosen := max(working, key=options.__getitem__, default=None):
+            return options[chosen], f"the catch is cut in proportion to {chosen}, which rebuilds the stock"
+        catch = min(trials.largest(margin), options[self.method or "current"])
+        tried = (
+            f"the cut in proportion to {self.method} does not rebuild"
+            if self.method
+            else "none of the three cuts rebuilds"
+        )
+        outcome = "so the catch is the largest that does" if catch else "and nor does any catch"
+        return catch, f"{tried} the stock to {self.trigger:.0%} in time and keep it there, {outcome}"
+
+    def _in_target_range(self, trials: "_Trials") -> tuple[float, str]:
+        today = np.quantile(trials.projector.history["depletion"][:, -1], self.quantile)
+
+        def margin(future: np.ndarray) -> float:
+            return future[-1] - today + _LEVEL
+
+        if margin(trials.path(trials.current)) >= 0 or trials.change_in("depletion") > 1:
+            return trials.current, "depletion has risen or is projected to be level, so the catch stays"
+        return (
+            trials.largest(margin),
+            "depletion has not risen and is projected to fall, so the catch is the largest that keeps it level",
+        )
+
+    def _in_expansion_range(self, trials: "_Trials") -> tuple[float, str]:
+        recent = trials.history[-self.years_above :]
+        if len(recent) < self.years_above or recent.min() <= self.upper_target:
+            return trials.current, f"it has not been there for {self.years_above} years, so the catch stays"
+        if trials.path(trials.current).min() < self.upper_target:
+            fall = f"it is projected to fall below {self.upper_target:.0%} within {self.horizon} years"
+            return trials.current, f"{fall}, so the catch stays"
+        return (
+            trials.largest(lambda future: future.min() - self.trigger),
+            f"the catch may rise to the largest that stays above {self.trigger:.0%} for {self.horizon} years",
+        )
+
+    def _warnings(self, trials: "_Trials", catch: float) -> list[str]:
+        warnings, final, landed = [], trials.path(catch)[-1], trials.landed(trials.current)
+        if catch and final < self.trigger - _LEVEL:
+            warnings.append(
+                f"This catch takes depletion to {final:.3f} in {self.horizon} years, below the trigger."
+            )
+        if self.current_catch and landed < 0.999 * self.current_catch:
+            warnings.append(
+                f"current_catch, {self.current_catch:,.0f} t, is read as total removals, of which {landed:,.0f} t is "
+                f"landed. If it is the landed limit, give {self.current_catch**2 / landed:,.0f} instead."
+            )
+        return warnings
+
+
+@dataclass
+class _Trials:
+    """One assessment's stock, under any catch of the fleets in the split."""
+
+    rule: FalklandsRule
+    projector: Projector
+    shares: np.ndarray
+    others: np.ndarray
+    current: float
+    previous: Previous | None
+
+    @cached_property
+    def history(self) -> np.ndarray:
+        """Median depletion by year."""
+        return np.median(self.projector.basis.history("depletion"), 0)
+
+    def path(self, catch: float) -> np.ndarray:
+        """Depletion in each projected year, at the rule's quantile."""
+        depletion = self.projector.constant(self.others + catch * self.shares).depletion
+        return np.quantile(depletion[:, -self.rule.horizon :], self.rule.quantile, 0)
+
+    def largest(self, margin: Callable[[np.ndarray], float]) -> float:
+        guess = max(self.current, 0.01 * float(np.median(self.projector.outlooks.ssb0)))
+        return largest_catch(lambda catch: margin(self.path(catch)), guess)
+
+    def landed(self, catch: float) -> float:
+        return float(self.projector.basis.landed(catch * self.shares).sum())
+
+    def table(self, options: Mapping[str, float]) -> pd.DataFrame:
+        rows = [
+            (option, catch, (path := self.path(catch)).min(), path[-1], self.landed(catch))
+            for option, catch in options.items()
+        ]
+        return pd.DataFrame(
+            rows, columns=["option", "catch_t", "lowest_depletion", "final_depletion", "landed_catch_t"]
+        )
+
+    @cached_property
+    def _assessments(self) -> tuple[Basis, Basis | Mapping[str, float]]:
+        return _like_with_like(self.projector.basis, self.previous)
+
+    def change_in(self, measure: str) -> float:
+        """This assessment's MSY, SSB or depletion over the previous one's."""
+        now, before = self._assessments
+        catch = self.others + max(self.current, 1e-9) * self.shares
+        split = now.named(catch / catch.sum())
+        earlier = before[measure] if isinstance(before, Mapping) else _measure(before, measure, split)
+        return _measure(now, measure, split) / float(earlier)
+
+
+def _measure(basis: Basis, name: str, split: Mapping[str, float]) -> float:
+    if name == "msy":
+        return median_msy(basis, basis.split(split))
+    return float(np.median(basis.history(name)[:, -1]))
+
+
+def _check_figures(previous: Mapping[str, float]) -> None:
+    numbers = isinstance(previous, Mapping) and all(
+        np.asarray(each).dtype.kind in "iuf" for each in previous.values()
+    )
+    require(
+        numbers and set(previous) == set(_MEASURES) and all(each > 0 for each in previous.values()),
+        f"`previous` needs the keys {', '.join(_MEASURES)}, each with a number above zero.",
     )
 
 
-def _previous(basis: Basis, previous: Any) -> Any:
+def _mode(basis: Basis) -> Basis:
+    return Basis.of(basis.assessment.fit, 1) if isinstance(basis.assessment, Posterior) else basis
+
+
+def _like_with_like(now: Basis, previous: Previous | None) -> tuple[Basis, Basis | Mapping[str, float]]:
+    """This assessment and the last, both as posteriors or both as modes: the gap between those is no trend."""
     if isinstance(previous, Mapping):
-        require(set(previous) == set(_MEASURES), f"`previous` needs the keys {', '.join(_MEASURES)}.")
-        return previous
-    if previous is not None:
-        return Basis.of(previous, 100)
-    year = min(basis.last_year, basis.problem.inputs.data["until"]) - 1
-    search = masked_search(basis.problem.model, int(year), basis.vectors[0])
-    earlier = search.run(standard_errors=False)
+        _check_figures(previous)
+        return now, previous
+    before = _year_before(_mode(now)) if previous is None else Basis.of(previous, 1000)
+    both = all(isinstance(each.assessment, Posterior) for each in (now, before))
+    return (now, before) if both else (_mode(now), _mode(before))
+
+
+def _year_before(basis: Basis) -> Basis:
+    """The assessment without its last year: refitted if it is a fit, and at the same values if it is a model."""
+    assessment = basis.assessment
+    if not isinstance(assessment, Fit):
+        return Basis.of(assessment.until(basis.last_year - 1), 1)  # type: ignore[union-attr]
+    shorter = assessment.model.until(assessment.model._problem.layout.years[-1] - 1)
+    earlier = fit_shorter(basis.problem.model, shorter, assessment)
     require(
-        earlier.converged,
+        earlier.fit.converged,
         "the fit without the last year did not converge. Give the last assessment as `previous`.",
     )
-    return Basis(
-        search.problem,
-        earlier._vector[None],
-        earlier._catalogue.unpack(earlier._outputs[None]),
-        basis.last_year - 1,
-    )
+    return Basis.ahead(earlier, basis.last_year - 1, 1)

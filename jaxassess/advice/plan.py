@@ -3,8 +3,6 @@
 from dataclasses import KW_ONLY
 from typing import Any
 
-import numpy as np
-
 from ..errors import Findings
 from ..model import Plan, Problem
 from ..parameters import NonNegative
@@ -15,6 +13,8 @@ from .rules import CatchAdvice, CatchRule
 
 class Advice(Plan):
     """The advice that `jaxassess run` gives. The arguments after `rule` are those of `project`.
+
+    `split` and `fixed` are of total removals. A `Refit` in a closed loop gives this advice too.
 
     Args:
         rule: `CCAMLRRule` or `FalklandsRule`; without one there is no catch limit.
@@ -30,7 +30,7 @@ class Advice(Plan):
     msy: bool = False
 
     def _check(self, problem: Problem, findings: Findings) -> None:
-        basis = Basis(problem, np.zeros(0), {}, problem.layout.years[-1])
+        basis = Basis.at_start(problem)
         with findings.collecting("advice"):
             basis.by_fleet(self.fixed, "fixed")
             basis.split(self.split, self.fixed or ())
@@ -39,13 +39,11 @@ class Advice(Plan):
         """The whole catch's split, for reference points."""
         if not self.fixed:
             return self.split
-        basis = Basis(problem, np.zeros(0), {}, problem.layout.years[-1])
+        basis = Basis.at_start(problem)
         shares = basis.split(self.split, self.fixed)
-        current = (
-            getattr(self.rule, "current_catch", None) or problem.inputs.data["catch"][-1][shares > 0].sum()
-        )
+        current = getattr(self.rule, "current_catch", None) or basis.latest_catch(shares > 0).sum()
         catch = basis.by_fleet(self.fixed, "fixed") + max(current, 0) * shares
-        return dict(zip(basis.fleets, catch / catch.sum(), strict=True))
+        return basis.named(catch / catch.sum())
 
     def catch_limit(self, result: Any, seed: int = 0) -> CatchAdvice | None:
         """The rule's advice from a fit or a posterior."""

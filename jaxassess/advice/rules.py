@@ -1,48 +1,17 @@
-"""What rules see, and what they return."""
+"""Rules that set a catch limit from an assessment, and the advice that they give."""
 
 import abc
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
-import jax
-import jax.numpy as jnp
+import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
 from ..errors import require
-from ..parameters import Component, NonNegative
-
-if TYPE_CHECKING:
-    from .projection import Projection
-
-
-class Status(NamedTuple):
-    """The stock in a year, before that year's fishing, as a harvest control rule sees it. Weights are in tonnes.
-
-    `vulnerable_biomass` is such that a catch of h times it is a harvest rate of h, given the catch split.
-    """
-
-    year: Any
-    depletion: Any
-    ssb: Any
-    biomass: Any
-    vulnerable_biomass: Any
-    last_catch: Any
-
-
-class RampRule(Component):
-    """The full `harvest_rate` at depletion above `trigger`, falling in a line to nothing at `limit`."""
-
-    harvest_rate: NonNegative
-    trigger: NonNegative = 0.4
-    limit: NonNegative = 0.2
-
-    def __call__(self, status: Status) -> jax.Array:
-        share = jnp.clip(
-            (status.depletion - self.limit) / jnp.maximum(self.trigger - self.limit, 1e-12), 0, 1
-        )
-        return self.harvest_rate * share * status.vulnerable_biomass  # type: ignore[no-any-return]
+from ..parameters import Component
+from .projection import Projection
 
 
 @dataclass(repr=False)
@@ -50,25 +19,48 @@ class CatchAdvice:
     """A catch limit, and why.
 
     Attributes:
-        catch_limit_t: The limit, in tonnes.
-        by_fleet: Each fleet's catch under it, fixed catches included.
+        catch_limit_t: The limit, in tonnes of total removals. The rule says whether it covers fixed catches.
+        by_fleet: Each fleet's total removals under it, fixed catches included.
         reason: The rule's reasoning, in a sentence or two.
         projection: The stock under these catches.
         table: The conditions or options that the rule weighed.
+        landed_catch_limit_t: The part of the limit that is landed, once illegal catch and depredation are
+            allowed for at their last shares. A quota is set from this.
+        total_removals_t: The removals of all fleets, fixed catches included.
+        landed_by_fleet: The landed part of `by_fleet`.
     """
 
     catch_limit_t: float
     by_fleet: dict[str, float]
     reason: str
-    projection: "Projection"
+    projection: Projection
     table: pd.DataFrame
     warnings: list[str] = field(default_factory=list)
+    landed_catch_limit_t: float = np.nan
+    total_removals_t: float = np.nan
+    landed_by_fleet: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        """Every rule's advice, a user's too, gets the landed amounts from the shares of its projection."""
+        shares = getattr(self.projection, "_landed_shares", None) or {}
+        self.landed_by_fleet = self.landed_by_fleet or {
+            fleet: tonnes * shares.get(fleet, 1.0) for fleet, tonnes in self.by_fleet.items()
+        }
+        if np.isnan(self.total_removals_t):
+            self.total_removals_t = float(sum(self.by_fleet.values()))
+        if np.isnan(self.landed_catch_limit_t):
+            landed = (
+                sum(self.landed_by_fleet.values()) / self.total_removals_t if self.total_removals_t else 1.0
+            )
+            self.landed_catch_limit_t = self.catch_limit_t * landed
 
     def __repr__(self) -> str:
         split = ", ".join(f"{fleet} {catch:,.0f} t" for fleet, catch in self.by_fleet.items())
         return "\n".join(
             [
-                f"Catch limit {self.catch_limit_t:,.0f} t ({split})",
+                f"Catch limit {self.catch_limit_t:,.0f} t of total removals, "
+                f"of which {self.landed_catch_limit_t:,.0f} t may be landed.",
+                f"All fleets remove {self.total_removals_t:,.0f} t" + f" ({split})" * bool(split) + ".",
                 self.reason,
                 *(f"Warning: {each}" for each in self.warnings),
             ]

@@ -10,13 +10,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..biology import Deviations
+from ..biology import Deviations, YearClasses
 from ..dynamics import Layout
-from ..dynamics.outlook import Outcome
+from ..dynamics.outlook import Outcome, Steady
 from ..errors import Findings, require
 from ..fishery import CATCH, soft_cap
 from ..model import Model, Output
-from ..model.age_structured import catch_matrix, shortfall, shortfall_warnings
+from ..model.age_structured import catch_matrix, history_data, shortfall, shortfall_warnings
 from ..observations import Context, Index, Samples
 from ..parameters import Component, NonNegative, Positive
 
@@ -104,14 +104,16 @@ class ProductionOutlook(eqx.Module):
         share = wanted.sum() / available
         catch = wanted * jnp.where(share > 0.8, soft_cap(share, 0.8, 0.95) / jnp.maximum(share, 0.8), 1.0)
         each = biomass * jnp.ones_like(catch)
-        return (available - catch.sum()) * multiplier, Outcome(
+        return (available - catch.sum()) * jnp.reshape(multiplier, ()), Outcome(
             biomass, biomass, 0.0 * biomass, catch, catch / biomass, each, each
         )
 
-    def per_recruit(self, rates: jax.Array) -> tuple[Outcome, jax.Array]:
+    def equilibrium(self, rates: jax.Array) -> Steady:
+        """A "recruit" is a tonne of biomass. The cap acts from a rate of 4, which takes 80% of B + production."""
         one = jnp.ones_like(rates)
-        return Outcome(one[0], one[0], one[0], rates, rates, one, one), self.production.equilibrium(
-            rates.sum()
+        per_tonne = Outcome(one[0], one[0], one[0], rates, rates, one, one)
+        return Steady(
+            per_tonne, self.production.equilibrium(rates.sum()), lambda rates: one * rates.sum() / 4
         )
 
 
@@ -138,9 +140,12 @@ class ProductionModel(Model):
     Indices follow the biomass at the start of the year, or `time` through it. A catch above 80% of what is
     there is cut back smoothly, and penalised as in `Fishing`. Projections treat biomass as spawning biomass.
 
+    Status is `b_over_bmsy` and `f_over_fmsy`. The output `biomass_over_msy` is not B/Bmsy: it is the biomass
+    over the yield at MSY, in years.
+
     Args:
         production: `Schaefer`, `Fox` or `PellaTomlinson`.
-        catch: Columns year and catch_t, and optionally fleet. Every year needs a row.
+        catch: Columns year and catch_t, and optionally fleet: all removals. Every year needs a row.
         first_year: By default the first year of the catch.
         last_year: By default the last.
         initial_biomass: Tonnes in the first year; by default k.
@@ -182,19 +187,16 @@ class ProductionModel(Model):
                 f"observations.{name}: a production model fits indices of biomass only.",
             )
         catch = catch_matrix(table, layout, findings)
-        data = Samples(
-            layout=layout, catch=catch, until=np.array(float(until)), imposed=np.full(len(years), np.nan)
-        )
-        return data, Context(layout, findings, until, catch, self)
+        return history_data(layout, catch, until), Context(layout, findings, until, catch, self)
 
     def _trajectory(self, data: Samples) -> BiomassTrajectory:
         years = data["layout"].years
         multipliers = jnp.ones(len(years))
         if self.deviations:
             multipliers = multipliers.at[self.deviations.years - years[0]].set(
-                self.deviations.multipliers(data["until"])[:, 0]
+                self.deviations.multipliers(data["classes_until"])[:, 0]
             )
-        multipliers = jnp.where(jnp.isnan(data["imposed"]), multipliers, data["imposed"])
+        multipliers = jnp.where(jnp.isnan(data["imposed"][:, 0]), multipliers, data["imposed"][:, 0])
         outlook = ProductionOutlook(
             self.production, self.production.k if self.initial_biomass is None else self.initial_biomass
         )
@@ -208,7 +210,7 @@ class ProductionModel(Model):
         )
 
     def _process(self, data: Samples, trajectory: BiomassTrajectory) -> dict[str, Any]:
-        terms = {"process": -self.deviations.log_density(data["until"])} if self.deviations else {}
+        terms = {"process": -self.deviations.log_density(data["classes_until"])} if self.deviations else {}
         penalty = shortfall(trajectory.catch, data["catch"], data)
         return terms | {"catch_shortfall": self.shortfall_penalty * penalty}
 
@@ -225,6 +227,8 @@ class ProductionModel(Model):
             "biomass": biomass,
             "depletion": biomass / production.k,
             "harvest_rate": catch / biomass,
+            "b_over_bmsy": biomass / production.biomass_msy,
+            "f_over_fmsy": catch / biomass / constants["harvest_rate_msy"],
             "biomass_over_msy": biomass / msy,
             "catch": catch,
             "catch_shortfall": data["catch"].sum(1) - catch,
@@ -243,10 +247,5 @@ class ProductionModel(Model):
     def _cut(self, year: int) -> dict[str, Any]:
         return {"last_year": year, "catch": self.catch.take(self.catch["year"] <= year)}
 
-    def _extend(self, year: int, variation: bool) -> dict[str, Any]:
-        return {
-            "last_year": year,
-            "deviations": self.deviations._extended(year)
-            if self.deviations and variation
-            else self.deviations,
-        }
+    def _variation_fields(self, variation: tuple[YearClasses, ...] | None = None) -> dict[str, object]:
+        return {"deviations": next(iter(variation), None) if variation is not None else self.deviations}

@@ -2,11 +2,12 @@
 
 import abc
 from dataclasses import KW_ONLY
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from ..errors import require
 from ..parameters import (
@@ -18,10 +19,29 @@ from ..parameters import (
     Proportion,
     Real,
     labelled,
-    start_of,
 )
 
 Correlation = Annotated[Any, Domain(-0.9999, 0.9999)]
+
+
+def _free(values: object, years: int) -> np.ndarray:
+    if not isinstance(values, Estimate):
+        return np.zeros(years, dtype=bool)
+    return (values.lower < values.upper).reshape(years, -1).any(1)
+
+
+def _positions_moved_on(free: np.ndarray, years: int) -> np.ndarray:
+    """Positions that repeat the last free one `years` more times."""
+    last = int(np.flatnonzero(free)[-1])
+    return np.insert(np.arange(len(free)), last, [last] * years)
+
+
+def _longer(values: Estimate, years: int, average: float) -> Estimate:
+    """With `years` more elements like the last free one, each starting from `average`."""
+    index = _positions_moved_on(_free(values, len(values.start)), years)
+    new = (np.diff(index, prepend=-1) == 0).reshape(-1, *[1] * (values.start.ndim - 1))
+    longer = values._take(index)
+    return longer._replace(start=np.where(new, np.clip(average, longer.lower, longer.upper), longer.start))
 
 
 class YearClasses(Component):
@@ -33,6 +53,8 @@ class YearClasses(Component):
 
     first_year: int
     last_year: int
+
+    _average: ClassVar[float] = 0.0  # The value of a year class that lies on the curve.
 
     def _complete(self) -> None:
         require(
@@ -52,19 +74,15 @@ class YearClasses(Component):
         """The log density of the values, apart from priors on their estimates."""
         return 0.0
 
-    def _extended(self, year: int) -> Any:
-        """With values to `year`, each estimated like the last but starting from average recruitment."""
-        return self
+    def _estimated(self) -> np.ndarray:
+        """Whether each year's value is estimated, rather than given or held by equal bounds."""
+        return _free(getattr(self, "values", None), len(self.years))
 
-    def _longer(self, values: Any, year: int, neutral: float) -> Any:
-        index = np.minimum(np.arange(year - self.first_year + 1), len(self.years) - 1)
-        new = (np.arange(len(index)) >= len(self.years)).reshape(-1, *[1] * (start_of(values).ndim - 1))
-        if not isinstance(values, Estimate):
-            return np.where(new, neutral, values[index])
-        longer = values._take(index)
-        return longer._replace(
-            start=np.where(new, np.clip(neutral, longer.lower, longer.upper), longer.start)
-        )
+    def _moved_on(self, years: int) -> Self:
+        """As an assessment would have it `years` later: with that many more estimated, and its held ones after."""
+        return self._replace(
+            last_year=self.last_year + years, values=_longer(self.values, years, self._average)
+        )  # type: ignore[attr-defined]
 
     def _cut(self, values: Any, year: int) -> Any:
         keep = slice(year - self.first_year + 1)
@@ -112,11 +130,14 @@ class Deviations(YearClasses):
         values = jnp.where(used, jnp.reshape(self.values, (len(self.years), -1)), 0.0)
         return values - used * values.sum(0) / jnp.maximum(used.sum(), 1) if self.centred else values
 
+    def _ramp(self) -> np.ndarray:
+        """The share of the bias correction that applies in each year."""
+        if not self.ramp:
+            return np.ones(len(self.years))
+        return np.interp(self.years, np.add(self.ramp, [-1e-6, 0, 0, 1e-6]), [0, 1, 1, 0])
+
     def multipliers(self, until: Any = np.inf) -> jax.Array:
-        share: Any = 1.0
-        if self.ramp:
-            share = np.interp(self.years, np.add(self.ramp, [-1e-6, 0, 0, 1e-6]), [0, 1, 1, 0])
-        correction = (self.years <= until) * share * self.bias_correction * self.sd**2 / 2
+        correction = (self.years <= until) * self._ramp() * self.bias_correction * self.sd**2 / 2
         return jnp.exp(self.effects(until) - correction[:, None])
 
     def _innovation_sd(self) -> jax.Array:
@@ -139,29 +160,51 @@ class Deviations(YearClasses):
         """A draw of `values` from their distribution."""
         areas = max(len(self.areas), 1)
         z = jax.random.normal(key, (len(self.years), areas))
-        mean = z.mean(1, keepdims=True)
-        z = mean * jnp.sqrt(1 + (areas - 1) * self.area_correlation) + (z - mean) * jnp.sqrt(
-            1 - self.area_correlation
-        )
+        z = correlate_areas(z, self.area_correlation)
         return autoregress(z * self._innovation_sd()[:, None], self.autocorrelation).reshape(
             np.shape(self.values)
         )
+
+    def _new_values(self, key: jax.Array) -> jax.Array:
+        """A draw for a simulated stock, which has the whole bias correction in every year.
+
+        A ramp allows for estimates that shrink towards zero where data are few. True deviations do not.
+        """
+        missing = (1 - self._ramp()) * self.bias_correction * self.sd**2 / 2
+        return self.sample(key) - missing.reshape(-1, *[1] * bool(self.areas))
 
     def _until(self, year: int) -> Any:
         if year < self.first_year:
             return None
         return self._replace(last_year=min(year, self.last_year), values=self._cut(self.values, year))
 
-    def _extended(self, year: int) -> Any:
-        return self._replace(last_year=year, values=self._longer(self.values, year, 0.0))
+
+def latest_classes(variation: tuple[YearClasses, ...]) -> dict[int, np.ndarray]:
+    """The sets of year classes whose process goes on, by position, with which of their years it rests on.
+
+    They are those that are estimated up to the latest year. If none is estimated, every given year counts.
+    """
+    known = {index: each._estimated() for index, each in enumerate(variation) if each._estimated().any()}
+    known = known or {index: np.ones(len(each.years), dtype=bool) for index, each in enumerate(variation)}
+    ends = {index: variation[index].years[years][-1] for index, years in known.items()}
+    return {index: years for index, years in known.items() if ends[index] == max(ends.values())}
 
 
-def extend_latest(classes: Any, year: int) -> Any:
-    """One or several sets of year classes, with the latest carried on to `year`."""
-    if isinstance(classes, tuple):
-        latest: Any = max(classes, key=lambda each: each.last_year, default=None)
-        return tuple(latest._extended(year) if each is latest else each for each in classes)
-    return classes and classes._extended(year)
+def moved_on(variation: tuple[YearClasses, ...], years: int, first_year: int) -> tuple[YearClasses, ...]:
+    """Year classes as an assessment would estimate them `years` later, in a model that starts in `first_year`."""
+    latest = latest_classes(variation)
+    return tuple(
+        each._moved_on(years)
+        if index in latest and each._estimated().any() and each.last_year >= first_year
+        else each
+        for index, each in enumerate(variation)
+    )
+
+
+def correlate_areas(z: jax.Array, correlation: ArrayLike) -> jax.Array:
+    """From independent standard normals to equally correlated ones, over the areas on the last axis."""
+    mean = z.mean(-1, keepdims=True)
+    return mean * jnp.sqrt(1 + (z.shape[-1] - 1) * correlation) + (z - mean) * jnp.sqrt(1 - correlation)
 
 
 def autoregress(innovations: jax.Array, coefficient: Any, before: Any = 0.0) -> jax.Array:
@@ -179,6 +222,8 @@ class YearClassStrengths(YearClasses):
 
     values: NonNegative
     standardise: tuple[int, ...] = ()
+
+    _average: ClassVar[float] = 1.0
 
     def _complete(self) -> None:
         super()._complete()
@@ -204,9 +249,6 @@ class YearClassStrengths(YearClasses):
         return self._replace(
             last_year=min(year, self.last_year), values=self._cut(self.values, year), standardise=standardise
         )
-
-    def _extended(self, year: int) -> Any:
-        return self._replace(last_year=year, values=self._longer(self.values, year, 1.0))
 
 
 class SimplexStrengths(YearClasses):
@@ -246,3 +288,12 @@ class SimplexStrengths(YearClasses):
         size = year - self.first_year + 1
         prior = Estimate(np.ones(len(self.years)), prior=self.prior)._take(slice(size)).prior
         return self._replace(last_year=year, logits=self._cut(self.logits, year - 1), prior=prior)
+
+    def _estimated(self) -> np.ndarray:
+        return np.full(len(self.years), _free(self.logits, len(self.years) - 1).any())
+
+    def _moved_on(self, years: int) -> Self:
+        index = _positions_moved_on(self._estimated(), years)
+        prior = Estimate(np.ones(len(self.years)), prior=self.prior)._take(index).prior
+        logits = _longer(self.logits, years, self._average)
+        return self._replace(last_year=self.last_year + years, logits=logits, prior=prior)

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..advice import CatchAdvice, reference_points
+from ..advice import CatchAdvice, kobe, reference_points
 from ..errors import InputError
 from ..inference import Fit, Posterior
 from ..report.page import equilibrium_split, has_fishery
@@ -80,8 +80,12 @@ def write_results(
     """Write the tables, the saved results and the summary; return whether everything converged."""
     quantities = fit.quantities
     if (with_msy or getattr(fit.model.advice, "msy", False)) and has_fishery(fit):
-        points = reference_points(fit, equilibrium_split(fit, advice))
-        quantities = pd.concat([quantities, points[~points["name"].isin(quantities["name"])]])
+        split = equilibrium_split(fit, advice)
+        points = reference_points(fit, split)
+        extra["msy_note"] = points["note"].iloc[0]
+        print(f"MSY is {points['estimate'].iloc[0]:,.0f} t. {extra['msy_note']}")
+        for table in (kobe(fit, split), points):
+            quantities = pd.concat([quantities, table[~table["name"].isin(quantities["name"])]])
     write_csv(quantities[QUANTITY_COLUMNS], folder / "quantities.csv")
     write_csv(fit.parameters[["name", "estimate", "standard_error"]], folder / "parameters.csv")
     fit.save(folder / "fit.nc")
@@ -105,7 +109,10 @@ def write_results(
         write_csv(advice.projection.table, folder / "projection.csv")
         summary |= {
             "catch_limit_t": advice.catch_limit_t,
+            "landed_catch_limit_t": advice.landed_catch_limit_t,
+            "total_removals_t": advice.total_removals_t,
             "catch_by_fleet_t": advice.by_fleet,
+            "landed_by_fleet_t": advice.landed_by_fleet,
             "advice": advice.reason,
         }
     write_summary(folder, **summary, **extra)

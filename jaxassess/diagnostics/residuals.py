@@ -15,6 +15,7 @@ from ..model import Problem
 from ..model.base import random_key
 from ..model.problem import distributions
 from ..model.program import Inputs
+from ..parameters import fill
 
 
 def _moments(inputs: Inputs, vector: Any) -> dict[str, Any]:
@@ -94,7 +95,8 @@ def residuals(fit: Fit, seed: int = 0) -> pd.DataFrame:
     `pearson` is (observed - expected)/sd. `quantile` is the one-step-ahead residual (Trijoulet and others
     2023): each cell is judged given the cells before it in its sample, and counts are randomised with
     `seed`, so that under the true model the residuals are independent and standard normal. Fractional
-    counts are rounded first. A cell with no freedom left, such as the last, has none.
+    counts are rounded first. A cell with no freedom left, such as the last, has none. Nor has a sample
+    without weight, which is still shown beside its expected values.
     """
     from scipy.special import ndtri
 
@@ -104,6 +106,7 @@ def residuals(fit: Fit, seed: int = 0) -> pd.DataFrame:
         distribution, observed, mean, variance = found[name]
         low, high = _cdf_bounds(distribution, observed)
         uniform = np.clip(low + (high - low) * random.uniform(size=observed.shape), 1e-15, 1 - 1e-15)
+        uniform[~problem.fitted(name, fit._vector)] = np.nan
         sd = np.sqrt(np.maximum(variance, 0))
         pearson = (observed - mean) / np.where(sd > 0, sd, np.nan)
         table = problem.cells(
@@ -117,12 +120,16 @@ def residuals(fit: Fit, seed: int = 0) -> pd.DataFrame:
 
 def _discrepancies(inputs: Inputs, vector: Any, key: jax.Array) -> jax.Array:
     rows = []
-    for index, (distribution, observed) in enumerate(distributions(inputs, vector).values()):
+    observations = fill(inputs.template, vector).observations
+    for index, (name, (distribution, observed)) in enumerate(distributions(inputs, vector).items()):
+        fitted = (observations[name].weights(inputs.samples[name]) > 0).reshape(
+            -1, *[1] * (observed.ndim - 1)
+        )
         # The Freeman-Tukey statistic is steady where expected counts are small, unlike chi-squared.
         replicated = distribution.sample(jax.random.fold_in(key, index))
         rows.append(
             [
-                jnp.sum((jnp.sqrt(abs(each)) - jnp.sqrt(abs(distribution.mean))) ** 2)
+                jnp.sum((jnp.sqrt(abs(each)) - jnp.sqrt(abs(distribution.mean))) ** 2, where=fitted)
                 for each in (observed, replicated)
             ]
         )
@@ -134,6 +141,7 @@ def predictive_check(result: Posterior | Fit, draws: int = 200, seed: int = 0) -
 
     There is a row for each observation and draw: observed, replicated, and the observation's p_value, the
     share of draws whose replicate is the worse. One near 0 means more scatter than the model allows.
+    Samples without weight do not count.
     """
     problem, key = result.model._problem, random_key(seed)
     vectors = result._flat("vector", draws) if isinstance(result, Posterior) else [result._vector] * draws

@@ -2,16 +2,17 @@
 
 import copy
 import dataclasses
+import warnings
 from collections import OrderedDict
 
 import numpy as np
 import pandas as pd
 
 from .._runtime import in_threads
-from ..errors import require
+from ..errors import InputError, require
 from ..inference import Fit
-from ..inference.peeling import masked_search, peel
-from ..observations import Samples
+from ..inference.peeling import peel
+from ..model import Problem
 from . import weighting
 from .refits import attempt, compare
 from .series import series
@@ -35,7 +36,8 @@ def retrospective(fit: Fit, peels: int = 5, *, reweight: bool = False, progress:
     years = _last_years(fit, peels)
 
     def one(year: int) -> Fit:
-        return weighting.reweight(peel(fit, year), progress=False) if reweight else peel(fit, year)
+        shorter = peel(fit, year).fit
+        return weighting.reweight(shorter, progress=False) if reweight else shorter
 
     fits = in_threads(lambda year: attempt(lambda: one(year)), years, "Retrospective", progress)
     return compare({years[0] + 1: fit, **dict(zip(years, fits, strict=True))})
@@ -59,29 +61,35 @@ def mohns_rho(table: pd.DataFrame) -> pd.Series:
     )
 
 
+def _all_samples(problem: Problem, year: int) -> Problem:
+    """With every sample predicted, but anything solved for (such as q) taken from the data up to `year`."""
+    whole = problem.model._problem
+    samples = OrderedDict(
+        (name, each._with(used=each["used"] * (each["year"] <= year)))
+        for name, each in whole.inputs.samples.items()
+    )
+    ahead = copy.copy(whole)
+    ahead.inputs = dataclasses.replace(problem.inputs, samples=samples)
+    return ahead
+
+
 def hindcast(fit: Fit, peels: int = 5, *, progress: bool = True) -> pd.DataFrame:
     """Predict each of the last `peels` years from a fit to the data before it, given that year's catch.
 
+    The fit is that of `model.until(year)`, whose last blocks go on. Samples without weight are left out.
     Each data set is reduced to a yearly number: an index, a mean length or age, or total recaptures. The
     rows hold observation, fleet, measure, year, observed, predicted, naive (the last value seen) and converged.
     """
-    whole = fit.model._problem
 
     def one(year: int) -> pd.DataFrame | None:
-        search = masked_search(fit.model, year, fit)
-        found = attempt(lambda: search.run(standard_errors=False))
-        if not isinstance(found, Fit):
+        try:
+            found = peel(fit, year, standard_errors=False)
+        except (InputError, np.linalg.LinAlgError, FloatingPointError) as error:
+            warnings.warn(f"{year + 1} is left out of the hindcast: {error}", stacklevel=1)
             return None
-        # The whole design, with anything solved for (such as q) taken from the earlier data alone.
-        samples = OrderedDict(
-            (name, Samples(**each.values | {"used": search.problem.inputs.samples[name]["used"]}))
-            for name, each in whole.inputs.samples.items()
-        )
-        ahead = copy.copy(whole)
-        ahead.inputs = dataclasses.replace(search.problem.inputs, samples=samples)
-        table = series(ahead, found._vector).sort_values("year")
+        table = series(_all_samples(found.problem, year), found.vector, fitted_only=True).sort_values("year")
         table["naive"] = table.groupby(["observation", "fleet"])["observed"].shift()
-        return table[table["year"] == year + 1].assign(converged=found.converged)
+        return table[table["year"] == year + 1].assign(converged=found.fit.converged)
 
     tables = [
         table for table in in_threads(one, _last_years(fit, peels), "Hindcast", progress) if table is not None

@@ -18,17 +18,19 @@ def cell_axis(samples: Samples) -> str | None:
     return across[0] if across else None
 
 
-def series(problem: Problem, vector: np.ndarray) -> pd.DataFrame:
+def series(problem: Problem, vector: np.ndarray, fitted_only: bool = False) -> pd.DataFrame:
     """Each data set as one number a sample or year: an index, a mean length or age, or total recaptures.
 
     The columns are observation, fleet, measure, year, observed, expected and the sd of the observed.
+    `fitted_only` leaves out the samples that have no weight.
     """
     found, tables = moments(problem, vector), []
     for name, observation in problem.model.observations.items():
         distribution, observed, mean, variance = found[name]
         samples = problem.samples[name]
         table = problem.cells(name, observed=observed, expected=mean, variance=variance)
-        if "year" not in table:
+        table = table[problem.fitted(name, vector)[table["sample"]]] if fitted_only else table
+        if "year" not in table or table.empty:
             continue
         measure = cell_axis(samples)
         keys = [key for key in ("fleet", "year") if key in table]

@@ -23,10 +23,10 @@ def francis_weights(fit: Fit) -> pd.DataFrame:
 
     factor = 1 / var[(observed mean - expected mean) / sqrt(v/N)] over years, where v is the variance of the
     expected distribution. `multiplier` is the present sample-size multiplier times it. It is NaN for a
-    fleet with under three years.
+    fleet with under three years. Samples without weight do not count.
     """
     rows = []
-    for (name, fleet), own in series(fit.model._problem, fit._vector).groupby(
+    for (name, fleet), own in series(fit.model._problem, fit._vector, fitted_only=True).groupby(
         ["observation", "fleet"], sort=False
     ):
         observation = fit.model.at(fit._vector).observations[name]
@@ -50,6 +50,7 @@ def tag_dispersion(fit: Fit) -> pd.DataFrame:
         if isinstance(observation, PetersenTags | RecaptureCounts):
             _, observed, mean, _ = moments(problem, fit._vector)[name]
             table = problem.cells(name, observed=observed, expected=mean)
+            table = table[problem.fitted(name, fit._vector)[table["sample"]] & (table["expected"] > 1e-50)]
             table = (
                 table.assign(release_year=table.get("release_year", 0))
                 .groupby(["release_year", "year"])[["observed", "expected"]]
@@ -83,9 +84,10 @@ def _composition_changes(fit: Fit) -> dict[str, Any]:
     for name, own in francis_weights(fit).groupby("observation"):
         present = fit.model.observations[name].sample_size_multiplier  # type: ignore[attr-defined]
         if _fixed(present):
+            found = own.dropna(subset="multiplier").set_index("fleet")["multiplier"]
             changes[f"observations.{name}.sample_size_multiplier"] = {
-                fleet: value if np.isfinite(value) else pick(present, str(name), fleet=fleet)
-                for fleet, value in zip(own["fleet"], own["multiplier"], strict=True)
+                fleet: found.get(fleet, pick(present, str(name), fleet=fleet))
+                for fleet in fit.model._problem.samples[name]["sampled_fleets"]
             }
     return changes
 

@@ -1,6 +1,8 @@
 """A stock as projections see it."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import equinox as eqx
 import jax
@@ -8,7 +10,7 @@ import jax
 from .cycle import position
 from .equilibrium import equilibrium
 from .stock import Stock
-from .year import State, Year, step, vulnerable_biomass
+from .year import State, Year, cap_load, step, vulnerable_biomass
 
 
 class Outcome(NamedTuple):
@@ -26,6 +28,31 @@ class Outcome(NamedTuple):
     def harvest_rate(self) -> jax.Array:
         """The sum over fleets of catch over what the fleet's gear would select in the whole stock."""
         return (self.catch / self.vulnerable_everywhere).sum(-1)  # type: ignore[no-any-return]
+
+
+class Steady(NamedTuple):
+    """The equilibrium of any kind of stock under constant rates."""
+
+    per_recruit: Outcome
+    recruits: jax.Array  # The number that sustains itself.
+    load: Callable[
+        [jax.Array], jax.Array
+    ]  # From fleets' rates to how near each is to the cap, which acts above 1.
+
+
+class Outlook(Protocol):
+    """Any kind of stock at the start of a year. Projections, reference points and closed loops ask only this."""
+
+    @property
+    def state(self) -> Any: ...
+
+    @property
+    def ssb0(self) -> jax.Array: ...
+
+    def step(self, state: Any, target: Any, multiplier: Any, by_rate: bool = False) -> tuple[Any, Outcome]:
+        """A year with each fleet's total removals, or its rate, and recruitment at `multiplier` times the curve."""
+
+    def equilibrium(self, rates: jax.Array) -> Steady: ...
 
 
 class AgeOutlook(eqx.Module):
@@ -58,7 +85,7 @@ class AgeOutlook(eqx.Module):
         state, year = step(self.stock, state, target, multiplier, self.period, by_rate)
         return state, self._outcome(year)
 
-    def per_recruit(self, rates: jax.Array) -> tuple[Outcome, jax.Array]:
-        """A year in equilibrium for one recruit, and the number of recruits that sustains itself."""
+    def equilibrium(self, rates: jax.Array) -> Steady:
         steady = equilibrium(self.stock, rates, self.period)
-        return self._outcome(steady.year), steady.recruits
+        load = partial(cap_load, self.stock, steady.year, self.period)
+        return Steady(self._outcome(steady.year), steady.recruits, load)

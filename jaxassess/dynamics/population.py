@@ -3,6 +3,8 @@
 from dataclasses import KW_ONLY
 from typing import Annotated, Any, Literal
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from ..biology import Curve, Deviations, Growth, LengthWeight, Movement, Recruitment
@@ -20,8 +22,8 @@ MAX_CELLS = 20_000_000
 class FishedStart(Component):
     """A start from the equilibrium under constant fishing.
 
-    `rates` gives each fleet's harvest rate or F. To match an equilibrium `catch` in tonnes, estimate the
-    rates; each catch is then fitted as lognormal with standard deviation `catch_sd`.
+    `rates` gives each fleet's harvest rate or F. To match an equilibrium `catch`, in tonnes landed,
+    estimate the rates; each catch is then fitted as lognormal with standard deviation `catch_sd`.
     """
 
     rates: dict[str, NonNegative]
@@ -42,6 +44,7 @@ class Population(Component):
     min_age: int = 1
     max_age: int
     plus_group: bool = True
+    plus_group_growth: bool = False
     sexes: Literal[1, 2] = 1
     areas: tuple[str, ...] = ("all",)
     length_edges: tuple[Setting, ...] = ()
@@ -72,6 +75,10 @@ class Population(Component):
         require(self.first_year <= self.last_year, "last_year must not be before first_year.")
         require(
             0 <= self.min_age < self.max_age, "max_age must be above min_age, which must not be negative."
+        )
+        require(
+            self.plus_group or not self.plus_group_growth,
+            "plus_group_growth needs a plus group. Set plus_group = true, or leave it out.",
         )
         self._check_size()
         sexes = SEXES if self.sexes == 2 else ("all",)
@@ -113,6 +120,12 @@ class Population(Component):
             period_starts=(years[0], *sorted(start for start in starts if start in years[1:])),
             lag=lag,
             plus_group=self.plus_group,
+        )
+
+    def _removals_per_tonne_landed(self, layout: Layout) -> jax.Array:
+        """Shape (year, fleet)."""
+        return jnp.stack(
+            [fleet._removals_per_tonne_landed(layout.years) for fleet in self.fleets.values()], 1
         )
 
     def _check_size(self) -> None:

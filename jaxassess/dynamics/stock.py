@@ -8,12 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..biology import Curve, Growth, LengthWeight, Spread
+from ..biology import Curve, Growth, Spread
 from ..errors import require
 from ..parameters import pick, variants
 from .cycle import position
 from .layout import Layout
 from .population import Population
+from .size import Size, natural_mortality
 
 
 class Gear(eqx.Module):
@@ -50,7 +51,7 @@ class Stock(eqx.Module):
         """P(length bin | age) in a step, shape (sex, age, length), for fish `delay` years behind in growth."""
         offset = self.layout.cycle[step].growth - delay
         return jnp.stack(
-            [_Size(self.population, self.layout, sex, offset).bins(spread) for sex in self.layout.sexes]
+            [Size(self.population, self.layout, sex, offset).bins(spread) for sex in self.layout.sexes]
         )
 
     def gear_in(self, step: int) -> Gear:
@@ -60,76 +61,11 @@ class Stock(eqx.Module):
         if all(layout.cycle[own].growth == offset for own in layout.fleet_steps):
             return self.gear
         moved = dataclasses.replace(layout, fleet_steps=(step,) * len(layout.fleets))
-        sizes = [_Size(self.population, layout, sex, offset) for sex in layout.sexes]
+        sizes = [Size(self.population, layout, sex, offset) for sex in layout.sexes]
         return _gear(self.population, moved, [sizes] * len(layout.cycle), self.weight)
 
 
-class _Size:
-    """Length and weight at age for one sex at one time of year."""
-
-    def __init__(self, population: Population, layout: Layout, sex: str, offset: Any) -> None:
-        self.population, self.layout = population, layout
-        self.growth = pick(population.growth, "growth", sex=sex)
-        self.length_weight = pick(population.length_weight, "length_weight", sex=sex)
-        self.lengths = self.growth.length(np.array(layout.ages) + offset)
-        self.method = population.mean_weight or ("integrated" if layout.length_edges else "mean_length")
-        self._bins: Any = None
-
-    def bins(self, spread: Spread | None = None) -> jax.Array:
-        if spread is None and self._bins is not None:
-            return self._bins
-        bins = (spread or self.growth.spread).probabilities(
-            self.lengths, self.layout.edges, self.population.length_tails
-        )
-        self._bins = self._bins if spread else bins
-        return bins
-
-    def mean(self, power: LengthWeight) -> jax.Array:
-        """The mean of a L^b at each age."""
-        if self.method == "integrated":
-            return self.bins() @ power(self.layout.midpoints)
-        if self.method == "mean_length":
-            return power(self.lengths)
-        cv = self.growth.spread.variation(self.lengths)
-        return power(self.lengths) * (1 + cv**2) ** (power.b * (power.b - 1) / 2)
-
-    def over_lengths(self, values: jax.Array, power: LengthWeight) -> tuple[jax.Array, jax.Array]:
-        """For values by length, (..., length): their mean at age, and the mean of them times a L^b."""
-        at_age = values @ self.bins().T
-        if self.method == "integrated":
-            return at_age, values @ (self.bins() * power(self.layout.midpoints)).T
-        return at_age, at_age * self.mean(power)
-
-    def spawning_output(self, maturity: Curve, fecundity: Curve | LengthWeight | None) -> jax.Array:
-        ages = np.array(self.layout.ages)
-        power = fecundity if isinstance(fecundity, LengthWeight) else self.length_weight
-        curves = [maturity, fecundity] if isinstance(fecundity, Curve) else [maturity]
-        of_age: Any = 1.0
-        of_length: Any = None
-        for curve in curves:
-            if curve.by == "age":
-                of_age = of_age * curve(ages)
-            else:
-                of_length = curve(self.layout.midpoints) * (1.0 if of_length is None else of_length)
-        plain, weighted = (
-            (1.0, self.mean(power)) if of_length is None else self.over_lengths(of_length, power)
-        )
-        return of_age * (plain if isinstance(fecundity, Curve) else weighted)
-
-
-def _mortality(population: Population, layout: Layout, sex: str) -> jax.Array:
-    value = pick(population.natural_mortality, "natural_mortality", sex=sex)
-    if isinstance(value, Curve):
-        require(value.by == "age", "natural_mortality: a curve needs by = 'age'.")
-        return value(np.array(layout.ages))
-    require(
-        np.shape(value) in ((), (len(layout.ages),)),
-        f"natural_mortality needs 1 or {len(layout.ages)} values.",
-    )
-    return jnp.broadcast_to(value, len(layout.ages))
-
-
-def _gear(population: Population, layout: Layout, sizes: list[list[_Size]], weight: jax.Array) -> Gear:
+def _gear(population: Population, layout: Layout, sizes: list[list[Size]], weight: jax.Array) -> Gear:
     curves: list[Curve] = []
     indices = []
     for name, fleet in population.fleets.items():
@@ -169,7 +105,7 @@ def build_stock(population: Population, layout: Layout) -> Stock:
     """The arrays for a population whose fields all hold numbers. Its scale is not yet set."""
     offsets = {step.growth for step in layout.cycle}
     by_offset = {
-        offset: [_Size(population, layout, sex, offset) for sex in layout.sexes] for offset in sorted(offsets)
+        offset: [Size(population, layout, sex, offset) for sex in layout.sexes] for offset in sorted(offsets)
     }
     sizes = [by_offset[step.growth] for step in layout.cycle]
     weights = {
@@ -186,7 +122,7 @@ def build_stock(population: Population, layout: Layout) -> Stock:
     return Stock(
         layout=layout,
         population=population,
-        mortality=jnp.stack([_mortality(population, layout, sex) for sex in layout.sexes]),
+        mortality=jnp.stack([natural_mortality(population, layout, sex) for sex in layout.sexes]),
         weight=weight,
         spawning_output=jnp.stack(spawning),
         movement=population.movement and population.movement.matrix(layout.areas, np.array(layout.ages)),

@@ -5,8 +5,8 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from ..parameters import stack_values
 from .cycle import position
 from .equilibrium import Equilibrium, equilibrium, scaled
 from .layout import Layout
@@ -21,7 +21,8 @@ class Trajectory(eqx.Module):
 
     Attributes:
         rates: Each fleet's harvest rate, or F; shape (year, fleet).
-        catch: Removals taken, shape (year, fleet); `wanted` holds those asked for.
+        catch: Total removals taken, shape (year, fleet); `wanted` holds those asked for.
+        landed_share: The share of a fleet's removals that is landed, and so seen; shape (year, fleet).
         multipliers: Recruitment relative to the curve, shape (year, area or 1).
     """
 
@@ -33,6 +34,7 @@ class Trajectory(eqx.Module):
     final: State
     multipliers: jax.Array
     wanted: jax.Array
+    landed_share: jax.Array | float = 1.0
 
     @property
     def layout(self) -> Layout:
@@ -55,6 +57,18 @@ class Trajectory(eqx.Module):
     @property
     def catch(self) -> jax.Array:
         return self.years.catch
+
+    @property
+    def _landed_rates(self) -> jax.Array:
+        """The part of `rates` whose fish are landed, shape (year, fleet)."""
+        return self.rates * self.landed_share
+
+    @property
+    def _landed_numbers(self) -> jax.Array:
+        """Fish landed, shape (year, fleet)."""
+        layout, years = self.layout, np.arange(len(self.layout.years))
+        selected = [self.abundance(years, fleet, units="numbers") for fleet in layout.fleets]
+        return self._landed_rates * jnp.stack(selected, 1)
 
     def numbers_at(self, step: int, time: float | None = None) -> jax.Array:
         """Numbers a share `time` through a step's mortality, shape (year, area, sex, age).
@@ -114,9 +128,9 @@ def recruitment_multipliers(population: Population, layout: Layout, until: Any) 
 def run_history(
     population: Population, layout: Layout, catch: jax.Array, until: Any, imposed: Any
 ) -> Trajectory:
-    """Run a population whose fields all hold numbers through reported catches, shape (year, fleet).
+    """Run a population whose fields all hold numbers through landed catches, shape (year, fleet).
 
-    `imposed`, shape (year,), replaces the recruitment multipliers wherever it is not NaN.
+    `imposed`, shape (year, area or 1), replaces the recruitment multipliers wherever it is not NaN.
     """
     stock, unfished = scaled(build_stock(population, layout))
     initial = unfished
@@ -124,7 +138,7 @@ def run_history(
         rates = jnp.stack([population.initial.rates.get(fleet, 0.0) for fleet in layout.fleets])
         initial = equilibrium(stock, rates, period=0)
     early, multipliers = jnp.split(recruitment_multipliers(population, layout, until), [len(layout.ages)])
-    multipliers = jnp.where(jnp.isnan(imposed)[:, None], multipliers, imposed[:, None])
+    multipliers = jnp.where(jnp.isnan(imposed), multipliers, imposed)
     state = initial.state(stock)
     if any(classes.first_year < layout.years[0] for classes in population.recruitment._year_classes):
         # The first age class is empty at the year's start unless recruits enter after ageing.
@@ -132,12 +146,8 @@ def run_history(
         cohorts = jnp.roll(early[::-1], int(empty), axis=0)
         state = state._replace(numbers=state.numbers * cohorts.T[:, None, :])
 
-    extra = [
-        stack_values(fleet.illegal_catch, "illegal_catch", year=layout.years)
-        + stack_values(fleet.depredation, "depredation", year=layout.years)
-        for fleet in population.fleets.values()
-    ]
-    wanted = catch * (1 + jnp.stack(extra, 1))
+    removals_per_tonne = population._removals_per_tonne_landed(layout)
+    wanted = catch * removals_per_tonne
     periods = layout.periods if len(layout.period_starts) > 1 else None
 
     def one_year(state: State, drivers: Any) -> tuple[State, Any]:
@@ -145,4 +155,6 @@ def run_history(
         return following, (year, state)
 
     final, (years, states) = jax.lax.scan(one_year, state, (wanted, multipliers, periods))
-    return Trajectory(stock, unfished, initial, years, states, final, multipliers, wanted)
+    return Trajectory(
+        stock, unfished, initial, years, states, final, multipliers, wanted, 1 / removals_per_tonne
+    )

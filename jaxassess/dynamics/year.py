@@ -1,13 +1,14 @@
 """One year of the population. Equilibria, history, projections and closed loops all go through here."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..fishery.mortality import biomass_of, pressure_of
+from ..fishery.mortality import NO_FISH, biomass_of, pressure_of
 from .cycle import Step
 from .stock import Stock
 
@@ -26,7 +27,7 @@ class Year(NamedTuple):
     survival: tuple[jax.Array, ...]
     exposure: tuple[jax.Array, ...]  # A fleet removes numbers x exposure x rate x selectivity.
     rates: jax.Array  # (fleet,): harvest rate, or F
-    catch: jax.Array  # (fleet,): tonnes taken
+    catch: jax.Array  # (fleet,): total removals in tonnes
     ssb: jax.Array  # (area,)
     recruits: jax.Array  # (area,)
 
@@ -64,6 +65,14 @@ def _spawning_biomass(stock: Stock, part: Step, numbers: jax.Array, survival: ja
     return (interpolate(numbers, survival, time, method) * stock.spawning_output).sum((1, 2))
 
 
+def _gear_by_area(stock: Stock, fleets: slice | np.ndarray, period: Any) -> tuple[jax.Array, jax.Array]:
+    """Selectivity and selected weight, (fleet, area, sex, age), which are zero outside a fleet's area."""
+    home = stock.layout.home[fleets][:, :, None, None]
+    return home * stock.gear.at_age[period][fleets][:, None], home * stock.gear.weight[period][fleets][
+        :, None
+    ]
+
+
 def run_cycle(
     stock: Stock, numbers: jax.Array, recruit: Callable[[Any], Any], period: Any, target: Any, by_rate: bool
 ) -> tuple[jax.Array, Year]:
@@ -82,18 +91,11 @@ def run_cycle(
             survival, exposure = fishing.outcome(mortality, part.fishing_time, 0.0)
         else:
             own: Any = slice(None) if len(fleets) == len(layout.fleets) else fleets
-            home = layout.home[own]
-            selectivity, weight = (
-                home[:, :, None, None] * values[period][own][:, None]
-                for values in (stock.gear.at_age, stock.gear.weight)
-            )
-            limits = fishing._limits([layout.fleets[fleet] for fleet in fleets])
-
-            def cut(rates: jax.Array, context: Any = (selectivity, home, limits)) -> jax.Array:
-                return fishing._cut(rates, *context)
-
+            selectivity, weight = _gear_by_area(stock, own, period)
+            names = [layout.fleets[fleet] for fleet in fleets]
+            cut = partial(fishing._cut, selectivity=selectivity, home=layout.home[own], fleets=names)
             if by_rate:
-                rate = fishing._allowed(target[own], cut)
+                rate = fishing._allowed(target[own], selectivity, cut)
             else:
                 rate = fishing._solve(
                     numbers, mortality, part.fishing_time, selectivity, weight, target[own], cut
@@ -147,3 +149,21 @@ def vulnerable_biomass(stock: Stock, year: Year, period: Any) -> tuple[jax.Array
         -2,
     )
     return (by_area * layout.home).sum(-1), by_area.sum(-1) + 1e-100
+
+
+def cap_load(stock: Stock, year: Year, period: Any, rates: jax.Array) -> jax.Array:
+    """How near each fleet would be to the harvest cap at `rates`, among this year's fish; it acts above 1."""
+    layout, load = stock.layout, jnp.zeros_like(rates)
+    for index, part in enumerate(layout.cycle):
+        if len(fleets := layout.fleets_in(index)):
+            selectivity, weight = _gear_by_area(stock, fleets, period)
+            as_fished, at_middle = (
+                biomass_of(year.numbers[index] * exposure, weight) + NO_FISH
+                for exposure in (year.exposure[index], jnp.exp(-stock.mortality * part.mortality / 2))
+            )
+            names = [layout.fleets[fleet] for fleet in fleets]
+            own = stock.population.fishing._load(
+                rates[fleets], selectivity, layout.home[fleets], names, as_fished / at_middle
+            )
+            load = load.at[fleets].set(own)
+    return load

@@ -2,8 +2,11 @@
 
 from dataclasses import KW_ONLY
 
+import jax
+
 from ..biology import Curve
 from ..parameters import Component, NonNegative
+from ..parameters.varying import by_year
 from ..tables import Column, Schema
 
 CATCH = Schema(
@@ -25,9 +28,10 @@ class Fleet(Component):
         area: Where it fishes; needed if the model has several areas.
         step: The step in which it fishes; by default the first with natural mortality.
         survey: It only samples, and may have no catch.
-        illegal_catch: Unreported catch as a share of the reported, as a number or by block of years.
-        depredation: Fish lost to predators as a share of the reported catch. Removals are
-            catch (1 + illegal_catch + depredation).
+        illegal_catch: Unreported catch as a share of the landed, as a number or by block of years. There
+            is none before the first block, and the last goes on in the future.
+        depredation: Fish lost to predators, likewise. Total removals are the landed catch times
+            (1 + illegal_catch + depredation). Only the landed fish return tags.
     """
 
     selectivity: Curve | dict[str, Curve]
@@ -37,3 +41,7 @@ class Fleet(Component):
     survey: bool = False
     illegal_catch: NonNegative | dict[str, NonNegative] = 0.0
     depredation: NonNegative | dict[str, NonNegative] = 0.0
+
+    def _removals_per_tonne_landed(self, years: range) -> jax.Array:
+        """1 + illegal_catch + depredation, shape (year,)."""
+        return 1 + by_year(self, "illegal_catch", years) + by_year(self, "depredation", years)

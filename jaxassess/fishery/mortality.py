@@ -5,17 +5,21 @@ Pressure is the sum over fleets of rate times selectivity.
 """
 
 import abc
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY
 from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 
 from ..errors import require
 from ..parameters import Component, NonNegative, Proportion, is_concrete, stack_values, start_of
 
-_NO_FISH = 1e-30  # tonnes; keeps rates finite where a fleet selects nothing.
+NO_FISH = 1e-30  # tonnes; keeps rates finite where a fleet selects nothing.
+THRESHOLD, CEILING = 0.8, 0.95
+Cut = Callable[[jax.Array], jax.Array]
+"""From fleets' harvest rates to the share of each that the cap allows."""
 
 
 def soft_cap(x: Any, threshold: Any, ceiling: Any) -> jax.Array:
@@ -46,6 +50,11 @@ def biomass_of(numbers: jax.Array, weight: jax.Array) -> jax.Array:
     return (numbers * weight).reshape(len(weight), -1).sum(1)
 
 
+def _peak_pressure(rates: jax.Array, selectivity: jax.Array, home: ArrayLike) -> jax.Array:
+    """The pressure on the most exploited age in each fleet's area, which `home` marks."""
+    return (home * pressure_of(rates, selectivity).reshape(selectivity.shape[1], -1).max(1)).sum(1)
+
+
 class Fishing(Component):
     """How catches are taken, and the cap that keeps a poor start from emptying the sea.
 
@@ -55,8 +64,8 @@ class Fishing(Component):
     """
 
     _: KW_ONLY
-    threshold: Proportion | dict[str, Proportion] = 0.8
-    ceiling: Proportion | dict[str, Proportion] = 0.95
+    threshold: Proportion | dict[str, Proportion] = THRESHOLD
+    ceiling: Proportion | dict[str, Proportion] = CEILING
     penalty: NonNegative = 1000.0
 
     def _complete(self) -> None:
@@ -70,20 +79,36 @@ class Fishing(Component):
             stack_values(self.ceiling, "fishing.ceiling", fleet=fleets), threshold + 1e-6
         )
 
-    def _cut(self, rates: jax.Array, selectivity: jax.Array, home: Any, limits: Any) -> jax.Array:
-        """The share of each fleet's harvest rate that the cap allows. `home` marks its area."""
-        peak = (home * pressure_of(rates, selectivity).reshape(home.shape[1], -1).max(1)).sum(1)
+    def _cut(
+        self, rates: jax.Array, selectivity: jax.Array, home: ArrayLike, fleets: Sequence[str]
+    ) -> jax.Array:
+        """The share of each fleet's harvest rate that the cap allows."""
+        peak, limits = _peak_pressure(rates, selectivity, home), self._limits(fleets)
         return jnp.where(peak > limits[0], soft_cap(peak, *limits) / jnp.maximum(peak, limits[0]), 1.0)
+
+    def _load(
+        self,
+        rates: jax.Array,
+        selectivity: jax.Array,
+        home: ArrayLike,
+        fleets: Sequence[str],
+        as_pulse: jax.Array,
+    ) -> jax.Array:
+        """How near each fleet is to the cap, which starts to act at 1. It is proportional to the rates.
+
+        `as_pulse` turns a rate into that of a pulse at the middle of the step with the same catch.
+        """
+        return _peak_pressure(rates, selectivity, home) / jnp.maximum(self._limits(fleets)[0], 1e-6)
 
     @abc.abstractmethod
     def _solve(
-        self, numbers: Any, mortality: Any, time: float, selectivity: Any, weight: Any, catch: Any, cut: Any
+        self, numbers: Any, mortality: Any, time: float, selectivity: Any, weight: Any, catch: Any, cut: Cut
     ) -> jax.Array:
-        """The fleets' rates that take `catch`, less what `cut(harvest rates)` forbids."""
+        """The fleets' rates that take `catch`, less what the cap forbids."""
 
-    def _allowed(self, rates: jax.Array, cut: Any) -> jax.Array:
+    @abc.abstractmethod
+    def _allowed(self, rates: jax.Array, selectivity: jax.Array, cut: Cut) -> jax.Array:
         """Rates that were asked for directly, held to what is possible."""
-        return rates
 
     @abc.abstractmethod
     def outcome(self, mortality: Any, time: float, pressure: Any) -> tuple[jax.Array, jax.Array]:
@@ -95,6 +120,10 @@ class Fishing(Component):
     def _after_release(self, mortality: Any, time: float, survival: Any) -> jax.Array:
         """Survival through the rest of a step for a fish released during its fishing."""
         return jnp.exp(-(1 - time) * mortality) * jnp.ones_like(survival)
+
+    def _caught_after_release(self, time: float, survival: ArrayLike) -> jax.Array:
+        """That fish's chance of being caught in the step, as a share of that of one at large from its start."""
+        return jnp.zeros_like(survival)
 
 
 class HarvestRates(Fishing):
@@ -117,11 +146,10 @@ class HarvestRates(Fishing):
     def _solve(
         self, numbers: Any, mortality: Any, time: float, selectivity: Any, weight: Any, catch: Any, cut: Any
     ) -> jax.Array:
-        return self._allowed(
-            catch / (biomass_of(numbers * jnp.exp(-time * mortality), weight) + _NO_FISH), cut
-        )
+        vulnerable = biomass_of(numbers * jnp.exp(-time * mortality), weight) + NO_FISH
+        return self._allowed(catch / vulnerable, selectivity, cut)
 
-    def _allowed(self, rates: jax.Array, cut: Any) -> jax.Array:
+    def _allowed(self, rates: jax.Array, selectivity: jax.Array, cut: Cut) -> jax.Array:
         return rates * cut(rates) if self.cap == "fleet" else rates
 
     def outcome(self, mortality: Any, time: float, pressure: Any) -> tuple[jax.Array, jax.Array]:
@@ -133,39 +161,3 @@ class HarvestRates(Fishing):
             # Rounding must not take more than all the fish.
             pressure, exposure = jnp.minimum(pressure * share, 1 - 1e-12), exposure * share
         return jnp.exp(-mortality) * (1 - pressure), exposure
-
-
-class Baranov(Fishing):
-    """Continuous fishing through the step: catch = sum of N w (F s/Z)(1 - exp(-Z)), with Z = M + sum of F s.
-
-    Each fleet's F is solved from its catch by Newton's method. The cap is judged on the pulse harvest rate
-    that would take the same catch.
-    """
-
-    def _solve(
-        self, numbers: Any, mortality: Any, time: float, selectivity: Any, weight: Any, catch: Any, cut: Any
-    ) -> jax.Array:
-        vulnerable = biomass_of(numbers * jnp.exp(-mortality / 2), weight) + _NO_FISH
-        pulse = catch / vulnerable * cut(catch / vulnerable)
-        terms = (pulse, numbers * weight / vulnerable[:, None, None, None], mortality, selectivity)
-
-        def newton(rates: jax.Array, target: Any, share: Any, mortality: Any, selectivity: Any) -> jax.Array:
-            pressure = pressure_of(rates, selectivity)
-            survival, exposure = self.outcome(mortality, time, pressure)
-            slope = (survival - exposure) / (mortality + pressure + 1e-12)
-            taken = biomass_of(exposure, share) + _NO_FISH
-            coupling = ((share * slope)[:, None] * selectivity).sum((2, 3, 4))
-            jacobian = jnp.eye(len(rates)) * taken + rates[:, None] * coupling
-            return jnp.clip(rates + solve_small(jacobian, target - rates * taken), -1e-9, 1e6)
-
-        fixed = jax.lax.stop_gradient(terms)
-        rates = jax.lax.fori_loop(0, 5, lambda _, rates: newton(rates, *fixed), fixed[0])
-        # Two more steps at the root carry exact derivatives up to the third.
-        return newton(newton(rates, *terms), *terms)
-
-    def outcome(self, mortality: Any, time: float, pressure: Any) -> tuple[jax.Array, jax.Array]:
-        total = mortality + pressure + 1e-12
-        return jnp.exp(-mortality - pressure), -jnp.expm1(-total) / total
-
-    def _after_release(self, mortality: Any, time: float, survival: Any) -> jax.Array:
-        return jnp.maximum(survival, 1e-300) ** (1 - time)

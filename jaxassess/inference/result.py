@@ -3,7 +3,7 @@
 import html
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +11,11 @@ import jax
 import numpy as np
 import pandas as pd
 
+from ..errors import require
 from ..model import Model
 from ..model.outputs import Catalogue, locate
 from ..storage import decode, encode, write_result
+from ..storage.migrations import migrated
 from ..storage.results import versions
 from .uncertainty import derive
 
@@ -46,12 +48,12 @@ class Result:
 
     def _headline(self) -> pd.DataFrame:
         table = self.quantities[self.quantities["area"] == ""]
-        table = table[~table["name"].str.contains(r"\[|^catch|_multiplier$|^r0$")]
+        table = table[~table["name"].str.contains(r"\[|^catch|^landed|_multiplier$|^r0$|^biomass_over_msy$")]
         return (
             table.groupby("name", sort=False)
             .tail(1)
             .drop(columns="area")
-            .head(8)
+            .head(9)
             .astype({"year": "string"})
             .fillna({"year": ""})
         )
@@ -104,6 +106,7 @@ class Fit(Result):
     _hessian: np.ndarray
     _outputs: np.ndarray
     _errors: np.ndarray
+    _outdated: list[str] = field(default_factory=list)  # Why a saved fit needs refitting, if it does.
 
     @property
     def converged(self) -> bool:
@@ -129,7 +132,7 @@ class Fit(Result):
             warnings.append(
                 f"In a flat direction: {listed(self.flat, most=30)}. Fix them, or give them priors."
             )
-        return warnings + self._notes
+        return self._outdated + warnings + self._notes
 
     @property
     def values(self) -> dict[str, np.ndarray]:
@@ -183,6 +186,15 @@ class Fit(Result):
         parameters = self.model._problem.parameters
         return derive(function, self._vector, self._covariance, (parameters.lower, parameters.upper))
 
+    def _current(self) -> "Fit":
+        """For work that goes on from this mode: a saved fit gains the outputs added since, unless it is outdated."""
+        require(not self._outdated, " ".join(self._outdated))
+        problem = self.model._problem
+        if list(self._catalogue.axes) == list(problem.program.catalogue.axes):
+            return self
+        outputs, errors = self._derive(lambda vector: problem.evaluate(vector).outputs)
+        return replace(self, _catalogue=problem.program.catalogue, _outputs=outputs, _errors=errors)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its model and data, to a netCDF file."""
         write_result(path, "fit", *self._stored())
@@ -203,7 +215,8 @@ class Fit(Result):
     @classmethod
     def _restore(cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Fit":
         stored = {**record["fit"], **arrays}
-        stored |= {"model": decode(stored["model"], Model), "catalogue": Catalogue(stored["catalogue"])}
+        model: Any = migrated(decode(stored["model"], Model), record["format_version"])
+        stored = {"outdated": []} | stored | {"model": model, "catalogue": Catalogue(stored["catalogue"])}
         # Parameters are matched by name, so that a later release may order them differently.
         position = {name: index for index, name in enumerate(stored["names"])}
         order = [position[name] for name in stored["model"]._problem.parameters.names]

@@ -1,15 +1,18 @@
 """Finding and opening what a user names."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
 from ..analyses import ChapmanEstimator
 from ..errors import InputError, require, unknown
 from ..inference import Fit, Posterior
+from ..inference.outdated import outdated
 from ..model import Model
 from ..simulation import Study
 from ..storage import read_model, read_result, write_model
+from ..storage.model_file import FORMAT_VERSION
 from .casal2 import import_casal2
 
 _PACKAGE = Path(__file__).parents[1]
@@ -56,15 +59,26 @@ def load(source: str | os.PathLike[str]) -> Any:
 
 
 def load_result(path: str | os.PathLike[str]) -> Any:
-    """Open a saved `Fit`, `Posterior` or `Study`. A model's own component classes must be defined first."""
+    """Open a saved `Fit`, `Posterior` or `Study`. A model's own component classes must be defined first.
+
+    One from an earlier release opens as it was, with a warning if this release would give another answer.
+    """
     kind, record, arrays = read_result(path)
     require(kind in _RESULTS, f"{path}: holds a '{kind}', which this version cannot open. Upgrade jaxassess.")
     try:
-        return _RESULTS[kind]._restore(record, arrays)
+        result = _RESULTS[kind]._restore(record, arrays)
     except InputError as error:
         raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"{path}: is incomplete ({error!r}). Copy it or run it again.") from None
+    if not isinstance(result, Study):
+        fit = result.fit if isinstance(result, Posterior) else result
+        if record["format_version"] < FORMAT_VERSION:
+            fit._outdated = outdated(fit)
+            fit._notes = list(dict.fromkeys(fit._notes + fit.model._problem.notes))
+        for warning in fit._outdated:
+            warnings.warn(f"{path}: {warning}", stacklevel=2)
+    return result
 
 
 def save_model(

@@ -8,20 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..biology import Deviations, YearClasses
-from ..biology.year_classes import extend_latest
 from ..dynamics import Layout, Population, Trajectory, run_history
 from ..dynamics.cycle import position
 from ..dynamics.year import vulnerable_biomass
 from ..errors import Findings
 from ..observations import Context, Samples
+from ..parameters import start_of
 from ..tables import Records
 from .base import Model
+from .growth_checks import growth_warnings
 from .outputs import Output
-from .plausibility import note_unit_slips
+from .plausibility import note_late_selectivity, note_unit_slips
 
 
 def catch_matrix(table: Records, layout: Layout, findings: Findings) -> np.ndarray:
-    """Tonnes by year and fleet; absent rows are zero."""
+    """Tonnes landed by year and fleet; absent rows are zero."""
     context = Context(layout, findings)
     catch = np.zeros((len(layout.years), len(layout.fleets)))
     fleets = context.fleets(table)
@@ -29,6 +30,18 @@ def catch_matrix(table: Records, layout: Layout, findings: Findings) -> np.ndarr
     surveyed = np.isin(layout.fleets, layout.surveys)[fleets] & (table["catch_t"] > 0)
     table.reject(findings, surveyed, lambda _: "is a catch by a survey. Set survey = false on that fleet.")
     return catch
+
+
+def history_data(layout: Layout, catch: np.ndarray, until: float) -> Samples:
+    """What drives a stock's history.
+
+    Catches after `until` are not penalised, and year classes after `classes_until` are average. `imposed`,
+    shape (year, area or 1), replaces the recruitment multipliers wherever it is not NaN.
+    """
+    last = np.array(float(until))
+    return Samples(
+        layout=layout, catch=catch, until=last, classes_until=last, imposed=np.full((len(catch), 1), np.nan)
+    )
 
 
 def shortfall(taken: jax.Array, wanted: jax.Array, data: Samples) -> jax.Array:
@@ -42,9 +55,15 @@ def shortfall_warnings(outputs: Mapping[str, np.ndarray], first_year: int) -> li
     if not len(short):
         return []
     return [
-        f"The harvest cap left {outputs['catch_shortfall'].sum():,.4g} t of catch untaken, in "
+        f"The harvest cap left {outputs['catch_shortfall'].sum():,.4g} t of removals untaken, in "
         f"{', '.join(str(first_year + year) for year in short[:12])}. The stock is too small for these catches."
     ]
+
+
+def _initial_landings(trajectory: Trajectory, fleets: tuple[str, ...]) -> jax.Array:
+    """Tonnes landed by these fleets in the starting equilibrium, with the first year's unreported shares."""
+    landed = (trajectory.initial.catch * trajectory.landed_share)[0]
+    return landed[np.array([trajectory.layout.fleet_index(fleet) for fleet in fleets])]
 
 
 class AgeStructuredModel(Population, Model):
@@ -58,6 +77,8 @@ class AgeStructuredModel(Population, Model):
         min_age: The age of recruits.
         max_age: The oldest age class.
         plus_group: Whether that class keeps its survivors.
+        plus_group_growth: Give that class the mean size of all the ages in it, as they stand in an unfished
+            stock, in place of the size of its first age.
         sexes: 1 or 2.
         areas: The areas' names.
         length_edges: Edges of the length bins, needed by anything that works by length.
@@ -67,7 +88,7 @@ class AgeStructuredModel(Population, Model):
             that at the "mean_length", or that times (1 + cv^2)^(b(b - 1)/2), "cv_corrected".
         spawners: Whether the spawning biomass of a two-sex model counts "female" fish or "both" sexes.
         natural_mortality: Per year: a number, one for each age, or a curve of age.
-        catch: A table of year, fleet and catch_t. Absent rows are zero.
+        catch: A table of year, fleet and catch_t, the tonnes landed. Absent rows are zero.
         cycle: The year's steps. The default is one: recruitment, spawning, half of M, fishing, half of
             M, movement, ageing.
         growth: A growth curve.
@@ -86,24 +107,20 @@ class AgeStructuredModel(Population, Model):
         catch = catch_matrix(self.catch, layout, findings)
         with findings.collecting():
             note_unit_slips(self, layout, findings)
-        data = Samples(
-            layout=layout, catch=catch, until=np.array(float(until)), imposed=np.full(len(catch), np.nan)
-        )
-        return data, Context(layout, findings, until, catch, self)
+        note_late_selectivity(self, layout, catch, findings)
+        return history_data(layout, catch, until), Context(layout, findings, until, catch, self)
 
     def _trajectory(self, data: Samples) -> Trajectory:
-        return run_history(self, data["layout"], data["catch"], data["until"], data["imposed"])
+        return run_history(self, data["layout"], data["catch"], data["classes_until"], data["imposed"])
 
     def _process(self, data: Samples, trajectory: Trajectory) -> dict[str, Any]:
         terms = {}
         if classes := self.recruitment._year_classes:
-            terms["recruitment"] = -sum(each.log_density(data["until"]) for each in classes)
+            terms["recruitment"] = -sum(each.log_density(data["classes_until"]) for each in classes)
         terms["catch_shortfall"] = self.fishing.penalty * shortfall(trajectory.catch, trajectory.wanted, data)
         if self.initial and self.initial.catch:
-            fleets = np.array([trajectory.layout.fleet_index(fleet) for fleet in self.initial.catch])
-            gaps = jnp.log(
-                (trajectory.initial.catch[fleets] + 1e-100) / jnp.stack(list(self.initial.catch.values()))
-            )
+            given = jnp.stack(list(self.initial.catch.values()))
+            gaps = jnp.log((_initial_landings(trajectory, tuple(self.initial.catch)) + 1e-100) / given)
             terms["initial_catch"] = -jax.scipy.stats.norm.logpdf(gaps, 0, self.initial.catch_sd).sum()
         return terms
 
@@ -126,6 +143,7 @@ class AgeStructuredModel(Population, Model):
             "depletion": trajectory.ssb.sum(1) / stock.ssb0,
             "harvest_rate": (trajectory.rates * own / everywhere).sum(1),
             "catch": trajectory.catch.sum(1),
+            "landed_catch": (trajectory.catch * trajectory.landed_share).sum(1),
             "catch_shortfall": jnp.where(
                 trajectory.catch < trajectory.wanted * (1 - 1e-9), trajectory.wanted - trajectory.catch, 0
             ).sum(1),
@@ -142,23 +160,43 @@ class AgeStructuredModel(Population, Model):
         outputs["vulnerable_biomass_by_fleet"] = Output(
             own[:, fishing], year=years, fleet=np.array(layout.fleets)[fishing].tolist()
         )
+        if self.initial and (fleets := tuple(self.initial.catch or ())):
+            outputs["initial_catch_by_fleet"] = Output(_initial_landings(trajectory, fleets), fleet=fleets)
         if classes := self.recruitment._year_classes:
             shares = stock.recruit_shares.sum(1)
             outputs["recruitment_multiplier"] = Output((trajectory.multipliers * shares).sum(1), year=years)
             effects = [
-                each.effects(data["until"])
+                each.effects(data["classes_until"])
                 if isinstance(each, Deviations)
-                else jnp.log(each.multipliers(data["until"]) + 1e-300)
+                else jnp.log(each.multipliers(data["classes_until"]) + 1e-300)
                 for each in classes
             ]
-            used = sum((each.years <= data["until"]).sum() for each in classes)
+            used = sum((each.years <= data["classes_until"]).sum() for each in classes)
             outputs["mean_recruitment_deviation"] = Output(
                 sum(each.mean(1).sum() for each in effects) / jnp.maximum(used, 1)
             )
         return outputs
 
     def _warnings(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
-        return shortfall_warnings(outputs, self.first_year)
+        return shortfall_warnings(outputs, self.first_year) + self._initial_warnings(outputs)
+
+    def _initial_warnings(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
+        if self.initial is None:
+            return []
+        if outputs["ssb"][0] < 1e-6 * outputs["ssb0"]:
+            return ["The stock cannot sustain the rates of its fished start, so it starts empty. Lower them."]
+        allowed = max(3 * float(start_of(self.initial.catch_sd).max()), 0.01)
+        return [
+            f"The initial equilibrium catch of {fleet} is {given:,.4g} t, but the stock yields {taken:,.4g} t. "
+            "It may be more than can be sustained: check it, and that its rate is estimated within wide bounds."
+            for (fleet, value), taken in zip(
+                (self.initial.catch or {}).items(), outputs.get("initial_catch_by_fleet", ()), strict=True
+            )
+            if abs(np.log((taken + 1e-100) / (given := float(start_of(value))))) > allowed
+        ]
+
+    def _cautions(self, vector: np.ndarray) -> list[str]:
+        return super()._cautions(vector) + growth_warnings(self.at(vector), self._problem.layout)
 
     def _cut(self, year: int) -> dict[str, Any]:
         return {"last_year": year, "catch": self.catch.take(self.catch["year"] <= year)}
@@ -166,26 +204,13 @@ class AgeStructuredModel(Population, Model):
     def _variation(self) -> tuple[YearClasses, ...]:
         return self.recruitment._year_classes
 
-    def _extend(self, year: int, variation: bool) -> dict[str, Any]:
-        def from_now_on(share: Any) -> dict[str, Any]:
-            return {
-                **(share if isinstance(share, dict) else {str(self.first_year): share}),
-                str(self.last_year + 1): 0.0,
-            }
-
-        fleets = {
-            name: fleet._replace(
-                illegal_catch=from_now_on(fleet.illegal_catch), depredation=from_now_on(fleet.depredation)
-            )
-            for name, fleet in self.fleets.items()
-        }
-        deviations = (
-            extend_latest(self.recruitment.deviations, year) if variation else self.recruitment.deviations
-        )
+    def _variation_fields(self, variation: tuple[YearClasses, ...] | None = None) -> dict[str, object]:
+        if variation is None:
+            return {"recruitment": self.recruitment}
+        # One set stays one, so that its parameters keep their names.
+        single = isinstance(self.recruitment.deviations, YearClasses)
         return {
-            "last_year": year,
-            "fleets": fleets,
-            "recruitment": self.recruitment._replace(deviations=deviations),
+            "recruitment": self.recruitment._replace(deviations=variation[0] if single else variation or None)
         }
 
     def _overview(self) -> dict[str, str]:

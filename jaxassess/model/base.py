@@ -1,7 +1,6 @@
 """The seam between models and inference."""
 
 import abc
-from collections import OrderedDict
 from collections.abc import Mapping
 from dataclasses import KW_ONLY
 from typing import Any, ClassVar, Self
@@ -12,13 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from ..biology import YearClasses
+from ..dynamics import Layout
 from ..errors import Findings, InputError, require
 from ..observations import Context, Observation, Samples
-from ..parameters import Component, Estimate, change, fill, is_blocks, leaves, transform
+from ..parameters import Component, Estimate, change, fill, leaves, transform
 from ..tables import Records
 from .outputs import Output
 from .penalties import Penalty
 from .problem import Problem, draw_observations
+from .shortening import shortened
 
 
 class Plan(Component):
@@ -101,16 +103,17 @@ class Model(Component):
         """The fields of this model that change when it ends in `year`."""
         raise InputError(f"a {type(self).__name__} has no last year to move.")
 
-    def _extend(self, year: int, variation: bool) -> dict[str, Any]:
-        """The fields that change when it runs on to `year`, with catches that are total removals.
-
-        With `variation`, its process error runs on too.
-        """
-        raise InputError(f"a {type(self).__name__} cannot be carried into later years.")
-
-    def _variation(self) -> tuple[Any, ...]:
+    def _variation(self) -> tuple[YearClasses, ...]:
         """The components that hold its process error."""
         return ()
+
+    def _variation_fields(self, variation: tuple[YearClasses, ...] | None = None) -> dict[str, object]:
+        """The fields that hold its process error, as they are or with other components in them."""
+        return {}
+
+    def _removals_per_tonne_landed(self, layout: Layout) -> jax.Array:
+        """Shape (year, fleet), in a model whose fields all hold numbers."""
+        return jnp.ones((len(layout.years), len(layout.fleets)))
 
     @property
     def _problem(self) -> Problem:
@@ -141,7 +144,7 @@ class Model(Component):
             if self.advice:
                 self.advice._check(self._problem, findings)
         findings.raise_problems()
-        return list(self._problem.notes)
+        return list(dict.fromkeys(self._problem.notes + self._cautions(self._problem.parameters.start)))
 
     def set(self, changes: Mapping[str, Any]) -> Self:
         """A copy with parts replaced, each named by its dotted path or its estimate's name.
@@ -197,17 +200,7 @@ class Model(Component):
         """The model as it would be built on the data up to `year`. Later blocks and deviations are dropped."""
         years = self._problem.layout.years
         require(years[0] < year <= years[-1], f"the last year must be from {years[0] + 1} to {years[-1]}.")
-
-        def shorten(path: str, part: Any) -> Any:
-            if not path:
-                return part._replace(**part._cut(year))
-            if is_blocks(part) and path.split(".")[-1] not in ("observations", "penalties", "fleets"):
-                return OrderedDict(
-                    (key, item) for key, item in part.items() if int(key) <= year or key == min(part, key=int)
-                )
-            return part._until(year) if isinstance(part, Component) else part
-
-        return transform(self, shorten)  # type: ignore[no-any-return]
+        return shortened(self, year)
 
     def trajectory(self, values: Any = None) -> Any:
         """The population through time."""

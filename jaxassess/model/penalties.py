@@ -3,13 +3,13 @@
 import abc
 from collections.abc import Mapping
 from dataclasses import KW_ONLY
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import jax
 import jax.numpy as jnp
 
 from ..errors import require, unknown
-from ..parameters import Component, NonNegative, Real, lookup
+from ..parameters import Component, NonNegative, Real, leaves, lookup
 from .outputs import Output
 
 
@@ -22,6 +22,14 @@ class Penalty(Component):
     @abc.abstractmethod
     def __call__(self, model: Any, outputs: Mapping[str, Output]) -> jax.Array:
         """The term, for a model whose estimates have been replaced by values."""
+
+    def _within(self, model: Component) -> Self | None:
+        """This penalty in a model that has been cut short, or None if what it acts on has gone."""
+        parameter = getattr(self, "parameter", None)
+        gone = parameter and not any(
+            path == parameter and part is not None for path, part, _ in leaves(model)
+        )
+        return None if gone else self
 
 
 def _vector(model: Any, path: str) -> jax.Array:
@@ -98,3 +106,7 @@ class RangePenalty(Penalty):
 
     def _until(self, year: int) -> Any:
         return None if self.year is not None and self.year > year else self
+
+    def _within(self, model: Component) -> Self | None:
+        indices = tuple(name for name in self.indices if name in getattr(model, "observations", ()))
+        return self._replace(indices=indices) if indices or not self.indices else None

@@ -1,11 +1,11 @@
-"""Warnings for likely slips of unit."""
+"""Warnings for likely slips in a model's inputs."""
 
 import numpy as np
 
 from ..biology import Curve, Growth, Schnute, VonBertalanffy
 from ..dynamics import Layout, Population
 from ..errors import Findings
-from ..parameters import leaves, pick, start_of
+from ..parameters import block_starts, leaves, pick, start_of
 
 
 def _large_length(growth: Growth) -> float | None:
@@ -53,3 +53,16 @@ def note_unit_slips(population: Population, layout: Layout, findings: Findings) 
                 findings.note(
                     f"{path} is by age and centred at {value:g}, beyond the oldest. Is it by length?"
                 )
+
+
+def note_late_selectivity(
+    population: Population, layout: Layout, catch: np.ndarray, findings: Findings
+) -> None:
+    """Selectivity has no default, so its first block must also serve for any earlier catch."""
+    for (name, fleet), tonnes in zip(population.fleets.items(), catch.T, strict=True):
+        first = min(block_starts(fleet.selectivity), default=layout.years[0])
+        if tonnes[np.array(layout.years) < first].any():
+            findings.note(
+                f"fleets.{name} has catches before the first block of its selectivity, {first}, which therefore "
+                "applies to them too. Start that block earlier, or add one."
+            )

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import Findings, InputError
-from ..parameters import extract, leaves
+from ..parameters import extract, fill, leaves
 from ..tables import Records
 from .program import Inputs, Program, program_for
 
@@ -114,6 +114,14 @@ class Problem:
         """The notes on the inputs, and what the model has to say about these values and their outputs."""
         return list(dict.fromkeys(self.notes + self.model._warnings(outputs) + self.model._cautions(vector)))
 
+    def fitted(self, name: str, vector: np.ndarray) -> np.ndarray:
+        """Whether each of an observation's samples has any weight."""
+        samples = self.samples[name]
+        weight = fill(self.inputs.template.observations[name], vector)._in_years(
+            "weight", samples, samples["year"]
+        )
+        return np.asarray(weight) * samples["used"] > 0
+
     def check_finite(self, vector: np.ndarray) -> Evaluation:
         """The evaluation at a starting point, or an error that names what is impossible there."""
         evaluation = self.evaluate(vector)
@@ -176,3 +184,9 @@ def draw_observations(inputs: Inputs, vector: Any, key: jax.Array) -> dict[str, 
         (name, distribution.sample(jax.random.fold_in(key, index)).astype(jnp.float64))
         for index, (name, (distribution, _)) in enumerate(distributions(inputs, vector).items())
     )
+
+
+def solved_values(inputs: Inputs, vector: jax.Array) -> dict[str, dict[str, jax.Array]]:
+    """What each observation solves for from its data, such as q, as entries that hold it in its samples."""
+    model, trajectory = inputs.run(vector)
+    return {name: each._solved(inputs.samples[name], trajectory) for name, each in model.observations.items()}

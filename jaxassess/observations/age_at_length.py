@@ -84,7 +84,8 @@ class AgeAtLength(FleetSamples):
             context.sexes(table),
         )
         length = lengths.locate(table, "length_cm", context.findings)
-        age = ages.locate(table, "age", context.findings)
+        readings = table.replace(age=np.clip(table["age"], ages.lower[0], ages.lower[-1]))
+        age = ages.locate(readings, "age", context.findings)
         first, proportions, size = tabulate(
             table, context, (years, fleets, sexes, length), age, len(ages.lower)
         )
@@ -154,6 +155,7 @@ class AgeAtLength(FleetSamples):
         cells = jnp.einsum("bca,ba->bc", kernel, numbers[group[sample[:, 0]]])
         totals = jnp.tensordot(numbers, length_at_age * reading.sum(1)[:, None], (1, 1))[group, sex, length]
         weights, multiplier = self.weights(samples), self._multiplier(samples)
+        multiplier = multiplier * (weights > 0)  # A sample without weight may hold impossible cells.
         in_cells = jnp.sum(weights[sample] * cell_terms(cells, counts * multiplier[sample]))
         return in_cells - jnp.sum(weights * cell_terms(totals, samples["size"] * multiplier))
 

@@ -83,6 +83,10 @@ class AgeLengthPairs(FleetSamples):
 
     def prepare(self, context: Context) -> Samples:
         table, layout = self.data, context.layout
+        require(
+            not context.model.plus_group_growth,
+            "exact lengths cannot be fitted with plus_group_growth. Raise max_age instead, or use AgeAtLength.",
+        )
         years, fleets, sexes = (
             context.years(table),
             context.fleets(table, default=self.fleet),

@@ -2,7 +2,7 @@
 
 import abc
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -10,8 +10,10 @@ import numpy as np
 
 from ..dynamics import Layout
 from ..errors import Findings, InputError, require
-from ..parameters import Component, NonNegative, check_keys, fields_of, stack_values
+from ..parameters import Component, NonNegative, check_keys, fields_of
+from ..parameters.varying import by_year
 from ..tables import Records
+from .schedule import later_years, repeated
 
 
 @jax.tree_util.register_pytree_node_class
@@ -29,6 +31,9 @@ class Samples:
 
     def __getitem__(self, name: str) -> Any:
         return self.values[name]
+
+    def _with(self, **values: object) -> "Samples":
+        return Samples(self.labels, self.shown, **self.values | values)
 
     def tree_flatten(self) -> tuple[list[Any], Any]:
         static = {
@@ -54,7 +59,7 @@ class Context:
     layout: Layout
     findings: Findings
     until: float = np.inf  # Later data are masked, which gives a retrospective peel the same shapes.
-    catch: Any = None  # Reported catch, shape (year, fleet).
+    catch: Any = None  # Landed catch, shape (year, fleet).
     model: Any = None
     prepared: Any = None  # Samples that a model prepares for its own observations, by part.
 
@@ -110,7 +115,12 @@ class Context:
 class Observation(Component):
     """A data set. A new kind defines `prepare` and `distribution`, and `with_observed` to be simulated.
 
-    `weight` multiplies its log likelihood: one number, or a dict by the first year of each block.
+    `weight` multiplies its log likelihood: one number, or a dict by the first year of each block, with 1
+    before the first. Anything that an observation solves for should use `weights`, which are zero for the
+    samples that are switched off or that a peel has cut.
+
+    Peels and closed loops work from the samples' `year`. A peel leaves out the later samples. A closed loop
+    repeats the latest at their usual interval, by lengthening each field that has a value for every sample.
     """
 
     _: KW_ONLY
@@ -134,7 +144,7 @@ class Observation(Component):
 
     def weights(self, samples: Samples) -> jax.Array:
         """The multiplier of each sample's log likelihood, shape (sample,)."""
-        return samples["used"] * by_year(self.weight, "weight", samples["years"], samples["year"])
+        return samples["used"] * self._in_years("weight", samples, samples["year"])
 
     def pointwise(self, samples: Samples, trajectory: Any) -> jax.Array:
         """The unweighted log likelihood of each sample."""
@@ -154,6 +164,19 @@ class Observation(Component):
         """Values that it solves for, to report."""
         return {}
 
+    def _solved(self, samples: Samples, trajectory: Any) -> dict[str, jax.Array]:
+        """Entries for its samples that hold what it solves for at these values, whatever the stock then does."""
+        return {}
+
+    def _following_catch(self, samples: Samples, trajectory: Any, first: jax.Array) -> dict[str, jax.Array]:
+        """Entries for its samples whose sizes follow the catch, from the year at position `first` on."""
+        return {}
+
+    def _in_years(self, field: str, samples: Samples, year: Any) -> jax.Array:
+        """A field that may differ by block of years, at each of the calendar years `year`."""
+        value, years = getattr(self, field), samples["years"]
+        return by_year(self, field, years)[year - years[0]] if isinstance(value, dict) else value
+
     def _samples(self, context: Context) -> Samples:
         years = context.layout.years
         check_keys(self.weight, "weight", (), years)
@@ -162,9 +185,11 @@ class Observation(Component):
         year = samples.values["year"] = np.asarray(
             samples.values.get("year", np.full(len(samples["observed"]), years[0]))
         )
-        samples.values.setdefault("used", (year <= context.until).astype(float))
+        samples.values["used"] = samples.values.get("used", 1.0) * (year <= min(context.until, years[-1]))
         samples.values["years"] = years
         samples.labels = samples.labels or {"year": year}
+        if not self._tables() and context.layout.fleets:  # A table's years are checked row by row.
+            _check_years(samples, years, context.findings)
         return samples
 
     def _tables(self) -> dict[str, Records]:
@@ -179,17 +204,40 @@ class Observation(Component):
         """With these sample sizes, and placeholder data to be simulated."""
         raise NotImplementedError
 
-    def _extended(self, last: int, year: int) -> Any:
-        """With its latest sampling repeated each year after `last`, unless it ended over five years before."""
-        tables = {}
-        for name, table in self._tables().items():
-            if name != "recaptures" and table["year"].max() >= last - 5:
-                latest = np.flatnonzero(table["year"] == table["year"].max())
-                longer = table.take(np.append(np.arange(len(table)), np.tile(latest, year - last)))
-                tables[name] = longer.replace(
-                    year=np.append(table["year"], np.repeat(np.arange(last + 1, year + 1), len(latest)))
-                )
-        return self._replace(**tables)
+    def _extended(self, samples: Samples, last: int, end: int, findings: Findings) -> Self:
+        """With its latest sampling repeated after the year `last`, up to `end`. The new data are placeholders."""
+        if tables := self._tables():
+            return self._replace(
+                **{name: repeated(each, last, end, findings) for name, each in tables.items()}
+            )
+        year = samples["year"]
+        by_sample = {
+            name: np.asarray(value)
+            for name in fields_of(type(self))
+            if isinstance(value := getattr(self, name), tuple | list | np.ndarray) and len(value) == len(year)
+        }
+        if not any(np.array_equal(values, year) for values in by_sample.values()):
+            findings.note("none of its fields lists its samples' years, so it yields no new data.")
+            return self
+        later, latest = later_years(year, last, end, findings), np.flatnonzero(year == year.max())
+        rows = np.append(np.arange(len(year)), np.tile(latest, len(later)))
+        years = np.append(year, np.repeat(later, len(latest)))
+        longer = {
+            name: years if np.array_equal(each, year) else each[rows] for name, each in by_sample.items()
+        }
+        return self._replace(
+            **{
+                name: values if isinstance(getattr(self, name), np.ndarray) else tuple(values.tolist())
+                for name, values in longer.items()
+            }
+        )
+
+    def _check_can_read(self, source: "Observation") -> None:
+        """Refuse tables that were simulated by `source` if this would read more into them than they hold."""
+
+    def _with_tables_of(self, source: "Observation") -> Self:
+        """With the data of another observation of its kind."""
+        return self._replace(**source._tables())
 
     def _until(self, year: int) -> Any:
         tables = {
@@ -200,9 +248,18 @@ class Observation(Component):
         return self._replace(**tables) if not tables or len(next(iter(tables.values()))) else None
 
 
-def by_year(value: Any, name: str, years: range, year: Any) -> jax.Array:
-    """A number that may differ by block of years, at each of the calendar years `year`."""
-    return stack_values(value, name, year=years)[year - years[0]] if isinstance(value, dict) else value
+def _check_years(samples: Samples, years: range, findings: Findings) -> None:
+    """JAX would read a year outside the model as its nearest end, so such samples must not be fitted."""
+    year = samples["year"]
+    require(
+        year.min() >= years[0],
+        f"has a sample in {year.min()}, before the model's first year, {years[0]}. Remove it, or start earlier.",
+    )
+    if (late := year > years[-1]).any():
+        findings.note(
+            f"Samples after the model's last year are not fitted: {np.unique(year[late]).tolist()}."
+        )
+        samples.shown = samples.shown & ~late.reshape(-1, *[1] * (np.ndim(samples["observed"]) - 1))
 
 
 def to_length(numbers: jax.Array, length_at_age: jax.Array) -> jax.Array:

@@ -10,11 +10,12 @@ import numpy as np
 from ..distributions.counts import CountDistribution, cell_terms, spread_of
 from ..dynamics import Trajectory
 from ..errors import require
-from ..parameters import Proportion, check_keys, stack_values
-from ..tables import Column, Schema, group_rows
+from ..fishery import HarvestRates
+from ..parameters import Proportion, check_keys
+from ..tables import Column, Records, Schema, group_rows
 from .base import Context, Observation, Samples, capacity_for, nonzero_cells, to_length
 from .bins import length_bins
-from .brownie_year import Recaptures, growth_reach, recaptures
+from .brownie_year import Recaptures, growth_reach, note_rates_by_age, recaptures
 from .composition_likelihoods import Overdispersion
 from .compositions import rebuild
 from .tags import RECAPTURE_YEARS, Tags
@@ -41,7 +42,8 @@ class BrownieTags(Tags):
     transition when the population ages, and are caught at the sum of rate times selectivity at length.
     A release of known length has the population's sex ratio at that length. One of unknown length
     follows its fleet's selectivity times the numbers at length. Fish recaptured in the year of release
-    are taken off the release. See `Tags` for the shared arguments.
+    are taken off the release, and the rest are then known not to have been reported in that year. A table with
+    no such row at all has not recorded them. See `Tags` for the shared arguments.
 
     Args:
         recaptures: Columns release_year, year and count; release_area, release_fleet and
@@ -90,11 +92,14 @@ class BrownieTags(Tags):
             ),
         )
         findings.raise_problems()
+        note_rates_by_age(
+            context.model, context.catch.any(0) | np.isin(range(len(layout.fleets)), fleets), findings
+        )
 
         pooled = np.isin(np.arange(len(layout.years)), seen_in[usable & (area < 0)])
         cells = 1 if len(table) and np.all(area < 0) else len(layout.areas)
         pooled |= cells == 1
-        recorded = (np.arange(len(layout.years)) <= last) & (np.array(layout.years) <= context.until)
+        recorded = self._recorded(layout.years) & (np.array(layout.years) <= context.until)
         # Masked years keep their room, so that a peel has the same shapes.
         room = capacity_for(
             usable.sum(), np.minimum(0.4 * np.sqrt(releases["count"]), lags * cells).sum() + 16
@@ -103,14 +108,18 @@ class BrownieTags(Tags):
         counts = np.zeros((len(releases), lags * cells))
         cell = (lag - 1) * cells + np.where(pooled[seen_in], 0, area)
         np.add.at(counts, (release[usable], cell[usable]), table["count"][usable])
-        early = (lag == 0) & (release >= 0)
+        early = (lag == 0) & (release >= 0) & self._recorded(layout.years)[seen_in]
         total = releases["count"] - np.bincount(release[early], table["count"][early], len(releases))
         flat, cell_counts = nonzero_cells(counts, room)
 
         cell_year = years[:, None] + 1 + np.arange(lags * cells) // cells
         within = np.minimum(cell_year, len(layout.years) - 1)
         cell_area = np.where(pooled[within], -1, np.arange(lags * cells) % cells)
-        exists = (cell_year <= last) & (~pooled[within] | (np.arange(lags * cells) % cells == 0))
+        exists = (
+            (cell_year <= last)
+            & self._recorded(layout.years)[within]
+            & (~pooled[within] | (np.arange(lags * cells) % cells == 0))
+        )
         labels = {
             "release_year": releases["year"][:, None],
             "release_area": np.array(layout.areas)[areas, None],
@@ -119,18 +128,22 @@ class BrownieTags(Tags):
             "year": np.pad(cell_year + layout.years[0], ((0, 0), (0, 1))),
             "area": np.array([*layout.areas, ""])[np.pad(cell_area, ((0, 0), (0, 1)), constant_values=-1)],
         }
+        at_risk = early.any() and _fished_after_release(context, release_arrays["release_step"])
         in_bin = np.append(bins.matrix.T, np.ones((1, len(bins.matrix))), 0)[length]
         return Samples(
             labels,
             np.pad(exists, ((0, 0), (0, 1))),
             observed=np.append(counts, (total - counts.sum(1))[:, None], 1),
             total=total,
+            # Whether the release year's own recaptures are known, if the model can have any.
+            first_year_known=np.array(float((early & recorded[seen_in]).any())) if at_risk else None,
+            taken_off=releases["count"] - total,
             year=releases["year"],
             at=years,
             area=areas,
             length=np.maximum(length, 0),
             in_bin=in_bin,
-            single_bins=bool(bins.is_identity and (length >= 0).all()),
+            single_bins=bool(bins.is_identity and (length >= 0).all() and not at_risk),
             shortest=int(in_bin.any(0).argmax()),
             reach=growth_reach(context.model, layout),
             selector=np.where(in_bin.sum(1) > 1, fleets, -1),
@@ -168,14 +181,11 @@ class BrownieTags(Tags):
     def _follow(self, samples: Samples, trajectory: Trajectory) -> tuple[Recaptures, jax.Array, jax.Array]:
         """Recapture chances, each release's survival of tagging, and tag retention by (lag, release year)."""
         layout, first = trajectory.layout, samples["first"]
-        reporting = stack_values(self.reporting, "reporting", year=layout.years[first:], fleet=layout.fleets)
         retained = self._retained(
             layout.years, slice(first, None), np.arange(1, samples["lags"] + 1)[:, None]
         )
-        alive = self._surviving(
-            layout.years, samples["release_fleets"], samples["at"], samples["release_fleet"]
-        )
-        return recaptures(samples, trajectory, reporting, retained), alive, retained
+        paths = recaptures(samples, trajectory, self._reported_rates(trajectory)[first:], retained)
+        return paths, self._surviving(layout, samples, samples["at"]), retained
 
     def _release_shares(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
         """How each release divides, shape (release, sex, length)."""
@@ -192,13 +202,15 @@ class BrownieTags(Tags):
     def distribution(self, samples: Samples, trajectory: Trajectory) -> CountDistribution:
         paths, alive, retained = self._follow(samples, trajectory)
         area, at = samples["area"], samples["at"] - samples["first"]
-        share = (
-            self._release_shares(samples, trajectory)[..., samples["shortest"] :] * paths.settling[area, at]
-        )
+        released = self._release_shares(samples, trajectory)[..., samples["shortest"] :]
+        share = released * paths.settling[area, at]
         seen = (paths.chances[:, area, at] * share[:, :, None]).sum((2, 4)) * (alive * retained[:, at])[
             ..., None
         ]
         seen = jnp.moveaxis(seen, 0, 1).reshape(len(at), -1)
+        if paths.in_release_year is not None:
+            reported_early = alive * (released * paths.in_release_year[area, at]).sum((1, 2))
+            seen = seen / (1 - samples["first_year_known"] * reported_early)[:, None]
         probabilities = jnp.append(seen, 1 - seen.sum(1, keepdims=True), 1)
         return CountDistribution(
             samples["total"], probabilities, None if self.phi is None else self.phi * jnp.ones(len(at))
@@ -231,7 +243,10 @@ class BrownieTags(Tags):
 
         weights, total = self.weights(samples), samples["total"]
         spread = None if self.phi is None else spread_of(total, self.phi)
-        recaptured = cell_terms(seen, samples["cell_counts"], None if spread is None else spread[release])
+        counts = samples["cell_counts"] * (
+            weights[release] > 0
+        )  # A release without weight may be impossible.
+        recaptured = cell_terms(seen, counts, None if spread is None else spread[release])
         rest = cell_terms(1 - sum(share * ever), samples["observed"][:, -1], spread) - cell_terms(
             1.0, total, spread
         )
@@ -241,4 +256,18 @@ class BrownieTags(Tags):
         table = rebuild(
             self.recaptures, {**samples.labels, "count": observed}, samples.shown & (observed > 0)
         )
-        return self._replace(releases=self.releases.replace(count=observed.sum(1)), recaptures=table)
+        # The release year's recaptures are conditioned on, so they stay as they are.
+        real = self.recaptures
+        early = real.take(real["year"] == real["release_year"])
+        columns = {name: np.append(values, early[name]) for name, values in table.columns.items()}
+        releases = self.releases.replace(count=observed.sum(1) + samples["taken_off"])
+        return self._replace(releases=releases, recaptures=Records(columns, table.source))
+
+
+def _fished_after_release(context: Context, release_step: int) -> bool:
+    """Whether a tagged fish can be caught in the rest of the year of its release."""
+    layout = context.layout
+    continuous = not isinstance(context.model.fishing, HarvestRates)
+    return any(
+        len(layout.fleets_in(step)) for step in range(release_step + (not continuous), len(layout.cycle))
+    )

@@ -1,17 +1,19 @@
 """The annual cycle as tagged fish meet it by length."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..biology import Curve, NormalSpread, Schnute, VonBertalanffy
+from ..biology import Constant, Curve, NormalSpread, Schnute, VonBertalanffy
 from ..dynamics import Layout, Population, Trajectory
+from ..errors import Findings
 from ..fishery import HarvestRates, soft_cap
 from ..parameters import Estimate, is_concrete, leaves, pick
 from .base import Samples
-from .brownie_pass import Stage, States, backward_pass, carry_back
+from .brownie_pass import Chances, Stage, States, backward_pass, carry_back
 
 _WIDEST_BAND = 6  # Beyond this a matrix product is quicker.
 
@@ -22,6 +24,7 @@ class Recaptures(NamedTuple):
     chances: jax.Array  # (lag, area, year, sex, cell, length), for a fish alive after the release step
     totals: jax.Array  # (area, year, sex, cell, length): their sum over lags, allowing for tag loss
     settling: jax.Array  # (area, year, sex, length): survival from release to the end of that step
+    in_release_year: jax.Array | None  # The same shape: the chance of being reported in the rest of that year
 
 
 def growth_reach(population: Population, layout: Layout) -> int | None:
@@ -59,7 +62,37 @@ def _varies_with_age(value: Any) -> bool:
     return any(isinstance(part, Curve) and part.by == "age" for _, part, _ in leaves(value))
 
 
-def _mortality(samples: Samples, trajectory: Trajectory, step: int, reporting: Any) -> tuple[Any, Any, Any]:
+def _depends_on_age(value: object) -> bool:
+    return any(
+        isinstance(part, Curve) and part.by == "age" and not isinstance(part, Constant)
+        for _, part, _ in leaves(value)
+    )
+
+
+def note_rates_by_age(population: Population, fleets_used: np.ndarray, findings: Findings) -> None:
+    """Warn of rates by age, which a fish followed by length can only meet as their mean at that length."""
+    mortality = population.natural_mortality
+    listed = any(np.ndim(getattr(each, "start", each)) for each in jax.tree.leaves(mortality))
+    fleets = [
+        f"the selectivity of {name}"
+        for (name, fleet), used in zip(population.fleets.items(), fleets_used, strict=True)
+        if used and _depends_on_age(fleet.selectivity)
+    ]
+    others = {
+        "natural mortality": listed or _depends_on_age(mortality),
+        "movement": _depends_on_age(population.movement),
+    }
+    if by_age := fleets + [name for name, applies in others.items() if applies]:
+        findings.note(
+            f"Brownie tags are followed by length, but {' and '.join(by_age)} go{'es' * (len(by_age) == 1)} by age. A "
+            "tagged fish meets the mean over the ages at its length, which is poor where growth has slowed. Use "
+            "selectivity by length, or RecaptureCounts, which follows tags by age."
+        )
+
+
+def _mortality(
+    samples: Samples, trajectory: Trajectory, step: int, reported_rates: jax.Array
+) -> tuple[Any, Any, Any]:
     """A step's natural mortality, survival and chance of being reported, by (area, year, sex, length)."""
     stock, layout, first, shortest = (
         trajectory.stock,
@@ -80,9 +113,9 @@ def _mortality(samples: Samples, trajectory: Trajectory, step: int, reporting: A
     if _varies_with_age(stock.population.fleets):
         selectivity = selectivity * _at_length(trajectory, step, stock.gear.of_age)
     selectivity = selectivity[..., shortest:]
-    rates = trajectory.rates[first:] * (np.array(layout.fleet_steps) == step)
+    rates = jnp.stack([trajectory.rates[first:], reported_rates]) * (np.array(layout.fleet_steps) == step)
     # Pressure and reported pressure in every area, from one matrix product over periods and fleets.
-    weights = jnp.stack([rates, rates * reporting])[:, None] * layout.home.T[:, None]
+    weights = rates[:, None] * layout.home.T[:, None]
     weights = weights[..., None, :] * np.eye(len(selectivity))[layout.periods[first:], :, None]
     pressure, reported = jnp.tensordot(weights, selectivity, 2)
     if isinstance(fishing, HarvestRates) and fishing.cap == "fleet":
@@ -96,28 +129,26 @@ def _mortality(samples: Samples, trajectory: Trajectory, step: int, reporting: A
     return mortality, survival, exposure * reported
 
 
-def recaptures(samples: Samples, trajectory: Trajectory, reporting: Any, retained: jax.Array) -> Recaptures:
-    """`reporting` has shape (year, fleet), and `retained` (lag, release year)."""
+def recaptures(
+    samples: Samples, trajectory: Trajectory, reported_rates: jax.Array, retained: jax.Array
+) -> Recaptures:
+    """`reported_rates` has shape (year, fleet), and `retained` (lag, release year)."""
     stock, layout, shortest = trajectory.stock, trajectory.layout, samples["shortest"]
-    pooling = samples["pooling"][:, samples["first"] :]
+    pooling, fishing = samples["pooling"][:, samples["first"] :], stock.population.fishing
     states = States(pooling.shape[1], len(layout.sexes), pooling.shape[2], len(layout.midpoints) - shortest)
     stages: list[Stage] = []
-    this_year: Any = None
+    reports: list[tuple[int, int, Chances]] = []  # Each fishing step, the stages before it, and its chances.
     for index, part in enumerate(layout.cycle):
-        mortality, survival, reported = _mortality(samples, trajectory, index, reporting)
+        mortality, survival, reported = _mortality(samples, trajectory, index, reported_rates)
         if reported is not None:
-            chances = carry_back(
-                stages,
-                [states.flatten(each) for each in reported[..., None, :] * pooling[:, :, None, :, None]],
-            )
-            this_year = chances if this_year is None else list(map(jnp.add, this_year, chances))
+            in_cells = reported[..., None, :] * pooling[:, :, None, :, None]
+            reports.append((index, len(stages), [states.flatten(each) for each in in_cells]))
         if part.mortality or reported is not None:
             stages.append(states.survive(survival))
         if index == samples["release_step"]:
-            release, settling = (
-                len(stages),
-                stock.population.fishing._after_release(mortality, part.fishing_time, survival),
-            )
+            release = len(stages)
+            settling = fishing._after_release(mortality, part.fishing_time, survival)
+            still_fished = fishing._caught_after_release(part.fishing_time, survival)
         if part.movement and stock.movement is not None:
             matrix = stock.movement[:, :, None]
             if matrix.shape[-1] > 1:
@@ -128,6 +159,18 @@ def recaptures(samples: Samples, trajectory: Trajectory, reporting: Any, retaine
         if part.ageing:
             growth = jnp.stack([stock.growth(sex).transition(layout.edges) for sex in layout.sexes])
             stages.append(states.grow(growth[:, shortest:, shortest:], samples["reach"]))
+    from_start = [carry_back(stages[:before], chances) for _, before, chances in reports]
+    this_year = [functools.reduce(jnp.add, by_step) for by_step in zip(*from_start, strict=True)]
     by_lag, totals = backward_pass(this_year, stages[:release], stages[release:], retained)
-    shape = (len(layout.areas), states.years, states.sexes, states.lengths)
-    return Recaptures(states.unflatten(by_lag), states.unflatten(totals), jnp.broadcast_to(settling, shape))
+    settling = jnp.broadcast_to(settling, (len(layout.areas), states.years, states.sexes, states.lengths))
+
+    in_release_year = None
+    if samples["first_year_known"] is not None:
+        in_release_year = jnp.zeros_like(settling)
+        for index, before, chances in reports:
+            if index >= samples["release_step"]:
+                in_any_cell = states.unflatten(jnp.stack(carry_back(stages[release:before], chances))).sum(-2)
+                in_release_year += in_any_cell * (
+                    settling if index > samples["release_step"] else still_fished
+                )
+    return Recaptures(states.unflatten(by_lag), states.unflatten(totals), settling, in_release_year)

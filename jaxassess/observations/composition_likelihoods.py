@@ -30,6 +30,10 @@ class CompositionLikelihood(Component):
         """What the distribution describes; by default counts."""
         return proportions * size[:, None]
 
+    def _solved(self, samples: Samples, expected: jax.Array) -> dict[str, jax.Array]:
+        """As `Observation._solved`."""
+        return {}
+
 
 class Multinomial(CompositionLikelihood):
     """Multinomial on proportion times sample size, which may be fractional.
@@ -69,17 +73,24 @@ class PuntKennedy(CompositionLikelihood):
     def observed(self, proportions: Any, size: Any) -> Any:
         return proportions
 
+    def _solved(self, samples: Samples, expected: jax.Array) -> dict[str, jax.Array]:
+        if self.sd is not None:
+            return {}
+        present = samples["present"]
+        expected = jnp.where(present, expected, 1.0)
+        squares = expected * jnp.log(jnp.where(present, samples["observed"], 1.0) / expected) ** 2
+        member = jax.nn.one_hot(samples["sampled_fleet"], len(samples["sampled_fleets"]))
+        member = member * samples["weights"][:, None]
+        return {
+            "solved_sd": jnp.sqrt((squares.sum(1) @ member + 1e-100) / (present.sum(1) @ member + 1e-100))
+        }
+
     def distribution(self, samples: Samples, expected: jax.Array, size: jax.Array) -> Any:
         present = samples["present"]
         expected = jnp.where(present, expected, 1.0)
         if self.sd is None:
-            squares = expected * jnp.log(jnp.where(present, samples["observed"], 1.0) / expected) ** 2
-            member = (
-                jax.nn.one_hot(samples["sampled_fleet"], len(samples["sampled_fleets"]))
-                * samples["used"][:, None]
-            )
-            variance = (squares.sum(1) @ member + 1e-300) / (present.sum(1) @ member + 1e-300)
-            sd = jnp.sqrt(variance)[samples["sampled_fleet"]]
+            solved = samples.values if "solved_sd" in samples.values else self._solved(samples, expected)
+            sd = solved["solved_sd"][samples["sampled_fleet"]]
         else:
             sd = by_fleet(self.sd, "sd", samples)
         return dist.LogNormal(jnp.log(expected), sd[:, None] / jnp.sqrt(expected), validate_args=False).mask(

@@ -223,7 +223,12 @@ class Compositions(FleetSamples):
         return self.likelihood.observed(samples["observed"], self._size(samples))
 
     def distribution(self, samples: Samples, trajectory: Trajectory) -> Any:
-        return self.likelihood.distribution(samples, self.expected(samples, trajectory), self._size(samples))
+        weighted = samples._with(weights=self.weights(samples))
+        return self.likelihood.distribution(weighted, self.expected(samples, trajectory), self._size(samples))
+
+    def _solved(self, samples: Samples, trajectory: Trajectory) -> dict[str, jax.Array]:
+        weighted = samples._with(weights=self.weights(samples))
+        return self.likelihood._solved(weighted, self.expected(samples, trajectory))
 
     def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
         observed = observed * samples["present"]

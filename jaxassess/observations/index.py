@@ -12,7 +12,7 @@ from ..distributions import LognormalByMean, UniformLog
 from ..errors import require
 from ..parameters import NonNegative, Positive, Setting, check_keys
 from ..tables import Column, Schema
-from .base import Context, Observation, Samples, by_year
+from .base import Context, Observation, Samples
 
 INDEX = Schema(
     (
@@ -94,6 +94,13 @@ class Index(Observation):
             "its sd can be solved for only from three or more values, without bias correction or a prior on q. "
             "Give `sd` or a cv column.",
         )
+        if isinstance(self.catchability, dict) and table["year"].min() < (
+            first := min(map(int, self.catchability))
+        ):
+            findings.note(
+                f"{table.source} starts before the first block of catchability, {first}, which therefore applies "
+                "to the earlier years too. Start that block earlier, or add one."
+            )
         at = context.years(table)
         return Samples(
             observed=table["value"],
@@ -118,11 +125,15 @@ class Index(Observation):
         variance = (
             jnp.log1p(samples["cv"] ** 2 + process**2) + samples["sd_log"] ** 2 + extra**2 + samples["solved"]
         )
-        if self.catchability is None:
+        if "solved_log_q" in samples.values:
+            log_q = samples["solved_log_q"]
+        elif self.catchability is None:
             log_q = self._analytical_log_q(residuals + self.bias_corrected * variance / 2, weights / variance)
         else:
-            log_q = jnp.log(by_year(self.catchability, "catchability", samples["years"], samples["year"]))
-        if samples["solved"]:
+            log_q = jnp.log(self._in_years("catchability", samples, samples["year"]))
+        if "solved_sd" in samples.values:
+            variance = variance * samples["solved_sd"] ** 2
+        elif samples["solved"]:
             variance = (
                 variance * (jnp.sum(weights * (residuals - log_q) ** 2) + 1e-100) / (weights.sum() + 1e-100)
             )
@@ -145,7 +156,13 @@ class Index(Observation):
     def _log_prior(self, samples: Samples, trajectory: Any) -> Any:
         if self.catchability_prior is None:
             return None
-        return self.catchability_prior.log_prob(jnp.exp(self._solve(samples, trajectory)[1]))
+        log_prior = self.catchability_prior.log_prob(jnp.exp(self._solve(samples, trajectory)[1]))
+        return jnp.where(self.weights(samples).sum() > 0, log_prior, 0.0)
+
+    def _solved(self, samples: Samples, trajectory: Any) -> dict[str, jax.Array]:
+        _, log_q, sd = self._solve(samples, trajectory)
+        solved = {"solved_log_q": log_q} if self.catchability is None else {}
+        return solved | ({"solved_sd": sd[0]} if samples["solved"] else {})
 
     def _constants(self, samples: Samples, trajectory: Any) -> dict[str, Any]:
         _, log_q, sd = self._solve(samples, trajectory)

@@ -1,7 +1,7 @@
 """Petersen tag data as CASAL and Casal2 fit them: recaptures among scanned fish, by length."""
 
 from dataclasses import KW_ONLY
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import jax
 import jax.numpy as jnp
@@ -9,12 +9,13 @@ import numpy as np
 
 from ..distributions import RobustBinomial
 from ..dynamics import Trajectory
-from ..errors import require
+from ..errors import Findings, require
 from ..parameters import NonNegative, Positive, Proportion, Setting, check_keys
-from ..tables import Column, Schema
-from .base import Context, Observation, Samples, by_year, to_length
+from ..tables import Column, Records, Schema
+from .base import Context, Observation, Samples, to_length
 from .bins import Bins, length_bins
 from .compositions import rebuild
+from .schedule import later_years
 from .tags import RECAPTURE_YEARS
 from .tracers import AgeTags
 
@@ -102,7 +103,7 @@ class PetersenTags(AgeTags):
             np.add.at(counts, where, rows["count"][row])
             return counts, (row, *where)
 
-        trials, _ = by_lag(scanned, context.years(scanned) <= last)
+        trials, (_, *scans) = by_lag(scanned, self._recorded(layout.years)[context.years(scanned)])
         counts, (rows, *where) = by_lag(table, self._usable(context, lags, last, self.min_years_at_liberty))
         table.reject(
             findings,
@@ -111,7 +112,7 @@ class PetersenTags(AgeTags):
                 f"has more recaptures than {scanned.source} has fish for that year and length. Correct one."
             ),
         )
-        cohort, lag = np.nonzero(trials.any(2))
+        cohort, lag = np.unique(np.stack(scans[:2]), axis=1)
         release_year = cohorts[cohort] + layout.years[0]
         labels = {
             "release_year": release_year[:, None],
@@ -133,7 +134,7 @@ class PetersenTags(AgeTags):
         )
 
     def _of_release(self, name: str, samples: Samples) -> jax.Array:
-        return by_year(getattr(self, name), name, samples["years"], samples["year"] - samples["pair_lag"])
+        return self._in_years(name, samples, samples["year"] - samples["pair_lag"])
 
     def weights(self, samples: Samples) -> jax.Array:
         return super().weights(samples) / self._of_release("dispersion", samples)
@@ -163,6 +164,55 @@ class PetersenTags(AgeTags):
         )
 
     def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
-        return self._replace(
-            recaptures=rebuild(self.recaptures, {**samples.labels, "count": observed}, observed > 0)
+        recaptures = rebuild(self.recaptures, {**samples.labels, "count": observed}, observed > 0)
+        scanned = self.scanned
+        if "scanning_scale" in samples.values:
+            scale = samples["scanning_scale"][scanned["year"] - samples["years"][0]]
+            scanned = scanned.replace(count=np.asarray(_scaled(scanned["count"], scale)))
+        return self._replace(recaptures=recaptures, scanned=scanned)
+
+    def _extended(self, samples: Samples, last: int, end: int, findings: Findings) -> Self:
+        """The latest scanning goes on, and looks for the tags of every release."""
+        longer = super()._extended(samples, last, end, findings)
+        if longer is self:
+            return self
+        table = self.scanned
+        latest = np.flatnonzero(table["year"] == samples["year"].max())
+        cohort = np.nan_to_num(table["release_year"][latest], nan=np.inf)
+        latest, years = (
+            latest[cohort == cohort.max()],
+            later_years(samples["year"], last, end, findings, "scanning"),
         )
+        added = table.take(np.tile(latest, len(years)))
+        added = added.replace(year=np.repeat(years, len(latest)), release_year=np.full(len(added), np.nan))
+        columns = {name: np.append(values, added[name]) for name, values in table.columns.items()}
+        return longer._replace(scanned=Records(columns, table.source, np.append(table.rows, added.rows)))
+
+    def _following_catch(
+        self, samples: Samples, trajectory: Trajectory, first: jax.Array
+    ) -> dict[str, jax.Array]:
+        """The share of the landed fish that is scanned stays as it was in the last real year of scanning."""
+        layout, at = trajectory.layout, samples["year"] - samples["years"][0]
+        scanning = np.ones(len(layout.fleets))
+        if self.fleet in layout.surveys:  # It only lends its selectivity to the scanning of its area's catch.
+            scanning = layout.home[:, layout.fleet_areas[layout.fleet_index(self.fleet)]]
+        elif self.fleet:
+            scanning = np.eye(len(layout.fleets))[layout.fleet_index(self.fleet)]
+        landed = trajectory._landed_numbers @ scanning
+        then = landed[jnp.max(jnp.where(at < first, at, 0))]
+        follows = (jnp.arange(len(landed)) >= first) & (then > 0)
+        scale = jnp.where(follows, landed / jnp.where(then > 0, then, 1.0), 1.0)
+        return {"scanning_scale": scale, "trials": _scaled(samples["trials"], scale[at, None])}
+
+    def _check_can_read(self, source: Observation) -> None:
+        super()._check_can_read(source)
+        require(
+            self.min_years_at_liberty >= getattr(source, "min_years_at_liberty", 0),
+            "it fits recaptures in the year of release, which are not simulated. "
+            "Set min_years_at_liberty = 0 in the operating model.",
+        )
+
+
+def _scaled(counts: jax.Array, scale: jax.Array) -> jax.Array:
+    """Whole fish, unless nothing changes."""
+    return jnp.where(scale == 1, counts, jnp.round(counts * scale))

@@ -9,7 +9,7 @@ import numpy as np
 from numpyro import distributions as dist
 
 from ..dynamics import Trajectory
-from ..parameters import Positive, Proportion, check_keys, stack_values
+from ..parameters import Positive, Proportion, check_keys
 from ..tables import Column, Schema
 from .base import Context, Observation, Samples
 from .compositions import rebuild
@@ -29,9 +29,9 @@ RECAPTURES = Schema(
 
 
 class RecaptureCounts(AgeTags):
-    """Recaptures by all fleets, with mean the sum of tagged fish x harvest rate x selectivity x `reporting`.
+    """Recaptures by all fleets, with mean the sum of tagged fish x landed rate x selectivity x `reporting`.
 
-    Every year from 1 to `max_years_at_liberty` after a release is fitted; absent cells are zero.
+    Every recorded year from 1 to `max_years_at_liberty` after a release is fitted; absent cells are zero.
     See `Tags` for the shared arguments; releases may be by length, by age or in total.
 
     Args:
@@ -49,6 +49,11 @@ class RecaptureCounts(AgeTags):
     size: Positive | None = None
     dispersion: Positive = 1.0
 
+    @property
+    def _pools_releases(self) -> bool:
+        table = self.recaptures
+        return self.pool_releases or (len(table) > 0 and not table.has("release_year").any())
+
     def _reject_excess(self, context: Context, release: np.ndarray, released: np.ndarray) -> None:
         if not self.recaptures.has("release_year").any():
             release, released = 0 * release, released.sum(keepdims=True)
@@ -65,7 +70,7 @@ class RecaptureCounts(AgeTags):
                 table.has(name) != table.has(name).any(),
                 lambda _, name=name: f"has no {name}, though other rows do.",
             )  # type: ignore[misc]
-        pooled = self.pool_releases or (len(table) > 0 and not table.has("release_year").any())
+        pooled = self._pools_releases
         by_age = bool(table.has("age").any())
 
         cohort, lag = (
@@ -73,7 +78,9 @@ class RecaptureCounts(AgeTags):
             for grid in np.meshgrid(np.arange(len(cohorts)), np.arange(1, lags + 1), indexing="ij")
         )
         year = cohorts[cohort] + lag
-        possible = (year <= last) & context.catch.any(1)[np.minimum(year, last)]
+        possible = (year <= last) & (context.catch.any(1) & self._recorded(layout.years))[
+            np.minimum(year, last)
+        ]
         cohort, lag, year = cohort[possible], lag[possible], year[possible]
         stride = 0 if pooled else len(layout.years)
         codes, first, sample = np.unique(
@@ -114,9 +121,7 @@ class RecaptureCounts(AgeTags):
 
     def distribution(self, samples: Samples, trajectory: Trajectory) -> dist.Distribution:
         layout, at_large = trajectory.layout, self._at_large(samples, trajectory)
-        rates = trajectory.rates * stack_values(
-            self.reporting, "reporting", year=layout.years, fleet=layout.fleets
-        )
+        rates = self._reported_rates(trajectory)
         at = samples["cohort_at"][samples["pair_cohort"]] + samples["pair_lag"]
         reported: Any = 0.0
         for step in sorted(set(layout.fleet_steps)):

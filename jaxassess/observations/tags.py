@@ -1,16 +1,19 @@
 """What all tag data share: the tables, the fate of tags, and the window of years at liberty."""
 
 from dataclasses import KW_ONLY
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..errors import require
-from ..parameters import NonNegative, Proportion, Setting, check_keys, stack_values
+from ..dynamics import Layout, Trajectory
+from ..errors import Findings, require
+from ..parameters import NonNegative, Proportion, Setting, check_keys
+from ..parameters.varying import by_year
 from ..tables import Column, Records, Schema
 from .base import Context, Observation, Samples
+from .schedule import ENDED_AFTER, repeated
 
 RELEASES = Schema(
     (
@@ -30,7 +33,9 @@ RECAPTURE_YEARS = (Column("release_year", "year"), Column("year", "year", aliase
 class Tags(Observation):
     """Tags ride on the population's survival, movement and harvest, and never feed back into it.
 
-    Fish are released just after the fishing of `release_step`. Rates may be dicts by block of release years.
+    Fish are released just after the fishing of `release_step`. Rates may be dicts by block of release years;
+    earlier years take the default. Only landed fish return tags, so none come from a fleet's illegal catch or
+    depredation.
 
     Args:
         releases: Columns year and count, with area or fleet, and length_cm (a bin's lower edge) if known.
@@ -43,6 +48,7 @@ class Tags(Observation):
         release_step: By default the step in which the releasing fleets fish.
         length_edges: The tables' bin edges, if coarser than the model's.
         last_year: The last year in which recaptures were recorded, if before the model's last.
+        unrecorded_years: Other years in which they were not recorded, which is not the same as none found.
     """
 
     releases: Annotated[Any, RELEASES]
@@ -56,6 +62,7 @@ class Tags(Observation):
     release_step: str | None = None
     length_edges: tuple[Setting, ...] = ()
     last_year: int | None = None
+    unrecorded_years: tuple[int, ...] = ()
 
     _beyond_limit: ClassVar[str] = "are not fitted"
 
@@ -67,21 +74,22 @@ class Tags(Observation):
 
     def _retained(self, years: range, release: Any, time: Any) -> jax.Array:
         """The share of tagged fish still marked and present `time` years after the year at position `release`."""
-        shedding, emigration = (
-            stack_values(getattr(self, name), name, year=years)[release]
-            for name in ("shedding", "emigration")
-        )
+        shedding, emigration = (by_year(self, name, years)[release] for name in ("shedding", "emigration"))
         kept = jnp.exp(-shedding * time)
         return (kept if self.tags_per_fish == 1 else kept * (2 - kept)) * jnp.exp(-emigration * time)
 
-    def _surviving(self, years: range, fleets: tuple[str, ...], release: Any, fleet: Any) -> jax.Array:
-        """The share that survive tagging, by positions among `years` and the releasing `fleets`."""
-        return (
-            1
-            - stack_values(self.tagging_mortality, "tagging_mortality", year=years, fleet=fleets)[
-                release, fleet
-            ]
+    def _surviving(self, layout: Layout, samples: Samples, release: Any) -> jax.Array:
+        """The share of each release that survives tagging. `release` is the position of its year."""
+        dying = by_year(
+            self, "tagging_mortality", layout.years, layout.fleets, fleet=samples["release_fleets"]
         )
+        return 1 - dying[release, samples["release_fleet"]]
+
+    def _reported_rates(self, trajectory: Trajectory) -> jax.Array:
+        """The part of each fleet's rate whose tags come back: landed, and then reported. Shape (year, fleet)."""
+        layout = trajectory.layout
+        reporting = by_year(self, "reporting", layout.years, layout.fleets, fleet=layout.fleets)
+        return trajectory._landed_rates * reporting
 
     def _places(
         self, context: Context, table: Records, area: str, fleet: str
@@ -126,6 +134,10 @@ class Tags(Observation):
         last = min(self.last_year or years[-1], years[-1]) - years[0]
         return last, max(min(self.max_years_at_liberty or len(years), last - first_release), 1)
 
+    def _recorded(self, years: range) -> np.ndarray:
+        """Whether recaptures were recorded in each year."""
+        return (np.array(years) <= (self.last_year or years[-1])) & ~np.isin(years, self.unrecorded_years)
+
     def _usable(self, context: Context, lags: int, last: int, shortest: int = 1) -> np.ndarray:
         """Which recaptures fall in the window. The rest are reported."""
         table, findings = self.recaptures, context.findings
@@ -135,14 +147,16 @@ class Tags(Observation):
             lag < 0,
             lambda row: f"is a recapture in {table['year'][row]}, before its release. Correct the years.",
         )
+        recorded = self._recorded(context.layout.years)[years]
         for left_out, what, fate in (
             ((lag >= 0) & (lag < shortest), "in the year of release", "are not fitted"),
-            ((lag > lags) & (years <= last), f"after more than {lags} years at liberty", self._beyond_limit),
+            (~recorded & (years <= last), "in unrecorded_years", self._beyond_limit),
+            ((lag > lags) & recorded, f"after more than {lags} years at liberty", self._beyond_limit),
             (years > last, f"after last_year, {self.last_year},", self._beyond_limit),
         ):
             if fish := table["count"][left_out].sum():
                 findings.note(f"{table.source}: {fish:g} recaptures {what} {fate}.")
-        return ~(lag < shortest) & ~(lag > lags) & (years <= last)
+        return ~(lag < shortest) & ~(lag > lags) & recorded
 
     def _reject_excess(self, context: Context, release: np.ndarray, released: np.ndarray) -> None:
         """Refuse recaptures without a release (-1), or more than there were fish."""
@@ -176,11 +190,42 @@ class Tags(Observation):
         )
         return self._replace(releases=self.releases.replace(count=sizes), recaptures=recaptures)  # type: ignore[no-any-return]
 
-    def _extended(self, last: int, year: int) -> Any:
-        return (
-            super()
-            ._extended(last, year)
-            ._replace(last_year=None if (self.last_year or last) >= last - 5 else self.last_year)
+    def _extended(self, samples: Samples, last: int, end: int, findings: Findings) -> Self:
+        """Recording starts again after `last`. The years since it stopped stay unrecorded."""
+        stopped = min(self.last_year or last, last)
+        if stopped < last - ENDED_AFTER:
+            findings.note(f"recaptures were last recorded in {stopped}, so it yields no new data.")
+            return self
+        return self._replace(
+            releases=repeated(self.releases, last, end, findings),
+            last_year=None,
+            unrecorded_years=tuple(sorted({*self.unrecorded_years, *range(stopped + 1, last + 1)})),
+        )
+
+    def _check_can_read(self, source: Observation) -> None:
+        assert isinstance(source, Tags)
+        own, simulated = (each.max_years_at_liberty or np.inf for each in (self, source))
+        by_release = not source._pools_releases
+        require(
+            own == simulated or (own < simulated and by_release),
+            f"it has max_years_at_liberty = {self.max_years_at_liberty}, but recaptures are simulated with "
+            f"{source.max_years_at_liberty}"
+            + (", so later ones would be read as none." if by_release else " and pooled over release years.")
+            + " Give the operating model the longest window of any estimator, and do not pool its releases.",
+        )
+
+    @property
+    def _pools_releases(self) -> bool:
+        """Whether each year's recaptures are fitted as one total over release years."""
+        return False
+
+    def _with_tables_of(self, source: Observation) -> Self:
+        """A year that the source did not record is not recorded here either."""
+        assert isinstance(source, Tags)
+        return self._replace(
+            **source._tables(),
+            last_year=min(filter(None, (self.last_year, source.last_year)), default=None),
+            unrecorded_years=tuple(sorted({*self.unrecorded_years, *source.unrecorded_years})),
         )
 
     def _until(self, year: int) -> Any:

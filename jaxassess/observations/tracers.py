@@ -85,7 +85,7 @@ class AgeTags(Tags):
             in_bin = (to_length(numbers, length_at_age) * of_length).sum(1) @ bins
             share = (samples["release_at_length"] / (in_bin + 1e-150)) @ bins.T
             tagged += numbers * jnp.einsum("nsl,sal->nsa", share[:, None] * of_length, length_at_age)
-        alive = self._surviving(layout.years, samples["release_fleets"], at, samples["release_fleet"])
+        alive = self._surviving(layout, samples, at)
         empty = jnp.zeros((len(samples["cohort_at"]), *layout.shape))
         return empty.at[samples["release_cohort"], samples["release_area"]].add(tagged * alive[:, None, None])
 

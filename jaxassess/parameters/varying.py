@@ -1,7 +1,8 @@
 """Values that differ by sex, fleet or block of years, written as nested dicts."""
 
+import dataclasses
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -9,25 +10,42 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..errors import InputError, require, unknown
+from .component import Component
 
 
-def is_blocks(value: Any) -> bool:
-    """Whether a dict is keyed by the first years of blocks."""
-    return isinstance(value, Mapping) and bool(value) and all(str(key).isdigit() for key in value)
+def is_blocks(value: object, names: Collection[str] = ()) -> bool:
+    """Whether a dict is keyed by the first years of blocks, and not by `names` such as area "5852"."""
+    return (
+        isinstance(value, Mapping)
+        and all(str(key).isdigit() for key in value)
+        and not all(key in names for key in value)
+    )
 
 
-def pick(value: Any, name: str, **labels: Any) -> Any:
+def default_of(component: Component, field: str) -> float | None:
+    """A field's default, if that is a number. It holds in the years before the field's first block."""
+    default = next(each.default for each in dataclasses.fields(component) if each.name == field)
+    return default if isinstance(default, float) else None
+
+
+def pick(
+    value: Any, name: str, default: float | None = None, names: Collection[str] = (), **labels: Any
+) -> Any:
     """Descend through dicts to the entry for the given `sex`, `fleet` or `year`.
 
-    A year takes the last block that starts at or before it; earlier years take the first block.
+    A year takes the last block that starts at or before it. Earlier years take `default`, or without one
+    the first block.
     """
     while isinstance(value, Mapping):
         named = [label for axis, label in labels.items() if axis != "year" and label in value]
         if named:
             value = value[named[0]]
-        elif "year" in labels and is_blocks(value):
+        elif "year" in labels and is_blocks(value, names):
             starts = sorted(value, key=int)
-            value = value[([start for start in starts if int(start) <= labels["year"]] or starts[:1])[-1]]
+            begun = [start for start in starts if int(start) <= labels["year"]]
+            if not begun and default is not None:
+                return default
+            value = value[begun[-1] if begun else starts[0]]
         else:
             wanted = " or ".join(f"{axis} '{label}'" for axis, label in labels.items() if axis != "year")
             raise InputError(
@@ -42,7 +60,7 @@ def check_keys(value: Any, name: str, allowed: Sequence[str], years: range | Non
     if not isinstance(value, Mapping):
         return
     for key, item in value.items():
-        if years is not None and is_blocks(value) and key not in allowed:
+        if years is not None and is_blocks(value, allowed):
             require(
                 int(key) <= years[-1] or key == min(value, key=int),
                 f"{name} has a block from {key}, after the last year, {years[-1]}. Remove it.",
@@ -52,15 +70,29 @@ def check_keys(value: Any, name: str, allowed: Sequence[str], years: range | Non
         check_keys(item, f"{name}.{key}", allowed, years)
 
 
-def block_starts(value: Any) -> set[int]:
+def block_starts(value: Any, names: Collection[str] = ()) -> set[int]:
     """Every year in which some block starts."""
     if not isinstance(value, Mapping):
         return set()
-    own = {int(key) for key in value} if is_blocks(value) else set()
-    return own.union(*map(block_starts, value.values()))
+    own = {int(key) for key in value} if is_blocks(value, names) else set()
+    return own.union(*(block_starts(item, names) for item in value.values()))
 
 
-def variants(value: Any, name: str, **axes: Sequence[Any]) -> tuple[list[Any], np.ndarray]:
+def blocks_until(value: object, year: int, default: float | None, names: Collection[str]) -> object:
+    """A value without its blocks that start after `year`; the value itself if it has none."""
+    if not isinstance(value, Mapping) or max(block_starts(value, names), default=year) <= year:
+        return value
+    kept = list(value)
+    if is_blocks(value, names):
+        kept = [key for key in value if int(key) <= year]
+        if not kept and default is not None:
+            return default
+    return {key: blocks_until(value[key], year, default, names) for key in kept or [min(value, key=int)]}
+
+
+def variants(
+    value: Any, name: str, default: float | None = None, names: Collection[str] = (), **axes: Sequence[Any]
+) -> tuple[list[Any], np.ndarray]:
     """The distinct entries of a varying value, and which applies at each combination of the axes."""
     shape = tuple(len(labels) for labels in axes.values())
     if not isinstance(value, Mapping):
@@ -68,15 +100,26 @@ def variants(value: Any, name: str, **axes: Sequence[Any]) -> tuple[list[Any], n
     distinct: dict[int, tuple[int, Any]] = {}
     index = []
     for combination in itertools.product(*axes.values()):
-        entry = pick(value, name, **dict(zip(axes, combination, strict=True)))
+        entry = pick(value, name, default, names, **dict(zip(axes, combination, strict=True)))
         index.append(distinct.setdefault(id(entry), (len(distinct), entry))[0])
     return [entry for _, entry in distinct.values()], np.reshape(index, shape)
 
 
-def stack_values(value: Any, name: str, **axes: Sequence[Any]) -> jax.Array:
+def stack_values(
+    value: Any, name: str, default: float | None = None, names: Collection[str] = (), **axes: Sequence[Any]
+) -> jax.Array:
     """A varying number as an array over the axes."""
-    entries, index = variants(value, name, **axes)
+    entries, index = variants(value, name, default, names, **axes)
     require(all(jnp.ndim(entry) == 0 for entry in entries), f"{name} must hold single numbers, not lists.")
     if len(entries) == 1:
         return jnp.broadcast_to(entries[0], index.shape)
     return jnp.stack(entries)[index]
+
+
+def by_year(
+    component: Component, field: str, years: range, names: Collection[str] = (), **axes: Sequence[str]
+) -> jax.Array:
+    """A component's field as an array by year and any other axes, with its default before its first block."""
+    return stack_values(
+        getattr(component, field), field, default_of(component, field), names, year=years, **axes
+    )

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .._runtime import progress_bar
-from ..advice import CatchAdvice, reference_points, yield_curve
+from ..advice import CatchAdvice
 from ..errors import require, unknown
 from ..inference import Fit, Posterior
 from ..storage import atomic
@@ -68,12 +68,9 @@ def write_report(
     for name in diagnostics:
         require(name.partition(" ")[0] in _DIAGNOSTICS, unknown("diagnostic", name, _DIAGNOSTICS))
     posterior = result if isinstance(result, Posterior) else None
-    points = curve = None
-    if has_fishery(fit):
-        split = equilibrium_split(fit, advice)
-        points, curve = reference_points(fit, split), yield_curve(fit, split)
+    split = equilibrium_split(fit, advice) if has_fishery(fit) else None
     contents = {
-        "Advice": sections.advice_items(fit, advice, points, curve),
+        "Advice": sections.advice_items(fit, advice, split, has_fishery(fit)),
         "Data": sections.data_items(fit),
         "Biology and selectivity": sections.biology_items(fit),
         "Trajectories": sections.trajectory_items(result, fit),
@@ -91,7 +88,7 @@ def write_report(
     )
     text = environment.get_template("page.html").render(
         model=fit.model,
-        unsound=[each.verdict for each in (fit, posterior) if each and not each.converged],
+        unsound=[each.verdict for each in (fit, posterior) if each and not each.converged] + fit._outdated,
         status=sections.status(result),
         advice=advice,
         checks=checks.all_checks(fit, posterior, tables_of(fit)[0], diagnostics),

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..advice import reference_points, yield_curve
 from ..diagnostics import mase, mohns_rho, summarise_runs
 from ..diagnostics.series import cell_axis
 from ..inference import Fit, Posterior
@@ -24,6 +25,9 @@ Item = dict[str, Any]
 _MOST_PARAMETERS = 24
 _POINTS = {
     "msy": "MSY (t)",
+    "landed_msy": "The landed part of MSY (t)",
+    "b_over_bmsy": "Spawning biomass over that at MSY (B/Bmsy)",
+    "f_over_fmsy": "Harvest rate over that at MSY (F/Fmsy)",
     "ssb_msy": "Spawning biomass at MSY (t)",
     "depletion_msy": "Depletion at MSY",
     "harvest_rate_msy": "Harvest rate at MSY",
@@ -44,7 +48,19 @@ _EXPLANATIONS = {
     "retrospective": "refits without the last years, against the full fit's 95% interval",
     "sensitivity": "other assumptions, against the base fit's 95% interval",
 }
-_HEADLINES = ("ssb0", "k", "ssb", "depletion", "biomass", "harvest_rate", "msy", "escapement", "immigration")
+_HEADLINES = (
+    "ssb0",
+    "k",
+    "ssb",
+    "depletion",
+    "biomass",
+    "harvest_rate",
+    "msy",
+    "b_over_bmsy",
+    "f_over_fmsy",
+    "escapement",
+    "immigration",
+)
 
 
 def figure(caption: str, draws: Sequence[Callable[..., Any]], columns: int = 2, height: float = 3.1) -> Item:
@@ -121,16 +137,21 @@ def status(result: Any) -> Item:
     )
 
 
-def advice_items(
-    fit: Fit, advice: Any, points: pd.DataFrame | None, curve: pd.DataFrame | None
-) -> Iterator[Item]:
+def advice_items(fit: Fit, advice: Any, split: Mapping[str, float] | None, with_msy: bool) -> Iterator[Item]:
     if advice:
         levels = thresholds(fit.model) or [0.2, 0.5]
         yield table(
-            "The catch under the advice.",
-            pd.DataFrame({"fleet": list(advice.by_fleet), "catch (t)": list(advice.by_fleet.values())}),
+            "The catch under the advice. Total removals include illegal catch and depredation.",
+            pd.DataFrame(
+                {
+                    "fleet": list(advice.by_fleet),
+                    "total removals (t)": list(advice.by_fleet.values()),
+                    "landed (t)": list(advice.landed_by_fleet.values()),
+                }
+            ),
         )
-        yield table("What the rule weighed.", advice.table)
+        names = {"catch_t": "total removals (t)", "landed_catch_t": "landed (t)"}
+        yield table("What the rule weighed.", advice.table.rename(columns=names))
         draws = [
             partial(plot.projection, advice.projection, levels=levels),
             partial(plot.risk, advice.projection.risk(levels)),
@@ -139,14 +160,19 @@ def advice_items(
             "The stock under the advised catch, and its chance of being below each of the rule's levels.",
             draws,
         )
-    if points is not None:
+    if with_msy:
+        points, curve = reference_points(fit, split), yield_curve(fit, split)
         basis = "the advised catch split" if advice else "the model's catch split, or else the latest"
         caption = f"Equilibrium reference points at the mode, for {basis}. They assume average recruitment."
         yield table(caption, points.assign(name=points["name"].map(_POINTS)))
-    if curve is not None:
         yield figure(
-            "Equilibrium yield.",
+            "Equilibrium yield, as total removals.",
             [partial(plot.yield_curve, curve, against) for against in ("depletion", "harvest_rate")],
+        )
+        yield figure(
+            "Status through time at the mode (a Kobe plot), with 95% intervals for the latest year with a catch.",
+            [partial(plot.kobe, fit, split)],
+            height=4.2,
         )
 
 
@@ -162,7 +188,7 @@ def data_items(fit: Fit) -> Iterator[Item]:
             1,
             0.9 + 0.22 * rows,
         )
-        yield figure("Catch by fleet.", [partial(plot.catch, fit)], 1)
+        yield figure("Landed catch by fleet.", [partial(plot.catch, fit)], 1)
 
 
 def biology_items(fit: Fit) -> Iterator[Item]:

@@ -1,38 +1,47 @@
 """Closed-loop tests of management procedures."""
 
-import dataclasses
-from collections import OrderedDict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
 
 from .._runtime import in_threads, on_accelerator
-from ..advice import FalklandsRule, LognormalRecruitment
+from ..advice import Advice
 from ..advice.basis import Basis, over_draws
-from ..advice.recruits import FutureRecruitment
-from ..errors import InputError, require
-from ..inference.peeling import masked_search
+from ..advice.compiling import with_rule
+from ..advice.recruits import FutureRecruitment, future_multipliers
+from ..errors import require
 from ..model import Model
 from ..model.base import random_key
-from ..observations import Samples
-from .design import extended, with_catch, with_data_of, with_design
+from ..observations import Observation
+from .design import check_estimator, extended, with_design
 from .executors import run_replicates
 from .loop_result import ClosedLoop
-from .operating import NEVER, History, Loop, Replicate, begin, cell_labels, finish, impose, observe
-from .procedures import Refit
+from .operating import (
+    SERIES,
+    History,
+    Loop,
+    Replicate,
+    begin,
+    cell_labels,
+    finish,
+    fixed_in_replicates,
+    impose,
+    observe_and_show,
+)
+from .procedures import Refit, Seen, TagRule
+from .refits import Refits, with_later_year_classes
 
+Procedure = Callable[[Seen], jax.Array | float]
 _CHUNK = 10  # Replicates in one compiled call on a CPU.
 
 
-@eqx.filter_jit
-def _run_compiled(loop: Loop, replicates: Replicate, assessments: Any, procedure: Any) -> jax.Array:
+def _manage(procedure: Procedure, loop: Loop, replicates: Replicate, assessments: jax.Array) -> jax.Array:
     def one(replicate: Replicate) -> jax.Array:
-        def assess(history: History, year: Any) -> tuple[History, None]:
-            history, seen, _ = observe(loop, replicate, history, year)
+        def assess(history: History, year: jax.Array) -> tuple[History, None]:
+            history, seen = observe_and_show(loop, replicate, history, year)
             return impose(loop, replicate, history, year, procedure(seen)), None
 
         return finish(loop, replicate, jax.lax.scan(assess, begin(loop, replicate), assessments)[0])
@@ -40,87 +49,67 @@ def _run_compiled(loop: Loop, replicates: Replicate, assessments: Any, procedure
     return over_draws(one, replicates)  # type: ignore[no-any-return]
 
 
-@dataclasses.dataclass
-class _Refits:
-    """Replicates of a procedure that fits a model. Masks keep every assessment on one compiled objective."""
+def _run_compiled(
+    procedure: Procedure, loop: Loop, replicates: Replicate, assessments: np.ndarray, progress: bool
+) -> np.ndarray:
+    """Shape (replicate, series, year)."""
+    count, manage = len(replicates.vector), with_rule(_manage, procedure)
+    size = count if on_accelerator() else _CHUNK
 
-    loop: Loop
-    replicates: Replicate
-    assessments: np.ndarray
-    operating: Model
-    estimator: Model
-    procedure: Refit
+    def chunk(start: int) -> np.ndarray:
+        own = jax.tree.map(
+            lambda values: values[np.minimum(np.arange(start, start + size), count - 1)], replicates
+        )
+        return np.asarray(manage(loop, own, assessments))
 
-    def __call__(self, indices: Sequence[int]) -> list[Any]:
-        return [
-            self._one(jax.tree.map(lambda values, index=index: values[index], self.replicates))
-            for index in indices
+    head = chunk(0)  # Compiles, before the threads would each do so.
+    return np.concatenate([head, *in_threads(chunk, range(size, count, size), "Closed loop", progress)])[
+        :count
+    ]
+
+
+def _draw_replicates(
+    basis: Basis, years: int, recruitment: FutureRecruitment | None, implementation_sd: float, seed: int
+) -> Replicate:
+    imposed = np.concatenate(future_multipliers(recruitment, basis, years, seed), 1)
+    log_errors = np.random.default_rng([seed, 1]).normal(
+        -(implementation_sd**2) / 2, implementation_sd, imposed.shape[:2]
+    )
+    keys = np.asarray(jax.random.key_data(jax.random.split(random_key(seed), len(imposed))))
+    held = jax.tree.map(np.asarray, basis.problem.call(fixed_in_replicates, basis.vectors))
+    return Replicate(basis.vectors, imposed, np.exp(log_errors), keys, *held)
+
+
+def _plan_of(procedure: Refit, basis: Basis) -> tuple[Model, Advice]:
+    """Today's assessment, and the advice that it gives."""
+    today = procedure.estimator or basis.problem.model
+    layout = today._problem.layout
+    require(
+        (layout.years, layout.fleets) == (basis.problem.layout.years, basis.fleets),
+        "the estimator must have the operating model's years and fleets.",
+    )
+    plan = today.advice if isinstance(today.advice, Advice) else Advice(draws=200)
+    plan = plan._replace(rule=procedure.rule or plan.rule, draws=procedure.draws or plan.draws)
+    require(plan.rule is not None, "Refit needs a rule. Give it one, or give the model an [advice] rule.")
+    return today, plan
+
+
+def _unfished_samples(model: Model, fished: np.ndarray, last_year: int) -> list[str]:
+    """Notes on fishing fleets that are given no catch, but whose sampling goes on."""
+    layout, notes = model._problem.layout, []
+    idle = {fleet for fleet, used in zip(layout.fleets, fished, strict=True) if not used} - set(
+        layout.surveys
+    )
+    for name, samples in model._problem.samples.items():
+        fleets = samples.labels.get(
+            "fleet", samples.labels.get("release_fleet", getattr(model.observations[name], "fleet", None))
+        )
+        later = np.broadcast_to(np.ravel(fleets), len(samples["year"]))[samples["year"] > last_year]
+        notes += [
+            f"observations.{name}: {fleet} takes no catch in the loop, but its sampling goes on, as research fishing."
+            for fleet in sorted(idle & set(later))
         ]
-
-    def _one(self, replicate: Replicate) -> dict[str, Any]:
-        loop, problem = self.loop, self.operating._problem
-
-        def call(function: Callable[..., Any], *arguments: Any) -> Any:
-            arguments = jax.tree.map(np.asarray, (loop, replicate, *arguments))
-            return jax.tree.map(
-                np.asarray, problem.program.compile(function, function, *arguments)(*arguments)
-            )
-
-        history, failures, fit, previous = call(begin), 0, None, None
-        for year in self.assessments:
-            history, seen, taken = call(observe, history, year)
-            advised = seen.last_catch
-            try:
-                # Later catches are placeholders that keep the fleets fishing, so that the shapes stay.
-                catch = np.where(np.arange(len(taken))[:, None] < year, taken, loop.split + loop.fixed)
-                search = masked_search(
-                    self._assessment(history, catch, int(loop.first)), int(seen.year - loop.lag), fit
-                )
-                found = search.run(standard_errors=False)
-                require(found.converged, found.verdict)
-                fit = found
-                basis = dataclasses.replace(
-                    Basis.of(fit, self.procedure.draws), problem=search.problem, last_year=int(seen.year) - 1
-                )
-                advised, previous = (
-                    self._advise(basis, float(seen.last_catch), previous, int(replicate.key[-1]) + int(year)),
-                    basis,
-                )
-            except (InputError, np.linalg.LinAlgError):
-                failures += 1
-            history = call(impose, history, year, float(advised))
-        return {"series": call(finish, history).tolist(), "failures": failures}
-
-    def _assessment(self, history: History, catch: np.ndarray, first: int) -> Model:
-        observed = {}
-        for name, values in history.observed.items():
-            year = self.loop.labels[name]["year"]
-            observed[name] = values
-            never = year == NEVER
-            if never.any():  # Tags not yet recaptured have, so far, never been seen.
-                seen = np.where(year <= history.revealed, values, 0)
-                observed[name] = np.where(
-                    never, values.sum(1, keepdims=True) - seen.sum(1, keepdims=True), seen
-                )
-            elif "releases" in self.loop.labels[name]:
-                observed[name] = np.where(year <= history.revealed, values, 0)
-        own = self.estimator._problem.inputs.data["catch"]
-        return with_catch(
-            self.estimator,
-            np.append(own[:first], catch[first:], 0),
-            observations=with_data_of(self.estimator, self.operating._with_observed(observed)).observations,
-        )
-
-    def _advise(self, basis: Basis, current: float, previous: Basis | None, seed: int) -> float:
-        loop, rule, extra = self.loop, self.procedure.rule, {}
-        split, fixed = (
-            {fleet: value for fleet, value in zip(basis.fleets, values, strict=True) if value}
-            for values in (loop.split, loop.fixed)
-        )
-        if isinstance(rule, FalklandsRule):
-            rule, extra = rule._replace(current_catch=current), {"previous": previous}
-        advice = rule.catch_limit(basis, split, fixed=fixed, seed=seed, **extra)  # type: ignore[arg-type]
-        return sum(advice.by_fleet.get(fleet, 0.0) for fleet in split)
+    return notes
 
 
 def closed_loop(
@@ -143,9 +132,9 @@ def closed_loop(
 ) -> ClosedLoop:
     """Manage a simulated stock by a procedure, which sees only the data that the stock yields.
 
-    The real data stand for the past. Each data set sampled in the last five years goes on with its latest
-    sample sizes. `split`, `fixed` and `recruitment` are as in `project`; the limit is for the fleets in the split,
-    and starts as their latest catch.
+    The real data stand for the past. Each fleet's series in each data set goes on at its usual interval, with
+    its latest sample sizes, unless it has ended. `split`, `fixed` and `recruitment` are as in `project`. The
+    limit is the total removals of the fleets in the split, and starts as their latest.
 
     Args:
         operating: The truth: a posterior, a fit, or a model at its start values.
@@ -156,7 +145,7 @@ def closed_loop(
         lag: A limit for year y is set from the data up to y - lag.
         max_change: The most that a limit may change, as a share of the last.
         implementation_sd: Catches are lognormal about the limit, with it as their mean.
-        design: Future sample sizes, as in `simulation_study`; "per_tonne" is of the last year's catch.
+        design: Future sample sizes, as in `simulation_study`; "per_tonne" is of the latest landed catch.
         seed: Procedures run with one seed meet the same recruitment and errors.
         client: A Dask client or address, for `Refit`.
     """
@@ -169,86 +158,61 @@ def closed_loop(
         "the procedure must be a Refit, or a function of what is seen.",
     )
     basis = Basis.of(operating, replicates)
-    shares, others = basis.split(split, fixed or ()), basis.by_fleet(fixed, "fixed")
-    past = basis.problem.inputs.data["catch"][:, shares > 0].sum(1)
-    # A model often ends a year after its catches do, and a rule that scales the last limit must not start at zero.
-    first, last_catch = basis.last + 1, past[past > 0][-1] if past.any() else 0.0
-    planned = max(last_catch, 1e-3) * shares + others
-    model = with_design(
-        extended(basis.problem.model, years, planned, variation=False), design or {}, after=basis.last_year
-    )
-    problem = model._problem
-    # What an observation solves for, such as q, comes from the real data alone.
-    samples = OrderedDict(
-        (name, Samples(**each.values | {"used": (each["year"] <= basis.last_year) * 1.0}))
-        for name, each in problem.inputs.samples.items()
-    )
-    settings = (shares, others, first, lag, np.inf if max_change is None else float(max_change), last_catch)
-    loop = Loop(
-        dataclasses.replace(problem.inputs, samples=samples), cell_labels(problem), *map(np.asarray, settings)
-    )
-    imposed = np.concatenate((recruitment or LognormalRecruitment())._multipliers(basis, years, seed), 1)
-    errors = np.exp(
-        np.random.default_rng([seed, 1]).normal(-(implementation_sd**2) / 2, implementation_sd, imposed.shape)
-    )
-    keys = np.asarray(jax.random.key_data(jax.random.split(random_key(seed), replicates)))
-    drawn, assessments = (
-        Replicate(basis.vectors, imposed, errors, keys),
-        np.arange(first, first + years, interval),
-    )
-
-    failures = 0
+    current = None
     if isinstance(procedure, Refit):
-        estimator = (procedure.estimator or basis.problem.model)._problem
-        require(
-            (estimator.layout.years, estimator.layout.fleets) == (basis.problem.layout.years, basis.fleets),
-            "the estimator must have the operating model's years and fleets.",
-        )
-        task = _Refits(
-            loop,
-            drawn,
-            assessments,
-            model,
-            extended(estimator.model, years, planned, variation=True),
-            procedure,
-        )
-        with_data_of(task.estimator, model)
-        results = run_replicates(task, replicates, "Closed loop", progress, client)
-        series, failures = (
-            np.array([each["series"] for each in results]),
-            sum(each["failures"] for each in results),
-        )
-    else:
-        procedure = jax.tree.map(
-            lambda leaf: np.asarray(leaf) if isinstance(leaf, float) else leaf, procedure
-        )
-        size = replicates if on_accelerator() else _CHUNK
+        today, plan = _plan_of(procedure, basis)
+        split, fixed = (plan.split, plan.fixed) if split is None and fixed is None else (split, fixed)
+        recruitment, assumed = recruitment or plan.recruitment, plan.recruitment or recruitment
+        current = getattr(plan.rule, "current_catch", None)
+    elif isinstance(procedure, TagRule):
+        procedure._check(basis.problem.model)
+    shares, others = basis.split(split, fixed or ()), basis.by_fleet(fixed, "fixed")
+    current = basis.latest_catch(shares > 0).sum() if current is None else current
+    planned = basis.landed(max(current, 1e-3) * shares + others)
+    model, notes = extended(basis.problem.model, years, planned)
+    model = with_design(model, design or {}, after=basis.last_year)
+    notes += _unfished_samples(model, planned > 0, basis.last_year)
 
-        def chunk(start: int) -> np.ndarray:
-            own = jax.tree.map(
-                lambda values: values[np.minimum(np.arange(start, start + size), replicates - 1)], drawn
+    first = basis.last + 1
+    settings = (
+        shares,
+        others,
+        first,
+        lag,
+        np.inf if max_change is None else float(max_change),
+        float(current),
+    )
+    loop = Loop(model._problem.inputs, cell_labels(model._problem), *map(np.asarray, settings))
+    drawn = _draw_replicates(basis, years, recruitment, implementation_sd, seed)
+    assessments, failures = np.arange(first, first + years, interval), []
+    if isinstance(procedure, Refit):
+        estimator = with_later_year_classes(extended(today, years, planned)[0], today, max(years - lag, 0))
+        check_estimator(estimator, model)
+        for name, each in model.observations.items():
+            require(
+                type(each).with_observed is not Observation.with_observed
+                or each is basis.problem.model.observations[name],
+                f"observations.{name} needs a `with_observed` method, to pass its new data to the refits.",
             )
-            return np.asarray(_run_compiled(loop, own, assessments, procedure))
-
-        head = chunk(0)  # Compiles, before the threads would each do so.
-        series = np.concatenate(
-            [head, *in_threads(chunk, range(size, replicates, size), "Closed loop", progress)]
-        )[:replicates]
+        task = Refits(loop, drawn, assessments, model, today, estimator, plan.rule, assumed, plan.draws, seed)  # type: ignore[arg-type]
+        results = run_replicates(task, replicates, "Closed loop", progress, client)
+        series = np.array([each["series"] for each in results])
+        failures = [failure for each in results for failure in each["failures"]]
+        if failures:
+            notes.append(
+                f"{len(failures)} of {replicates * len(assessments)} assessments failed, and left the limit as it was. "
+                f"The first: {failures[0]}"
+            )
+    else:
+        series = _run_compiled(procedure, loop, drawn, assessments, progress)
     require(
         np.isfinite(series).all(),
         "the closed loop is not finite. Check that the procedure always returns a number.",
     )
     replicate, year = np.indices((replicates, years)).reshape(2, -1)
-    columns = dict(
-        zip(
-            ("ssb", "depletion", "limit", "catch"),
-            series[..., first:].swapaxes(0, 1).reshape(4, -1),
-            strict=True,
-        )
-    )
-    return ClosedLoop(
-        pd.DataFrame({"replicate": replicate, "year": year + basis.last_year + 1, **columns}), failures
-    )
+    columns = dict(zip(SERIES, series[..., first:].swapaxes(0, 1).reshape(len(SERIES), -1), strict=True))
+    table = pd.DataFrame({"replicate": replicate, "year": year + basis.last_year + 1, **columns})
+    return ClosedLoop(table, len(failures), [*basis.notes, *notes])
 
 
 def trade_off(loops: Mapping[str, ClosedLoop], limit: float = 0.2) -> pd.DataFrame:

@@ -1,16 +1,13 @@
-"""Changing what a model samples, and drawing its process error anew."""
+"""Changing what a model samples, running it on, and passing simulated data to an estimator."""
 
 from collections.abc import Mapping
-from typing import Any
 
-import jax
 import numpy as np
 
-from ..biology import Deviations, SimplexStrengths
-from ..errors import Findings, InputError, require, unknown
+from ..diagnostics.series import cell_axis
+from ..errors import Findings, require, unknown
 from ..model import Model
-from ..model.age_structured import catch_matrix
-from ..parameters import leaves
+from ..observations import AgeAtLength, Compositions
 from ..tables import Records
 
 _MEASURES = ("per_tonne", "per_year", "scale")
@@ -42,27 +39,59 @@ def with_design(model: Model, design: Mapping[str, Mapping[str, float]], after: 
     return model.set(changes) if changes else model
 
 
-def with_data_of(estimator: Model, simulated: Model) -> Model:
-    """The estimator with the simulated tables of the observations that it has, up to its own last year."""
-    last, observations = estimator._problem.layout.years[-1], {}
+def check_estimator(estimator: Model, operating: Model) -> None:
+    """Refuse an estimator that would read what the operating model does not simulate as counts of zero."""
+    findings = Findings()
     for name, own in estimator.observations.items():
         require(
-            name in simulated.observations,
+            name in operating.observations,
             f"an estimator has the observation '{name}', which the operating model lacks.",
         )
-        source = simulated.observations[name]
+        source = operating.observations[name]
         require(
             isinstance(own, type(source)) or isinstance(source, type(own)),
             f"the observation '{name}' is of another kind in an estimator than in the operating model.",
         )
-        source = source._until(last) if last < simulated._problem.layout.years[-1] else source
-        observations[name] = own._replace(**source._tables())
+        samples, simulated = estimator._problem.samples[name], operating._problem.samples[name]
+        with findings.collecting(f"an estimator's observation '{name}'"):
+            own._check_can_read(source)
+            if isinstance(own, Compositions | AgeAtLength) and (axis := cell_axis(samples)):
+                missing = np.setdiff1d(samples.labels[axis], simulated.labels[axis])
+                require(
+                    not len(missing),
+                    f"it has bins at {axis} {', '.join(f'{each:g}' for each in missing[:8])}, which are not simulated "
+                    "and would be read as empty. Give it the operating model's min_age and max_age, or length_edges.",
+                )
+            if not own._tables() and not estimator._observed_tables:
+                require(
+                    np.array_equal(samples["year"], simulated["year"]),
+                    "it has no tables, so it needs the same samples as the operating model's.",
+                )
+    findings.raise_problems()
+
+
+def with_data_of(
+    estimator: Model, operating: Model, simulated: Model, drawn: Mapping[str, np.ndarray]
+) -> Model:
+    """The estimator with the data of the observations that it has, up to its own last year.
+
+    `simulated` is the operating model with the values `drawn` in its tables.
+    """
+    last, observations = estimator._problem.layout.years[-1], dict(estimator.observations)
+    for name, own in estimator.observations.items():
+        source = simulated.observations[name]
+        if own._tables():
+            source = source._until(last) if last < operating._problem.layout.years[-1] else source
+            require(source is not None, f"the operating model has no '{name}' data up to {last}.")
+            observations[name] = own._with_tables_of(source)
+        elif name in drawn and not estimator._observed_tables:
+            observations[name] = own.with_observed(estimator._problem.samples[name], np.asarray(drawn[name]))
     tables = {name: getattr(simulated, name) for name in estimator._observed_tables}
     return estimator._replace(observations=observations, **tables)  # type: ignore[no-any-return]
 
 
-def with_catch(model: Model, catch: np.ndarray, **fields: Any) -> Model:
-    """The model with catches from a matrix by (year, fleet), and other `fields` replaced."""
+def with_catch(model: Model, catch: np.ndarray, **fields: object) -> Model:
+    """The model with landed catches from a matrix by (year, fleet), and other `fields` replaced."""
     layout = model._problem.layout
     year, fleet = np.indices(catch.shape).reshape(2, -1)
     table = Records(
@@ -72,51 +101,15 @@ def with_catch(model: Model, catch: np.ndarray, **fields: Any) -> Model:
     return model._replace(catch=table, **fields)  # type: ignore[no-any-return]
 
 
-def extended(model: Model, years: int, split: np.ndarray, variation: bool) -> Model:
-    """The model run on for more years, with its latest sampling repeated. Catches and data there are placeholders."""
-    layout = model._problem.layout
-    last = layout.years[-1]
-    fields = model._extend(last + years, variation)
-    observations = {name: each._extended(last, last + years) for name, each in model.observations.items()}
-    catch = catch_matrix(model.catch, layout, Findings())  # type: ignore[attr-defined]
-    return with_catch(
-        model, np.append(catch, np.tile(split, (years, 1)), 0), observations=observations, **fields
-    )
+def extended(model: Model, years: int, landed: np.ndarray) -> tuple[Model, list[str]]:
+    """The model run on for more years with its sampling repeated, and notes on the data that do not go on.
 
-
-_draw_deviations = jax.jit(Deviations.sample)
-
-
-def redraw_process_error(model: Model, vector: np.ndarray, key: jax.Array) -> np.ndarray:
-    """New values for estimated deviations, year-class strengths and random effects, within their bounds."""
-    parameters, vector = model._problem.parameters, vector.copy()
-    variation = model._variation()
-    filled = {path: part for path, part, _ in leaves(model.at(vector))}
-    owners = {path: part for path, part, _ in leaves(model) if any(part is each for each in variation)}
-    for index, (path, name) in enumerate(parameters.paths.items()):
-        estimate, owner, own_key = (
-            parameters.estimates[name],
-            path.rpartition(".")[0],
-            jax.random.fold_in(key, index),
-        )
-        varies = owner in owners and path.endswith((".values", ".logits"))
-        if varies and isinstance(owners[owner], Deviations):
-            values = _draw_deviations(filled[owner], own_key)
-        elif varies or estimate.random:
-            prior = getattr(owners.get(owner), "prior", estimate.prior)
-            if prior is None:
-                raise InputError(
-                    f"{name} has no prior to draw process error from. Give it one, or set process_error=False."
-                )
-            simplex = isinstance(owners.get(owner), SimplexStrengths)
-            values = np.asarray(
-                prior.expand((estimate.start.size + 1,) if simplex else estimate.start.shape).sample(own_key)
-            )
-            if simplex:
-                values = np.log(
-                    values[:-1] / np.cumsum(values[::-1])[::-1][1:] * np.arange(len(values) - 1, 0, -1)
-                )
-        else:
-            continue
-        vector[parameters.slots[name].span] = np.ravel(np.clip(values, estimate.lower, estimate.upper))
-    return vector
+    Its catches there, `landed` by fleet, and its data are placeholders.
+    """
+    problem, observations, notes = model._problem, {}, []
+    last = problem.layout.years[-1]
+    for name, each in model.observations.items():
+        observations[name] = each._extended(problem.samples[name], last, last + years, findings := Findings())
+        notes += [f"observations.{name}: {note}" for note in findings.notes]
+    catch = np.append(problem.inputs.data["catch"], np.tile(landed, (years, 1)), 0)
+    return with_catch(model, catch, observations=observations, last_year=last + years), notes

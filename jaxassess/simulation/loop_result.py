@@ -1,6 +1,6 @@
 """The result of a closed loop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,15 @@ class ClosedLoop:
     """What a procedure did to the stock.
 
     Attributes:
-        table: replicate, year, ssb, depletion, limit (as set) and catch (as taken), in tonnes.
+        table: replicate, year, ssb, depletion, limit (as set, for the fleets in the split), catch (as taken, by all
+            fleets) and landed_catch, in tonnes. The limit and the catch are total removals.
         failed_fits: How many of the procedure's assessments failed, over all replicates.
+        warnings: Data sets that yield nothing new, failed assessments, and the like.
     """
 
     table: pd.DataFrame
     failed_fits: int = 0
+    warnings: list[str] = field(default_factory=list)
 
     def _by_replicate(self, name: str) -> np.ndarray:
         return self.table.pivot(index="replicate", columns="year", values=name).to_numpy()  # type: ignore[no-any-return]
@@ -26,6 +29,7 @@ class ClosedLoop:
 
         Risk is the share of replicates whose depletion ever falls below `limit`. Catch variability is the
         sum of changes in catch from year to year over the sum of catches. Final depletion is the median.
+        Catches are total removals.
         """
         depletion, catch = self._by_replicate("depletion"), self._by_replicate("catch")
         return pd.Series(
@@ -41,7 +45,10 @@ class ClosedLoop:
         )
 
     def __repr__(self) -> str:
-        return (
-            f"Closed loop of {self.table['replicate'].nunique()} replicates\n"
-            f"{self.summary().to_string(float_format='{:,.3f}'.format)}"
+        return "\n".join(
+            [
+                f"Closed loop of {self.table['replicate'].nunique()} replicates. Catches are total removals.",
+                self.summary().to_string(float_format="{:,.3f}".format),
+                *(f"Warning: {each}" for each in self.warnings),
+            ]
         )

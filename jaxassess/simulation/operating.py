@@ -6,19 +6,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..advice.projection import status_of
+from ..advice.basis import over_draws
+from ..advice.projector import stock_series
+from ..advice.status import ComingYear
 from ..distributions import CountDistribution
 from ..model import Problem
-from ..model.problem import distributions
+from ..model.problem import distributions, solved_values
 from ..model.program import Inputs
 from ..observations import Index, Tags
 from .procedures import Seen
 
 NEVER = 1_000_000  # The year of the cell that counts tags never seen again.
+SERIES = ("ssb", "depletion", "limit", "catch", "landed_catch")
 
 
 class Loop(NamedTuple):
-    """What all replicates share. Years are positions among the extended model's."""
+    """What all replicates share. Years are positions among the extended model's, and catches total removals."""
 
     inputs: Inputs
     labels: dict[str, dict[str, Any]]
@@ -32,18 +35,34 @@ class Loop(NamedTuple):
 
 class Replicate(NamedTuple):
     vector: Any
-    imposed: Any  # Recruitment multipliers by year.
+    imposed: Any  # Recruitment multipliers by (year, area or 1).
     errors: Any  # Implementation multipliers by year.
     key: Any
+    solved: dict[str, dict[str, jax.Array]]  # What observations solve for, such as q, from the real data.
+    removals_per_tonne_landed: jax.Array  # By fleet, in the future.
 
 
 class History(NamedTuple):
     """A replicate so far. `observed` holds data for the years up to `revealed`, and placeholders after."""
 
-    catch: Any
+    catch: Any  # Landings asked for, by (year, fleet).
     limits: Any
     observed: dict[str, Any]
     revealed: Any
+    landed: jax.Array  # Landings made, as of the latest assessment.
+    sizes: dict[str, dict[str, jax.Array]]  # The sizes of samples that follow the catch.
+
+
+def fixed_in_replicates(
+    inputs: Inputs, vectors: jax.Array
+) -> tuple[dict[str, dict[str, jax.Array]], jax.Array]:
+    """The last two fields of each `Replicate`, from the model as it is today."""
+
+    def one(vector: jax.Array) -> tuple[dict[str, dict[str, jax.Array]], jax.Array]:
+        model, _ = inputs.run(vector)
+        return solved_values(inputs, vector), model._removals_per_tonne_landed(inputs.data["layout"])[-1]
+
+    return over_draws(one, vectors)
 
 
 def cell_labels(problem: Problem) -> dict[str, dict[str, np.ndarray]]:
@@ -65,30 +84,35 @@ def cell_labels(problem: Problem) -> dict[str, dict[str, np.ndarray]]:
     return labels
 
 
+def _run(loop: Loop, replicate: Replicate, catch: jax.Array) -> tuple[Any, Any]:
+    return loop.inputs.with_data(catch=catch, imposed=replicate.imposed).run(replicate.vector)
+
+
+def _sizes(loop: Loop, model: Any, trajectory: Any) -> dict[str, dict[str, jax.Array]]:
+    return {
+        name: each._following_catch(loop.inputs.samples[name], trajectory, loop.first)
+        for name, each in model.observations.items()
+    }
+
+
 def begin(loop: Loop, replicate: Replicate) -> History:
     """The real catches and data."""
-    inputs = loop.inputs
     past = jnp.arange(len(replicate.errors)) < loop.first
-    observed = {name: pair[1] * 1.0 for name, pair in distributions(inputs, replicate.vector).items()}
+    catch = loop.inputs.data["catch"] * past[:, None]
+    observed = {name: pair[1] * 1.0 for name, pair in distributions(loop.inputs, replicate.vector).items()}
+    limits = jnp.full(len(past), loop.first_limit, dtype=float)
     return History(
-        inputs.data["catch"] * past[:, None],
-        jnp.full(len(past), loop.first_limit, dtype=float),
-        observed,
-        loop.first - 1,
+        catch, limits, observed, loop.first - 1, catch, _sizes(loop, *_run(loop, replicate, catch))
     )
 
 
-def observe(loop: Loop, replicate: Replicate, history: History, year: Any) -> tuple[History, Seen, jax.Array]:
-    """Simulate the data that have arrived by `year`, each with its observation's own distribution.
-
-    Also returns what a procedure sees, and the catches as taken by (year, fleet).
-    """
-    inputs = loop.inputs.with_data(catch=history.catch, imposed=replicate.imposed)
-    model, trajectory = inputs.run(replicate.vector)
-    newest = jnp.maximum(year - loop.lag, history.revealed)
-    observed = {}
+def _observe(
+    loop: Loop, replicate: Replicate, history: History, year: Any, model: Any, trajectory: Any
+) -> History:
+    sizes, observed = _sizes(loop, model, trajectory), {}
     for index, (name, observation) in enumerate(model.observations.items()):
-        distribution = observation.distribution(inputs.samples[name], trajectory)
+        samples = loop.inputs.samples[name]._with(**replicate.solved[name], **sizes[name])
+        distribution = observation.distribution(samples, trajectory)
         key = jax.random.fold_in(jax.random.fold_in(jax.random.wrap_key_data(replicate.key), year), index)
         known = loop.labels[name]["year"] <= history.revealed
         if isinstance(distribution, CountDistribution):
@@ -97,22 +121,44 @@ def observe(loop: Loop, replicate: Replicate, history: History, year: Any) -> tu
         else:
             drawn = distribution.sample(key)
         observed[name] = jnp.where(known, history.observed[name], drawn)
-    years = jnp.array(inputs.data["layout"].years)
-    positions, outlook = jnp.arange(len(years)), trajectory.outlook(year - 1)
-    taken = jnp.where((positions < loop.first)[:, None], history.catch, trajectory.catch)
-    last_limit = history.limits[year - 1]
-    truth = status_of(outlook, outlook.state, replicate.imposed[year], loop.split, years[year], last_limit)
-    seen = Seen(
-        years[year],
-        last_limit,
-        years,
-        positions <= year - loop.lag,
-        taken.sum(1),
-        truth,
-        observed,
-        loop.labels,
+    real = (jnp.arange(len(history.limits)) < loop.first)[:, None]
+    return history._replace(
+        observed=observed,
+        revealed=jnp.maximum(year - loop.lag, history.revealed),
+        landed=jnp.where(real, history.catch, trajectory.catch / replicate.removals_per_tonne_landed),
+        sizes=sizes,
     )
-    return history._replace(observed=observed, revealed=newest), seen, taken
+
+
+def observe(loop: Loop, replicate: Replicate, history: History, year: Any) -> History:
+    """Simulate the data that have arrived by `year`, each with its observation's own distribution."""
+    return _observe(loop, replicate, history, year, *_run(loop, replicate, history.catch))
+
+
+def observe_and_show(loop: Loop, replicate: Replicate, history: History, year: Any) -> tuple[History, Seen]:
+    """The same, and what a procedure then sees."""
+    model, trajectory = _run(loop, replicate, history.catch)
+    history = _observe(loop, replicate, history, year, model, trajectory)
+    years, outlook = jnp.array(loop.inputs.data["layout"].years), trajectory.outlook(year - 1)
+    coming = ComingYear(outlook, outlook.state, replicate.imposed[year], loop.split, loop.fixed)
+    known = jnp.arange(len(years)) <= year - loop.lag
+    scanned = {
+        name: jnp.zeros(len(years)).at[loop.labels[name]["year"][:, 0]].max(sizes["trials"].sum(1)) * known
+        for name, sizes in history.sizes.items()
+        if "trials" in sizes
+    }
+    return history, Seen(
+        year=years[year],
+        last_catch=history.limits[year - 1],
+        years=years,
+        known=known,
+        catch=trajectory.catch.sum(1) * known,
+        truth=coming.status(years[year], history.limits[year - 1]),
+        _observed=history.observed,
+        _labels=loop.labels,
+        landed_catch=history.landed.sum(1) * known,
+        _scanned=scanned,
+    )
 
 
 def impose(loop: Loop, replicate: Replicate, history: History, year: Any, advised: Any) -> History:
@@ -122,7 +168,8 @@ def impose(loop: Loop, replicate: Replicate, history: History, year: Any, advise
     # A closed fishery could never reopen under a limit on change.
     limit = jnp.maximum(jnp.where(jnp.isfinite(loop.max_change) & (last > 0), held, advised), 0.0)
     onward = jnp.arange(len(history.limits)) >= year
-    catch = loop.fixed + limit * replicate.errors[:, None] * loop.split
+    removals = loop.fixed + limit * replicate.errors[:, None] * loop.split
+    catch = removals / replicate.removals_per_tonne_landed
     return history._replace(
         catch=jnp.where(onward[:, None], catch, history.catch),
         limits=jnp.where(onward, limit, history.limits),
@@ -130,10 +177,9 @@ def impose(loop: Loop, replicate: Replicate, history: History, year: Any, advise
 
 
 def finish(loop: Loop, replicate: Replicate, history: History) -> jax.Array:
-    """ssb, depletion, limit and catch; shape (4, year)."""
-    inputs = loop.inputs.with_data(catch=history.catch, imposed=replicate.imposed)
-    model, trajectory = inputs.run(replicate.vector)
-    outputs = {name: each.values for name, each in model._outputs(inputs.data, trajectory).items()}
-    return jnp.stack(
-        [outputs.get("ssb", outputs["biomass"]), outputs["depletion"], history.limits, outputs["catch"]]
-    )
+    """Each of `SERIES` by year."""
+    model, trajectory = _run(loop, replicate, history.catch)
+    series = stock_series(model, loop.inputs.with_data(catch=history.catch), trajectory) | {
+        "limit": history.limits
+    }
+    return jnp.stack([series[name] for name in SERIES])

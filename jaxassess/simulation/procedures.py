@@ -20,10 +20,12 @@ class Seen(eqx.Module):
 
     Attributes:
         year: That year.
-        last_catch: The limit in force, in tonnes.
+        last_catch: The limit in force: tonnes of total removals by the fleets in the split. A procedure
+            returns the next, in the same terms.
         years: Every year of the loop; the arrays by year follow it.
         known: Whether each year's data have arrived.
-        catch: Each year's removals.
+        catch: Each year's total removals by all fleets; zero where not yet `known`.
+        landed_catch: The part of them that was landed.
         truth: The true `Status`, which a realistic procedure leaves alone.
     """
 
@@ -35,6 +37,10 @@ class Seen(eqx.Module):
     truth: Status
     _observed: dict[str, Any]
     _labels: dict[str, dict[str, Any]]
+    landed_catch: jax.Array | None = None
+    _scanned: dict[str, jax.Array] = eqx.field(
+        default_factory=dict
+    )  # Fish searched for Petersen tags, by year.
 
     def _label(self, name: str, label: str) -> Any:
         require(name in self._observed, unknown("observation", name, self._observed))
@@ -55,7 +61,7 @@ class Seen(eqx.Module):
         return self._label(name, "releases") * self.known  # type: ignore[no-any-return]
 
     def recaptures(self, name: str) -> jax.Array:
-        """Tags recaptured, shape (release year, year)."""
+        """Tags recaptured, shape (release year, year). Years that were not recorded have none."""
         cells = (self._label(name, "release_year"), self._label(name, "year"))
         return jnp.zeros((len(self.years),) * 2).at[cells].add(self._observed[name], mode="drop") * self.known  # type: ignore[no-any-return]
 
@@ -99,6 +105,7 @@ class TagRule(Component):
     """`harvest_rate` times the geometric mean of the last `years` Chapman estimates from the tags in `observation`.
 
     The other arguments are the procedure's own assumptions, as in `chapman`. With no recaptures the limit stays.
+    The fish searched for tags are the landed catch, or for `PetersenTags` those scanned.
     """
 
     observation: str
@@ -111,11 +118,20 @@ class TagRule(Component):
     max_years_at_liberty: int = 3
     years: int = 5
 
+    def _check(self, model: Model) -> None:
+        recorded = getattr(model.observations.get(self.observation), "max_years_at_liberty", None)
+        require(
+            self.max_years_at_liberty <= (recorded or self.max_years_at_liberty),
+            f"the tag rule has max_years_at_liberty = {self.max_years_at_liberty}, but '{self.observation}' records "
+            f"only {recorded}, so later recaptures would be read as none. Shorten the one, or lengthen the other.",
+        )
+
     def __call__(self, seen: Seen) -> jax.Array:
+        scanned = seen._scanned.get(self.observation)
         biomass, _, _, recaptured = tag_biomass(
             seen.releases(self.observation) * (1 - self.tagging_mortality),
             seen.recaptures(self.observation),
-            seen.catch,
+            seen.landed_catch if scanned is None else scanned * self.mean_weight,
             self.mean_weight,
             self.natural_mortality + self.shedding,
             self.max_years_at_liberty,
@@ -128,10 +144,12 @@ class TagRule(Component):
 class Refit(Component):
     """Fit an assessment to the data so far, and apply `rule` to its mode with `draws` recruitment series.
 
-    `estimator` is by default the operating model's own. Its deviations run on with the data. If a fit
-    fails, the limit stays and the failure is counted.
+    `estimator` is by default the operating model's own. Its `Advice` gives the rule, split, fixed catches,
+    recruitment and draws, unless they are given here or to `closed_loop`; without one there are 200 draws.
+    Each year of new data adds one estimated year class, and moves `redraw_from` on. The landed part of its
+    advice is what is fished. If a fit fails, the limit stays and the failure is counted.
     """
 
-    rule: CatchRule
+    rule: CatchRule | None = None
     estimator: Model | None = None
-    draws: int = 200
+    draws: int | None = None

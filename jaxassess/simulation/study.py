@@ -2,8 +2,10 @@
 
 import hashlib
 import os
+from collections import OrderedDict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -17,9 +19,14 @@ from ..inference.batched import approach_together
 from ..inference.fitting import Search
 from ..model import Model
 from ..model.base import random_key
+from ..model.outputs import flatten
+from ..model.problem import draw_observations, solved_values
+from ..model.program import Inputs
 from ..storage import dump_model
-from .design import redraw_process_error, with_data_of, with_design
+from ..storage.model_file import FORMAT_VERSION, version_in
+from .design import check_estimator, with_data_of, with_design
 from .executors import Checkpoints, run_replicates
+from .process_error import redraw_process_error, with_deviations_freed
 from .study_result import Study
 
 _USUAL = ("ssb0", "ssb", "depletion", "biomass", "msy")
@@ -36,6 +43,20 @@ def _named(model: Model) -> pd.DataFrame:
     return table.assign(position=np.arange(len(table)))[table["area"] == ""].drop_duplicates(["name", "year"])
 
 
+def _truth_and_data(
+    inputs: Inputs, fitted: jax.Array, vector: jax.Array, key: jax.Array
+) -> tuple[jax.Array, dict[str, jax.Array]]:
+    """The outputs at `vector`, and data drawn there.
+
+    What observations solve for, such as an index's q and sd, stays as at `fitted`: the real data say nothing
+    about a stock whose recruitment was redrawn.
+    """
+    solved = solved_values(inputs, fitted)
+    samples = OrderedDict((name, each._with(**solved[name])) for name, each in inputs.samples.items())
+    inputs = replace(inputs, samples=samples)
+    return flatten(inputs.evaluate(vector)[1]), draw_observations(inputs, vector, key)
+
+
 @dataclass
 class _Replicates:
     """A replicate depends on the seed and its index alone."""
@@ -50,21 +71,21 @@ class _Replicates:
     seed: int
     batched: bool
 
-    def _simulate(self, index: int) -> tuple[np.ndarray, Model]:
+    def _simulate(self, index: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         draw, process, sampling = jax.random.split(jax.random.fold_in(random_key(self.seed), index), 3)
-        vector = self.vectors[
+        fitted = self.vectors[
             np.random.default_rng(np.asarray(jax.random.key_data(draw))).integers(len(self.vectors))
         ]
-        if self.process_error:
-            vector = redraw_process_error(self.operating, vector, process)
-        truth = np.append(self.operating._problem.evaluate(vector).outputs, vector)
-        return truth, self.operating.simulate(vector, seed=sampling)
+        vector = redraw_process_error(self.operating, fitted, process) if self.process_error else fitted
+        outputs, drawn = self.operating._problem.call(_truth_and_data, fitted, vector, sampling)
+        return np.append(outputs, vector), drawn
 
     def __call__(self, indices: Sequence[int]) -> list[Any]:
         results: list[dict[str, Any]] = []
         searches = []
         for index in indices:
-            truth, simulated = self._simulate(index)
+            truth, drawn = self._simulate(index)
+            simulated = self.operating._with_observed(drawn)
             results.append({})
             for name, estimator in self.estimators.items():
                 own = results[-1][name] = {
@@ -73,9 +94,8 @@ class _Replicates:
                     "at_bound": [],
                 }
                 try:
-                    searches.append(
-                        (Search(with_data_of(estimator, simulated)._problem), own, self.positions[name][1])
-                    )
+                    problem = with_data_of(estimator, self.operating, simulated, drawn)._problem
+                    searches.append((Search(problem), own, self.positions[name][1]))
                 except InputError as error:
                     own["verdict"] = f"Failed: {error}"
         if self.batched:
@@ -94,10 +114,45 @@ class _Replicates:
         return results
 
 
-def _digest(model: Model) -> str:
+def _digest(model: Model, version: int) -> str:
     return hashlib.sha256(
-        dump_model(model._replace(title="", description="", advice=None)).encode()
+        dump_model(model._replace(title="", description="", advice=None), version).encode()
     ).hexdigest()
+
+
+def _checkpoints(
+    folder: str | os.PathLike[str],
+    task: _Replicates,
+    truth: Model,
+    vectors: np.ndarray,
+    settings: list[object],
+) -> Checkpoints:
+    """Replicates from an earlier release are taken up only if this one gives the same as it did."""
+    version = version_in(Path(folder) / "manifest.json")
+    identity = {
+        "operating model": _digest(truth, version),
+        "estimators": {name: _digest(each, version) for name, each in task.estimators.items()},
+        "settings": settings,
+    }
+    checkpoints = Checkpoints(folder, identity, vectors)
+    if version < FORMAT_VERSION and (stored := next(Path(folder).glob("replicate_*.json"), None)):
+        index = int(stored.stem.rpartition("_")[2])
+        then, (now,) = checkpoints.load(index) or {}, task([index])
+        require(
+            all(
+                np.allclose(
+                    np.array(own.get(key, np.nan), dtype=float),
+                    now[name].get(key, np.nan),
+                    rtol=1e-4,
+                    equal_nan=True,
+                )
+                for name, own in then.items()
+                for key in ("true", "estimate")
+            ),
+            f"{folder} holds replicates from an earlier release, whose results have since been corrected, so it "
+            "cannot be resumed. Use another folder.",
+        )
+    return checkpoints
 
 
 def simulation_study(
@@ -122,6 +177,7 @@ def simulation_study(
             values and takes the simulated tables of the observations that it has, up to its last year.
         replicates: How many data sets to simulate.
         process_error: Draw recruitment deviations, and other random effects, anew in each replicate.
+            Deviations given as numbers are redrawn too; those held by equal bounds, and given strengths, are not.
         design: New sample sizes by observation, such as {"tags": {"per_tonne": 2}, "ages": {"per_year": 300}}
             or {"lengths": {"scale": 0.5}}.
         quantities: The outputs or parameters to record; by default ssb0, ssb, depletion, biomass and msy.
@@ -157,13 +213,16 @@ def simulation_study(
     )
     estimators = dict(estimators or {"base": base})
     truth = with_design(base, design or {})
-    true_names = _named(truth)
+    drawable = with_deviations_freed(truth) if process_error else truth
+    true_names = _named(drawable)
+    for each in estimators.values():
+        check_estimator(each, truth)
     for name in quantities or ():
         require(name in set(true_names["name"]), unknown("quantity", name, true_names["name"].unique()))
     usual = _USUAL if true_names["name"].isin(_USUAL).any() else true_names["name"]
     true_names = true_names[true_names["name"].isin(quantities or usual)]
     rows = {
-        name: true_names.merge(_named(with_data_of(each, truth)), on=["name", "year"])
+        name: true_names.merge(_named(with_data_of(each, truth, truth, {})), on=["name", "year"])
         for name, each in estimators.items()
     }
     positions = {
@@ -171,15 +230,13 @@ def simulation_study(
     }
 
     batched = on_accelerator() if batched is None else batched
-    task = _Replicates(truth, vectors, estimators, positions, process_error, seed, batched)
+    own, freed = truth._problem.parameters, drawable._problem.parameters
+    true_vectors = vectors if drawable is truth else np.array([freed.match(own, each) for each in vectors])
+    task = _Replicates(drawable, true_vectors, estimators, positions, process_error, seed, batched)
     checkpoints = None
     if folder is not None:
-        identity = {
-            "operating model": _digest(truth),
-            "estimators": {name: _digest(each) for name, each in estimators.items()},
-            "settings": [seed, process_error, true_names["name"].unique().tolist()],
-        }
-        checkpoints = Checkpoints(folder, identity, vectors)
+        settings = [seed, process_error, true_names["name"].unique().tolist()]
+        checkpoints = _checkpoints(folder, task, truth, vectors, settings)
     results = run_replicates(
         task, replicates, "Simulating", progress, client, checkpoints, _BATCH if batched else 1
     )

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..model import Model
 from ..storage import decode, encode, write_result
+from ..storage.migrations import migrated
 from ..storage.results import versions
 
 _NORMAL_95 = 1.959964
@@ -83,11 +84,14 @@ class Study:
 
     @classmethod
     def _restore(cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Study":
+        def restored(data: Mapping[str, object]) -> Any:
+            return migrated(decode(data, Model), record["format_version"])
+
         return cls(
             table=pd.DataFrame(record["table"]).astype({"year": "Int64"}),
             fits=pd.DataFrame(record["fits"]),
-            operating=decode(record["operating"], Model),
-            estimators={name: decode(each, Model) for name, each in record["estimators"].items()},
+            operating=restored(record["operating"]),
+            estimators={name: restored(each) for name, each in record["estimators"].items()},
             seed=record["seed"],
             process_error=record["process_error"],
             versions=record["made_with"],

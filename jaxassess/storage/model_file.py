@@ -1,5 +1,6 @@
 """model.toml, beside its tables."""
 
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -10,8 +11,9 @@ from ..model import Model
 from ..tables import Records, decode_text, read_bytes
 from .codec import decode, encode
 from .files import atomic, write_csv
+from .migrations import migrated
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def check_version(version: Any, name: object) -> None:
@@ -26,6 +28,14 @@ def check_version(version: Any, name: object) -> None:
     )
 
 
+def version_in(path: Path) -> int:
+    """The format version of a JSON file; today's if the file is absent or does not say."""
+    try:
+        return int(json.loads(path.read_text(encoding="utf-8"))["format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return FORMAT_VERSION
+
+
 def read_model(path: Path, expected: Any = Model) -> Any:
     """The checked model in a TOML file."""
     try:
@@ -34,11 +44,11 @@ def read_model(path: Path, expected: Any = Model) -> Any:
         raise InputError(
             f"{path}: is not valid TOML: {error}. Text needs plain quotes, and decimals a point."
         ) from None
-    check_version(data.pop("format_version", None), path)
+    check_version(version := data.pop("format_version", None), path)
     data.setdefault("type", "age_structured_model")
     findings = Findings()
     with findings.collecting(path.name):
-        model = decode(data, expected, path.parent)
+        model: Any = migrated(decode(data, expected, path.parent), version, whole=False)
         model.check()
     findings.raise_problems()
     return model

@@ -15,6 +15,7 @@ import xarray as xr
 from ..errors import InputError, require
 from .codec import encode
 from .files import atomic
+from .migrations import as_format_1
 from .model_file import FORMAT_VERSION, check_version
 
 _GROUP = "jaxassess"
@@ -32,11 +33,10 @@ def versions() -> dict[str, str]:
     return {package: version(package) for package in ("jaxassess", "jax", "numpyro", "numpy", "scipy")}
 
 
-def dump_model(model: Any) -> str:
-    """A model with its data as one text, the same for equal models."""
-    return json.dumps(
-        encode(model, lambda table, _: {name: values.tolist() for name, values in table.columns.items()})
-    )
+def dump_model(model: Any, version: int = FORMAT_VERSION) -> str:
+    """A model with its data as one text, the same for equal models, as a format `version` would give it."""
+    data = encode(model, lambda table, _: {name: values.tolist() for name, values in table.columns.items()})
+    return json.dumps(as_format_1(data) if version == 1 else data)
 
 
 def write_result(
@@ -82,4 +82,8 @@ def read_result(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict
         raise InputError(
             f"{path}: is cut short or damaged, or is not a saved result. Copy it or run it again."
         ) from None
-    return attributes["kind"], record | {"versions": json.loads(attributes["versions"])}, arrays
+    made_with = {
+        "versions": json.loads(attributes["versions"]),
+        "format_version": int(attributes["format_version"]),
+    }
+    return attributes["kind"], record | made_with, arrays

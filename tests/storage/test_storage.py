@@ -75,8 +75,8 @@ def test_truncated_and_newer_files_get_a_clear_error(tmp_path):
             ja.load_result(tmp_path / "cut.nc")
     (tmp_path / "new.nc").write_bytes(whole)
     with h5py.File(tmp_path / "new.nc", "r+") as file:
-        file.attrs["format_version"] = 2
-    (tmp_path / "model.toml").write_text("format_version = 2\n")
+        file.attrs["format_version"] = 3
+    (tmp_path / "model.toml").write_text("format_version = 3\n")
     for path in ("new.nc", "model.toml"):
         with pytest.raises(ja.InputError, match="from a newer jaxassess"):
             ja.load(tmp_path / path)
@@ -139,7 +139,7 @@ def test_every_mistake_in_a_model_file_comes_at_once(tmp_path):
             "Did you mean 'female'",
         ),
         ("SMRL = 0.2", "SMLR = 0.2", "advice: split: unknown fleet 'SMLR'"),
-        ("format_version = 1", "", "needs `format_version = 1`"),
+        ("format_version = 2", "", "needs `format_version = 2`"),
     ],
 )
 def test_a_model_file_holds_only_known_data(tmp_path, old, new, message):

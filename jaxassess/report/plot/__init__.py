@@ -4,7 +4,7 @@ Those of a fit or a posterior are also its methods, as in `fit.plot.depletion()`
 have its name and take its table.
 """
 
-from .advice import chapman, closed_loop, projection, risk, study, trade_off, yield_curve
+from .advice import chapman, closed_loop, kobe, projection, risk, study, trade_off, yield_curve
 from .chains import chain_tests, posterior, trace
 from .diagnostics import (
     cpue_influence,
@@ -52,6 +52,7 @@ __all__ = [
     "hindcast",
     "influence",
     "jitter",
+    "kobe",
     "leave_one_out",
     "maturity",
     "posterior",

@@ -1,12 +1,15 @@
 """Plots of yields, projections and simulations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
-from .style import BLUE, COLOURS, GREY, choose, label, rule, styled
+from ...advice import kobe as status_by_year
+from ...inference import Fit, Posterior
+from .style import BLUE, COLOURS, GREY, choose, interval, label, rule, styled
 
 
 def _fan(ax: Any, years: Any, draws: np.ndarray, name: str) -> None:
@@ -27,11 +30,14 @@ def _fan(ax: Any, years: Any, draws: np.ndarray, name: str) -> None:
 def projection(
     projected: Any, name: str = "depletion", levels: Sequence[float] = (), *, ax: Any = None
 ) -> Any:
-    """A fan of a `Projection`'s ssb, depletion, biomass, recruitment or catch, with lines at `levels`."""
+    """A fan of a `Projection`'s ssb, depletion, biomass, recruitment, catch or landed_catch; lines at `levels`."""
     _fan(
         ax,
         projected.years,
-        getattr(projected, choose("quantity", name, ("ssb", "depletion", "biomass", "recruitment", "catch"))),
+        getattr(
+            projected,
+            choose("quantity", name, ("ssb", "depletion", "biomass", "recruitment", "catch", "landed_catch")),
+        ),
         name,
     )
     ax.axvline(projected.first_year - 0.5, color=GREY, linewidth=0.7)
@@ -53,7 +59,50 @@ def yield_curve(table: pd.DataFrame, against: str = "depletion", *, ax: Any = No
     best = table.loc[table["yield_t"].idxmax()]
     ax.plot(table[choose("axis", against, table.columns)], table["yield_t"])
     ax.plot(best[against], best["yield_t"], "o", color=BLUE)
-    ax.set(xlabel=label(against), ylabel="Equilibrium yield (t)", xlim=(0, None), ylim=(0, None))
+    ax.set(xlabel=label(against), ylabel="Equilibrium removals (t)", xlim=(0, None), ylim=(0, None))
+
+
+@styled
+def kobe(result: Fit | Posterior, split: Mapping[str, float] | None = None, *, ax: Axes | None = None) -> Any:
+    """F/Fmsy against B/Bmsy by year, up to the last year with a catch, whose 95% intervals are drawn."""
+    assert ax is not None
+    table = status_by_year(result, split)
+    if isinstance(result, Fit):
+        lower, upper = interval(table["estimate"], table["standard_error"])
+        table = table.assign(median=table["estimate"], lower=lower, upper=upper)
+    stock, fishing = (
+        table[table["name"] == name].set_index("year") for name in ("b_over_bmsy", "f_over_fmsy")
+    )
+    last = fishing.index[fishing["median"] > 0].max() if (fishing["median"] > 0).any() else fishing.index[-1]
+    stock, fishing = stock.loc[:last], fishing.loc[:last]
+    right, top = (
+        max(
+            2.0,
+            1.08 * np.nanmax([each["median"].max(), min(each["upper"].iloc[-1], 2 * each["median"].max())]),
+        )
+        for each in (stock, fishing)
+    )
+    for across, up, colour in (
+        ((1, right), (0, 1), 2),
+        ((0, 1), (1, top), 1),
+        ((0, 1), (0, 1), 4),
+        ((1, right), (1, top), 4),
+    ):
+        ax.fill_between(across, *up, color=COLOURS[colour], alpha=0.18, linewidth=0)
+    ax.plot(stock["median"], fishing["median"], ".-", color=GREY, linewidth=0.8)
+    ax.plot(
+        stock["median"].iloc[0],
+        fishing["median"].iloc[0],
+        "s",
+        color="black",
+        label=str(stock.index[0]),
+        clip_on=False,
+    )
+    x, y = stock.iloc[-1], fishing.iloc[-1]
+    ax.hlines(y["median"], x["lower"], x["upper"], color=BLUE)
+    ax.vlines(x["median"], y["lower"], y["upper"], color=BLUE)
+    ax.plot(x["median"], y["median"], "o", color=BLUE, markersize=7, label=str(last))
+    ax.set(xlabel=label("b_over_bmsy"), ylabel=label("f_over_fmsy"), xlim=(0, right), ylim=(0, top))
 
 
 @styled
@@ -107,7 +156,7 @@ def study(studied: Any, name: str | None = None, *, ax: Any = None) -> Any:
 
 @styled
 def closed_loop(loop: Any, name: str = "depletion", *, ax: Any = None) -> Any:
-    """A fan of a `ClosedLoop`'s ssb, depletion, limit or catch, with three of its futures."""
+    """A fan of a `ClosedLoop`'s ssb, depletion, limit, catch or landed_catch, with three of its futures."""
     years, draws = (
         loop.table["year"].unique(),
         loop._by_replicate(choose("quantity", name, loop.table.columns[2:])),
@@ -133,7 +182,7 @@ def trade_off(table: pd.DataFrame, measure: str = "risk", *, ax: Any = None) -> 
             label=row["procedure"],
         )
     ax.margins(0.15)
-    ax.set(xlabel=names[measure], ylabel="Mean catch (t)", ylim=(0, None))
+    ax.set(xlabel=names[measure], ylabel="Mean total removals (t)", ylim=(0, None))
 
 
 @styled

@@ -76,7 +76,7 @@ def depletion(result: Any, by_area: bool = False, *, ax: Any = None) -> Any:
 
 @styled
 def catch(result: Any, *, ax: Any = None) -> Any:
-    """Reported catch by fleet."""
+    """Landed catch by fleet."""
     problem, below = result.model._problem, 0.0
     require(problem.layout.fleets, "this model has no yearly catch.")
     fished = [
@@ -94,7 +94,7 @@ def catch(result: Any, *, ax: Any = None) -> Any:
             alpha=1 if index < 7 else 0.5,
         )
         below = below + tonnes
-    ax.set(xlabel="Year", ylabel="Reported catch (t)", ylim=(0, 1.05 * np.max(below) or 1))
+    ax.set(xlabel="Year", ylabel="Landed catch (t)", ylim=(0, 1.05 * np.max(below) or 1))
 
 
 @styled

@@ -1,0 +1,191 @@
+"""Equilibria whose catches are shared among fleets in a given split, and the search for the best of them.
+
+Fishing is measured by its load: how near the hardest-pressed fleet is to the harvest cap, which starts to act
+at 1. Beyond that a fleet is cut back and the split no longer holds, so nothing is sought there.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+from ..dynamics.outlook import Outlook
+
+NO_FISHING = -30.0  # A log load.
+_GRID = np.log(np.append(1e-5, np.geomspace(0.003, 1, 19)))
+_STENCIL = 1e-3
+
+
+class Point(NamedTuple):
+    """An equilibrium. Yields are total removals in tonnes, and the last three have shape (fleet,)."""
+
+    harvest_rate: jax.Array
+    yield_t: jax.Array
+    ssb: jax.Array
+    depletion: jax.Array
+    recruitment: jax.Array
+    yield_per_recruit: jax.Array
+    ssb_per_recruit: jax.Array
+    log_load: jax.Array
+    log_rate_per_share: jax.Array  # ln(a fleet's rate / its share of the split), finite for a share of zero
+    vulnerable: jax.Array
+    load: jax.Array
+
+
+def _substitute(
+    outlook: Outlook, split: jax.Array, log_load: ArrayLike, guess: jax.Array
+) -> tuple[jax.Array, Point]:
+    """The equilibrium at guessed rates, and the rates that would put its fish in the split at this load."""
+    rates, fishing = split * jnp.exp(guess), split > 0
+    outcome, recruits, load_at = outlook.equilibrium(rates)
+    per_tonne = 1 / (outcome.vulnerable + 1e-100)
+    load = jnp.where(fishing, load_at(split * per_tonne), 0.0)
+    better = jnp.where(fishing, jnp.log(per_tonne / load.max()) + log_load, 0.0)
+    catch, ssb = outcome.catch.sum(), recruits * outcome.ssb
+    return better, Point(
+        harvest_rate=outcome.harvest_rate,
+        yield_t=recruits * catch,
+        ssb=ssb,
+        depletion=ssb / outlook.ssb0,
+        recruitment=recruits,
+        yield_per_recruit=catch,
+        ssb_per_recruit=outcome.ssb,
+        log_load=jnp.asarray(log_load, dtype=float),
+        log_rate_per_share=guess,
+        vulnerable=recruits * outcome.vulnerable,
+        load=load / load.max() * jnp.exp(log_load),
+    )
+
+
+def point_at(outlook: Outlook, split: jax.Array, log_load: ArrayLike, guess: jax.Array) -> Point:
+    """The equilibrium at a load, by repeated substitution; NaN if that does not settle.
+
+    Where areas are nearly independent substitution is slow, so each step is stretched by the secant method.
+    """
+
+    def improve(carry: tuple) -> tuple:
+        count, guess, last_step, last_gap, _ = carry
+        better, point = _substitute(outlook, split, log_load, guess)
+        gap = better - guess
+        closing = last_gap - gap
+        stretch = (last_step @ closing) / (closing @ closing + 1e-300)
+        step = gap * jnp.where((count > 1) & (stretch > 0), jnp.clip(stretch, 0.5, 50), 1.0)
+        step = jnp.where(abs(step).max() > jnp.maximum(0.5, abs(gap).max()), gap, step)
+        return count + 1, guess + step, step, gap, point
+
+    shapes = jax.eval_shape(lambda: _substitute(outlook, split, log_load, guess)[1])
+    blank = jax.tree.map(lambda each: jnp.zeros(each.shape), shapes)
+    *_, gap, point = jax.lax.while_loop(
+        lambda carry: (carry[0] < 300) & (abs(carry[3]).max() > 1e-12),
+        improve,
+        (0, guess, jnp.zeros_like(guess), jnp.ones_like(guess), blank),
+    )
+    settled = abs(gap).max() < 1e-6
+    return jax.tree.map(lambda values: jnp.where(settled, values, jnp.nan), point)._replace(
+        log_load=point.log_load, log_rate_per_share=jnp.where(settled, point.log_rate_per_share, guess)
+    )
+
+
+def _differentiable_point(outlook: Outlook, split: jax.Array, log_load: ArrayLike, guess: jax.Array) -> Point:
+    """`point_at`, with the implicit derivative of its root."""
+    fixed = jax.lax.stop_gradient((outlook, split))
+    root = jax.lax.custom_root(
+        lambda rates: _substitute(outlook, split, log_load, rates)[0] - rates,
+        guess,
+        lambda _, guess: point_at(*fixed, log_load, guess).log_rate_per_share,
+        lambda linear, right: jnp.linalg.solve(jax.jacfwd(linear)(right), right),
+    )
+    return _substitute(outlook, split, log_load, root)[1]
+
+
+def _guess_from(point: Point, log_load: ArrayLike) -> jax.Array:
+    return point.log_rate_per_share + log_load - point.log_load
+
+
+def curve(outlook: Outlook, split: jax.Array, log_loads: ArrayLike) -> Point:
+    """The equilibria at rising loads, each found from the last."""
+
+    def next_load(carry: tuple[jax.Array, jax.Array], log_load: jax.Array) -> tuple[tuple, Point]:
+        point = point_at(outlook, split, log_load, carry[0] + log_load - carry[1])
+        return (point.log_rate_per_share, log_load), point
+
+    return jax.lax.scan(next_load, (jnp.zeros_like(split), jnp.zeros(())), jnp.asarray(log_loads))[1]
+
+
+def _newton_step(
+    solve: Callable[[jax.Array, jax.Array], Point], score: Callable[[Point], jax.Array], near: Point
+) -> tuple[Callable[[jax.Array], Point], jax.Array, jax.Array]:
+    """The curve as a line through `near`, and the score's slope and Newton step there, from three close loads."""
+    log_loads = near.log_load + _STENCIL * np.array([-1, 0, 1])
+    points = jax.lax.map(lambda log_load: solve(log_load, _guess_from(near, log_load)), log_loads)
+    below, centre, above = score(points)
+    slope, bend = (above - below) / (2 * _STENCIL), (above - 2 * centre + below) / _STENCIL**2
+
+    def along(step: jax.Array) -> Point:
+        return jax.tree.map(lambda each: each[1] + step * (each[2] - each[0]) / (2 * _STENCIL), points)
+
+    return along, slope, -slope / jnp.where(bend < 0, bend, -1e-30)
+
+
+def _peak(outlook: Outlook, split: jax.Array, grid: Point, score: Callable[[Point], jax.Array]) -> Point:
+    """Where a score is greatest: the best point of the grid, then Newton's steps kept between its neighbours."""
+    loads, best = jnp.asarray(_GRID), jnp.nanargmax(score(grid))
+
+    def improve(carry: tuple) -> tuple:
+        count, near, low, high, _ = carry
+        along, slope, step = _newton_step(lambda *at: point_at(outlook, split, *at), score, near)
+        here = near.log_load
+        low, high = jnp.where(slope > 0, here, low), jnp.where(slope > 0, high, here)
+        step = jnp.where((here + step >= low) & (here + step <= high), step, (low + high) / 2 - here)
+        return count + 1, along(step), low, high, step
+
+    start = jax.tree.map(lambda each: each[best], grid)
+    bracket = loads[jnp.maximum(best - 1, 0)], loads[jnp.minimum(best + 1, len(loads) - 1)]
+    return jax.lax.while_loop(
+        lambda carry: (carry[0] < 40) & (abs(carry[4]) > 1e-7), improve, (0, start, *bracket, jnp.ones(()))
+    )[1]
+
+
+def at_cap(point: Point) -> jax.Array:
+    return point.log_load > -1e-6
+
+
+def search(outlook: Outlook, split: jax.Array, spawning_ratios: jax.Array) -> tuple[Point, Point]:
+    """The unfished point; and those at MSY, at the 0.1 point of yield per recruit and at each spawning ratio.
+
+    MSY may lie at the harvest cap. Any other point that lies beyond it is NaN.
+    """
+    points = curve(outlook, split, np.append(NO_FISHING, _GRID))
+    unfished, grid = (
+        jax.tree.map(lambda each, rows=rows: each[rows], points) for rows in (0, slice(1, None))
+    )
+    first_slope = unfished.yield_per_recruit / unfished.harvest_rate
+
+    def scores(points: Point) -> jax.Array:
+        gaps = jnp.log(points.ssb_per_recruit / unfished.ssb_per_recruit / spawning_ratios[:, None])
+        tenth = points.yield_per_recruit / first_slope - 0.1 * points.harvest_rate
+        return jnp.concatenate([points.yield_t[None] / outlook.ssb0, tenth[None], -(gaps**2)])
+
+    wanted = jnp.arange(2 + len(spawning_ratios))
+    found = jax.lax.map(
+        lambda which: _peak(outlook, split, grid, lambda points: scores(points)[which]), wanted
+    )
+    reached = abs(found.ssb_per_recruit[2:] / unfished.ssb_per_recruit - spawning_ratios) < 1e-4
+    exists = jnp.concatenate([jnp.ones(1, dtype=bool), ~at_cap(found)[1:2], reached])
+    return unfished, jax.tree.map(lambda each: jnp.where(exists, each.T, jnp.nan).T, found)
+
+
+def differentiable_msy(outlook: Outlook, split: jax.Array) -> Point:
+    """The point at MSY. One more Newton step from it carries the derivatives."""
+    found = jax.tree.map(
+        lambda each: each[0], search(*jax.lax.stop_gradient((outlook, split)), jnp.zeros(0))[1]
+    )
+    along, _, step = _newton_step(
+        lambda *at: _differentiable_point(outlook, split, *at),
+        lambda points: points.yield_t / outlook.ssb0,
+        found,
+    )
+    return along(jnp.where(at_cap(found), 0.0, step))

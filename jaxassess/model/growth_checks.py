@@ -1,0 +1,57 @@
+"""Warnings for growth that the model's ages do not suit."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..biology import Growth
+from ..dynamics import Layout, Population
+from ..dynamics.size import PLUS_GROUP_YEARS, Size, natural_mortality, plus_group_shares
+from ..parameters import pick
+
+_NO_LENGTH = 0.01  # cm; growth curves are held just below this where they would be negative.
+_WORTH_SAYING = 0.03
+
+
+def _spawning_biomass_lost(population: Population, layout: Layout) -> jax.Array:
+    """The share of SSB0 that is missing because the plus group keeps the weight of its first age."""
+    counted, missing = jnp.zeros(()), jnp.zeros(())
+    for sex in layout.sexes[: 1 if population.spawners == "female" else None]:
+        size, mortality = Size(population, layout, sex, 0.0), natural_mortality(population, layout, sex)
+        shares = plus_group_shares(mortality[-1])
+        numbers = jnp.exp(mortality - jnp.cumsum(mortality)).at[-1].divide(shares[0] + 1e-12)
+        maturity = pick(population.maturity, "maturity", sex=sex)
+        mature = numbers * maturity(size.ages if maturity.by == "age" else size.lengths)
+        weight = size.length_weight(size.lengths)
+        grown = shares @ size.length_weight(size.growth.length(size.ages[-1] + PLUS_GROUP_YEARS))
+        counted, missing = counted + mature @ weight, missing + mature[-1] * (grown - weight[-1])
+    return missing / (counted + missing)
+
+
+@jax.jit(static_argnums=1)
+def _measures(population: Population, layout: Layout) -> tuple[jax.Array, jax.Array]:
+    curves: list[Growth] = [pick(population.growth, "growth", sex=sex) for sex in layout.sexes]
+    ages = np.array(layout.ages) + max(step.growth for step in layout.cycle)
+    return jnp.stack([curve.length(ages) for curve in curves]), _spawning_biomass_lost(population, layout)
+
+
+def growth_warnings(population: Population, layout: Layout) -> list[str]:
+    """For a population whose fields all hold numbers."""
+    lengths, lost = map(np.asarray, _measures(population, layout))
+    warnings = []
+    # Fish of age 0 are no length at all on a curve through the origin, which is no slip.
+    if len(
+        none := [
+            age for age, own in zip(layout.ages, lengths.T, strict=True) if age and own.min() < _NO_LENGTH
+        ]
+    ):
+        warnings.append(
+            f"growth: the curve gives no length at age {', '.join(map(str, none[:10]))}, so those fish weigh nothing. "
+            "Check the sign of t0, or raise min_age."
+        )
+    if population.plus_group and not population.plus_group_growth and lost > _WORTH_SAYING:
+        warnings.append(
+            f"Fish are still growing at max_age, {layout.ages[-1]}, but the plus group keeps that age's size, which "
+            f"leaves out about {lost:.0%} of SSB0. Raise max_age, or set plus_group_growth = true."
+        )
+    return warnings

@@ -1,0 +1,64 @@
+"""A model as it would have been built some years earlier."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypeVar
+
+from ..fishery import Fleet
+from ..observations import Observation
+from ..parameters import Component, fields_of, transform
+from ..parameters.varying import blocks_until, default_of
+
+if TYPE_CHECKING:
+    from .base import Model
+
+AnyModel = TypeVar("AnyModel", bound="Model")
+_COLLECTIONS = ("observations", "penalties", "fleets")  # Their keys are names, even if they look like years.
+_UNREPORTED = ("illegal_catch", "depredation")
+
+
+def _without_later_blocks(
+    part: Component, year: int, names: tuple[str, ...], spared: tuple[str, ...] = ()
+) -> Component:
+    changes = {}
+    for field in fields_of(type(part)).keys() - {*_COLLECTIONS, *spared}:
+        value = getattr(part, field)
+        if isinstance(value, Mapping):
+            shorter = blocks_until(value, year, default_of(part, field), names)
+            changes |= {} if shorter is value else {field: shorter}
+    return part._replace(**changes) if changes else part
+
+
+def _names(model: "Model") -> tuple[str, ...]:
+    return model._problem.layout.areas + model._problem.layout.fleets
+
+
+def shortened(model: AnyModel, year: int) -> AnyModel:
+    """Without the data, blocks, year classes and penalties that belong to the years after `year`."""
+    unsampled = {
+        f"observations.{name}" for name, each in model._problem.samples.items() if each["year"].min() > year
+    }
+
+    def shorten(path: str, part: object) -> object:
+        if not isinstance(part, Component) or path in unsampled:
+            return None if path in unsampled else part
+        part = _without_later_blocks(part, year, _names(model))
+        return part._until(year) if path else part._replace(**model._cut(year))
+
+    shorter = transform(model, shorten)
+    penalties = {name: each._within(shorter) for name, each in shorter.penalties.items()}
+    return shorter._replace(penalties={name: each for name, each in penalties.items() if each is not None})
+
+
+def with_blocks_until(model: AnyModel, year: int) -> AnyModel:
+    """With all its years and data, but the blocks in force in `year` going on; itself if it has no later ones.
+
+    Unreported shares stay, being part of the later catches, and so do the weights of the later data.
+    """
+
+    def carry_on(path: str, part: object) -> object:
+        if not isinstance(part, Component):
+            return part
+        spared = _UNREPORTED if isinstance(part, Fleet) else ("weight",) * isinstance(part, Observation)
+        return _without_later_blocks(part, year, _names(model), spared)
+
+    return transform(model, carry_on)

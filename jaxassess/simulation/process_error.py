@@ -1,0 +1,58 @@
+"""Drawing a model's recruitment, and its other random effects, anew."""
+
+import jax
+import numpy as np
+
+from ..biology import Deviations, SimplexStrengths
+from ..errors import InputError
+from ..model import Model
+from ..parameters import Estimate, leaves
+
+_draw_deviations = jax.jit(Deviations._new_values)
+
+
+def with_deviations_freed(model: Model) -> Model:
+    """The model with each set of deviations that is given as numbers made an estimate, which can be redrawn."""
+    variation = tuple(
+        each._replace(values=Estimate(each.values))
+        if isinstance(each, Deviations) and not isinstance(each.values, Estimate)
+        else each
+        for each in model._variation()
+    )
+    unchanged = all(new is old for new, old in zip(variation, model._variation(), strict=True))
+    return model if unchanged else model._replace(**model._variation_fields(variation))
+
+
+def redraw_process_error(model: Model, vector: np.ndarray, key: jax.Array) -> np.ndarray:
+    """New values for estimated deviations, year-class strengths and random effects, within their bounds."""
+    parameters, vector = model._problem.parameters, vector.copy()
+    variation = model._variation()
+    filled = {path: part for path, part, _ in leaves(model.at(vector))}
+    owners = {path: part for path, part, _ in leaves(model) if any(part is each for each in variation)}
+    for index, (path, name) in enumerate(parameters.paths.items()):
+        estimate, owner, own_key = (
+            parameters.estimates[name],
+            path.rpartition(".")[0],
+            jax.random.fold_in(key, index),
+        )
+        varies = owner in owners and path.endswith((".values", ".logits"))
+        if varies and isinstance(owners[owner], Deviations):
+            values = _draw_deviations(filled[owner], own_key)
+        elif varies or estimate.random:
+            prior = getattr(owners.get(owner), "prior", estimate.prior)
+            if prior is None:
+                raise InputError(
+                    f"{name} has no prior to draw process error from. Give it one, or set process_error=False."
+                )
+            simplex = isinstance(owners.get(owner), SimplexStrengths)
+            values = np.asarray(
+                prior.expand((estimate.start.size + 1,) if simplex else estimate.start.shape).sample(own_key)
+            )
+            if simplex:
+                values = np.log(
+                    values[:-1] / np.cumsum(values[::-1])[::-1][1:] * np.arange(len(values) - 1, 0, -1)
+                )
+        else:
+            continue
+        vector[parameters.slots[name].span] = np.ravel(np.clip(values, estimate.lower, estimate.upper))
+    return vector

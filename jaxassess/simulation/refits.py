@@ -1,0 +1,129 @@
+"""A closed loop's replicates under a procedure that fits a model at each assessment."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from ..advice import FalklandsRule
+from ..advice.basis import Basis
+from ..advice.recruits import FutureRecruitment
+from ..advice.rules import CatchRule
+from ..biology.year_classes import moved_on
+from ..errors import InputError, require
+from ..inference.peeling import fit_shorter
+from ..model import Model
+from .design import with_catch, with_data_of
+from .operating import NEVER, History, Loop, Replicate, begin, finish, impose, observe
+
+
+def with_later_year_classes(model: Model, today: Model, years: int) -> Model:
+    """`model` with the year classes that `today`'s assessment would estimate that many years later."""
+    variation = moved_on(today._variation(), years, today._problem.layout.years[0])
+    return model._replace(**today._variation_fields(variation))
+
+
+@dataclasses.dataclass
+class Refits:
+    """Where masks allow, every assessment uses the one compiled objective of `estimator`.
+
+    Attributes:
+        operating: The truth, run on through all the loop's years.
+        today: The assessment as it is now.
+        estimator: That assessment run on likewise.
+    """
+
+    loop: Loop
+    replicates: Replicate
+    assessments: np.ndarray
+    operating: Model
+    today: Model
+    estimator: Model
+    rule: CatchRule
+    recruitment: FutureRecruitment | None
+    draws: int
+    seed: int
+
+    def __call__(self, indices: Sequence[int]) -> list[dict[str, list]]:
+        return [
+            self._one(jax.tree.map(lambda values, index=index: values[index], self.replicates))
+            for index in indices
+        ]
+
+    def _one(self, replicate: Replicate) -> dict[str, list]:
+        def call(function: Callable[..., Any], *arguments: object) -> Any:
+            arguments = jax.tree.map(np.asarray, (self.loop, replicate, *arguments))
+            compiled = self.operating._problem.program.compile(function, function, *arguments)
+            return jax.tree.map(np.asarray, compiled(*arguments))
+
+        history, failures, previous = call(begin), [], None
+        for year in self.assessments:
+            history = call(observe, history, year)
+            advised = history.limits[year - 1]
+            try:
+                basis = self._assess(history, replicate, int(year), previous)
+                advised, previous = self._advise(basis, replicate, float(advised), previous), basis
+            except (InputError, np.linalg.LinAlgError) as error:
+                failures.append(str(error))
+            history = call(impose, history, year, float(advised))
+        return {"series": call(finish, history).tolist(), "failures": failures}
+
+    def _assess(self, history: History, replicate: Replicate, year: int, previous: Basis | None) -> Basis:
+        """The fit to the data that have arrived by the year at position `year`, carried up to that year."""
+        whole, years = self._with_data(history, replicate, year), self.estimator._problem.layout.years
+        data_year = years[0] + year - int(self.loop.lag)
+        later = data_year - self.today._problem.layout.years[-1]
+        if later < 0:
+            shorter = self.today.until(data_year)
+        else:
+            shorter = with_later_year_classes(whole.until(data_year), self.today, later)
+        peel = fit_shorter(whole, shorter, previous and previous.assessment)  # type: ignore[arg-type]
+        require(peel.fit.converged, peel.fit.verdict)
+        return Basis.ahead(peel, years[year] - 1, self.draws)
+
+    def _landings(self, history: History, replicate: Replicate, year: int) -> np.ndarray:
+        """Landed catch by (year, fleet), as the assessors know it. Until it is reported, they assume the limit."""
+        loop, position = self.loop, np.arange(len(history.limits))[:, None]
+        assumed = (loop.fixed + history.limits[:, None] * loop.split) / replicate.removals_per_tonne_landed
+        catch = np.where(position <= history.revealed, history.landed, assumed)
+        # Later catches are placeholders that keep the fleets fishing, so that the shapes stay.
+        catch = np.where(position < year, catch, loop.split + loop.fixed)
+        return np.where(position < loop.first, self.estimator._problem.inputs.data["catch"], catch)
+
+    def _with_data(self, history: History, replicate: Replicate, year: int) -> Model:
+        problem, observations, drawn = self.operating._problem, dict(self.operating.observations), {}
+        for name, values in history.observed.items():
+            cell_year = self.loop.labels[name]["year"]
+            if not ((cell_year >= self.loop.first) & (cell_year != NEVER)).any():
+                continue
+            drawn[name] = values
+            if "releases" in self.loop.labels[name]:
+                seen = np.where(cell_year <= history.revealed, values, 0)
+                # Tags not yet recaptured have, so far, never been seen.
+                drawn[name] = np.where(cell_year == NEVER, (values - seen).sum(1, keepdims=True), seen)
+            samples = problem.samples[name]._with(**history.sizes[name])
+            observations[name] = observations[name].with_observed(samples, drawn[name])
+        simulated = self.operating._replace(observations=observations)
+        estimator = with_data_of(self.estimator, self.operating, simulated, drawn)
+        return with_catch(
+            self.estimator, self._landings(history, replicate, year), observations=estimator.observations
+        )
+
+    def _advise(self, basis: Basis, replicate: Replicate, current: float, previous: Basis | None) -> float:
+        """The true removals that follow. It is landings that are set, and the assessors' shares may be wrong."""
+        loop, rule, extra = self.loop, self.rule, {}
+        as_assessed = basis.removals_per_tonne_landed[-1] / replicate.removals_per_tonne_landed
+        assessed_share = float(loop.split @ as_assessed)
+        split = basis.named(loop.split * as_assessed / assessed_share)
+        if isinstance(rule, FalklandsRule):
+            rule, extra = rule._replace(current_catch=current * assessed_share), {"previous": previous}
+        recruitment, later = self.recruitment, basis.last_year - self.today._problem.layout.years[-1]
+        if recruitment is not None and recruitment.redraw_from is not None:
+            recruitment = recruitment._replace(redraw_from=recruitment.redraw_from + later)
+        fixed = basis.named(loop.fixed * as_assessed)
+        advice = rule.catch_limit(
+            basis, split, fixed=fixed, recruitment=recruitment, draws=self.draws, seed=self.seed, **extra
+        )
+        return sum(advice.by_fleet.get(fleet, 0.0) for fleet in split) / assessed_share

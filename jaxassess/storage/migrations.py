@@ -1,0 +1,101 @@
+"""Giving what an earlier format stored the meaning that it had then."""
+
+from collections.abc import Mapping
+
+from ..fishery import Baranov, Fleet
+from ..fishery.mortality import CEILING, THRESHOLD
+from ..model import Model
+from ..observations import Observation
+from ..parameters import Component, Estimate, fields_of, is_blocks, transform
+from ..parameters.varying import default_of
+from ..tables import Records
+
+# The fields that format 2 added, with their defaults.
+_ADDED_IN_2 = {
+    "plus_group_growth": False,
+    "unrecorded_years": [],
+}
+
+
+def _named(value: object, path: str) -> object:
+    """A value whose estimates are named by their paths, so that a copy of it elsewhere is the same parameter."""
+    return transform(
+        value,
+        lambda own, part: part._replace(name=part.name or own) if isinstance(part, Estimate) else part,
+        path,
+    )
+
+
+def _first_blocks_from(
+    value: object, year: int, default: float, path: str, names: tuple[str, ...], moved: list[str]
+) -> object:
+    """Blocks whose first also covers the years from `year`. `moved` gains the paths of those that change."""
+    if not isinstance(value, Mapping):
+        return value
+    blocks = {
+        key: _first_blocks_from(item, year, default, f"{path}.{key}", names, moved)
+        for key, item in value.items()
+    }
+    if is_blocks(blocks, names):
+        first = min(blocks, key=int)
+        if int(first) > year and not (isinstance(blocks[first], float) and blocks[first] == default):
+            moved.append(f"{path} ({first})")
+            blocks[first] = _named(blocks[first], f"{path}.{first}")
+            return {**blocks, str(year): blocks[first]}
+    return blocks
+
+
+def _from_format_1(model: Model, whole: bool) -> tuple[Model, list[str]]:
+    """In format 1 a field's first block also covered all earlier years, and Baranov fishing had a default cap."""
+    layout, moved = model._problem.layout, []
+
+    def migrate(path: str, part: object) -> object:
+        if whole and isinstance(part, Baranov) and (part.threshold, part.ceiling) == (THRESHOLD, CEILING):
+            return part._replace(threshold=None, ceiling=None)
+        if not isinstance(part, Fleet | Observation):
+            return part
+        tables = part._tables().values() if isinstance(part, Observation) else ()
+        dated = [table["year"].min() for table in tables if len(table) and "year" in table.columns]
+        first_year, changes = int(min(dated, default=layout.years[0])), {}
+        for field in fields_of(type(part)):
+            if (default := default_of(part, field)) is not None:
+                before = len(moved)
+                value = _first_blocks_from(
+                    getattr(part, field), first_year, default, f"{path}.{field}", layout.fleets, moved
+                )
+                changes |= {field: value} if len(moved) > before else {}
+        return part._replace(**changes) if changes else part
+
+    model = transform(model, migrate)
+    note = (
+        f"This file has format 1, in which a first block also covered the earlier years, and it still does for "
+        f"{', '.join(moved)}. If those years should take the default, set format_version = 2."
+    )
+    return model, [note] * bool(moved)
+
+
+def migrated(model: Component, version: int, whole: bool = True) -> Component:
+    """A model that was stored in an earlier format, in today's terms. `check` gives any warning.
+
+    A saved result holds the `whole` model, its defaults too. A model file holds only what its author chose.
+    """
+    if version > 1 or not isinstance(model, Model) or not model._problem.layout.fleets:
+        return model
+    model, notes = _from_format_1(model, whole)
+    if not notes:
+        return model
+    catch = model.catch  # type: ignore[attr-defined]
+    return model._replace(catch=Records(catch.columns, catch.source, catch.rows, (*catch.notes, *notes)))
+
+
+def as_format_1(data: object) -> object:
+    """A model's plain data as format 1 wrote them, so that a digest from then can be matched."""
+    if isinstance(data, list):
+        return [as_format_1(item) for item in data]
+    if not isinstance(data, dict):
+        return data
+    if data.get("type") == "baranov" and data["threshold"] is None:
+        data = data | {"threshold": THRESHOLD, "ceiling": CEILING}
+    return {
+        key: as_format_1(item) for key, item in data.items() if item != _ADDED_IN_2.get(key, NotImplemented)
+    }
