@@ -8,9 +8,8 @@ import numbers
 import re
 import types
 import typing
-from collections import OrderedDict
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NamedTuple, Union
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Union
 
 import equinox as eqx
 import jax
@@ -19,6 +18,8 @@ import numpy as np
 from ..errors import Findings, InputError, require, unknown
 from ..tables import Schema, read_table
 from .estimate import Estimate
+from .portable import declare_sent_fields, make_portable
+from .read_only import read_only
 
 
 class Domain(NamedTuple):
@@ -88,6 +89,11 @@ def _describe(hint: Any, field: Field = Field()) -> Field:
             return field._replace(
                 domain=field.domain or inner.domain, components=components, containers=containers
             )
+    # A list of plain floats is a setting; one of `Real` or of components is traced, as a tuple is.
+    if origin in (list, Sequence) and arguments and arguments[0] not in (float, np.ndarray, jax.Array):
+        inner = _describe(arguments[0])
+        if inner.domain or inner.components:
+            return _describe(types.GenericAlias(tuple, (arguments[0], ...)), field)
     return field if hint is Any else field._replace(settings=(*field.settings, hint))
 
 
@@ -113,9 +119,19 @@ class Component(eqx.Module):
     Text, whole numbers and flags are static. A subclass can be named in model files, in snake case.
     """
 
+    # Fields that format 1 lacks. At their defaults they are not written, so a model's text stays the same.
+    _added_fields: ClassVar[tuple[str, ...]] = ()
+
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
+        if declare_sent_fields(cls):
+            REGISTRY.setdefault(type_name(cls), cls)
+            return
         hints = typing.get_type_hints(cls, include_extras=True)
+        if not cls.__module__.startswith("jaxassess."):
+            make_portable(cls)
+            # Annotations written as text name things that another process has not imported.
+            cls.__annotations__ = {name: hints[name] for name in inspect.get_annotations(cls)}
         for name in inspect.get_annotations(cls):
             default = cls.__dict__.get(name, dataclasses.MISSING)
             plain = (
@@ -133,16 +149,32 @@ class Component(eqx.Module):
         findings = Findings()
         for name, field in fields_of(type(self)).items():
             with findings.collecting():
-                object.__setattr__(self, name, _normalise(getattr(self, name), field, name))
+                self._assign(**{name: _normalise(getattr(self, name), field, name)})
         findings.raise_problems()
         self._complete()
+
+    def _lock(self) -> None:
+        for name in vars(self).keys() & fields_of(type(self)).keys():
+            object.__setattr__(self, name, read_only(vars(self)[name]))
+
+    def __check_init__(self) -> None:
+        """Equinox calls this last, also for a subclass that has an `__init__` of its own."""
+        self._lock()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # Equinox's own `__new__` would leave a copy open to assignment.
+        return _blank, (type(self),), self.__getstate__()
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self._lock()
 
     def _complete(self) -> None:
         """Check the fields against each other and fill in what follows from them."""
 
     def _assign(self, **values: Any) -> None:
         for name, value in values.items():
-            object.__setattr__(self, name, value)
+            object.__setattr__(self, name, read_only(value))
 
     def _replace(self, **changes: Any) -> Any:
         return dataclasses.replace(self, **changes)
@@ -154,6 +186,10 @@ class Component(eqx.Module):
     def _doubts(self, areas: tuple[str, ...]) -> list[str]:
         """Warnings about its values, once numbers stand in place of its estimates."""
         return []
+
+
+def _blank(kind: type[Component]) -> Component:
+    return object.__new__(kind)
 
 
 class Expression(Component):
@@ -201,10 +237,7 @@ def _normalise(value: Any, field: Field, name: str) -> Any:
         )
         return value
     if isinstance(value, Mapping) and dict in field.containers:
-        # An OrderedDict keeps the user's order through JAX, which sorts a plain dict.
-        return OrderedDict(
-            (str(key), _normalise(item, field, f"{name}.{key}")) for key, item in value.items()
-        )
+        return {str(key): _normalise(item, field, f"{name}.{key}") for key, item in value.items()}
     if isinstance(value, list | tuple) and tuple in field.containers:
         return tuple(_normalise(item, field, f"{name}.{index}") for index, item in enumerate(value))
     if field.domain and not isinstance(value, Mapping | Component):

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from ..errors import InputError, require
+from .read_only import read_only
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +46,8 @@ class Estimate:
                 f"{self.name or 'an estimate'}: start, lower and upper must be numbers, or lists of one length."
             ) from None
         for field, array in zip(("start", "lower", "upper"), arrays, strict=True):
-            object.__setattr__(self, field, array.copy())
+            object.__setattr__(self, field, read_only(array.copy()))
+        object.__setattr__(self, "prior", read_only(self.prior))
         if self.labels is not None:
             object.__setattr__(self, "labels", tuple(map(str, self.labels)))
         require(self.name is None or isinstance(self.name, str), "an estimate's name must be text.")
@@ -53,6 +55,9 @@ class Estimate:
         require(
             self.prior is None or hasattr(self.prior, "log_prob"), "a prior must be a NumPyro distribution."
         )
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(read_only(state))
 
     def __repr__(self) -> str:
         if self.start.ndim:

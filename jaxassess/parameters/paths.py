@@ -6,6 +6,8 @@ from typing import Any
 
 from ..errors import Findings, InputError, unknown
 from .component import Component, Field, fields_of
+from .estimate import Estimate
+from .read_only import like
 
 
 def children(node: Any) -> dict[str, Any]:
@@ -13,16 +15,24 @@ def children(node: Any) -> dict[str, Any]:
         return {name: getattr(node, name) for name in fields_of(type(node))}
     if isinstance(node, Mapping):
         return dict(node)
-    if isinstance(node, tuple) and any(isinstance(item, Component) for item in node):
+    if isinstance(node, tuple | list) and any(map(_is_part, node)):
         return {str(index): item for index, item in enumerate(node)}
     return {}
+
+
+def _is_part(item: object) -> bool:
+    """Whether an item of a sequence has a path of its own. Plain settings, such as years, have none."""
+    if isinstance(item, int | float | str):
+        return False
+    return isinstance(item, Component | Estimate) or hasattr(item, "shape") or bool(children(item))
 
 
 def _rebuild(node: Any, changes: dict[str, Any]) -> Any:
     if isinstance(node, Component):
         return node._replace(**changes)
-    merged = {key: item for key, item in (children(node) | changes).items() if item is not None}
-    return OrderedDict(merged) if isinstance(node, Mapping) else tuple(merged.values())
+    removed = [key for key, item in changes.items() if item is None]
+    merged = {key: item for key, item in (children(node) | changes).items() if key not in removed}
+    return OrderedDict(merged) if isinstance(node, Mapping) else like(node, merged.values())
 
 
 def _join(path: str, key: str) -> str:
@@ -61,16 +71,16 @@ def change(node: Any, changes: Mapping[str, Any], path: str = "", aliases: Seque
     findings = Findings()
     for address, value in changes.items():
         # A key may itself hold a dot, as a Casal2 label can.
-        key = next((key for key in old if address == key or address.startswith(key + ".")), None)
+        key = next((key for key in old if f"{address}.".startswith(f"{key}.")), None)
         if key is None and isinstance(node, Mapping) and "." not in address and value is not None:
             key = address
         if key is None:
             known = [name for name, _, _ in leaves(node, path) if name != path]
             findings.error(unknown("parameter", _join(path, address), [*known, *aliases]))
-        elif key == address:
+        elif str(key) == address:
             direct[key] = value
         else:
-            nested.setdefault(key, {})[address[len(key) + 1 :]] = value
+            nested.setdefault(key, {})[address[len(str(key)) + 1 :]] = value
     for key, inner in nested.items():
         with findings.collecting():
             direct[key] = change(direct.get(key, old[key]), inner, _join(path, key))

@@ -15,6 +15,7 @@ from ..errors import InputError, require, unknown
 from .component import evaluated
 from .estimate import Estimate
 from .paths import leaves
+from .read_only import read_only
 
 
 class Slot(eqx.Module):
@@ -113,9 +114,9 @@ def extract(tree: Any) -> tuple[Any, Parameters]:
     slots: dict[str, Slot] = {}
     paths: dict[str, str] = {}
     positive: list[bool] = []
-    for path, node, field in leaves(tree):
-        if not isinstance(node, Estimate):
-            continue
+    found = [(path, node, field) for path, node, field in leaves(tree) if isinstance(node, Estimate)]
+    _check_order(tree, {path: node for path, node, _ in found})
+    for path, node, field in found:
         name = paths[path] = node.name or path
         if name in estimates:
             estimates[name] = _merge(estimates[name], node, name)
@@ -125,6 +126,22 @@ def extract(tree: Any) -> tuple[Any, Parameters]:
     order = iter(paths.values())  # JAX visits the fields in the order that `leaves` does.
     template = jax.tree.map(lambda leaf: slots[next(order)] if isinstance(leaf, Estimate) else leaf, tree)
     return template, Parameters(estimates, slots, paths, np.array(positive, dtype=bool))
+
+
+def _check_order(tree: object, by_path: dict[str, Estimate]) -> None:
+    """JAX must meet the estimates that have paths, in the same order, or they would get each other's values."""
+    met = [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, Estimate)]
+    if met == list(by_path.values()):
+        return
+    astray = [path for path, each in by_path.items() if each not in met] or [
+        jax.tree_util.keystr(keys, simple=True, separator=".")
+        for keys, leaf in jax.tree.leaves_with_path(tree)
+        if isinstance(leaf, Estimate) and leaf not in by_path.values()
+    ]
+    raise InputError(
+        f"{', '.join(astray) or 'an estimate'}: lies in a container that cannot hold estimates. "
+        "Annotate the field as Real, tuple[Real, ...] or dict[str, Real], or use a Component."
+    )
 
 
 def _merge(first: Estimate, other: Estimate, name: str) -> Estimate:
@@ -147,6 +164,7 @@ def _merge(first: Estimate, other: Estimate, name: str) -> Estimate:
 
 def fill(template: Any, vector: Any) -> Any:
     """The tree with each slot replaced by its values."""
+    vector = read_only(vector)  # The tree must not share memory with a fit's values.
     filled = jax.tree.map(
         lambda node: node.take(vector) if isinstance(node, Slot) else node,
         template,

@@ -11,7 +11,7 @@ from numpyro import distributions as dist
 
 from ..distributions import LognormalByMean, ScaledBeta, UniformExp, UniformLog
 from ..errors import Findings, InputError, require, unknown
-from ..parameters import REGISTRY, Component, Estimate, Expression, Field, fields_of, type_name
+from ..parameters import REGISTRY, Component, Domain, Estimate, Expression, Field, fields_of, type_name
 from ..tables import Records
 
 _NUMPYRO = [
@@ -43,6 +43,7 @@ PRIORS = {
 }
 _ESTIMATE = [field.name for field in dataclasses.fields(Estimate)]
 _LONGEST_RANGE = 100_000
+_UNTYPED = (Field(), Field(optional=True))
 
 
 def _arguments(kind: type) -> list[str]:
@@ -70,7 +71,11 @@ def encode(
         data: dict[str, Any] = {"type": type_name(type(node))}
         for field in dataclasses.fields(node):
             value = inner(getattr(node, field.name), field.name)
+            if fields_of(type(node))[field.name] in _UNTYPED:
+                value = _mark_estimates(getattr(node, field.name), value)
             usual = field.default is not dataclasses.MISSING and value == inner(field.default, field.name)
+            if usual and any(field.name in getattr(kind, "_added_fields", ()) for kind in type(node).__mro__):
+                continue
             if not (brief and (usual or value is None or value == {})):
                 data[field.name] = value
         return data
@@ -108,6 +113,17 @@ def encode(
     return node.tolist() if hasattr(node, "tolist") else node
 
 
+def _mark_estimates(node: object, data: object) -> object:
+    """In a field of no stated type, only a mark tells an estimate from a dict that has the key `start`."""
+    if isinstance(node, Estimate) and isinstance(data, dict):
+        return {"type": "estimate", **data}
+    if isinstance(node, Mapping) and isinstance(data, dict):
+        return {key: _mark_estimates(item, data[key]) for key, item in node.items()}
+    if isinstance(node, tuple | list) and isinstance(data, list):
+        return list(map(_mark_estimates, node, data))
+    return data
+
+
 def decode(data: Any, expected: Any, folder: Path | None = None) -> Any:
     """A component of the `expected` kind from plain data. Table files are looked for in `folder`."""
     return _decode(
@@ -122,8 +138,12 @@ def _decode(data: Any, field: Field, path: str, folder: Path | None) -> Any:
         return _table(data, path, folder)
     if isinstance(data, list) and tuple in field.containers:
         return tuple(_each(dict(enumerate(data)), lambda _: field, path, folder).values())
+    if isinstance(data, list) and field in _UNTYPED and any(isinstance(item, Mapping | list) for item in data):
+        return list(_each(dict(enumerate(data)), lambda _: field, path, folder).values())
     if not isinstance(data, Mapping):
         return data
+    if field in _UNTYPED and data.get("type") == "estimate":
+        data, field = {key: data[key] for key in data if key != "type"}, Field(domain=Domain())
     findings = Findings()
     if "from" in data and not field.containers:
         with findings.collecting(path):
