@@ -1,7 +1,7 @@
 """Biomass from tag recaptures alone (Readdy and Earl 2024)."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,10 @@ RELEASES = Schema(
     (Column("year", "year", aliases=("release_year", "season")), Column("count")), key=("year",)
 )
 RECAPTURES = Schema((*RECAPTURE_YEARS, Column("count")), key=("release_year", "year"), wide=("year", "count"))
+_FEW_RECAPTURES = 7  # With fewer, the estimate's CV is above about 0.4 and its distribution is skewed.
+_LARGE_SHARE = (
+    0.1  # Of the tags at large. Deducting the year's recaptures lowers the estimate by their share.
+)
 
 
 def tag_biomass(
@@ -30,15 +34,31 @@ def tag_biomass(
     correction: float = 1.0,
 ) -> tuple[jax.Array, jax.Array, jax.Array, jax.Array]:
     """Biomass, its variance, tags at large and recaptures used, by year. `recaptures` is (release year, year)."""
-    lag = np.arange(len(catch)) - np.arange(len(catch))[:, None]
+    after_fishing, seen = _tags(released, recaptures, loss_rate, max_years)
+    at_large = jnp.maximum(after_fishing, 0)
+    return *_estimate(at_large, seen, catch, mean_weight, correction), at_large, seen
+
+
+def _tags(
+    released: np.ndarray, recaptures: np.ndarray, loss_rate: float, max_years: int
+) -> tuple[jax.Array, jax.Array]:
+    """By year, the tags left after its recaptures, and those recaptures."""
+    lag = np.arange(len(released)) - np.arange(len(released))[:, None]
     window, decay = (lag >= 1) & (lag <= max_years), (lag >= 0) * jnp.exp(-loss_rate * np.maximum(lag, 0))
-    at_large = jnp.maximum(jnp.sum(window * (released[:, None] * decay - recaptures @ decay), 0), 0)
-    seen = jnp.sum(window * recaptures, 0)
+    return jnp.sum(window * (released[:, None] * decay - recaptures @ decay), 0), jnp.sum(
+        window * recaptures, 0
+    )
+
+
+def _estimate(
+    at_large: jax.Array, seen: jax.Array, catch: np.ndarray, mean_weight: float, correction: float
+) -> tuple[jax.Array, jax.Array]:
+    """Biomass and its variance, by the formulas of `ChapmanEstimator`."""
     tags, sampled, found = at_large + correction, catch + correction * mean_weight, seen + correction
     variance = (
         tags * sampled * (at_large - seen) * (catch - seen * mean_weight) / (found**2 * (found + correction))
     )
-    return tags * sampled / found - correction * mean_weight, variance, at_large, seen
+    return tags * sampled / found - correction * mean_weight, variance
 
 
 class ChapmanEstimator(Component):
@@ -56,6 +76,8 @@ class ChapmanEstimator(Component):
         mean_weight: In tonnes.
         harvest_rate: The catch limit is this times the geometric mean of the last `years_averaged` years.
         interval_multiplier: Standard errors in half an interval.
+        deduct_current_recaptures: Whether n is net of the year's own recaptures, as for Subarea 48.4. That
+            lowers the estimate by the share of the tags that came back. False gives the textbook estimator.
     """
 
     releases: Annotated[Any, RELEASES]
@@ -73,6 +95,9 @@ class ChapmanEstimator(Component):
     interval_multiplier: Setting = 1.96
     title: str = ""
     description: str = ""
+    deduct_current_recaptures: bool = True
+
+    _added_fields: ClassVar[tuple[str, ...]] = ("deduct_current_recaptures",)
 
     def _complete(self) -> None:
         require(
@@ -148,25 +173,53 @@ class TagEstimate:
         )
 
 
+def _cautions(table: pd.DataFrame, estimator: ChapmanEstimator) -> list[str]:
+    """Where the estimator or its normal interval fails, and what to do about it."""
+    deducted, seen = estimator.deduct_current_recaptures, table["recaptures"]
+    textbook = "Set deduct_current_recaptures = false"
+    impossible = (table["biomass"] < table["catch_t"]) | ~(table["standard_error"] > 0)
+    few = seen < _FEW_RECAPTURES
+    cautions = [
+        (
+            impossible,
+            "The figures are impossible in {}: the biomass is below the catch, or has no error, because as many "
+            "tags came back as were thought to be at large. "
+            + (f"{textbook}, and check" if deducted else "Check")
+            + " the counts and the rates of tag loss.",
+        ),
+        (
+            deducted & ~impossible & (seen > _LARGE_SHARE * (table["tags_at_large"] + seen)),
+            f"Over {_LARGE_SHARE:.0%} of the tags at large came back in {{}}. Taking them off the tags at large "
+            f"lowers the biomass by that share. {textbook}.",
+        ),
+        (
+            few,
+            f"There are fewer than {_FEW_RECAPTURES} recaptures in {{}}, so the estimate is biased and its interval "
+            "unreliable. Rely on the mean over years, raise max_years_at_liberty, or fit the tags in an "
+            "AgeStructuredModel.",
+        ),
+        (
+            ~impossible & (table["lower"] < table["catch_t"]),
+            "The lower end of the interval is impossible in {}: it is below the catch, or negative. A symmetric "
+            "interval needs more recaptures; take the catch as the least biomass.",
+        ),
+    ]
+    return [text.format(", ".join(map(str, table["year"][years]))) for years, text in cautions if years.any()]
+
+
 def chapman(estimator: ChapmanEstimator) -> TagEstimate:
     """Yearly biomass with intervals, its geometric means and the catch limit."""
     require(isinstance(estimator, ChapmanEstimator), "chapman needs a model of type chapman_estimator.")
     years, released, recaptures, catch = estimator._arrays(findings := Findings())
-    terms = (
-        estimator.mean_weight,
+    after_fishing, found = _tags(
+        released * (1 - estimator.tagging_mortality),
+        recaptures,
         estimator.natural_mortality + estimator.shedding,
         estimator.max_years_at_liberty,
     )
-    biomass, variance, at_large, seen = map(
-        np.asarray,
-        tag_biomass(
-            released * (1 - estimator.tagging_mortality),
-            recaptures,
-            catch,
-            *terms,
-            float(estimator.method == "chapman"),
-        ),
-    )
+    tags = jnp.maximum(after_fishing if estimator.deduct_current_recaptures else after_fishing + found, 0)
+    estimate = _estimate(tags, found, catch, estimator.mean_weight, float(estimator.method == "chapman"))
+    biomass, variance, at_large, seen = map(np.asarray, (*estimate, tags, found))
     error = np.sqrt(np.maximum(variance, 0))
     half = estimator.interval_multiplier * error
     columns = {
@@ -180,6 +233,7 @@ def chapman(estimator: ChapmanEstimator) -> TagEstimate:
     if skipped := table["year"][(seen == 0) & (at_large > 0)].tolist():
         findings.note(f"No recaptures, so no estimate, in {', '.join(map(str, skipped))}.")
     table = table[seen > 0].reset_index(drop=True)
+    findings.notes += _cautions(table, estimator)
     recent = table["biomass"][table["year"] > years[-1] - estimator.years_averaged]
     require(
         len(recent),

@@ -92,6 +92,13 @@ def _level_names(frame: pd.DataFrame, group: list[str]) -> pd.Series:
     return names
 
 
+def _typical(column: pd.Series, caught: np.ndarray) -> float | str:
+    """The median, or the commonest level that ever caught anything; at another, every year's index is zero."""
+    if pd.api.types.is_numeric_dtype(column):
+        return float(column.median())
+    return str(column[column.isin(column[caught])].mode()[0])
+
+
 class CPUEModel(RecordsModel):
     """A standardised index from hauls, by predicting and then aggregating. `cpue_index` gives it as a table.
 
@@ -149,6 +156,10 @@ class CPUEModel(RecordsModel):
         super()._complete()
         formula, frame, matrix, levels = self._design()
         response, labels = frame[formula.response].to_numpy(), tuple(matrix.model_spec.column_names)
+        require(
+            (response > 0).any(),
+            f"{self.data.source}: {formula.response} is never above zero. Check the column.",
+        )
 
         def predictor(given: Predictor | None, start: Any) -> Predictor:
             """What was given stays for as long as it still matches the formula and the data."""
@@ -174,6 +185,19 @@ class CPUEModel(RecordsModel):
             presence=predictor(self.presence, lambda: np.zeros(len(labels)))
             if self.family.startswith("delta")
             else None,
+        )
+
+    def _cpue(self) -> np.ndarray:
+        return self.data[self.formula.partition("~")[0].strip()]
+
+    def _years_of_zeros(self) -> list[int]:
+        caught = self._cpue() > 0
+        return np.setdiff1d(self.data["year"], self.data["year"][caught]).tolist()  # type: ignore[no-any-return]
+
+    def _zeros_warning(self) -> str:
+        return (
+            f"Every haul in {', '.join(map(str, self._years_of_zeros()))} caught nothing, so the index there is "
+            "zero and its cv means nothing. `cpue_index` leaves such a year out; to use it, pool it with a neighbour."
         )
 
     def _rows(self, own: _Design, frame: pd.DataFrame) -> dict[str, Any]:
@@ -207,6 +231,8 @@ class CPUEModel(RecordsModel):
             ):
                 findings.note(f"'{name}' is fitted as a number. If it is a category, list it in `factors`.")
         years = np.unique(table["year"])
+        if self._years_of_zeros():
+            findings.note(self._zeros_warning())
         grid = frame[list(self.density)].drop_duplicates() if self.density else pd.DataFrame(index=[0])
         require(
             len(grid) * len(years) <= _LARGEST_GRID,
@@ -214,9 +240,7 @@ class CPUEModel(RecordsModel):
         )
         grid = pd.DataFrame({"year": years.astype(str)}).merge(grid, how="cross")
         for name in set(own.formula.columns) - set(grid):
-            grid[name] = (
-                frame[name].median() if pd.api.types.is_numeric_dtype(frame[name]) else frame[name].mode()[0]
-            )
+            grid[name] = _typical(frame[name], response > 0)
         for group in own.formula.groups:
             if not set(group) <= {"year", *self.density} and "year" in group:
                 raise InputError(

@@ -1,5 +1,6 @@
 """What is made of a fitted CPUE model: predictions, the index, influence and the choice of terms."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from .._runtime import progress_bar
-from ..errors import require
+from ..errors import InputError, require
 from ..inference import Fit, fit
 from ..observations import Samples
 from ..tables import Records
 from .cpue import CPUEModel
+
+_NEXT_TO_NOTHING = 1e-5  # As a share of the year's mean catch rate.
 
 
 def predict(result: Fit, table: Records) -> np.ndarray:
@@ -25,11 +28,36 @@ def predict(result: Fit, table: Records) -> np.ndarray:
     )
 
 
+def _without_empty_cells(table: pd.DataFrame, model: CPUEModel) -> pd.DataFrame:
+    """With an interaction, a year's prediction can rest on hauls that were all zero, though others were not."""
+    mean_cpue = pd.Series(model._cpue()).groupby(model.data["year"]).mean()
+    empty = table["estimate"] < _NEXT_TO_NOTHING * mean_cpue[table["year"]].to_numpy()
+    if empty.any():
+        warnings.warn(
+            f"The index is left out in {', '.join(map(str, table['year'][empty]))}: the hauls at the commonest "
+            "levels caught nothing then. Drop the interaction with year, or list its other column in `density`.",
+            stacklevel=3,
+        )
+    return table[~empty]
+
+
 def cpue_index(result: Fit) -> pd.DataFrame:
-    """year, value and cv from a fitted `CPUEModel`; the table that an `Index` takes."""
-    require(isinstance(result.model, CPUEModel), "cpue_index needs the fit of a CPUEModel.")
-    require(result.converged, f"the standardisation is unsound. {result.verdict}")
-    table = result.quantities
+    """year, value and cv from a fitted `CPUEModel`; the table that an `Index` takes.
+
+    A year in which every haul caught nothing is left out, with a warning: a lognormal index cannot be zero.
+    """
+    model = result.model
+    if not isinstance(model, CPUEModel):
+        raise InputError("cpue_index needs the fit of a CPUEModel.")
+    zeros = model._years_of_zeros()
+    cause = (
+        f" Every haul in {', '.join(map(str, zeros))} caught nothing: delete those hauls." if zeros else ""
+    )
+    require(result.converged, f"the standardisation is unsound. {result.verdict}{cause}")
+    if zeros:
+        warnings.warn(model._zeros_warning(), stacklevel=2)
+    table = result.quantities[~result.quantities["year"].isin(zeros)]
+    table = _without_empty_cells(table, model).reset_index(drop=True)
     return pd.DataFrame(
         {
             "year": table["year"].astype(int),

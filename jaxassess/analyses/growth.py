@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import jax
 import jax.numpy as jnp
@@ -33,6 +33,9 @@ from .records_model import COUNT, RecordsModel, counts
 
 AGED = Schema((Column("age", aliases=("age_yr",)), LENGTH, Column("group", "label", optional=True)))
 _YEAR = Column("year", "year", optional=True)
+_FREE_AGES = Estimate(0.0, prior=dist.Normal(0.0, 3.0))  # Wide, but it keeps an age with no fish finite.
+_LEAST_EXPECTED = 5.0  # Fish in a cell of Pearson's test; ages with fewer are pooled.
+_MISFIT_CHANCE = 1e-3
 
 
 def _positive(table: Records, findings: Findings, *names: str) -> None:
@@ -143,6 +146,18 @@ def compare_growth(data: Any) -> pd.DataFrame:
     )
 
 
+def _chance_of_misfit(observed: np.ndarray, expected: np.ndarray) -> float:
+    """Pearson's test of the numbers at age, shape (year, age), against those expected of the lengths aged.
+
+    Given the lengths, the numbers vary less than a multinomial's, so the test errs towards silence.
+    """
+    sparse = expected < _LEAST_EXPECTED
+    observed, expected = (np.c_[each * ~sparse, (each * sparse).sum(1)] for each in (observed, expected))
+    used = expected >= 1
+    statistic = np.sum((observed - expected)[used] ** 2 / expected[used])
+    return float(chdtrc(max(used.sum() - len(expected), 1), statistic))
+
+
 class ConditionalGrowthModel(RecordsModel):
     """Growth from age given length, for fish that were chosen by length (Hillary 2021). Fit one sex at a time.
 
@@ -159,6 +174,9 @@ class ConditionalGrowthModel(RecordsModel):
         log_mean_age: The prior's mean of ln(age), in each year.
         log_sd_age: Its standard deviation.
         phi: The lengths' overdispersion.
+        age_distribution: "lognormal", or "free" to multiply each age's share in each year by exp(deviation).
+            The fit warns if the ages are not lognormal, as with strong year classes, which biases the curve.
+        age_deviations: Those deviations, shape (year, age); by default estimated, with a normal prior of sd 3.
     """
 
     data: Annotated[Any, Schema((_YEAR, AGE, LENGTH, COUNT))]
@@ -171,7 +189,10 @@ class ConditionalGrowthModel(RecordsModel):
     log_mean_age: Real | None = None
     log_sd_age: Positive = Estimate(0.5, 0.05, 5)
     phi: Overdispersion = Estimate(1.5, 1.05, 100)
+    age_distribution: Literal["lognormal", "free"] = "lognormal"
+    age_deviations: Real | None = None
 
+    _added_fields: ClassVar[tuple[str, ...]] = ("age_distribution", "age_deviations")
     _parts: ClassVar[tuple[str, ...]] = ("lengths", "ages")
     _observed_tables: ClassVar[tuple[str, ...]] = ("data", "lengths")
 
@@ -203,6 +224,30 @@ class ConditionalGrowthModel(RecordsModel):
             log_mean_age=labelled(centre, years.shape, years, "log_mean_age"),
             log_sd_age=labelled(self.log_sd_age, years.shape, years, "log_sd_age"),
         )
+        self._assign(age_deviations=self._age_deviations() if self.age_distribution == "free" else None)
+
+    def _age_deviations(self) -> Estimate | np.ndarray:
+        years, ages = self._years(), range(1, min(self.max_age or 1, 300) + 1)
+        given = _FREE_AGES if self.age_deviations is None else self.age_deviations
+        labels = [f"{year},{age}" for year in years for age in ages]
+        return labelled(given, (len(years), len(ages)), labels, "age_deviations")  # type: ignore[no-any-return]
+
+    def _cautions(self, vector: np.ndarray) -> list[str]:
+        cautions = super()._cautions(vector)
+        if self.age_distribution == "free":
+            return cautions
+        distribution, observed = self._problem.distributions(vector)["ages"]
+        year = self._problem.samples["ages"]["cell"][0]
+        by_year = np.arange(len(self._years()))[:, None] == year
+        if (
+            _chance_of_misfit(by_year @ np.asarray(observed), by_year @ np.asarray(distribution.mean))
+            < _MISFIT_CHANCE
+        ):
+            cautions.append(
+                "The ages do not follow the lognormal distribution that is assumed for them, which biases the "
+                'growth curve by more than its standard errors show. Set age_distribution = "free".'
+            )
+        return cautions
 
     def _years(self) -> np.ndarray:
         return np.unique(np.nan_to_num(self.data["year"])).astype(int)
@@ -242,9 +287,9 @@ class ConditionalGrowthModel(RecordsModel):
     def _distribution(self, part: str, samples: Samples) -> CountDistribution:
         growth: Any = self.growth
         ages, total = np.arange(1, (self.max_age or 1) + 1), samples["observed"].sum(1)
-        prior = jax.nn.softmax(
-            dist.LogNormal(jnp.asarray(self.log_mean_age)[:, None], self.log_sd_age[:, None]).log_prob(ages)
-        )
+        lognormal = dist.LogNormal(jnp.asarray(self.log_mean_age)[:, None], self.log_sd_age[:, None])
+        deviations = 0.0 if self.age_deviations is None else self.age_deviations
+        prior = jax.nn.softmax(lognormal.log_prob(ages) + deviations)
         joint = (
             prior[:, None] * growth.spread.probabilities(growth.length(ages), self.length_edges).T + 1e-150
         )
