@@ -1,20 +1,34 @@
 """Movement between areas."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import KW_ONLY
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from ..distributions.shares import log_dirichlet
 from ..errors import require
-from ..parameters import Component, Proportion, check_keys, is_concrete, start_of
+from ..parameters import Component, Positive, Proportion, check_keys, is_concrete, start_of
+from ..parameters.shares import ROUNDING
 from .curves import Curve
 
 
 class Movement(Component):
-    """The chance of moving, as `rates[from][to]`: a number, or a curve of age. The other fish stay."""
+    """The chance of moving, as `rates[from][to]`: a number, or a curve of age. The other fish stay.
+
+    Args:
+        rates: Estimates are kept so that the chances of leaving an area sum to at most 1 at every age.
+        dirichlet: Dirichlet priors on rows of single numbers, as concentrations `dirichlet[from][to]`: one for
+            each destination in the row, and one for staying, under the area's own name.
+    """
 
     rates: dict[str, dict[str, Proportion | Curve]]
+    _: KW_ONLY
+    dirichlet: dict[str, dict[str, Positive]] | None = None
+
+    _added_fields: ClassVar[tuple[str, ...]] = ("dirichlet",)
 
     def _complete(self) -> None:
         require(isinstance(self.rates, dict), "rates must be a table of areas: {from = {to = chance}}.")
@@ -24,8 +38,39 @@ class Movement(Component):
             curves = [rate for rate in row.values() if isinstance(rate, Curve)]
             require(all(curve.by == "age" for curve in curves), f"rates.{origin}: a curve needs by = 'age'.")
             if not curves and is_concrete(row):
-                total = sum(float(start_of(rate).max()) for rate in row.values())
-                require(total <= 1 + 1e-9, f"the chances of leaving {origin} sum to {total:g}, above 1.")
+                chances = [start_of(rate) for rate in row.values()]
+                require(
+                    len({each.size for each in chances} - {1}) <= 1,
+                    f"rates.{origin}: each list needs one chance for every age.",
+                )
+                total = np.max(sum(chances))
+                require(total <= 1 + ROUNDING, f"the chances of leaving {origin} sum to {total:g}, above 1.")
+        require(isinstance(self.dirichlet, dict | None), "dirichlet must be a table of areas, as rates is.")
+        check_keys(dict.fromkeys(self.dirichlet or ()), "dirichlet", list(self.rates))
+        for origin in self.dirichlet or ():
+            self._check_dirichlet(origin)
+
+    def _check_dirichlet(self, origin: str) -> None:
+        row, concentrations = self.rates[origin], (self.dirichlet or {})[origin]
+        require(
+            isinstance(concentrations, dict) and set(concentrations) == {origin, *row},
+            f"dirichlet.{origin} needs a number for each of {', '.join([origin, *row])}; the first is for staying.",
+        )
+        values = [*row.values(), *concentrations.values()]
+        require(
+            not any(
+                isinstance(each, Curve) or (is_concrete(each) and start_of(each).ndim) for each in values
+            ),
+            f"dirichlet.{origin}: a Dirichlet prior needs single numbers, in it and in rates.{origin}. "
+            "For rates that vary with age, put priors on their estimates.",
+        )
+
+    def _log_dirichlet(self, areas: Sequence[str]) -> jax.Array:
+        total = jnp.zeros(())
+        for origin, concentrations in (self.dirichlet or {}).items():
+            row = self.rates[origin]
+            total += log_dirichlet({origin: 1 - sum(row.values()), **row}, concentrations)
+        return total
 
     def matrix(self, areas: Sequence[str], ages: Any) -> jax.Array:
         """Probabilities of shape (from, to, age); the last axis has size one unless a rate varies with age."""
@@ -35,6 +80,6 @@ class Movement(Component):
         ]
         values = [rate(ages) if isinstance(rate, Curve) else jnp.atleast_1d(rate) for rate in rates]
         leaving = jnp.stack(jnp.broadcast_arrays(*values)).reshape(len(areas), len(areas), -1)
-        total = leaving.sum(1, keepdims=True)
+        total = leaving.sum(1, keepdims=True)  # Only fixed curves can pass 1, and `check` warns of that.
         leaving = leaving / jnp.where(total > 1, total, 1)
         return leaving + jnp.eye(len(areas))[..., None] * (1 - leaving.sum(1, keepdims=True))

@@ -3,11 +3,13 @@
 import abc
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from ..distributions.shares import log_dirichlet
 from ..errors import require
 from ..parameters import (
     Component,
@@ -19,7 +21,10 @@ from ..parameters import (
     is_concrete,
     start_of,
 )
+from ..parameters.shares import ROUNDING
 from .year_classes import YearClasses
+
+_EMPTY = 1e-6  # A share of recruits.
 
 
 class Recruitment(Component):
@@ -31,6 +36,8 @@ class Recruitment(Component):
         deviations: What makes year classes differ; the multipliers of several are multiplied.
         area_shares: Each area's share of recruits. One area may be left out and takes the remainder;
             if all are given they are relative weights. The default is equal shares.
+        area_shares_dirichlet: A Dirichlet prior on the shares, as a concentration for every area. An area's
+            mean share is its concentration over their sum. `area_shares` must leave one area out.
         female_share: The share of females in a two-sex model.
         lag: Years from spawning to recruitment. By default it follows from the annual cycle.
     """
@@ -42,12 +49,19 @@ class Recruitment(Component):
     area_shares: dict[str, NonNegative] | None = None
     female_share: Proportion = 0.5
     lag: int | None = None
+    area_shares_dirichlet: dict[str, Positive] | None = None
+
+    _added_fields: ClassVar[tuple[str, ...]] = ("area_shares_dirichlet",)
 
     def _complete(self) -> None:
         require(
             (self.r0 is None) != (self.ssb0 is None), "give the stock's scale as `r0` or `ssb0`, not both."
         )
         require(isinstance(self.area_shares, dict | None), "area_shares must be a table of areas.")
+        require(
+            isinstance(self.area_shares_dirichlet, dict | None),
+            "area_shares_dirichlet must be a table of areas: {north = 2, south = 5}.",
+        )
 
     @abc.abstractmethod
     def relative(self, depletion: Any) -> jax.Array:
@@ -69,7 +83,39 @@ class Recruitment(Component):
             "recruitment.area_shares can leave out one area only.",
         )
         if len(shares) < len(areas) and is_concrete(shares):
-            require(sum(map(start_of, shares.values())) <= 1, "recruitment.area_shares sum to more than 1.")
+            total = sum(map(start_of, shares.values()))
+            require(total <= 1 + ROUNDING, "recruitment.area_shares sum to more than 1.")
+        if (concentrations := self.area_shares_dirichlet) is not None:
+            check_keys(concentrations, "recruitment.area_shares_dirichlet", areas)
+            require(
+                len(concentrations) == len(areas)
+                and all(start_of(each).ndim == 0 for each in concentrations.values()),
+                f"recruitment.area_shares_dirichlet needs one number for each of {', '.join(areas)}.",
+            )
+            require(
+                0 < len(shares) < len(areas),
+                "recruitment.area_shares_dirichlet is a prior on shares, not on relative weights. "
+                "List all areas but one in area_shares.",
+            )
+
+    def _by_area(self, areas: Sequence[str]) -> dict[str, jax.Array]:
+        return dict(zip(areas, self._shares(areas, sexes=1)[:, 0], strict=True))
+
+    def _log_dirichlet(self, areas: Sequence[str]) -> jax.Array:
+        return log_dirichlet(self._by_area(areas), self.area_shares_dirichlet or {})
+
+    def _doubts(self, areas: tuple[str, ...]) -> list[str]:
+        given = {area: float(np.sum(share)) for area, share in (self.area_shares or {}).items()}
+        total = sum(given.values())
+        shares = {area: given.get(area, 1 - total) for area in areas if given}
+        whole = total if len(given) == len(areas) else 1.0
+        # An estimate never quite reaches zero, so a share that is given as exactly zero is meant.
+        empty = [area for area, share in shares.items() if share < _EMPTY * whole and given.get(area) != 0]
+        return [
+            f"recruitment.area_shares leave {area} with no recruits. If that is meant, fix its share at 0; "
+            "if not, check the data on the areas' sizes, or give the shares a prior in area_shares_dirichlet."
+            for area in empty
+        ]
 
     def _shares(self, areas: Sequence[str], sexes: int) -> jax.Array:
         """Shape (area, sex), summing to one."""

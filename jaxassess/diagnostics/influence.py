@@ -6,13 +6,15 @@ dq/dt = q_t - (V q_x)' f_xt, where V is the inverse Hessian. Two gradients in t 
 
 import dataclasses
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax.flatten_util import ravel_pytree
+from numpyro.distributions import Distribution
 
 from ..errors import require
 from ..inference import Fit
@@ -21,27 +23,45 @@ from ..model.outputs import flatten
 from ..model.program import Inputs
 from ..observations import Samples
 from ..parameters import leaves
+from .prior_inputs import (
+    PriorNumbers,
+    estimate_priors,
+    following_supports,
+    resting_on_supports,
+    with_estimate_priors,
+    with_numbers,
+    with_priors,
+)
+
+_FULL = 1e-6  # Shares that leave less than this are at their limit.
+
+
+def _with_priors(inputs: Inputs) -> tuple[object, list[Distribution]]:
+    """The two places where priors are: the model's own fields, and its estimates."""
+    return inputs.template, [prior.distribution for prior in estimate_priors(inputs)]
 
 
 def _varied(inputs: Inputs) -> tuple[Any, ...]:
     return (
-        inputs.template,
+        with_numbers(_with_priors(inputs)),
         inputs.data.values.get("catch"),
         OrderedDict((name, each["used"]) for name, each in inputs.samples.items()),
     )
 
 
-def _gradients(inputs: Inputs, vector: Any, weights: Any) -> tuple[jax.Array, jax.Array]:
-    """Of `weights` times (objective, outputs), with respect to the parameters and the inputs."""
+def _gradients(inputs: Inputs, vector: Any, weights: Any, resting: np.ndarray) -> tuple[jax.Array, jax.Array]:
+    """Of `weights` times (objective, outputs, parameters), with respect to the parameters and the inputs."""
 
     def combined(vector: Any, varied: Any) -> jax.Array:
-        template, catch, used = varied
+        numbers, catch, used = varied
+        template, priors = with_priors(numbers, _with_priors(inputs))
         samples = OrderedDict(
             (name, Samples(**each.values | {"used": used[name]})) for name, each in inputs.samples.items()
         )
-        own = dataclasses.replace(inputs, template=template, samples=samples)
+        own = with_estimate_priors(dataclasses.replace(inputs, template=template, samples=samples), priors)
+        vector = following_supports(own, vector, resting)
         terms, outputs = (own if catch is None else own.with_data(catch=catch)).evaluate(vector)
-        return weights[0] * sum(terms.values()) + weights[1:] @ flatten(outputs)  # type: ignore[no-any-return]
+        return weights[0] * sum(terms.values()) + weights[1:] @ jnp.append(flatten(outputs), vector)  # type: ignore[no-any-return]
 
     by_parameter, by_input = jax.grad(combined, (0, 1))(vector, _varied(inputs))
     return by_parameter, ravel_pytree(by_input)[0]
@@ -56,28 +76,34 @@ def _along(
 def influence(
     fit: Fit, name: str = "depletion", year: int | None = None, area: str | None = None
 ) -> pd.DataFrame:
-    """How an output or estimate would change, after refitting, with each fixed input, catch and data weight.
+    """How an output or estimate would change, after refitting, with each fixed input, prior, catch and data weight.
 
     Returns:
         Rows of kind, input, year, fleet, value, derivative and elasticity (the percentage change in the result
-        for a 1% rise in the input), largest first. The kinds are "fixed", "catch", "data set" (its weight)
-        and "sample" (the weight of a data set's samples in one year and fleet; for tags, its releases).
-        Parameters at a bound stay there.
+        for a 1% rise in the input), largest first. The kinds are "fixed", "prior" (a number in one, such
+        as `M.prior.loc`), "catch", "data set" (its weight) and "sample" (the weight of a data set's samples in
+        one year and fleet; for tags, its releases). Parameters at a bound stay there, and move with it if it
+        is an end of their prior's support. A fixed share has no derivative if its row already sums to 1.
     """
     require(fit.converged and np.isfinite(fit._covariance).all(), "influence needs a converged fit.")
     problem, vector = fit.model._problem, fit._vector
-    unit = np.eye(len(fit._outputs) + 1)
+    parameters, size = problem.parameters, 1 + len(fit._outputs) + len(vector)
+    bounds = np.stack([parameters.lower, parameters.upper])
+    nearer = np.arange(2)[:, None] == abs(bounds - vector).argmin(0)
+    resting = resting_on_supports(problem.inputs, bounds, nearer & np.isin(parameters.names, fit.at_bound))
+
+    def gradients(point: np.ndarray, of: int) -> tuple[np.ndarray, np.ndarray]:
+        return jax.device_get(problem.call(_gradients, point, np.eye(1, size, of)[0], resting))
 
     def by_input(point: np.ndarray) -> np.ndarray:
-        return np.asarray(problem.call(_gradients, point, unit[0])[1])
+        return gradients(point, 0)[1]
 
     if name in problem.parameters.names and name not in set(fit.quantities["name"]):
-        index = problem.parameters.names.index(name)
-        result, by_parameter, direct = vector[index], np.eye(1, len(vector), index)[0], 0.0
+        position = len(fit._outputs) + parameters.names.index(name)
     else:
         position = fit._catalogue.position(name, year, area)
-        result = fit._outputs[position]
-        by_parameter, direct = jax.device_get(problem.call(_gradients, vector, unit[position + 1]))
+    result = np.append(fit._outputs, vector)[position]
+    by_parameter, direct = gradients(vector, position + 1)
     shift = fit._covariance @ by_parameter
     step = 1e-3 / np.sqrt(max(by_parameter @ shift, 1e-300))
     derivative = direct - _along(by_input, vector, shift, step)
@@ -113,24 +139,28 @@ def _laplace_term(
     return bends / 2 - _along(at, effects, marginal.drift, 1e-3)  # type: ignore[no-any-return]
 
 
+def _numbers(fit: Fit, template: object, priors: list[PriorNumbers]) -> Iterator[tuple[str, str, np.ndarray]]:
+    """The kind, name and array of each fixed input and each number in a prior."""
+    names = [name for name, each in fit.model._problem.parameters.estimates.items() if each.prior is not None]
+    by_path = {f"{name}.prior": prior for name, prior in zip(names, priors, strict=True)}
+    for path, part, field in leaves(template):
+        if isinstance(part, PriorNumbers):
+            by_path[path] = part
+        elif field.domain and isinstance(part, jax.Array | np.ndarray) and not path.endswith(".weight"):
+            yield "prior" if "dirichlet." in path else "fixed", path, np.asarray(part)
+    for path, prior in by_path.items():
+        for name, values in sorted(prior.numbers.items()):
+            yield "prior", f"{path}.{name}", np.asarray(values)
+
+
 def _table(fit: Fit, derivatives: Any, result: float) -> pd.DataFrame:
-    problem, (template, catch, used) = fit.model._problem, derivatives
-    values = {path: value for path, value, _ in leaves(problem.inputs.template)}
+    problem, (numbers, catch, used) = fit.model._problem, derivatives
+    pairs = zip(_numbers(fit, *_varied(problem.inputs)[0]), _numbers(fit, *numbers), strict=True)
     rows: list[tuple[Any, ...]] = []
-    for path, derivative, field in leaves(template):
-        if field.domain and isinstance(derivative, jax.Array) and not path.endswith(".weight"):
-            for index in np.ndindex(derivative.shape):
-                label = f"{path}[{','.join(map(str, index))}]" if index else path
-                rows.append(
-                    (
-                        "fixed",
-                        label,
-                        None,
-                        "",
-                        float(values[path][index]),
-                        float(np.asarray(derivative)[index]),
-                    )
-                )
+    for (kind, path, values), (_, _, derivative) in pairs:
+        for index in np.ndindex(values.shape):
+            label = f"{path}[{','.join(map(str, index))}]" if index else path
+            rows.append((kind, label, None, "", float(values[index]), float(derivative[index])))
     if catch is not None:
         given, layout = problem.inputs.data["catch"], problem.layout
         rows += [
@@ -162,5 +192,8 @@ def _table(fit: Fit, derivatives: Any, result: float) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=["kind", "input", "year", "fleet", "value", "derivative"]).astype(
         {"year": "Int64"}
     )
+    shares = problem.parameters.shares
+    full = tuple(f"{place}." for place in shares.places[shares.spare(fit._vector) < _FULL])
+    table.loc[(table["kind"] == "fixed") & table["input"].str.startswith(full), "derivative"] = np.nan
     table["elasticity"] = table["derivative"] * table["value"] / result
     return table.sort_values("elasticity", key=abs, ascending=False, ignore_index=True, kind="stable")

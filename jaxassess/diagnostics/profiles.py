@@ -13,7 +13,7 @@ from ..inference import Fit
 from ..inference.fitting import Search
 from ..model.problem import Evaluation, pointwise
 from ..observations import Tags
-from ..parameters import leaves
+from ..parameters import Parameters, leaves
 from .refits import attempt
 
 _FIRMNESS = 1000.0  # The constraint's curvature, as a multiple of the profile's own.
@@ -82,6 +82,13 @@ def _grid(centre: float, error: float, limits: tuple[float, float], points: int)
     return np.linspace(max(low, limits[0]), min(high, limits[1]), points)
 
 
+def _largest(parameters: Parameters, index: int) -> float:
+    """Its upper bound, or for a share what the others leave when they are at their lower bounds."""
+    shares = parameters.shares.rows(parameters.shares.loads[:, index] > 0)
+    fits = parameters.lower[index] + shares.spare(parameters.lower) / shares.loads[:, index]
+    return float(min(parameters.upper[index], 0.999 * fits.min(initial=np.inf)))
+
+
 def _plan(
     fit: Fit, name: str, year: int | None, area: str | None
 ) -> tuple[float, float, tuple[float, float], Callable[[float, Fit], Fit]]:
@@ -106,7 +113,7 @@ def _plan(
         return (
             fit._vector[index],
             np.sqrt(fit._covariance[index, index]),
-            (parameters.lower[index], parameters.upper[index]),
+            (parameters.lower[index], _largest(parameters, index)),
             hold,
         )
     fixed = {

@@ -10,8 +10,8 @@ from .._runtime import in_threads
 from ..errors import InputError, require
 from ..inference import Fit
 from ..inference.fitting import Search
-from ..inference.scales import Unconstrained
 from ..model import Model
+from .scatter import scattered_starts
 
 _SAME_OPTIMUM = 0.01
 
@@ -117,18 +117,12 @@ def jitter(
 ) -> pd.DataFrame:
     """Fit again from scattered starts: a row for each run, with objective, change, converged and same_optimum.
 
-    Starts are the estimates plus normal noise of sd `spread` on the unconstrained scale. A negative
+    Starts are the estimates plus normal noise of sd `spread` on the unconstrained scale. That would hardly
+    move an estimate near a bound, so its starts are spread away from the bound instead. A negative
     `change` means that the run found a better optimum; `start` holds values from which `fit` reaches it.
     """
     problem = fit.model._problem
-    scale = Unconstrained.of(problem.parameters, problem.parameters.free, fit._vector)
-    points = scale.unconstrain(fit._vector, 0.05) + spread * np.random.default_rng(seed).normal(
-        size=(runs, len(scale.index))
-    )
-    starts = [
-        np.clip(scale.constrain(point)[0], problem.parameters.lower, problem.parameters.upper)
-        for point in points
-    ]
+    starts = scattered_starts(fit, runs, spread, np.random.default_rng(seed))
     fits = in_threads(
         lambda start: attempt(lambda: Search(problem, start).run(standard_errors=False)),
         starts,

@@ -5,10 +5,20 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 from numpyro import distributions as dist
 from numpyro.distributions import constraints
 
 from ..errors import require
+
+
+def _numbers(value: ArrayLike) -> np.ndarray | jax.Array:
+    """`influence` makes a prior again from traced numbers."""
+    return value if isinstance(value, jax.core.Tracer) else np.asarray(value, dtype=float)
+
+
+def _require_all(condition: ArrayLike, message: str) -> None:
+    require(isinstance(condition, jax.core.Tracer) or np.all(condition), message)
 
 
 class UniformLog(dist.Distribution):
@@ -43,8 +53,8 @@ class LognormalByMean(dist.Distribution):
     support = constraints.positive
 
     def __init__(self, mu: Any, cv: Any) -> None:
-        self.mu, self.cv = np.asarray(mu, dtype=float), np.asarray(cv, dtype=float)
-        require(np.all(self.mu > 0) and np.all(self.cv > 0), "a lognormal prior needs mu and cv above zero.")
+        self.mu, self.cv = _numbers(mu), _numbers(cv)
+        _require_all((self.mu > 0) & (self.cv > 0), "a lognormal prior needs mu and cv above zero.")
         super().__init__(np.broadcast_shapes(self.mu.shape, self.cv.shape))
 
     def _lognormal(self) -> dist.Distribution:
@@ -65,15 +75,16 @@ class ScaledBeta(dist.Distribution):
     """
 
     arg_constraints = dict.fromkeys(("mu", "sigma", "low", "high"), constraints.real)
-    support = constraints.real
 
     def __init__(self, mu: Any, sigma: Any, low: Any = 0.0, high: Any = 1.0) -> None:
-        self.mu, self.sigma, self.low, self.high = (
-            np.asarray(v, dtype=float) for v in (mu, sigma, low, high)
-        )
+        self.mu, self.sigma, self.low, self.high = map(_numbers, (mu, sigma, low, high))
         room = (self.mu - self.low) * (self.high - self.mu)
-        require(np.all(room > self.sigma**2), "a beta prior needs sigma^2 below (mu - low)(high - mu).")
+        _require_all(room > self.sigma**2, "a beta prior needs sigma^2 below (mu - low)(high - mu).")
         super().__init__(np.broadcast_shapes(room.shape, self.sigma.shape))
+
+    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    def support(self) -> constraints.Constraint:  # type: ignore[override]
+        return constraints.interval(self.low, self.high)
 
     def _unit(self) -> dist.Distribution:
         centre = (self.mu - self.low) / (self.high - self.low)

@@ -45,14 +45,19 @@ def device_search(program: Program) -> Callable[..., jax.Array]:
     return search
 
 
+def _scale(search: Search) -> Unconstrained:
+    return Unconstrained.of(search.problem.parameters, search.scale.free, search.start)
+
+
 def approach_together(searches: Sequence[Search]) -> None:
     """Move each search's start near its mode, in one batch for each model structure."""
     groups: dict[Any, list[Search]] = {}
     for search in searches:
         if search.scale.free.any() and not search.random.any():
-            groups.setdefault((search.problem.program, search.scale.free.sum()), []).append(search)
+            shapes = tuple(map(np.shape, _scale(search)))
+            groups.setdefault((search.problem.program, shapes), []).append(search)
     for (program, _), group in groups.items():
-        scales = [Unconstrained.of(each.problem.parameters, each.scale.free, each.start) for each in group]
+        scales = [_scale(each) for each in group]
         members = [
             (scale.unconstrain(each.start, 1e-3), scale, each.problem.constants)
             for scale, each in zip(scales, group, strict=True)

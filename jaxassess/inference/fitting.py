@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 
 from .._runtime import progress_bar
-from ..errors import require
+from ..errors import InputError, require
 from ..model import Model, Problem
 from ..model.problem import Evaluation
+from ..model.spreads import collapses
+from ..model.walls import broken_rules
 from .laplace import Marginal
 from .optimiser import GRADIENT_TOLERANCE, Optimum, minimise
 from .result import Fit, listed
 from .scales import WorkingScale
-from .uncertainty import delta_method, derive, invert
+from .uncertainty import delta_method, derive, invert_along
+
+_AT_A_WALL = 1e-4
 
 
 def fit(model: Model, start: Any = None, *, progress: bool = False) -> Fit:
@@ -39,6 +43,7 @@ def fit(model: Model, start: Any = None, *, progress: bool = False) -> Fit:
 def evaluate(model: Model, values: Any = None) -> Fit:
     """A model's objective and outputs at its start values, or at `values`, as a `Fit` without standard errors."""
     search = Search(model._problem, values)
+    search.check_walls()
     point = search.scale.point(search.start)
     here = _on_scale(search.problem.check_finite(search.start), search.scale, point)
     optimum = Optimum(point, here, np.zeros((len(point), len(point))), None, np.zeros(len(point), dtype=bool))
@@ -59,19 +64,41 @@ class Search:
         self.problem = problem
         parameters = problem.parameters
         self.earlier = start if isinstance(start, Fit) else None
+        self.notes: list[str] = []
         if isinstance(start, Fit):
             self.start = parameters.match(start.model._problem.parameters, start._vector)
         else:
-            self.start = np.array(parameters.pack(start), dtype=float)
-            outside = ~((self.start >= parameters.lower) & (self.start <= parameters.upper))
-            require(
-                not outside.any(),
-                f"{listed(parameters.names, outside)}: outside the bounds. Move the value or widen them.",
-            )
+            self.start = self._allowed(np.array(parameters.pack(start), dtype=float))
         self.random = parameters.random & ~np.asarray(held)
-        self.scale = WorkingScale(parameters, parameters.free & ~self.random & ~np.asarray(held), self.start)
+        self.scale = WorkingScale(
+            parameters, parameters.free & ~self.random & ~np.asarray(held), self.start, self.random
+        )
         self.names = np.array(parameters.names, dtype=str)[self.scale.free]
         self.marginal: Marginal | None = None
+
+    def _allowed(self, values: np.ndarray) -> np.ndarray:
+        """Values beyond the user's own bounds are a mistake. Those beyond what the model adds are moved."""
+        parameters = self.problem.parameters
+        outside = ~((values >= parameters.stated.lower) & (values <= parameters.stated.upper))
+        require(
+            not outside.any(),
+            f"{listed(parameters.names, outside)}: outside the bounds. Move the value or widen them.",
+        )
+        inside = parameters.inside(values)
+        if (moved := inside != values).any():
+            self.notes.append(
+                f"{listed(parameters.names, moved)}: the values given lie outside a prior's support, or are "
+                "shares that sum to more than 1, so they were moved inside."
+            )
+        return inside
+
+    def check_walls(self) -> None:
+        if rules := self._broken_rules(self.start):
+            raise InputError(*(f"the start values are impossible: {rule}." for rule in rules))
+
+    def _broken_rules(self, vector: np.ndarray, margin: float = 0.0) -> list[str]:
+        walls = self.problem.inputs.walls
+        return broken_rules(walls, self.problem.model.at(vector), margin) if walls else []
 
     def _guess(self) -> np.ndarray | None:
         """The earlier fit's Hessian, if it covers these parameters."""
@@ -103,8 +130,9 @@ class Search:
         def function(point: np.ndarray) -> Evaluation:
             return _on_scale(problem.evaluate(scale.vector(point)), scale, point)
 
+        start = scale.point(self.start)
         return scale.vector(
-            minimise(function, scale.point(self.start), scale.lower, scale.upper, measure=False).point
+            minimise(function, start, scale.lower, scale.upper, measure=False, shares=scale.shares).point
         )
 
     def objective(self, vector: np.ndarray) -> Evaluation:
@@ -117,7 +145,14 @@ class Search:
         tilt: Callable[[np.ndarray, Evaluation], Evaluation] | None = None,
     ) -> Fit:
         """`tilt(vector, evaluation)` may add a term to the objective, as a constraint does."""
-        scale = self.scale
+        parameters = self.problem.parameters
+        if parameters.conflicts:
+            raise InputError(*parameters.conflicts)
+        # The caller may since have changed held values, and with them the room that is left to shares.
+        scale = self.scale = WorkingScale(parameters, self.scale.free, self.start.copy(), self.random)
+        if len(scale.shares.room):
+            self.start = scale.vector(scale.point(self.start))
+        self.check_walls()
         self.problem.check_finite(scale.vector(scale.point(self.start)))
         if self.random.any():
             self.marginal = Marginal(self.problem, self.random, self.start)
@@ -125,7 +160,7 @@ class Search:
             require(
                 np.isfinite(value),
                 "the random effects have no conditional mode at the start values. "
-                "Give each a distribution or a prior.",
+                "Give each a distribution, or a prior that is not flat.",
             )
             if not (self.marginal.diagonal or self.earlier):
                 nearer = self._joint_mode()
@@ -155,6 +190,7 @@ class Search:
             self._guess(),
             standard_errors,
             parallel,
+            scale.shares,
         )
         vector = scale.vector(optimum.point)
         if self.marginal:
@@ -172,16 +208,31 @@ class Search:
             failures.append(
                 f"the gradient is still {optimum.max_gradient:.2g}, steepest in {listed(self.names, steep)}"
             )
-        return self.describe(optimum, vector, failures + self._collapsing())
+            failures += [f"it stopped at a limit: {rule}" for rule in self._broken_rules(vector, _AT_A_WALL)]
+        if (beyond := self.random & ((vector < parameters.lower) | (vector > parameters.upper))).any():
+            failures.append(
+                f"the random shares {listed(parameters.names, beyond)} lie beyond their bounds. Remove the bounds"
+            )
+        collapsed, doubts = collapses(self.problem.model, vector)
+        self.notes += doubts + self._limits_reached(optimum)
+        return self.describe(optimum, vector, failures + collapsed)
 
-    def _collapsing(self) -> list[str]:
-        parameters = self.problem.parameters
-        return [
-            f"{sd} is estimated, but its deviations are not integrated out, so there is no joint mode: it collapses "
-            f"towards zero. Fix it, or mark {values} as random"
-            for values, sd in self.problem.model._spreads()
-            if parameters.free[parameters.slots[sd].span].any() and not parameters.estimates[values].random
+    def _random_at_bound(self) -> list[str]:
+        names = np.array(self.problem.parameters.names, dtype=str)[self.random]
+        return names[self.marginal.at_bound].tolist() if self.marginal else []
+
+    def _limits_reached(self, optimum: Optimum) -> list[str]:
+        notes = [
+            f"The shares in {place} sum to their limit of 1, and leave nothing over. Standard errors count that "
+            "sum as known. A Dirichlet prior keeps shares off the limit."
+            for place in dict.fromkeys(optimum.full.places)
         ]
+        if reached := self._random_at_bound():
+            notes.append(
+                f"Random effects have reached their bounds: {listed(reached)}. The Laplace approximation is poor "
+                "there, and the estimates depend on the bounds. Widen them, or use `sample`."
+            )
+        return notes
 
     def describe(self, optimum: Optimum, vector: np.ndarray, failures: list[str]) -> Fit:
         problem, free, slope = self.problem, self.scale.free, self.scale.slope(optimum.point)
@@ -193,7 +244,7 @@ class Search:
         covariance, errors = np.full((len(vector), len(vector)), np.nan), np.full(len(outputs), np.nan)
         flat = np.zeros(len(slope), dtype=bool)
         if optimum.jacobian is not None:
-            curvature = invert(optimum.hessian, ~optimum.at_bound)
+            curvature = invert_along(optimum.hessian, ~optimum.at_bound, optimum.full.loads)
             flat = curvature.flat
             covariance = np.zeros_like(covariance)
             covariance[np.ix_(free, free)] = curvature.covariance * np.outer(slope, slope)
@@ -225,10 +276,10 @@ class Search:
             model=problem.model,
             components=components,
             max_gradient=optimum.max_gradient,
-            at_bound=self.names[optimum.at_bound].tolist(),
+            at_bound=self.names[optimum.at_bound].tolist() + self._random_at_bound(),
             flat=self.names[flat].tolist(),
             _failures=failures,
-            _notes=problem.warnings(vector, catalogue.unpack(outputs)),
+            _notes=problem.warnings(vector, catalogue.unpack(outputs)) + self.notes,
             _catalogue=catalogue,
             _searched=self.names.tolist(),
             _vector=vector,

@@ -1,7 +1,9 @@
 """The Laplace approximation: random effects integrated out, with the exact gradient of the result.
 
 With u the random effects at their conditional mode and H their Hessian, the marginal objective is
-F + ln det(H)/2 - n ln(2 pi)/2. Bounded random effects are integrated on the unconstrained scale.
+F + ln det(H)/2 - n ln(2 pi)/2. An effect is integrated on the scale that its field and the family of its
+prior give it: the log if it is positive, the logit if a proportion. Its bounds only confine the mode, so
+bounds that are not reached change nothing.
 """
 
 from collections.abc import Callable
@@ -13,7 +15,9 @@ import numpy as np
 from .._runtime import in_threads
 from ..model.problem import Evaluation, Problem
 from ..model.program import Program
-from .optimiser import positive_definite
+from ..parameters.bounds import Range
+from .optimiser import newton_step, positive_definite
+from .planes import TOUCHING
 from .scales import Unconstrained
 
 
@@ -43,8 +47,11 @@ class Marginal:
 
     def __init__(self, problem: Problem, random: np.ndarray, start: np.ndarray) -> None:
         self.problem, self.random, self.vector = problem, random, start
-        self.scale = Unconstrained.of(problem.parameters, random, start)
-        self.effects = self.scale.unconstrain(start, 1e-3)
+        parameters = problem.parameters
+        self.scale = Unconstrained.of(parameters, random, start, parameters.natural)
+        self.box = self.scale.box(Range(parameters.lower, parameters.upper))
+        self.effects = np.clip(self.scale.unconstrain(start, 1e-3), *self.box)
+        self.at_bound = np.zeros(len(self.effects), dtype=bool)
         self.compiled = problem.program.compile(
             "laplace", _derivatives(problem.program), start, start, self.scale, problem.constants
         )
@@ -72,9 +79,21 @@ class Marginal:
         )
 
     def _solve(self, right: np.ndarray) -> np.ndarray:
+        """H^-1 `right`, where effects at a bound stay there."""
+        moving, solution = ~self.at_bound, np.zeros(right.shape)
         if self.diagonal:
-            return (right.T / np.maximum(abs(self.hessian), 1e-8)).T  # type: ignore[no-any-return]
-        return np.linalg.solve(positive_definite(self.hessian), right)
+            solution[moving] = (right[moving].T / np.maximum(abs(self.hessian[moving]), 1e-8)).T
+        else:
+            hessian = positive_definite(self.hessian[np.ix_(moving, moving)])
+            solution[moving] = np.linalg.solve(hessian, right[moving])
+        return solution
+
+    def _step(self, effects: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """Newton's step, within the bounds."""
+        lower, upper = self.box.lower - effects, self.box.upper - effects
+        if self.diagonal:
+            return np.clip(-gradient / np.maximum(abs(self.hessian), 1e-8), lower, upper)
+        return newton_step(positive_definite(self.hessian), gradient, lower, upper)
 
     def _mode(self, vector: np.ndarray) -> np.ndarray | None:
         """Newton's method, keeping the last Hessian for as long as it serves."""
@@ -89,7 +108,7 @@ class Marginal:
             if not np.isfinite(self.hessian).all():
                 self.hessian = None
                 return None
-            step = -self._solve(gradient[self.random])
+            step = self._step(effects, gradient[self.random])
             last, gain = gain, -gradient[self.random] @ step
             if gain < 1e-21 or last / 2 < gain < 1e-15:
                 return effects
@@ -109,6 +128,7 @@ class Marginal:
         if effects is None:
             return failed
         self.hessian = self._measure(vector, effects)
+        self.at_bound = np.minimum(effects - self.box.lower, self.box.upper - effects) < TOUCHING
         values, axes = (self.hessian, None) if self.diagonal else np.linalg.eigh(self.hessian)
         if not np.all(values > 0):
             return failed
@@ -124,14 +144,22 @@ class Marginal:
         self.best = min(self.best, (value, effects), key=lambda each: each[0])
         return Evaluation(value, gradient, terms, outputs)
 
-    def _slopes(self) -> np.ndarray:
-        """The derivative of each parameter with respect to the scale on which it is integrated."""
-        slopes = jax.jvp(self.scale.constrain, (self.effects,), (np.ones(len(self.effects)),))[1][0]
-        return np.where(self.random, slopes, 1.0)
+    def _jacobian(self, vector: np.ndarray) -> np.ndarray:
+        """The derivatives of the parameters with respect to the scales on which they are integrated."""
+        joint = vector.copy()
+        joint[self.random] = self.effects
+
+        def natural(joint: jax.Array) -> jax.Array:
+            return self.scale._replace(held=joint).constrain(joint[self.scale.index])[0]
+
+        if len(self.scale.members):  # A share depends on the others in its row.
+            return np.asarray(jax.jacfwd(natural)(joint))
+        return np.diag(jax.jvp(natural, (joint,), (np.ones(len(joint)),))[1])
 
     def through_mode(self, vector: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """A function's gradient as the conditional mode, last found at `vector`, follows the fixed parameters."""
-        drift = self._solve((gradient * self._slopes())[self.random])
+        gradient = gradient @ self._jacobian(vector)
+        drift = self._solve(gradient[self.random])
         return gradient - self._along(vector, self.effects, drift)[2]  # type: ignore[no-any-return]
 
     def covariance(self, vector: np.ndarray, fixed: np.ndarray) -> np.ndarray:
@@ -147,4 +175,5 @@ class Marginal:
             response[self.random, index] = -self._solve(np.asarray(mixed)[self.random])
         covariance = response @ fixed @ response.T
         covariance[np.ix_(self.random, self.random)] += self._solve(np.eye(len(self.effects)))
-        return covariance * np.outer(self._slopes(), self._slopes())  # type: ignore[no-any-return]
+        jacobian = self._jacobian(vector)
+        return jacobian @ covariance @ jacobian.T  # type: ignore[no-any-return]

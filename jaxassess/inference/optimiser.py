@@ -11,6 +11,8 @@ import numpy as np
 
 from .._runtime import in_threads
 from ..model.problem import Evaluation
+from ..parameters.shares import Shares
+from .planes import TOUCHING, resisted, step_within
 
 Function = Callable[[np.ndarray], Evaluation]
 GRADIENT_TOLERANCE = 1e-3
@@ -21,13 +23,17 @@ _ROUNDS = 12
 
 
 class Optimum(NamedTuple):
-    """Where a search ended. `jacobian` holds the outputs' derivatives if the Hessian was measured there."""
+    """Where a search ended. `jacobian` holds the outputs' derivatives if the Hessian was measured there.
+
+    `full` holds the rows of shares that it presses against; the gradient is what they do not hold back.
+    """
 
     point: np.ndarray
     evaluation: Evaluation
     hessian: np.ndarray
     jacobian: np.ndarray | None
     at_bound: np.ndarray
+    full: Shares = Shares.none(0)
 
     @property
     def max_gradient(self) -> float:
@@ -73,7 +79,7 @@ def positive_definite(hessian: np.ndarray, least: float = 1e-8) -> np.ndarray:
     return (vectors * np.maximum(abs(values), floor)) @ vectors.T  # type: ignore[no-any-return]
 
 
-def _newton_step(
+def newton_step(
     hessian: np.ndarray, gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:
     """The minimum of the quadratic model within a box about zero, by an active set."""
@@ -102,11 +108,16 @@ def _descend(
     hessian: np.ndarray,
     lower: np.ndarray,
     upper: np.ndarray,
+    shares: Shares,
 ) -> tuple[np.ndarray, Evaluation, np.ndarray]:
     """BFGS steps until nothing more is gained, or the Hessian is due to be measured again."""
     for _ in range(40 + len(point)):
         box = np.maximum(lower - point, -_LONGEST_STEP), np.minimum(upper - point, _LONGEST_STEP)
-        step = _newton_step(hessian, here.gradient, *box)
+        step = newton_step(hessian, here.gradient, *box)
+        if (shares.spare(point + step) < 0).any():
+            normals = np.concatenate([shares.loads, -np.eye(len(point)), np.eye(len(point))])
+            room = np.concatenate([shares.spare(point), -box[0], box[1]])
+            step = step_within(hessian, here.gradient, normals, room)
         slope = here.gradient @ step
         if -slope < 1e-13:
             break
@@ -144,28 +155,37 @@ def minimise(
     hessian: np.ndarray | None = None,
     measure: bool = True,
     parallel: bool = False,
+    shares: Shares | None = None,
 ) -> Optimum:
     """Minimise from `point`. `hessian` is a guess, and `measure` asks for the true one at the end.
 
-    With `parallel`, Hessians call `function` from several threads.
+    With `parallel`, Hessians call `function` from several threads. `shares` limits sums of parameters.
     """
     here, jacobian = function(point), None
+    sums = shares or Shares.none(len(point))
 
     def result(hessian: np.ndarray) -> Optimum:
-        at_bound = ((point <= lower + 1e-10) & (here.gradient >= 0)) | (
-            (point >= upper - 1e-10) & (here.gradient <= 0)
+        gradient, full = resisted(here.gradient, point, lower, upper, sums)
+        at_bound = ((point <= lower + TOUCHING) & (gradient >= 0)) | (
+            (point >= upper - TOUCHING) & (gradient <= 0)
         )
-        return Optimum(point, here, hessian, jacobian, at_bound)
+        return Optimum(point, here._replace(gradient=gradient), hessian, jacobian, at_bound, full)
+
+    def measured_curvature(exact: bool) -> tuple[np.ndarray, np.ndarray]:
+        # Differences must not step to where shares sum to more than 1.
+        near = sums.inside(point, lower, _STEP * sums.loads.max(1))
+        centre = None if exact else here if near is point else function(near)
+        return curvature(function, near, lower, upper, centre, parallel)
 
     if not len(point):
         jacobian = np.zeros((len(here.outputs), 0))
         return result(np.zeros((0, 0)))
     if hessian is None:
-        hessian = curvature(function, point, lower, upper, here, parallel)[0]
+        hessian = measured_curvature(exact=False)[0]
     for attempt in range(_ROUNDS):
         before = here.value
         point, here, guess = _descend(
-            function, point, here, positive_definite(hessian, 1e-8 if attempt else 1e-2), lower, upper
+            function, point, here, positive_definite(hessian, 1e-8 if attempt else 1e-2), lower, upper, sums
         )
         settled = result(guess).max_gradient < GRADIENT_TOLERANCE
         if settled and not measure:
@@ -173,6 +193,6 @@ def minimise(
         if attempt and (before - here.value < (_CLOSE if settled else 1e-11)) and jacobian is not None:
             break
         exact = settled or attempt == _ROUNDS - 1 or before - here.value < _CLOSE
-        hessian, measured = curvature(function, point, lower, upper, None if exact else here, parallel)
+        hessian, measured = measured_curvature(exact)
         jacobian = measured if exact else None
     return result(hessian)

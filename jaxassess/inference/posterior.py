@@ -15,6 +15,8 @@ import xarray as xr
 from .._runtime import in_threads
 from ..model import Model
 from ..model.problem import draw_observations, pointwise
+from ..parameters import fill
+from ..parameters.shares import ROUNDING
 from ..storage import write_result
 from .nuts import MAX_TREE_DEPTH, Chain, Geometry
 from .result import Fit, Result, listed
@@ -154,6 +156,10 @@ class Posterior(Result):
         deepest = np.mean(self._draws["n_steps"] >= 2**MAX_TREE_DEPTH - 1)
         possible = {
             self.verdict: not self.converged,
+            (
+                "Some draws lie outside a prior's support or a field's range, or have shares that sum to more "
+                "than 1. Pass this posterior to `sample`, which draws it again."
+            ): not self._is_possible(),
             "Sampling was interrupted; pass this posterior to `sample` to go on.": self.interrupted,
             (
                 f"{self.divergences} transitions diverged, "
@@ -249,15 +255,38 @@ class Posterior(Result):
             else xr.DataTree.from_dict(groups)
         )
 
+    def _is_possible(self) -> bool:
+        """Whether every draw is within the model's limits. Those in a file of format 1 need not be."""
+        problem, vectors = self.model._problem, self._flat("vector")
+        parameters, inputs = problem.parameters, problem.inputs
+
+        def beyond_a_wall(vector: jax.Array) -> list[jax.Array]:
+            return [wall.excess(fill(inputs.template, vector)) > 0 for wall in inputs.walls]
+
+        return bool(
+            np.allclose(vectors, np.clip(vectors, parameters.lower, parameters.upper), ROUNDING, 0)
+            and np.all(vectors @ parameters.shares.loads.T <= parameters.shares.room + ROUNDING)
+            and not (inputs.walls and np.any(jax.vmap(beyond_a_wall)(vectors)))
+        )
+
+    def _can_resume(self) -> bool:
+        """Whether its chains move within the model's limits as they now are."""
+        parameters = self.model._problem.parameters
+        current = Unconstrained.of(parameters, parameters.free, self.fit._vector)
+        return current.same_limits(self._geometry.scale) and self._is_possible()
+
+    def _records(self) -> list[list[dict[str, np.ndarray]]]:
+        return [
+            [{name: values[chain] for name, values in self._draws.items()}]
+            for chain in range(len(self._chains))
+        ]
+
     def _resume(self, method: str) -> Sampler:
         sampler = Sampler(self.model._problem, self._geometry, [], method)
         sampler.chains = [
             sampler.chain_at(chain.position, chain.key, float(chain.step_size)) for chain in self._chains
         ]
-        sampler.records = [
-            [{name: values[chain] for name, values in self._draws.items()}]
-            for chain in range(len(self._chains))
-        ]
+        sampler.records = self._records()
         return sampler
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -290,6 +319,7 @@ class Posterior(Result):
         ]
         draws["outputs"] = np.concatenate([np.zeros((*draws["lp"].shape, 0)), *outputs], -1)
         scale = Unconstrained(**{name: np.array(values) for name, values in own["scale"].items()})
+        scale = scale._replace(members=scale.members.astype(int))  # An empty list has no type.
         chains = [
             Chain(np.array(position), None, None, np.array(key, dtype=np.uint32), step, None)
             for position, key, step in own["chains"]

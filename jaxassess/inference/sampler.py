@@ -8,7 +8,9 @@ import jax
 import numpy as np
 
 from .._runtime import in_threads
+from ..errors import InputError, require
 from ..model.problem import Evaluation, Problem
+from ..model.spreads import spreads
 from .nuts import RUN_LENGTH, Chain, Geometry, chain_runner, start_averaging
 from .optimiser import minimise, positive_definite
 from .result import Fit
@@ -38,33 +40,43 @@ def _sampling_scale(fit: Fit) -> Unconstrained:
     parameters = fit.model._problem.parameters
     scale = Unconstrained.of(parameters, parameters.free, fit._vector)
     spread, power = np.arange(len(fit._vector)), np.zeros(len(fit._vector))
-    for values, sd in fit.model._spreads():
+    is_log = np.zeros(len(fit._vector), dtype=bool)
+    for values, sd, form in spreads(fit.model):
+        if form == "other":
+            continue
         span, at = parameters.slots[values].span, parameters.slots[sd].offset
-        unresolved = (
-            np.diag(fit._covariance)[span] / fit._vector[at] ** 2
-            if parameters.estimates[values].random
-            else 1.0
-        )
+        is_log[span] = form == "log"
+        variance = np.exp(2 * fit._vector[at]) if form == "log" else fit._vector[at] ** 2
+        unresolved = np.diag(fit._covariance)[span] / variance if parameters.estimates[values].random else 1.0
         spread[span], power[span] = at, np.clip(np.nan_to_num(unresolved, nan=1.0), 0, 1)
     power *= np.isinf(parameters.lower) & np.isinf(parameters.upper)
-    return scale._replace(spread=spread[scale.index], power=power[scale.index])
+    return scale._replace(
+        spread=spread[scale.index], power=power[scale.index], spread_is_log=is_log[scale.index]
+    )
 
 
 def initial_geometry(fit: Fit, target_acceptance: float) -> Geometry:
     """The mode of the unconstrained density, Jacobian included, with its Hessian as the metric."""
     problem, scale = fit.model._problem, _sampling_scale(fit)
     parameters = problem.parameters
-    start, spreads = fit._vector.copy(), np.zeros(len(fit._vector), dtype=bool)
-    for values, sd in fit.model._spreads():
-        spreads[parameters.slots[sd].span] = True
+    if parameters.conflicts:
+        raise InputError(*parameters.conflicts)
+    start, is_spread = parameters.inside(fit._vector), np.zeros(len(fit._vector), dtype=bool)
+    for values, sd, _ in spreads(fit.model):
+        is_spread[parameters.slots[sd].span] = True
         if not parameters.estimates[values].random:  # The fit has collapsed.
             for name in (values, sd):
                 start[parameters.slots[name].span] = parameters.start[parameters.slots[name].span]
     point = scale.unconstrain(start, 0.01)
     # An sd has no joint mode with its deviations, so it stays where the marginal fit put it.
-    reach = np.where(spreads[scale.index], 1e-4, np.inf)
+    reach = np.where(is_spread[scale.index], 1e-4, np.inf)
     size = len(point)
     plain = Geometry(scale, np.zeros(size), np.eye(size), np.float64(target_acceptance), Warp.identity(size))
+    require(
+        np.isfinite(_potential(problem, plain, point).value),
+        "the posterior has no density at the fit's values, so sampling cannot start there. "
+        "Fit the model again, and follow its verdict.",
+    )
     mode = minimise(lambda point: _potential(problem, plain, point), point, point - reach, point + reach)
     bounded = np.isfinite(scale.lower) | np.isfinite(scale.upper)
     hessian = positive_definite(mode.hessian, 1e-12)

@@ -13,7 +13,7 @@ from ..model.base import random_key
 from .fitting import fit as find_mode
 from .posterior import MAX_RHAT, Posterior, mixing
 from .result import Fit
-from .sampler import Sampler
+from .sampler import Draws, Sampler
 
 _METHODS = ("threads", "vectorised", "devices")
 _FIRST_CHECK = 200
@@ -71,10 +71,14 @@ def sample(
     )
     require(method in _METHODS, unknown("chain_method", method, _METHODS))
     notes: list[str] = []
-    resumed = isinstance(source, Posterior)
+    resumed, earlier, length = False, None, 0
     if isinstance(source, Posterior):
-        fit, seed, sampler = source.fit, source.seed, source._resume(method)
-        notes = list(source.adaptations)
+        fit, seed, notes = source.fit, source.seed, list(source.adaptations)
+        resumed, length = source._can_resume(), source._draws["lp"].shape[1]
+        if resumed:
+            sampler = source._resume(method)
+        else:
+            fit, sampler, earlier = _new_chains(source, method, notes)
     else:
         fit = find_mode(source, progress=progress) if isinstance(source, Model) else source
         require(
@@ -82,15 +86,18 @@ def sample(
             "the model estimates nothing, so it has no posterior. Make a parameter an Estimate.",
         )
         sampler = Sampler.at_mode(fit, chains, random_key(seed), target_acceptance, method)
-    wanted = None if draws is None else sampler.length + draws
+    wanted = None if draws is None else length + draws
     interrupted = False
     with progress_bar("Sampling", None, progress) as advance:
         run = _Run(sampler, warmup, advance)
         try:
             if not resumed:
                 run.warm_up()
+            sampler.records = earlier or sampler.records
             if wanted is None:
-                run.until(effective_size, max_draws, notes, 0 if resumed else _READAPTATIONS)
+                run.until(
+                    effective_size, max_draws, notes, 0 if resumed or earlier else len(notes) + _READAPTATIONS
+                )
             else:
                 run.lengthen(wanted - sampler.length)
         except KeyboardInterrupt:
@@ -107,6 +114,25 @@ def sample(
         notes,
         interrupted,
         effective_size if draws is None else 0,
+    )
+
+
+def _new_chains(
+    saved: Posterior, method: str, notes: list[str]
+) -> tuple[Fit, Sampler, list[list[Draws]] | None]:
+    """For a posterior that was saved under wider limits: its mode, new chains, and its draws if they are valid."""
+    valid = saved._is_possible()
+    fit = saved.fit if valid else find_mode(saved.model, saved.fit)
+    notes.append(
+        "Adapted again to the limits of the priors and shares; the saved draws lie within them, and are kept."
+        if valid
+        else "Started again, because the saved draws broke the limits of the priors or shares."
+    )
+    key, target = jax.random.wrap_key_data(saved._chains[0].key), float(saved._geometry.target_acceptance)
+    return (
+        fit,
+        Sampler.at_mode(fit, len(saved._chains), key, target, method),
+        saved._records() if valid else None,
     )
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime import in_threads
+from .planes import along_planes
 
 _FLAT = 1e-7  # An eigenvalue of the Hessian scaled to a unit diagonal.
 _NO_CURVATURE = 1e-5  # On the working scale, a standard error of 300 times the parameter's size.
@@ -49,6 +50,18 @@ def invert(hessian: np.ndarray, interior: np.ndarray) -> Curvature:
     )
 
 
+def invert_along(hessian: np.ndarray, interior: np.ndarray, loads: np.ndarray) -> Curvature:
+    """`invert`, where the sums `loads @ x` are at their limits and count as known too."""
+    if not len(loads):
+        return invert(hessian, interior)
+    directions, moving = along_planes(loads, interior)
+    reduced = invert(directions.T @ hessian @ directions, moving)
+    return reduced._replace(
+        covariance=directions @ reduced.covariance @ directions.T,
+        flat_directions=directions @ reduced.flat_directions,
+    )
+
+
 def delta_method(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """The square root of the diagonal of J V J'."""
     return np.sqrt(np.maximum(((jacobian @ covariance) * jacobian).sum(1), 0))  # type: ignore[no-any-return]
@@ -63,6 +76,8 @@ def derive(
     """A function's values, and their standard errors by central differences a ten-thousandth of an error wide."""
     centre = np.ravel(function(vector))
     jacobian = np.zeros((len(centre), len(vector)))
+    # A saved fit can lie beyond bounds that its prior has since narrowed.
+    bounds = np.where(vector < bounds[0], -np.inf, bounds[0]), np.where(vector > bounds[1], np.inf, bounds[1])
 
     def fill_column(index: int) -> None:
         step = 1e-4 * np.sqrt(covariance[index, index]) * np.eye(1, len(vector), index)[0]

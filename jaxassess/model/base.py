@@ -245,16 +245,6 @@ class Model(Component):
         }
         return self._replace(observations=observations)  # type: ignore[no-any-return]
 
-    def _spreads(self) -> list[tuple[str, str]]:
-        """Pairs of parameter names: estimated deviations, and the estimated sd that they have."""
-        names = self._problem.parameters.paths
-        pairs = [
-            (f"{path}.{values}".lstrip("."), f"{path}.{sd}".lstrip("."))
-            for path, part, _ in leaves(self)
-            for values, sd in getattr(type(part), "_spread_fields", {}).items()
-        ]
-        return [(names[values], names[sd]) for values, sd in pairs if values in names and sd in names]
-
     def _overview(self) -> dict[str, str]:
         problem = self._problem
         data = ", ".join(

@@ -14,6 +14,7 @@ from ..errors import Findings, InputError
 from ..parameters import extract, fill, leaves
 from ..tables import Records
 from .program import Inputs, Program, program_for
+from .restrictions import restrict
 
 
 class Evaluation(NamedTuple):
@@ -49,18 +50,15 @@ class Problem:
             findings.problems += [f"observations.{name}: {problem}" for problem in own.problems]
             findings.notes += own.notes
         findings.raise_problems()
-        self.notes = list(dict.fromkeys(findings.notes))
+        self.parameters, priors, walls = restrict(model, template, self.parameters, self.layout)
+        self.notes = list(dict.fromkeys([*findings.notes, *self.parameters.notes]))
 
         template = jax.tree.map(lambda leaf: None if isinstance(leaf, Records) else leaf, template)
         template._assign(title="", description="", advice=None)
         # Equinox marks copies of a model that has cached its problem, which would look like another structure.
         for name in [name for name in vars(template) if name.startswith("__")]:
             del vars(template)[name]
-        estimates, slots = self.parameters.estimates, self.parameters.slots
-        priors = tuple(
-            (slots[name], each.prior) for name, each in estimates.items() if each.prior is not None
-        )
-        inputs = Inputs(template, data, self.samples, priors, self.parameters.free & counted)
+        inputs = Inputs(template, data, self.samples, priors, self.parameters.free & counted, walls)
         self.inputs: Inputs = jax.tree.map(np.asarray, inputs)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -14,9 +14,11 @@ import jax.numpy as jnp
 from .._runtime import compile_for
 from ..errors import Findings
 from ..observations import Samples
-from ..parameters import Slot, fill
+from ..parameters import fill
 from .outputs import Catalogue, Output, flatten
+from .priors import EstimatePrior, SharePrior
 from .staging import split
+from .walls import Wall
 
 _KEPT = 24  # Programs kept in memory; the disk cache holds the rest.
 _PROGRAMS: OrderedDict[Any, "Program"] = OrderedDict()
@@ -31,8 +33,9 @@ class Inputs(eqx.Module):
     template: Any  # The model, with a slot for each estimate and no tables.
     data: Samples
     samples: OrderedDict[str, Samples]
-    priors: tuple[tuple[Slot, Any], ...]
+    priors: tuple[EstimatePrior | SharePrior, ...]
     counted: Any  # Whether each parameter's prior counts.
+    walls: tuple[Wall, ...] = ()
 
     def with_data(self, **arrays: Any) -> "Inputs":
         """With some of the model's own arrays replaced."""
@@ -57,8 +60,7 @@ class Inputs(eqx.Module):
                 for key, value in observation._constants(samples, trajectory).items():
                     outputs[f"{key}_{name}"] = Output(value)
         own = model._process(self.data, trajectory)
-        for slot, prior in self.priors:
-            priors.append(jnp.where(slot.take(self.counted), prior.log_prob(slot.take(vector)), 0.0).sum())
+        priors += [prior.log_density(model, vector, self.counted) for prior in self.priors]
         if priors := [prior for prior in priors if prior is not None]:
             own["priors"] = -sum(priors)
         for name, penalty in model.penalties.items():
@@ -67,7 +69,12 @@ class Inputs(eqx.Module):
         for name in terms.keys() & own.keys():
             findings.error(f"observations.{name}: another part of the objective has that name. Rename it.")
         findings.raise_problems()
-        return terms | own, outputs
+        terms |= own
+        for wall in self.walls if terms else ():
+            # A wall adds nothing to a possible model, so it has no part of the objective to itself.
+            last = "priors" if "priors" in terms else list(terms)[-1]
+            terms[last] += jnp.where(wall.excess(model) > 0, jnp.inf, 0.0)
+        return terms, outputs
 
 
 class Program:

@@ -198,6 +198,14 @@ class Expression(Component):
     @abc.abstractmethod
     def value(self) -> Any: ...
 
+    def _limits(self, lower: np.ndarray, upper: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """By field, limits that keep the value from `lower` to `upper`; none if they depend on an estimate."""
+        return {}
+
+
+def estimates_in(tree: object) -> list[Estimate]:
+    return [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, Estimate)]
+
 
 def start_of(value: Any) -> np.ndarray:
     """A fixed number itself, or its value when estimates are at their starts."""

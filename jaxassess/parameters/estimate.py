@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-import jax
 import numpy as np
 
 from ..errors import InputError, require
+from .priors import take_prior
 from .read_only import read_only
 
 
@@ -21,7 +21,8 @@ class Estimate:
         lower: The lower bound; by default the field's natural limit. An element whose bounds are equal
             is held fixed.
         upper: The upper bound.
-        prior: A NumPyro distribution, applied to each element. Without one the prior is uniform.
+        prior: A NumPyro distribution, on each element or (if multivariate) on them all. Its support narrows
+            the bounds. Without one the prior is uniform.
         name: Replaces the path as the parameter's name. Estimates with one name are one parameter.
         random: Integrate this out by the Laplace approximation in `fit`.
         labels: Names of an array's elements, such as years. Components that know them fill them in.
@@ -74,10 +75,8 @@ class Estimate:
             return np.asarray(values)[keep] if np.shape(values) == self.start.shape else values
 
         prior = self.prior
-        if prior is not None and prior.batch_shape:
-            prior = type(prior)(
-                **{key: jax.tree.map(cut, getattr(prior, key)) for key in prior.arg_constraints}
-            )
+        if prior is not None:
+            prior = take_prior(prior, self.start.shape, keep, self.name or "an estimate by year")
         return self._replace(
             start=cut(self.start), lower=cut(self.lower), upper=cut(self.upper), prior=prior, labels=None
         )

@@ -3,8 +3,9 @@
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 
-from .component import Expression, Real, Setting
+from .component import Expression, Real, Setting, estimates_in, start_of
 
 
 class Exp(Expression):
@@ -14,6 +15,10 @@ class Exp(Expression):
 
     def value(self) -> Any:
         return jnp.exp(self.log)
+
+    def _limits(self, lower: np.ndarray, upper: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        with np.errstate(divide="ignore"):
+            return {"log": (np.log(np.maximum(lower, 0)), np.log(np.maximum(upper, 0)))}
 
 
 class WeightedSum(Expression):
@@ -25,3 +30,11 @@ class WeightedSum(Expression):
 
     def value(self) -> Any:
         return self.weights[0] * self.first + self.weights[1] * self.second
+
+    def _limits(self, lower: np.ndarray, upper: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        name, other = ("first", self.second) if estimates_in(self.first) else ("second", self.first)
+        weight, other_weight = self.weights if name == "first" else self.weights[::-1]
+        if estimates_in(other) or not weight:
+            return {}
+        ends = [(limit - other_weight * start_of(other)) / weight for limit in (lower, upper)]
+        return {name: (np.minimum(*ends), np.maximum(*ends))}

@@ -1,5 +1,6 @@
 """Between a tree with estimates in it and one flat vector of parameters."""
 
+import dataclasses
 import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,11 +12,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..errors import InputError, require, unknown
-from .component import evaluated
+from ..errors import Findings, InputError, require, unknown
+from .bounds import Range, limits_through, narrowed, prior_range, truncates
+from .component import Domain, Expression, estimates_in, evaluated
 from .estimate import Estimate
 from .paths import leaves
+from .priors import Interval
 from .read_only import read_only
+from .shares import ROUNDING, Shares
 
 
 class Slot(eqx.Module):
@@ -34,12 +38,30 @@ class Slot(eqx.Module):
 
 @dataclass(frozen=True)
 class Parameters:
-    """A model's estimates in vector order. Elements with equal bounds are in the vector but held."""
+    """A model's estimates in vector order. Elements with equal bounds are in the vector but held.
+
+    Their bounds lie within their priors' supports, and their start values within their bounds.
+    """
 
     estimates: dict[str, Estimate]
     slots: dict[str, Slot]
     paths: dict[str, str]  # The name of the parameter at each path.
     positive: np.ndarray
+    stated: Range  # The bounds as the user gave them.
+    natural: Range  # What the field and the family of the prior allow, whatever bounds were chosen.
+    shares: Shares
+    notes: tuple[str, ...] = ()
+    conflicts: tuple[str, ...] = ()  # Reasons that the model, though it opens, cannot be fitted.
+
+    def noting(self, findings: Findings) -> "Parameters":
+        notes = (*self.notes, *findings.notes, *findings.problems)
+        return dataclasses.replace(self, notes=notes, conflicts=(*self.conflicts, *findings.problems))
+
+    def inside(self, vector: np.ndarray) -> np.ndarray:
+        """The values, with any that lie beyond a bound, or that sum to too much, moved inside."""
+        vector = Range(self.lower, self.upper).inside(vector)
+        crowded = self.shares.rows(self.shares.spare(vector) < -ROUNDING)
+        return crowded.inside(vector, self.lower, crowded.spare(self.lower) / 10)
 
     def _joined(self, field: str) -> np.ndarray:
         parts = [
@@ -105,7 +127,7 @@ class Parameters:
         """Values of another model's parameters where the names agree, and start values elsewhere."""
         known = dict(zip(other.names, vector, strict=True))
         values = [known.get(name, start) for name, start in zip(self.names, self.start, strict=True)]
-        return np.clip(np.array(values, dtype=float), self.lower, self.upper)
+        return self.inside(np.clip(np.array(values, dtype=float), self.lower, self.upper))
 
 
 def extract(tree: Any) -> tuple[Any, Parameters]:
@@ -114,23 +136,58 @@ def extract(tree: Any) -> tuple[Any, Parameters]:
     slots: dict[str, Slot] = {}
     paths: dict[str, str] = {}
     positive: list[bool] = []
+    domains: dict[str, Range] = {}
     found = [(path, node, field) for path, node, field in leaves(tree) if isinstance(node, Estimate)]
+    in_expressions = _limits_in_expressions(tree)
     _check_order(tree, {path: node for path, node, _ in found})
     for path, node, field in found:
         name = paths[path] = node.name or path
+        own = Range.over(in_expressions.get(path, (field.domain or Domain())[:2]), node.start.shape)
         if name in estimates:
-            estimates[name] = _merge(estimates[name], node, name)
+            estimates[name], domains[name] = _merge(estimates[name], node, name), domains[name].within(own)
             continue
+        domains[name] = own
         estimates[name], slots[name] = node, Slot(len(positive), node.start.shape)
         positive += [bool(field.domain and field.domain.open and field.domain.lower == 0)] * node.start.size
     order = iter(paths.values())  # JAX visits the fields in the order that `leaves` does.
     template = jax.tree.map(lambda leaf: slots[next(order)] if isinstance(leaf, Estimate) else leaf, tree)
-    return template, Parameters(estimates, slots, paths, np.array(positive, dtype=bool))
+    stated = _joined_ranges([Range(each.lower, each.upper) for each in estimates.values()])
+    findings, natural = Findings(), []
+    for name, estimate in estimates.items():
+        support = prior_range(estimate, name, findings)
+        natural.append(domains[name] if truncates(estimate.prior) else domains[name].within(support))
+        estimate = narrowed(estimate, domains[name], name, "its field", findings)
+        estimates[name] = narrowed(estimate, support, name, "its prior", findings)
+    parameters = Parameters(
+        estimates,
+        slots,
+        paths,
+        np.array(positive, dtype=bool),
+        stated,
+        _joined_ranges(natural),
+        Shares.none(len(positive)),
+    )
+    return template, parameters.noting(findings)
+
+
+def _joined_ranges(ranges: list[Range]) -> Range:
+    return Range(
+        *(np.concatenate([np.zeros(0), *(np.ravel(each[end]) for each in ranges)]) for end in (0, 1))
+    )
+
+
+def _limits_in_expressions(tree: object) -> dict[str, Interval]:
+    limits: dict[str, Interval] = {}
+    with jax.ensure_compile_time_eval():
+        for path, node, field in leaves(tree):
+            if isinstance(node, Expression) and field.domain:
+                limits = limits_through(node, field.domain[:2], path) | limits  # The outermost knows most.
+    return limits
 
 
 def _check_order(tree: object, by_path: dict[str, Estimate]) -> None:
     """JAX must meet the estimates that have paths, in the same order, or they would get each other's values."""
-    met = [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, Estimate)]
+    met = estimates_in(tree)
     if met == list(by_path.values()):
         return
     astray = [path for path, each in by_path.items() if each not in met] or [

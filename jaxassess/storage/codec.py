@@ -12,11 +12,13 @@ from numpyro import distributions as dist
 from ..distributions import LognormalByMean, ScaledBeta, UniformExp, UniformLog
 from ..errors import Findings, InputError, require, unknown
 from ..parameters import REGISTRY, Component, Domain, Estimate, Expression, Field, fields_of, type_name
+from ..parameters.priors import arguments_of, unwrapped
 from ..tables import Records
 
 _NUMPYRO = [
     "Beta",
     "Cauchy",
+    "Dirichlet",
     "Exponential",
     "Gamma",
     "HalfCauchy",
@@ -26,6 +28,7 @@ _NUMPYRO = [
     "LogNormal",
     "LogUniform",
     "Logistic",
+    "MultivariateNormal",
     "Normal",
     "StudentT",
     "Uniform",
@@ -41,13 +44,23 @@ PRIORS = {
         *(getattr(dist, name) for name in _NUMPYRO),
     )
 }
+# NumPyro makes these by functions, which choose a class by the ends that are given.
+_TRUNCATED = {dist.Normal: dist.TruncatedNormal, dist.Cauchy: dist.TruncatedCauchy}
+_TRUNCATIONS = (
+    dist.LeftTruncatedDistribution,
+    dist.RightTruncatedDistribution,
+    dist.TwoSidedTruncatedDistribution,
+)
+PRIORS |= {f"truncated_{type_name(base)}": function for base, function in _TRUNCATED.items()}
 _ESTIMATE = [field.name for field in dataclasses.fields(Estimate)]
 _LONGEST_RANGE = 100_000
 _UNTYPED = (Field(), Field(optional=True))
 
 
 def _arguments(kind: type) -> list[str]:
-    arguments = inspect.signature(kind.__init__).parameters  # type: ignore[misc]
+    if kind is dist.MultivariateNormal:
+        return ["loc", "covariance_matrix", "scale_tril"]
+    arguments = inspect.signature(kind.__init__ if isinstance(kind, type) else kind).parameters  # type: ignore[misc]
     return [name for name in arguments if name not in ("self", "validate_args")]
 
 
@@ -94,15 +107,7 @@ def encode(
         data["labels"] = None if brief else node.labels
         return {key: inner(value, key) for key, value in data.items() if value is not None}
     if isinstance(node, dist.Distribution):
-        name = type_name(type(node))
-        require(
-            PRIORS.get(name) is type(node),
-            f"{path}: a {type(node).__name__} prior cannot be saved. Use one of {', '.join(PRIORS)}.",
-        )
-        return {
-            "type": name,
-            **{key: np.asarray(getattr(node, key)).tolist() for key in _arguments(type(node))},
-        }
+        return _encode_prior(unwrapped(node), path)
     if isinstance(node, Records):
         return table(node, path)
     if isinstance(node, Mapping):
@@ -111,6 +116,23 @@ def encode(
         return [inner(item, index) for index, item in enumerate(node)]
     require(not callable(node), f"{path}: a Python function cannot be saved. Write it as a component class.")
     return node.tolist() if hasattr(node, "tolist") else node
+
+
+def _encode_prior(prior: dist.Distribution, path: str) -> dict[str, object]:
+    name, base = type_name(type(prior)), getattr(prior, "base_dist", None)
+    if isinstance(prior, _TRUNCATIONS) and type(base) in _TRUNCATED:
+        name = f"truncated_{type_name(type(base))}"
+        arguments = arguments_of(base) | {end: getattr(prior, end) for end in prior.arg_constraints}
+    else:
+        require(
+            PRIORS.get(name) is type(prior),
+            f"{path}: a {type(prior).__name__} prior cannot be saved. Use one of {', '.join(PRIORS)}.",
+        )
+        # A multivariate normal keeps the root of its covariance, which therefore comes back exactly.
+        arguments = {
+            key: getattr(prior, key) for key in _arguments(type(prior)) if key != "covariance_matrix"
+        }
+    return {"type": name, **{key: np.asarray(value).tolist() for key, value in arguments.items()}}
 
 
 def _mark_estimates(node: object, data: object) -> object:
@@ -138,7 +160,11 @@ def _decode(data: Any, field: Field, path: str, folder: Path | None) -> Any:
         return _table(data, path, folder)
     if isinstance(data, list) and tuple in field.containers:
         return tuple(_each(dict(enumerate(data)), lambda _: field, path, folder).values())
-    if isinstance(data, list) and field in _UNTYPED and any(isinstance(item, Mapping | list) for item in data):
+    if (
+        isinstance(data, list)
+        and field in _UNTYPED
+        and any(isinstance(item, Mapping | list) for item in data)
+    ):
         return list(_each(dict(enumerate(data)), lambda _: field, path, folder).values())
     if not isinstance(data, Mapping):
         return data
@@ -234,7 +260,7 @@ def _prior(data: Mapping[str, Any]) -> dist.Distribution:
     try:
         prior = kind(**{key: np.asarray(value, dtype=float) for key, value in arguments.items()})
         prior.validate_args()
-    except (TypeError, ValueError) as error:
+    except (AssertionError, TypeError, ValueError) as error:
         raise InputError(
             f"a {data['type']} prior needs valid numbers for {', '.join(_arguments(kind))} ({error})"
         ) from None

@@ -1,9 +1,11 @@
+import jax
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
 import jaxassess as ja
 from jaxassess.inference.laplace import Marginal
+from jaxassess.inference.sampler import _sampling_scale
 from tests.stocks import grid, production
 
 YEARS = range(2000, 2012)
@@ -121,3 +123,48 @@ def test_nuts_samples_the_same_model_jointly(gaussian):
     assert posterior.converged
     assert posterior._geometry.scale.power.max() > 0.05
     assert row["mean"] == pytest.approx(np.average(sds, weights=density), abs=0.1 * row["sd"])
+
+
+@pytest.mark.parametrize("bounds", [(-3, 3), (-5, np.inf), (-np.inf, 2)])
+def test_bounds_that_are_not_reached_change_nothing(gaussian, bounds):
+    fit = ja.fit(gaussian.model.set({"step": ja.Estimate(0.0, *bounds, random=True)}))
+    assert not fit.warnings
+    assert fit.objective == pytest.approx(gaussian.objective, abs=1e-8)
+    columns = ["estimate", "standard_error"]
+    np.testing.assert_allclose(fit.parameters[columns], gaussian.parameters[columns], rtol=1e-4)
+
+
+def test_bounds_that_are_reached_hold_the_effects_and_are_reported(gaussian):
+    limit = 0.8 * abs(gaussian.values["step"]).max()
+    fit = ja.fit(gaussian.model.set({"step": ja.Estimate(0.0, -limit, limit, random=True)}))
+    assert abs(fit.values["step"]).max() == pytest.approx(limit)
+    assert fit.converged and fit.at_bound and "reached their bounds" in str(fit.warnings)
+    problem, vector = fit.model._problem, fit._vector * 1.01
+    marginal = Marginal(problem, problem.parameters.random, fit._vector)
+    step = 1e-6 * (np.array(problem.parameters.names) == "sd")
+    assert marginal(vector).gradient @ step == pytest.approx(
+        (marginal(vector + step).value - marginal(vector - step).value) / 2, rel=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    "sd", [ja.Exp(ja.Estimate(-1.0, -5, 1, name="x")), ja.WeightedSum(0.01, ja.Estimate(0.3, 0, 2, name="x"))]
+)
+def test_an_sd_has_no_joint_mode_however_it_is_written(gaussian, sd):
+    fit = ja.fit(gaussian.model.set({"sd": sd, "step": ja.Estimate(0.0)}))
+    assert "x is estimated, but its deviations are not integrated out" in fit.verdict
+
+
+def test_a_correlation_estimated_with_its_deviations_is_reported(gaussian):
+    changes = {"sd": 0.3, "step": ja.Estimate(0.0), "deviations.autocorrelation": ja.Estimate(0.0)}
+    warnings = ja.fit(gaussian.model.set(changes)).warnings
+    assert "autocorrelation is estimated, but its deviations are not integrated out" in str(warnings)
+
+
+def test_deviations_are_non_centred_by_a_log_sd_too(gaussian):
+    fit = ja.fit(gaussian.model.set({"sd": ja.Exp(ja.Estimate(-1.0, name="log_sd"))}))
+    scale, plain = _sampling_scale(fit), _sampling_scale(gaussian)
+    point = scale.unconstrain(fit._vector)
+    np.testing.assert_allclose(point, plain.unconstrain(gaussian._vector), rtol=1e-3)
+    jacobian = jax.jacfwd(lambda point: scale.constrain(point)[0])(point)
+    assert scale.constrain(point)[1] == pytest.approx(np.linalg.slogdet(jacobian)[1])

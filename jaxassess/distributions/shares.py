@@ -1,0 +1,16 @@
+"""The Dirichlet density of shares that are known by name."""
+
+from collections.abc import Mapping
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import gammaln
+from jax.typing import ArrayLike
+
+
+def log_dirichlet(shares: Mapping[str, ArrayLike], concentrations: Mapping[str, ArrayLike]) -> jax.Array:
+    """ln p = ln Gamma(sum a) - sum ln Gamma(a) + sum (a - 1) ln x, for shares x and concentrations a."""
+    a = jnp.stack([jnp.reshape(each, ()) for each in concentrations.values()])
+    x = jnp.stack([jnp.reshape(shares[name], ()) for name in concentrations])
+    # A share that is fixed at zero adds a constant, which must be finite.
+    return gammaln(a.sum()) - gammaln(a).sum() + jnp.sum((a - 1) * jnp.log(jnp.maximum(x, 1e-300)))

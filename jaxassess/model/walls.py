@@ -1,0 +1,89 @@
+"""Limits that neither bounds nor sums of shares can state. Beyond one, the objective is infinite."""
+
+from collections.abc import Iterator, Mapping
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+from numpyro.distributions import Distribution
+
+from ..biology import Curve, SimplexStrengths
+from ..dynamics import Layout
+from ..parameters import Component, Exp, Expression, leaves, lookup
+from ..parameters.bounds import limits_through
+from ..parameters.component import estimates_in
+from ..parameters.priors import support_of
+from ..parameters.shares import ROUNDING
+from .shares import wholes
+
+
+class Wall(eqx.Module):
+    """Keeps what lies at `path` from `lower` to `upper`. `rule` says so, with the remedy."""
+
+    path: str = eqx.field(static=True)
+    rule: str = eqx.field(static=True)
+    lower: ArrayLike
+    upper: ArrayLike
+    ages: range = eqx.field(static=True, default=range(0))
+
+    def _values(self, model: Component) -> ArrayLike:
+        part = lookup(model, self.path)
+        if isinstance(part, SimplexStrengths):
+            return part.multipliers()[:, 0]
+        if isinstance(part, Mapping):
+            return sum(
+                each(np.array(self.ages)) if isinstance(each, Curve) else each for each in part.values()
+            )
+        return part
+
+    def excess(self, model: Component) -> jax.Array:
+        """How far beyond it a model with values for its estimates lies; negative inside."""
+        values = jnp.asarray(self._values(model))
+        return jnp.maximum(self.lower - values, values - self.upper).max()
+
+
+def _expression_walls(model: Component) -> Iterator[Wall]:
+    """An expression of one estimate is kept within its field's domain by that estimate's bounds."""
+    found = [each for each in leaves(model) if isinstance(each[1], Expression)]
+    for path, expression, field in found:
+        # Only the outermost has a value in the model, and advice is no part of the objective.
+        if not field.domain or path.startswith(("advice.", *(f"{other}." for other, _, _ in found))):
+            continue
+        lower, upper, _ = field.domain
+        lower = -np.inf if isinstance(expression, Exp) and lower <= 0 else lower
+        bounded = limits_through(expression, (lower, upper), path)
+        if np.isfinite([lower, upper]).any() and estimates_in(expression) and not bounded:
+            rule = f"{path} must be {field.domain}. Bound the estimates in it, or give them priors"
+            yield Wall(path, rule, lower, upper)
+
+
+def _simplex_walls(model: Component) -> Iterator[Wall]:
+    for path, part, _ in leaves(model):
+        if isinstance(part, SimplexStrengths) and isinstance(part.prior, Distribution):
+            with jax.ensure_compile_time_eval():
+                lower, upper = (np.asarray(each, dtype=float) for each in support_of(part.prior))
+            if lower.max() > 0 or upper.min() < len(part.years):
+                rule = (
+                    f"the multipliers of {path} must lie within the support of its prior. "
+                    "Widen the prior, or use YearClassStrengths, whose values can rest on a bound"
+                )
+                yield Wall(path, rule, np.where(lower > 0, lower, -np.inf), upper)
+
+
+def _share_walls(model: Component, layout: Layout) -> Iterator[Wall]:
+    for whole in wholes(model, layout):
+        if not whole.linear:
+            rule = f"{whole.path} must sum to at most 1. Bound the estimates in it so that it does"
+            yield Wall(whole.path, rule, -np.inf, 1 + ROUNDING, layout.ages)
+
+
+def walls_of(model: Component, layout: Layout) -> tuple[Wall, ...]:
+    return (*_expression_walls(model), *_simplex_walls(model), *_share_walls(model, layout))
+
+
+def broken_rules(walls: tuple[Wall, ...], model: Component, margin: float = 0.0) -> list[str]:
+    """The rules that a model with values for its estimates breaks, or comes within `margin` of breaking."""
+    with jax.ensure_compile_time_eval():
+        return [wall.rule for wall in walls if wall.excess(model) > -margin]
