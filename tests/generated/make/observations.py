@@ -1,0 +1,124 @@
+"""An index, and samples of ages or lengths."""
+
+import numpy as np
+
+import jaxassess as ja
+
+from ..options import aged
+from ..recipes import Part
+from .axes import COARSE_EDGES, COUNTS, EDGES, FIRST, LAST, MAX_AGE, estimate, grid
+from .fishery import MAIN, homes
+
+ZERO_BLOCK = (FIRST + 4, FIRST + 5)
+
+
+def sampled_years(o, first=FIRST + 1):
+    return list(range(LAST, first - 1, -2 if o.sampling == "alternate" else -1))[::-1]
+
+
+def weight(o):
+    return {"number": 0.6, "zero_block": {str(ZERO_BLOCK[0]): 0.0, str(ZERO_BLOCK[-1] + 1): 1.5}}.get(
+        o.weights
+    )
+
+
+def timing(o):
+    return {"time": 0.35} if o.timing == "within_step" else {}
+
+
+def index(o):
+    catchability = {
+        "prior": {"catchability_prior": ja.LognormalByMean(0.002, 0.5)},
+        "bounded": {"catchability_bounds": (1e-9, 1.0)},
+        "estimated": {"catchability": estimate("catchability", 0.002, 3e-4, 1e-5, 1)},
+        "blocks": {
+            "catchability": {str(FIRST + 3): 0.002, str(LAST): estimate("catchability", 0.003, 3e-4, 1e-5, 1)}
+        },
+    }.get(o.catchability, {})
+    columns, error = {
+        "cv": ({"cv": 0.12}, {}),
+        "sd_log": ({"sd_log": 0.1}, {}),
+        "sd": ({"cv": 0.05}, {"sd": estimate("index_sd", 0.1, 0.02, 0.01, 1)}),
+        "process": ({"cv": 0.08}, {"process_cv": 0.1}),
+        "solved": ({}, {}),
+    }[o.index_error]
+    return Part(
+        "Index",
+        data=grid(year=sampled_years(o), value=1.0, **columns),
+        fleet=None if o.index_of == "stock" or not aged(o) else "survey" if o.survey == "yes" else MAIN,
+        units="numbers" if o.index_of == "numbers" else None,
+        step="late" if o.cycle == "seasons" and o.timing == "within_step" else None,
+        bias_corrected=o.index_mean == "mean",
+        weight=weight(o),
+        **catchability | error | timing(o),
+    )
+
+
+def ageing_error(o):
+    ages = np.arange(COUNTS[o.min_age], MAX_AGE + 1)
+    chances = np.exp(-np.abs(ages - ages[:, None] - 0.2) * 2)
+    return {
+        "normal": Part("NormalAgeingError", cv=0.15, bias=0.1, exact_below=2),
+        "matrix": Part("AgeingErrorMatrix", probabilities=chances / chances.sum(1, keepdims=True)),
+    }.get(o.ageing_error)
+
+
+def sample_rows(o, years, **columns):
+    sexes = ["female", "male"] if o.sample_sexes in ("joined", "apart") else None
+    # One observation holds the fleets of one step.
+    fleets = [MAIN] if o.cycle == "seasons" else list(homes(o))[:2]
+    return grid(year=years, fleet=fleets, sex=sexes, **columns)
+
+
+def compositions(o):
+    lognormal = o.likelihood.startswith("punt_kennedy")
+    # A lognormal needs fish in every bin.
+    bins = "coarse" if lognormal and o.sample_bins == "model" else o.sample_bins
+    shared = {
+        "likelihood": {
+            "multinomial": Part("Multinomial"),
+            "dirichlet": Part("DirichletMultinomial", phi=estimate("phi", 2.5, 0.3, 1.1, 10)),
+            "punt_kennedy": Part("PuntKennedy", sd=0.04),
+            "punt_kennedy_solved": Part("PuntKennedy"),
+        }[o.likelihood],
+        "sexes": "apart" if o.sample_sexes == "apart" else None,
+        "minus_group": bins != "cut",
+        "plus_group": bins != "cut",
+        "sample_size_multiplier": 0.5 if o.sample_multiplier == "yes" else None,
+    }
+    years = sampled_years(o, FIRST + 3)
+    if o.samples == "ages":
+        span = {} if bins == "model" else {"min_age": 3, "max_age": 6}
+        data = sample_rows(o, years, age=range(3, 7), count=30)
+        return Part("AgeCompositions", data=data, ageing_error=ageing_error(o), **span, **shared)
+    edges = {"model": EDGES, "coarse": COARSE_EDGES, "cut": EDGES[2:-1]}[bins]
+    return Part(
+        "LengthCompositions",
+        data=sample_rows(o, years, length_cm=edges[:-1], count=30),
+        length_edges=None if bins == "model" else edges,
+        spread=Part("LognormalSpread", sd=0.2) if o.own_spread == "yes" else None,
+        **shared,
+    )
+
+
+def age_at_length(o):
+    edges = EDGES[2:5] if o.sample_bins == "model" else COARSE_EDGES[1:-1]
+    return Part(
+        "AgeAtLength",
+        data=sample_rows(o, sampled_years(o, FIRST + 3), length_cm=edges, age=4, count=20),
+        ageing_error=ageing_error(o),
+        length_edges=None if o.sample_bins == "model" else COARSE_EDGES,
+        sample_size_multiplier=0.5 if o.sample_multiplier == "yes" else None,
+        **({"min_age": 3, "max_age": 6} if o.sample_bins == "cut" else {}),
+    )
+
+
+def pairs(o):
+    data = sample_rows(o, sampled_years(o, FIRST + 3), length_cm=[48.5, 61.0, 73.2], age=4)
+    data["age"] = (data["length_cm"] / 12).astype(int)
+    return Part("AgeLengthPairs", data=data, ageing_error=ageing_error(o), sampling=o.pairs_by)
+
+
+def samples(o):
+    make = {"ages": compositions, "lengths": compositions, "age_at_length": age_at_length, "pairs": pairs}
+    return make[o.samples](o).but(weight=weight(o), **timing(o))

@@ -1,0 +1,35 @@
+"""MSY, held for ever in its split, is taken in full, and 3% more is not."""
+
+import numpy as np
+
+import jaxassess as ja
+
+from ..case import assert_close
+from ..make.models import DRAWS
+
+# At a constant catch MSY is stable only from above, so the stock rests and the catch then rises gently.
+APPROACH = np.concatenate([np.zeros(60), 1 - np.linspace(1, 0, 240) ** 2, np.ones(700)])
+
+
+def check(case):
+    split, shares = None if case.sharing["fixed"] else case.sharing["split"], case.shares()
+    split = shares if case.sharing["fixed"] else split
+    points = ja.reference_points(case.model, split).set_index("name")["estimate"]
+    assert points["msy"] > 0, f"MSY is {points['msy']}"
+
+    def held(catch):
+        steady = ja.LognormalRecruitment(sd=0, autocorrelation=0)
+        return ja.project(
+            case.model, len(APPROACH), catch=catch * APPROACH, split=split, recruitment=steady, draws=DRAWS
+        )
+
+    at_msy, above = held(points["msy"]), held(1.03 * points["msy"])
+    wanted = [points["msy"] * shares.get(fleet, 0) for fleet in at_msy.fleets]
+    assert_close(at_msy.catch_by_fleet[0, -700:], wanted, "the catch at MSY", 1e-6)
+    assert_close(
+        at_msy.ssb[0, -1], points["ssb_msy"], "SSB after 700 years at MSY, which it nears slowly", 0.05
+    )
+    assert above.catch[0, -100:].mean() < 1.03 * points["msy"] * (1 - 1e-6), (
+        "3% more than MSY is taken in full"
+    )
+    assert above.short_share == 1, "the shortfall above MSY is not reported"

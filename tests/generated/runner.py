@@ -1,0 +1,98 @@
+"""Hold the properties on many generated models. The exit status is 1 if any fails."""
+
+import argparse
+import multiprocessing
+import os
+import time
+import traceback
+from concurrent.futures import ProcessPoolExecutor, as_completed
+
+from .options import describe, draw
+
+NAMES = ("history", "projection", "msy", "closed_loop", "deleting", "score", "naming")
+# Compiled code is seldom freed, so a worker is replaced after a few models.
+MODELS_A_WORKER = 5
+# These models are so small that compiling them well takes far longer than running them badly.
+QUICK_COMPILATION = (
+    "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true "
+    "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+)
+
+
+def run(seed, names):
+    """For each property its CPU seconds, and its error's summary and traceback if it failed."""
+    from .case import Case
+    from .properties import PROPERTIES
+
+    case, results = Case(seed), {}
+    for name in names:
+        start, failure = time.process_time(), None
+        try:
+            PROPERTIES[name](case)
+        except Exception as error:
+            failure = (f"{type(error).__name__}: {error}".splitlines()[0], traceback.format_exc())
+        results[name] = (time.process_time() - start, failure)
+    return results
+
+
+def workers_for(count):
+    os.environ["XLA_FLAGS"] = f"{QUICK_COMPILATION} {os.environ.get('XLA_FLAGS', '')}".strip()
+    os.environ.setdefault("JAXASSESS_CACHE", "")  # Keeps thousands of programs out of the user's cache.
+    return ProcessPoolExecutor(
+        count, multiprocessing.get_context("spawn"), max_tasks_per_child=MODELS_A_WORKER
+    )
+
+
+def arguments(given):
+    parser = argparse.ArgumentParser("python -m tests.generated", description=__doc__)
+    parser.add_argument("--models", type=int, default=100, help="how many seeds to run (default 100)")
+    parser.add_argument("--first", type=int, default=0, help="the first seed (default 0)")
+    parser.add_argument("--seeds", type=int, nargs="+", help="these seeds instead")
+    parser.add_argument("--properties", nargs="+", choices=NAMES, default=NAMES, help="by default all")
+    parser.add_argument("--workers", type=int, default=2, help="processes (default 2)")
+    parser.add_argument("--tracebacks", action="store_true", help="show where each failure arose")
+    options = parser.parse_args(given)
+    if min(options.models, options.workers) < 1 or min(options.seeds or [options.first]) < 0:
+        parser.error("--models and --workers must be 1 or more, and seeds 0 or more")
+    return options
+
+
+def report(failures, seconds, models):
+    print(
+        "\nCPU seconds a model: "
+        + ", ".join(f"{name} {total / models:.1f}" for name, total in seconds.items())
+    )
+    failed = sorted({seed for seed, _, _ in failures})
+    if failed:
+        print(f"\n{'seed':>6}  {'property':<12} failure")
+    for seed in failed:
+        for _, name, summary in (each for each in failures if each[0] == seed):
+            print(f"{seed:>6}  {name:<12} {summary}")
+        print(f"{seed:>6}  {'(options)':<12} {describe(draw(seed))}\n")
+    print(f"{models - len(failed)} of {models} models passed.")
+
+
+def main(given=None):
+    options = arguments(given)
+    seeds = options.seeds or range(options.first, options.first + options.models)
+    failures, seconds, start = [], dict.fromkeys(options.properties, 0.0), time.monotonic()
+    pool = workers_for(options.workers)
+    try:
+        futures = {pool.submit(run, seed, options.properties): seed for seed in seeds}
+        for done, future in enumerate(as_completed(futures), 1):
+            seed, failed = futures[future], []
+            for name, (took, failure) in future.result().items():
+                seconds[name] += took
+                if failure:
+                    failed.append(name)
+                    failures.append((seed, name, failure[0]))
+                    if options.tracebacks:
+                        print(failure[1])
+            verdict = f"FAILED {', '.join(failed)}" if failed else "passed"
+            print(
+                f"[{done}/{len(seeds)}, {time.monotonic() - start:.0f} s] seed {seed} {verdict}", flush=True
+            )
+    finally:
+        pool.shutdown(cancel_futures=True)
+    report(failures, seconds, len(seeds))
+    return int(bool(failures))
