@@ -16,6 +16,7 @@ nav:
   - casal2.md
   - validation.md
   - performance.md
+  - upgrading.md
   - architecture.md
   - api.md
 plugins:
