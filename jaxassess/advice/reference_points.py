@@ -159,7 +159,8 @@ def _table(result: Source, basis: Basis, split: np.ndarray, ratios: Sequence[flo
     elif isinstance(result, Fit):
         columns = dict(zip(("estimate", "standard_error"), result._derive(values), strict=True))
     else:
-        columns = {"estimate": np.hstack(list(rows.values())), "standard_error": np.nan}
+        estimates = np.hstack(list(rows.values()))
+        columns = {"estimate": estimates, "standard_error": np.full(len(estimates), np.nan)}
     labels = [(name, year) for name in rows for year in (layout.years if name in _STATUS else [None])]
     table = pd.DataFrame(labels, columns=["name", "year"]).astype({"year": "Int64"}).assign(**columns)
     notes = {name: "Total removals." for name in rows if name.startswith("yield")}

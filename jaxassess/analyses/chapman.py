@@ -1,7 +1,7 @@
 """Biomass from tag recaptures alone (Readdy and Earl 2024)."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -96,8 +96,6 @@ class ChapmanEstimator(Component):
     title: str = ""
     description: str = ""
     deduct_current_recaptures: bool = True
-
-    _added_fields: ClassVar[tuple[str, ...]] = ("deduct_current_recaptures",)
 
     def _complete(self) -> None:
         require(

@@ -192,7 +192,6 @@ class ConditionalGrowthModel(RecordsModel):
     age_distribution: Literal["lognormal", "free"] = "lognormal"
     age_deviations: Real | None = None
 
-    _added_fields: ClassVar[tuple[str, ...]] = ("age_distribution", "age_deviations")
     _parts: ClassVar[tuple[str, ...]] = ("lengths", "ages")
     _observed_tables: ClassVar[tuple[str, ...]] = ("data", "lengths")
 

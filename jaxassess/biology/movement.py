@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Any, ClassVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -27,8 +27,6 @@ class Movement(Component):
     rates: dict[str, dict[str, Proportion | Curve]]
     _: KW_ONLY
     dirichlet: dict[str, dict[str, Positive]] | None = None
-
-    _added_fields: ClassVar[tuple[str, ...]] = ("dirichlet",)
 
     def _complete(self) -> None:
         require(isinstance(self.rates, dict), "rates must be a table of areas: {from = {to = chance}}.")
@@ -68,7 +66,7 @@ class Movement(Component):
     def _log_dirichlet(self, areas: Sequence[str]) -> jax.Array:
         total = jnp.zeros(())
         for origin, concentrations in (self.dirichlet or {}).items():
-            row = self.rates[origin]
+            row = {area: jnp.asarray(rate) for area, rate in self.rates[origin].items()}
             total += log_dirichlet({origin: 1 - sum(row.values()), **row}, concentrations)
         return total
 

@@ -3,7 +3,7 @@
 import abc
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
 import jax
 import jax.numpy as jnp
@@ -50,8 +50,6 @@ class Recruitment(Component):
     female_share: Proportion = 0.5
     lag: int | None = None
     area_shares_dirichlet: dict[str, Positive] | None = None
-
-    _added_fields: ClassVar[tuple[str, ...]] = ("area_shares_dirichlet",)
 
     def _complete(self) -> None:
         require(

@@ -80,9 +80,8 @@ class YearClasses(Component):
 
     def _moved_on(self, years: int) -> Self:
         """As an assessment would have it `years` later: with that many more estimated, and its held ones after."""
-        return self._replace(
-            last_year=self.last_year + years, values=_longer(self.values, years, self._average)
-        )  # type: ignore[attr-defined]
+        values = _longer(vars(self)["values"], years, self._average)
+        return self._replace(last_year=self.last_year + years, values=values)
 
     def _cut(self, values: Any, year: int) -> Any:
         keep = slice(year - self.first_year + 1)

@@ -19,6 +19,7 @@ from numpyro.distributions import Distribution
 from ..errors import require
 from ..inference import Fit
 from ..inference.laplace import Marginal
+from ..inference.outdated import current
 from ..model.outputs import flatten
 from ..model.program import Inputs
 from ..observations import Samples
@@ -85,6 +86,7 @@ def influence(
         one year and fleet; for tags, its releases). Parameters at a bound stay there, and move with it if it
         is an end of their prior's support. A fixed share has no derivative if its row already sums to 1.
     """
+    fit = current(fit)
     require(fit.converged and np.isfinite(fit._covariance).all(), "influence needs a converged fit.")
     problem, vector = fit.model._problem, fit._vector
     parameters, size = problem.parameters, 1 + len(fit._outputs) + len(vector)

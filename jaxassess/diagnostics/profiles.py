@@ -11,6 +11,7 @@ from .._runtime import in_threads, progress_bar
 from ..errors import InputError, require, unknown
 from ..inference import Fit
 from ..inference.fitting import Search
+from ..inference.outdated import current
 from ..model.problem import Evaluation, pointwise
 from ..observations import Tags
 from ..parameters import Parameters, leaves
@@ -42,6 +43,7 @@ def profile(
         Rows of name, value, component, cohort, objective, change (from the component's least) and converged.
         The component "total" is the whole objective. Rows with a cohort split a tag data set by release year.
     """
+    fit = current(fit)
     centre, error, limits, refit = _plan(fit, name, year, area)
     ordered = sorted(map(float, _grid(centre, error, limits, points) if values is None else list(values)))
     require(ordered, "a profile needs at least one value.")

@@ -10,6 +10,7 @@ from .._runtime import in_threads
 from ..errors import InputError, require
 from ..inference import Fit
 from ..inference.fitting import Search
+from ..inference.outdated import current
 from ..model import Model
 from .scatter import scattered_starts
 
@@ -89,6 +90,7 @@ def sensitivity(
     makes a bridging table. `summarise_runs` gives a row for each.
     """
     require("base" not in runs, "the run name 'base' is taken by the fit itself. Use another.")
+    fit = current(fit)
     models, model = {}, fit.model
     for name, run in runs.items():
         model = models[name] = (
@@ -121,6 +123,7 @@ def jitter(
     move an estimate near a bound, so its starts are spread away from the bound instead. A negative
     `change` means that the run found a better optimum; `start` holds values from which `fit` reaches it.
     """
+    fit = current(fit)
     problem = fit.model._problem
     starts = scattered_starts(fit, runs, spread, np.random.default_rng(seed))
     fits = in_threads(

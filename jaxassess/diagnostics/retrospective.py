@@ -11,6 +11,7 @@ import pandas as pd
 from .._runtime import in_threads
 from ..errors import InputError, require
 from ..inference import Fit
+from ..inference.outdated import current
 from ..inference.peeling import peel
 from ..model import Problem
 from . import weighting
@@ -33,6 +34,7 @@ def retrospective(fit: Fit, peels: int = 5, *, reweight: bool = False, progress:
     Each run is named by its last year, and equals the fit of `model.until(year)`. With `reweight` each
     peel's data weights are tuned again.
     """
+    fit = current(fit)
     years = _last_years(fit, peels)
 
     def one(year: int) -> Fit:

@@ -8,6 +8,7 @@ import pandas as pd
 from .._runtime import progress_bar
 from ..inference import Fit
 from ..inference import fit as find_mode
+from ..inference.outdated import current
 from ..observations import AgeAtLength, Compositions, Multinomial, PetersenTags, RecaptureCounts
 from ..parameters import Estimate, leaves, pick
 from .residuals import moments
@@ -71,6 +72,7 @@ def reweight(fit: Fit, rounds: int = 1, *, progress: bool = True) -> Fit:
 
     The returned fit's model holds the weights. Weights that are estimated, or cannot be worked out, stay.
     """
+    fit = current(fit)
     with progress_bar("Reweighting", 2 * rounds, progress) as advance:
         for stage in (_composition_changes, _tag_changes) * rounds:
             if changes := stage(fit):

@@ -1,7 +1,11 @@
 """Whether a fit that an earlier release saved still holds in this one."""
 
+import dataclasses
+import warnings
+
 import numpy as np
 
+from .fitting import Search
 from .laplace import Marginal
 from .result import Fit
 
@@ -36,3 +40,20 @@ def outdated(fit: Fit) -> list[str]:
         f"This result was saved by an earlier release, which has since been corrected: {difference}. It is shown as "
         "it was, and needs refitting before further use: `fit(result.model)`."
     ] * bool(difference)
+
+
+def current(fit: Fit) -> Fit:
+    """For work that goes on from a mode: an outdated fit is made again, and any other gains the outputs added since."""
+    if not isinstance(fit, Fit):
+        return fit
+    problem = fit.model._problem
+    if fit._outdated:
+        warnings.warn(
+            "This fit was saved by an earlier release that has since been corrected, so it is refitted first.",
+            stacklevel=3,
+        )
+        return Search(problem, fit).run()
+    if list(fit._catalogue.axes) == list(problem.program.catalogue.axes):
+        return fit
+    outputs, errors = fit._derive(lambda vector: problem.evaluate(vector).outputs)
+    return dataclasses.replace(fit, _catalogue=problem.program.catalogue, _outputs=outputs, _errors=errors)

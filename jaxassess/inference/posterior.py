@@ -170,7 +170,7 @@ class Posterior(Result):
             f"{deepest:.0%} of transitions hit the limit on steps; a parameter may need a prior.": deepest
             > 0.05,
         }
-        return [message for message, applies in possible.items() if applies]
+        return self.fit._outdated + [message for message, applies in possible.items() if applies]
 
     @cached_property
     def draws(self) -> xr.Dataset:
@@ -266,14 +266,17 @@ class Posterior(Result):
         return bool(
             np.allclose(vectors, np.clip(vectors, parameters.lower, parameters.upper), ROUNDING, 0)
             and np.all(vectors @ parameters.shares.loads.T <= parameters.shares.room + ROUNDING)
-            and not (inputs.walls and np.any(jax.vmap(beyond_a_wall)(vectors)))
+            and not (inputs.walls and np.any(jax.vmap(beyond_a_wall)(jax.device_put(vectors))))
         )
+
+    def _is_outdated(self) -> bool:
+        return bool(self.fit._outdated) or not self._is_possible()
 
     def _can_resume(self) -> bool:
         """Whether its chains move within the model's limits as they now are."""
         parameters = self.model._problem.parameters
         current = Unconstrained.of(parameters, parameters.free, self.fit._vector)
-        return current.same_limits(self._geometry.scale) and self._is_possible()
+        return current.same_limits(self._geometry.scale) and not self._is_outdated()
 
     def _records(self) -> list[list[dict[str, np.ndarray]]]:
         return [

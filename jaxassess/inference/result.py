@@ -3,7 +3,7 @@
 import html
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,6 @@ import jax
 import numpy as np
 import pandas as pd
 
-from ..errors import require
 from ..model import Model
 from ..model.outputs import Catalogue, locate
 from ..storage import decode, encode, write_result
@@ -185,15 +184,6 @@ class Fit(Result):
     def _derive(self, function: Callable[[np.ndarray], Any]) -> tuple[np.ndarray, np.ndarray]:
         parameters = self.model._problem.parameters
         return derive(function, self._vector, self._covariance, (parameters.lower, parameters.upper))
-
-    def _current(self) -> "Fit":
-        """For work that goes on from this mode: a saved fit gains the outputs added since, unless it is outdated."""
-        require(not self._outdated, " ".join(self._outdated))
-        problem = self.model._problem
-        if list(self._catalogue.axes) == list(problem.program.catalogue.axes):
-            return self
-        outputs, errors = self._derive(lambda vector: problem.evaluate(vector).outputs)
-        return replace(self, _catalogue=problem.program.catalogue, _outputs=outputs, _errors=errors)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its model and data, to a netCDF file."""

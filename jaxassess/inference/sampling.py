@@ -1,16 +1,18 @@
 """Sampling the posterior until it is good enough."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, Literal
 
 import jax
 import numpy as np
 
-from .._runtime import on_accelerator, progress_bar
+from .._runtime import in_threads, on_accelerator, progress_bar
 from ..errors import require, unknown
 from ..model import Model
 from ..model.base import random_key
 from .fitting import fit as find_mode
+from .outdated import current
 from .posterior import MAX_RHAT, Posterior, mixing
 from .result import Fit
 from .sampler import Draws, Sampler
@@ -73,6 +75,7 @@ def sample(
     notes: list[str] = []
     resumed, earlier, length = False, None, 0
     if isinstance(source, Posterior):
+        source = source if source._is_outdated() else _with_current_outputs(source)
         fit, seed, notes = source.fit, source.seed, list(source.adaptations)
         resumed, length = source._can_resume(), source._draws["lp"].shape[1]
         if resumed:
@@ -80,7 +83,7 @@ def sample(
         else:
             fit, sampler, earlier = _new_chains(source, method, notes)
     else:
-        fit = find_mode(source, progress=progress) if isinstance(source, Model) else source
+        fit = find_mode(source, progress=progress) if isinstance(source, Model) else current(source)
         require(
             len(fit.parameters),
             "the model estimates nothing, so it has no posterior. Make a parameter an Estimate.",
@@ -117,16 +120,26 @@ def sample(
     )
 
 
+def _with_current_outputs(saved: Posterior) -> Posterior:
+    """A posterior that an earlier release saved gains the outputs added since, which its new draws will have."""
+    fit, vectors = current(saved.fit), saved._draws["vector"]
+    if fit is saved.fit:
+        return saved
+    outputs = in_threads(lambda vector: fit.model._problem.evaluate(vector).outputs, saved._flat("vector"))
+    draws = saved._draws | {"outputs": np.reshape(outputs, (*vectors.shape[:2], -1))}
+    return dataclasses.replace(saved, fit=fit, _draws=draws)
+
+
 def _new_chains(
     saved: Posterior, method: str, notes: list[str]
 ) -> tuple[Fit, Sampler, list[list[Draws]] | None]:
-    """For a posterior that was saved under wider limits: its mode, new chains, and its draws if they are valid."""
-    valid = saved._is_possible()
+    """For a posterior whose own chains cannot go on: its mode, new chains, and its draws if they are valid."""
+    valid = not saved._is_outdated()
     fit = saved.fit if valid else find_mode(saved.model, saved.fit)
     notes.append(
         "Adapted again to the limits of the priors and shares; the saved draws lie within them, and are kept."
         if valid
-        else "Started again, because the saved draws broke the limits of the priors or shares."
+        else "Started again, because the saved draws came from a release that has since been corrected."
     )
     key, target = jax.random.wrap_key_data(saved._chains[0].key), float(saved._geometry.target_acceptance)
     return (

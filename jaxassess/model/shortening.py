@@ -19,7 +19,7 @@ _UNREPORTED = ("illegal_catch", "depredation")
 def _without_later_blocks(
     part: Component, year: int, names: tuple[str, ...], spared: tuple[str, ...] = ()
 ) -> Component:
-    changes = {}
+    changes: dict[str, object] = {}
     for field in fields_of(type(part)).keys() - {*_COLLECTIONS, *spared}:
         value = getattr(part, field)
         if isinstance(value, Mapping):

@@ -11,7 +11,7 @@ from ..biology import Constant, Curve, NormalSpread, Schnute, VonBertalanffy
 from ..dynamics import Layout, Population, Trajectory
 from ..errors import Findings
 from ..fishery import HarvestRates, soft_cap
-from ..parameters import Estimate, is_concrete, leaves, pick
+from ..parameters import Estimate, is_concrete, leaves, pick, start_of
 from .base import Samples
 from .brownie_pass import Chances, Stage, States, backward_pass, carry_back
 
@@ -72,7 +72,7 @@ def _depends_on_age(value: object) -> bool:
 def note_rates_by_age(population: Population, fleets_used: np.ndarray, findings: Findings) -> None:
     """Warn of rates by age, which a fish followed by length can only meet as their mean at that length."""
     mortality = population.natural_mortality
-    listed = any(np.ndim(getattr(each, "start", each)) for each in jax.tree.leaves(mortality))
+    listed = any(start_of(each).ndim for each in jax.tree.leaves(mortality))
     fleets = [
         f"the selectivity of {name}"
         for (name, fleet), used in zip(population.fleets.items(), fleets_used, strict=True)

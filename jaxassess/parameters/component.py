@@ -9,7 +9,7 @@ import re
 import types
 import typing
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Union
+from typing import Annotated, Any, Literal, NamedTuple, Union
 
 import equinox as eqx
 import jax
@@ -118,9 +118,6 @@ class Component(eqx.Module):
     Fields annotated `Real`, `Positive`, `NonNegative`, `Proportion` or `float` hold numbers or estimates.
     Text, whole numbers and flags are static. A subclass can be named in model files, in snake case.
     """
-
-    # Fields that format 1 lacks. At their defaults they are not written, so a model's text stays the same.
-    _added_fields: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +15,7 @@ from numpyro.distributions.transforms import Transform
 from ..errors import InputError, require
 
 Interval = tuple[ArrayLike, ArrayLike]
-Made = dist.Distribution | Transform  # Something that its constructor can make again.
+Made: TypeAlias = dist.Distribution | Transform  # Something that its constructor can make again.
 Change = Callable[[str, ArrayLike, int], ArrayLike]
 """From a number's name, its value and how many of its last axes describe one draw, to its new value."""
 _COUNTS = ("num_steps", "mask")  # Arguments that give a shape or a choice, not a quantity.
@@ -73,7 +74,7 @@ def arguments_of(made: Made) -> dict[str, object]:
     if type(made) is dist.MultivariateNormal:
         root = made.scale_tril
         return {"loc": made.loc, "covariance_matrix": root @ root.swapaxes(-1, -2)}
-    constructor = type(made).__init__
+    constructor = inspect.getattr_static(type(made), "__init__")
     names = () if constructor is object.__init__ else inspect.signature(constructor).parameters
     return {
         name: getattr(made, "base_dist" if name == "base_distribution" else name)
@@ -90,7 +91,7 @@ def remade(made: Made, change: Change, path: str = "") -> Made:
             return remade(value, change, f"{path}{name}.")
         if isinstance(value, list):
             return [changed(f"{name}.{index}", item) for index, item in enumerate(value)]
-        if isinstance(value, int | float | np.ndarray | np.generic | jax.Array) and name not in _COUNTS:
+        if isinstance(value, int | float | np.ndarray | np.number | jax.Array) and name not in _COUNTS:
             constraint = getattr(made, "arg_constraints", {}).get(name)
             return change(path + name, value, getattr(constraint, "event_dim", 0))
         return value

@@ -25,7 +25,7 @@ class Shares(NamedTuple):
     @property
     def members(self) -> np.ndarray:
         """Which parameters are in some row."""
-        return self.loads.any(0)
+        return np.asarray(self.loads.any(0))
 
     def spare(self, vector: np.ndarray) -> np.ndarray:
         """What each row leaves over. Parameters outside a row may be infinite."""

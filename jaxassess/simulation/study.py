@@ -155,6 +155,40 @@ def _checkpoints(
     return checkpoints
 
 
+def _tables(
+    results: Sequence[Mapping[str, Mapping]], rows: Mapping[str, pd.DataFrame]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A study's `table` and `fits`. `rows` holds the name and year of each estimator's quantities."""
+    tables, fits, replicates = [], [], len(results)
+    for name, table in rows.items():
+        own = [result[name] for result in results]
+        numbers = {
+            column: np.array([each.get(column, [None] * len(table)) for each in own], dtype=float).ravel()
+            for column in ("true", "estimate", "standard_error")
+        }
+        labels = (
+            table[["name", "year"]].iloc[np.tile(np.arange(len(table)), replicates)].reset_index(drop=True)
+        )
+        converged = np.repeat([each["converged"] for each in own], len(table))
+        tables.append(
+            labels.assign(
+                estimator=name,
+                replicate=np.repeat(np.arange(replicates), len(table)),
+                **numbers,
+                converged=converged,
+            )
+        )
+        fits += [
+            (name, index, each["converged"], ", ".join(each["at_bound"]), each["verdict"])
+            for index, each in enumerate(own)
+        ]
+    columns = ["estimator", "replicate", "name", "year", "true", "estimate", "standard_error", "converged"]
+    return (
+        pd.concat(tables, ignore_index=True)[columns],
+        pd.DataFrame(fits, columns=["estimator", "replicate", "converged", "at_bound", "verdict"]),
+    )
+
+
 def simulation_study(
     operating: Model | Fit | Posterior,
     estimators: Mapping[str, Model] | None = None,
@@ -241,33 +275,10 @@ def simulation_study(
         task, replicates, "Simulating", progress, client, checkpoints, _BATCH if batched else 1
     )
 
-    tables, fits = [], []
-    for name, table in rows.items():
-        own = [result[name] for result in results]
-        numbers = {
-            column: np.array([each.get(column, [None] * len(table)) for each in own], dtype=float).ravel()
-            for column in ("true", "estimate", "standard_error")
-        }
-        labels = (
-            table[["name", "year"]].iloc[np.tile(np.arange(len(table)), replicates)].reset_index(drop=True)
-        )
-        converged = np.repeat([each["converged"] for each in own], len(table))
-        tables.append(
-            labels.assign(
-                estimator=name,
-                replicate=np.repeat(np.arange(replicates), len(table)),
-                **numbers,
-                converged=converged,
-            )
-        )
-        fits += [
-            (name, index, each["converged"], ", ".join(each["at_bound"]), each["verdict"])
-            for index, each in enumerate(own)
-        ]
-    columns = ["estimator", "replicate", "name", "year", "true", "estimate", "standard_error", "converged"]
+    table, fits = _tables(results, rows)
     return Study(
-        table=pd.concat(tables, ignore_index=True)[columns],
-        fits=pd.DataFrame(fits, columns=["estimator", "replicate", "converged", "at_bound", "verdict"]),
+        table=table,
+        fits=fits,
         operating=truth,
         estimators=estimators,
         seed=seed,

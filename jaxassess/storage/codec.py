@@ -87,8 +87,6 @@ def encode(
             if fields_of(type(node))[field.name] in _UNTYPED:
                 value = _mark_estimates(getattr(node, field.name), value)
             usual = field.default is not dataclasses.MISSING and value == inner(field.default, field.name)
-            if usual and any(field.name in getattr(kind, "_added_fields", ()) for kind in type(node).__mro__):
-                continue
             if not (brief and (usual or value is None or value == {})):
                 data[field.name] = value
         return data

@@ -14,6 +14,10 @@ from ..tables import Records
 _ADDED_IN_2 = {
     "plus_group_growth": False,
     "unrecorded_years": [],
+    "area_shares_dirichlet": None,
+    "dirichlet": None,
+    "age_distribution": "lognormal",
+    "age_deviations": None,
 }
 
 
@@ -47,7 +51,8 @@ def _first_blocks_from(
 
 def _from_format_1(model: Model, whole: bool) -> tuple[Model, list[str]]:
     """In format 1 a field's first block also covered all earlier years, and Baranov fishing had a default cap."""
-    layout, moved = model._problem.layout, []
+    layout = model._problem.layout
+    moved: list[str] = []
 
     def migrate(path: str, part: object) -> object:
         if whole and isinstance(part, Baranov) and (part.threshold, part.ceiling) == (THRESHOLD, CEILING):
@@ -56,7 +61,8 @@ def _from_format_1(model: Model, whole: bool) -> tuple[Model, list[str]]:
             return part
         tables = part._tables().values() if isinstance(part, Observation) else ()
         dated = [table["year"].min() for table in tables if len(table) and "year" in table.columns]
-        first_year, changes = int(min(dated, default=layout.years[0])), {}
+        first_year = int(min(dated, default=layout.years[0]))
+        changes: dict[str, object] = {}
         for field in fields_of(type(part)):
             if (default := default_of(part, field)) is not None:
                 before = len(moved)

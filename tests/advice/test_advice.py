@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize
 
 import jaxassess as ja
-from tests.stocks import YEARS, grid, population
+from tests.stocks import population
 
 NO_NOISE = ja.LognormalRecruitment(0)
 AGES = np.arange(1, 12)
@@ -165,57 +165,3 @@ def test_a_table_of_catch_splits(spatial_fit):
 def test_bad_projections_are_refused(simple_fit, options, message):
     with pytest.raises(ja.InputError, match=message):
         ja.project(simple_fit, 3, draws=1, **options)
-
-
-def falklands(past_catch, current, previous=None, **settings):
-    model = population(catch=grid(year=YEARS[2:], catch_t=past_catch))
-    now = {
-        "msy": float(ja.msy(model)["msy"]),
-        **{name: float(model.outputs()[name][-1]) for name in ("ssb", "depletion")},
-    }
-    earlier = {name: value / (previous or {}).get(name, 1) for name, value in now.items()}
-    return ja.FalklandsRule(current, **settings).catch_limit(model, draws=1, previous=earlier), now[
-        "depletion"
-    ]
-
-
-def test_falklands_expansion_needs_three_years_and_a_safe_decade():
-    raised, depletion = falklands(300, 300)
-    assert depletion > 0.45
-    assert raised.projection.depletion[0, -10:].min() == pytest.approx(0.40, abs=1e-3)
-    assert falklands(300, 1100)[0].catch_limit_t == 1100
-    assert "has not been there for 17 years" in falklands(300, 300, years_above=17)[0].reason
-
-
-def test_falklands_target_range_never_raises_the_catch():
-    options = {"upper_target": 0.9, "trigger": 0.3}
-    assert falklands(620, 100, **options)[0].catch_limit_t == 100
-    assert falklands(620, 900, {"depletion": 1.02}, **options)[0].catch_limit_t == 900
-    cut, depletion = falklands(620, 900, {"depletion": 0.98}, **options)
-    assert cut.projection.depletion[0, -1] == pytest.approx(depletion - 0.005, abs=1e-3)
-
-
-def test_falklands_trigger_takes_the_largest_cut_that_restores_the_stock():
-    trigger = falklands(620, 620)[1] + 0.002
-    options = {"upper_target": 0.9, "trigger": trigger}
-    advice, _ = falklands(620, 800, {"msy": 0.99, "ssb": 0.6, "depletion": 0.5}, **options)
-    np.testing.assert_allclose(advice.table["catch_t"], [800, 792, 480, 400, 480])
-    none_works, _ = falklands(620, 2000, **options)
-    assert none_works.projection.depletion[0, -10:].max() == pytest.approx(trigger, abs=1e-3)
-    assert falklands(620, 620, upper_target=0.9, trigger=0.85, limit=0.8)[0].catch_limit_t == 0
-
-
-def test_falklands_refits_last_year_when_no_assessment_is_given(simple_fit):
-    table = (
-        ja.FalklandsRule(700, upper_target=0.95, trigger=0.9)
-        .catch_limit(simple_fit, draws=1)
-        .table.set_index("option")
-    )
-    earlier = (
-        ja.retrospective(simple_fit, 1, progress=False)
-        .query("run == 2014 and year == 2014 and name == 'ssb'")["estimate"]
-        .item()
-    )
-    assert table.loc["ssb", "catch_t"] == pytest.approx(
-        700 * min(simple_fit.outputs["ssb"][-1] / earlier, 1), rel=1e-5
-    )

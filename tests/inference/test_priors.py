@@ -9,7 +9,7 @@ from numpyro.distributions import transforms
 from scipy import stats
 
 import jaxassess as ja
-from jaxassess.inference.peeling import masked_search
+from jaxassess.inference.peeling import _masked_search
 from jaxassess.inference.scales import Unconstrained
 from tests.stocks import grid, population, production, simple
 
@@ -172,7 +172,8 @@ def test_a_prior_counts_once_in_the_model_its_file_and_its_peels(prior, first, t
     assert with_strengths(prior).components()["priors"] == pytest.approx(-first(5))
     assert model.components()["priors"] == pytest.approx(-first(5))
     assert with_strengths(prior).until(2003).components()["priors"] == pytest.approx(-first(3))
-    assert masked_search(model, 2003).problem.evaluate(STRENGTHS).value == pytest.approx(-first(3))
+    masked = _masked_search(model, model.until(2003), None)
+    assert masked.problem.evaluate(STRENGTHS).value == pytest.approx(-first(3))
 
 
 def test_free_elements_are_conditional_on_one_that_is_held():

@@ -11,6 +11,7 @@ from numpyro import distributions as dist
 import jaxassess as ja
 from jaxassess.inference.posterior import _arviz
 from jaxassess.storage import atomic, dump_model
+from jaxassess.storage.results import FORMAT_VERSION
 from tests.stocks import ROOT, population, production, spatial
 
 VERSION_1 = Path(__file__).parent / "format_1"
@@ -47,12 +48,14 @@ def test_a_saved_posterior_projects_and_extends_the_same_and_opens_in_arviz(prod
     )
 
 
-def test_files_of_format_1_open_and_give_the_same_results(tmp_path):
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_files_of_each_format_open_and_give_the_same_results(version, tmp_path):
     """These files stay as they are. A later format must read them, directly or through a migration."""
-    recorded = json.loads((VERSION_1 / "expected.json").read_text())
+    stored = Path(__file__).parent / f"format_{version}"
+    recorded = json.loads((stored / "expected.json").read_text())
     model, fit, posterior, study = (
-        ja.load(VERSION_1),
-        *(ja.load_result(VERSION_1 / f"{kind}.nc") for kind in ("fit", "posterior", "study")),
+        ja.load(stored),
+        *(ja.load_result(stored / f"{kind}.nc") for kind in ("fit", "posterior", "study")),
     )
     assert model.objective() == pytest.approx(recorded["objective_at_start"], rel=1e-10)
     assert fit.model.objective(fit.values) == pytest.approx(fit.objective, rel=1e-10)
@@ -62,7 +65,7 @@ def test_files_of_format_1_open_and_give_the_same_results(tmp_path):
     )
     assert ja.sample(posterior, draws=10, progress=False).draws.sizes["draw"] == 20
     assert study.summary()["rmse"].tolist() == pytest.approx(recorded["study_rmse"])
-    folder = shutil.copytree(VERSION_1 / "replicates", tmp_path / "replicates")
+    folder = shutil.copytree(stored / "replicates", tmp_path / "replicates")
     resumed = ja.simulation_study(study.operating, replicates=2, folder=folder, progress=False)
     pd.testing.assert_frame_equal(resumed.table, study.table)
 

@@ -1,0 +1,48 @@
+"""Projections continue the model's own process of recruitment."""
+
+import numpy as np
+import pytest
+
+import jaxassess as ja
+from tests.stocks import population
+
+
+def multipliers(deviations, recruitment=None, **changes):
+    model = population(recruitment=ja.MeanRecruitment(r0=1e6, deviations=deviations), **changes)
+    return ja.project(model, 20, catch=0, recruitment=recruitment).recruitment[:, -20:] / 1e6
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.6])
+def test_areas_keep_their_correlation(correlation):
+    areas = ("a", "b", "c", "d")
+    drawn = multipliers(
+        ja.Deviations(2001, 2015, 0.5, areas=areas, area_correlation=correlation),
+        areas=areas,
+        fleets={"line": ja.Fleet(ja.Logistic(3.5, 1.6, by="age"), "a")},
+        catch={"year": [2000], "catch_t": [1.0]},
+    )
+    variance = (np.expm1(0.25) + 3 * np.expm1(0.25 * correlation)) / 4
+    assert (drawn.mean(), drawn.std()) == pytest.approx((1, np.sqrt(variance)), rel=0.03)
+
+
+def test_autocorrelation_goes_on_from_the_last_estimate_with_the_models_bias_correction():
+    values = ja.Estimate(np.append(np.zeros(12), 0.8))
+    logs = np.log(
+        multipliers(ja.Deviations(2001, 2013, 0.4, values, autocorrelation=0.7, bias_correction=0.5))
+    )
+    ahead = np.arange(3, 23)
+    np.testing.assert_allclose(logs.mean(0), 0.8 * 0.7**ahead - 0.5 * 0.4**2 / 2, atol=0.04)
+    np.testing.assert_allclose(logs.std(0), 0.4 * np.sqrt(1 - 0.49**ahead), rtol=0.08)
+
+
+def test_year_classes_that_are_held_say_nothing_of_the_variation():
+    estimated = np.exp(0.9 * np.sin(2.0 * np.arange(6)))
+    free = np.pad(np.ones(6, dtype=bool), 5)
+    values = ja.Estimate(
+        np.pad(estimated, 5, constant_values=1), np.where(free, 0.01, 1), np.where(free, 20, 1)
+    )
+    classes = ja.YearClassStrengths(2000, 2015, values)
+    assert np.log(multipliers(classes)).std() == pytest.approx(np.log(estimated).std(ddof=1), rel=0.02)
+    np.testing.assert_allclose(
+        np.unique(multipliers(classes, ja.ResampledRecruitment()).round(9)), np.sort(estimated)
+    )

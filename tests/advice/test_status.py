@@ -1,0 +1,56 @@
+"""What limits MSY, and the stock's status against it."""
+
+import numpy as np
+
+import jaxassess as ja
+from tests.stocks import YEARS, grid, population
+
+
+def test_msy_keeps_the_split_when_one_area_cannot_supply_more():
+    curve, split = ja.Logistic(3.5, 1.6, by="age"), {"rich": 0.5, "poor": 0.5}
+    model = population(
+        areas=("bank", "slope"),
+        fleets={"rich": ja.Fleet(curve, "bank"), "poor": ja.Fleet(curve, "slope")},
+        catch=grid(year=YEARS, fleet=list(split), catch_t=20.0),
+        movement=ja.Movement({"bank": {"slope": 0.02}, "slope": {"bank": 0.02}}),
+        recruitment=ja.BevertonHolt(0.7, r0=1e6, area_shares={"bank": 0.85}),
+    )
+    msy = ja.reference_points(model, split).iloc[0]
+    assert "Area slope limits it" in msy["note"]
+    held, above = (
+        ja.project(model, 400, catch=share * msy["estimate"], split=split, draws=1) for share in (0.999, 1.03)
+    )
+    np.testing.assert_allclose(held.catch_by_fleet[0, -1], 0.999 * msy["estimate"] / 2)
+    assert above.short_share == 1
+
+
+def test_without_a_stock_recruit_curve_msy_says_what_it_is():
+    notes = [
+        ja.reference_points(population().set({"recruitment.steepness": h}))["note"][0] for h in (1.0, 0.7)
+    ]
+    assert ["maximum yield per recruit" in note for note in notes] == [True, False]
+
+
+def test_a_production_model_reports_its_status():
+    # Schaefer's Bmsy is K/2 and its Fmsy r/2. At 300 t the surplus is 84 t, so the stock stays there.
+    model = ja.ProductionModel(ja.Schaefer(0.4, 1000), grid(year=YEARS, catch_t=84.0), initial_biomass=300)
+    fit, table = ja.evaluate(model), ja.kobe(model)
+    for name, value in {"b_over_bmsy": 0.6, "f_over_fmsy": 1.4}.items():
+        np.testing.assert_allclose(
+            [fit.outputs[name], table["estimate"][table["name"] == name]], value, rtol=1e-6
+        )
+    assert "biomass_over_msy" in fit.outputs
+    assert "biomass_over_msy" not in repr(fit)
+
+
+def test_an_age_structured_model_reports_its_status(simple_fit):
+    points = ja.reference_points(simple_fit).set_index("name")["estimate"]
+    table = ja.kobe(simple_fit)
+    status = table.pivot(index="year", columns="name", values="estimate")
+    np.testing.assert_allclose(status["b_over_bmsy"], simple_fit.outputs["ssb"] / points["ssb_msy"])
+    np.testing.assert_allclose(
+        status["f_over_fmsy"], simple_fit.outputs["harvest_rate"] / points["harvest_rate_msy"]
+    )
+    assert (table["standard_error"][table["estimate"] > 0] > 0).all()
+    drawn = [line.get_xydata() for line in simple_fit.plot.kobe().lines]
+    assert any(np.array_equal(each, status[["b_over_bmsy", "f_over_fmsy"]]) for each in drawn)
