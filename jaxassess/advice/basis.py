@@ -9,16 +9,16 @@ import jax
 import numpy as np
 
 from .._runtime import on_accelerator
-from ..dynamics import Layout
 from ..errors import require, unknown
 from ..inference import Fit, Posterior, evaluate
 from ..inference.peeling import Peel
 from ..model import Model, Problem
+from ..model.program import Inputs
+from ..parameters import fill
 
 
-@jax.jit(static_argnums=1)
-def _removals_per_tonne_landed(model: Model, layout: Layout) -> jax.Array:
-    return model._removals_per_tonne_landed(layout)
+def _removals_per_tonne_landed(inputs: Inputs, vector: jax.Array) -> jax.Array:
+    return fill(inputs.template, vector)._removals_per_tonne_landed(inputs.data["layout"])
 
 
 @dataclass(frozen=True)
@@ -99,8 +99,8 @@ class Basis:
     @cached_property
     def removals_per_tonne_landed(self) -> np.ndarray:
         """Shape (year, fleet) up to the last year, whose values go on. Estimated shares are at their medians."""
-        model = self.problem.model.at(np.median(self.vectors, 0))
-        return np.asarray(_removals_per_tonne_landed(model, self.problem.layout))[: self.last + 1]
+        ratios = self.problem.call(_removals_per_tonne_landed, np.median(self.vectors, 0))
+        return np.asarray(ratios)[: self.last + 1]
 
     def landed(self, removals: np.ndarray) -> np.ndarray:
         """The landed part of fleets' future removals, shape (fleet,)."""

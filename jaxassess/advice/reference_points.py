@@ -74,9 +74,8 @@ def msy(
     """
     problem = model._problem
     basis = Basis.at_start(problem)
-    shares, year = basis.split(split), None if split is not None else basis.latest_catch_year()
-    if year is not None:
-        shares = problem.inputs.data["catch"][year]
+    year = basis.latest_catch_year() if split is None else None
+    shares = basis.split(split) if year is None else problem.inputs.data["catch"][year]
     return _msy(problem.inputs, problem.parameters.pack(values), shares, year)
 
 

@@ -133,7 +133,9 @@ class Deviations(YearClasses):
         """The share of the bias correction that applies in each year."""
         if not self.ramp:
             return np.ones(len(self.years))
-        return np.interp(self.years, np.add(self.ramp, [-1e-6, 0, 0, 1e-6]), [0, 1, 1, 0])
+        start, first_full, last_full, end = self.ramp
+        corners = [min(start, first_full - 1), first_full, last_full, max(end, last_full + 1)]
+        return np.interp(self.years, corners, [0, 1, 1, 0])
 
     def multipliers(self, until: Any = np.inf) -> jax.Array:
         correction = (self.years <= until) * self._ramp() * self.bias_correction * self.sd**2 / 2

@@ -196,7 +196,7 @@ class AgeStructuredModel(Population, Model):
         ]
 
     def _cautions(self, vector: np.ndarray) -> list[str]:
-        return super()._cautions(vector) + growth_warnings(self.at(vector), self._problem.layout)
+        return super()._cautions(vector) + growth_warnings(self, self._problem, vector)
 
     def _cut(self, year: int) -> dict[str, Any]:
         return {"last_year": year, "catch": self.catch.take(self.catch["year"] <= year)}

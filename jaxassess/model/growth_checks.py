@@ -7,7 +7,9 @@ import numpy as np
 from ..biology import Growth
 from ..dynamics import Layout, Population
 from ..dynamics.size import PLUS_GROUP_YEARS, Size, natural_mortality, plus_group_shares
-from ..parameters import pick
+from ..parameters import fill, pick
+from .problem import Problem
+from .program import Inputs
 
 _NO_LENGTH = 0.01  # cm; growth curves are held just below this where they would be negative.
 _WORTH_SAYING = 0.03
@@ -28,16 +30,17 @@ def _spawning_biomass_lost(population: Population, layout: Layout) -> jax.Array:
     return missing / (counted + missing)
 
 
-@jax.jit(static_argnums=1)
-def _measures(population: Population, layout: Layout) -> tuple[jax.Array, jax.Array]:
+def _measures(inputs: Inputs, vector: jax.Array) -> tuple[jax.Array, jax.Array]:
+    population, layout = fill(inputs.template, vector), inputs.data["layout"]
     curves: list[Growth] = [pick(population.growth, "growth", sex=sex) for sex in layout.sexes]
     ages = np.array(layout.ages) + max(step.growth for step in layout.cycle)
     return jnp.stack([curve.length(ages) for curve in curves]), _spawning_biomass_lost(population, layout)
 
 
-def growth_warnings(population: Population, layout: Layout) -> list[str]:
-    """For a population whose fields all hold numbers."""
-    lengths, lost = map(np.asarray, _measures(population, layout))
+def growth_warnings(population: Population, problem: Problem, vector: np.ndarray) -> list[str]:
+    """For the `population` whose `problem` this is, at these parameter values."""
+    layout = problem.layout
+    lengths, lost = map(np.asarray, problem.call(_measures, vector))
     warnings = []
     # Fish of age 0 are no length at all on a curve through the origin, which is no slip.
     if len(

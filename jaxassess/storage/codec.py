@@ -223,7 +223,14 @@ def _kind(data: Mapping[str, Any], field: Field, path: str) -> type | None:
         field.domain or all(isinstance(value, Mapping) for value in data.values())
     )
     # Only the names of fields tell a component without a type from a dict of components.
-    if could_vary and not any(key in fields_of(kind) for kind in named for key in data):
+    fields = {name for kind in named for name in fields_of(kind)}
+
+    def is_component(value: object) -> bool:
+        if not isinstance(value, Mapping):
+            return False
+        return str(value["type"]) in options if "type" in value else bool(fields & value.keys())
+
+    if could_vary and (not fields & data.keys() or any(map(is_component, data.values()))):
         return None
     require(
         len(set(named)) == 1 == len(set(field.components)),

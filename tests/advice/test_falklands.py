@@ -56,7 +56,7 @@ def test_one_good_year_class_does_not_pass_for_a_recovery(method):
     now = figures(model)
     path = ja.project(model, 10, catch=800, recruitment=NO_NOISE, draws=1).depletion[0, -10:]
     trigger = now["depletion"] + 0.001
-    assert path.max() > trigger > 0.2 > path[-1]
+    assert path.max() > trigger > path[-1] + 0.1
     before = {name: 1.01 * value for name, value in now.items()}
     rule = ja.FalklandsRule(800, upper_target=0.9, trigger=trigger, limit=0.1, method=method, previous=before)
     advice = rule.catch_limit(model, recruitment=NO_NOISE, draws=1)

@@ -4,7 +4,8 @@ import jax
 import numpy as np
 import pytest
 from numpyro import distributions as dist
-from scipy import optimize, stats
+from scipy import optimize, special, stats
+from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import jaxassess as ja
 from jaxassess.inference.scales import Unconstrained
@@ -105,15 +106,24 @@ def test_draws_of_shares_follow_their_dirichlet_prior_and_continue_from_a_file(t
 
 
 def test_random_shares_are_integrated_over_the_simplex():
+    """Against Laplace's formula by hand, on the logits of a and of b's part of the rest."""
+
+    def shares(logits):
+        first, second = special.expit(logits)
+        return np.array([first, (1 - first) * second])
+
+    def joint(logits):
+        a, b = shares(logits)
+        log_jacobian = np.log(a * b * (1 - a - b))
+        surveys = stats.lognorm.logpdf([2.5, 1.0], SD, scale=[5 * a, 5 * b]).sum()
+        return -surveys - stats.dirichlet.logpdf([a, b, 1 - a - b], [2, 3, 4]) - log_jacobian
+
+    mode = optimize.minimize(joint, [0.0, 0.0], method="Nelder-Mead", tol=1e-12).x
+    hessian, jacobian = approx_hess(mode, joint), approx_fprime(mode, shares, centered=True)
     fit = ja.fit(surveyed(0.5, 0.2, random=True, area_shares_dirichlet={"a": 2, "b": 3, "c": 4}))
-    a, b = np.meshgrid(*[np.arange(0.001, 1, 0.002)] * 2)
-    density = 3360 * a * b**2 * np.maximum(1 - a - b, 0) ** 3
-    density *= stats.lognorm.pdf(2.5, SD, scale=5 * a) * stats.lognorm.pdf(1.0, SD, scale=5 * b)
-    mean = np.average(b, weights=density)
-    # The approximation's own error is of the order of the surveys' variance.
-    assert fit.objective == pytest.approx(-np.log(density.sum() * 0.002**2), abs=2 * SD**2)
-    error = fit.parameters["standard_error"][1]
-    assert error == pytest.approx(np.sqrt(np.average((b - mean) ** 2, weights=density)), rel=2 * SD**2)
+    assert fit.objective == pytest.approx(joint(mode) + np.linalg.slogdet(hessian / (2 * np.pi))[1] / 2, abs=1e-5)
+    errors = np.sqrt(np.diag(jacobian @ np.linalg.inv(hessian) @ jacobian.T))
+    np.testing.assert_allclose(fit.parameters["standard_error"], errors, rtol=1e-4)
 
 
 def test_rows_that_share_names_are_all_kept_with_the_right_jacobian():

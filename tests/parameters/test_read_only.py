@@ -132,6 +132,8 @@ SCRIPT = """
         slope: ja.Positive
         def length(self, age):
             return self.slope * jnp.asarray(age)
+    def increment(self, length):
+        return jnp.full_like(length, self.slope)
 
     class Eggs(ja.Observation):
         years: tuple[int, ...]

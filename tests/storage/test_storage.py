@@ -12,7 +12,7 @@ import jaxassess as ja
 from jaxassess.inference.posterior import _arviz
 from jaxassess.storage import atomic, dump_model
 from jaxassess.storage.results import FORMAT_VERSION
-from tests.stocks import ROOT, population, production, spatial
+from tests.stocks import ROOT, grid, population, production, spatial
 
 VERSION_1 = Path(__file__).parent / "format_1"
 
@@ -162,3 +162,13 @@ def test_a_users_own_component_is_saved_by_name(tmp_path):
         ja.save_model(
             production().set({"r": ja.Estimate(0.3, prior=dist.Gumbel(0.3, 1))}), tmp_path / "other"
         )
+
+
+@pytest.mark.parametrize("name", ["survey", "selectivity", "area", "type", "start", "from", "prior"])
+def test_a_fleet_may_have_the_name_of_a_key(name, tmp_path):
+    fleets = {name: ja.Fleet(ja.Logistic(3.5, 1.6, by="age"))}
+    path = ja.save_model(population(fleets=fleets, catch=grid(year=2005, catch_t=600.0)), tmp_path)
+    assert list(ja.load(path).fleets) == [name]
+    file = tmp_path / "model.toml"
+    file.write_text(file.read_text().replace('type = "fleet"\n', ""))
+    assert list(ja.load(path).fleets) == [name]

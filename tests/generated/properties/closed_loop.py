@@ -14,7 +14,7 @@ def check(case):
 
 def perfect_information_is_a_projection(case):
     recruitment = case.model.advice.recruitment
-    table = case.managed.table.query("replicate < @DRAWS")
+    table = case.managed.table.query(f"replicate < {DRAWS}")
     future = ja.project(
         case.model, HORIZON, rule=RULE, **case.sharing, recruitment=recruitment, draws=DRAWS, seed=case.seed
     )

@@ -77,7 +77,7 @@ def carried_on(case, shorter):
                 for key, value in whole.recipe["fleets"][name].items()
                 if is_later_share(key, value)
             }
-    landed = case.recipe["catch"].query("year == @LAST")
+    landed = case.recipe["catch"].query(f"year == {LAST}")
     pairs = zip(landed["fleet"], landed["catch_t"], strict=True)
     history.advance(
         {fleet: tonnes * history.removals_per_tonne_landed(fleet, LAST) for fleet, tonnes in pairs}

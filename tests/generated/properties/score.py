@@ -13,7 +13,7 @@ import jaxassess as ja
 
 from ..case import assert_close
 from ..make.axes import LAST
-from ..make.models import HORIZON
+from ..make.models import DRAWS, HORIZON
 from ..plain import history_of
 from ..plain.expected import SHARES, expected
 from ..plain.index import log_moments, solved
@@ -93,7 +93,7 @@ def in_a_study(case):
 
 def steady_history(case):
     """The history that the loop's replicates with steady recruitment share."""
-    table, shares = case.managed.table.query("replicate == @DRAWS"), case.shares()
+    table, shares = case.managed.table.query(f"replicate == {DRAWS}"), case.shares()
     history = history_of(
         case.truth, steady_from=case.truth["advice"].get("recruitment", {}).get("redraw_from")
     )
