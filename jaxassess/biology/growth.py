@@ -46,7 +46,7 @@ class Growth(Component):
         if self.increment_cv is None:
             below = jnp.clip((edges - low) / (high - low), 0, 1)
         else:
-            sd = self.increment_cv * (increment[:-1, None] + increment[1:, None]) / 2 + 1e-6
+            sd = jnp.maximum(self.increment_cv * (increment[:-1, None] + increment[1:, None]) / 2, 1e-6)
 
             def integrated_cdf(z: jax.Array) -> jax.Array:
                 return z * norm.cdf(z) + norm.pdf(z)

@@ -5,13 +5,11 @@ import multiprocessing
 import os
 import time
 import traceback
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 
 from .options import describe, draw
 
 NAMES = ("history", "projection", "msy", "closed_loop", "deleting", "score", "naming")
-# Compiled code is seldom freed, so a worker is replaced after a few models.
-MODELS_A_WORKER = 5
 # These models are so small that compiling them well takes far longer than running them badly.
 QUICK_COMPILATION = (
     "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true "
@@ -35,12 +33,13 @@ def run(seed, names):
     return results
 
 
-def workers_for(count):
-    os.environ["XLA_FLAGS"] = f"{QUICK_COMPILATION} {os.environ.get('XLA_FLAGS', '')}".strip()
+def run_alone(seed, names):
+    """In a process of its own, since compiled code is seldom freed."""
+    if QUICK_COMPILATION not in os.environ.get("XLA_FLAGS", ""):
+        os.environ["XLA_FLAGS"] = f"{QUICK_COMPILATION} {os.environ.get('XLA_FLAGS', '')}".strip()
     os.environ.setdefault("JAXASSESS_CACHE", "")  # Keeps thousands of programs out of the user's cache.
-    return ProcessPoolExecutor(
-        count, multiprocessing.get_context("spawn"), max_tasks_per_child=MODELS_A_WORKER
-    )
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(run, seed, names).result()
 
 
 def arguments(given):
@@ -76,9 +75,9 @@ def main(given=None):
     options = arguments(given)
     seeds = options.seeds or range(options.first, options.first + options.models)
     failures, seconds, start = [], dict.fromkeys(options.properties, 0.0), time.monotonic()
-    pool = workers_for(options.workers)
+    pool = ThreadPoolExecutor(options.workers)
     try:
-        futures = {pool.submit(run, seed, options.properties): seed for seed in seeds}
+        futures = {pool.submit(run_alone, seed, options.properties): seed for seed in seeds}
         for done, future in enumerate(as_completed(futures), 1):
             seed, failed = futures[future], []
             for name, (took, failure) in future.result().items():

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -49,7 +48,7 @@ def test_a_failure_is_named_with_its_seed_and_options_and_sets_the_exit_status(m
         assert case.seed != 6, "too many fish"
 
     monkeypatch.setitem(PROPERTIES, "msy", fails_on_seed_6)
-    monkeypatch.setattr(runner, "workers_for", lambda count: ThreadPoolExecutor(count))
+    monkeypatch.setattr(runner, "run_alone", runner.run)
     assert runner.main(["--first", "5", "--models", "3", "--properties", "msy"]) == 1
     printed = capsys.readouterr().out
     assert "6  msy          AssertionError: too many fish" in printed

@@ -53,8 +53,14 @@ def test_a_fit_recovers_the_truth_with_errors_by_area(spatial_fit):
     table = spatial_fit.parameters.merge(spatial_fit.model.parameters[["name", "start"]])
     assert spatial_fit.verdict.startswith("Converged")
     assert (abs(table["estimate"] - table["start"]) < 3.5 * table["standard_error"]).all()
+    model, mode = spatial_fit.model, table["estimate"].to_numpy()
+    steps = np.diag(1e-4 * table["standard_error"])
+    pairs = [(model.outputs(mode + step), model.outputs(mode - step)) for step in steps]
     for name in ("ssb", "depletion", "biomass", "recruitment", "harvest_rate"):
-        assert spatial_fit.quantity(name, 2010, "east")["standard_error"] > 0
+        changes = [up[f"{name}_by_area"][10, 2] - down[f"{name}_by_area"][10, 2] for up, down in pairs]
+        slopes = np.array(changes) / (2 * steps.diagonal())
+        error = np.sqrt(slopes @ spatial_fit.covariance.to_numpy() @ slopes)
+        assert spatial_fit.quantity(name, 2010, "east")["standard_error"] == pytest.approx(error, rel=1e-3)
     np.testing.assert_allclose(spatial_fit.outputs["ssb_by_area"].sum(1), spatial_fit.outputs["ssb"])
 
 

@@ -121,7 +121,9 @@ def test_random_shares_are_integrated_over_the_simplex():
     mode = optimize.minimize(joint, [0.0, 0.0], method="Nelder-Mead", tol=1e-12).x
     hessian, jacobian = approx_hess(mode, joint), approx_fprime(mode, shares, centered=True)
     fit = ja.fit(surveyed(0.5, 0.2, random=True, area_shares_dirichlet={"a": 2, "b": 3, "c": 4}))
-    assert fit.objective == pytest.approx(joint(mode) + np.linalg.slogdet(hessian / (2 * np.pi))[1] / 2, abs=1e-5)
+    assert fit.objective == pytest.approx(
+        joint(mode) + np.linalg.slogdet(hessian / (2 * np.pi))[1] / 2, abs=1e-5
+    )
     errors = np.sqrt(np.diag(jacobian @ np.linalg.inv(hessian) @ jacobian.T))
     np.testing.assert_allclose(fit.parameters["standard_error"], errors, rtol=1e-4)
 

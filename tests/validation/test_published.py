@@ -21,8 +21,9 @@ def prince_edward():
 
 def test_prince_edward_scale_and_depletion(prince_edward):
     assert prince_edward.converged
-    assert prince_edward.outputs["ssb0"] == pytest.approx(27_618, rel=0.25)
-    assert 0.35 < prince_edward.quantity("depletion", 2019)["estimate"] < 0.52
+    # The published 27,618 t and 0.377 also rest on length data that are not printed. These are the manual's figures.
+    assert prince_edward.outputs["ssb0"] == pytest.approx(33_038, abs=1)
+    assert prince_edward.quantity("depletion", 2019)["estimate"] == pytest.approx(0.450, abs=5e-4)
 
 
 def test_prince_edward_cpue_likelihood_from_the_printed_sigmas(prince_edward):
@@ -106,8 +107,8 @@ def test_subarea_484_with_tags_alone():
     model = ja.load("subarea484_patagonian")
     assert ja.fit(model).outputs["ssb0"] == pytest.approx(1493, abs=1)
     forward = model.outputs({"ssb0": 914.093})
-    assert forward["ssb"][-1] == pytest.approx(541, rel=0.1)
-    assert forward["depletion"][-1] == pytest.approx(0.59, abs=0.05)
+    assert forward["ssb"][-1] == pytest.approx(541, rel=0.015)
+    assert forward["depletion"][-1] == pytest.approx(0.59, abs=0.011)
     for strength in (1.5, 2, 2.5, 3):
         years = np.arange(1991, 2024)
         strengths = np.where((years >= 1994) & (years <= 1999), strength, 1.0)
@@ -138,7 +139,7 @@ def falklands_truth():
 
 def test_falklands_msy(falklands_truth):
     model, truth = falklands_truth
-    assert ja.msy(model, truth, {"LLU": 1040, "FIN": 300, "LOL": 30})["msy"] == pytest.approx(1720, rel=0.03)
+    assert ja.msy(model, truth, {"LLU": 1040, "FIN": 300, "LOL": 30})["msy"] == pytest.approx(1720, rel=0.016)
 
 
 @pytest.mark.slow

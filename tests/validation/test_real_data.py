@@ -76,13 +76,15 @@ def test_real_macquarie_data_go_from_fit_to_catch_limit():
     )
     assert fit.converged
     assert posterior.converged
-    # These data lack ages and release lengths, so only the broad picture must agree with the published one.
-    assert 3618 / 2 < posterior.quantity("ssb0")["median"] < 3618 * 2
-    assert (
-        posterior.quantity("depletion", area="south")["median"]
-        < posterior.quantity("depletion", area="north")["median"]
-    )
-    assert 430 / 2 < advice.catch_limit_t < 520 * 2
+    # These data lack ages and release lengths, so the published figures can only fall in our intervals.
+    ssb0, north = posterior.quantity("ssb0"), posterior.quantity("depletion", area="north")
+    assert ssb0["lower"] < 3618 < ssb0["upper"]
+    assert north["lower"] < 0.77 < north["upper"]
+    # The manual's figures, to their Monte Carlo error.
+    assert ssb0["median"] == pytest.approx(3707, rel=0.02)
+    depletion = [posterior.quantity("depletion", area=area)["median"] for area in (None, "north", "south")]
+    assert depletion == pytest.approx([0.75, 0.79, 0.53], abs=0.015)
+    assert advice.catch_limit_t == pytest.approx(527, rel=0.03)
 
 
 def flathead_sole():
@@ -172,7 +174,8 @@ def test_flathead_sole_matches_stock_synthesis():
     print(fit, ratio.round(3), fit.parameters.query("name.str.startswith('growth')"), sep="\n")
     assert fit.converged
     assert 83_353 < fit.outputs["ssb"][-1] < 100_312
-    np.testing.assert_allclose(ratio[1990 - 1978 :], 1, atol=0.1)
+    np.testing.assert_allclose(ratio[1990 - 1978 :], 1, atol=0.0105)
+    np.testing.assert_allclose(ratio, 1, atol=0.0435)
 
 
 def casal2(name):
@@ -242,6 +245,6 @@ def test_the_real_squid_season_of_1990():
     assert plain.converged
     assert free.converged
     assert free.objective < plain.objective
-    # No estimates are published. The source's example starts from an exponent of 1.7.
-    assert free.values["observations.all.effort_exponent"] == pytest.approx(1.7, abs=0.3)
+    # No estimates are published, so this is the manual's figure. The source's example starts from 1.7.
+    assert free.values["observations.all.effort_exponent"] == pytest.approx(1.78, abs=0.01)
     assert cells["expected"].sum() == pytest.approx(cells["observed"].sum(), rel=0.1)

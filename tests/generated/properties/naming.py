@@ -46,9 +46,8 @@ def a_saved_fit_is_the_same(case, path):
     case.fit.save(path)
     opened = ja.load_result(path)
     assert opened.quantities.equals(case.fit.quantities), "a saved fit opens with other quantities"
-    assert_close(
-        ja.evaluate(opened.model, opened.values).objective, case.fit.objective, "a saved fit's objective"
-    )
+    joint = case.fit.objective - case.fit.components.get("laplace", 0)
+    assert_close(ja.evaluate(opened.model, opened.values).objective, joint, "a saved fit's objective")
     advice_agrees(opened, case.fit, {}, case.seed)
 
 
