@@ -44,6 +44,11 @@ def normal_deviations(o):
     return o.year_classes in ("deviations", "numbers", "random", "two_sets")
 
 
+def penalised(o):
+    """A dense Laplace fit with tags, or with areas under Baranov or correlated, takes up to half an hour."""
+    return o.year_classes != "random"
+
+
 def sampled(o):
     return o.data in ("samples", "both")
 
@@ -101,11 +106,15 @@ OPTIONS = {
     "bias_correction": Option("full part ramp", normal_deviations),
     "autocorrelation": Option("no yes", normal_deviations),
     "centred": Option("no no yes", normal_deviations),
-    "classes_by_area": Option("no correlated correlated", lambda o: normal_deviations(o) and spatial(o)),
+    "classes_by_area": Option(
+        "no correlated correlated", lambda o: normal_deviations(o) and spatial(o), {"correlated": penalised}
+    ),
     # The fishery
     "fleets": Option("fewest several"),
     "survey": Option("no yes", aged),
-    "fishing": Option("pulse pulse_by_age baranov baranov", aged),
+    "fishing": Option(
+        "pulse pulse_by_age baranov baranov", aged, {"baranov": lambda o: penalised(o) or not spatial(o)}
+    ),
     "cap": Option("default default low by_fleet", aged, {"by_fleet": lambda o: o.fishing != "pulse_by_age"}),
     "start": Option("unfished unfished rates catch", aged),
     "selectivity_by": Option("age length", aged, {"length": binned}),
@@ -123,7 +132,9 @@ OPTIONS = {
     "index_of": Option("fleet stock numbers", needs={"numbers": aged}),
     "timing": Option("with_fishing within_step"),
     # Each data set lengthens a dozen compilations, and they do not act on each other, so few models have all.
-    "data": Option("index " + "samples " * 4 + "tags " * 4 + "both", aged),
+    "data": Option(
+        "index " + "samples " * 4 + "tags " * 4 + "both", aged, dict.fromkeys(("tags", "both"), penalised)
+    ),
     "samples": Option(
         "ages ages lengths lengths age_at_length pairs",
         sampled,
