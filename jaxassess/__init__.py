@@ -4,7 +4,7 @@ import importlib
 from importlib import metadata
 from typing import Any
 
-from . import _runtime
+from . import _moved, _runtime
 
 _runtime.configure()
 
@@ -299,6 +299,8 @@ __all__ = [
     "write_report",
     "yield_curve",
 ]
+
+_moved.restore()
 
 
 def __getattr__(name: str) -> Any:

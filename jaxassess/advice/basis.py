@@ -118,6 +118,31 @@ class Basis:
             return np.zeros(len(self.fleets))
         return self.problem.inputs.data["catch"][year] * self.removals_per_tonne_landed[year] * fleets
 
+    def _years_idle(self, fleets: np.ndarray) -> float:
+        """From the marked fleets' last catch to the stock's."""
+        own, stock = self.latest_catch_year(fleets), self.latest_catch_year()
+        if stock is None:
+            return 0
+        return np.inf if own is None else stock - own
+
+    def current_catch(self, fleets: np.ndarray) -> float:
+        """The marked fleets' removals in the last year that has catches, in tonnes.
+
+        If only other fleets have that year's, the year before serves, since catches are not all reported at once.
+        """
+        return float(self.latest_catch(fleets).sum()) if self._years_idle(fleets) <= 1 else 0.0
+
+    def idle_notes(self, fleets: np.ndarray) -> list[str]:
+        """A note if the marked fleets caught nothing in the last year that has catches."""
+        if not self._years_idle(fleets):
+            return []
+        year = self.problem.layout.years[self.latest_catch_year() or 0]
+        taken = "that of the year before" if self.current_catch(fleets) else "zero"
+        return [
+            f"The fleets in the split caught nothing in {year}, though others did, so the catch in force is "
+            f"taken as {taken}. Complete the catch table, or give the rule a current_catch."
+        ]
+
     def named(self, catch: np.ndarray) -> dict[str, float]:
         return {fleet: float(tonnes) for fleet, tonnes in zip(self.fleets, catch, strict=True) if tonnes}
 

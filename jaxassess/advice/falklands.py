@@ -31,14 +31,15 @@ class FalklandsRule(CatchRule):
     - Target, above `trigger`: the catch stays if depletion has risen since the previous assessment or is
       projected to be level. Otherwise it falls to the largest that is.
     - Trigger, above `limit`: the catch must rebuild the stock. Depletion must be back above `trigger` within
-      `horizon` years of falling below it, stay there, and not fall over the second half of the projection.
-      Three cuts are tried, in proportion to MSY, SSB and depletion since the previous assessment. The one
-      named in `method` is taken, or else the largest that rebuilds. Failing that, it is the largest catch that does.
+      `horizon` years of falling below it, stay there, and not fall within the second half of the projection.
+      All fleets together may not remove more than MSY, which no stock sustains. Three cuts are tried, in
+      proportion to MSY, SSB and depletion since the previous assessment. The one named in `method` is taken,
+      or else the largest that rebuilds. Failing that, it is the largest catch that does.
     - Closure: no catch.
 
     Args:
         current_catch: The limit in force, in tonnes of total removals, without `fixed` catches. By default it
-            is those fleets' removals in their last year with catches.
+            is those fleets' removals in the last year that has catches.
         quantile: Projections are judged at this quantile of depletion; lower is more precautionary.
         previous: The last assessment's msy (total removals), ssb and depletion. They must be of the same kind
             as this one's: both modes, or both posterior medians.
@@ -88,7 +89,7 @@ class FalklandsRule(CatchRule):
         projector = Projector(result, self.horizon, recruitment, draws, seed)
         basis = projector.basis
         shares, others = basis.split(split, fixed or ()), basis.by_fleet(fixed, "fixed")
-        current = basis.latest_catch(shares > 0).sum() if self.current_catch is None else self.current_catch
+        current = basis.current_catch(shares > 0) if self.current_catch is None else self.current_catch
         trials = _Trials(
             self, projector, shares, others, float(current), self.previous if previous is None else previous
         )
@@ -105,6 +106,7 @@ class FalklandsRule(CatchRule):
         else:
             name, (catch, why) = "expansion", self._in_expansion_range(trials)
         projection = projector.constant(others + catch * shares)
+        projection._fixed = tuple(fixed or ())
         return CatchAdvice(
             float(catch),
             basis.named(others + catch * shares),
@@ -112,39 +114,50 @@ class FalklandsRule(CatchRule):
             projection,
             trials.table(options | {"advised": catch}),
             projection.warnings + self._warnings(trials, catch),
-            landed_catch_limit_t=trials.landed(catch),
         )
+
+    def _years_below_trigger(self, history: np.ndarray) -> int:
+        """The length of the run of such years that ends today."""
+        above = np.flatnonzero(history > self.trigger)
+        return len(history) - 1 - int(above[-1]) if len(above) else len(history)
+
+    def _years_to_rebuild(self, history: np.ndarray) -> int:
+        """What is left of `horizon` since the first year below the trigger. If none is, the count starts again."""
+        left = self.horizon - (self._years_below_trigger(history) - 1)
+        return left if left > 0 else self.horizon
 
     def _rebuilding_margin(self, history: np.ndarray, future: np.ndarray) -> float:
         """Not negative if projected depletion is above the trigger from the deadline on, and is not falling."""
-        years_below = int(np.argmax(np.append(history[::-1], np.inf) > self.trigger))
-        deadline = self.horizon - years_below + 1 if years_below <= self.horizon else self.horizon
+        lowest_from_deadline = future[self._years_to_rebuild(history) - 1 :].min()
         second_half = future[(self.horizon - 1) // 2 :]
-        restored, trend = (
-            future[deadline - 1 :].min() - self.trigger,
-            second_half[-1] - second_half[0] + _LEVEL,
-        )
-        return float(min(restored, trend))
+        largest_fall = (np.maximum.accumulate(second_half) - second_half).max()
+        return float(min(lowest_from_deadline - self.trigger, _LEVEL - largest_fall))
 
     def _in_trigger_range(self, trials: "_Trials", options: Mapping[str, float]) -> tuple[float, str]:
         def margin(future: np.ndarray) -> float:
             return self._rebuilding_margin(trials.history, future)
 
+        deadline = trials.projector.basis.last_year + self._years_to_rebuild(trials.history)
+        aim = f"the stock to {self.trigger:.0%} by {deadline}"
         working = [
             each
             for each in ([self.method] if self.method else _MEASURES)
-            if margin(trials.path(options[each])) >= 0
+            if margin(trials.path(options[each])) >= 0 and trials.room_under_msy(options[each]) >= 0
         ]
         if chosen := max(working, key=options.__getitem__, default=None):
-            return options[chosen], f"the catch is cut in proportion to {chosen}, which rebuilds the stock"
-        catch = min(trials.largest(margin), options[self.method or "current"])
+            if options[chosen] < trials.current:
+                return options[chosen], f"the catch is cut in proportion to {chosen}, which rebuilds {aim}"
+            return trials.current, f"{chosen} has not fallen, and the catch stays, since it rebuilds {aim}"
         tried = (
             f"the cut in proportion to {self.method} does not rebuild"
             if self.method
             else "none of the three cuts rebuilds"
         )
+        catch = min(trials.largest(margin), options[self.method or "current"])
         outcome = "so the catch is the largest that does" if catch else "and nor does any catch"
-        return catch, f"{tried} the stock to {self.trigger:.0%} in time and keep it there, {outcome}"
+        if catch and trials.room_under_msy(catch) < 0:
+            catch, outcome = largest_catch(trials.room_under_msy, catch), "so removals are held to MSY"
+        return catch, f"{tried} {aim} and can be sustained, {outcome}"
 
     def _in_target_range(self, trials: "_Trials") -> tuple[float, str]:
         today = np.quantile(trials.projector.history["depletion"][:, -1], self.quantile)
@@ -177,6 +190,13 @@ class FalklandsRule(CatchRule):
             warnings.append(
                 f"This catch takes depletion to {final:.3f} in {self.horizon} years, below the trigger."
             )
+        if (below := self._years_below_trigger(trials.history)) > self.horizon and catch:
+            warnings.append(
+                f"Depletion has been at or below the trigger for {below} years, so the rule's deadline has "
+                f"passed. This advice allows {self.horizon} more."
+            )
+        if self.current_catch is None:
+            warnings += trials.projector.basis.idle_notes(trials.shares > 0)
         if self.current_catch and landed < 0.999 * self.current_catch:
             warnings.append(
                 f"current_catch, {self.current_catch:,.0f} t, is read as total removals, of which {landed:,.0f} t is "
@@ -209,6 +229,11 @@ class _Trials:
     def largest(self, margin: Callable[[np.ndarray], float]) -> float:
         guess = max(self.current, 0.01 * float(np.median(self.projector.outlooks.ssb0)))
         return largest_catch(lambda catch: margin(self.path(catch)), guess)
+
+    def room_under_msy(self, catch: float) -> float:
+        """MSY less all fleets' removals, in tonnes, in the split that this catch makes."""
+        removals = self.others + max(catch, 1e-9) * self.shares
+        return median_msy(self.projector.basis, removals / removals.sum()) - float(removals.sum())
 
     def landed(self, catch: float) -> float:
         return float(self.projector.basis.landed(catch * self.shares).sum())

@@ -41,8 +41,8 @@ class Advice(Plan):
             return self.split
         basis = Basis.at_start(problem)
         shares = basis.split(self.split, self.fixed)
-        current = getattr(self.rule, "current_catch", None) or basis.latest_catch(shares > 0).sum()
-        catch = basis.by_fleet(self.fixed, "fixed") + max(current, 0) * shares
+        current = getattr(self.rule, "current_catch", None) or basis.current_catch(shares > 0)
+        catch = basis.by_fleet(self.fixed, "fixed") + max(current, 1e-9) * shares
         return basis.named(catch / catch.sum())
 
     def catch_limit(self, result: Any, seed: int = 0) -> CatchAdvice | None:

@@ -37,6 +37,7 @@ class Projection:
     _notes: tuple[str, ...] = ()
     landed_catch: np.ndarray | None = None
     _landed_shares: dict[str, float] = field(default_factory=dict)
+    _fixed: tuple[str, ...] = ()  # Fleets whose catches were given besides the one projected.
 
     @property
     def depletion(self) -> np.ndarray:

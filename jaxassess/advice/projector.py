@@ -105,7 +105,7 @@ class Projector:
         rule: Rule | None = None,
     ) -> Projection:
         basis = self.basis
-        last_catch = np.asarray(0.0 if split is None else basis.latest_catch(split > 0).sum())
+        last_catch = np.asarray(0.0 if split is None else basis.current_catch(split > 0))
         carry_forward = with_rule(_carry_forward, rule)
         future = jax.tree.map(
             np.asarray,
@@ -126,6 +126,7 @@ class Projector:
             wanted=wanted,
             catch_by_fleet=by_fleet,
             _notes=basis.notes,
+            _fixed=(),
             _landed_shares=basis.named(basis.landed(np.ones(len(basis.fleets)))),
             **{name: np.concatenate([self.history[name], values], 1) for name, values in future.items()},
         )
@@ -181,14 +182,16 @@ def project(
     basis = projector.basis
     others = basis.by_fleet(fixed, "fixed", years)
     if isinstance(catch, Mapping):
-        return projector.run(others + basis.by_fleet(catch, "catch", years))
-    if isinstance(harvest_rate, Mapping):
-        return projector.run(basis.by_fleet(harvest_rate, "harvest_rate", years), mode="rates")
-    shares = basis.split(split, fixed or ())
-    if rule is not None:
-        return projector.run(others, shares, "rule", rule)
-    if harvest_rate is not None:
-        return projector.run(
-            amounts(harvest_rate, "harvest_rate", years) * np.ones(years), shares, "harvest_rate"
-        )
-    return projector.run(others + np.outer(amounts(catch, "catch", years) * np.ones(years), shares))
+        projection = projector.run(others + basis.by_fleet(catch, "catch", years))
+    elif isinstance(harvest_rate, Mapping):
+        projection = projector.run(basis.by_fleet(harvest_rate, "harvest_rate", years), mode="rates")
+    elif rule is not None:
+        projection = projector.run(others, basis.split(split, fixed or ()), "rule", rule)
+    elif harvest_rate is not None:
+        rates = amounts(harvest_rate, "harvest_rate", years) * np.ones(years)
+        projection = projector.run(rates, basis.split(split), "harvest_rate")
+    else:
+        totals = amounts(catch, "catch", years) * np.ones(years)
+        projection = projector.run(others + np.outer(totals, basis.split(split, fixed or ())))
+    projection._fixed = tuple(fixed or ())
+    return projection

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..biology import Deviations, YearClasses
-from ..biology.year_classes import correlate_areas, latest_classes
+from ..biology.year_classes import continuing, correlate_areas, known_years
 from ..errors import require
 from ..parameters import Component, Setting, fill
 from .basis import Basis
@@ -63,16 +63,17 @@ class FutureRecruitment(Component):
     redraw_from: int | None = None
 
     @abc.abstractmethod
-    def _draw(self, basis: Basis, years: range, random: np.random.Generator) -> np.ndarray:
-        """Multipliers for these years, shape (draw, year, area or 1)."""
+    def _draw(self, basis: Basis, first: int, years: int, random: np.random.Generator) -> np.ndarray:
+        """Multipliers from the year at position `first`, shape (draw, year) or (draw, year, area)."""
 
 
 class LognormalRecruitment(FutureRecruitment):
     """exp(e - b sd^2/2), with e normal and AR(1), continuing from the last year class that was estimated.
 
     By default this is the model's own latest `Deviations`, with their sd, correlation in time and between
-    areas, and bias correction b (without its ramp). For year-class strengths `sd` is that of the logs of the
-    estimated ones, and for a model with neither it is zero. With an `sd` of your own, b is 1.
+    areas, and bias correction b (without its ramp). Sets that run side by side each go on. For year-class
+    strengths `sd` is that of the logs of all the estimated year classes, and for a model with neither it is
+    zero. With an `sd` of your own, b is 1.
     """
 
     sd: Setting | None = None
@@ -84,42 +85,56 @@ class LognormalRecruitment(FutureRecruitment):
             "sd must not be negative, and autocorrelation is between -1 and 1.",
         )
 
-    def _draw(self, basis: Basis, years: range, random: np.random.Generator) -> np.ndarray:
-        variation, drawn = _year_classes(basis)
-        processes = [
-            (variation[index].years[known], known, drawn[index])
-            for index, known in latest_classes(variation).items()
-        ]
-        if not processes:
-            nothing = np.zeros((len(basis.vectors), 0, 1))
-            constant = _Drawn(nothing, nothing, *np.zeros((4, len(basis.vectors), 1)))
-            processes = [(np.zeros(0, dtype=int), np.zeros(0, dtype=bool), constant)]
-        multipliers = np.ones((len(basis.vectors), len(years), 1))
-        # Sets that overlap each go on, unless one sd is given for the whole.
-        for past, known, own in processes if self.sd is None else processes[:1]:
-            own = self._settings(
-                own._replace(effects=own.effects[:, known]), past >= basis.problem.layout.years[0]
+    def _draw(self, basis: Basis, first: int, years: int, random: np.random.Generator) -> np.ndarray:
+        first_year, processes = basis.problem.layout.years[0] + first, self._processes(basis)
+        multipliers = np.ones((len(basis.vectors), years, 1))
+        # An sd that is given is for the whole.
+        for past, process in processes if self.sd is None else processes[:1]:
+            if self.autocorrelation is not None:
+                process = process._replace(autocorrelation=np.full(process.sd.shape, self.autocorrelation))
+            multipliers = multipliers * _continued(
+                process, past, range(first_year, first_year + years), random
             )
-            multipliers = multipliers * _continued(own, past, years, random)
         return multipliers
 
-    def _settings(self, own: _Drawn, in_model: np.ndarray) -> _Drawn:
-        """With this sd and autocorrelation in place of the model's. Strengths have no sd until it is measured."""
-        strengths = len(in_model) and not own.sd.any()
-        if self.sd is not None:
-            own = own._replace(sd=0 * own.sd + self.sd, bias_correction=np.ones_like(own.sd))
-        elif strengths:
-            _require_years(in_model.sum())
+    def _processes(self, basis: Basis) -> list[tuple[np.ndarray, _Drawn]]:
+        """Each process that goes on: the years in which it is known, and its effects then."""
+        variation, drawn = _year_classes(basis)
+        first_year = basis.problem.layout.years[0]
+        known, going_on = known_years(variation, first_year), continuing(variation, first_year)
+        deviations = [index for index in going_on if isinstance(variation[index], Deviations)]
+        processes = []
+        for index in deviations:
+            own = drawn[index]._replace(effects=drawn[index].effects[:, known[index]])
+            if self.sd is not None:
+                own = own._replace(sd=np.full(own.sd.shape, self.sd), bias_correction=np.ones(own.sd.shape))
+            processes.append((variation[index].years[known[index]], own))
+        if deviations and deviations == going_on:
+            return processes
+        others = [
+            (variation[index].years[years], drawn[index].multipliers[:, years])
+            for index, years in known.items()
+            if index not in deviations
+        ]
+        return [*processes, self._measured(others, len(basis.vectors), first_year)]
+
+    def _measured(
+        self, sets: list[tuple[np.ndarray, np.ndarray]], draws: int, first_year: int
+    ) -> tuple[np.ndarray, _Drawn]:
+        """One process for sets of (years, multipliers) that state no sd."""
+        past = np.array(sorted({year for years, _ in sets for year in years}), dtype=int)
+        strengths = np.ones((draws, len(past), 1))
+        for years, multipliers in sets:
+            strengths[:, np.searchsorted(past, years)] *= multipliers.mean(2, keepdims=True)
+        logs, sd = np.log(np.maximum(strengths, 1e-13)), np.full((draws, 1), float(self.sd or 0))
+        if sets and self.sd is None:
+            _require_years(len(past[past >= first_year]))
             require(
-                np.isfinite(own.effects).all(),
-                "a year class of zero has no logarithm. Give LognormalRecruitment an sd.",
+                strengths.all(), "a year class of zero has no logarithm. Give LognormalRecruitment an sd."
             )
-            own = own._replace(sd=own.effects[:, in_model].std(1, ddof=1))
-        if strengths:
-            own = own._replace(effects=np.maximum(own.effects, -30) + own.sd[:, None] ** 2 / 2)
-        if self.autocorrelation is not None:
-            own = own._replace(autocorrelation=0 * own.sd + self.autocorrelation)
-        return own
+            sd = logs[:, past >= first_year].std(1, ddof=1)
+        zero = np.zeros_like(sd)
+        return past, _Drawn(strengths, logs + sd[:, None] ** 2 / 2, sd, zero, zero, bias_correction=zero + 1)
 
 
 def _continued(own: _Drawn, past: np.ndarray, years: range, random: np.random.Generator) -> np.ndarray:
@@ -151,12 +166,15 @@ class ResampledRecruitment(FutureRecruitment):
     first_year: int | None = None
     last_year: int | None = None
 
-    def _draw(self, basis: Basis, years: range, random: np.random.Generator) -> np.ndarray:
-        variation, drawn = _year_classes(basis)
-        estimated = {year for each in variation for year in each.years[each._estimated()]}
-        first = max(self.first_year or 0, basis.problem.layout.years[0])
-        pool = np.array(sorted(estimated or {year for each in variation for year in each.years}), dtype=int)
-        pool = pool[(pool >= first) & (pool <= (self.last_year or years[0] - 1))]
+    def _draw(self, basis: Basis, first: int, years: int, random: np.random.Generator) -> np.ndarray:
+        (variation, drawn), start = _year_classes(basis), basis.problem.layout.years[0]
+        known = known_years(variation, start)
+        pool = np.array(
+            sorted({year for index in known for year in variation[index].years[known[index]]}), int
+        )
+        pool = pool[
+            (pool >= max(self.first_year or 0, start)) & (pool <= (self.last_year or start + first - 1))
+        ]
         _require_years(len(pool))
         past = np.ones((len(basis.vectors), len(pool), 1))
         for classes, own in zip(variation, drawn, strict=True):
@@ -165,9 +183,7 @@ class ResampledRecruitment(FutureRecruitment):
                 np.clip(pool - classes.first_year, 0, len(classes.years) - 1),
             )
             past = past * np.where(inside[:, None], own.multipliers[:, position], 1.0)
-        return np.take_along_axis(
-            past, random.integers(len(pool), size=(len(years), len(past))).T[..., None], 1
-        )
+        return np.take_along_axis(past, random.integers(len(pool), size=(years, len(past))).T[..., None], 1)
 
 
 def future_multipliers(
@@ -184,9 +200,8 @@ def future_multipliers(
         model_years[0] < redraw_from <= basis.last_year + 1,
         f"redraw_from must be from {model_years[0] + 1} to {basis.last_year + 1}.",
     )
-    drawn = recruitment._draw(
-        basis, range(redraw_from, basis.last_year + years + 1), np.random.default_rng(seed)
-    )
+    first, count = redraw_from - model_years[0], basis.last_year + 1 - redraw_from + years
+    drawn = np.atleast_3d(recruitment._draw(basis, first, count, np.random.default_rng(seed)))
     imposed = np.full((len(drawn), len(model_years), drawn.shape[2]), np.nan)
-    imposed[:, redraw_from - model_years[0] : basis.last + 1] = drawn[:, :-years]
+    imposed[:, first : basis.last + 1] = drawn[:, :-years]
     return imposed, drawn[:, -years:]

@@ -24,10 +24,6 @@ class CatchAdvice:
         reason: The rule's reasoning, in a sentence or two.
         projection: The stock under these catches.
         table: The conditions or options that the rule weighed.
-        landed_catch_limit_t: The part of the limit that is landed, once illegal catch and depredation are
-            allowed for at their last shares. A quota is set from this.
-        total_removals_t: The removals of all fleets, fixed catches included.
-        landed_by_fleet: The landed part of `by_fleet`.
     """
 
     catch_limit_t: float
@@ -36,30 +32,41 @@ class CatchAdvice:
     projection: Projection
     table: pd.DataFrame
     warnings: list[str] = field(default_factory=list)
-    landed_catch_limit_t: float = np.nan
-    total_removals_t: float = np.nan
-    landed_by_fleet: dict[str, float] = field(default_factory=dict)
 
-    def __post_init__(self) -> None:
-        """Every rule's advice, a user's too, gets the landed amounts from the shares of its projection."""
-        shares = getattr(self.projection, "_landed_shares", None) or {}
-        self.landed_by_fleet = self.landed_by_fleet or {
-            fleet: tonnes * shares.get(fleet, 1.0) for fleet, tonnes in self.by_fleet.items()
-        }
-        if np.isnan(self.total_removals_t):
-            self.total_removals_t = float(sum(self.by_fleet.values()))
-        if np.isnan(self.landed_catch_limit_t):
-            landed = (
-                sum(self.landed_by_fleet.values()) / self.total_removals_t if self.total_removals_t else 1.0
-            )
-            self.landed_catch_limit_t = self.catch_limit_t * landed
+    @property
+    def total_removals_t(self) -> float:
+        """The removals of all fleets, fixed catches included."""
+        return float(sum(self.by_fleet.values()))
+
+    @property
+    def landed_by_fleet(self) -> dict[str, float]:
+        """The landed part of `by_fleet`, at the last shares of illegal catch and depredation.
+
+        The shares are the projection's, so the amounts are NaN in advice that was made without one.
+        """
+        shares = getattr(self.projection, "_landed_shares", {})
+        return {fleet: tonnes * shares.get(fleet, np.nan) for fleet, tonnes in self.by_fleet.items()}
+
+    @property
+    def landed_catch_limit_t(self) -> float:
+        """The part of the limit that is landed. A quota is set from this."""
+        covers_all = np.isclose(self.catch_limit_t, self.total_removals_t)
+        outside = () if covers_all else getattr(self.projection, "_fixed", ())
+        covered = [fleet for fleet in self.by_fleet if fleet not in outside]
+        removed = sum(self.by_fleet[fleet] for fleet in covered)
+        landed = sum(self.landed_by_fleet[fleet] for fleet in covered)
+        if not self.catch_limit_t:
+            return 0.0
+        return self.catch_limit_t * landed / removed if removed else np.nan
 
     def __repr__(self) -> str:
         split = ", ".join(f"{fleet} {catch:,.0f} t" for fleet, catch in self.by_fleet.items())
+        landed = f"of which {self.landed_catch_limit_t:,.0f} t may be landed"
+        if np.isnan(self.landed_catch_limit_t):
+            landed = "whose landed part is unknown without a projection and catches by fleet"
         return "\n".join(
             [
-                f"Catch limit {self.catch_limit_t:,.0f} t of total removals, "
-                f"of which {self.landed_catch_limit_t:,.0f} t may be landed.",
+                f"Catch limit {self.catch_limit_t:,.0f} t of total removals, {landed}.",
                 f"All fleets remove {self.total_removals_t:,.0f} t" + f" ({split})" * bool(split) + ".",
                 self.reason,
                 *(f"Warning: {each}" for each in self.warnings),

@@ -72,9 +72,10 @@ class ChapmanEstimator(Component):
     Args:
         releases: Columns year and count.
         recaptures: Columns release_year, year and count.
-        catch: Columns year and catch_t.
+        catch: Columns year and catch_t: the landed catch, in which tags were looked for.
         mean_weight: In tonnes.
-        harvest_rate: The catch limit is this times the geometric mean of the last `years_averaged` years.
+        harvest_rate: The limit, of total removals, is this times the geometric mean of the last
+            `years_averaged` years.
         interval_multiplier: Standard errors in half an interval.
         deduct_current_recaptures: Whether n is net of the year's own recaptures, as for Subarea 48.4. That
             lowers the estimate by the share of the tags that came back. False gives the textbook estimator.
@@ -157,7 +158,11 @@ class TagEstimate:
     warnings: list[str]
 
     def __repr__(self) -> str:
-        limit = "" if self.catch_limit_t is None else f"; catch limit {self.catch_limit_t:,.1f} t"
+        limit = (
+            ""
+            if self.catch_limit_t is None
+            else f"; catch limit {self.catch_limit_t:,.1f} t of total removals"
+        )
         means = (
             f"Geometric mean biomass {self.recent_mean:,.0f} t recently, "
             f"{self.overall_mean:,.0f} t over all years{limit}."

@@ -30,18 +30,20 @@ def _free(values: object, years: int) -> np.ndarray:
     return (values.lower < values.upper).reshape(years, -1).any(1)
 
 
-def _positions_moved_on(free: np.ndarray, years: int) -> np.ndarray:
-    """Positions that repeat the last free one `years` more times."""
-    last = int(np.flatnonzero(free)[-1])
-    return np.insert(np.arange(len(free)), last, [last] * years)
+def _with_more(values: Estimate, years: int, average: float) -> Estimate:
+    """With `years` more elements like the last free one, starting from `average`.
 
-
-def _longer(values: Estimate, years: int, average: float) -> Estimate:
-    """With `years` more elements like the last free one, each starting from `average`."""
-    index = _positions_moved_on(_free(values, len(values.start)), years)
-    new = (np.diff(index, prepend=-1) == 0).reshape(-1, *[1] * (values.start.ndim - 1))
-    longer = values._take(index)
-    return longer._replace(start=np.where(new, np.clip(average, longer.lower, longer.upper), longer.start))
+    Last elements that are held at the average stand for year classes not yet seen, so they stay last. One held at
+    another value is a fact about its year, and keeps its place.
+    """
+    size = len(values.start)
+    free, stated = _free(values, size), (values.start != average).reshape(size, -1).any(1)
+    place = int(np.flatnonzero(free | stated)[-1]) + 1
+    source = np.insert(np.arange(size), place, [np.flatnonzero(free)[-1]] * years)
+    longer = values._take(source)
+    start = np.array(longer.start)
+    start[place : place + years] = np.clip(average, longer.lower, longer.upper)[place : place + years]
+    return longer._replace(start=start)
 
 
 class YearClasses(Component):
@@ -80,8 +82,12 @@ class YearClasses(Component):
 
     def _moved_on(self, years: int) -> Self:
         """As an assessment would have it `years` later: with that many more estimated, and its held ones after."""
-        values = _longer(vars(self)["values"], years, self._average)
+        values = _with_more(vars(self)["values"], years, self._average)
         return self._replace(last_year=self.last_year + years, values=values)
+
+    def _treats_years_as(self, shorter: Self) -> bool:
+        """Whether the same values would give the same multipliers in the years of `shorter`."""
+        return True
 
     def _cut(self, values: Any, year: int) -> Any:
         keep = slice(year - self.first_year + 1)
@@ -179,24 +185,46 @@ class Deviations(YearClasses):
             return None
         return self._replace(last_year=min(year, self.last_year), values=self._cut(self.values, year))
 
+    def _moved_on(self, years: int) -> Self:
+        """A ramp falls over the years that the data hardly inform, and they move on too."""
+        ramp = self.ramp and (*self.ramp[:2], self.ramp[2] + years, self.ramp[3] + years)
+        return super()._moved_on(years)._replace(ramp=ramp)
 
-def latest_classes(variation: tuple[YearClasses, ...]) -> dict[int, np.ndarray]:
-    """The sets of year classes whose process goes on, by position, with which of their years it rests on.
+    def _treats_years_as(self, shorter: Self) -> bool:
+        return np.array_equal(self._ramp()[: len(shorter.years)], shorter._ramp())
 
-    They are those that are estimated up to the latest year. If none is estimated, every given year counts.
+
+def known_years(variation: tuple[YearClasses, ...], first_year: int) -> dict[int, np.ndarray]:
+    """For each set of year classes, by position, which of its years tell of the process of recruitment.
+
+    They are the estimated years, or the given ones if none is estimated. Sets that end before the model's
+    `first_year` only shape the initial population, so they count only if there is no other.
     """
-    known = {index: each._estimated() for index, each in enumerate(variation) if each._estimated().any()}
-    known = known or {index: np.ones(len(each.years), dtype=bool) for index, each in enumerate(variation)}
-    ends = {index: variation[index].years[years][-1] for index, years in known.items()}
-    return {index: years for index, years in known.items() if ends[index] == max(ends.values())}
+    sets = dict(enumerate(variation))
+    sets = {index: each for index, each in sets.items() if each.last_year >= first_year} or sets
+    estimated = {index: each._estimated() for index, each in sets.items() if each._estimated().any()}
+    return estimated or {index: np.ones(len(each.years), dtype=bool) for index, each in sets.items()}
+
+
+def continuing(variation: tuple[YearClasses, ...], first_year: int) -> list[int]:
+    """The positions of the sets whose process goes on: the one known latest, then those that run beside it."""
+    years = {
+        index: variation[index].years[known] for index, known in known_years(variation, first_year).items()
+    }
+    order = sorted(years, key=lambda index: -years[index][-1])
+    return [
+        index
+        for index in order
+        if years[index][-1] == years[order[0]][-1] or np.isin(years[order[0]], years[index]).mean() > 0.5
+    ]
 
 
 def moved_on(variation: tuple[YearClasses, ...], years: int, first_year: int) -> tuple[YearClasses, ...]:
     """Year classes as an assessment would estimate them `years` later, in a model that starts in `first_year`."""
-    latest = latest_classes(variation)
+    going_on = continuing(variation, first_year)
     return tuple(
         each._moved_on(years)
-        if index in latest and each._estimated().any() and each.last_year >= first_year
+        if index in going_on and each._estimated().any() and each.last_year >= first_year
         else each
         for index, each in enumerate(variation)
     )
@@ -251,6 +279,15 @@ class YearClassStrengths(YearClasses):
             last_year=min(year, self.last_year), values=self._cut(self.values, year), standardise=standardise
         )
 
+    def _moved_on(self, years: int) -> Self:
+        """Standardised years that reach the last estimate go on doing so. An earlier period stays."""
+        last = max(self.standardise, default=self.first_year - 1)
+        added = range(last + 1, last + years + 1) if last >= self.years[self._estimated()][-1] else ()
+        return super()._moved_on(years)._replace(standardise=(*self.standardise, *added))
+
+    def _treats_years_as(self, shorter: Self) -> bool:
+        return set(self.standardise) & set(shorter.years) == set(shorter.standardise)
+
 
 class SimplexStrengths(YearClasses):
     """K multipliers that average exactly 1, from K - 1 `logits` by stick breaking.
@@ -294,7 +331,9 @@ class SimplexStrengths(YearClasses):
         return np.full(len(self.years), _free(self.logits, len(self.years) - 1).any())
 
     def _moved_on(self, years: int) -> Self:
-        index = _positions_moved_on(self._estimated(), years)
-        prior = Estimate(np.ones(len(self.years)), prior=self.prior)._take(index).prior
-        logits = _longer(self.logits, years, self._average)
-        return self._replace(last_year=self.last_year + years, logits=logits, prior=prior)
+        last = len(self.years) - 1
+        prior = Estimate(np.ones(last + 1), prior=self.prior)._take(
+            np.minimum(np.arange(last + 1 + years), last)
+        )
+        logits = _with_more(self.logits, years, self._average)
+        return self._replace(last_year=self.last_year + years, logits=logits, prior=prior.prior)

@@ -44,6 +44,10 @@ def _maskable(whole: Model, shorter: Model) -> bool:
     )
     return (
         ends == masked_ends
+        and all(
+            each._treats_years_as(own)
+            for each, own in zip(whole._variation(), shorter._variation(), strict=True)
+        )
         and not simplex
         and not whole.penalties
         and list(whole.observations) == list(shorter.observations)

@@ -35,6 +35,7 @@ from .procedures import Refit, Seen, TagRule
 from .refits import Refits, with_later_year_classes
 
 Procedure = Callable[[Seen], jax.Array | float]
+ByFleet = Mapping[str, float]
 _CHUNK = 10  # Replicates in one compiled call on a CPU.
 
 
@@ -94,6 +95,27 @@ def _plan_of(procedure: Refit, basis: Basis) -> tuple[Model, Advice]:
     return today, plan
 
 
+def _sharing(
+    plan: Advice, split: ByFleet | None, fixed: ByFleet | None
+) -> tuple[ByFleet | None, ByFleet | None]:
+    """The split and the fixed catches. One that is not given is the plan's, less the fleets that the other names."""
+    if fixed is None:
+        fixed = {fleet: tonnes for fleet, tonnes in (plan.fixed or {}).items() if fleet not in (split or ())}
+    if split is None and plan.split:
+        rest = {fleet: share for fleet, share in plan.split.items() if fleet not in fixed and share}
+        split = {fleet: share / sum(rest.values()) for fleet, share in rest.items()} or None
+    return split, fixed
+
+
+def _unused_advice(model: Model, split: ByFleet | None, fixed: ByFleet | None) -> list[str]:
+    """Procedures that share the catch differently cannot be compared."""
+    return [
+        f"The model's [advice] has a `{name}`, which only Refit takes. Give it to closed_loop to use it here."
+        for name, given in (("split", split), ("fixed", fixed))
+        if given is None and getattr(model.advice, name, None)
+    ]
+
+
 def _unfished_samples(model: Model, fished: np.ndarray, last_year: int) -> list[str]:
     """Notes on fishing fleets that are given no catch, but whose sampling goes on."""
     layout, notes = model._problem.layout, []
@@ -134,7 +156,8 @@ def closed_loop(
 
     The real data stand for the past. Each fleet's series in each data set goes on at its usual interval, with
     its latest sample sizes, unless it has ended. `split`, `fixed` and `recruitment` are as in `project`. The
-    limit is the total removals of the fleets in the split, and starts as their latest.
+    limit is the total removals of the fleets in the split, and starts as their latest. The true recruitment
+    follows `recruitment` alone, whatever an assessment in the loop assumes.
 
     Args:
         operating: The truth: a posterior, a fit, or a model at its start values.
@@ -161,13 +184,16 @@ def closed_loop(
     current = None
     if isinstance(procedure, Refit):
         today, plan = _plan_of(procedure, basis)
-        split, fixed = (plan.split, plan.fixed) if split is None and fixed is None else (split, fixed)
-        recruitment, assumed = recruitment or plan.recruitment, plan.recruitment or recruitment
+        split, fixed = _sharing(plan, split, fixed)
+        assumed = plan.recruitment or recruitment
         current = getattr(plan.rule, "current_catch", None)
     elif isinstance(procedure, TagRule):
         procedure._check(basis.problem.model)
     shares, others = basis.split(split, fixed or ()), basis.by_fleet(fixed, "fixed")
-    current = basis.latest_catch(shares > 0).sum() if current is None else current
+    cautions = [] if isinstance(procedure, Refit) else _unused_advice(basis.problem.model, split, fixed)
+    if current is None:
+        current = basis.current_catch(shares > 0)
+        cautions += basis.idle_notes(shares > 0)
     planned = basis.landed(max(current, 1e-3) * shares + others)
     model, notes = extended(basis.problem.model, years, planned)
     model = with_design(model, design or {}, after=basis.last_year)
@@ -212,7 +238,7 @@ def closed_loop(
     replicate, year = np.indices((replicates, years)).reshape(2, -1)
     columns = dict(zip(SERIES, series[..., first:].swapaxes(0, 1).reshape(len(SERIES), -1), strict=True))
     table = pd.DataFrame({"replicate": replicate, "year": year + basis.last_year + 1, **columns})
-    return ClosedLoop(table, len(failures), [*basis.notes, *notes])
+    return ClosedLoop(table, len(failures), [*basis.notes, *cautions, *notes])
 
 
 def trade_off(loops: Mapping[str, ClosedLoop], limit: float = 0.2) -> pd.DataFrame:

@@ -73,6 +73,9 @@ def cell_labels(problem: Problem) -> dict[str, dict[str, np.ndarray]]:
         samples = problem.samples[name]
         year = np.broadcast_to(samples.labels["year"], samples["observed"].shape) - first
         own = labels[name] = {"year": np.where(year < 0, NEVER, year)}
+        weighted = problem.fitted(name, problem.parameters.start).reshape(-1, *[1] * (year.ndim - 1))
+        # Data that the assessment does not fit at all may still be kept for a procedure.
+        own["shown"] = np.broadcast_to(weighted | ~weighted.any(), year.shape)
         if isinstance(observation, Index):
             own["index_year"] = year
         if isinstance(observation, Tags):
@@ -81,6 +84,8 @@ def cell_labels(problem: Problem) -> dict[str, dict[str, np.ndarray]]:
             )
             if "release_year" in samples.labels:
                 own["release_year"] = np.broadcast_to(samples.labels["release_year"], year.shape) - first
+                hidden = np.setdiff1d(own["release_year"], own["release_year"][own["shown"]])
+                own["releases"][hidden] = 0
     return labels
 
 

@@ -50,10 +50,9 @@ class Seen(eqx.Module):
         return self._labels[name][label]
 
     def index(self, name: str) -> jax.Array:
-        """An index by year; NaN where there is none."""
-        values = (
-            jnp.full(len(self.years), jnp.nan).at[self._label(name, "index_year")].set(self._observed[name])
-        )
+        """An index by year; NaN where there is none, or where the assessment gives it a weight of zero."""
+        shown = jnp.where(self._label(name, "shown"), self._observed[name], jnp.nan)
+        values = jnp.full(len(self.years), jnp.nan).at[self._label(name, "index_year")].set(shown)
         return jnp.where(self.known, values, jnp.nan)
 
     def releases(self, name: str) -> jax.Array:
@@ -61,9 +60,10 @@ class Seen(eqx.Module):
         return self._label(name, "releases") * self.known  # type: ignore[no-any-return]
 
     def recaptures(self, name: str) -> jax.Array:
-        """Tags recaptured, shape (release year, year). Years that were not recorded have none."""
+        """Tags recaptured, shape (release year, year). Those not recorded, or of zero weight, are zero."""
         cells = (self._label(name, "release_year"), self._label(name, "year"))
-        return jnp.zeros((len(self.years),) * 2).at[cells].add(self._observed[name], mode="drop") * self.known  # type: ignore[no-any-return]
+        shown = self._observed[name] * self._label(name, "shown")
+        return jnp.zeros((len(self.years),) * 2).at[cells].add(shown, mode="drop") * self.known  # type: ignore[no-any-return]
 
 
 def _latest(usable: Any, count: int) -> jax.Array:
@@ -144,10 +144,11 @@ class TagRule(Component):
 class Refit(Component):
     """Fit an assessment to the data so far, and apply `rule` to its mode with `draws` recruitment series.
 
-    `estimator` is by default the operating model's own. Its `Advice` gives the rule, split, fixed catches,
-    recruitment and draws, unless they are given here or to `closed_loop`; without one there are 200 draws.
-    Each year of new data adds one estimated year class, and moves `redraw_from` on. The landed part of its
-    advice is what is fished. If a fit fails, the limit stays and the failure is counted.
+    `estimator` is by default the operating model's own. Its `Advice` gives the recruitment that the rule
+    assumes. It gives the rule, split, fixed catches and draws too, unless they are given here or to
+    `closed_loop`; without one there are 200 draws. Each year of new data adds one estimated year class, and
+    moves on `redraw_from` and the end of a bias ramp. The landed part of its advice is what is fished. If a
+    fit fails, the limit stays and the failure is counted.
     """
 
     rule: CatchRule | None = None

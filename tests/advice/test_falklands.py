@@ -103,3 +103,38 @@ def test_refits_last_year_when_no_assessment_is_given(simple_fit):
     assert table.loc["ssb", "catch_t"] == pytest.approx(
         700 * min(simple_fit.outputs["ssb"][-1] / earlier, 1), rel=1e-5
     )
+
+
+def test_a_catch_above_msy_is_not_sustained_by_two_strong_year_classes():
+    strengths = np.where(np.array(YEARS) >= 2014, 6.0, 1.0)
+    model = population(
+        natural_mortality=0.13,
+        max_age=30,
+        maturity=ja.Logistic(9.0, 2.0, by="age"),
+        recruitment=ja.BevertonHolt(0.75, r0=3e5, deviations=ja.YearClassStrengths(2000, 2015, strengths)),
+    )
+    now = figures(model)
+    rule = ja.FalklandsRule(
+        1.3 * now["msy"], upper_target=0.9, trigger=now["depletion"] + 0.001, limit=0.05, previous=now
+    )
+    advice = rule.catch_limit(model, recruitment=NO_NOISE, draws=1)
+    assert advice.table["final_depletion"][0] > rule.trigger
+    assert advice.catch_limit_t == pytest.approx(now["msy"], rel=1e-3)
+    assert "held to MSY" in advice.reason
+
+
+def test_a_hump_in_the_second_half_is_not_a_rising_trend():
+    rule, history = ja.FalklandsRule(), np.array([0.41, 0.39])
+    rising = np.linspace(0.39, 0.48, 10)
+    hump = np.append(rising[:7], [0.5, 0.47, 0.44])
+    assert rule._rebuilding_margin(history, rising) > 0 > rule._rebuilding_margin(history, hump)
+
+
+def test_the_reason_says_when_nothing_is_cut_and_a_warning_when_the_deadline_has_passed():
+    trigger = falklands(620, 620)[1] + 0.002
+    advice, _ = falklands(620, 300, {"msy": 1.1}, upper_target=0.9, trigger=trigger)
+    assert advice.catch_limit_t == 300
+    assert "has not fallen, and the catch stays, since it rebuilds the stock" in advice.reason
+    assert "by 2025" in advice.reason
+    late, _ = falklands(620, 300, upper_target=0.9, trigger=trigger + 0.1, horizon=5)
+    assert any("deadline has passed" in each for each in late.warnings)

@@ -46,3 +46,33 @@ def test_year_classes_that_are_held_say_nothing_of_the_variation():
     np.testing.assert_allclose(
         np.unique(multipliers(classes, ja.ResampledRecruitment()).round(9)), np.sort(estimated)
     )
+
+
+WIDE = np.exp(0.8 * np.sin(2.0 * np.arange(12)))
+NARROW = np.array([1.02, 0.98, 1.01])
+
+
+def strengths(first_year, values):
+    return ja.YearClassStrengths(first_year, first_year + len(values) - 1, ja.Estimate(values, 0.01, 20))
+
+
+@pytest.mark.parametrize(
+    ("sets", "sd"),
+    [
+        ([strengths(2001, WIDE), strengths(2013, NARROW)], np.log(np.append(WIDE, NARROW)).std(ddof=1)),
+        ([ja.Deviations(1990, 1999, 0.1), ja.Deviations(2000, 2015, 0.6, 0.0)], 0.6),
+        ([ja.Deviations(2001, 2013, 0.6), ja.Deviations(2005, 2015, 0.2)], np.hypot(0.6, 0.2)),
+        ([ja.Deviations(2000, 2005, 0.9), ja.Deviations(2005, 2015, 0.3)], 0.3),
+    ],
+    ids=["consecutive strengths", "initial cohorts", "side by side", "one after another"],
+)
+def test_several_sets_of_year_classes(sets, sd):
+    assert np.log(multipliers(sets)).std() == pytest.approx(sd, rel=0.02)
+
+
+def test_a_users_own_recruitment_draws_by_position():
+    class Poor(ja.LognormalRecruitment):
+        def _draw(self, basis, first, years, random):
+            return np.tile(1 / (first + np.arange(years)), (len(basis.vectors), 1))
+
+    np.testing.assert_allclose(multipliers(ja.Deviations(2001, 2013, 0.4), Poor())[0], 1 / np.arange(16, 36))

@@ -1,5 +1,7 @@
 """Landed catch and total removals. The stock here lands 400 t a year, and loses half as much again unseen."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -65,3 +67,29 @@ def test_a_rule_at_the_harvest_rate_of_msy_settles_at_msy_under_continuous_fishi
     assert (future.catch[0, -1], future.ssb[0, -1]) == pytest.approx(
         (points["msy"], points["ssb_msy"]), rel=1e-6
     )
+
+
+def with_bycatch(line_years=YEARS):
+    catch = [(year, "line", 400.0) for year in line_years] + [(year, "trawl", 100.0) for year in YEARS]
+    return unreported(
+        fleets={"line": ja.Fleet(CURVE, depredation=0.5), "trawl": ja.Fleet(CURVE)},
+        catch=dict(zip(("year", "fleet", "catch_t"), zip(*catch, strict=True), strict=True)),
+    )
+
+
+def test_a_users_advice_lands_the_share_of_the_fleets_that_its_limit_covers():
+    future = ja.project(with_bycatch(), 2, catch=300, fixed={"trawl": 300}, draws=1)
+    advice = ja.CatchAdvice(300, {"line": 300, "trawl": 300}, "Mine.", future, None)
+    assert advice.landed_catch_limit_t == pytest.approx(200)
+    assert dataclasses.replace(advice, catch_limit_t=600).landed_catch_limit_t == pytest.approx(500)
+    buffered = dataclasses.replace(advice, catch_limit_t=150, by_fleet={"line": 150, "trawl": 300})
+    assert (buffered.landed_catch_limit_t, buffered.total_removals_t) == pytest.approx((100, 450))
+    assert "landed part is unknown" in repr(dataclasses.replace(advice, projection=None))
+
+
+@pytest.mark.parametrize(("last", "current", "said"), [(2014, 600, "the year before"), (2005, 0, "zero")])
+def test_the_catch_in_force_is_not_that_of_a_fleet_long_gone(last, current, said):
+    rule = ja.FalklandsRule(upper_target=0.4, years_above=30)
+    advice = rule.catch_limit(with_bycatch(range(2000, last + 1)), fixed={"trawl": 100}, draws=1)
+    assert advice.catch_limit_t == pytest.approx(current)
+    assert any("caught nothing in 2015" in each and said in each for each in advice.warnings)

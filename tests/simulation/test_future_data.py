@@ -115,3 +115,14 @@ def test_a_refit_takes_the_models_advice_and_estimates_each_new_year_class(class
     fit = ja.fit(simple().set({"recruitment.deviations": classes, "advice": advice}))
     assert ja.closed_loop(fit, ja.Refit(), 3, 1, **QUIET).failed_fits == 0
     assert seen == [(len(fit.parameters) + added, 0.1, 7) for added in range(3)]
+
+
+def test_a_procedure_does_not_see_years_of_zero_weight():
+    data = grid(year=range(2008, 2016), value=5.0, cv=0.1)
+    data.loc[data["year"] >= 2014, "value"] = 500.0
+    model = production().set({"observations.cpue.data": data, "observations.cpue.weight": {"2014": 0}})
+    limits = [
+        ja.closed_loop(model, procedure, 1, 1, **QUIET).table["limit"][0]
+        for procedure in (ja.CPUERule("cpue", 5.0), lambda seen: seen.last_catch)
+    ]
+    assert limits[0] == pytest.approx(limits[1])
