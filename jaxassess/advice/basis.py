@@ -11,6 +11,7 @@ import numpy as np
 from .._runtime import on_accelerator
 from ..errors import require, unknown
 from ..inference import Fit, Posterior, evaluate
+from ..inference.outdated import warn_if_outdated
 from ..inference.peeling import Peel
 from ..model import Model, Problem
 from ..model.program import Inputs
@@ -60,6 +61,7 @@ class Basis:
             isinstance(source, Fit | Posterior | Model),
             f"this needs a fit, a posterior or a model, not a {type(source).__name__}.",
         )
+        warn_if_outdated(source)
         result = evaluate(source) if isinstance(source, Model) else source
         problem = result.model._problem
         require(problem.layout.fleets, f"a {type(result.model).__name__} has no fishery to project.")

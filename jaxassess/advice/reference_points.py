@@ -37,7 +37,7 @@ def _at_msy(point: Point) -> dict[str, jax.Array]:
 def _search(
     inputs: Inputs, vector: jax.Array, last: jax.Array, split: jax.Array, ratios: jax.Array
 ) -> tuple[Point, Point, dict[str, jax.Array]]:
-    """As `steady.search`, with the history of the stock and the landed share of the split."""
+    """As `steady.search`, with the stock's history, the landed share of the split and the fleet that limits MSY."""
     model, trajectory = inputs.run(vector)
     outputs = {name: each.values for name, each in model._outputs(inputs.data, trajectory).items()}
     history = {
@@ -45,7 +45,8 @@ def _search(
         "harvest_rate": outputs["harvest_rate"],
         "landed_share": jnp.sum(split / model._removals_per_tonne_landed(inputs.data["layout"])[last]),
     }
-    return *steady.search(trajectory.outlook(last), split, ratios), history
+    along = steady.equilibria(trajectory.outlook(last), split)
+    return *steady.search(along, ratios), history | {"limiting_fleet": along.limiting}
 
 
 def median_msy(basis: Basis, split: np.ndarray) -> float:
@@ -62,7 +63,7 @@ def _msy(inputs: Inputs, vector: jax.Array, shares: jax.Array, year: int | None)
     if year is not None:
         shares = shares * model._removals_per_tonne_landed(inputs.data["layout"])[year]
     outlook = trajectory.outlook(len(inputs.data["layout"].years) - 1)
-    return _at_msy(steady.differentiable_msy(outlook, shares / shares.sum()))
+    return _at_msy(steady.differentiable_msy(steady.equilibria(outlook, shares / shares.sum())))
 
 
 def msy(
@@ -82,7 +83,7 @@ def msy(
 def _curve(
     inputs: Inputs, vector: jax.Array, last: jax.Array, split: jax.Array, log_loads: jax.Array
 ) -> Point:
-    return steady.curve(inputs.run(vector)[1].outlook(last), split, log_loads)
+    return steady.curve(steady.equilibria(inputs.run(vector)[1].outlook(last), split), log_loads)
 
 
 def yield_curve(
@@ -100,19 +101,19 @@ def yield_curve(
     )
     table = pd.DataFrame({name: np.asarray(getattr(curve, name)) for name in Point._fields[:6]})
     table["spawning_ratio"] = np.asarray(curve.ssb_per_recruit / curve.ssb_per_recruit[0])
-    table = table[table["ssb"].shift(fill_value=1) > 0].dropna()
+    table = table[(table["ssb"].shift(fill_value=1) > 0) & np.asarray(steady.within_cap(curve))].dropna()
     return table if "recruitment" in basis.outputs else table.iloc[:, :4]
 
 
-def _msy_note(layout: Layout, split: np.ndarray, unfished: Point, best: Point) -> str:
+def _msy_note(layout: Layout, limiting: int, unfished: Point, best: Point) -> str:
     notes = ["Total removals."]
     if np.isclose(best.recruitment, unfished.recruitment, rtol=1e-9):
         notes.append(
             "Recruitment does not fall with spawning biomass, so this is the maximum yield per recruit, "
             "and is no guard against recruitment overfishing."
         )
-    left = np.where(split > 0, best.vulnerable / (unfished.vulnerable + 1e-100), np.inf)
-    fleet = int(np.argmax(best.load) if steady.at_cap(best) else np.argmin(left))
+    left = best.vulnerable / (unfished.vulnerable + 1e-100)
+    fleet = int(np.argmax(best.load)) if steady.at_cap(best) else limiting
     area = f"Area {layout.areas[layout.fleet_areas[fleet]]} limits it: " if len(layout.areas) > 1 else ""
     if steady.at_cap(best):
         notes.append(
@@ -163,7 +164,9 @@ def _table(result: Source, basis: Basis, split: np.ndarray, ratios: Sequence[flo
     labels = [(name, year) for name in rows for year in (layout.years if name in _STATUS else [None])]
     table = pd.DataFrame(labels, columns=["name", "year"]).astype({"year": "Int64"}).assign(**columns)
     notes = {name: "Total removals." for name in rows if name.startswith("yield")}
-    notes["msy"] = _msy_note(layout, split, unfished, jax.tree.map(lambda each: each[0], found))
+    notes["msy"] = _msy_note(
+        layout, int(history["limiting_fleet"]), unfished, jax.tree.map(lambda each: each[0], found)
+    )
     return table.assign(note=table["name"].map(notes).fillna(""))
 
 

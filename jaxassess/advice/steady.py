@@ -1,7 +1,12 @@
 """Equilibria whose catches are shared among fleets in a given split, and the search for the best of them.
 
-Fishing is measured by its load: how near the hardest-pressed fleet is to the harvest cap, which starts to act
-at 1. Beyond that a fleet is cut back and the split no longer holds, so nothing is sought there.
+At constant rates u, each recruit gives fleet k the vulnerable biomass V[k](u), and the stock-recruit curve gives
+the number of recruits R(u) that sustains itself. The fleet's yield is R u[k] V[k], so the split s holds where
+
+    u[k] = c s[k] / V[k](u), for some c.
+
+These equilibria form one curve, from no fishing to collapse. A place on it is named by a load: how near a fleet
+is to the harvest cap, which starts to act at 1. Beyond that the split no longer holds, so nothing is sought there.
 """
 
 from collections.abc import Callable
@@ -35,15 +40,24 @@ class Point(NamedTuple):
     load: jax.Array
 
 
-def _substitute(
-    outlook: Outlook, split: jax.Array, log_load: ArrayLike, guess: jax.Array
-) -> tuple[jax.Array, Point]:
+class Equilibria(NamedTuple):
+    """The curve of a stock's equilibria in a split. A place on it is the largest of fleets' load / `scale`."""
+
+    outlook: Outlook
+    split: jax.Array
+    scale: jax.Array
+    limiting: jax.Array  # The fleet that must fish hardest for one more tonne as MSY is reached.
+
+
+def _substitute(along: Equilibria, log_load: ArrayLike, guess: jax.Array) -> tuple[jax.Array, Point]:
     """The equilibrium at guessed rates, and the rates that would put its fish in the split at this load."""
+    outlook, split = along.outlook, along.split
     rates, fishing = split * jnp.exp(guess), split > 0
     outcome, recruits, load_at = outlook.equilibrium(rates)
     per_tonne = 1 / (outcome.vulnerable + 1e-100)
     load = jnp.where(fishing, load_at(split * per_tonne), 0.0)
-    better = jnp.where(fishing, jnp.log(per_tonne / load.max()) + log_load, 0.0)
+    catch_per_recruit = jnp.exp(log_load) / (load / along.scale).max()  # c
+    better = jnp.where(fishing, jnp.log(catch_per_recruit * per_tonne), 0.0)
     catch, ssb = outcome.catch.sum(), recruits * outcome.ssb
     return better, Point(
         harvest_rate=outcome.harvest_rate,
@@ -56,11 +70,11 @@ def _substitute(
         log_load=jnp.asarray(log_load, dtype=float),
         log_rate_per_share=guess,
         vulnerable=recruits * outcome.vulnerable,
-        load=load / load.max() * jnp.exp(log_load),
+        load=load * catch_per_recruit,
     )
 
 
-def point_at(outlook: Outlook, split: jax.Array, log_load: ArrayLike, guess: jax.Array) -> Point:
+def point_at(along: Equilibria, log_load: ArrayLike, guess: jax.Array) -> Point:
     """The equilibrium at a load, by repeated substitution; NaN if that does not settle.
 
     Where areas are nearly independent substitution is slow, so each step is stretched by the secant method.
@@ -68,7 +82,7 @@ def point_at(outlook: Outlook, split: jax.Array, log_load: ArrayLike, guess: jax
 
     def improve(carry: tuple) -> tuple:
         count, guess, last_step, last_gap, _ = carry
-        better, point = _substitute(outlook, split, log_load, guess)
+        better, point = _substitute(along, log_load, guess)
         gap = better - guess
         closing = last_gap - gap
         stretch = (last_step @ closing) / (closing @ closing + 1e-300)
@@ -76,7 +90,7 @@ def point_at(outlook: Outlook, split: jax.Array, log_load: ArrayLike, guess: jax
         step = jnp.where(abs(step).max() > jnp.maximum(0.5, abs(gap).max()), gap, step)
         return count + 1, guess + step, step, gap, point
 
-    shapes = jax.eval_shape(lambda: _substitute(outlook, split, log_load, guess)[1])
+    shapes = jax.eval_shape(lambda: _substitute(along, log_load, guess)[1])
     blank = jax.tree.map(lambda each: jnp.zeros(each.shape), shapes)
     *_, gap, point = jax.lax.while_loop(
         lambda carry: (carry[0] < 300) & (abs(carry[3]).max() > 1e-12),
@@ -89,30 +103,74 @@ def point_at(outlook: Outlook, split: jax.Array, log_load: ArrayLike, guess: jax
     )
 
 
-def _differentiable_point(outlook: Outlook, split: jax.Array, log_load: ArrayLike, guess: jax.Array) -> Point:
+def _differentiable_point(along: Equilibria, log_load: ArrayLike, guess: jax.Array) -> Point:
     """`point_at`, with the implicit derivative of its root."""
-    fixed = jax.lax.stop_gradient((outlook, split))
+    fixed = jax.lax.stop_gradient(along)
     root = jax.lax.custom_root(
-        lambda rates: _substitute(outlook, split, log_load, rates)[0] - rates,
+        lambda rates: _substitute(along, log_load, rates)[0] - rates,
         guess,
-        lambda _, guess: point_at(*fixed, log_load, guess).log_rate_per_share,
+        lambda _, guess: point_at(fixed, log_load, guess).log_rate_per_share,
         lambda linear, right: jnp.linalg.solve(jax.jacfwd(linear)(right), right),
     )
-    return _substitute(outlook, split, log_load, root)[1]
+    return _substitute(along, log_load, root)[1]
 
 
 def _guess_from(point: Point, log_load: ArrayLike) -> jax.Array:
     return point.log_rate_per_share + log_load - point.log_load
 
 
-def curve(outlook: Outlook, split: jax.Array, log_loads: ArrayLike) -> Point:
+def within_cap(point: Point) -> jax.Array:
+    return point.load.max(-1) < 1 + 1e-6
+
+
+def _climb(along: Equilibria) -> tuple[Point, Point]:
+    """Two close equilibria, just before the greatest yield and just after it or the cap.
+
+    Each step is measured by the fleet whose load grows most in it, so the climb cannot leave the curve.
+    """
+
+    def take_step(carry: tuple) -> tuple:
+        count, before, here, step, _ = carry
+        scale = jnp.where(here.load > 0, here.load, 1.0)
+        ahead = point_at(along._replace(scale=scale), step, here.log_rate_per_share + step)
+        rising = (ahead.yield_t > here.yield_t) & within_cap(ahead)
+        # The peak may lie just behind `here`, so after a fall the climb goes back a step, and on in shorter ones.
+        before, here = jax.tree.map(lambda *pair: jnp.where(rising, *pair), (here, ahead), (before, before))
+        return count + 1, before, here, jnp.where(rising, step, step / 3), ahead
+
+    start = point_at(along, _GRID[0], jnp.full(len(along.split), _GRID[0]))
+    _, before, _, _, after = jax.lax.while_loop(
+        lambda carry: (carry[0] < 100) & (carry[3] > 0.005), take_step, (0, start, start, jnp.ones(()), start)
+    )
+    return before, after
+
+
+def equilibria(outlook: Outlook, split: jax.Array) -> Equilibria:
+    """The curve, with places named by a load that goes on rising through MSY.
+
+    That is usually the hardest-pressed fleet's. But where another area limits the yield, that fleet's catch
+    peaks with it, and its load turns back. The limiting fleet's load then names the places.
+    """
+    plain = Equilibria(outlook, split, jnp.ones(len(split)), jnp.zeros((), dtype=int))
+    if len(split) == 1:
+        return plain
+    before, after = _climb(jax.lax.stop_gradient(plain))
+    growth = jnp.nan_to_num(jnp.log(after.load / before.load), nan=-jnp.inf)
+    limiting, hardest = growth.argmax(), before.load.argmax()
+    turns_back = within_cap(after) & (growth[hardest] < 0.9 * growth[limiting])
+    # The others get some slack, so that the limiting fleet leads from well before the peak.
+    scale = jnp.where(before.load > 0, 1.05 * before.load / before.load[limiting], 1.0).at[limiting].set(1.0)
+    return plain._replace(scale=jnp.where(turns_back, scale, 1.0), limiting=limiting)
+
+
+def curve(along: Equilibria, log_loads: ArrayLike) -> Point:
     """The equilibria at rising loads, each found from the last."""
 
     def next_load(carry: tuple[jax.Array, jax.Array], log_load: jax.Array) -> tuple[tuple, Point]:
-        point = point_at(outlook, split, log_load, carry[0] + log_load - carry[1])
+        point = point_at(along, log_load, carry[0] + log_load - carry[1])
         return (point.log_rate_per_share, log_load), point
 
-    return jax.lax.scan(next_load, (jnp.zeros_like(split), jnp.zeros(())), jnp.asarray(log_loads))[1]
+    return jax.lax.scan(next_load, (jnp.zeros_like(along.split), jnp.zeros(())), jnp.asarray(log_loads))[1]
 
 
 def _newton_step(
@@ -124,23 +182,23 @@ def _newton_step(
     below, centre, above = score(points)
     slope, bend = (above - below) / (2 * _STENCIL), (above - 2 * centre + below) / _STENCIL**2
 
-    def along(step: jax.Array) -> Point:
+    def line(step: jax.Array) -> Point:
         return jax.tree.map(lambda each: each[1] + step * (each[2] - each[0]) / (2 * _STENCIL), points)
 
-    return along, slope, -slope / jnp.where(bend < 0, bend, -1e-30)
+    return line, slope, -slope / jnp.where(bend < 0, bend, -1e-30)
 
 
-def _peak(outlook: Outlook, split: jax.Array, grid: Point, score: Callable[[Point], jax.Array]) -> Point:
+def _peak(along: Equilibria, grid: Point, score: Callable[[Point], jax.Array]) -> Point:
     """Where a score is greatest: the best point of the grid, then Newton's steps kept between its neighbours."""
-    loads, best = jnp.asarray(_GRID), jnp.nanargmax(score(grid))
+    loads, best = jnp.asarray(_GRID), jnp.nanargmax(jnp.where(within_cap(grid), score(grid), jnp.nan))
 
     def improve(carry: tuple) -> tuple:
         count, near, low, high, _ = carry
-        along, slope, step = _newton_step(lambda *at: point_at(outlook, split, *at), score, near)
+        line, slope, step = _newton_step(lambda *at: point_at(along, *at), score, near)
         here = near.log_load
         low, high = jnp.where(slope > 0, here, low), jnp.where(slope > 0, high, here)
         step = jnp.where((here + step >= low) & (here + step <= high), step, (low + high) / 2 - here)
-        return count + 1, along(step), low, high, step
+        return count + 1, line(step), low, high, step
 
     start = jax.tree.map(lambda each: each[best], grid)
     bracket = loads[jnp.maximum(best - 1, 0)], loads[jnp.minimum(best + 1, len(loads) - 1)]
@@ -150,15 +208,15 @@ def _peak(outlook: Outlook, split: jax.Array, grid: Point, score: Callable[[Poin
 
 
 def at_cap(point: Point) -> jax.Array:
-    return point.log_load > -1e-6
+    return point.load.max(-1) > 1 - 1e-6
 
 
-def search(outlook: Outlook, split: jax.Array, spawning_ratios: jax.Array) -> tuple[Point, Point]:
+def search(along: Equilibria, spawning_ratios: jax.Array) -> tuple[Point, Point]:
     """The unfished point; and those at MSY, at the 0.1 point of yield per recruit and at each spawning ratio.
 
     MSY may lie at the harvest cap. Any other point that lies beyond it is NaN.
     """
-    points = curve(outlook, split, np.append(NO_FISHING, _GRID))
+    points = curve(along, np.append(NO_FISHING, _GRID))
     unfished, grid = (
         jax.tree.map(lambda each, rows=rows: each[rows], points) for rows in (0, slice(1, None))
     )
@@ -167,25 +225,21 @@ def search(outlook: Outlook, split: jax.Array, spawning_ratios: jax.Array) -> tu
     def scores(points: Point) -> jax.Array:
         gaps = jnp.log(points.ssb_per_recruit / unfished.ssb_per_recruit / spawning_ratios[:, None])
         tenth = points.yield_per_recruit / first_slope - 0.1 * points.harvest_rate
-        return jnp.concatenate([points.yield_t[None] / outlook.ssb0, tenth[None], -(gaps**2)])
+        return jnp.concatenate([points.yield_t[None] / along.outlook.ssb0, tenth[None], -(gaps**2)])
 
     wanted = jnp.arange(2 + len(spawning_ratios))
-    found = jax.lax.map(
-        lambda which: _peak(outlook, split, grid, lambda points: scores(points)[which]), wanted
-    )
+    found = jax.lax.map(lambda which: _peak(along, grid, lambda points: scores(points)[which]), wanted)
     reached = abs(found.ssb_per_recruit[2:] / unfished.ssb_per_recruit - spawning_ratios) < 1e-4
-    exists = jnp.concatenate([jnp.ones(1, dtype=bool), ~at_cap(found)[1:2], reached])
+    exists = jnp.concatenate([jnp.ones(1, dtype=bool), ~at_cap(found)[1:2], reached & within_cap(found)[2:]])
     return unfished, jax.tree.map(lambda each: jnp.where(exists, each.T, jnp.nan).T, found)
 
 
-def differentiable_msy(outlook: Outlook, split: jax.Array) -> Point:
+def differentiable_msy(along: Equilibria) -> Point:
     """The point at MSY. One more Newton step from it carries the derivatives."""
-    found = jax.tree.map(
-        lambda each: each[0], search(*jax.lax.stop_gradient((outlook, split)), jnp.zeros(0))[1]
-    )
-    along, _, step = _newton_step(
-        lambda *at: _differentiable_point(outlook, split, *at),
-        lambda points: points.yield_t / outlook.ssb0,
+    found = jax.tree.map(lambda each: each[0], search(jax.lax.stop_gradient(along), jnp.zeros(0))[1])
+    line, _, step = _newton_step(
+        lambda *at: _differentiable_point(along, *at),
+        lambda points: points.yield_t / along.outlook.ssb0,
         found,
     )
-    return along(jnp.where(at_cap(found), 0.0, step))
+    return line(jnp.where(at_cap(found), 0.0, step))

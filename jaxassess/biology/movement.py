@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..distributions.shares import log_dirichlet
+from ..distributions.shares import dirichlet_doubts, log_dirichlet
 from ..errors import require
 from ..parameters import Component, Positive, Proportion, check_keys, is_concrete, start_of
 from ..parameters.shares import ROUNDING
@@ -62,6 +62,12 @@ class Movement(Component):
             f"dirichlet.{origin}: a Dirichlet prior needs single numbers, in it and in rates.{origin}. "
             "For rates that vary with age, put priors on their estimates.",
         )
+
+    def _doubts(self, areas: tuple[str, ...]) -> list[str]:
+        rows = (self.dirichlet or {}).items()
+        return [
+            doubt for origin, row in rows for doubt in dirichlet_doubts(row, f"movement.dirichlet.{origin}")
+        ]
 
     def _log_dirichlet(self, areas: Sequence[str]) -> jax.Array:
         total = jnp.zeros(())

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..distributions.shares import log_dirichlet
+from ..distributions.shares import dirichlet_doubts, log_dirichlet
 from ..errors import require
 from ..parameters import (
     Component,
@@ -109,7 +109,7 @@ class Recruitment(Component):
         whole = total if len(given) == len(areas) else 1.0
         # An estimate never quite reaches zero, so a share that is given as exactly zero is meant.
         empty = [area for area, share in shares.items() if share < _EMPTY * whole and given.get(area) != 0]
-        return [
+        return dirichlet_doubts(self.area_shares_dirichlet or {}, "recruitment.area_shares_dirichlet") + [
             f"recruitment.area_shares leave {area} with no recruits. If that is meant, fix its share at 0; "
             "if not, check the data on the areas' sizes, or give the shares a prior in area_shares_dirichlet."
             for area in empty

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 
@@ -14,3 +15,14 @@ def log_dirichlet(shares: Mapping[str, ArrayLike], concentrations: Mapping[str, 
     x = jnp.stack([jnp.reshape(shares[name], ()) for name in concentrations])
     # A share that is fixed at zero adds a constant, which must be finite.
     return gammaln(a.sum()) - gammaln(a).sum() + jnp.sum((a - 1) * jnp.log(jnp.maximum(x, 1e-300)))
+
+
+def dirichlet_doubts(concentrations: Mapping[str, ArrayLike], name: str) -> list[str]:
+    """Below 1, a concentration makes the density infinite at a share of zero."""
+    low = [area for area, concentration in concentrations.items() if np.any(np.less(concentration, 1))]
+    if not low:
+        return []
+    return [
+        f"{name} is below 1 for {', '.join(low)}, which draws the mode to a share of zero unless the data forbid "
+        "it. Use the posterior, or concentrations of 1 or more."
+    ]

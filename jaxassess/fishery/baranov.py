@@ -93,7 +93,11 @@ class Baranov(Fishing):
         mortality: jax.Array,
         selectivity: jax.Array,
     ) -> tuple[jax.Array, jax.Array]:
-        """The change in ln(F / catch) by plain substitution, and by Newton's method."""
+        """The change in ln(F / catch) by plain substitution, and by Newton's method.
+
+        The plain change is -ln V - ln(F / catch). Its Jacobian is -(I + E), with the elasticities
+        E[j, k] = d ln V[j] / d ln F[k]. Above the exact range, `bend` adds the slope of the cap.
+        """
         rates = catch * jnp.exp(log_f_per_tonne)
         pressure = pressure_of(rates, selectivity)
         survival, exposure = self.outcome(mortality, 0.0, pressure)

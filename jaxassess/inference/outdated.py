@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 
+from ..parameters.shares import ROUNDING
 from .fitting import Search
 from .laplace import Marginal
 from .result import Fit
@@ -24,6 +25,8 @@ def _difference(fit: Fit) -> str | None:
     room = 1e-9 * abs(fit._vector)
     if (outside := (fit._vector < parameters.lower - room) | (fit._vector > parameters.upper + room)).any():
         return f"{parameters.names[int(outside.argmax())]} lies outside the range that its prior allows"
+    if (over := parameters.shares.spare(fit._vector) < -ROUNDING).any():
+        return f"the shares in {parameters.shares.places[int(over.argmax())]} sum to more than 1"
     if not np.isclose(now := _objective_now(fit), fit.objective, rtol=1e-9, atol=1e-6):
         return f"its objective was {fit.objective:.4f} and is now {now:.4f}"
     outputs = fit.model.outputs(fit._vector)
@@ -33,13 +36,22 @@ def _difference(fit: Fit) -> str | None:
     return None
 
 
-def outdated(fit: Fit) -> list[str]:
-    """A warning if this release gives another answer at the fit's own estimates."""
-    difference = _difference(fit)
+def outdated(fit: Fit, draws_possible: bool = True) -> list[str]:
+    """A warning if this release gives another answer at the fit's own estimates, or rules out its posterior's draws."""
+    difference = _difference(fit) or (None if draws_possible else "some of its draws are impossible")
+    if difference is None:
+        return []
     return [
         f"This result was saved by an earlier release, which has since been corrected: {difference}. It is shown as "
         "it was, and needs refitting before further use: `fit(result.model)`."
-    ] * bool(difference)
+    ]
+
+
+def warn_if_outdated(result: object) -> None:
+    """For work that uses a fit's or a posterior's values as they are."""
+    fit = getattr(result, "fit", result)
+    for warning in fit._outdated if isinstance(fit, Fit) else ():
+        warnings.warn(warning, stacklevel=3)
 
 
 def current(fit: Fit) -> Fit:

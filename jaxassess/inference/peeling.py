@@ -42,8 +42,14 @@ def _maskable(whole: Model, shorter: Model) -> bool:
         isinstance(each, SimplexStrengths) and each.last_year > _classes_until(shorter)
         for each in whole._variation()
     )
+    # A mask would condition a joint prior on later elements that are held, which the shorter model lacks.
+    conditioned = any(
+        getattr(each.prior, "event_shape", ()) and (each.lower == each.upper).any()
+        for each in whole._problem.parameters.estimates.values()
+    )
     return (
-        ends == masked_ends
+        not conditioned
+        and ends == masked_ends
         and all(
             each._treats_years_as(own)
             for each, own in zip(whole._variation(), shorter._variation(), strict=True)

@@ -74,7 +74,7 @@ def load_result(path: str | os.PathLike[str]) -> Any:
     if not isinstance(result, Study):
         fit = result.fit if isinstance(result, Posterior) else result
         if record["format_version"] < FORMAT_VERSION:
-            fit._outdated = outdated(fit)
+            fit._outdated = outdated(fit, not isinstance(result, Posterior) or result._is_possible())
             fit._notes = list(dict.fromkeys(fit._notes + fit.model._problem.notes))
         for warning in fit._outdated:
             warnings.warn(f"{path}: {warning}", stacklevel=2)

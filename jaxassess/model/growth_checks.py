@@ -12,7 +12,7 @@ from .problem import Problem
 from .program import Inputs
 
 _NO_LENGTH = 0.01  # cm; growth curves are held just below this where they would be negative.
-_WORTH_SAYING = 0.03
+_WORTH_SAYING, _TOO_MUCH_TO_AVERAGE = 0.03, 0.10  # Shares of SSB0 that growth in the plus group adds.
 
 
 def _spawning_biomass_lost(population: Population, layout: Layout) -> jax.Array:
@@ -56,5 +56,10 @@ def growth_warnings(population: Population, problem: Problem, vector: np.ndarray
         warnings.append(
             f"Fish are still growing at max_age, {layout.ages[-1]}, but the plus group keeps that age's size, which "
             f"leaves out about {lost:.0%} of SSB0. Raise max_age, or set plus_group_growth = true."
+        )
+    if population.plus_group_growth and lost > _TOO_MUCH_TO_AVERAGE:
+        warnings.append(
+            f"Growth within the plus group makes up {lost:.0%} of SSB0. plus_group_growth keeps its unfished size "
+            "even once fishing has removed the oldest fish, which overstates the stock and MSY. Raise max_age."
         )
     return warnings

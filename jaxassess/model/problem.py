@@ -13,6 +13,7 @@ import pandas as pd
 from ..errors import Findings, InputError
 from ..parameters import extract, fill, leaves
 from ..tables import Records
+from .outside_values import outside_values
 from .program import Inputs, Program, program_for
 from .restrictions import restrict
 
@@ -58,7 +59,9 @@ class Problem:
         # Equinox marks copies of a model that has cached its problem, which would look like another structure.
         for name in [name for name in vars(template) if name.startswith("__")]:
             del vars(template)[name]
-        inputs = Inputs(template, data, self.samples, priors, self.parameters.free & counted, walls)
+        inputs = Inputs(
+            template, data, self.samples, priors, self.parameters.free & counted, walls, outside_values(model)
+        )
         self.inputs: Inputs = jax.tree.map(np.asarray, inputs)
 
     def __getstate__(self) -> dict[str, Any]:

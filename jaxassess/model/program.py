@@ -36,6 +36,7 @@ class Inputs(eqx.Module):
     priors: tuple[EstimatePrior | SharePrior, ...]
     counted: Any  # Whether each parameter's prior counts.
     walls: tuple[Wall, ...] = ()
+    outside_values: str = eqx.field(static=True, default="")
 
     def with_data(self, **arrays: Any) -> "Inputs":
         """With some of the model's own arrays replaced."""

@@ -42,8 +42,9 @@ class BrownieTags(Tags):
     transition when the population ages, and are caught at the sum of rate times selectivity at length.
     A release of known length has the population's sex ratio at that length. One of unknown length
     follows its fleet's selectivity times the numbers at length. Fish recaptured in the year of release
-    are taken off the release, and the rest are then known not to have been reported in that year. A table with
-    no such row at all has not recorded them. See `Tags` for the shared arguments.
+    are taken off the release. The rest are known not to have been reported in that year, so each later chance p
+    becomes p / (1 - p0), where p0 is the chance of such a report. A table with no such row, among the releases
+    that have weight, has not recorded them. See `Tags` for the shared arguments.
 
     Args:
         recaptures: Columns release_year, year and count; release_area, release_fleet and
@@ -135,8 +136,10 @@ class BrownieTags(Tags):
             np.pad(exists, ((0, 0), (0, 1))),
             observed=np.append(counts, (total - counts.sum(1))[:, None], 1),
             total=total,
-            # Whether the release year's own recaptures are known, if the model can have any.
-            first_year_known=np.array(float((early & recorded[seen_in]).any())) if at_risk else None,
+            # Which releases show that the release year's own recaptures are recorded, if the model can have any.
+            has_first_year=(
+                np.isin(np.arange(len(releases)), release[early & recorded[seen_in]]) if at_risk else None
+            ),
             taken_off=releases["count"] - total,
             year=releases["year"],
             at=years,
@@ -210,7 +213,8 @@ class BrownieTags(Tags):
         seen = jnp.moveaxis(seen, 0, 1).reshape(len(at), -1)
         if paths.in_release_year is not None:
             reported_early = alive * (released * paths.in_release_year[area, at]).sum((1, 2))
-            seen = seen / (1 - samples["first_year_known"] * reported_early)[:, None]
+            recorded = jnp.any(samples["has_first_year"] & (self.weights(samples) > 0))
+            seen = seen / (1 - recorded * reported_early)[:, None]
         probabilities = jnp.append(seen, 1 - seen.sum(1, keepdims=True), 1)
         return CountDistribution(
             samples["total"], probabilities, None if self.phi is None else self.phi * jnp.ones(len(at))

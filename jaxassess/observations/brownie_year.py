@@ -165,7 +165,7 @@ def recaptures(
     settling = jnp.broadcast_to(settling, (len(layout.areas), states.years, states.sexes, states.lengths))
 
     in_release_year = None
-    if samples["first_year_known"] is not None:
+    if samples["has_first_year"] is not None:
         in_release_year = jnp.zeros_like(settling)
         for index, before, chances in reports:
             if index >= samples["release_step"]:

@@ -93,7 +93,8 @@ def _describe(hint: Any, field: Field = Field()) -> Field:
     if origin in (list, Sequence) and arguments and arguments[0] not in (float, np.ndarray, jax.Array):
         inner = _describe(arguments[0])
         if inner.domain or inner.components:
-            return _describe(types.GenericAlias(tuple, (arguments[0], ...)), field)
+            traced = _describe(types.GenericAlias(tuple, (arguments[0], ...)), field)
+            return traced._replace(containers=(*traced.containers, list))
     return field if hint is Any else field._replace(settings=(*field.settings, hint))
 
 
@@ -244,7 +245,8 @@ def _normalise(value: Any, field: Field, name: str) -> Any:
     if isinstance(value, Mapping) and dict in field.containers:
         return {str(key): _normalise(item, field, f"{name}.{key}") for key, item in value.items()}
     if isinstance(value, list | tuple) and tuple in field.containers:
-        return tuple(_normalise(item, field, f"{name}.{index}") for index, item in enumerate(value))
+        kind = list if list in field.containers else tuple
+        return kind(_normalise(item, field, f"{name}.{index}") for index, item in enumerate(value))
     if field.domain and not isinstance(value, Mapping | Component):
         return _number(value, field.domain, name)
     expected = [kind.__name__ for kind in dict.fromkeys(field.components)] + ["number"] * bool(field.domain)

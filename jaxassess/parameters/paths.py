@@ -9,6 +9,8 @@ from .component import Component, Field, fields_of
 from .estimate import Estimate
 from .read_only import like
 
+EARLIER_YEARS = "0"  # The key of a copy of the first block, by which a migrated file keeps its meaning.
+
 
 def children(node: Any) -> dict[str, Any]:
     if isinstance(node, Component):
@@ -63,6 +65,42 @@ def transform(node: Any, function: Callable[[str, Any], Any], path: str = "") ->
     return function(path, _rebuild(node, changes) if changes else node)
 
 
+def _same(one: object, other: object) -> bool:
+    """Whether two blocks hold the same numbers, or the same parameters."""
+    if isinstance(one, Estimate) and isinstance(other, Estimate):
+        return one.name is not None and one.name == other.name
+    if (parts := children(one)) and parts.keys() == (others := children(other)).keys():
+        return all(_same(parts[key], others[key]) for key in parts)
+    return isinstance(one, float) and isinstance(other, float) and one == other
+
+
+def _following_first_block(
+    old: Mapping[str, object], new: Mapping[str, object], path: str
+) -> Mapping[str, object]:
+    """Changed blocks, in which a copy of the first block for the earlier years is still one."""
+
+    def first(blocks: Mapping[str, object]) -> str | None:
+        years = [key for key in blocks if key != EARLIER_YEARS]
+        return min(years, key=int) if years and all(str(key).isdigit() for key in years) else None
+
+    was, now = first(old), first(new)
+    if not (was and now and EARLIER_YEARS in old and new.get(EARLIER_YEARS) is old[EARLIER_YEARS]):
+        return new
+    if new[now] is old[was] or not _same(old[EARLIER_YEARS], old[was]):
+        return new
+    block = named_by_path(new[now], _join(path, now))
+    return OrderedDict({**new, now: block, EARLIER_YEARS: block})
+
+
+def named_by_path(value: object, path: str) -> object:
+    """A value whose estimates are named by their paths, so that a copy of it elsewhere is the same parameter."""
+    return transform(
+        value,
+        lambda own, part: part._replace(name=part.name or own) if isinstance(part, Estimate) else part,
+        path,
+    )
+
+
 def change(node: Any, changes: Mapping[str, Any], path: str = "", aliases: Sequence[str] = ()) -> Any:
     """A tree with the parts at some paths replaced. None removes an entry; `aliases` only serve as hints."""
     old = children(node)
@@ -88,4 +126,4 @@ def change(node: Any, changes: Mapping[str, Any], path: str = "", aliases: Seque
     with findings.collecting(path):
         node = _rebuild(node, direct)
     findings.raise_problems()
-    return node
+    return _following_first_block(old, node, path) if isinstance(node, Mapping) else node

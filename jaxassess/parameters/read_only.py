@@ -100,7 +100,7 @@ def _read_only(value: object) -> object:
     if isinstance(value, pd.DataFrame | pd.Series):
         return value.copy()
     if isinstance(value, Records):
-        value.columns = read_only(value.columns)
+        vars(value)["columns"] = read_only(value.columns)
     if isinstance(value, Distribution) and any(map(_can_change, jax.tree.leaves(value))):
         return jax.tree.map(_read_only, value)
     return value

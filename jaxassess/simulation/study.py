@@ -17,6 +17,7 @@ from ..errors import InputError, require, unknown
 from ..inference import Fit, Posterior
 from ..inference.batched import approach_together
 from ..inference.fitting import Search
+from ..inference.outdated import warn_if_outdated
 from ..model import Model
 from ..model.base import random_key
 from ..model.outputs import flatten
@@ -221,6 +222,7 @@ def simulation_study(
         batched: Fit in batches under `vmap`; the default on an accelerator.
         progress: Show a progress bar.
     """
+    warn_if_outdated(operating)
     require(
         isinstance(operating, Model | Fit | Posterior),
         "the operating model must be a model, a fit or a posterior.",

@@ -6,7 +6,8 @@ from ..fishery import Baranov, Fleet
 from ..fishery.mortality import CEILING, THRESHOLD
 from ..model import Model
 from ..observations import Observation
-from ..parameters import Component, Estimate, fields_of, is_blocks, transform
+from ..parameters import Component, fields_of, is_blocks, transform
+from ..parameters.paths import EARLIER_YEARS, named_by_path
 from ..parameters.varying import default_of
 from ..tables import Records
 
@@ -19,15 +20,6 @@ _ADDED_IN_2 = {
     "age_distribution": "lognormal",
     "age_deviations": None,
 }
-
-
-def _named(value: object, path: str) -> object:
-    """A value whose estimates are named by their paths, so that a copy of it elsewhere is the same parameter."""
-    return transform(
-        value,
-        lambda own, part: part._replace(name=part.name or own) if isinstance(part, Estimate) else part,
-        path,
-    )
 
 
 def _first_blocks_from(
@@ -44,8 +36,8 @@ def _first_blocks_from(
         first = min(blocks, key=int)
         if int(first) > year and not (isinstance(blocks[first], float) and blocks[first] == default):
             moved.append(f"{path} ({first})")
-            blocks[first] = _named(blocks[first], f"{path}.{first}")
-            return {**blocks, str(year): blocks[first]}
+            blocks[first] = named_by_path(blocks[first], f"{path}.{first}")
+            return {**blocks, EARLIER_YEARS: blocks[first]}
     return blocks
 
 

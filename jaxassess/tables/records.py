@@ -26,6 +26,13 @@ class Records:
         self.rows = np.arange(1, len(self) + 1) if rows is None else np.asarray(rows)
         self.notes = tuple(notes)
 
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in vars(self):
+            raise TypeError(
+                "a table cannot be edited in place. Edit its to_frame(), and give that to model.set."
+            )
+        super().__setattr__(name, value)
+
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 

@@ -1,6 +1,7 @@
 """What limits MSY, and the stock's status against it."""
 
 import numpy as np
+import pytest
 
 import jaxassess as ja
 from tests.stocks import YEARS, grid, population
@@ -54,3 +55,34 @@ def test_an_age_structured_model_reports_its_status(simple_fit):
     assert (table["standard_error"][table["estimate"] > 0] > 0).all()
     drawn = [line.get_xydata() for line in simple_fit.plot.kobe().lines]
     assert any(np.array_equal(each, status[["b_over_bmsy", "f_over_fmsy"]]) for each in drawn)
+
+
+@pytest.mark.parametrize(
+    ("fishing", "young", "steepness", "share"),
+    [
+        (ja.Baranov(), 2, 0.75, 0.5),
+        (ja.Baranov(), 2, 0.75, 0.53),
+        (ja.Baranov(), 1, 1.0, 0.5),
+        (ja.Baranov(), 8, 0.75, 0.5),
+    ],
+)
+def test_msy_is_found_where_the_limiting_area_is_not_the_hardest_pressed(fishing, young, steepness, share):
+    split = {"young": share, "old": 1 - share}
+    model = population(
+        max_age=25,
+        areas=("shelf", "slope"),
+        fishing=fishing,
+        recruitment=ja.BevertonHolt(steepness, r0=1e6),
+        fleets={
+            "young": ja.Fleet(ja.Logistic(young, 1.0, by="age"), "shelf"),
+            "old": ja.Fleet(ja.Logistic(8, 1.0, by="age"), "slope"),
+        },
+        catch=grid(year=YEARS, fleet=list(split), catch_t=10.0),
+    )
+    msy = ja.reference_points(model, split).iloc[0]
+    held, above = (
+        ja.project(model, 2000, catch=part * msy["estimate"], split=split, draws=1) for part in (0.999, 1.005)
+    )
+    assert (held.short_share, above.short_share) == (0, 1)
+    assert ja.yield_curve(model, split)["yield_t"].max() == pytest.approx(msy["estimate"], rel=1e-3)
+    assert "Area shelf limits it" in msy["note"] or young == 8

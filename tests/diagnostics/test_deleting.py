@@ -6,7 +6,8 @@ import pytest
 from numpyro import distributions as dist
 
 import jaxassess as ja
-from tests.stocks import YEARS, grid, population, production, simple
+from jaxassess.inference.peeling import peel
+from tests.stocks import EDGES, YEARS, grid, population, production, simple
 
 QUIET = {"progress": False}
 
@@ -78,3 +79,26 @@ def test_a_field_without_a_default_keeps_its_first_block_and_says_so():
     assert "before the first block of its selectivity, 2008" in str(
         population(fleets={"line": ja.Fleet(blocks)}).check()
     )
+
+
+def test_a_recapture_in_the_year_of_a_release_without_weight_says_nothing_of_the_others():
+    def tags(years, rows, **options):
+        columns = ["release_year", "release_length_cm", "year", "count"]
+        recaptures = dict(zip(columns, zip(*rows, strict=True), strict=True))
+        observation = ja.BrownieTags(grid(year=years, length_cm=60, count=1000), recaptures, **options)
+        model = population(length_edges=EDGES, fishing=ja.Baranov(), observations={"tags": observation})
+        return model.components()["tags"]
+
+    kept = [(2008, 60, 2009, 100)]
+    weighted = tags([2005, 2008], [(2005, 60, 2005, 50), *kept], weight={"2000": 0, "2008": 1})
+    assert weighted == pytest.approx(tags([2008], kept))
+
+
+@pytest.mark.slow
+def test_a_peel_does_not_condition_a_joint_prior_on_a_later_year_that_is_held():
+    covariance = 0.3 * 0.6 ** abs(np.arange(13)[:, None] - np.arange(13))
+    values = ja.Estimate(
+        np.ones(13), [0.01] * 12 + [1], [20] * 12 + [1], dist.MultivariateNormal(np.ones(13), covariance)
+    )
+    model = simple().set({"recruitment.deviations": ja.YearClassStrengths(2001, 2013, values)})
+    assert peel(ja.fit(model), 2012).fit.objective == pytest.approx(ja.fit(model.until(2012)).objective)

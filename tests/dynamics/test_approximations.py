@@ -47,7 +47,8 @@ def test_a_plus_group_that_is_still_growing_is_reported_and_can_grow():
     fixed, growing = (ja.evaluate(population(**slow, plus_group_growth=each)) for each in (False, True))
     assert f"about {1 - fixed.outputs['ssb0'] / ssb0:.0%} of SSB0" in str(fixed.warnings)
     assert growing.outputs["ssb0"] == pytest.approx(ssb0, rel=1e-4)
-    assert not growing.warnings
+    assert "overstates the stock and MSY" in str(growing.warnings)
+    assert not ja.evaluate(population(**slow, plus_group_growth=True, max_age=25)).warnings
 
 
 def test_a_curve_with_no_length_at_young_ages_is_reported():

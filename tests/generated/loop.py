@@ -25,8 +25,10 @@ class ThenSteady(FutureRecruitment):
 
     first: FutureRecruitment
 
-    def _draw(self, basis, years, random):
-        drawn = self.first._draw(dataclasses.replace(basis, vectors=basis.vectors[:DRAWS]), years, random)
+    def _draw(self, basis, first, years, random):
+        drawn = self.first._draw(
+            dataclasses.replace(basis, vectors=basis.vectors[:DRAWS]), first, years, random
+        )
         return np.concatenate([drawn, np.ones((STEADY, *drawn.shape[1:]))])
 
 

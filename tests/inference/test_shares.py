@@ -9,7 +9,7 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import jaxassess as ja
 from jaxassess.inference.scales import Unconstrained
-from tests.stocks import grid, population
+from tests.stocks import grid, population, spatial_population
 
 AREAS = ("a", "b", "c")
 SD = 0.1
@@ -180,3 +180,8 @@ def test_curves_cannot_sum_past_one_in_silence():
 def test_a_dirichlet_prior_that_does_not_fit_its_shares_is_refused(changes, message):
     with pytest.raises(ja.InputError, match=message):
         surveyed(0.5, 0.2).set(changes)
+
+
+def test_a_concentration_below_one_gets_a_warning():
+    model = spatial_population().set({"movement.dirichlet": {"east": {"east": 5, "west": 0.5}}})
+    assert "movement.dirichlet.east is below 1 for west" in str(ja.evaluate(model).warnings)

@@ -132,8 +132,8 @@ SCRIPT = """
         slope: ja.Positive
         def length(self, age):
             return self.slope * jnp.asarray(age)
-    def increment(self, length):
-        return jnp.full_like(length, self.slope)
+        def increment(self, length):
+            return jnp.full_like(length, self.slope)
 
     class Eggs(ja.Observation):
         years: tuple[int, ...]
@@ -183,3 +183,40 @@ def test_a_study_with_a_local_class_runs_on_dask():
         remote = ja.simulation_study(model, replicates=2, client=client, progress=False)
     local = ja.simulation_study(model, replicates=2, progress=False)
     np.testing.assert_allclose(remote.table["estimate"], local.table["estimate"], rtol=1e-6)
+
+
+def test_a_new_model_has_the_outside_values_that_its_components_read_now():
+    settings = {}
+
+    class Steep(ja.Curve):
+        middle: ja.Positive
+
+        def shape(self, x):
+            return jax.nn.sigmoid((x - self.middle) * settings["slope"])
+
+    for settings["slope"] in (1.0, 4.0):
+        own, built_in = (
+            population(fleets={"line": ja.Fleet(curve)}).outputs()["depletion"]
+            for curve in (Steep(4.0, by="age"), ja.Logistic(4.0, np.log(19) / settings["slope"], by="age"))
+        )
+        np.testing.assert_allclose(own, built_in)
+
+
+def test_a_list_field_stays_a_list_and_a_table_cannot_be_reassigned():
+    class Listed(ja.Curve):
+        values: list[ja.Real]
+
+        def shape(self, x):
+            return 0 * x + self.values[0]
+
+    assert Listed([0.5]).values + [1.0] == [0.5, 1.0]  # noqa: RUF005
+    with pytest.raises(TypeError, match="in place"):
+        population().catch.columns = {}
+
+
+def test_names_are_importable_from_the_modules_that_held_them_in_a_release():
+    from jaxassess.advice.projection import project
+    from jaxassess.advice.rules import RampRule
+    from jaxassess.fishery.mortality import Baranov
+
+    assert (project, RampRule, Baranov) == (ja.project, ja.RampRule, ja.Baranov)

@@ -1,5 +1,6 @@
 """Files that release 1.0.0 wrote, of models whose meaning or answer has since changed. Their data are simulated."""
 
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -8,6 +9,8 @@ import numpy as np
 import pytest
 
 import jaxassess as ja
+from jaxassess.inference.outdated import outdated
+from tests.stocks import spatial_population
 
 FOLDER = Path(__file__).parent / "format_1_corrected"
 RECORDED = json.loads((FOLDER / "expected.json").read_text())
@@ -49,7 +52,9 @@ def test_a_result_whose_objective_has_changed_opens_as_it_was_and_is_not_built_o
         RECORDED["depredation_objective"],
         RECORDED["depredation_r0"],
     )
-    for warnings in (posterior.warnings, fit.warnings, ja.project(posterior, 2, catch=100, draws=1).warnings):
+    with pytest.warns(UserWarning, match="needs refitting"):
+        future = ja.project(posterior, 2, catch=100, draws=1)
+    for warnings in (posterior.warnings, fit.warnings, future.warnings):
         assert "needs refitting" in str(warnings)
     fit.save(tmp_path / "copy.nc")
     with pytest.warns(UserWarning, match="needs refitting"):
@@ -65,3 +70,21 @@ def test_a_result_whose_objective_has_changed_opens_as_it_was_and_is_not_built_o
     again = ja.sample(posterior, draws=10, progress=False)
     assert "Started again" in again.adaptations[-1]
     assert again.quantity("r0")["median"] == pytest.approx(right.values["r0"], rel=0.05)
+
+
+def test_an_edit_of_a_migrated_first_block_reaches_the_earlier_years(tmp_path):
+    model = ja.load(FOLDER / "blocks")
+    for each in (model, ja.load(ja.save_model(model, tmp_path))):
+        fixed = each.set({"fleets.line.illegal_catch.2010": 0.5})
+        freed = fixed.set({"fleets.line.illegal_catch.2010": ja.Estimate(0.25, 0, 1)})
+        np.testing.assert_allclose(ja.evaluate(fixed).outputs["catch"][2:], 930)
+        np.testing.assert_allclose(ja.evaluate(freed).outputs["catch"][2:], 775)
+        assert len(freed.start) == len(fixed.start) + 1
+
+
+def test_shares_that_sum_past_one_and_impossible_draws_are_outdated():
+    shares = {"west": ja.Estimate(0.3, 0, 1), "middle": ja.Estimate(0.3, 0, 1)}
+    fit = ja.evaluate(spatial_population().set({"recruitment.area_shares": shares}))
+    assert not outdated(fit)
+    assert "sum to more than 1" in outdated(dataclasses.replace(fit, _vector=np.array([0.7, 0.6])))[0]
+    assert "draws are impossible" in outdated(fit, draws_possible=False)[0]

@@ -97,6 +97,8 @@ def a_hindcast_deletes(case, shorter):
         part = with_solved_values(history, part)
         part = part.but(**{key: value for key, value in whole.items() if isinstance(value, pd.DataFrame)})
         own = labelled(cells[(cells["observation"] == name) & (cells["year"] == LAST)])
+        if case.options.weights == "zero_block" and part.kind == "BrownieTags":
+            own = own[~own["release_year"].isin(ZERO_BLOCK)]  # Their weight goes by the year of release.
         for row in table[table["observation"] == name].itertuples():
             rows = own[own["fleet"] == row.fleet] if row.fleet else own
             assert_close(

@@ -21,7 +21,7 @@ class GivenRecruitment(FutureRecruitment):
 
     values: ja.Positive
 
-    def _draw(self, basis, years, random):
+    def _draw(self, basis, first, years, random):
         return np.tile(self.values, (len(basis.vectors), 1, 1))
 
 
