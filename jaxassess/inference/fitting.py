@@ -160,7 +160,8 @@ class Search:
             require(
                 np.isfinite(value),
                 "the random effects have no conditional mode at the start values. "
-                "Give each a distribution, or a prior that is not flat.",
+                "Give each a distribution, or a prior that is not flat. If an observation solves for its sd from "
+                "few data, give it the sd.",
             )
             if not (self.marginal.diagonal or self.earlier):
                 nearer = self._joint_mode()

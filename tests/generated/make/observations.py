@@ -87,6 +87,9 @@ def compositions(o):
         "sample_size_multiplier": 0.5 if o.sample_multiplier == "yes" else None,
     }
     years = sampled_years(o, FIRST + 3)
+    if o.likelihood == "punt_kennedy_solved":
+        # With fewer proportions than year classes they can be met exactly, and the likelihood has no maximum.
+        years = list(range(FIRST + 1, LAST + 1))
     if o.samples == "ages":
         span = {} if bins == "model" else {"min_age": 3, "max_age": 6}
         data = sample_rows(o, years, age=range(3, 7), count=30)
