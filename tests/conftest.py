@@ -13,9 +13,16 @@ from hypothesis import settings
 
 import jaxassess as ja
 from tests import stocks
+from tests.compilation import compile_quickly
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """The quick tests spend their time compiling. The slow ones compile as a user's program does."""
+    if config.option.markexpr == "not slow":
+        compile_quickly()
 
 
 @pytest.fixture(scope="session")

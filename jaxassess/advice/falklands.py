@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -116,29 +116,29 @@ class FalklandsRule(CatchRule):
             projection.warnings + self._warnings(trials, catch),
         )
 
-    def _years_below_trigger(self, history: np.ndarray) -> int:
-        """The length of the run of such years that ends today."""
+    def _years_left(self, history: np.ndarray) -> int:
+        """What remains of `horizon`, counted from the year in which depletion fell to the trigger."""
         above = np.flatnonzero(history > self.trigger)
-        return len(history) - 1 - int(above[-1]) if len(above) else len(history)
+        fell = int(above[-1]) + 1 if len(above) else 0
+        return self.horizon - (len(history) - 1 - fell)
 
-    def _years_to_rebuild(self, history: np.ndarray) -> int:
-        """What is left of `horizon` since the first year below the trigger. If none is, the count starts again."""
-        left = self.horizon - (self._years_below_trigger(history) - 1)
-        return left if left > 0 else self.horizon
+    def _out_of_time(self, trials: "_Trials") -> bool:
+        """Whether an earlier year's deadline has passed, or would be missed even with no catch."""
+        left = self._years_left(trials.history)
+        return left < self.horizon and (left <= 0 or trials.path(0.0)[left - 1] < self.trigger)
 
-    def _rebuilding_margin(self, history: np.ndarray, future: np.ndarray) -> float:
-        """Not negative if projected depletion is above the trigger from the deadline on, and is not falling."""
-        lowest_from_deadline = future[self._years_to_rebuild(history) - 1 :].min()
+    def _rebuilding_margin(self, years: int, future: np.ndarray) -> float:
+        """Not negative if projected depletion is above the trigger after `years` years, and is not falling."""
+        lowest_from_deadline = future[years - 1 :].min()
         second_half = future[(self.horizon - 1) // 2 :]
         largest_fall = (np.maximum.accumulate(second_half) - second_half).max()
         return float(min(lowest_from_deadline - self.trigger, _LEVEL - largest_fall))
 
     def _in_trigger_range(self, trials: "_Trials", options: Mapping[str, float]) -> tuple[float, str]:
-        def margin(future: np.ndarray) -> float:
-            return self._rebuilding_margin(trials.history, future)
-
-        deadline = trials.projector.basis.last_year + self._years_to_rebuild(trials.history)
-        aim = f"the stock to {self.trigger:.0%} by {deadline}"
+        # Only the limit closes the fishery, so a deadline that cannot be met starts again.
+        years = self.horizon if self._out_of_time(trials) else self._years_left(trials.history)
+        margin = partial(self._rebuilding_margin, years)
+        aim = f"the stock to {self.trigger:.0%} by {trials.projector.basis.last_year + years}"
         working = [
             each
             for each in ([self.method] if self.method else _MEASURES)
@@ -190,10 +190,10 @@ class FalklandsRule(CatchRule):
             warnings.append(
                 f"This catch takes depletion to {final:.3f} in {self.horizon} years, below the trigger."
             )
-        if (below := self._years_below_trigger(trials.history)) > self.horizon and catch:
+        if self.limit < trials.history[-1] <= self.trigger and self._out_of_time(trials):
             warnings.append(
-                f"Depletion has been at or below the trigger for {below} years, so the rule's deadline has "
-                f"passed. This advice allows {self.horizon} more."
+                f"The stock cannot be rebuilt within {self.horizon} years of falling to the trigger, even with no "
+                f"catch. This advice allows {self.horizon} years from now."
             )
         if self.current_catch is None:
             warnings += trials.projector.basis.idle_notes(trials.shares > 0)

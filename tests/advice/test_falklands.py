@@ -124,10 +124,10 @@ def test_a_catch_above_msy_is_not_sustained_by_two_strong_year_classes():
 
 
 def test_a_hump_in_the_second_half_is_not_a_rising_trend():
-    rule, history = ja.FalklandsRule(), np.array([0.41, 0.39])
+    rule = ja.FalklandsRule()
     rising = np.linspace(0.39, 0.48, 10)
     hump = np.append(rising[:7], [0.5, 0.47, 0.44])
-    assert rule._rebuilding_margin(history, rising) > 0 > rule._rebuilding_margin(history, hump)
+    assert rule._rebuilding_margin(10, rising) > 0 > rule._rebuilding_margin(10, hump)
 
 
 def test_the_reason_says_when_nothing_is_cut_and_a_warning_when_the_deadline_has_passed():
@@ -137,4 +137,11 @@ def test_the_reason_says_when_nothing_is_cut_and_a_warning_when_the_deadline_has
     assert "has not fallen, and the catch stays, since it rebuilds the stock" in advice.reason
     assert "by 2025" in advice.reason
     late, _ = falklands(620, 300, upper_target=0.9, trigger=trigger + 0.1, horizon=5)
-    assert any("deadline has passed" in each for each in late.warnings)
+    assert any("5 years from now" in each for each in late.warnings)
+
+
+def test_a_deadline_that_no_catch_could_meet_does_not_close_the_fishery():
+    history = ja.evaluate(population()).outputs["depletion"]
+    advice, _ = falklands(620, 100, upper_target=0.95, trigger=history[-10] + 1e-6)
+    assert advice.catch_limit_t == 100
+    assert any("10 years from now" in each for each in advice.warnings)

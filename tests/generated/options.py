@@ -147,7 +147,7 @@ OPTIONS = {
     "own_spread": Option("no yes", lambda o: o.samples == "lengths"),
     "ageing_error": Option("none normal matrix", lambda o: sampled(o) and o.samples != "lengths"),
     "pairs_by": Option(
-        "length age random",
+        "age random length",
         lambda o: o.samples == "pairs",
         dict.fromkeys(("age", "random"), lambda o: o.selectivity_by == "age"),
     ),

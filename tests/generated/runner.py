@@ -7,14 +7,10 @@ import time
 import traceback
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 
+from ..compilation import compile_quickly
 from .options import describe, draw
 
 NAMES = ("history", "projection", "msy", "closed_loop", "deleting", "score", "naming")
-# These models are so small that compiling them well takes far longer than running them badly.
-QUICK_COMPILATION = (
-    "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true "
-    "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
-)
 
 
 def run(seed, names):
@@ -35,8 +31,6 @@ def run(seed, names):
 
 def run_alone(seed, names):
     """In a process of its own, since compiled code is seldom freed."""
-    if QUICK_COMPILATION not in os.environ.get("XLA_FLAGS", ""):
-        os.environ["XLA_FLAGS"] = f"{QUICK_COMPILATION} {os.environ.get('XLA_FLAGS', '')}".strip()
     os.environ.setdefault("JAXASSESS_CACHE", "")  # Keeps thousands of programs out of the user's cache.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(run, seed, names).result()
@@ -73,6 +67,7 @@ def report(failures, seconds, models):
 
 def main(given=None):
     options = arguments(given)
+    compile_quickly()
     seeds = options.seeds or range(options.first, options.first + options.models)
     failures, seconds, start = [], dict.fromkeys(options.properties, 0.0), time.monotonic()
     pool = ThreadPoolExecutor(options.workers)

@@ -80,14 +80,16 @@ def test_a_tag_rule_takes_about_its_share_of_the_vulnerable_biomass():
     assert series(loop, "catch")[:, -1].std() > 0
 
 
-# The Falklands thresholds put this stock where the rule must work out a new catch.
-@pytest.mark.parametrize("rule", [ja.CCAMLRRule(), ja.FalklandsRule(upper_target=0.8, trigger=0.7)])
-def test_refits_start_from_todays_advice_and_then_follow_their_own_data(simple_fit, rule):
+# The thresholds put this stock where the Falklands rule works out a new catch. It keeps one that still rebuilds.
+@pytest.mark.parametrize(
+    ("rule", "distinct"), [(ja.CCAMLRRule(), 3), (ja.FalklandsRule(upper_target=0.8, trigger=0.7), 2)]
+)
+def test_refits_start_from_todays_advice_and_then_follow_their_own_data(simple_fit, rule, distinct):
     loop = ja.closed_loop(simple_fit, ja.Refit(rule), 7, 3, interval=3, **QUIET)
     limits = series(loop, "limit")
     assert loop.failed_fits == 0
     np.testing.assert_allclose(limits[:, 0], rule.catch_limit(simple_fit, draws=200).catch_limit_t, rtol=1e-3)
-    assert len(set(limits[:, -1])) == 3
+    assert len(set(limits[:, -1])) >= distinct
 
 
 @pytest.mark.slow

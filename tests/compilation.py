@@ -1,0 +1,22 @@
+"""Small models take far longer to compile well than to run badly."""
+
+import os
+import subprocess
+import sys
+
+_FLAGS = (
+    "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true "
+    "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+)
+
+
+def compile_quickly():
+    """Turn XLA's optimisation down for JAX that has yet to start, here and in child processes."""
+    given = os.environ.get("XLA_FLAGS", "")
+    if "xla_backend_optimization_level" in given:
+        return
+    # XLA stops the process at a flag that its version lacks.
+    flags = f"{_FLAGS} {given}".strip()
+    trial = [sys.executable, "-c", "import jax; jax.numpy.ones(1) + 1"]
+    known = subprocess.run(trial, env=os.environ | {"XLA_FLAGS": flags}, capture_output=True).returncode == 0
+    os.environ["XLA_FLAGS"] = flags if known else f"{_FLAGS.split()[0]} {given}".strip()
