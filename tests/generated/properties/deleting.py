@@ -97,10 +97,12 @@ def a_hindcast_deletes(case, shorter):
         part = with_solved_values(history, part)
         part = part.but(**{key: value for key, value in whole.items() if isinstance(value, pd.DataFrame)})
         own = labelled(cells[(cells["observation"] == name) & (cells["year"] == LAST)])
-        if case.options.weights == "zero_block" and part.kind == "BrownieTags":
-            own = own[~own["release_year"].isin(ZERO_BLOCK)]  # Their weight goes by the year of release.
         for row in table[table["observation"] == name].itertuples():
             rows = own[own["fleet"] == row.fleet] if row.fleet else own
+            if case.options.weights == "zero_block" and part.kind == "BrownieTags":
+                rows = rows[
+                    ~rows["release_year"].isin(ZERO_BLOCK)
+                ]  # Their weight goes by the year of release.
             assert_close(
                 row.predicted, summary(history, part, rows, row.measure), f"predicted {name}", FITS_AGREE
             )
