@@ -42,9 +42,11 @@ def index(o):
         "process": ({"cv": 0.08}, {"process_cv": 0.1}),
         "solved": ({}, {}),
     }[o.index_error]
+    # Year classes can meet a few values exactly, and a likelihood whose sd is solved for then has no maximum.
+    years = list(range(FIRST + 1, LAST + 1)) if o.index_error == "solved" else sampled_years(o)
     return Part(
         "Index",
-        data=grid(year=sampled_years(o), value=1.0, **columns),
+        data=grid(year=years, value=1.0, **columns),
         fleet=None if o.index_of == "stock" or not aged(o) else "survey" if o.survey == "yes" else MAIN,
         units="numbers" if o.index_of == "numbers" else None,
         step="late" if o.cycle == "seasons" and o.timing == "within_step" else None,
