@@ -1,10 +1,14 @@
 """The error raised for bad input, and a collector that reports every mistake at once."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TypeVar
 
-_MOST_SHOWN = 40
+T = TypeVar("T")
+_MOST_SHOWN, _MOST_ROWS = 40, 200
+_FURTHER_ROWS = re.compile(r"and ([\d,]+) more rows like row")
 
 
 class InputError(ValueError):
@@ -18,9 +22,13 @@ class InputError(ValueError):
         if len(self.problems) == 1:
             return self.problems[0]
         lines = [f"- {problem}" for problem in self.problems[:_MOST_SHOWN]]
+        counts = [
+            int(found[1].replace(",", "")) if (found := _FURTHER_ROWS.search(problem)) else 1
+            for problem in self.problems
+        ]
         if len(self.problems) > _MOST_SHOWN:
-            lines.append(f"... and {len(self.problems) - _MOST_SHOWN} more")
-        return "\n".join([f"{len(self.problems)} problems:", *lines])
+            lines.append(f"... and {sum(counts[_MOST_SHOWN:]):,} more")
+        return "\n".join([f"{sum(counts):,} problems:", *lines])
 
 
 class Findings:
@@ -32,6 +40,13 @@ class Findings:
 
     def error(self, message: str) -> None:
         self.problems.append(message)
+
+    def each_row(self, source: str, rows: Sequence[T], message: Callable[[T], str]) -> None:
+        """A mistake for each of a table's rows. Beyond the first few hundred they are only counted."""
+        self.problems += map(message, rows[:_MOST_ROWS])
+        if len(rows) > _MOST_ROWS:
+            last = self.problems[-1].removeprefix(f"{source}, ")
+            self.error(f"{source}: and {len(rows) - _MOST_ROWS:,} more rows like {last}")
 
     def note(self, message: str) -> None:
         if message not in self.notes:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..biology import Curve, Growth, LengthWeight
 from ..errors import Findings, require, unknown
-from ..tables import Column, Schema, read_table
+from ..tables import Column, Schema, read_and_warn
 
 CATCH_AT_AGE = Schema(
     (
@@ -45,7 +45,7 @@ def bycatch_deduction(
         A row for each fleet: catch_t, mean_ssb_t, multiplier, deduction_t and, for the target, allowable_t.
     """
     require(target in catch, unknown("target fleet", target, catch))
-    table, findings = read_table(catch_at_age, CATCH_AT_AGE, "catch_at_age"), Findings()
+    table, findings = read_and_warn(catch_at_age, CATCH_AT_AGE, "catch_at_age"), Findings()
     fleets = table.positions("fleet", catch, findings)
     findings.raise_problems()
     require(len(set(fleets)) == len(catch), "catch_at_age needs rows for every fleet in `catch`.")

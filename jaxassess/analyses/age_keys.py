@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..errors import Findings, require
+from ..errors import Findings, InputError, require
 from ..observations.compositions import AGE, LENGTH
-from ..tables import Column, Schema, read_table
+from ..tables import Column, Records, Schema, read_and_warn
 from .records_model import COUNT, counts
 
 _YEAR = Column("year", "year", optional=True)
@@ -35,6 +35,17 @@ def _lower_edges(lengths: np.ndarray, edges: Sequence[float]) -> np.ndarray:
     return np.asarray(edges, dtype=float)[np.searchsorted(edges[1:-1], lengths, side="right")]  # type: ignore[no-any-return]
 
 
+def _warn_of_fish_outside(table: Records, edges: Sequence[float]) -> None:
+    outside = (table["length_cm"] < edges[0]) | (table["length_cm"] > edges[-1])
+    if outside.any():
+        warnings.warn(
+            f"{table.place(int(outside.argmax()))}: {counts(table)[outside].sum():,.0f} of {counts(table).sum():,.0f} "
+            f"fish lie outside the key's edges, {edges[0]:g}-{edges[-1]:g} cm, and are put in its end bins. "
+            "Widen length_edges, and check that the lengths are in cm.",
+            stacklevel=3,
+        )
+
+
 def age_length_key(
     data: Any, length_edges: Sequence[float], *, max_age: int | None = None, by_year: bool = False
 ) -> pd.DataFrame:
@@ -42,7 +53,7 @@ def age_length_key(
 
     `data` has age, length_cm, and optionally year and count. Ages from `max_age` are one plus group.
     """
-    table = read_table(data, Schema((_YEAR, AGE, LENGTH, COUNT)), "data")
+    table = read_and_warn(data, Schema((_YEAR, AGE, LENGTH, COUNT)), "data")
     require(not by_year or table.has("year").all(), "a key by year needs the year of every fish.")
     keys = ["year", "length_cm"] if by_year else ["length_cm"]
     fish = pd.DataFrame(
@@ -53,6 +64,7 @@ def age_length_key(
             "proportion": counts(table),
         }
     )
+    _warn_of_fish_outside(table, length_edges)
     key = fish.groupby([*keys, "age"], as_index=False)["proportion"].sum()
     return key.assign(proportion=key["proportion"] / key.groupby(keys)["proportion"].transform("sum"))
 
@@ -76,8 +88,8 @@ def catch_at_age(
             equals the variance among hauls, sum p(1 - p) / sum var(p).
     """
     table, keys, findings = (
-        read_table(data, MEASURED, "data"),
-        read_table(key, KEY, "key").to_frame(),
+        read_and_warn(data, MEASURED, "data"),
+        read_and_warn(key, KEY, "key").to_frame(),
         Findings(),
     )
     require(sample_size in ("hauls", "effective"), "sample_size must be 'hauls' or 'effective'.")
@@ -91,6 +103,13 @@ def catch_at_age(
         length_cm=_lower_edges(table["length_cm"], length_edges),
         raised=counts(table) * table["catch_kg"] / table["sample_kg"],
     )
+    _warn_of_fish_outside(table, length_edges)
+    if strays := [
+        each for each in keys["length_cm"].unique() if not np.isclose(each, length_edges[:-1]).any()
+    ]:
+        raise InputError(
+            f"the key has a bin from {strays[0]:g} cm, which length_edges lack. Give the edges that it was made with."
+        )
     tables = []
     for (year, fleet), own in fish.groupby(["year", "fleet"]):
         matrix = (
@@ -138,7 +157,7 @@ def overlap_statistic(sampled: Any, caught: Any, length_edges: Sequence[float]) 
     """
     shares = []
     for name, source in (("sampled", sampled), ("caught", caught)):
-        table = read_table(source, Schema((LENGTH, COUNT)), name)
+        table = read_and_warn(source, Schema((LENGTH, COUNT)), name)
         require(counts(table).sum() > 0, f"{name} has no fish.")
         shares.append(
             pd.Series(counts(table) / counts(table).sum())

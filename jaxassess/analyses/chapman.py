@@ -10,14 +10,12 @@ import pandas as pd
 
 from ..errors import Findings, require
 from ..fishery import CATCH
-from ..observations.tags import RECAPTURE_YEARS
+from ..observations.tags import RECAPTURE_YEARS, RECAPTURED, RELEASED
 from ..parameters import Component, Setting
 from ..tables import Column, Schema
 
-RELEASES = Schema(
-    (Column("year", "year", aliases=("release_year", "season")), Column("count")), key=("year",)
-)
-RECAPTURES = Schema((*RECAPTURE_YEARS, Column("count")), key=("release_year", "year"), wide=("year", "count"))
+RELEASES = Schema((Column("year", "year", aliases=("release_year", "season")), RELEASED), key=("year",))
+RECAPTURES = Schema((*RECAPTURE_YEARS, RECAPTURED), key=("release_year", "year"), wide=("year", "count"))
 _FEW_RECAPTURES = 7  # With fewer, the estimate's CV is above about 0.4 and its distribution is skewed.
 _LARGE_SHARE = (
     0.1  # Of the tags at large. Deducting the year's recaptures lowers the estimate by their share.

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
+from itertools import chain
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import equinox as eqx
@@ -17,7 +18,8 @@ from ..model import Output
 from ..observations import Samples
 from ..parameters import Component, Estimate, Positive, Real, count_values
 from ..tables import Column, Records, Schema
-from .formulas import Formula, by_row, design, parse
+from ..tables.columns import code_warning, stray_text
+from .formulas import Formula, by_row, centred, design, identifiers, offsets, parse
 from .records_model import RecordsModel
 
 HAULS = Schema((Column("year", "year", aliases=("season",)),), keep_others=True)
@@ -83,6 +85,7 @@ class _Design(NamedTuple):
     frame: pd.DataFrame
     matrix: Any
     levels: dict[str, pd.Index]
+    offset: np.ndarray
 
 
 def _level_names(frame: pd.DataFrame, group: list[str]) -> pd.Series:
@@ -125,23 +128,73 @@ class CPUEModel(RecordsModel):
     positive: Predictor | None = None
     presence: Predictor | None = None
 
-    def _frame(self, table: Records, columns: Sequence[str]) -> pd.DataFrame:
-        findings, frame = Findings(), pd.DataFrame(table.columns)
-        for name in columns:
-            require(name in frame, f"{table.source} has no column '{name}'.")
-            table.reject(findings, ~table.has(name), f"{name} is missing. Fill it in or delete the row.")
-        findings.raise_problems()
-        for name in frame.columns.intersection(["year", *self.factors, *self.density]):
-            if pd.api.types.is_numeric_dtype(frame[name]):
+    def _identifiers(self, columns: Sequence[str]) -> list[str]:
+        """The formula's names for columns of the data, which may be given in any letter case."""
+        names = identifiers(self.data.columns)
+        known = {column.casefold(): name for column, name in names.items()} | names
+        for column in columns:
+            require(
+                column in known or column.casefold() in known, f"{self.data.source} has no column '{column}'."
+            )
+        return [known.get(column) or known[column.casefold()] for column in columns]
+
+    def _frame(self, table: Records, wanted: Sequence[str]) -> pd.DataFrame:
+        """The `wanted` columns of the data or of a table like them, by the formula's names."""
+        findings, frame = Findings(), pd.DataFrame(index=range(len(table)))
+        headings = {name.casefold(): column for column, name in identifiers(table.columns).items()}
+        headings |= {name: column for column, name in identifiers(table.columns).items()}
+        own = {name: column for column, name in identifiers(self.data.columns).items()}
+        categories = self._identifiers(["year", *self.factors, *self.density])
+        for name in dict.fromkeys(["year", *wanted]):
+            heading = headings.get(name) or headings.get(name.casefold(), "")
+            require(heading, f"{table.source} has no column '{name}'.")
+            table.reject(
+                findings,
+                ~table.has(heading),
+                f"{heading} is missing. Fill it in, delete the row, or set drop_incomplete on the table.",
+            )
+            frame[name] = table[heading]
+            if table[heading].dtype.kind == "U" and table is not self.data:
+                spellings = {
+                    str(label).casefold(): label for label in np.unique(self.data[own[name]]).tolist()
+                }
+                frame[name] = [spellings.get(label.casefold(), label) for label in table[heading].tolist()]
+            elif table[heading].dtype.kind != "U" and name in categories:
                 frame[name] = frame[name].map(lambda value: f"{value:.12g}")
+        findings.raise_problems()
         return frame
 
-    def _design(self) -> _Design:
+    def _formula(self) -> Formula:
         findings = Findings()
         with findings.collecting("formula"):
-            formula = parse(self.formula, list(self.data.columns))
+            formula = parse(self.formula, identifiers(self.data.columns))
         findings.raise_problems()
-        frame = self._frame(self.data, [formula.response, *formula.columns, *self.factors, *self.density])
+        return formula
+
+    def _used(self) -> dict[str, str]:
+        """The heading of each column that the model uses, by the formula's name for it."""
+        formula, headings = (
+            self._formula(),
+            {name: column for column, name in identifiers(self.data.columns).items()},
+        )
+        names = [formula.response, *formula.columns, *self._identifiers([*self.factors, *self.density])]
+        return {name: headings[name] for name in names}
+
+    def _response(self) -> str:
+        return next(iter(self._used().values()))
+
+    def _design(self) -> _Design:
+        formula, frame = self._formula(), self._frame(self.data, list(self._used()))
+        if not pd.api.types.is_numeric_dtype(frame[formula.response]):
+            findings, cells = Findings(), self.data[self._response()]
+            self.data.reject(
+                findings,
+                stray_text(cells),
+                lambda row: (
+                    f"{self._response()} '{cells[row]}' is not a number. Correct it, or make it blank."
+                ),
+            )
+            findings.raise_problems()
         require(
             pd.api.types.is_numeric_dtype(frame[formula.response]),
             f"{self.data.source}: {formula.response} must hold only numbers.",
@@ -150,11 +203,41 @@ class CPUEModel(RecordsModel):
             ":".join(group): pd.Index(_level_names(frame, group).unique()).sort_values()
             for group in formula.groups
         }
-        return _Design(formula, frame, design(formula.fixed, frame), levels)
+        self._refuse_stray_text(formula)
+        matrix = design(formula.fixed, frame)
+        return _Design(
+            formula, frame, matrix, levels, offsets(matrix, "Intercept" in matrix.model_spec.column_names)
+        )
+
+    def _refuse_stray_text(self, formula: Formula) -> None:
+        """One cell such as "?" would make a factor of a covariate, with a level for each of its values."""
+        categories = {*self._identifiers([*self.factors, *self.density]), *chain(*formula.groups)}
+        terms = {factor.expr for term in formula.fixed for factor in term.factors}
+        findings = Findings()
+        for name, heading in self._used().items():
+            cells = self.data[heading]
+            if cells.dtype.kind != "U" or name in categories or f"C({name})" in terms:
+                continue
+            stray = stray_text(cells)
+            # Labels such as 1, 2, 3 and 4a are a factor, unless the text is plainly no label.
+            if stray.any() and (
+                len(np.unique(cells[~stray])) > 12 or not all(map(str.isalnum, cells[stray]))
+            ):
+                self.data.reject(
+                    findings,
+                    stray,
+                    lambda row, heading=heading, cells=cells: (  # type: ignore[misc]
+                        f"{heading} '{cells[row]}' is text among numbers. Correct it or make it blank; "
+                        f"or if {heading} is a category, list it in `factors`."
+                    ),
+                )
+        findings.raise_problems()
 
     def _complete(self) -> None:
+        if self.data.drop_incomplete:
+            self._assign(data=self.data.complete_in(self._used().values()))
         super()._complete()
-        formula, frame, matrix, levels = self._design()
+        formula, frame, matrix, levels, offset = self._design()
         response, labels = frame[formula.response].to_numpy(), tuple(matrix.model_spec.column_names)
         require(
             (response > 0).any(),
@@ -180,7 +263,10 @@ class CPUEModel(RecordsModel):
 
         self._assign(
             positive=predictor(
-                self.positive, lambda: lsqr(matrix.tocsr()[response > 0], np.log(response[response > 0]))[0]
+                self.positive,
+                lambda: lsqr(centred(matrix.tocsr(), offset)[response > 0], np.log(response[response > 0]))[
+                    0
+                ],
             ),
             presence=predictor(self.presence, lambda: np.zeros(len(labels)))
             if self.family.startswith("delta")
@@ -188,7 +274,7 @@ class CPUEModel(RecordsModel):
         )
 
     def _cpue(self) -> np.ndarray:
-        return self.data[self.formula.partition("~")[0].strip()]
+        return self.data[self._response()]
 
     def _years_of_zeros(self) -> list[int]:
         caught = self._cpue() > 0
@@ -206,11 +292,31 @@ class CPUEModel(RecordsModel):
             each.get_indexer(_level_names(frame, group))
             for each, group in zip(own.levels.values(), own.formula.groups, strict=True)
         ]
-        return {"design": by_row(matrix), "levels": levels}
+        return {"design": by_row(centred(matrix.tocsr(), own.offset)), "levels": levels}
+
+    def _note_slips(self, own: _Design, findings: Findings) -> None:
+        for name, heading in self._used().items():
+            cells = self.data[heading]
+            if cells.dtype.kind != "U":
+                if name != "year" and (note := code_warning(cells, heading)):
+                    findings.note(f"{self.data.source}: {note}")
+            elif (stray := stray_text(cells)).any() and name not in self._identifiers(
+                [*self.factors, *self.density]
+            ):
+                findings.note(
+                    f"{self.data.place(int(stray.argmax()))}: {heading} '{cells[stray][0]}' is text among numbers, so "
+                    f"{heading} is fitted as a category. Correct it, or list the column in `factors`."
+                )
+        for column, offset in zip(own.matrix.model_spec.column_names, own.offset, strict=True):
+            if offset:
+                findings.note(
+                    f"'{column}' varies little beside its mean, so the intercept is at {offset:.10g}."
+                )
 
     def _read(self, findings: Findings) -> dict[str, Samples]:
         own, table = self._design(), self.data
-        frame, response = own.frame, table[own.formula.response]
+        frame, response = own.frame, self._cpue()
+        density = self._identifiers(self.density)
         table.reject(
             findings, response < 0, lambda _: f"{own.formula.response} is negative. Correct the row."
         )
@@ -230,10 +336,11 @@ class CPUEModel(RecordsModel):
                 and (frame[name] % 1 == 0).all()
             ):
                 findings.note(f"'{name}' is fitted as a number. If it is a category, list it in `factors`.")
+        self._note_slips(own, findings)
         years = np.unique(table["year"])
         if self._years_of_zeros():
             findings.note(self._zeros_warning())
-        grid = frame[list(self.density)].drop_duplicates() if self.density else pd.DataFrame(index=[0])
+        grid = frame[density].drop_duplicates() if density else pd.DataFrame(index=[0])
         require(
             len(grid) * len(years) <= _LARGEST_GRID,
             "`density` has too many combinations. It should name categories such as area.",
@@ -242,14 +349,14 @@ class CPUEModel(RecordsModel):
         for name in set(own.formula.columns) - set(grid):
             grid[name] = _typical(frame[name], response > 0)
         for group in own.formula.groups:
-            if not set(group) <= {"year", *self.density} and "year" in group:
+            if not set(group) <= {"year", *density} and "year" in group:
                 raise InputError(
                     f"the random effect {':'.join(group)} changes with year, so list its other columns in `density`."
                 )
         rows = self._rows(own, grid)
         # Random effects of how fish are caught, such as vessel, take their mean.
         rows["levels"] = [
-            level if set(group) <= {"year", *self.density} else 0 * level - 1
+            level if set(group) <= {"year", *density} else 0 * level - 1
             for level, group in zip(rows["levels"], own.formula.groups, strict=True)
         ]
         return {
@@ -291,4 +398,4 @@ class CPUEModel(RecordsModel):
         }
 
     def _rebuilt(self, samples: Mapping[str, Samples], drawn: Mapping[str, np.ndarray]) -> dict[str, Records]:
-        return {"data": self.data.replace(**{self.formula.partition("~")[0].strip(): drawn["records"]})}
+        return {"data": self.data.replace(**{self._response(): drawn["records"]})}

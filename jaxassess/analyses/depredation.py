@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..errors import require
 from ..inference import fit
-from ..tables import read_table
+from ..tables import read_and_warn
 from .cpue import HAULS, CPUEModel
 from .cpue_results import predict
 
@@ -23,14 +23,14 @@ def depredation(model: CPUEModel, commercial: Any = None, *, flag: str = "depred
         flag in table.columns and set(table[flag].tolist()) <= {0, 1},
         f"{table.source} needs a column '{flag}' of 0 and 1.",
     )
-    lines = table if commercial is None else read_table(commercial, HAULS, "commercial")
+    lines = table if commercial is None else read_and_warn(commercial, HAULS, "commercial")
     fits = [
         fit(each)
         for each in (model._replace(data=table.take(table[flag] == 0), positive=None, presence=None), model)
     ]
     for each in fits:
         require(each.converged, f"a catch model could not be fitted. {each.verdict}")
-    response = model.formula.partition("~")[0].strip()
+    response = model._response()
     require(
         response in lines.columns and lines.has(response).all(),
         f"{lines.source} needs {response} in every row.",

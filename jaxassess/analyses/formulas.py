@@ -1,12 +1,15 @@
 """Model formulas, through formulaic. A formula is checked first, so that it cannot call arbitrary Python."""
 
 import ast
+import keyword
 import re
 import warnings
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..errors import InputError, require, unknown
 
@@ -31,9 +34,9 @@ def _check(node: ast.AST, columns: Any) -> set[str]:
         require(left or not isinstance(node.op, ast.Pow), "only a column may be raised to a power.")
         return left | _check(node.right, columns)
     if isinstance(node, ast.Call) and getattr(node.func, "id", None) in _FUNCTIONS and node.args:
-        for keyword in node.keywords:
-            require(keyword.arg in _KEYWORDS, unknown("argument", keyword.arg, _KEYWORDS))
-            _check(keyword.value, ())
+        for argument in node.keywords:
+            require(argument.arg in _KEYWORDS, unknown("argument", argument.arg, _KEYWORDS))
+            _check(argument.value, ())
         for order in [
             *node.args[1:],
             *(each.value for each in node.keywords if each.arg in ("df", "degree")),
@@ -57,9 +60,38 @@ class Formula(NamedTuple):
     columns: list[str]
 
 
-def parse(text: str, columns: Any) -> Formula:
+def identifiers(columns: Collection[str]) -> dict[str, str]:
+    """A name for each column that a formula can hold: `depth.m` and `Soak time` are depth_m and Soak_time."""
+    names = {column: column for column in columns if column.isidentifier() and not keyword.iskeyword(column)}
+    for column in [each for each in columns if each not in names]:
+        name = re.sub(r"^(?=\d)", "x", re.sub(r"\W+", "_", column).strip("_") or "x")
+        while name in names.values() or keyword.iskeyword(name) or not name.isidentifier():
+            name = name + "_" if name.isidentifier() else name.encode("ascii", "ignore").decode() or "x"
+        names[column] = name
+    return names
+
+
+def _with_identifiers(text: str, names: Mapping[str, str]) -> str:
+    """A formula whose columns may be in any letter case, hold dots or spaces, or stand in backticks."""
+    folded = {column.casefold(): name for column, name in names.items()}
+    bare = sorted(
+        (column for column in names if re.fullmatch(r"[^\W\d][\w. ]*", column)), key=len, reverse=True
+    )
+    pattern = rf"`([^`]*)`|(?<![\w.])({'|'.join(map(re.escape, bare))})(?![\w.]|\s*[(=])"
+
+    def identifier(found: re.Match[str]) -> str:
+        column = found[1] or found[2] or ""
+        require(column.casefold() in folded, unknown("column", column, names))
+        return names.get(column) or folded[column.casefold()]
+
+    return re.sub(pattern, identifier, text, flags=re.IGNORECASE)
+
+
+def parse(text: str, names: Mapping[str, str]) -> Formula:
+    """The formula in terms of `names`, the `identifiers` of the table's columns."""
     import formulaic
 
+    text, columns = _with_identifiers(text[:2000], names), list(names.values())
     response, mark, right = (part.strip() for part in text.partition("~"))
     require(mark and len(text) < 2000, "a formula reads like 'cpue ~ year + area + (1 | year:area)'.")
     groups = [[name.strip() for name in match.split(":")] for match in _RANDOM.findall(right)]
@@ -112,6 +144,19 @@ def design(specification: Any, frame: pd.DataFrame) -> Any:
         "the formula gives values that are not finite. Look for the log of zero.",
     )
     return matrix
+
+
+def offsets(matrix: sparse.spmatrix, intercept: bool) -> np.ndarray:
+    """The mean of each column that varies too little beside it to be told from the intercept; zero for the rest."""
+    mean = np.asarray(matrix.mean(0)).ravel()
+    spread = np.asarray(matrix.max(0).toarray() - matrix.min(0).toarray()).ravel()
+    return np.where(intercept & (spread > 0) & (abs(mean) > 500 * spread), mean, 0.0)
+
+
+def centred(matrix: sparse.spmatrix, offset: np.ndarray) -> sparse.spmatrix:
+    if not offset.any():
+        return matrix
+    return matrix - sparse.csr_matrix(np.ones((matrix.shape[0], 1))) @ sparse.csr_matrix(offset)
 
 
 def by_row(matrix: Any) -> list[np.ndarray]:

@@ -28,7 +28,7 @@ from ..observations import Samples
 from ..observations.composition_likelihoods import Overdispersion
 from ..observations.compositions import AGE, LENGTH, rebuild
 from ..parameters import Estimate, Positive, Real, Setting, labelled
-from ..tables import Column, Records, Schema, read_table
+from ..tables import Column, Records, Schema, read_and_warn
 from .records_model import COUNT, RecordsModel, counts
 
 AGED = Schema((Column("age", aliases=("age_yr",)), LENGTH, Column("group", "label", optional=True)))
@@ -124,7 +124,7 @@ def compare_growth(data: Any) -> pd.DataFrame:
     `data` has age, length_cm and group. Each group keeps its own CV under both. There is a row for each group
     and one for "all": l_inf, k, t0 and performance_index, with the test's statistic, degrees_of_freedom and p_value.
     """
-    table = read_table(data, AGED, "data")
+    table = read_and_warn(data, AGED, "data")
     groups = list({name.casefold(): name for name in table["group"].tolist()}.values())
     require(len(groups) > 1, "comparing growth needs a group column with at least two groups.")
     apart, together = (
@@ -171,7 +171,7 @@ class ConditionalGrowthModel(RecordsModel):
             own, as in the report, which is right only if those were sampled in proportion.
         length_edges: By default 10 cm bins that hold every fish.
         max_age: The oldest true age; by default a fifth beyond the oldest read.
-        log_mean_age: The prior's mean of ln(age), in each year.
+        log_mean_age: The prior's mean of ln(age), in each year. Age 0 counts as 0.5 in it.
         log_sd_age: Its standard deviation.
         phi: The lengths' overdispersion.
         age_distribution: "lognormal", or "free" to multiply each age's share in each year by exp(deviation).
@@ -226,7 +226,7 @@ class ConditionalGrowthModel(RecordsModel):
         self._assign(age_deviations=self._age_deviations() if self.age_distribution == "free" else None)
 
     def _age_deviations(self) -> Estimate | np.ndarray:
-        years, ages = self._years(), range(1, min(self.max_age or 1, 300) + 1)
+        years, ages = self._years(), self._ages()[:301]
         given = _FREE_AGES if self.age_deviations is None else self.age_deviations
         labels = [f"{year},{age}" for year in years for age in ages]
         return labelled(given, (len(years), len(ages)), labels, "age_deviations")  # type: ignore[no-any-return]
@@ -248,11 +248,14 @@ class ConditionalGrowthModel(RecordsModel):
             )
         return cautions
 
+    def _ages(self) -> range:
+        return range(min(int(self.data["age"].min()), 1), (self.max_age or 1) + 1)
+
     def _years(self) -> np.ndarray:
         return np.unique(np.nan_to_num(self.data["year"])).astype(int)
 
     def _read(self, findings: Findings) -> dict[str, Samples]:
-        edges, years, ages = np.array(self.length_edges), self._years(), range(1, (self.max_age or 1) + 1)
+        edges, years, ages = np.array(self.length_edges), self._years(), self._ages()
         require(len(ages) <= 300, "max_age is above the limit of 300. Look for a typing slip in the ages.")
 
         def cells(table: Records) -> tuple[np.ndarray, np.ndarray]:
@@ -275,20 +278,23 @@ class ConditionalGrowthModel(RecordsModel):
         year, length = np.nonzero(aged.sum(2))
         middles = (edges[1:] + edges[:-1]) / 2
         return {
-            "lengths": Samples({"year": years[:, None], "length_cm": middles[None]}, observed=measured),
+            "lengths": Samples(
+                {"year": years[:, None], "length_cm": middles[None]}, observed=measured, ages=ages
+            ),
             "ages": Samples(
                 {"year": years[year, None], "length_cm": middles[length, None], "age": np.array(ages)[None]},
                 observed=aged[year, length],
                 cell=np.stack([year, length]),
+                ages=ages,
             ),
         }
 
     def _distribution(self, part: str, samples: Samples) -> CountDistribution:
         growth: Any = self.growth
-        ages, total = np.arange(1, (self.max_age or 1) + 1), samples["observed"].sum(1)
+        ages, total = np.array(samples["ages"]), samples["observed"].sum(1)
         lognormal = dist.LogNormal(jnp.asarray(self.log_mean_age)[:, None], self.log_sd_age[:, None])
         deviations = 0.0 if self.age_deviations is None else self.age_deviations
-        prior = jax.nn.softmax(lognormal.log_prob(ages) + deviations)
+        prior = jax.nn.softmax(lognormal.log_prob(np.maximum(ages, 0.5)) + deviations)
         joint = (
             prior[:, None] * growth.spread.probabilities(growth.length(ages), self.length_edges).T + 1e-150
         )

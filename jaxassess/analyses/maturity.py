@@ -20,10 +20,10 @@ from .records_model import COUNT, RecordsModel, counts
 
 STAGED = Schema(
     (
-        Column("length_cm", optional=True, aliases=("length",)),
-        Column("age", optional=True, aliases=("age_yr",)),
+        Column("length_cm", optional=True, aliases=("length",), lenient=True),
+        Column("age", optional=True, aliases=("age_yr",), lenient=True),
         Column("stage", "whole", optional=True),
-        Column("mature", "whole", optional=True),
+        Column("mature", "mature", optional=True, fallbacks=("maturity",)),
         COUNT,
     )
 )
@@ -39,13 +39,18 @@ class _Ogive(RecordsModel):
     def _column(self) -> str:
         return "length_cm" if self.by == "length" else "age"
 
+    def _complete(self) -> None:
+        staged = "stage" if self.data.has("stage").any() else "mature"
+        self._assign(data=self.data.complete_in([self._column, staged]))
+        super()._complete()
+
     def _tally(self, findings: Findings, x: np.ndarray, first_stage: int) -> tuple[np.ndarray, ...]:
         """Distinct values of `x`, and at each: all fish, those from `first_stage`, and those in that stage."""
         table = self.data
         table.reject(
             findings,
             ~table.has(self._column),
-            lambda _: f"has no {self._column}. Fill it in, or change `by`.",
+            lambda _: f"has no {self._column}. Fill it in, set drop_incomplete on the table, or change `by`.",
         )
         table.reject(
             findings,
@@ -53,6 +58,12 @@ class _Ogive(RecordsModel):
             lambda _: "needs a stage, or mature as 0 or 1.",
         )
         findings.raise_problems()
+        both = table.has("stage") & table.has("mature")
+        if (differ := both & ((table["stage"] >= self.mature_stage) != (table["mature"] == 1))).any():
+            findings.note(
+                f"{table.place(int(differ.argmax()))}: `mature` and `stage` disagree in {differ.sum():,} rows, and "
+                f"`stage` is used, as mature from {self.mature_stage}. Set mature_stage, or delete one column."
+            )
         mature = np.where(table.has("stage"), table["stage"] >= first_stage, table["mature"] == 1)
         distinct, index = np.unique(x, return_inverse=True)
         return distinct, *(
@@ -75,7 +86,7 @@ class MaturityModel(_Ogive):
     numbers in that stage and in later ones (Hillary 2021).
 
     Args:
-        data: length_cm or age; stage, or mature as 0 or 1; and optionally count.
+        data: length_cm or age; stage, or mature as 0 and 1 or as Immature and Mature; and optionally count.
         maturity: A curve with estimates in it; by default logistic, or log-logistic with `growth`.
         by: Whether it is by "length" or by "age".
         mature_stage: The first stage that is mature.

@@ -17,8 +17,9 @@ from ..errors import Findings, require
 from ..fishery import CATCH, soft_cap
 from ..model import Model, Output
 from ..model.age_structured import catch_matrix, history_data, shortfall, shortfall_warnings
+from ..model.plausibility import note_catch_in_kilograms
 from ..observations import Context, Index, Samples
-from ..parameters import Component, NonNegative, Positive
+from ..parameters import Component, NonNegative, Positive, start_of
 
 
 class Production(Component):
@@ -187,6 +188,7 @@ class ProductionModel(Model):
                 f"observations.{name}: a production model fits indices of biomass only.",
             )
         catch = catch_matrix(table, layout, findings)
+        note_catch_in_kilograms(table, float(start_of(self.production.k).max()), findings)
         return history_data(layout, catch, until), Context(layout, findings, until, catch, self)
 
     def _trajectory(self, data: Samples) -> BiomassTrajectory:

@@ -14,7 +14,7 @@ from ..model import Model
 from ..observations import Context, Observation, Samples
 from ..tables import Column, Records
 
-COUNT = Column("count", optional=True)
+COUNT = Column("count", optional=True, blank="one each")
 
 
 def counts(table: Records) -> np.ndarray:

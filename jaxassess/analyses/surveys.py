@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from ..errors import Findings, require
-from ..tables import Column, Records, Schema, read_table
+from ..tables import Column, Records, Schema, read_and_warn
 
 _PLACE = (Column("x_km", "number", optional=True), Column("y_km", "number", optional=True))
 STATIONS = Schema(
@@ -94,7 +94,7 @@ def swept_area_biomass(
         grid: Evenly spaced points, x_km and y_km, that cover the area. With it, density is kriged instead.
         variogram: PyKrige's name for the variogram model.
     """
-    table, findings, random = read_table(data, STATIONS, "data"), Findings(), np.random.default_rng(seed)
+    table, findings, random = read_and_warn(data, STATIONS, "data"), Findings(), np.random.default_rng(seed)
     table.reject(findings, table["swept_area_km2"] == 0, lambda _: "the swept area is zero. Correct the row.")
     findings.raise_problems()
     rows = []
@@ -104,7 +104,7 @@ def swept_area_biomass(
             biomass, draws = _bootstrap(own, area_km2, resamples, random)
             error, interval = draws.std(), np.quantile(draws, [0.025, 0.975])
         else:
-            points = read_table(grid, Schema(_PLACE), "grid").to_frame().to_numpy()
+            points = read_and_warn(grid, Schema(_PLACE), "grid").to_frame().to_numpy()
             require(
                 points.shape[1] == 2 and 0 < len(points) <= _MOST_POINTS,
                 f"the grid needs x_km and y_km for up to {_MOST_POINTS:,} points.",

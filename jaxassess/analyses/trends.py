@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import require
-from ..tables import Column, Schema, read_table
+from ..tables import Column, Schema, read_and_warn
 
 STATIONS = Schema((Column("year", "year", aliases=("season",)), Column("value", "number", aliases=("cpue",))))
 
@@ -25,7 +25,7 @@ def smooth_trend(data: Any, span: float = 0.75, resamples: int = 5000, seed: int
 
     `data` has a row for each station: year and value. Returns year, mean, trend, lower and upper.
     """
-    table = read_table(data, STATIONS, "data")
+    table = read_and_warn(data, STATIONS, "data")
     years, random = np.unique(table["year"]), np.random.default_rng(seed)
     require(
         len(years) >= 4 and 0 < span <= 1,

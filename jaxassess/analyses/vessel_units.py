@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import Findings, require
-from ..tables import Column, Schema, read_table
+from ..tables import Column, Schema, read_and_warn
 
 VESSELS = Schema(
     (
@@ -31,7 +31,7 @@ def vessel_units(data: Any, biomass: Mapping[int, float], years: int = 5) -> pd.
         biomass: Tonnes by year, for each of the years averaged; the latest is the current biomass.
         years: How many of the data's last years are averaged.
     """
-    table, findings = read_table(data, VESSELS, "data"), Findings()
+    table, findings = read_and_warn(data, VESSELS, "data"), Findings()
     table = table.take(table["year"] > table["year"].max(initial=0) - years)
     table.reject(
         findings, (table["effort_h"] == 0) | (table["days"] == 0), lambda _: "has no effort. Delete the row."

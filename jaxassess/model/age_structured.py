@@ -18,7 +18,12 @@ from ..tables import Records
 from .base import Model
 from .growth_checks import growth_warnings
 from .outputs import Output
-from .plausibility import note_late_selectivity, note_unit_slips
+from .plausibility import (
+    note_catch_in_kilograms,
+    note_late_selectivity,
+    note_unit_slips,
+    rough_unfished_biomass,
+)
 
 
 def catch_matrix(table: Records, layout: Layout, findings: Findings) -> np.ndarray:
@@ -107,6 +112,7 @@ class AgeStructuredModel(Population, Model):
         catch = catch_matrix(self.catch, layout, findings)
         with findings.collecting():
             note_unit_slips(self, layout, findings)
+            note_catch_in_kilograms(self.catch, rough_unfished_biomass(self, layout), findings)
         note_late_selectivity(self, layout, catch, findings)
         return history_data(layout, catch, until), Context(layout, findings, until, catch, self)
 

@@ -6,6 +6,7 @@ from ..biology import Curve, Growth, Schnute, VonBertalanffy
 from ..dynamics import Layout, Population
 from ..errors import Findings
 from ..parameters import block_starts, leaves, pick, start_of
+from ..tables import Records
 
 
 def _large_length(growth: Growth) -> float | None:
@@ -66,3 +67,23 @@ def note_late_selectivity(
                 f"fleets.{name} has catches before the first block of its selectivity, {first}, which therefore "
                 "applies to them too. Start that block earlier, or add one."
             )
+
+
+def note_catch_in_kilograms(catch: Records, unfished_biomass: float, findings: Findings) -> None:
+    """A start value may be poor, but seldom so poor that one year's catch is twenty times the stock."""
+    largest = catch["catch_t"].max(initial=0)
+    if largest > 20 * unfished_biomass:
+        findings.note(
+            f"{catch.source}: a catch of {largest:,.0f} t is far above the unfished stock at its start value, about "
+            f"{unfished_biomass:,.0f} t. If the catches are in kilograms, call the column catch_kg."
+        )
+
+
+def rough_unfished_biomass(population: Population, layout: Layout) -> float:
+    """In tonnes, at the start values: SSB0, or more than R0 recruits would weigh."""
+    recruitment, sex = population.recruitment, layout.sexes[0]
+    if recruitment.ssb0 is not None:
+        return float(start_of(recruitment.ssb0).max())
+    power = pick(population.length_weight, "length_weight", sex=sex)
+    length = _large_length(pick(population.growth, "growth", sex=sex)) or 200.0
+    return float(np.max(start_of(recruitment.r0) * start_of(power.a) * length ** start_of(power.b)))

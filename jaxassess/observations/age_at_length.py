@@ -16,9 +16,9 @@ from .base import Context, Observation, Samples, capacity_for
 from .bins import age_bins, length_bins
 from .composition_likelihoods import by_fleet
 from .compositions import (
-    AGE,
+    AGE_BIN,
     AMOUNTS,
-    LENGTH,
+    LENGTH_BIN,
     SAMPLE,
     FleetSamples,
     rebuild,
@@ -28,7 +28,9 @@ from .compositions import (
 )
 
 AGE_AT_LENGTH = Schema(
-    (*SAMPLE, LENGTH, AGE, *AMOUNTS), key=("year", "fleet", "sex", "length_cm", "age"), wide=("age", "count")
+    (*SAMPLE, LENGTH_BIN, AGE_BIN, *AMOUNTS),
+    key=("year", "fleet", "sex", "length_cm", "age"),
+    wide=("age", "count"),
 )
 _BLOCK = 8
 
@@ -78,6 +80,8 @@ class AgeAtLength(FleetSamples):
         check_keys(self.sample_size_multiplier, "sample_size_multiplier", layout.fleets)
         lengths = length_bins(layout.edges, self.length_edges, table)
         ages = age_bins(layout.ages, self.min_age, self.max_age, True, True)
+        table, lengths = lengths.as_grouped_in(table, "length_cm", context.findings)
+        table, ages = ages.as_grouped_in(table, "age", context.findings)
         years, fleets, sexes = (
             context.years(table),
             context.fleets(table, default=self.fleet),

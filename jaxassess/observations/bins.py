@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import Findings, InputError, require
 from ..tables import Records
+from ..tables.groups import UPPER
 
 
 class Bins(NamedTuple):
@@ -18,9 +19,49 @@ class Bins(NamedTuple):
     def is_identity(self) -> bool:
         return self.matrix.shape[0] == self.matrix.shape[1]
 
+    def as_grouped_in(self, table: Records, column: str, findings: Findings) -> tuple[Records, "Bins"]:
+        """These bins, merged wherever the table has a group such as 20-29 or 10+; and the table in those bins."""
+        if UPPER[column] not in table.columns:
+            return table, self
+        values, uppers, grouped = table[column], table[UPPER[column]], table.has(UPPER[column])
+        table.reject(
+            findings,
+            np.isinf(uppers) & (values <= self.lower[-1]) & (not self.matrix[-1].any()),
+            "is a plus group, but the observation has plus_group = false. Change one.",
+        )
+        merged = np.zeros(len(self.lower), dtype=bool)
+        for lower, upper in np.unique(np.c_[values, uppers][grouped], axis=0):
+            merged |= (self.lower > max(lower, self.lower[0]) + 1e-6) & (self.lower < upper - 1e-6)
+        starts, owner = self.lower[~merged], np.cumsum(~merged) - 1
+        # Samples that are finer than another's groups are pooled into them, since all share one set of bins.
+        finer = np.isin(values, self.lower[merged])
+        if finer.any():
+            findings.note(
+                f"{table.place(int(finer.argmax()))}: {column} {values[finer][0]:g} is pooled into a wider group that "
+                "other rows have. To keep the detail, put those rows in an observation of their own."
+            )
+        pooled = np.where(finer, starts[np.searchsorted(starts, values, side="right") - 1], values)
+        return table.replace(**{column: pooled}), Bins(starts, self.matrix @ np.eye(len(starts))[owner])
+
+    def _starts_of_groups(self, table: Records, column: str, findings: Findings) -> np.ndarray:
+        """Each row's value, where a group that is open below starts with the first bin. A group must be one bin."""
+        values = np.nan_to_num(table[column])
+        if UPPER[column] not in table.columns:
+            return values
+        uppers = table[UPPER[column]]
+        values = np.where((values == 0) & (uppers > self.lower[0]), self.lower[0], values)
+        ends = np.append(self.lower, np.inf)[np.searchsorted(self.lower, values + 1e-6)]
+        wrong = np.flatnonzero(table.has(UPPER[column]) & np.isfinite(ends) & ~np.isclose(ends, uppers))
+        for row in wrong[np.unique(values[wrong], return_index=True)[1]][:10]:
+            findings.error(
+                f"{table.place(row)}: its {column} group ends at {uppers[row]:g}, but that bin ends at "
+                f"{ends[row]:g}. Regroup the data, or change the bins."
+            )
+        return values
+
     def locate(self, table: Records, column: str, findings: Findings) -> np.ndarray:
         """Each row's bin; -1 where it has no value."""
-        values, given = np.nan_to_num(table[column]), table.has(column)
+        values, given = self._starts_of_groups(table, column, findings), table.has(column)
         index = np.clip(np.searchsorted(self.lower, values - 1e-6), 0, len(self.lower) - 1)
         wrong = np.flatnonzero(given & (abs(self.lower[index] - values) > 1e-6))
         for row in wrong[np.unique(values[wrong], return_index=True)[1]][:10]:
@@ -69,7 +110,7 @@ def length_bins(
     bins = make_bins(model_edges, edges, minus_group, plus_group)
     seen = np.flatnonzero(np.isin(bins.lower, table["length_cm"]))
     require(
-        edges or len(seen) < 4 or np.diff(seen).min() == 1,
+        edges or UPPER["length_cm"] in table.columns or len(seen) < 4 or np.diff(seen).min() == 1,
         f"{table.source} never uses two neighbouring length bins of the model, so its own are probably wider. "
         "Give their edges as `length_edges` on the observation.",
     )

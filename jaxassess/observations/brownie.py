@@ -18,17 +18,17 @@ from .bins import length_bins
 from .brownie_year import Recaptures, growth_reach, note_rates_by_age, recaptures
 from .composition_likelihoods import Overdispersion
 from .compositions import rebuild
-from .tags import RECAPTURE_YEARS, Tags
+from .tags import RECAPTURE_YEARS, RECAPTURED, Tags
 
 _PLACES = tuple(Column(name, "label", optional=True) for name in ("release_area", "release_fleet"))
 RECAPTURES = Schema(
     (
         *RECAPTURE_YEARS,
         *_PLACES,
-        Column("release_length_cm", optional=True),
+        Column("release_length_cm", optional=True, grouped=True),
         Column("area", "label", optional=True, aliases=("recapture_area",)),
         Column("fleet", "label", optional=True, aliases=("recapture_fleet",)),
-        Column("count"),
+        RECAPTURED,
     ),
     key=("release_year", "release_area", "release_fleet", "release_length_cm", "year", "area", "fleet"),
     wide=("year", "count"),
@@ -263,7 +263,7 @@ class BrownieTags(Tags):
         # The release year's recaptures are conditioned on, so they stay as they are.
         real = self.recaptures
         early = real.take(real["year"] == real["release_year"])
-        columns = {name: np.append(values, early[name]) for name, values in table.columns.items()}
+        columns = {name: np.append(values, early.columns[name]) for name, values in table.columns.items()}
         releases = self.releases.replace(count=observed.sum(1) + samples["taken_off"])
         return self._replace(releases=releases, recaptures=Records(columns, table.source))
 

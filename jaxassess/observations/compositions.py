@@ -1,7 +1,7 @@
 """Age and length compositions of catches and surveys."""
 
 import abc
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import jax
@@ -10,9 +10,10 @@ import numpy as np
 
 from ..biology import AgeingError, Spread
 from ..dynamics import Trajectory
-from ..errors import require
+from ..errors import Findings, require
 from ..parameters import Positive, Setting, check_keys, variants
 from ..tables import Column, Records, Schema, group_rows
+from ..tables.groups import UPPER
 from .base import Context, Observation, Samples, to_length
 from .bins import Bins, age_bins, length_bins
 from .composition_likelihoods import CompositionLikelihood, Multinomial, PuntKennedy, by_fleet
@@ -23,12 +24,13 @@ SAMPLE = (
     Column("sex", "sex", optional=True),
 )
 AMOUNTS = (
-    Column("count", optional=True),
-    Column("proportion", optional=True),
+    Column("count", optional=True, fallbacks=("n", "number", "numbers", "frequency")),
+    Column("proportion", optional=True, fallbacks=("prop", "percent", "percentage")),
     Column("sample_size", optional=True),
 )
 LENGTH = Column("length_cm", aliases=("length",))
 AGE = Column("age", "whole", aliases=("age_yr",))
+LENGTH_BIN, AGE_BIN = replace(LENGTH, grouped=True), replace(AGE, grouped=True)
 
 
 def _schema(bin_column: Column) -> Schema:
@@ -75,8 +77,29 @@ def tabulate(
         sized.any() or not len(first) or np.any(abs(total[total > 0] - 1) > 0.03) or np.all(amounts % 1 == 0),
         f"{table.source}: every sample sums to 1, so these are proportions. Add a sample_size column.",
     )
+    _note_unlikely_sizes(table, size[total > 0], amounts, bool(sized.any()), findings)
     kept = (total > 0) & (size > 0)
     return first[kept], amounts[kept] / total[kept, None], size[kept]
+
+
+def _note_unlikely_sizes(
+    table: Records, size: np.ndarray, amounts: np.ndarray, stated: bool, findings: Findings
+) -> None:
+    """A sample's size sets its weight, so it must count fish that were really measured or aged."""
+    if not len(size):
+        return
+    remedy = "Give the number of fish, or the effective size, in a sample_size column."
+    if np.median(size) > (10_000 if "age" in table.columns else 100_000):
+        findings.note(
+            f"{table.source}: a typical sample size is {np.median(size):,.0f}, which looks like numbers raised to "
+            f"the catch, and would swamp other data. {remedy}"
+        )
+    rounded = np.any(amounts % 1) or len(set(size)) > 1
+    if not stated and rounded and np.all(abs(size - 100) <= 2):
+        findings.note(
+            f"{table.source}: every sample sums to about 100, so these look like percentages, and each is given a "
+            f"sample size of 100. {remedy}"
+        )
 
 
 def sample_arrays(context: Context, years: np.ndarray, fleets: np.ndarray) -> dict[str, Any]:
@@ -169,7 +192,7 @@ class Compositions(FleetSamples):
         """Numbers in the model's bins, shape (sample, sex, bin)."""
 
     def prepare(self, context: Context) -> Samples:
-        table, bins = self.data, self._bins(context)
+        table, bins = self._bins(context).as_grouped_in(self.data, self._column, context.findings)
         check_keys(self.sample_size_multiplier, "sample_size_multiplier", context.layout.fleets)
         for name in ("phi", "sd"):
             check_keys(getattr(self.likelihood, name, None), f"likelihood.{name}", context.layout.fleets)
@@ -250,6 +273,12 @@ def rebuild(table: Records, columns: dict[str, Any], keep: np.ndarray) -> Record
     filled = {
         name: np.broadcast_to(columns.get(name, blank[name]), keep.shape)[keep] for name in table.columns
     }
+    for lower, upper in UPPER.items():
+        if upper in filled:  # The groups stay, and one that was open below has the label of the first bin.
+            ends = dict(zip(table[lower][table.has(upper)], table[upper][table.has(upper)], strict=True))
+            first = filled[lower].min(initial=np.inf)
+            ends = {max(start, first) if end > first else start: end for start, end in ends.items()}
+            filled[upper] = np.array([ends.get(start, np.nan) for start in filled[lower]])
     return Records(filled, f"simulated {table.source.removeprefix('simulated ')}")
 
 
@@ -263,7 +292,7 @@ class LengthCompositions(Compositions):
         spread: A spread of length at age for these samples in place of the growth curve's; may be by fleet.
     """
 
-    data: Annotated[Any, _schema(LENGTH)]
+    data: Annotated[Any, _schema(LENGTH_BIN)]
     _: KW_ONLY
     length_edges: tuple[Setting, ...] = ()
     spread: Spread | dict[str, Spread] | None = None
@@ -297,7 +326,7 @@ class AgeCompositions(Compositions):
         max_age: The last.
     """
 
-    data: Annotated[Any, _schema(AGE)]
+    data: Annotated[Any, _schema(AGE_BIN)]
     _: KW_ONLY
     min_age: int | None = None
     max_age: int | None = None

@@ -18,8 +18,8 @@ INDEX = Schema(
     (
         Column("year", "year", aliases=("season",)),
         Column("value", aliases=("index", "cpue")),
-        Column("cv", optional=True),
-        Column("sd_log", optional=True, aliases=("se_log",)),
+        Column("cv", optional=True, fallbacks=("c_v",)),
+        Column("sd_log", optional=True, aliases=("se_log",), fallbacks=("log_se", "log_sd")),
     ),
     key=("year",),
 )

@@ -19,7 +19,10 @@ from .schedule import later_years
 from .tags import RECAPTURE_YEARS
 from .tracers import AgeTags
 
-_AT_LENGTH = (Column("length_cm", optional=True, aliases=("length",)), Column("count"))
+_AT_LENGTH = (
+    Column("length_cm", optional=True, aliases=("length",), grouped=True),
+    Column("count", fallbacks=("n", "number")),
+)
 _KEY = ("release_year", "year", "length_cm")
 RECAPTURES = Schema((*RECAPTURE_YEARS, *_AT_LENGTH), _KEY, ("length_cm", "count"))
 SCANNED = Schema(

@@ -13,7 +13,7 @@ from ..parameters import Positive, Proportion, check_keys
 from ..tables import Column, Schema
 from .base import Context, Observation, Samples
 from .compositions import rebuild
-from .tags import RECAPTURE_YEARS
+from .tags import RECAPTURE_YEARS, RECAPTURED
 from .tracers import AgeTags
 
 RECAPTURES = Schema(
@@ -21,7 +21,7 @@ RECAPTURES = Schema(
         Column("release_year", "year", optional=True),
         RECAPTURE_YEARS[1],
         Column("age", "whole", optional=True),
-        Column("count"),
+        RECAPTURED,
     ),
     key=("release_year", "year", "age"),
     wide=("year", "count"),

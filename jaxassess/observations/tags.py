@@ -15,14 +15,17 @@ from ..tables import Column, Records, Schema
 from .base import Context, Observation, Samples
 from .schedule import ENDED_AFTER, repeated
 
+_NUMBERS = ("n", "number", "numbers")
+RECAPTURED = Column("count", fallbacks=(*_NUMBERS, "recaptures", "recaptured", "n_recaptured"))
+RELEASED = Column("count", fallbacks=(*_NUMBERS, "releases", "released", "n_released"))
 RELEASES = Schema(
     (
         Column("year", "year", aliases=("release_year", "season")),
         Column("area", "label", optional=True, aliases=("release_area",)),
         Column("fleet", "label", optional=True, aliases=("release_fleet",)),
-        Column("length_cm", optional=True, aliases=("length", "release_length_cm")),
+        Column("length_cm", optional=True, aliases=("length", "release_length_cm"), grouped=True),
         Column("age", "whole", optional=True),
-        Column("count"),
+        RELEASED,
     ),
     key=("year", "area", "fleet", "length_cm", "age"),
     wide=("length_cm", "count"),

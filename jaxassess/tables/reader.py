@@ -2,186 +2,283 @@
 
 import os
 import re
+import warnings
 from collections.abc import Mapping
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..errors import Findings, InputError, require, unknown
+from .cell_table import CellTable
+from .cells import MISSING, cell_text, decimal_mark, is_number, parse_number
+from .columns import other_column, parse_column
 from .grid import Grid, frame_grid, read_grid
+from .groups import UPPER
+from .headings import UNITS, Headings, own_unit, plain_name, split_unit
 from .records import Records, group_rows
-from .schema import MISSING, Column, Schema, decimal_mark, parse_cell, plain_name
+from .schema import Column, Schema
+from .totals import without_totals
+from .wide import lengthened
+from .workbooks import is_merged
 
-_OPTIONS = ("file", "columns", "where", "sheet")
+_STANDARD_ERRORS = ("se", "s_e", "std_err", "stderr", "std_error", "standard_error")
+_AMOUNTS = ("count", "proportion", "catch_t", "catch_kg")
 
 
-def read_table(source: Any, schema: Schema, name: str = "table") -> Records:
+class _Options(NamedTuple):
+    file: object
+    columns: Mapping[str, str] = {}
+    where: Mapping[str, object] = {}
+    sheet: str | None = None
+    drop_incomplete: bool = False
+
+
+def _options(source: object) -> _Options:
+    if not (isinstance(source, Mapping) and "file" in source):
+        return _Options(source)
+    for option in source:
+        require(option in _Options._fields, unknown("table option", option, _Options._fields))
+    for option in ("columns", "where"):
+        require(isinstance(source.get(option, {}), Mapping), f"`{option}` must be a table of names.")
+    require(
+        isinstance(source.get("drop_incomplete", False), bool), "`drop_incomplete` must be true or false."
+    )
+    return _Options(**source)
+
+
+def read_table(source: object, schema: Schema, name: str = "table") -> Records:
     """Read and check a table.
 
-    `source` is a path (CSV, TSV or Excel), a DataFrame, a dict of columns, or a dict with `file` and any of
-    `columns` (our name to theirs), `where` (their column to the values to keep) and `sheet`.
+    `source` is a path (CSV, TSV or a spreadsheet), a DataFrame, a dict of columns, or a dict with `file` and any
+    of `columns` (our name to theirs), `where` (their column to the values to keep), `sheet` and `drop_incomplete`.
     """
     if isinstance(source, Records):
         if all(column.name in source.columns for column in schema.columns):
             return source
         source = source.to_frame()
-    options = dict(source) if isinstance(source, Mapping) and "file" in source else {"file": source}
-    for option in options:
-        require(option in _OPTIONS, unknown("table option", option, _OPTIONS))
-    for option in ("columns", "where"):
-        require(isinstance(options.get(option, {}), Mapping), f"`{option}` must be a table of names.")
-    source = options["file"]
-
-    headings = {plain_name(alias): column.name for column in schema.columns for alias in column.aliases}
-    headings |= {plain_name(column.name): column.name for column in schema.columns}
-    for ours, theirs in options.get("columns", {}).items():
-        require(
-            ours in headings.values(), unknown("column", ours, [column.name for column in schema.columns])
-        )
-        headings = {key: value for key, value in headings.items() if value != ours} | {
-            plain_name(theirs): ours
-        }
-
+    options = _options(source)
+    source, headings = options.file, Headings(schema, options.columns)
     if isinstance(source, str | os.PathLike):
         name = Path(source).name
-        grid = read_grid(
-            Path(source), lambda row: sum(plain_name(cell) in headings for cell in row), options.get("sheet")
-        )
+        grid = read_grid(Path(source), headings, options.sheet)
     else:
         try:
             grid = frame_grid(source if isinstance(source, pd.DataFrame) else pd.DataFrame(source))
         except (ValueError, TypeError):
             raise InputError(f"{name} must be a file name, a DataFrame, or equal-length columns.") from None
-    grid = _filter(grid, options.get("where", {}), name)
-    filters = {plain_name(column) for column in options.get("where", {})}
-    return _parse(grid, schema, headings, filters, name)
+    findings, delimiter = Findings(), grid.delimiter
+    findings.notes += grid.notes
+    grid, filters = _filtered(grid, options.where, name), set(map(plain_name, options.where))
+    table = _named_columns(grid, headings, filters, name, findings)
+    del grid  # Its rows are as large as the table.
+    return _parsed(table, schema, delimiter, options.drop_incomplete, findings)
 
 
-def _filter(grid: Grid, where: Mapping[str, Any], name: str) -> Grid:
+def read_and_warn(source: object, schema: Schema, name: str) -> Records:
+    """`read_table` for a function, which has no result to carry the table's notes."""
+    table = read_table(source, schema, name)
+    for note in table.notes:
+        if "these columns are not used" not in note:
+            warnings.warn(note, stacklevel=3)
+    return table
+
+
+def _filtered(grid: Grid, where: Mapping[str, object], name: str) -> Grid:
+    def comparable(text: str) -> str | float:
+        return (
+            parse_number(text, "mixed") if is_number(text) and not re.match(r"0\d", text) else text.casefold()
+        )
+
     header = [plain_name(cell) for cell in grid.header]
     for column, wanted in where.items():
         require(plain_name(column) in header, f"{name}: {unknown('column', column, grid.header)}")
         index = header.index(plain_name(column))
-        values = {
-            str(value).casefold() for value in (wanted if isinstance(wanted, list | tuple) else [wanted])
-        }
-        kept = [at for at, row in enumerate(grid.rows) if row[index].casefold().removesuffix(".0") in values]
-        require(kept, f"{name}: no row has {column} = {wanted}. Correct `where`.")
-        grid = grid._replace(rows=[grid.rows[at] for at in kept], numbers=[grid.numbers[at] for at in kept])
+        values = list(wanted) if isinstance(wanted, list | tuple) else [wanted]
+        allowed = {comparable(text) for value in values for text in (cell_text(value), str(value))}
+        cells = [row[index] for row in grid.rows]
+        matching = {cell for cell in set(cells) if comparable(cell) in allowed}
+        require(matching, f"{name}: no row has {column} = {wanted}. Correct `where`.")
+        # A label that is typed once for a run of rows, as merged cells are saved in a CSV file.
+        runs = [at for at in range(1, len(cells)) if cells[at] in ("", "<NA>") and cells[at - 1] in matching]
+        labelled = [cell for cell in cells if cell not in ("", "<NA>")]
+        if runs and cells[0] and len(set(labelled)) == len(labelled) > 1:
+            raise InputError(
+                f"{name}, row {grid.numbers[runs[0]]}: {column} is blank, so `where` would drop the row. "
+                "Fill the label down, or give the row another."
+            )
+        grid = grid.keeping([at for at, cell in enumerate(cells) if cell in matching])
     return grid
 
 
-def _parse(grid: Grid, schema: Schema, headings: dict[str, str], filters: set[str], name: str) -> Records:
-    findings = Findings()
-    cells: dict[str, list[str]] = {}
-    others: dict[str, list[str]] = {}
+def _assign(grid: Grid, headings: Headings, filters: set[str]) -> list[str | None]:
+    """Our name for each column. A looser heading counts only for a column that has no surer one."""
+    names, schema = [headings.surely(heading) for heading in grid.header], headings.schema
     for index, heading in enumerate(grid.header):
-        values = [row[index] for row in grid.rows]
-        ours = headings.get(plain_name(heading))
-        if ours in cells or heading in others:
+        ours = None if names[index] or plain_name(heading) in filters else headings.perhaps(heading)
+        # Beside proportions, or the columns of a wide table, `n` is not the count.
+        has_amounts = "proportion" in names or (
+            schema.wide
+            and schema.column(schema.wide[0]).grouped
+            and not schema.column(schema.wide[0]).optional
+            and schema.wide[0] not in map(headings.perhaps, grid.header)
+        )
+        if ours and ours not in names and not (ours == "count" and has_amounts):
+            names[index] = ours
+    return names
+
+
+def _scale(
+    table: CellTable, ours: str, heading: str, stated: str | None, title: str, findings: Findings
+) -> float:
+    """What turns a column into our unit."""
+    wanted = own_unit(ours)
+    if wanted is None:
+        return 1.0
+    units = [
+        unit for unit in (split_unit(heading)[1], stated) if unit and UNITS[unit].measures == wanted.measures
+    ]
+    if len({UNITS[unit] for unit in units}) > 1:
+        findings.error(f"{table.name}: '{heading}' is also said to be in {stated}. Make the two agree.")
+    if not units:
+        _note_unit_in_title(table.name, ours, title, findings)
+    elif UNITS[units[0]] != wanted:
+        findings.note(f"{table.name}: converted '{heading}' from {units[0]}, to give {ours}.")
+    return UNITS[units[0]].size / wanted.size if units else 1.0
+
+
+def _note_unit_in_title(name: str, ours: str, title: str, findings: Findings) -> None:
+    wanted = own_unit(ours)
+    for word in re.findall(
+        r"\b(?:kg|kilograms|kt|000 ?t|thousand tonnes|lbs?|pounds|mm)\b", title.casefold()
+    ):
+        if wanted and UNITS[word].measures == wanted.measures and UNITS[word] != wanted:
+            findings.note(
+                f"{name}: its title or footer mentions {word}, but the values are read as {ours}. "
+                f"If they are in {word}, add ({word}) to their headings."
+            )
+
+
+def _named_columns(
+    grid: Grid, headings: Headings, filters: set[str], name: str, findings: Findings
+) -> CellTable:
+    """The grid's columns by our names, as a long table."""
+    schema, table = headings.schema, CellTable(name, {}, {}, grid.numbers)
+    units, stated = {}, grid.units or (None,) * len(grid.header)
+    for index, (heading, ours) in enumerate(zip(grid.header, _assign(grid, headings, filters), strict=True)):
+        cells = [row[index] for row in grid.rows]
+        if ours in table.ours or (heading in table.others and schema.wide):
             findings.error(f"{name}: two columns give '{ours or heading}'. Delete or rename one.")
         elif ours:
-            cells[ours] = values
+            table.ours[ours] = cells
+            table.scales[ours] = _scale(table, ours, heading, stated[index], grid.title, findings)
+        elif heading in table.others:
+            findings.note(f"{name}: two columns are called '{heading}'. The second is not used.")
         elif plain_name(heading) not in ("", "unnamed_0", *filters):
-            others[heading] = values
-        elif not heading and any(values) and any(grid.header[:index]):
-            findings.error(f"{name}: column {index + 1} has values but no heading. Name it or delete it.")
-
-    numbers = grid.numbers
-    values_of = [schema.wide[1], "proportion"] if schema.wide else []
-    if schema.wide and others and not {schema.wide[0], *values_of} & set(cells):
-        cells, numbers = _lengthen(cells, others, numbers, schema)
-        others = {}
+            table.others[heading], units[heading] = cells, stated[index]
+        elif not heading and any(cells) and any(grid.header[:index]):
+            report = findings.error if schema.key else findings.note
+            report(f"{name}: column {index + 1} has values but no heading. Name it or delete it.")
+    if schema.wide and table.others and not {*schema.wide, "proportion"} & set(table.ours):
+        if not any(units.values()) and not any(split_unit(heading)[1] for heading in units):
+            _note_unit_in_title(name, schema.wide[1], grid.title, findings)
+        table = lengthened(table, schema, units, findings)
     for column in schema.columns:
-        if column.name not in cells and not column.optional:
+        if column.name not in table.ours and not column.optional:
             findings.error(
                 f"{name}: no column '{column.name}' among {', '.join(filter(None, grid.header))}. "
                 f'Rename one, or map it with columns = {{{column.name} = "..."}}.'
             )
-    findings.raise_problems()
-
-    columns = list(schema.columns)
-    if schema.keep_others:
-        cells |= others
-        columns += [Column(heading, _kind(values), optional=True) for heading, values in others.items()]
-    elif others:
-        findings.note(f"{name}: these columns are not used: {', '.join(others)}.")
-    numeric = [cell for column in columns if not column.is_text for cell in cells.get(column.name, [])]
-    decimal = decimal_mark(numeric, grid.delimiter)
-    parsed = {
-        column.name: _parse_column(
-            cells.get(column.name, [""] * len(numbers)), column, decimal, numbers, name, findings
+    for amount in set(_AMOUNTS if schema.key else ()) & set(table.ours):
+        merged = [row for row, cell in enumerate(table.ours[amount]) if is_merged(cell)]
+        findings.each_row(
+            name,
+            merged,
+            lambda row: f"{table.place(row)}: one amount is merged over several rows. Share it out.",
         )
-        for column in columns
-    }
     findings.raise_problems()
-    records = Records(parsed, name, numbers, findings.notes)
-    _reject_duplicates(records, schema, findings)
+    return table
+
+
+def _other(table: CellTable, names: tuple[str, ...]) -> str | None:
+    return next((heading for heading in table.others if plain_name(heading) in names), None)
+
+
+def _parsed(table: CellTable, schema: Schema, delimiter: str, dropping: bool, findings: Findings) -> Records:
+    columns, names = list(schema.columns), {column.name for column in schema.columns}
+    if (
+        "cv" in names
+        and not {"cv", "sd_log"} & set(table.ours)
+        and (heading := _other(table, _STANDARD_ERRORS))
+    ):
+        table.ours["standard_error"] = table.others.pop(heading)
+        columns.append(Column("standard_error", optional=True))
+        findings.note(
+            f"{table.name}: the cv is '{heading}' over the value. If it is on the log scale, call it sd_log."
+        )
+    if (
+        "sample_size" in names - set(table.ours)
+        and "proportion" in table.ours
+        and (heading := _other(table, ("n",)))
+    ):
+        table.ours["sample_size"] = table.others.pop(heading)
+        findings.note(f"{table.name}: '{heading}' is read as the sample size.")
+    numeric = [table.ours.get(column.name, []) for column in columns if not column.is_text]
+    decimal = decimal_mark(chain(*numeric), delimiter)
+    table = without_totals(table, schema, decimal, findings)
+    if dropping:
+        needed = [table.ours[column.name] for column in columns if not column.optional]
+        rows = {row for cells in needed for row, cell in enumerate(cells) if cell.casefold() in MISSING}
+        if rows:
+            findings.note(f"{table.name}: dropped {len(rows):,} incomplete rows of {len(table.numbers):,}.")
+        table = table.without(rows)
+    parsed: dict[str, np.ndarray] = {}
+    for column in columns:
+        parsed |= parse_column(table, column, decimal, findings)
+        if column.grouped and UPPER[column.name] in table.others:
+            parsed[UPPER[column.name]] = _upper_edges(table, UPPER[column.name], decimal, findings)
+    if "standard_error" in table.ours:
+        parsed["cv"] = parsed.pop("standard_error") / np.where(parsed["value"] > 0, parsed["value"], np.nan)
+    if schema.keep_others:
+        usual = decimal_mark(chain(*numeric, *table.others.values()), delimiter)
+        parsed |= {heading: other_column(cells, usual, delimiter) for heading, cells in table.others.items()}
+    elif table.others:
+        findings.note(f"{table.name}: these columns are not used: {', '.join(table.others)}.")
+    findings.raise_problems()
+    records = Records(parsed, table.name, table.numbers, findings.notes, drop_incomplete=dropping)
+    _reject_duplicates(records, schema, table.others, findings)
     findings.raise_problems()
     return records
 
 
-def _kind(values: list[str]) -> Any:
-    numeric = all(
-        value.casefold() in MISSING or re.fullmatch(r"[+-]?[\d.,]+([eE][+-]?\d+)?", value) for value in values
+def _upper_edges(table: CellTable, name: str, decimal: str | None, findings: Findings) -> np.ndarray:
+    """The column in which a saved model keeps its groups. A plus group has no end."""
+    cells = table.others.pop(name)
+    endless = np.array([cell.casefold() == "inf" for cell in cells], dtype=bool)
+    table.ours[name] = ["" if cell.casefold() == "inf" else cell for cell in cells]
+    return np.where(
+        endless, np.inf, parse_column(table, Column(name, optional=True), decimal, findings)[name]
     )
-    return "number" if numeric else "label"
 
 
-def _lengthen(
-    cells: dict[str, list[str]], spread: dict[str, list[str]], numbers: list[int], schema: Schema
-) -> tuple[dict[str, list[str]], list[int]]:
-    """Turn a column for each fleet or bin into a row for each. A blank cell is no row."""
-    assert schema.wide is not None
-    heading, value = schema.wide
-    labels = {label: label for label in spread}
-    if not schema.column(heading).is_text:
-        # R and spreadsheets decorate numeric headings: X50, 50 cm, age_3, 31+.
-        found = {label: re.fullmatch(r"[A-Za-z_ ]*(\d+(?:[.,]\d+)?)\s*(?:cm|\+)?", label) for label in spread}
-        labels = {label: match[1] if match else label for label, match in found.items()}
-    entries = [
-        (row, label)
-        for row in range(len(numbers))
-        for label in spread
-        if spread[label][row].casefold() not in MISSING
-    ]
-    long = {name: [values[row] for row, _ in entries] for name, values in cells.items()}
-    long[heading] = [labels[label] for _, label in entries]
-    long[value] = [spread[label][row] for row, label in entries]
-    return long, [numbers[row] for row, _ in entries]
-
-
-def _parse_column(
-    texts: list[str], column: Column, decimal: str | None, numbers: list[int], name: str, findings: Findings
-) -> np.ndarray:
-    known: dict[str, Any] = {}
-    causes = {}
-    for text in set(texts):
-        try:
-            known[text] = parse_cell(text, column, decimal)
-        except ValueError as error:
-            known[text], causes[text] = "" if column.is_text else 0.0, error
-    for number, text in zip(numbers, texts, strict=True):
-        if text in causes and len(findings.problems) < 200:
-            shown = f" '{text[:40]}'" if text else ""
-            findings.error(f"{name}, row {number}: {column.name}{shown} {causes[text]}.")
-    whole = column.kind in ("year", "whole") and not column.optional
-    values = np.array([known[text] for text in texts], dtype=str if column.is_text else float)
-    return np.clip(values, -1e15, 1e15).astype(int) if whole else values
-
-
-def _reject_duplicates(records: Records, schema: Schema, findings: Findings) -> None:
+def _reject_duplicates(
+    records: Records, schema: Schema, unused: Mapping[str, list[str]], findings: Findings
+) -> None:
     if not schema.key or not len(records):
         return
-    keys = [np.char.lower(records[key]) if schema.column(key).is_text else records[key] for key in schema.key]
-    first, group = group_rows(*keys)
+    first, group = group_rows(*(records[key] for key in schema.key))
     shown = ", ".join(key for key in schema.key if records.has(key).any())
-    records.reject(
-        findings,
-        first[group] != np.arange(len(records)),
-        lambda row: (
-            f"repeats the {shown} of row {records.rows[first[group[row]]]}. Merge the rows or delete one."
-        ),
-    )
+
+    def message(row: int) -> str:
+        earlier = first[group[row]]
+        repeats = f"repeats the {shown} of row {records.rows[earlier]}"
+        if differing := [name for name, cells in unused.items() if cells[row] != cells[earlier]]:
+            return (
+                f"{repeats}, and differs in '{differing[0]}', a column that this table cannot have. "
+                "Choose rows with `where`, map it to one of ours with `columns`, or sum over it."
+            )
+        return f"{repeats}. Merge the rows or delete one."
+
+    records.reject(findings, first[group] != np.arange(len(records)), message)

@@ -18,6 +18,7 @@ class Records:
         source: str = "table",
         rows: Any = None,
         notes: Sequence[str] = (),
+        drop_incomplete: bool = False,
     ) -> None:
         self.columns = {name: np.array(values) for name, values in columns.items()}
         for values in self.columns.values():
@@ -25,6 +26,7 @@ class Records:
         self.source = source
         self.rows = np.arange(1, len(self) + 1) if rows is None else np.asarray(rows)
         self.notes = tuple(notes)
+        self.drop_incomplete = drop_incomplete
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in vars(self):
@@ -60,13 +62,29 @@ class Records:
     def replace(self, **columns: Any) -> "Records":
         return Records({**self.columns, **columns}, self.source, self.rows, self.notes)
 
+    def complete_in(self, names: Iterable[str]) -> "Records":
+        """Without the rows that lack any of these columns, if the user asked for that."""
+        if not self.drop_incomplete:
+            return self
+        keep = np.all([self.has(name) for name in names], 0)
+        notes = (
+            [f"{self.source}: dropped {np.sum(~keep):,} incomplete rows of {len(self):,}."]
+            if not keep.all()
+            else []
+        )
+        kept = self.take(keep)
+        return Records(kept.columns, self.source, kept.rows, (*self.notes, *notes))
+
     def place(self, index: Any) -> str:
         return f"{self.source}, row {self.rows[index]}"
 
     def reject(self, findings: Findings, wrong: Any, message: str | Callable[[int], str]) -> None:
         """Record a mistake for each row where `wrong` holds."""
-        for index in np.flatnonzero(wrong)[:200].tolist():
-            findings.error(f"{self.place(index)}: {message if isinstance(message, str) else message(index)}")
+        findings.each_row(
+            self.source,
+            np.flatnonzero(wrong).tolist(),
+            lambda row: f"{self.place(row)}: {message if isinstance(message, str) else message(row)}",
+        )
 
     def positions(self, name: str, labels: Iterable[str], findings: Findings, blank: int = -1) -> np.ndarray:
         """Each row's position among `labels`, ignoring case; `blank` where it has no value."""

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from jaxassess import InputError
 from jaxassess.fishery import CATCH
 from jaxassess.storage import write_csv
-from jaxassess.tables import Column, Schema, grid, read_table
+from jaxassess.tables import Column, Schema, read_table, text
 
 CLEAN = "year,fleet,catch_t\n1994,Pêche,1427.5\n1994,line,20\n1995,Pêche,0.25\n"
 ROWS = [(1994, "Pêche", 1427.5), (1994, "line", 20.0), (1995, "Pêche", 0.25)]
@@ -107,7 +107,7 @@ def test_every_bad_row_is_reported_at_once(tmp_path):
 
 def test_a_huge_file_is_refused_before_it_is_read(tmp_path):
     with open(tmp_path / "huge.csv", "wb") as file:
-        file.truncate(grid.MAX_FILE_BYTES + 1)
+        file.truncate(text.MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="above the limit"):
         read_table(tmp_path / "huge.csv", CATCH)
 

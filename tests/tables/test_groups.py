@@ -1,0 +1,84 @@
+"""Bins written as groups equal the same data with those bins given as settings."""
+
+import numpy as np
+import pytest
+
+import jaxassess as ja
+from tests.stocks import NO_RECAPTURES, population
+
+EDGES = range(10, 131, 10)
+
+
+def model_with(observation):
+    return population(length_edges=EDGES, observations={"samples": observation})
+
+
+def wide(headings, counts=(5, 30, 40, 25)):
+    return {"year": [2005, 2010], **dict(zip(map(str, headings), counts, strict=True))}
+
+
+def prepared(model):
+    samples = model._problem.samples["samples"]
+    return np.append(samples["observed"], samples["rebin"])
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        ["<40", "40-59", "60-79", "80+"],
+        ["10-40", "40-60", "60-80", ">80"],
+        ["[10,40)", "[40,60)", "[60,80)", "[80,Inf)"],
+        ["\u226439.9", "40-59.9 cm", "60-79.9 cm", "\u226580 cm"],
+        ["100-399 mm", "400-599 mm", "600-799 mm", "800+ mm"],
+    ],
+)
+def test_length_groups(headings):
+    plain = ja.LengthCompositions(wide([10, 40, 60, 80]), length_edges=(10, 40, 60, 80, 130))
+    np.testing.assert_array_equal(
+        prepared(model_with(ja.LengthCompositions(wide(headings)))), prepared(model_with(plain))
+    )
+
+
+@pytest.mark.parametrize("last", ["4+", "X4.", ">3", "age 4+"])
+def test_a_plus_group_survives_saving_and_simulation(last, tmp_path):
+    model = model_with(ja.AgeCompositions(wide([1, 2, 3, last])))
+    plain = prepared(model_with(ja.AgeCompositions(wide([1, 2, 3, 4]), max_age=4)))
+    np.testing.assert_array_equal(prepared(model), plain)
+    np.testing.assert_array_equal(prepared(ja.load(ja.save_model(model, tmp_path))), plain)
+    np.testing.assert_array_equal(prepared(model.simulate(seed=1))[8:], plain[8:])
+
+
+def test_simulated_lengths_keep_a_group_that_is_open_below():
+    model = model_with(ja.LengthCompositions(wide(["<40", "40-59", "60-79", "80+"])))
+    np.testing.assert_array_equal(prepared(model.simulate(seed=1))[8:], prepared(model)[8:])
+
+
+def test_finer_samples_are_pooled_into_a_plus_group_with_a_warning():
+    data = {"year": [2005, 2005, 2010, 2010], "age": [2, "3+", 2, 7], "count": [1, 3, 2, 2]}
+    model = model_with(ja.AgeCompositions(data))
+    np.testing.assert_array_equal(
+        model._problem.samples["samples"]["observed"], [[0, 0.25, 0.75], [0, 0.5, 0.5]]
+    )
+    assert "age 7 is pooled" in str(model._problem.notes)
+
+
+def test_a_group_that_the_bins_cannot_hold_is_refused():
+    with pytest.raises(ja.InputError, match="ends at 45"):
+        model_with(ja.LengthCompositions({"year": [2005], "length_cm": ["40-44"], "count": [5]})).check()
+    with pytest.raises(ja.InputError, match="ends at 60, but that bin ends at 50"):
+        releases = {"year": [2005], "length_cm": ["40-59"], "count": [5]}
+        model_with(ja.BrownieTags(releases, NO_RECAPTURES)).check()
+    with pytest.raises(ja.InputError, match="needs single values"):
+        ja.ConditionalGrowthModel({"age": [3, "10+"], "length_cm": [40, 80]})
+
+
+@pytest.mark.parametrize(
+    ("counts", "said"),
+    [
+        ((5e4, 3e5, 4e5, 2e5), "raised"),
+        ((5.2, 29.9, 40.1, 24.9), "percentages"),
+        ((5, "NA", 40, 25), "as zero"),
+    ],
+)
+def test_likely_slips_in_samples(counts, said):
+    assert said in str(model_with(ja.AgeCompositions(wide([1, 2, 3, 4], counts)))._problem.notes)
