@@ -7,15 +7,17 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import jax
-import platformdirs
+
+from ._cache import use_cache
+from ._memory import require_memory
 
 T = TypeVar("T")
-_LOG_INTERVAL = 5.0
+_LOG_INTERVAL, _LONGEST_WAIT = 5.0, 0.25  # Seconds.
 
 # Compiles each small CPU loop to one kernel, which later versions of JAX do unasked.
 _SMALL_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
@@ -30,16 +32,7 @@ def configure() -> None:
     flags = os.environ.get("XLA_FLAGS", "")
     if jax.__version_info__ < (0, 12) and "xla_backend_extra_options" not in flags:
         os.environ["XLA_FLAGS"] = f"{flags} {_SMALL_LOOPS}".strip()
-    if jax.config.values["jax_compilation_cache_dir"] is not None:
-        return
-    folder = os.environ.get("JAXASSESS_CACHE", platformdirs.user_cache_dir("jaxassess"))
-    try:
-        os.makedirs(folder, mode=0o700, exist_ok=True)
-    except OSError:
-        return  # No cache only costs time; an empty JAXASSESS_CACHE asks for that.
-    jax.config.update("jax_compilation_cache_dir", folder)
-    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+    use_cache()
 
 
 def on_accelerator() -> bool:
@@ -63,7 +56,14 @@ def _compiler_options() -> dict[str, Any]:
 
 def compile_for(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
     """`function` compiled for arguments of these shapes."""
-    return jax.jit(function).lower(*arguments).compile(None if on_accelerator() else _compiler_options())
+    compiled = jax.jit(function).lower(*arguments).compile(None if on_accelerator() else _compiler_options())
+    if not on_accelerator() and (needs := compiled.memory_analysis()):
+        require_memory(
+            needs.temp_size_in_bytes + needs.output_size_in_bytes,
+            "this calculation",
+            "Use fewer years, areas, length bins, years at liberty or draws, or a larger machine.",
+        )
+    return compiled
 
 
 def cores() -> int:
@@ -99,6 +99,14 @@ def progress_bar(description: str, total: int | None, show: bool = True) -> Iter
         yield advance
 
 
+def as_finished(futures: Iterable[Future[T]]) -> Iterator[Future[T]]:
+    """Each future once it is done. On Windows, Ctrl-C cannot break a wait that has no time limit."""
+    pending = set(futures)
+    while pending:
+        done, pending = wait(pending, _LONGEST_WAIT, FIRST_COMPLETED)
+        yield from done
+
+
 def in_threads(
     work: Callable[[Any], T],
     items: Iterable[Any],
@@ -116,8 +124,8 @@ def in_threads(
     try:
         with progress_bar(description, len(items), show) as advance:
             results = []
-            for result in pool.map(work, items):
-                results.append(result)
+            for future in [pool.submit(work, item) for item in items]:
+                results.append(next(as_finished([future])).result())
                 advance()
             return results
     finally:

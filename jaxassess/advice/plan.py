@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY
 from typing import Any
 
-from ..errors import Findings
+from ..errors import Findings, require
 from ..model import Plan, Problem
 from ..parameters import NonNegative
 from .basis import Basis
@@ -28,6 +28,9 @@ class Advice(Plan):
     recruitment: FutureRecruitment | None = None
     draws: int = 1000
     msy: bool = False
+
+    def _complete(self) -> None:
+        require(1 <= self.draws <= 1_000_000, "draws must be from 1 to a million.")
 
     def _check(self, problem: Problem, findings: Findings) -> None:
         basis = Basis.at_start(problem)

@@ -1,8 +1,6 @@
-"""The commands. Exit status: 0 done, 1 ran but did not converge, 2 bad input."""
+"""The commands."""
 
-import gc
 import shutil
-import sys
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
@@ -16,13 +14,17 @@ from ..advice import Advice
 from ..analyses import ChapmanEstimator
 from ..analyses import chapman as estimate_from_tags
 from ..errors import InputError, require
+from ..inference.sampling import Settings
 from ..io import load, load_result, save_model
 from ..io.loading import bundled_models, locate, require_empty
 from ..model import Model
 from ..report import write_report
 from ..simulation import simulation_study
 from ..storage import write_csv
-from .results import QUANTITY_COLUMNS, results_folder, write_results, write_summary
+from .folder import results_folder
+from .process import run_command
+from .results import QUANTITY_COLUMNS, write_results, write_summary
+from .stages import Stages
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -55,7 +57,11 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Fisheries stock assessment on JAX. Exit status: 0 done, 1 ran but did not converge, 2 bad input."""
+    """Fisheries stock assessment on JAX.
+
+    Exit status: 0 done, 1 ran but did not converge, 2 bad input,
+    3 an internal failure, 130 interrupted.
+    """
 
 
 def _model(source: str) -> Model:
@@ -67,8 +73,8 @@ def _model(source: str) -> Model:
     return model  # type: ignore[no-any-return]
 
 
-def _fitted(source: str, loaded: Any = None) -> inference.Fit:
-    result = inference.fit(_model(source) if loaded is None else loaded, progress=True)
+def _fitted(source: str) -> inference.Fit:
+    result = inference.fit(_model(source), progress=True)
     print(result, flush=True)
     return result
 
@@ -88,17 +94,16 @@ def run(
     chains: Chains = 4,
     warmup: Warmup = 150,
 ) -> None:
-    """The whole assessment: fit, sample, advice and report."""
+    """The whole assessment: fit, sample, advice and report. If it is stopped, run it again to go on."""
     loaded = load(model)
     if isinstance(loaded, ChapmanEstimator):
         chapman(model, out)
-    with results_folder(out) as folder:
-        mode, posterior, advice = _fitted(model, loaded), None, None
+    stages = Stages(out, loaded, Settings(draws, effective_size, chains=chains, warmup=warmup, seed=seed))
+    with stages.mentioned_on_failure(), results_folder(out) as folder:
+        mode, posterior, advice = stages.mode(), None, None
+        print(mode, flush=True)
         if len(mode.parameters):
-            posterior = inference.sample(
-                mode, draws=draws, effective_size=effective_size, chains=chains, warmup=warmup, seed=seed
-            )
-            print(posterior, flush=True)
+            print(posterior := stages.posterior(mode), flush=True)
         result, plan = posterior or mode, mode.model.advice
         interrupted = bool(posterior and posterior.interrupted)
         if isinstance(plan, Advice) and plan.rule and not interrupted:
@@ -109,6 +114,8 @@ def run(
         if not interrupted:
             checks = {"chain_tests": diagnostics.chain_tests(posterior)} if posterior else {}
             write_report(result, folder / "report.html", advice=advice, diagnostics=checks, progress=True)
+    if not interrupted:
+        stages.clear()
     _finish(out, converged and not interrupted)
 
 
@@ -148,14 +155,20 @@ def sample(
     chains: Chains = 4,
     warmup: Warmup = 150,
 ) -> None:
-    """Fit, then sample with NUTS. Ctrl-C keeps the draws so far; give a posterior.nc as MODEL to go on."""
-    with results_folder(out) as folder:
-        start = load_result(model) if model.lower().endswith(".nc") else _fitted(model)
-        posterior = inference.sample(
-            start, draws=draws, effective_size=effective_size, chains=chains, warmup=warmup, seed=seed
-        )
-        print(posterior)
+    """Fit, then sample with NUTS. If it is stopped, run it again to go on. A posterior.nc as MODEL gets more draws."""
+    start = load_result(model) if model.lower().endswith(".nc") else _model(model)
+    require(
+        isinstance(start, Model | inference.Fit | inference.Posterior),
+        f"{model} is not a fit or a posterior.",
+    )
+    stages = Stages(out, start, Settings(draws, effective_size, chains=chains, warmup=warmup, seed=seed))
+    with stages.mentioned_on_failure(), results_folder(out) as folder:
+        if isinstance(start, Model):
+            print(start := stages.mode(), flush=True)
+        print(posterior := stages.posterior(start))
         converged = write_results(folder, posterior.fit, posterior)
+    if not posterior.interrupted:
+        stages.clear()
     _finish(out, converged and not posterior.interrupted)
 
 
@@ -309,18 +322,4 @@ def new(
 
 
 def main() -> None:
-    """Run a command. A user's mistake ends in a message, never a traceback."""
-    # Tracing makes many short-lived objects, and each collection would walk all that was imported.
-    gc.freeze()
-    gc.set_threshold(100_000)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # A console may not have a name's letters.
-    try:
-        app(prog_name="jaxassess")
-    except (InputError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
-    except MemoryError:
-        print("Error: out of memory. Use coarser axes, fewer draws, or a larger machine.", file=sys.stderr)
-        sys.exit(2)
+    run_command(lambda: app(prog_name="jaxassess"))

@@ -1,68 +1,17 @@
 """The files that commands leave in their folder."""
 
-import shutil
-import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..advice import CatchAdvice, kobe, reference_points
-from ..errors import InputError
 from ..inference import Fit, Posterior
 from ..report.page import equilibrium_split, has_fishery
 from ..storage import write_csv, write_json
 from ..storage.model_file import FORMAT_VERSION
 
 QUANTITY_COLUMNS = ["name", "year", "area", "estimate", "standard_error"]
-_DERIVED = (
-    "posterior.nc",
-    "posterior_parameters.csv",
-    "posterior_quantities.csv",
-    "projection.csv",
-    "report.html",
-    "study.csv",
-    "study.nc",
-    "fit.nc",
-    "parameters.csv",
-    "study_summary.csv",
-    "retrospective.csv",
-    "profile.csv",
-    "jitter.csv",
-    "hindcast.csv",
-    "residuals.csv",
-)
-
-
-@contextmanager
-def results_folder(out: Path) -> Iterator[Path]:
-    """Yield a folder whose files move to `out` once all are whole. A failure leaves `out` as it was."""
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=out))
-    except OSError as error:
-        raise InputError(
-            f"{out}: results cannot be written here ({error.strerror}). Choose another --out."
-        ) from None
-    try:
-        yield staging
-        stale = [name for name in _DERIVED if (out / name).exists() and not (staging / name).exists()]
-        for path in sorted(staging.iterdir(), key=lambda path: path.name == "summary.json"):
-            path.replace(out / path.name)
-        if stale:
-            print(
-                f"Warning: {', '.join(stale)} in {out} came from an earlier command, not from this one.",
-                file=sys.stderr,
-            )
-    except OSError as error:
-        raise InputError(
-            f"{out}: results cannot be written here ({error.strerror}). Choose another --out."
-        ) from None
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
 
 
 def write_summary(folder: Path, **summary: Any) -> None:

@@ -1,8 +1,9 @@
 """Sampling the posterior until it is good enough."""
 
 import dataclasses
+import time
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -12,6 +13,7 @@ from ..errors import require, unknown
 from ..model import Model
 from ..model.base import random_key
 from .fitting import fit as find_mode
+from .nuts import RUN_LENGTH
 from .outdated import current
 from .posterior import MAX_RHAT, Posterior, mixing
 from .result import Fit
@@ -20,7 +22,28 @@ from .sampler import Draws, Sampler
 _METHODS = ("threads", "vectorised", "devices")
 _FIRST_CHECK = 200
 _READAPTATIONS = 3
+_SAVE_INTERVAL = 10.0  # Seconds, or longer if saving would take over 3% of the time.
 _POOR_EFFICIENCY = 0.08  # Effective draws for each draw.
+
+
+class Settings(NamedTuple):
+    """The arguments of `sample`."""
+
+    draws: int | None = None
+    effective_size: int = 1000
+    max_draws: int = 5000
+    chains: int = 4
+    warmup: int = 150
+    target_acceptance: float = 0.85
+    method: str | None = None
+    seed: int = 0
+    progress: bool = True
+
+
+def _usual_method(chains: int) -> str:
+    if not on_accelerator():
+        return "threads"
+    return "devices" if jax.local_device_count() >= chains > 1 else "vectorised"
 
 
 def sample(
@@ -64,14 +87,29 @@ def sample(
         "sampling needs at least 1 chain, 20 warm-up steps and 4 draws.",
     )
     require(0 < target_acceptance < 1, "target_acceptance must be between 0 and 1.")
-    method = chain_method or (
-        "threads"
-        if not on_accelerator()
-        else "devices"
-        if jax.local_device_count() >= chains > 1
-        else "vectorised"
+    require(chain_method in (None, *_METHODS), unknown("chain_method", chain_method, _METHODS))
+    settings = Settings(
+        draws, effective_size, max_draws, chains, warmup, target_acceptance, chain_method, seed, progress
     )
-    require(method in _METHODS, unknown("chain_method", method, _METHODS))
+    return run_chains(source, settings)
+
+
+def run_chains(
+    source: Fit | Model | Posterior,
+    settings: Settings,
+    keep: Callable[[Posterior], None] | None = None,
+    unfinished: bool = False,
+) -> Posterior:
+    """`sample`, which gives the draws so far to `keep` every few seconds.
+
+    An `unfinished` posterior is one of those. It goes on as its run would have, to `draws` in all.
+    """
+    draws, method, seed, progress = (
+        settings.draws,
+        settings.method or _usual_method(settings.chains),
+        settings.seed,
+        settings.progress,
+    )
     notes: list[str] = []
     resumed, earlier, length = False, None, 0
     if isinstance(source, Posterior):
@@ -88,36 +126,34 @@ def sample(
             len(fit.parameters),
             "the model estimates nothing, so it has no posterior. Make a parameter an Estimate.",
         )
-        sampler = Sampler.at_mode(fit, chains, random_key(seed), target_acceptance, method)
-    wanted = None if draws is None else length + draws
-    interrupted = False
+        sampler = Sampler.at_mode(fit, settings.chains, random_key(seed), settings.target_acceptance, method)
+    wanted = None if draws is None else draws if unfinished else length + draws
+
+    def so_far(interrupted: bool) -> Posterior:
+        kept = {name: values[:, :wanted] for name, values in sampler.draws().items()}
+        size = settings.effective_size if draws is None else 0
+        return Posterior(
+            fit, kept, sampler.geometry, list(sampler.chains), seed, list(notes), interrupted, size
+        )
+
+    readaptations = _READAPTATIONS if unfinished else 0 if resumed or earlier else len(notes) + _READAPTATIONS
     with progress_bar("Sampling", None, progress) as advance:
-        run = _Run(sampler, warmup, advance)
+        run = _Run(sampler, settings.warmup, advance, keep and (lambda: keep(so_far(True))))
         try:
             if not resumed:
                 run.warm_up()
             sampler.records = earlier or sampler.records
-            if wanted is None:
-                run.until(
-                    effective_size, max_draws, notes, 0 if resumed or earlier else len(notes) + _READAPTATIONS
-                )
-            else:
+            if wanted is not None:
                 run.lengthen(wanted - sampler.length)
+            else:
+                if unfinished:
+                    run.lengthen(min(_FIRST_CHECK, settings.max_draws) - sampler.length)
+                run.until(settings.effective_size, settings.max_draws, notes, readaptations)
         except KeyboardInterrupt:
             if run.adapting or sampler.length < 4:
                 raise
-            interrupted = True
-    kept = {name: values[:, :wanted] for name, values in sampler.draws().items()}
-    return Posterior(
-        fit,
-        kept,
-        sampler.geometry,
-        sampler.chains,
-        seed,
-        notes,
-        interrupted,
-        effective_size if draws is None else 0,
-    )
+            return so_far(True)
+    return so_far(False)
 
 
 def _with_current_outputs(saved: Posterior) -> Posterior:
@@ -150,14 +186,31 @@ def _new_chains(
 
 
 class _Run:
-    def __init__(self, sampler: Sampler, warmup: int, advance: Callable[..., Any]) -> None:
-        self.sampler, self.warmup, self.advance = sampler, warmup, advance
+    def __init__(
+        self, sampler: Sampler, warmup: int, advance: Callable[..., Any], save: Callable[[], None] | None
+    ) -> None:
+        self.sampler, self.warmup, self.advance, self.save = sampler, warmup, advance, save
         self.adapting, self.planned = False, 0
+        self.between_saves = RUN_LENGTH  # Transitions; the draws do not depend on it.
 
     def lengthen(self, transitions: int) -> None:
+        if transitions <= 0:
+            return
         self.planned += transitions * len(self.sampler.chains)
         self.advance(0, total=self.planned, description="Warming up" if self.adapting else "Sampling")
-        self.sampler.run(transitions, self.adapting, self.advance)
+        if self.adapting or self.save is None:
+            self.sampler.run(transitions, self.adapting, self.advance)
+            return
+        while transitions > 0:
+            part, started = min(self.between_saves, transitions), time.monotonic()
+            self.sampler.run(part, False, self.advance)
+            sampled = time.monotonic()
+            self.save()
+            seconds = max(_SAVE_INTERVAL, 30 * (time.monotonic() - sampled))
+            self.between_saves = RUN_LENGTH * int(
+                1 + seconds * part / (sampled - started + 1e-9) / RUN_LENGTH
+            )
+            transitions -= part
 
     def warm_up(self, target_acceptance: float | None = None) -> None:
         """Without a new target, from the mode; with one, from the draws so far."""

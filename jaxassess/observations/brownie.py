@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .._memory import require_memory
 from ..distributions.counts import CountDistribution, cell_terms, spread_of
 from ..dynamics import Trajectory
 from ..errors import require
@@ -20,6 +21,7 @@ from .composition_likelihoods import Overdispersion
 from .compositions import rebuild
 from .tags import RECAPTURE_YEARS, RECAPTURED, Tags
 
+_COPIES = 3  # Of the recapture chances, which a gradient holds at the least.
 _PLACES = tuple(Column(name, "label", optional=True) for name in ("release_area", "release_fleet"))
 RECAPTURES = Schema(
     (
@@ -100,6 +102,12 @@ class BrownieTags(Tags):
         pooled = np.isin(np.arange(len(layout.years)), seen_in[usable & (area < 0)])
         cells = 1 if len(table) and np.all(area < 0) else len(layout.areas)
         pooled |= cells == 1
+        states = (last - years.min() + 1) * len(layout.areas) * len(layout.sexes) * len(layout.midpoints)
+        require_memory(
+            _COPIES * 8.0 * lags * cells * (states + len(releases)),
+            f"following tags for {lags} years at liberty",
+            "Set max_years_at_liberty, or use wider length bins or fewer areas.",
+        )
         recorded = self._recorded(layout.years) & (np.array(layout.years) <= context.until)
         # Masked years keep their room, so that a peel has the same shapes.
         room = capacity_for(

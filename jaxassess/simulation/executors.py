@@ -2,15 +2,16 @@
 
 import json
 import os
+import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._runtime import cores, progress_bar
+from .._runtime import as_finished, cores, progress_bar
 from ..errors import InputError, require
 from ..storage import write_json
 from ..storage.model_file import FORMAT_VERSION, check_version
@@ -68,7 +69,7 @@ def _locally(task: Task, batches: list[list[int]], workers: int) -> Iterator[tup
     pool = ThreadPoolExecutor(workers)
     try:
         futures = {pool.submit(task, batch): batch for batch in batches}
-        for future in as_completed(futures):
+        for future in as_finished(futures):
             yield futures[future], future.result()
     finally:
         pool.shutdown(cancel_futures=True)
@@ -108,8 +109,11 @@ def _on_dask(task: Task, batches: list[list[int]], client: Any) -> Iterator[tupl
         shared = client.submit(_unseal, _Sealed(task), pure=False)
         futures = {client.submit(_run_sealed, shared, batch, pure=False): batch for batch in batches}
         try:
-            for future in distributed.as_completed(futures, loop=client.loop):
-                yield futures.pop(future), future.result()
+            finished = distributed.as_completed(futures, loop=client.loop)
+            while futures:
+                for future in finished.next_batch(block=False):
+                    yield futures.pop(future), future.result()
+                time.sleep(0.05)  # Unlike a wait, a sleep can be interrupted on Windows.
         finally:
             client.cancel(list(futures))
 

@@ -14,6 +14,9 @@ from .files import atomic, write_csv
 from .migrations import migrated
 
 FORMAT_VERSION = 2
+_DEEP_KEY = re.compile(
+    r"""(?m)(?:^|[{,])[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){30}"""
+)
 
 
 def check_version(version: Any, name: object) -> None:
@@ -36,10 +39,22 @@ def version_in(path: Path) -> int:
         return FORMAT_VERSION
 
 
+def _depth(data: object) -> int:
+    depth, level = 0, [data]
+    while level := [each for each in level if isinstance(each, dict | list)]:
+        level = [item for each in level for item in (each.values() if isinstance(each, dict) else each)]
+        depth += 1
+    return depth
+
+
 def read_model(path: Path, expected: Any = Model) -> Any:
     """The checked model in a TOML file."""
+    text = decode_text(read_bytes(path), path)
+    if deep := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path}, line {line}: a key has over 30 parts, which no model needs. Correct it.")
     try:
-        data = tomllib.loads(decode_text(read_bytes(path), path))
+        data = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path}: is not valid TOML: {error}. Text needs plain quotes, and decimals a point."
@@ -48,6 +63,7 @@ def read_model(path: Path, expected: Any = Model) -> Any:
     data.setdefault("type", "age_structured_model")
     findings = Findings()
     with findings.collecting(path.name):
+        require(_depth(data) <= 60, "its tables are nested over 60 deep, which no model needs. Correct it.")
         model: Any = migrated(decode(data, expected, path.parent), version, whole=False)
         model.check()
     findings.raise_problems()

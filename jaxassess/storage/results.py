@@ -1,6 +1,8 @@
 """Saved results: netCDF files that hold their model, data and package versions, and never code."""
 
 import functools
+import hashlib
+import io
 import json
 import os
 import zlib
@@ -39,6 +41,19 @@ def dump_model(model: Any, version: int = FORMAT_VERSION) -> str:
     return json.dumps(as_format_1(data) if version == 1 else data)
 
 
+def _checksum(kind: str, arrays: Mapping[str, np.ndarray]) -> str:
+    """Of all that is read back. It takes the values, since netCDF may store them in another type."""
+    digest = hashlib.sha256(kind.encode())
+    for name in sorted(arrays):
+        values = np.asarray(arrays[name])
+        digest.update(f"{name} {values.shape}".encode())
+        if values.dtype.kind in "biuf":
+            digest.update(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
+        else:
+            digest.update(json.dumps(values.astype(str).tolist()).encode())
+    return digest.hexdigest()
+
+
 def write_result(
     path: str | os.PathLike[str],
     kind: str,
@@ -55,11 +70,20 @@ def write_result(
             for name, values in variables.items()
         }
     )
+    draws = {f"posterior/{name}": values.to_numpy() for name, values in groups.get("posterior", {}).items()}
     root = xr.Dataset(
-        attrs={"format_version": FORMAT_VERSION, "kind": kind, "versions": json.dumps(versions())}
+        attrs={
+            "format_version": FORMAT_VERSION,
+            "kind": kind,
+            "versions": json.dumps(versions()),
+            "checksum": _checksum(kind, variables | draws),
+        }
     )
+    # HDF5 crashes the process when a disk fills under it, so it writes to memory.
+    content = io.BytesIO()
+    xr.DataTree.from_dict({"/": root, _GROUP: own, **groups}).to_netcdf(content, engine="h5netcdf")
     with atomic(path) as temporary:
-        xr.DataTree.from_dict({"/": root, _GROUP: own, **groups}).to_netcdf(temporary, engine="h5netcdf")
+        temporary.write_bytes(content.getbuffer())
 
 
 def read_result(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict[str, np.ndarray]]:
@@ -75,15 +99,21 @@ def read_result(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict
         if attributes["kind"] == "posterior":
             with xr.open_dataset(path, engine="h5netcdf", group="posterior") as draws:
                 arrays |= {f"posterior/{name}": values.to_numpy() for name, values in draws.items()}
+        require(
+            "checksum" not in attributes or attributes["checksum"] == _checksum(attributes["kind"], arrays),
+            f"{path}: is damaged, since its contents do not match its checksum. Copy it or run it again.",
+        )
+        made_with = {
+            "versions": json.loads(attributes["versions"]),
+            "format_version": int(attributes["format_version"]),
+        }
         record = json.loads(zlib.decompressobj().decompress(arrays.pop("record").tobytes(), _LARGEST_RECORD))
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, RuntimeError, zlib.error):
+    except MemoryError:
+        raise
+    except Exception:  # HDF5 and xarray raise many kinds for a damaged file.
         raise InputError(
             f"{path}: is cut short or damaged, or is not a saved result. Copy it or run it again."
         ) from None
-    made_with = {
-        "versions": json.loads(attributes["versions"]),
-        "format_version": int(attributes["format_version"]),
-    }
     return attributes["kind"], record | made_with, arrays

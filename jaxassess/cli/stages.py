@@ -1,0 +1,88 @@
+"""The finished stages of a long command, kept until its results are whole so that it can be taken up again."""
+
+import dataclasses
+import hashlib
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..errors import InputError
+from ..inference import Fit, Posterior, fit
+from ..inference.sampling import Settings, run_chains
+from ..io import load_result
+from ..model import Model
+from ..storage import dump_model
+from ..storage.results import versions
+
+_KEPT = "in_progress"
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+class Stages:
+    """A stage is found again by what it depends on. The advice comes after both, so it may be changed."""
+
+    def __init__(self, out: Path, start: Model | Fit | Posterior, settings: Settings) -> None:
+        self.start, self.settings = start, settings
+        self.model = start if isinstance(start, Model) else start.model
+        saved = (
+            None
+            if isinstance(start, Model)
+            else start._draws["lp"].tobytes()
+            if isinstance(start, Posterior)
+            else start.objective
+        )
+        self.folder = out / _KEPT / _digest(dump_model(self.model._replace(advice=None)), versions(), saved)
+        self.draws_file = self.folder / f"posterior_{_digest(settings)}.nc"
+
+    def _kept(self, path: Path) -> Fit | Posterior | None:
+        if not path.exists():
+            return None
+        try:
+            result: Fit | Posterior = load_result(path)
+        except InputError as error:
+            print(f"Warning: {error} That stage starts again.", file=sys.stderr)
+            return None
+        print(f"Taking up {path}", flush=True)
+        if isinstance(result, Posterior):
+            return dataclasses.replace(result, fit=dataclasses.replace(result.fit, model=self.model))
+        return dataclasses.replace(result, model=self.model)
+
+    def _keep(self, result: Fit | Posterior) -> None:
+        result.save(self.draws_file if isinstance(result, Posterior) else self.folder / "fit.nc")
+
+    def mode(self) -> Fit:
+        mode = self._kept(self.folder / "fit.nc")
+        if not isinstance(mode, Fit):
+            self._keep(mode := fit(self.model, progress=True))
+        return mode
+
+    def posterior(self, source: Fit | Posterior) -> Posterior:
+        kept, settings = self._kept(self.draws_file), self.settings
+        if isinstance(kept, Posterior) and not kept.interrupted:
+            return kept
+        if isinstance(kept, Posterior) and isinstance(source, Posterior) and settings.draws:
+            earlier = 0 if source._is_outdated() else source._draws["lp"].shape[1]
+            settings = settings._replace(draws=earlier + settings.draws - kept._draws["lp"].shape[1])
+        # Chains that the user gave are only lengthened, never adapted again.
+        unfinished = kept is not None and isinstance(source, Fit)
+        self._keep(posterior := run_chains(kept or source, settings, self._keep, unfinished))
+        return posterior
+
+    def clear(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+        with suppress(OSError):  # Another model's stages stay.
+            self.folder.parent.rmdir()
+
+    @contextmanager
+    def mentioned_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            if any(self.folder.glob("*.nc")):
+                print(f"The work so far is in {self.folder}. The same command takes it up.", file=sys.stderr)
+            raise

@@ -1,0 +1,141 @@
+"""Failures, signals and full disks lose no finished work, and never mix old and new results."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from filelock import FileLock
+
+import jaxassess as ja
+from jaxassess.cli import commands, stages
+from jaxassess.cli.folder import results_folder
+
+posix = pytest.mark.skipif(sys.platform != "linux", reason="uses signals and limits of Linux")
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir() if path.is_file()}
+
+
+def fails(*_, **__):
+    raise ZeroDivisionError
+
+
+def test_a_failure_in_the_report_keeps_the_posterior_for_the_same_command(run, monkeypatch):
+    run("fit stock --at-start")
+    before = contents("results")
+    monkeypatch.setattr(commands, "write_report", fails)
+    status, text = run("run stock --draws 20 --chains 2")
+    assert (status, contents("results")) == (3, before)
+    assert "The same command takes it up" in text
+    kept = ja.load_result(next(Path("results/in_progress").glob("*/posterior*.nc")))
+
+    toml = Path("stock/model.toml")
+    toml.write_text(toml.read_text().replace("draws = 100", "draws = 7"))
+    monkeypatch.setattr(commands, "write_report", lambda *_, **__: None)
+    monkeypatch.setattr(stages, "fit", fails)
+    monkeypatch.setattr(stages, "run_chains", fails)
+    assert run("run stock --draws 20 --chains 2")[0] in (0, 1)
+    written = ja.load_result("results/posterior.nc")
+    np.testing.assert_array_equal(written._draws["vector"], kept._draws["vector"])
+    assert written.model.advice.draws == 7
+    assert not Path("results/in_progress").exists()
+    # Saving on the way does not change the draws.
+    unbroken = ja.sample(written.fit, draws=20, chains=2, progress=False)
+    np.testing.assert_allclose(unbroken._draws["vector"], kept._draws["vector"])
+
+
+def test_another_models_stages_are_not_taken_up(run, monkeypatch):
+    monkeypatch.setattr(stages, "run_chains", fails)
+    run("sample stock")
+    assert "Taking up" in run("sample stock")[1]
+    model = ja.load("stock")
+    ja.save_model(model.set({"catch": model.catch.replace(catch_t=model.catch["catch_t"] * 1.01)}), "other")
+    assert "Taking up" not in run("sample other")[1]
+
+
+def test_check_finds_advice_without_draws(run):
+    toml = Path("stock/model.toml")
+    toml.write_text(toml.read_text().replace("draws = 100", "draws = 0"))
+    status, text = run("check stock")
+    assert status == 2
+    assert "draws must be from 1" in text
+
+
+@posix
+@pytest.mark.slow
+@pytest.mark.parametrize(("kind", "status"), [("SIGTERM", 1), ("SIGKILL", -9)])
+def test_sampling_is_taken_up_after_a_signal_even_with_its_output_closed(run, kind, status):
+    line = "sample stock --draws 20000 --chains 2"
+    process = subprocess.Popen(
+        [sys.executable, "-m", "jaxassess", *line.split()], stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    )
+    process.stdout.close()
+    while not (saved := list(Path().glob("results/in_progress/*/posterior*.nc"))):
+        assert process.poll() is None
+        time.sleep(0.01)
+    process.send_signal(getattr(signal, kind))
+    assert process.wait() == status
+    first = ja.load_result(saved[0])._draws["vector"]
+    assert first.shape[1] < 20000
+    assert "Taking up" in run(line)[1]
+    whole = ja.load_result("results/posterior.nc")._draws["vector"]
+    assert whole.shape[1] == 20000
+    np.testing.assert_array_equal(whole[:, : first.shape[1]], first)
+    assert not [path for path in Path("results").iterdir() if path.is_dir()]
+
+
+def write(out, text):
+    with results_folder(out) as folder:
+        for name in ("a.csv", "b.csv", "summary.json", *["c.csv"] * (text == "new")):
+            (folder / name).write_text(text)
+
+
+@pytest.mark.parametrize("failing", range(7))
+@pytest.mark.parametrize("error", [PermissionError(13, "in use"), SystemExit()], ids=["open", "killed"])
+def test_results_are_replaced_together_or_not_at_all(tmp_path, monkeypatch, failing, error):
+    write(tmp_path, "old")
+    before, moves, replace = contents(tmp_path), iter(range(100)), Path.replace
+
+    def move(source, target):
+        if next(moves) == failing:
+            raise error
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", move)
+    with pytest.raises((ja.InputError, SystemExit)):
+        write(tmp_path, "new")
+    if isinstance(error, SystemExit):  # The next command puts things right.
+        with results_folder(tmp_path):
+            pass
+    assert contents(tmp_path) == before
+    assert len(list(tmp_path.iterdir())) == 3
+
+
+@posix
+def test_leftovers_are_cleared_but_not_a_running_commands_and_permissions_are_ordinary(tmp_path):
+    for name in ("dead", "alive"):
+        (tmp_path / f".unfinished-{name}").mkdir()
+    with FileLock(tmp_path / ".unfinished-alive/lock"):
+        write(tmp_path, "new")
+    assert [path.name for path in tmp_path.glob(".*")] == [".unfinished-alive"]
+    os.umask(mask := os.umask(0))
+    assert (tmp_path / "a.csv").stat().st_mode & 0o777 == 0o666 & ~mask
+
+
+@posix
+def test_a_full_disk_is_an_error(run):
+    run("fit stock --at-start")
+    before = contents("results")
+    ran = subprocess.run(
+        ["bash", "-c", f"ulimit -f 8; JAXASSESS_CACHE= {sys.executable} -m jaxassess fit stock --at-start"],
+        capture_output=True,
+        text=True,
+    )
+    assert (ran.returncode, contents("results")) == (2, before)
+    assert "fit.nc: cannot be written" in ran.stderr
