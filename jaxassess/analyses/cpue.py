@@ -18,6 +18,7 @@ from ..model import Output
 from ..observations import Samples
 from ..parameters import Component, Estimate, Positive, Real, count_values
 from ..tables import Column, Records, Schema
+from ..tables.cells import is_broken
 from ..tables.columns import code_warning, stray_text
 from .formulas import Formula, by_row, centred, design, identifiers, offsets, parse
 from .records_model import RecordsModel
@@ -216,6 +217,13 @@ class CPUEModel(RecordsModel):
         findings = Findings()
         for name, heading in self._used().items():
             cells = self.data[heading]
+            if cells.dtype.kind == "U":
+                self.data.reject(
+                    findings,
+                    np.isin(cells, [label for label in np.unique(cells).tolist() if is_broken(label)]),
+                    f"{heading} is a spreadsheet's error, or a formula that was saved without its value. "
+                    "Open the file in a spreadsheet, mend it and save it again.",
+                )
             if cells.dtype.kind != "U" or name in categories or f"C({name})" in terms:
                 continue
             stray = stray_text(cells)

@@ -13,7 +13,7 @@ CATCH = Schema(
     (
         Column("year", "year", aliases=("season",)),
         Column("fleet", "label", optional=True),
-        Column("catch_t", aliases=("catch", "catch_tonnes"), fallbacks=("landings",)),
+        Column("catch_t", aliases=("catch", "catch_tonnes")),
     ),
     key=("year", "fleet"),
     wide=("fleet", "catch_t"),

@@ -41,6 +41,8 @@ class Bins(NamedTuple):
                 "other rows have. To keep the detail, put those rows in an observation of their own."
             )
         pooled = np.where(finer, starts[np.searchsorted(starts, values, side="right") - 1], values)
+        if self.matrix[-1].any():  # A plus group that starts beyond the last bin is part of it.
+            pooled = np.where(np.isinf(uppers), np.minimum(pooled, starts[-1]), pooled)
         return table.replace(**{column: pooled}), Bins(starts, self.matrix @ np.eye(len(starts))[owner])
 
     def _starts_of_groups(self, table: Records, column: str, findings: Findings) -> np.ndarray:
@@ -49,9 +51,17 @@ class Bins(NamedTuple):
         if UPPER[column] not in table.columns:
             return values
         uppers = table[UPPER[column]]
-        values = np.where((values == 0) & (uppers > self.lower[0]), self.lower[0], values)
+        table.reject(
+            findings,
+            uppers <= self.lower[0],
+            lambda row: (
+                f"its {column} group lies below {uppers[row]:g}, and the first bin starts at {self.lower[0]:g}. "
+                "Add its fish to the first bin, or start the bins lower."
+            ),
+        )
+        values = np.where((values == 0) & table.has(UPPER[column]), self.lower[0], values)
         ends = np.append(self.lower, np.inf)[np.searchsorted(self.lower, values + 1e-6)]
-        wrong = np.flatnonzero(table.has(UPPER[column]) & np.isfinite(ends) & ~np.isclose(ends, uppers))
+        wrong = np.flatnonzero((uppers > self.lower[0]) & np.isfinite(ends) & ~np.isclose(ends, uppers))
         for row in wrong[np.unique(values[wrong], return_index=True)[1]][:10]:
             findings.error(
                 f"{table.place(row)}: its {column} group ends at {uppers[row]:g}, but that bin ends at "
@@ -108,9 +118,10 @@ def length_bins(
 ) -> Bins:
     """Length bins for a table, refusing one that is plainly in wider bins than it says."""
     bins = make_bins(model_edges, edges, minus_group, plus_group)
-    seen = np.flatnonzero(np.isin(bins.lower, table["length_cm"]))
+    unstated = ~np.isfinite(table.columns.get(UPPER["length_cm"], np.full(len(table), np.nan)))
+    seen = np.flatnonzero(np.isin(bins.lower, table["length_cm"][unstated]))
     require(
-        edges or UPPER["length_cm"] in table.columns or len(seen) < 4 or np.diff(seen).min() == 1,
+        edges or len(seen) < 4 or np.diff(seen).min() == 1,
         f"{table.source} never uses two neighbouring length bins of the model, so its own are probably wider. "
         "Give their edges as `length_edges` on the observation.",
     )

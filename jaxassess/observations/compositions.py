@@ -276,7 +276,7 @@ def rebuild(table: Records, columns: dict[str, Any], keep: np.ndarray) -> Record
     for lower, upper in UPPER.items():
         if upper in filled:  # The groups stay, and one that was open below has the label of the first bin.
             ends = dict(zip(table[lower][table.has(upper)], table[upper][table.has(upper)], strict=True))
-            first = filled[lower].min(initial=np.inf)
+            first = filled[lower].astype(float).min(initial=np.inf)
             ends = {max(start, first) if end > first else start: end for start, end in ends.items()}
             filled[upper] = np.array([ends.get(start, np.nan) for start in filled[lower]])
     return Records(filled, f"simulated {table.source.removeprefix('simulated ')}")

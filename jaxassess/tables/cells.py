@@ -38,6 +38,11 @@ def cell_text(cell: object) -> str:
     return str(cell).strip()
 
 
+def is_broken(text: str) -> bool:
+    """Whether a cell is a spreadsheet's error, other than #N/A, or a formula without its value."""
+    return text == UNCALCULATED or bool(re.fullmatch(r"#[A-Z/0]+[!?]|Err:\d+", text))
+
+
 def looks_numeric(text: str) -> bool:
     """Whether a cell is a number, a season or a bin, however it is written."""
     return bool(_LIKE_NUMBER.fullmatch(text))
@@ -72,6 +77,8 @@ def parse_cell(text: str, column: Column, decimal: str | None) -> float | str:
         raise ValueError(
             "is a formula that was saved without its value; open the file in a spreadsheet and save it again"
         )
+    if is_broken(text):
+        raise ValueError("is a spreadsheet's error; mend its formula")
     if column.kind == "sex":
         if word not in _SEX_NAMES:
             raise ValueError("is not a sex; write female, male or unsexed (or F, M, U)")
@@ -110,8 +117,6 @@ def _checked(value: float, column: Column) -> float:
 def parse_number(text: str, decimal: str | None) -> float:
     if decimal == "." and _NUMBER.fullmatch(text) and abs(value := float(text)) < np.inf:
         return value
-    if re.fullmatch(r"#[A-Z/0]+[!?]|Err:\d+", text):
-        raise ValueError("is a spreadsheet's error; mend its formula")
     text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(\D|$))", "", text.replace("\u2212", "-"))
     if decimal in (".", ","):
         grouping = "," if decimal == "." else "."

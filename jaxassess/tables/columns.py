@@ -45,14 +45,9 @@ def parse_column(
         findings.each_row(table.name, wrong, problem)
     if column.is_text:
         return {column.name: _one_spelling([str(known[text]) for text in texts])}
-    scale = np.asarray(table.scales.get(column.name, 1.0))
-    # A cell with its own % sign is a share already.
-    scale = (
-        np.where([text.endswith("%") for text in texts], 1.0, scale)
-        if scale.any() and (scale != 1).any()
-        else scale
-    )
-    values = _scaled(np.fromiter((known[text] for text in texts), float, len(texts)), scale)
+    values = np.fromiter((known[text] for text in texts), float, len(texts))
+    scale = _scale_of(table, column.name, values, findings)
+    values = _scaled(values, scale)
     if column.blank and 0 < (blank := np.isnan(values)).sum() < len(values):
         findings.note(
             f"{table.place(int(blank.argmax()))}: {column.name} is missing in {blank.sum():,} rows, which count as "
@@ -68,6 +63,19 @@ def parse_column(
             np.array([groups.get(text, (0, np.nan))[1] for text in texts]), scale
         )
     return parsed
+
+
+def _scale_of(table: CellTable, name: str, values: np.ndarray, findings: Findings) -> np.ndarray:
+    scale = np.asarray(table.scales.get(name, 1.0))
+    if name not in ("cv", "proportion") or np.all(scale == 1):
+        return scale
+    # A spreadsheet shows 0.15 as 15%, and no index has a cv of a few tenths of a percent.
+    if np.nanmax(values, initial=0) < 1:
+        findings.note(
+            f"{table.name}: {name} is headed as a percentage, but is below 1 throughout, so 0.2 is read as 20%."
+        )
+        return np.ones(())
+    return np.where([text.endswith("%") for text in table.ours[name]], 1.0, scale)
 
 
 def _scaled(values: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -127,4 +135,5 @@ def stray_text(labels: np.ndarray) -> np.ndarray:
     distinct, inverse = np.unique(labels, return_inverse=True)
     numeric = np.array([is_number(label) for label in distinct.tolist()], dtype=bool)
     stray = ~numeric[inverse] & (labels != "")
-    return stray & (numeric.sum() > 2) & (stray.mean() < 0.2)
+    few = stray.mean() < 0.2 or (numeric.sum() > 12 and np.sum(~numeric) <= 4)
+    return stray & (numeric.sum() > 2) & few

@@ -9,17 +9,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..errors import Findings, InputError, require, unknown
-from .cells import UNCALCULATED, UNKNOWN, cell_text, looks_numeric
-from .headings import Headings, split_unit
+from .cells import UNCALCULATED, cell_text, looks_numeric
+from .headings import Headings
+from .margins import is_comment, is_footer, is_second_line, is_units, units_in_band, units_in_row
 from .text import MAX_CELLS, Row, decode_text, read_bytes, split
-from .workbooks import is_merged, is_workbook, read_sheets
+from .workbooks import is_workbook, read_sheets
 
 Numbered = tuple[int, Row]
 _SEARCHED = 50  # The header is among this many rows.
-_REMARK = re.compile(r"(sources?|notes?|data from|updated|compiled)\b|[*\u2020]", re.IGNORECASE)
-_UNIT_WORD = re.compile(
-    r"[(\[].*[)\]]|years?|yrs?|yyyy|n|no\.?|numbers?|-|units?:?|km2|h|hours|days", re.IGNORECASE
-)
 
 
 class Grid(NamedTuple):
@@ -80,7 +77,9 @@ def _from_workbook(content: bytes, name: str, headings: Headings, wanted: str | 
     titles = [sheet.title for sheet in sheets]
     chosen = [sheet for sheet in sheets if sheet.title.casefold() == str(wanted).casefold()]
     if wanted is None:
-        chosen = [sheet for sheet in sheets if not sheet.hidden] or sheets
+        chosen = [sheet for sheet in sheets if not sheet.hidden]
+        if not any(headings.perhaps(text) for sheet in chosen for text in set(sheet.cells.values())):
+            chosen = sheets
     require(chosen, f"{name}: {unknown('sheet', wanted, titles)}")
     with findings.collecting(name):
         rows = {sheet.title: sheet.rows() for sheet in chosen}
@@ -118,24 +117,17 @@ def _rank(rows: list[Numbered], headings: Headings) -> tuple[bool, int]:
     return (True, 0) if whole else (False, likeness.known_headings)
 
 
-def _is_comment(row: Row) -> bool:
-    if not row[0].startswith("#") or re.fullmatch(r"#[A-Z/0]+[!?]?", row[0]):
-        return False
-    return bool(re.match(r"#+\s|#\d{4}", row[0])) or not any(map(looks_numeric, row[1:]))
-
-
-def _is_units(row: Row) -> bool:
-    words = [cell for cell in row if cell and not is_merged(cell)]
-    return bool(words) and all(not split_unit(cell)[0] or _UNIT_WORD.fullmatch(cell) for cell in words)
-
-
 def _find_header(rows: list[Numbered], headings: Headings) -> tuple[_Likeness, int]:
     """The first row that names the most columns and has data under them. A title may have the words alone."""
 
     def likeness(at: int) -> _Likeness:
         header = rows[at][1]
         known = len({headings.perhaps(cell) for cell in header} - {None})
-        later = (row for _, row in rows[at + 1 : at + _SEARCHED] if not (_is_comment(row) or _is_units(row)))
+        later = (
+            row
+            for _, row in rows[at + 1 : at + _SEARCHED]
+            if not (is_comment(row, header, headings) or is_units(row))
+        )
         below = next(later, ())
         # R writes no heading over its row names.
         below = below[1:] if len(below) == len(header) + 1 and below[-1] else below
@@ -152,51 +144,56 @@ def _find_header(rows: list[Numbered], headings: Headings) -> tuple[_Likeness, i
     )
 
 
-def _is_footer(row: Row, width: int) -> bool:
-    cells = [cell for cell in row if cell]
-    if _REMARK.match(cells[0]) and (":" in cells[0] or " " in cells[0] or cells[0][0] in "*\u2020"):
-        return len(cells) < width or not all(map(looks_numeric, cells[1:]))
-    data = any(looks_numeric(cell) or cell.casefold() in UNKNOWN or cell == UNCALCULATED for cell in cells)
-    return not data and bool(re.search(r"[^\W\d]{3}", cells[0])) and (len(cells) < width or " " in cells[0])
-
-
-def _units_of(header: Row, band: Row, below: Row) -> tuple[str | None, ...]:
-    """A band's unit runs on to the right, as its merged cell does. In the first column it is a title."""
-    units, running = [], None
-    for at in range(len(header)):
-        if at and at < len(band) and band[at]:
-            running = split_unit(band[at])[1]
-        units.append((split_unit(below[at])[1] if at < len(below) else None) or running)
-    return tuple(units)
-
-
 def _rows_named(numbers: Iterable[int]) -> str:
     first, *rest = numbers
     return f"rows {first}-{rest[-1]}" if rest else f"row {first}"
 
 
+def _above(rows: list[Numbered], headings: Headings, name: str, skipped: list[str]) -> Row:
+    """Of the rows above the header, the last, which may be a band."""
+    rows = [each for each in rows if not each[1][0].startswith("#")]
+    likeness, start = _find_header(rows, headings)
+    require(
+        not (likeness.covers_data and likeness.known_headings > 1),
+        f"{name}: has a table at row {rows[start][0] if rows else 0}, and one below. Join them under one header.",
+    )
+    if rows:
+        skipped.append(f"{_rows_named(number for number, _ in rows)}, above the header")
+    return rows[-1][1] if rows else ()
+
+
+def _data_rows(rows: list[Numbered], header: Row, headings: Headings, skipped: list[str]) -> list[Numbered]:
+    """Without comments, repeats of the header and the footer."""
+    comments = {number: row for number, row in rows if is_comment(row, header, headings)}
+    if struck := [str(number) for number, row in comments.items() if any(map(looks_numeric, row[1:]))]:
+        skipped.append(f"the data after a # in row {', '.join(struck[:10])}")
+    body = [each for each in rows if each[1] != header and each[0] not in comments]
+    footer = [
+        number
+        for number, _ in itertools.takewhile(lambda each: is_footer(each[1], header, headings), body[::-1])
+    ]
+    if 0 < len(footer) < len(body):
+        skipped.append(f"the footer in {_rows_named(footer[::-1])}")
+        return body[: -len(footer)]
+    return body
+
+
 def _below_header(rows: list[Numbered], headings: Headings, delimiter: str, name: str) -> Grid:
     require(rows, f"{name}: is empty. It needs a header and rows.")
-    likeness, start = _find_header(rows, headings)
-    header, above = rows[start][1], [each for each in rows[:start] if not _is_comment(each[1])]
-    body = [each for each in rows[start + 1 :] if each[1] != header and not _is_comment(each[1])]
-    band, skipped = above[-1][1] if above else (), []
-    below: Row = ()
-    if above:
-        skipped.append(f"{_rows_named(number for number, _ in above)}, above the header")
-    if body and _is_units(body[0][1]):
-        number, below = body.pop(0)
-        skipped.append(f"the units in row {number}")
-    elif body and not likeness.covers_data and _is_second_line(header, body[0][1], headings):
+    start, skipped = _find_header(rows, headings)[1], list[str]()
+    band, header, body = _above(rows[:start], headings, name, skipped), rows[start][1], rows[start + 1 :]
+    if body and not is_units(body[0][1]) and is_second_line(header, body[0][1], headings):
         band, header = header, tuple(low or high for high, low in zip(header, body.pop(0)[1], strict=True))
-    footer = list(itertools.takewhile(lambda each: _is_footer(each[1], len(header)), reversed(body)))
-    if footer and len(footer) < len(body):
-        del body[-len(footer) :]
-        skipped.append(f"the footer in {_rows_named(number for number, _ in reversed(footer))}")
-    if struck := [str(number) for number, row in rows[start + 1 :] if re.fullmatch(r"#\s*\d{4}", row[0])]:
-        skipped.append(f"the data after a # in row {', '.join(struck[:10])}")
+    units = units_in_band(header, band, headings)
+    if body and is_units(body[0][1]):
+        number, row = body.pop(0)
+        stated = units_in_row(header, row, headings, f"{name}, row {number}")
+        units = [below or above for below, above in zip(stated, units, strict=True)]
+        skipped.append(f"the units in row {number}")
+    body = _data_rows(body, header, headings, skipped)
+    margins = rows[:start] + [each for each in rows[-_SEARCHED:] if body and each[0] > body[-1][0]]
     if _has_row_names(header, body):
-        header = ("", *header)
+        header, units = ("", *header), [None, *units]
     used = max(index for index, cell in enumerate(header) if cell) + 1
     if not delimiter and not headings.schema.key:  # Raw records may have jottings beside them.
         used = len(header)
@@ -206,17 +203,10 @@ def _below_header(rows: list[Numbered], headings: Headings, delimiter: str, name
         [row[:used] for _, row in body],
         [number for number, _ in body],
         delimiter,
-        _units_of(header[:used], band, below),
-        " ".join(cell for _, row in rows[:start] + footer for cell in row),
+        tuple(units[:used]),
+        " ".join(cell for _, row in margins for cell in row),
         (f"{name}: skipped {'; '.join(skipped)}.",) if skipped else (),
     )
-
-
-def _is_second_line(header: Row, row: Row, headings: Headings) -> bool:
-    """Whether a header goes on in this row, as with "Year" beside a band over the fleets' names."""
-    if len(row) != len(header) or all(header) or not headings.perhaps(header[0]):
-        return False
-    return not row[0] and all(low for high, low in zip(header, row, strict=True) if not high)
 
 
 def _has_row_names(header: Row, body: list[Numbered]) -> bool:

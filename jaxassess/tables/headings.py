@@ -19,13 +19,29 @@ UNITS = {
     **dict.fromkeys(("t", "mt", "tonne", "tonnes", "metric tons"), Unit("weight", 1e6)),
     **dict.fromkeys(("kg", "kgs", "kilos", "kilograms"), Unit("weight", 1e3)),
     **dict.fromkeys(("g", "grams"), Unit("weight", 1)),
-    **dict.fromkeys(("kt", "000 t", "000t", "1000 t", "1000t", "thousand tonnes"), Unit("weight", 1e9)),
+    **dict.fromkeys(
+        (
+            "kt",
+            "000 t",
+            "000t",
+            "1000 t",
+            "1000t",
+            "000 tonnes",
+            "1000 tonnes",
+            "thousand tonnes",
+            "thousands of tonnes",
+        ),
+        Unit("weight", 1e9),
+    ),
     **dict.fromkeys(("lb", "lbs", "pounds"), Unit("weight", 453.59237)),
     "mm": Unit("length", 1),
     "cm": Unit("length", 10),
     "m": Unit("length", 1000),
     **dict.fromkeys(("%", "pct", "percent"), Unit("share", 0.01)),
 }
+_QUALIFIER = re.compile(
+    r"^['\u2019]|,? +((live|green|whole|round) weight|(total|fork) length|[TF]L)$", re.IGNORECASE
+)
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?['\u2019]?([^()\[\]]*?)\s*[)\]]")
 _SUFFIXED = re.compile(
     r"(.*?)[\s_.]+(?:in )?(t|tonnes|kg|g|kt|lbs?|mm|cm|pct|percent)\.?|(.*?)\s*(%)", re.IGNORECASE
@@ -37,13 +53,27 @@ def plain_name(text: object) -> str:
     return re.sub(r"[\W_]+", "_", str(text).casefold()).strip("_")
 
 
+def _unit(text: str) -> str | None:
+    """A capital G or M is more likely a gear or a sex."""
+    word = _QUALIFIER.sub("", text).casefold()
+    return word if word in UNITS and text not in ("G", "M") else None
+
+
 def split_unit(text: str) -> tuple[str, str | None]:
     """A heading without its unit, and that unit: `Trawl (kg)` is `Trawl` in `kg`."""
-    if (found := _BRACKETED.fullmatch(text)) and found[2].casefold() in UNITS:
-        return found[1], found[2].casefold()
-    if found := _SUFFIXED.fullmatch(text):
-        return found[1] or found[3] or "", (found[2] or found[4]).casefold()
-    return ("", text.casefold()) if text.casefold() in UNITS else (text, None)
+    if (found := _BRACKETED.fullmatch(text)) and (unit := _unit(found[2])):
+        return found[1], unit
+    if unit := _unit(text):
+        return "", unit
+    if (found := _SUFFIXED.fullmatch(text)) and (unit := _unit(found[2] or found[4])):
+        return found[1] or found[3] or "", unit
+    return text, None
+
+
+def conversion(unit: str | None, name: str) -> float | None:
+    """What turns values in a unit into those of one of our columns; None if it measures something else."""
+    given, wanted = UNITS.get(unit or ""), own_unit(name)
+    return given.size / wanted.size if given and wanted and given.measures == wanted.measures else None
 
 
 def own_unit(name: str) -> Unit | None:
@@ -83,8 +113,7 @@ class Headings:
             found = re.fullmatch(r"(.+?)\s*\((?:years?|yrs?|no\.?|n|numbers?)\)", heading, re.IGNORECASE)
             return self.surely(found[1]) if found else None
         ours = self.stems.get(plain_name(stem))
-        wanted = own_unit(ours) if ours else None
-        return ours if wanted and wanted.measures == UNITS[unit].measures else None
+        return ours if ours and conversion(unit, ours) else None
 
     def is_numeric(self, heading: str) -> bool:
         ours = self.perhaps(heading)

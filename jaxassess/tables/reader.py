@@ -17,7 +17,7 @@ from .cells import MISSING, cell_text, decimal_mark, is_number, parse_number
 from .columns import other_column, parse_column
 from .grid import Grid, frame_grid, read_grid
 from .groups import UPPER
-from .headings import UNITS, Headings, own_unit, plain_name, split_unit
+from .headings import UNITS, Headings, conversion, plain_name, split_unit
 from .records import Records, group_rows
 from .schema import Column, Schema
 from .totals import without_totals
@@ -25,7 +25,7 @@ from .wide import lengthened
 from .workbooks import is_merged
 
 _STANDARD_ERRORS = ("se", "s_e", "std_err", "stderr", "std_error", "standard_error")
-_AMOUNTS = ("count", "proportion", "catch_t", "catch_kg")
+_AMOUNTS = ("count", "proportion", "catch_t", "catch_kg", "value")
 
 
 class _Options(NamedTuple):
@@ -71,7 +71,7 @@ def read_table(source: object, schema: Schema, name: str = "table") -> Records:
             raise InputError(f"{name} must be a file name, a DataFrame, or equal-length columns.") from None
     findings, delimiter = Findings(), grid.delimiter
     findings.notes += grid.notes
-    grid, filters = _filtered(grid, options.where, name), set(map(plain_name, options.where))
+    grid, filters = _filtered(grid, options.where, name, findings), set(map(plain_name, options.where))
     table = _named_columns(grid, headings, filters, name, findings)
     del grid  # Its rows are as large as the table.
     return _parsed(table, schema, delimiter, options.drop_incomplete, findings)
@@ -86,7 +86,7 @@ def read_and_warn(source: object, schema: Schema, name: str) -> Records:
     return table
 
 
-def _filtered(grid: Grid, where: Mapping[str, object], name: str) -> Grid:
+def _filtered(grid: Grid, where: Mapping[str, object], name: str, findings: Findings) -> Grid:
     def comparable(text: str) -> str | float:
         return (
             parse_number(text, "mixed") if is_number(text) and not re.match(r"0\d", text) else text.casefold()
@@ -103,11 +103,10 @@ def _filtered(grid: Grid, where: Mapping[str, object], name: str) -> Grid:
         require(matching, f"{name}: no row has {column} = {wanted}. Correct `where`.")
         # A label that is typed once for a run of rows, as merged cells are saved in a CSV file.
         runs = [at for at in range(1, len(cells)) if cells[at] in ("", "<NA>") and cells[at - 1] in matching]
-        labelled = [cell for cell in cells if cell not in ("", "<NA>")]
-        if runs and cells[0] and len(set(labelled)) == len(labelled) > 1:
-            raise InputError(
-                f"{name}, row {grid.numbers[runs[0]]}: {column} is blank, so `where` would drop the row. "
-                "Fill the label down, or give the row another."
+        if runs:
+            findings.note(
+                f"{name}, row {grid.numbers[runs[0]]}: {column} is blank, so `where` drops the row. "
+                "If the label above is meant for it too, fill the label down."
             )
         grid = grid.keeping([at for at, cell in enumerate(cells) if cell in matching])
     return grid
@@ -120,10 +119,7 @@ def _assign(grid: Grid, headings: Headings, filters: set[str]) -> list[str | Non
         ours = None if names[index] or plain_name(heading) in filters else headings.perhaps(heading)
         # Beside proportions, or the columns of a wide table, `n` is not the count.
         has_amounts = "proportion" in names or (
-            schema.wide
-            and schema.column(schema.wide[0]).grouped
-            and not schema.column(schema.wide[0]).optional
-            and schema.wide[0] not in map(headings.perhaps, grid.header)
+            schema.wide and any(re.search(r"\d\W*$", each) for each in grid.header)
         )
         if ours and ours not in names and not (ours == "count" and has_amounts):
             names[index] = ours
@@ -134,30 +130,27 @@ def _scale(
     table: CellTable, ours: str, heading: str, stated: str | None, title: str, findings: Findings
 ) -> float:
     """What turns a column into our unit."""
-    wanted = own_unit(ours)
-    if wanted is None:
-        return 1.0
-    units = [
-        unit for unit in (split_unit(heading)[1], stated) if unit and UNITS[unit].measures == wanted.measures
-    ]
-    if len({UNITS[unit] for unit in units}) > 1:
+    scales = {unit: scale for unit in (split_unit(heading)[1], stated) if (scale := conversion(unit, ours))}
+    if len(set(scales.values())) > 1:
         findings.error(f"{table.name}: '{heading}' is also said to be in {stated}. Make the two agree.")
-    if not units:
+    if not scales:
         _note_unit_in_title(table.name, ours, title, findings)
-    elif UNITS[units[0]] != wanted:
-        findings.note(f"{table.name}: converted '{heading}' from {units[0]}, to give {ours}.")
-    return UNITS[units[0]].size / wanted.size if units else 1.0
+    unit, scale = next(iter(scales.items()), (None, 1.0))
+    if scale != 1 and scale != conversion("%", ours):
+        findings.note(f"{table.name}: converted '{heading}' from {unit}, to give {ours}.")
+    return scale
 
 
 def _note_unit_in_title(name: str, ours: str, title: str, findings: Findings) -> None:
-    wanted = own_unit(ours)
-    for word in re.findall(
-        r"\b(?:kg|kilograms|kt|000 ?t|thousand tonnes|lbs?|pounds|mm)\b", title.casefold()
-    ):
-        if wanted and UNITS[word].measures == wanted.measures and UNITS[word] != wanted:
+    for unit in UNITS:
+        if (
+            len(unit) > 1
+            and conversion(unit, ours) not in (None, 1, conversion("%", ours))
+            and re.search(rf"\b{unit}\b", title.casefold())
+        ):
             findings.note(
-                f"{name}: its title or footer mentions {word}, but the values are read as {ours}. "
-                f"If they are in {word}, add ({word}) to their headings."
+                f"{name}: its title or footer mentions {unit}, but the values are read as {ours}. "
+                f"If they are in {unit}, add ({unit}) to their headings."
             )
 
 
@@ -192,7 +185,7 @@ def _named_columns(
                 f'Rename one, or map it with columns = {{{column.name} = "..."}}.'
             )
     for amount in set(_AMOUNTS if schema.key else ()) & set(table.ours):
-        merged = [row for row, cell in enumerate(table.ours[amount]) if is_merged(cell)]
+        merged = [row for row, cell in enumerate(table.ours[amount]) if cell and is_merged(cell)]
         findings.each_row(
             name,
             merged,
@@ -203,7 +196,7 @@ def _named_columns(
 
 
 def _other(table: CellTable, names: tuple[str, ...]) -> str | None:
-    return next((heading for heading in table.others if plain_name(heading) in names), None)
+    return next((heading for heading in table.others if plain_name(split_unit(heading)[0]) in names), None)
 
 
 def _parsed(table: CellTable, schema: Schema, delimiter: str, dropping: bool, findings: Findings) -> Records:
@@ -213,11 +206,14 @@ def _parsed(table: CellTable, schema: Schema, delimiter: str, dropping: bool, fi
         and not {"cv", "sd_log"} & set(table.ours)
         and (heading := _other(table, _STANDARD_ERRORS))
     ):
-        table.ours["standard_error"] = table.others.pop(heading)
-        columns.append(Column("standard_error", optional=True))
-        findings.note(
-            f"{table.name}: the cv is '{heading}' over the value. If it is on the log scale, call it sd_log."
-        )
+        if share := conversion(split_unit(heading)[1], "cv"):
+            table.ours["cv"], table.scales["cv"] = table.others.pop(heading), share
+        else:
+            table.ours["standard_error"] = table.others.pop(heading)
+            columns.append(Column("standard_error", optional=True))
+            findings.note(
+                f"{table.name}: the cv is '{heading}' over the value. If it is on the log scale, call it sd_log."
+            )
     if (
         "sample_size" in names - set(table.ours)
         and "proportion" in table.ours

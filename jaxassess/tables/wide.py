@@ -7,35 +7,60 @@ from ..errors import Findings
 from .cell_table import CellTable
 from .cells import MISSING, UNKNOWN, is_number, looks_numeric, parse_number
 from .groups import parse_groups
-from .headings import UNITS, own_unit, plain_name, split_unit
+from .headings import conversion, plain_name, split_unit
 from .schema import Schema
 from .totals import is_total
 
 _REMARKS = re.compile(r"(notes?|comments?|remarks?|sources?|references?)")
 _NOT_CATCHES = re.compile(r"(.*_)?(tac|quota|limit|effort|cpue|index|ssb|biomass|cv|mean|average)(_.*)?")
+_OLDER = re.compile(r"\+ ?(gp|group)?|plus[ _.]?(gp|group)?|older|larger", re.IGNORECASE)
+_COMPARISONS = {
+    **dict.fromkeys(("lt", "under", "below"), "<"),
+    **dict.fromkeys(("gt", "over", "above"), ">"),
+    "le": "<=",
+    "ge": ">=",
+}
 _SIZES = ("n", "nsamp", "n_samples", "neff", "ess", "effective_sample_size", "input_n")
 
 
 def _bin_label(heading: str) -> str | None:
-    """R and spreadsheets decorate numeric headings: X50, 50 cm, age_3, and X15. for 15+."""
-    if found := re.fullmatch(r"X(\d+)\.", heading):
-        return f"{found[1]}+"
-    label = re.sub(r"^[A-Za-z_ ]*(?:(?<=[a-z]{3})\.)?|\s*(cm|mm)\b", "", heading)
+    """R and spreadsheets decorate numeric headings: X50, 50 cm, age_3, lt20, and X15. for 15+."""
+    found = re.fullmatch(r"([A-Za-z_ ]*)((?<=[A-Za-z]{3})\.|(?<=[A-Za-z])-)?(.*)", heading)
+    if not found:
+        return None
+    last_word = re.split("[_ ]", found[1].strip("_ ").casefold())[-1]
+    label = _COMPARISONS.get(last_word, "") + re.sub(r"\s*(cm|mm)\b", "", found[3])
+    if plus := re.fullmatch(r"\+(\d+)" + r"|(\d+)\." * bool(found[1]), label):
+        return f"{plus[plus.lastindex or 1]}+"
     return label if looks_numeric(label) or parse_groups([label], False) else None
+
+
+def _bin_labels(table: CellTable, name: str, findings: Findings) -> dict[str, str]:
+    labels: dict[str, str] = {}
+    for heading in table.others:
+        label, before = heading if is_total(heading) else _bin_label(heading), [*labels.values()][-1:]
+        if _OLDER.fullmatch(heading) and name == "age" and before and before[0].isdecimal():
+            label = f"{int(before[0]) + 1}+"
+        # A slip in one bin's heading must not lose its fish.
+        if label is None and (re.search(r"\d", heading) or _OLDER.fullmatch(heading)):
+            findings.error(
+                f"{table.name}: the heading '{heading}' gives no {name}. Write it as 15, 15+ or 20-29."
+            )
+        elif label in labels.values():
+            findings.error(
+                f"{table.name}: '{heading}' is a second column for {name} {label}. If they are for sexes or "
+                "fleets, give each its own rows, with a sex or fleet column."
+            )
+        elif label:
+            labels[heading] = label
+    return labels
 
 
 def _labels(table: CellTable, schema: Schema, findings: Findings) -> dict[str, str]:
     """What each spread column's heading says. The rest are not used."""
     assert schema.wide is not None
     if not schema.column(schema.wide[0]).is_text:
-        bins = {heading: heading if is_total(heading) else _bin_label(heading) for heading in table.others}
-        for heading, label in bins.items():
-            # A slip in one bin's heading must not lose its fish.
-            if label is None and re.search(r"\d", heading):
-                findings.error(
-                    f"{table.name}: the heading '{heading}' is not a {schema.wide[0]}. Correct it."
-                )
-        return {heading: label for heading, label in bins.items() if label}
+        return _bin_labels(table, schema.wide[0], findings)
     labels = {}
     for heading in table.others:
         if _NOT_CATCHES.fullmatch(plain_name(heading)):
@@ -108,27 +133,33 @@ def lengthened(
             )
     if schema.column(spread_name).is_text:
         _note_hidden_total(table, labels, findings)
+    # A blank under a group is kept as a zero, since the heading says what the bins are.
+    groups = parse_groups(labels.values(), False) if schema.column(spread_name).grouped else {}
+    given = [[cell.casefold() not in MISSING for cell in row] for row in zip(*spread, strict=True)]
     entries = [
         (row, heading)
-        for row in range(len(table.numbers))
-        for heading in labels
-        if table.others[heading][row].casefold() not in MISSING
+        for row, own in enumerate(given)
+        for heading, is_given in zip(labels, own, strict=True)
+        if is_given or (labels[heading] in groups and any(own))
     ]
     long = {name: [cells[row] for row, _ in entries] for name, cells in ours.items()}
     long[spread_name] = [labels[heading] for _, heading in entries]
-    long[value_name] = [table.others[heading][row] for row, heading in entries]
+    cells = [table.others[heading][row] for row, heading in entries]
+    long[value_name] = ["0" if cell.casefold() in MISSING else cell for cell in cells]
     scales = dict(table.scales)
+    unit_of = {heading: _unit_in(heading, label) or units[heading] for heading, label in labels.items()}
     for name in schema.wide:
-        by_heading = {heading: _scale(name, heading, labels[heading], units[heading]) for heading in labels}
+        by_heading = {heading: conversion(unit, name) or 1.0 for heading, unit in unit_of.items()}
         if converted := [heading for heading, scale in by_heading.items() if scale != 1]:
             scales[name] = [by_heading[heading] for _, heading in entries]
-            unit = split_unit(converted[0])[1] or units[converted[0]]
-            findings.note(f"{table.name}: converted {', '.join(converted[:10])} from {unit}.")
+            findings.note(
+                f"{table.name}: converted {', '.join(converted[:10])} from {unit_of[converted[0]]}."
+            )
     others = {heading: [cells[row] for row, _ in entries] for heading, cells in rest.items()}
     return CellTable(table.name, long, others, [table.numbers[row] for row, _ in entries], scales)
 
 
-def _scale(name: str, heading: str, label: str, stated: str | None) -> float:
-    own = "mm" if heading.endswith("mm") else split_unit(heading)[1] if label != heading else None
-    wanted, given = own_unit(name), UNITS.get(own or stated or "")
-    return given.size / wanted.size if wanted and given and wanted.measures == given.measures else 1.0
+def _unit_in(heading: str, label: str) -> str | None:
+    if re.search(r"^mm[ _]?\d|[\d+] ?mm$", heading):
+        return "mm"
+    return split_unit(heading)[1] if label != heading else None

@@ -7,6 +7,7 @@ that serve every format make them blank, so each format has its own. Only cells 
 import io
 import re
 import zipfile
+from bisect import bisect
 from collections.abc import Iterator
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -23,35 +24,38 @@ _OFFICE, _TABLE, _TEXT, _STYLE = (
 
 
 class Sheet(NamedTuple):
-    """`merged` has the first place of each merged range, and the last row that it covers."""
+    """`merged` has the first place of each merged range, and its last."""
 
     title: str
     hidden: bool
     cells: dict[Place, str]
-    merged: list[tuple[Place, int]]
+    merged: list[tuple[Place, Place]]
 
     def rows(self) -> list[tuple[int, Row]]:
         """The rows that hold anything, with their numbers. A label merged down a column is in each of them."""
         by_row: dict[int, dict[int, str]] = {}
         for (row, column), text in self.cells.items():
             by_row.setdefault(row, {})[column] = text
-        for (top, column), bottom in self.merged:
+        for (top, column), (bottom, _) in self.merged:
             if label := self.cells.get((top, column)):
                 for row in filter(by_row.__contains__, range(top + 1, bottom + 1)):
-                    by_row[row][column] = _MergedDown(label)
+                    by_row[row][column] = _Merged(label)
         columns = sorted({column for cells in by_row.values() for column in cells})
+        for (top, left), (_, right) in self.merged:
+            for column in columns[bisect(columns, left) : bisect(columns, right)] if top in by_row else ():
+                by_row[top][column] = _Merged("")
         require(
             len(by_row) * len(columns) <= MAX_CELLS, f"sheet '{self.title}' has over {MAX_CELLS:,} cells."
         )
         return [(row + 1, tuple(by_row[row].get(column, "") for column in columns)) for row in sorted(by_row)]
 
 
-class _MergedDown(str):
-    """A cell that only repeats the one above it."""
+class _Merged(str):
+    """A cell that another covers: a copy of the one above it, or a blank beside it."""
 
 
 def is_merged(cell: str) -> bool:
-    return isinstance(cell, _MergedDown)
+    return isinstance(cell, _Merged)
 
 
 def is_workbook(content: bytes) -> bool:
@@ -82,22 +86,27 @@ def read_sheets(content: bytes, name: str) -> list[Sheet]:
 def _excel(content: bytes, archive: zipfile.ZipFile) -> Iterator[Sheet]:
     import openpyxl
     from openpyxl.utils import coordinate_to_tuple, range_boundaries
+    from openpyxl.worksheet._reader import WorkSheetParser
 
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     for page in book.worksheets:
-        page.reset_dimensions()
-        cells, empty_text, scanned = {}, set(), 0
-        for row in page.iter_rows():
-            scanned += len(row)
-            require(scanned <= MAX_CELLS, f"has more than {MAX_CELLS:,} cells. Save the table as CSV.")
+        cells, empty_text = {}, set()
+        # Its public reader pads each row, and gives neither the merged ranges nor which values came from formulas.
+        source = archive.read(page._worksheet_path)
+        parser = WorkSheetParser(
+            io.BytesIO(source), page._shared_strings, True, book.epoch, book._date_formats
+        )
+        for _, row in parser.parse():
             for cell in row:
-                if cell.value is not None and (text := cell_text(cell.value)):
-                    cells[cell.row - 1, cell.column - 1] = text
-                elif cell.data_type != "n":
-                    empty_text.add((cell.row - 1, cell.column - 1))
-        # In this mode openpyxl gives neither the merged ranges nor which values came from formulas.
-        source = archive.read(page._worksheet_path).decode(errors="replace")
-        found = re.findall(r'<(?:\w+:)?c [^>]*?\br="([A-Z]+\d+)"[^>]*(?<!/)>\s*<(?:\w+:)?f[ />]', source)
+                place = cell["row"] - 1, cell["column"] - 1
+                if cell["value"] is not None and (text := cell_text(cell["value"])):
+                    cells[place] = text
+                elif cell["data_type"] != "n":
+                    empty_text.add(place)
+        found = re.findall(
+            r'<(?:\w+:)?c [^>]*?\br="([A-Z]+\d+)"[^>]*(?<!/)>\s*<(?:\w+:)?f[ />]',
+            source.decode(errors="replace"),
+        )
         formulas = [(row - 1, column - 1) for row, column in map(coordinate_to_tuple, found)]
         # Some programs write a zero for every formula, and ask Excel to work them out when it opens the file.
         placeholders = b"fullCalcOnLoad" in archive.read("xl/workbook.xml") and all(
@@ -106,8 +115,8 @@ def _excel(content: bytes, archive: zipfile.ZipFile) -> Iterator[Sheet]:
         for place in formulas:
             if place not in empty_text and (placeholders or place not in cells):
                 cells[place] = UNCALCULATED
-        ranges = map(range_boundaries, re.findall(r'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', source))
-        merged = [((top - 1, left - 1), bottom - 1) for left, top, _, bottom in ranges]
+        ranges = (range_boundaries(each.ref) for each in getattr(parser.merged_cells, "mergeCell", ()))
+        merged = [((top - 1, left - 1), (bottom - 1, right - 1)) for left, top, right, bottom in ranges]
         yield Sheet(page.title, page.sheet_state != "visible", cells, merged)
 
 
@@ -132,7 +141,7 @@ def _old_excel(content: bytes) -> Iterator[Sheet]:
             for column, cell in enumerate(page.row(row))
             if (shown := text(cell))
         }
-        merged = [((top, left), below - 1) for top, below, left, _ in page.merged_cells]
+        merged = [((top, left), (below - 1, beyond - 1)) for top, below, left, beyond in page.merged_cells]
         yield Sheet(page.name, page.visibility != 0, cells, merged)
 
 
@@ -174,8 +183,11 @@ def _open_document(archive: zipfile.ZipFile) -> Iterator[Sheet]:
                         for down in range(height)
                         for across in range(width)
                     )
-                    if (spanned := int(cell.get(f"{_TABLE}number-rows-spanned", 1))) > 1:
-                        sheet.merged.append(((top, left), top + spanned - 1))
+                    tall, wide = (
+                        int(cell.get(f"{_TABLE}number-{way}-spanned", 1)) for way in ("rows", "columns")
+                    )
+                    if tall * wide > 1:
+                        sheet.merged.append(((top, left), (top + tall - 1, left + wide - 1)))
                 left += width
             top += height
         yield sheet

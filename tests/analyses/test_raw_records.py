@@ -82,3 +82,13 @@ def test_growth_is_fitted_from_age_zero():
     fish = {"age": age, "length_cm": 80 * (1 - np.exp(-0.25 * (age + 0.8))) * random.normal(1, 0.08, 600)}
     curve = ja.fit(ja.ConditionalGrowthModel(fish, age_distribution="free")).estimated.growth
     np.testing.assert_allclose(curve.length(np.array([0, 3, 10])), [14.5, 49.1, 74.6], rtol=0.06)
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "said"), [("area", "#REF!", "spreadsheet's error"), ("depth", "-", "text among")]
+)
+def test_many_broken_cells_do_not_become_a_level(hauls, column, cell, said):
+    with pytest.raises(ja.InputError, match=said):
+        ja.CPUEModel(
+            hauls.assign(**{column: [cell] * 60 + list(hauls[column][60:])}), "cpue ~ year + area + depth"
+        )

@@ -26,6 +26,7 @@ def prepared(model):
     "headings",
     [
         ["<40", "40-59", "60-79", "80+"],
+        ["lt40", "40-59", "60-79", ">79"],
         ["10-40", "40-60", "60-80", ">80"],
         ["[10,40)", "[40,60)", "[60,80)", "[80,Inf)"],
         ["\u226439.9", "40-59.9 cm", "60-79.9 cm", "\u226580 cm"],
@@ -39,7 +40,7 @@ def test_length_groups(headings):
     )
 
 
-@pytest.mark.parametrize("last", ["4+", "X4.", ">3", "age 4+"])
+@pytest.mark.parametrize("last", ["4+", "X4.", ">3", "age 4+", "Age4.", "+gp", "over 3", "+4"])
 def test_a_plus_group_survives_saving_and_simulation(last, tmp_path):
     model = model_with(ja.AgeCompositions(wide([1, 2, 3, last])))
     plain = prepared(model_with(ja.AgeCompositions(wide([1, 2, 3, 4]), max_age=4)))
@@ -82,3 +83,21 @@ def test_a_group_that_the_bins_cannot_hold_is_refused():
 )
 def test_likely_slips_in_samples(counts, said):
     assert said in str(model_with(ja.AgeCompositions(wide([1, 2, 3, 4], counts)))._problem.notes)
+
+
+def test_a_blank_plus_group_and_ages_that_all_have_a_plus():
+    plain = prepared(model_with(ja.AgeCompositions(wide([1, 2, 3, 4], (5, 3, 2, 0)), max_age=4)))
+    for table in (wide([1, 2, 3, "4+"], (5, 3, 2, "")), wide(["1+", "2+", "3+", "4+"], (5, 3, 2, 0))):
+        np.testing.assert_array_equal(prepared(model_with(ja.AgeCompositions(table))), plain)
+
+
+def test_a_plus_group_does_not_hide_wider_bins():
+    with pytest.raises(ja.InputError, match="probably wider"):
+        model_with(ja.LengthCompositions(wide([20, 40, 60, "80+"]))).check()
+
+
+def test_ages_at_length_with_groups_can_be_simulated(tmp_path):
+    (tmp_path / "key.csv").write_text("Year,Length,Age,,\n,,1,2,3+\n2012,20-39,5,1,0\n2012,40-49,1,5,9\n")
+    model = model_with(ja.AgeAtLength(tmp_path / "key.csv"))
+    assert model._problem.samples["samples"]["observed"].tolist() == [[5, 1, 0], [1, 5, 9]]
+    assert model.simulate(seed=1)._problem.samples["samples"]["observed"].shape == (2, 3)

@@ -47,6 +47,13 @@ def rows(records):
         ("Year,Catch (kg),\n,line,trawl\n" + KILOGRAMS, "from kg"),
         ("year,fleet,Catch (kg)\n" + "".join(f"{y},{f},{1000 * t}\n" for y, f, t in ROWS), "from kg"),
         ("Landings in kg\n" + WIDE, "mentions kg"),
+        ("Landings ('000 tonnes)\n" + WIDE, "mentions 000 tonnes"),
+        ("Species,Hake\nMinimum weight,2 kg\n" + WIDE, "rows 1-2"),
+        ("year,line,trawl\n,('000 tonnes),(kg live weight)\n2001,0.12,9e5\n2002,0.1505,14e5\n", "converted"),
+        (
+            "comment,year,line,trawl\n# 1,2001,120,900\ndata from logbooks,2002,150.5,1400\n",
+            "not used: comment",
+        ),
         ("year,line,trawl\n2000,NA,\n2001,120,900\n2002,150.5,1400\n2003,#N/A,\n", ""),
     ],
 )
@@ -62,6 +69,11 @@ def test_a_layout_gives_the_clean_rows_and_says_what_it_skipped(read, text, said
     [
         (WIDE + "Total,270.5,2400\n", "row 4: 'Total' is 2,400, but the rows that it covers sum to 2,300"),
         ("year,line,trawl,Total\n2001,120,900,1200\n", "'Total' is 1,200"),
+        ("year,a,b,Total catch\n2001,9,5,19\n2002,8,6,14\n", "'Total catch' is 19"),
+        (WIDE + "*2003,5,750\n", "row 4: year"),
+        (WIDE + "2003 (provisional),5*,750*\n", "row 4: year"),
+        ("year,catch\n,(bushels)\n2001,9\n", "the unit '.bushels.' under 'catch' is not known"),
+        ("year,catch\n2001,9\n\nyear,fleet,catch\n2002,a,1\n", "Join them under one header"),
         ("year,line,trawl\n2001,120,-999\n", "code for a missing value"),
         ("year,line,trawl\n2001,120,#REF!\n", "a spreadsheet's error"),
         ("year,fleet,catch_t,notes\n2001,a,900,\n2002,a,1,400,\n", "row 3: has 5 cells"),
@@ -77,7 +89,13 @@ def test_a_message_names_the_real_cause(read, text, message):
 
 def test_a_fleet_may_be_called_total_or_all(read):
     assert rows(read("year,Total\n2001,5\n")) == [(2001, "Total", 5)]
-    assert len(read("year,all other,trawl\n2001,5,70\n")) == 2
+    assert len(read("year,trawl,All other gears\n2001,900,10\n2002,50,50\n")) == 4
+
+
+def test_a_band_covers_only_its_own_column_of_a_long_table(read):
+    assert rows(read(",Bycatch (kg),,\nyear,sharks,fleet,catch\n2001,55,Net (G),900\n")) == [
+        (2001, "Net (G)", 900)
+    ]
 
 
 @pytest.mark.parametrize("unknown", ["NA", "#N/A", np.nan])
@@ -92,7 +110,16 @@ def test_a_column_that_is_the_sum_of_the_others_gets_a_warning(read):
 
 
 @pytest.mark.parametrize(
-    "error", ["cv\n2001,200,15%", "C.V.\n2001,200,0.15", "CV (%)\n2001,200,15", "SE\n2001,200,30"]
+    "error",
+    [
+        "cv\n2001,200,15%",
+        "C.V.\n2001,200,0.15",
+        "CV (%)\n2001,200,15",
+        "SE\n2001,200,30",
+        "SE (t)\n2001,200,30",
+        "SE (%)\n2001,200,15",
+        "CV (%)\n2001,200,0.15",
+    ],
 )
 def test_ways_to_give_a_cv(read, error):
     assert read(f"year,value,{error}\n", INDEX)["cv"] == pytest.approx([0.15])
@@ -103,8 +130,8 @@ def test_rows_are_chosen_by_number_and_incomplete_ones_dropped_on_request(read):
     table = read(text, INDEX, where={"run": 1.0}, drop_incomplete=True)
     assert rows(table) == [(2001, 5)]
     assert "dropped 1 incomplete rows of 2" in table.notes[0]
-    with pytest.raises(ja.InputError, match="row 3: gear is blank"):
-        read("gear,year,value\ntrawl,2001,5\n,2002,6\nline,2001,7\n", INDEX, where={"gear": "trawl"})
+    typed_once = read("gear,year,value\ntrawl,2001,5\n,2002,6\n", INDEX, where={"gear": "trawl"})
+    assert "row 3: gear is blank" in typed_once.notes[0]
 
 
 def test_catches_in_kilograms_get_a_warning():

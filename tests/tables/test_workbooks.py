@@ -121,3 +121,12 @@ def test_far_off_formatted_cells_take_no_memory(tmp_path):
     tracemalloc.stop()
     assert rows(found) == ROWS
     assert peak < 20e6
+
+
+def test_a_bands_unit_ends_with_its_merged_cells(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ([None, "Recreational (kg)"], ["year", "rod", "net", "trawl"], [2001, 2000, 3000, 900]):
+        book.active.append(row)
+    book.active.merge_cells("B1:C1")
+    book.save(tmp_path / "book.xlsx")
+    assert read_table(tmp_path / "book.xlsx", CATCH)["catch_t"].tolist() == [2, 3, 900]
