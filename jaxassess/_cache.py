@@ -52,7 +52,7 @@ def _replace_damaged_entries(folder: Path) -> None:
         try:
             return read(cache_key, *arguments, **options)
         except Exception:  # Each decompressor has an error of its own.
-            (folder / f"{cache_key}-cache").unlink()
+            (folder / f"{cache_key}-cache").unlink(missing_ok=True)
             return None, None
 
     vars(compilation_cache)["get_executable_and_time"] = read_or_delete

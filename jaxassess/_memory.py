@@ -2,11 +2,21 @@
 
 import contextlib
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 from .errors import require
 
-_GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+def _group_limit_files() -> Iterator[Path]:
+    """A job's limit may be on its own control group or on any above it, in either version of Linux's layout."""
+    groups = ["/"]
+    with contextlib.suppress(OSError):
+        groups += [line.split(":", 2)[-1] for line in Path("/proc/self/cgroup").read_text().splitlines()]
+    for group in map(Path, groups):
+        for level in (group, *group.parents):
+            yield Path(f"/sys/fs/cgroup{level}/memory.max")
+            yield Path(f"/sys/fs/cgroup/memory{level}/memory.limit_in_bytes")
 
 
 def memory_limit() -> float:
@@ -18,9 +28,9 @@ def memory_limit() -> float:
         import resource
 
         limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    for path in _GROUP_LIMITS:
+    for path in set(_group_limit_files()):
         with contextlib.suppress(ValueError, OSError):
-            limits.append(int(Path(path).read_text()))
+            limits.append(int(path.read_text()))
     return min(limit for limit in limits if limit > 0)
 
 

@@ -30,6 +30,7 @@ _DERIVED = (
     "jitter.csv",
     "hindcast.csv",
     "residuals.csv",
+    "chapman.csv",
 )
 _MOVING = "moving"  # Lists the new files for as long as they are on their way.
 

@@ -16,6 +16,12 @@ import jax
 from ..errors import InputError
 
 BAD_INPUT, INTERNAL_FAILURE, INTERRUPTED = 2, 3, 130
+_GONE = (
+    errno.EPIPE,
+    errno.EINVAL,
+    errno.EIO,
+    errno.ENOSPC,
+)  # A pipe, one on Windows, a terminal, a full log.
 
 
 class _Outliving:
@@ -41,11 +47,7 @@ class _Outliving:
         try:
             yield
         except OSError as error:
-            if error.errno not in (
-                errno.EPIPE,
-                errno.EINVAL,
-                errno.EIO,
-            ):  # A pipe; one on Windows; a terminal.
+            if error.errno not in _GONE:
                 raise
             os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
 
@@ -94,7 +96,7 @@ def run_command(command: Callable[[], object]) -> None:
                 sys.exit(BAD_INPUT)
             traceback.print_exc()
             print(
-                "This is a fault in jaxassess or in a component of your own, not in the data.",
+                "This is an internal failure, or a limit of the machine. It is not a fault in the data.",
                 file=sys.stderr,
             )
             sys.exit(INTERNAL_FAILURE)

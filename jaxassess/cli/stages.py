@@ -13,6 +13,7 @@ from ..inference import Fit, Posterior, fit
 from ..inference.sampling import Settings, run_chains
 from ..io import load_result
 from ..model import Model
+from ..model.outside_values import outside_values
 from ..storage import dump_model
 from ..storage.results import versions
 
@@ -23,20 +24,23 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
+def _fingerprint(start: Model | Fit | Posterior) -> object:
+    """What tells one saved start from another of the same model."""
+    if isinstance(start, Posterior):
+        return start._draws["lp"].tobytes()
+    return start.objective if isinstance(start, Fit) else None
+
+
 class Stages:
     """A stage is found again by what it depends on. The advice comes after both, so it may be changed."""
 
     def __init__(self, out: Path, start: Model | Fit | Posterior, settings: Settings) -> None:
-        self.start, self.settings = start, settings
-        self.model = start if isinstance(start, Model) else start.model
-        saved = (
-            None
-            if isinstance(start, Model)
-            else start._draws["lp"].tobytes()
-            if isinstance(start, Posterior)
-            else start.objective
+        self.out, self.settings = out, settings
+        self.model = model = start if isinstance(start, Model) else start.model
+        key = _digest(
+            dump_model(model._replace(advice=None)), outside_values(model), versions(), _fingerprint(start)
         )
-        self.folder = out / _KEPT / _digest(dump_model(self.model._replace(advice=None)), versions(), saved)
+        self.folder = out / _KEPT / key
         self.draws_file = self.folder / f"posterior_{_digest(settings)}.nc"
 
     def _kept(self, path: Path) -> Fit | Posterior | None:
@@ -71,12 +75,21 @@ class Stages:
         # Chains that the user gave are only lengthened, never adapted again.
         unfinished = kept is not None and isinstance(source, Fit)
         self._keep(posterior := run_chains(kept or source, settings, self._keep, unfinished))
+        if posterior.interrupted and (self.out / "fit.nc").exists():
+            raise KeyboardInterrupt  # Unfinished draws never take the place of earlier results.
         return posterior
 
     def clear(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
-        with suppress(OSError):  # Another model's stages stay.
+        """Those of this command. Draws for other options, and other models' stages, stay."""
+        self.draws_file.unlink(missing_ok=True)
+        if not any(self.folder.glob("posterior_*.nc")):
+            shutil.rmtree(self.folder, ignore_errors=True)
+        with suppress(OSError):
             self.folder.parent.rmdir()
+        if self.folder.parent.exists():
+            print(
+                f"{self.folder.parent} holds unfinished work of other commands. Delete it if it is not wanted."
+            )
 
     @contextmanager
     def mentioned_on_failure(self) -> Iterator[None]:

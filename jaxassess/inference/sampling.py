@@ -136,7 +136,13 @@ def run_chains(
             fit, kept, sampler.geometry, list(sampler.chains), seed, list(notes), interrupted, size
         )
 
-    readaptations = _READAPTATIONS if unfinished else 0 if resumed or earlier else len(notes) + _READAPTATIONS
+    # Each re-adaptation adds a note, and discards the draws. So a user's own draws allow none.
+    if unfinished:
+        most_notes = _READAPTATIONS
+    elif resumed or earlier:
+        most_notes = 0
+    else:
+        most_notes = len(notes) + _READAPTATIONS
     with progress_bar("Sampling", None, progress) as advance:
         run = _Run(sampler, settings.warmup, advance, keep and (lambda: keep(so_far(True))))
         try:
@@ -148,7 +154,7 @@ def run_chains(
             else:
                 if unfinished:
                     run.lengthen(min(_FIRST_CHECK, settings.max_draws) - sampler.length)
-                run.until(settings.effective_size, settings.max_draws, notes, readaptations)
+                run.until(settings.effective_size, settings.max_draws, notes, most_notes)
         except KeyboardInterrupt:
             if run.adapting or sampler.length < 4:
                 raise
@@ -226,7 +232,7 @@ class _Run:
         sampler.discard()
         self.adapting = False
 
-    def until(self, effective_size: int, max_draws: int, notes: list[str], readaptations: int) -> None:
+    def until(self, effective_size: int, max_draws: int, notes: list[str], most_notes: int) -> None:
         sampler = self.sampler
         while True:
             if not sampler.length:
@@ -234,7 +240,7 @@ class _Run:
             draws = sampler.draws()
             sizes, rhats = mixing(draws["vector"][..., sampler.geometry.scale.index])
             divergences, efficiency = draws["diverging"].sum(), sizes.min() / draws["lp"].size
-            if (divergences or efficiency < _POOR_EFFICIENCY) and len(notes) < readaptations:
+            if (divergences or efficiency < _POOR_EFFICIENCY) and len(notes) < most_notes:
                 target = float(sampler.geometry.target_acceptance)
                 target = 1 - (1 - target) / 3 if divergences else target
                 cause = (
@@ -243,11 +249,12 @@ class _Run:
                 notes.append(
                     f"Re-adapted after {cause} in {draws['lp'].size} draws; target acceptance {target:.3g}."
                 )
-                kept = [list(records) for records in sampler.records]
+                kept = [list(records) for records in sampler.records], sampler.geometry, list(sampler.chains)
                 try:
                     self.warm_up(target)
                 except KeyboardInterrupt:
-                    sampler.records, self.adapting = kept, False
+                    (sampler.records, sampler.geometry, sampler.chains), self.adapting = kept, False
+                    notes.pop()
                     raise
             elif (
                 sizes.min() >= effective_size and not rhats.max() > MAX_RHAT

@@ -14,6 +14,7 @@ import numpy as np
 from .._runtime import as_finished, cores, progress_bar
 from ..errors import InputError, require
 from ..storage import write_json
+from ..storage.files import json_checksum
 from ..storage.model_file import FORMAT_VERSION, check_version
 
 Task = Callable[[Sequence[int]], list[Any]]
@@ -58,11 +59,14 @@ class Checkpoints:
         return self.folder / f"replicate_{index:06d}.json"
 
     def load(self, index: int) -> Any:
-        """A finished replicate, or None. One that cannot be read is run again."""
-        return self._read(self._path(index))
+        """A finished replicate, or None. One that cannot be read, or is damaged, is run again."""
+        result = self._read(self._path(index))
+        if isinstance(result, dict) and "checksum" in result:
+            return result if result.pop("checksum") == json_checksum(result) else None
+        return result
 
-    def store(self, index: int, result: Any) -> None:
-        write_json(result, self._path(index))
+    def store(self, index: int, result: dict[str, object]) -> None:
+        write_json(result | {"checksum": json_checksum(result)}, self._path(index))
 
 
 def _locally(task: Task, batches: list[list[int]], workers: int) -> Iterator[tuple[list[int], list[Any]]]:

@@ -1,5 +1,6 @@
 """Writes that either finish or leave the earlier file whole."""
 
+import hashlib
 import json
 import os
 import re
@@ -59,6 +60,11 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def json_checksum(data: object) -> str:
+    """The same for data, and for what `write_json` and reading give back."""
+    return hashlib.sha256(json.dumps(_plain(data), sort_keys=True).encode()).hexdigest()
 
 
 def write_json(data: Any, path: str | os.PathLike[str]) -> None:

@@ -21,6 +21,8 @@ from .migrations import as_format_1
 from .model_file import FORMAT_VERSION, check_version
 
 _GROUP = "jaxassess"
+_SEAL = b"jaxassess sha256"  # With a digest of the file, after its end as netCDF sees it.
+_MISMATCH = "is damaged, since its contents do not match its checksum. Copy it or run it again."
 _LARGEST_RECORD = 2**30
 
 
@@ -82,14 +84,24 @@ def write_result(
     # HDF5 crashes the process when a disk fills under it, so it writes to memory.
     content = io.BytesIO()
     xr.DataTree.from_dict({"/": root, _GROUP: own, **groups}).to_netcdf(content, engine="h5netcdf")
+    content.seek(0, io.SEEK_END)
+    content.write(_SEAL + hashlib.sha256(content.getbuffer()).digest())
     with atomic(path) as temporary:
         temporary.write_bytes(content.getbuffer())
+
+
+def _check_seal(path: Path) -> None:
+    """Damage can make HDF5 hang, so the bytes are checked first. A program that edits the file drops the seal."""
+    content = memoryview(path.read_bytes())
+    body, seal, digest = content[: -len(_SEAL) - 32], content[-len(_SEAL) - 32 : -32], content[-32:]
+    require(seal != _SEAL or hashlib.sha256(body).digest() == digest, f"{path}: {_MISMATCH}")
 
 
 def read_result(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict[str, np.ndarray]]:
     """A saved file's kind, record and arrays."""
     require(Path(path).is_file(), f"{path}: no such file. Check the name and the folder.")
     try:
+        _check_seal(Path(path))
         with xr.open_dataset(path, engine="h5netcdf") as root:
             attributes = dict(root.attrs)
         require("kind" in attributes, f"{path}: was not saved by jaxassess.")
@@ -101,7 +113,7 @@ def read_result(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict
                 arrays |= {f"posterior/{name}": values.to_numpy() for name, values in draws.items()}
         require(
             "checksum" not in attributes or attributes["checksum"] == _checksum(attributes["kind"], arrays),
-            f"{path}: is damaged, since its contents do not match its checksum. Copy it or run it again.",
+            f"{path}: {_MISMATCH}",
         )
         made_with = {
             "versions": json.loads(attributes["versions"]),

@@ -59,6 +59,23 @@ def test_another_models_stages_are_not_taken_up(run, monkeypatch):
     assert "Taking up" not in run("sample other")[1]
 
 
+def test_an_interrupted_run_leaves_earlier_results_and_a_quick_one_leaves_its_draws(run, monkeypatch):
+    run("fit stock --at-start")
+    before, keep = contents("results"), stages.Stages._keep
+
+    def interrupt(self, result):
+        keep(self, result)
+        if isinstance(result, ja.Posterior):
+            monkeypatch.setattr(stages.Stages, "_keep", keep)
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(stages.Stages, "_keep", interrupt)
+    assert (run("sample stock --draws 60 --chains 2")[0], contents("results")) == (130, before)
+    assert "unfinished work of other commands" in run("sample stock --draws 10 --chains 2")[1]
+    assert "posterior_" in run("sample stock --draws 60 --chains 2")[1].partition("Posterior")[0]
+    assert ja.load_result("results/posterior.nc")._draws["lp"].shape == (2, 60)
+
+
 def test_check_finds_advice_without_draws(run):
     toml = Path("stock/model.toml")
     toml.write_text(toml.read_text().replace("draws = 100", "draws = 0"))

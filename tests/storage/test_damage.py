@@ -9,6 +9,7 @@ import pytest
 
 import jaxassess as ja
 from jaxassess import _cache, _memory
+from jaxassess.simulation.executors import Checkpoints
 from tests.stocks import NO_RECAPTURES, grid, population
 
 
@@ -26,6 +27,28 @@ def test_one_flipped_bit_is_found(production_posterior, tmp_path):
         )
         with pytest.raises(ja.InputError, match="checksum"):
             ja.load_result(tmp_path / "flipped.nc")
+
+
+def test_any_flipped_bit_is_found_before_hdf5_reads_it_and_so_is_an_edit(production_fit, tmp_path):
+    production_fit.save(path := tmp_path / "fit.nc")
+    whole = path.read_bytes()
+    for place in range(0, len(whole) - 48, len(whole) // 50):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 8]) + whole[place + 1 :])
+        with pytest.raises(ja.InputError, match="checksum"):
+            ja.load_result(path)
+    bits = production_fit._vector[0].tobytes()
+    path.write_bytes(whole[:-48].replace(bits, bytes(8)))
+    with pytest.raises(ja.InputError, match="checksum"):
+        ja.load_result(path)
+
+
+def test_a_damaged_replicate_is_run_again(tmp_path):
+    kept = Checkpoints(tmp_path, {}, np.ones((1, 1)))
+    kept.store(0, {"true": [1255.58, np.nan]})
+    assert kept.load(0) == {"true": [1255.58, None]}
+    path = tmp_path / "replicate_000000.json"
+    path.write_text(path.read_text().replace("1255.58", "9255.58"))
+    assert kept.load(0) is None
 
 
 def test_a_damaged_cache_entry_is_replaced(tmp_path):
