@@ -11,6 +11,14 @@ from ..make.models import DRAWS
 APPROACH = np.concatenate([np.zeros(60), 1 - np.linspace(1, 0, 240) ** 2, np.ones(700)])
 
 
+def settled(ssb):
+    """The limit of a series. At a peak of yield it is neared as 1/time, which on a flat peak is very slow."""
+    early, middle, last = ssb[[-401, -201, -1]]
+    if abs(early / last - 1) < 0.02:
+        return last
+    return (2 * early * last - middle * (early + last)) / (early + last - 2 * middle)
+
+
 def check(case):
     split, shares = None if case.sharing["fixed"] else case.sharing["split"], case.shares()
     split = shares if case.sharing["fixed"] else split
@@ -26,9 +34,7 @@ def check(case):
     at_msy, above = held(points["msy"]), held(1.03 * points["msy"])
     wanted = [points["msy"] * shares.get(fleet, 0) for fleet in at_msy.fleets]
     assert_close(at_msy.catch_by_fleet[0, -700:], wanted, "the catch at MSY", 1e-6)
-    assert_close(
-        at_msy.ssb[0, -1], points["ssb_msy"], "SSB after 700 years at MSY, which it nears slowly", 0.05
-    )
+    assert_close(settled(at_msy.ssb[0]), points["ssb_msy"], "the SSB at which MSY settles", 0.05)
     assert above.catch[0, -100:].mean() < 1.03 * points["msy"] * (1 - 1e-6), (
         "3% more than MSY is taken in full"
     )
