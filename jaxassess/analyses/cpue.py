@@ -181,18 +181,18 @@ class CPUEModel(RecordsModel):
         names = [formula.response, *formula.columns, *self._identifiers([*self.factors, *self.density])]
         return {name: headings[name] for name in names}
 
-    def _response(self) -> str:
+    def _cpue_heading(self) -> str:
         return next(iter(self._used().values()))
 
     def _design(self) -> _Design:
         formula, frame = self._formula(), self._frame(self.data, list(self._used()))
         if not pd.api.types.is_numeric_dtype(frame[formula.response]):
-            findings, cells = Findings(), self.data[self._response()]
+            findings, cells = Findings(), self.data[self._cpue_heading()]
             self.data.reject(
                 findings,
                 stray_text(cells),
                 lambda row: (
-                    f"{self._response()} '{cells[row]}' is not a number. Correct it, or make it blank."
+                    f"{self._cpue_heading()} '{cells[row]}' is not a number. Correct it, or make it blank."
                 ),
             )
             findings.raise_problems()
@@ -282,7 +282,7 @@ class CPUEModel(RecordsModel):
         )
 
     def _cpue(self) -> np.ndarray:
-        return self.data[self._response()]
+        return self.data[self._cpue_heading()]
 
     def _years_of_zeros(self) -> list[int]:
         caught = self._cpue() > 0
@@ -406,4 +406,4 @@ class CPUEModel(RecordsModel):
         }
 
     def _rebuilt(self, samples: Mapping[str, Samples], drawn: Mapping[str, np.ndarray]) -> dict[str, Records]:
-        return {"data": self.data.replace(**{self._response(): drawn["records"]})}
+        return {"data": self.data.replace(**{self._cpue_heading(): drawn["records"]})}
