@@ -31,8 +31,8 @@ def _classes_until(shorter: Model) -> int:
 
 
 def _maskable(whole: Model, shorter: Model) -> bool:
-    """Whether masks on the whole model give the shorter one's objective, and its stock in the later years."""
-    year = shorter._problem.layout.years[-1]
+    """Whether masks on the whole model give the shorter one's objective and outputs."""
+    carried = with_blocks_until(whole, shorter._problem.layout.years[-1])
     ends = [(each.first_year, each.last_year) for each in shorter._variation()]
     masked_ends = [
         (each.first_year, min(each.last_year, _classes_until(shorter))) for each in whole._variation()
@@ -57,7 +57,7 @@ def _maskable(whole: Model, shorter: Model) -> bool:
         and not simplex
         and not whole.penalties
         and list(whole.observations) == list(shorter.observations)
-        and with_blocks_until(whole, year) is whole
+        and all(carried.observations[name] is each for name, each in whole.observations.items())
         and set(shorter._problem.parameters.names) <= set(whole._problem.parameters.names)
     )
 
@@ -90,11 +90,13 @@ def _as_fit_of(shorter: Model, masked: Fit) -> Fit:
         }
     )
     rows = (masked._catalogue.table["year"].fillna(year) <= year).to_numpy()
+    # The whole model's cautions are on the same biology, and need no new compilation.
+    notes = shorter._problem.notes + shorter._warnings(catalogue.unpack(masked._outputs[rows]))
     return dataclasses.replace(
         masked,
         model=shorter,
         _catalogue=catalogue,
-        _notes=shorter._problem.warnings(masked._vector[order], catalogue.unpack(masked._outputs[rows])),
+        _notes=list(dict.fromkeys(notes + masked.model._cautions(masked._vector))),
         _vector=masked._vector[order],
         _covariance=masked._covariance[np.ix_(order, order)],
         _outputs=masked._outputs[rows],
@@ -104,12 +106,15 @@ def _as_fit_of(shorter: Model, masked: Fit) -> Fit:
 
 def fit_shorter(whole: Model, shorter: Model, start: Fit | None, standard_errors: bool = False) -> Peel:
     """Fit `shorter`, which is `whole` up to some year and may estimate fewer of its year classes."""
+    carried = with_blocks_until(whole, shorter._problem.layout.years[-1])
     if _maskable(whole, shorter):
         search = _masked_search(whole, shorter, start)
         masked = search.run(standard_errors)
-        return Peel(_as_fit_of(shorter, masked), search.problem, masked._vector)
-    fit = Search(shorter._problem, start).run(standard_errors)
-    carried = with_blocks_until(whole, shorter._problem.layout.years[-1])
+        fit = _as_fit_of(shorter, masked)
+        if carried is whole:  # Otherwise its later years would have blocks that the shorter model lacks.
+            return Peel(fit, search.problem, masked._vector)
+    else:
+        fit = Search(shorter._problem, start).run(standard_errors)
     problem = carried._replace(penalties={}, **shorter._variation_fields())._problem
     return Peel(fit, problem, problem.parameters.match(shorter._problem.parameters, fit._vector))
 
