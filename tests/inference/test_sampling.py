@@ -31,6 +31,7 @@ def test_draws_match_the_posterior_on_a_grid(production_posterior):
     np.testing.assert_allclose(np.sqrt(np.diag(np.cov(points.T, aweights=weights))), table["sd"], rtol=0.12)
 
 
+@pytest.mark.slow
 def test_a_weakly_identified_selectivity_limb_is_sampled_by_re_adapting():
     """The data rule out a short right limb but not a flat one, so there is a peak and a long plateau."""
     dome = ja.DoubleNormal(
