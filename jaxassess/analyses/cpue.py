@@ -1,8 +1,7 @@
 """CPUE standardisation by generalised linear mixed models."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import KW_ONLY
-from itertools import chain
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import equinox as eqx
@@ -18,9 +17,8 @@ from ..model import Output
 from ..observations import Samples
 from ..parameters import Component, Estimate, Positive, Real, count_values
 from ..tables import Column, Records, Schema
-from ..tables.cells import is_broken
-from ..tables.columns import code_warning, stray_text
-from .formulas import Formula, by_row, centred, design, identifiers, offsets, parse
+from .formulas import Formula, by_row, centred, design, offsets
+from .haul_columns import HaulColumns
 from .records_model import RecordsModel
 
 HAULS = Schema((Column("year", "year", aliases=("season",)),), keep_others=True)
@@ -129,121 +127,25 @@ class CPUEModel(RecordsModel):
     positive: Predictor | None = None
     presence: Predictor | None = None
 
-    def _identifiers(self, columns: Sequence[str]) -> list[str]:
-        """The formula's names for columns of the data, which may be given in any letter case."""
-        names = identifiers(self.data.columns)
-        known = {column.casefold(): name for column, name in names.items()} | names
-        for column in columns:
-            require(
-                column in known or column.casefold() in known, f"{self.data.source} has no column '{column}'."
-            )
-        return [known.get(column) or known[column.casefold()] for column in columns]
-
-    def _frame(self, table: Records, wanted: Sequence[str]) -> pd.DataFrame:
-        """The `wanted` columns of the data or of a table like them, by the formula's names."""
-        findings, frame = Findings(), pd.DataFrame(index=range(len(table)))
-        headings = {name.casefold(): column for column, name in identifiers(table.columns).items()}
-        headings |= {name: column for column, name in identifiers(table.columns).items()}
-        own = {name: column for column, name in identifiers(self.data.columns).items()}
-        categories = self._identifiers(["year", *self.factors, *self.density])
-        for name in dict.fromkeys(["year", *wanted]):
-            heading = headings.get(name) or headings.get(name.casefold(), "")
-            require(heading, f"{table.source} has no column '{name}'.")
-            table.reject(
-                findings,
-                ~table.has(heading),
-                f"{heading} is missing. Fill it in, delete the row, or set drop_incomplete on the table.",
-            )
-            frame[name] = table[heading]
-            if table[heading].dtype.kind == "U" and table is not self.data:
-                spellings = {
-                    str(label).casefold(): label for label in np.unique(self.data[own[name]]).tolist()
-                }
-                frame[name] = [spellings.get(label.casefold(), label) for label in table[heading].tolist()]
-            elif table[heading].dtype.kind != "U" and name in categories:
-                frame[name] = frame[name].map(lambda value: f"{value:.12g}")
-        findings.raise_problems()
-        return frame
-
-    def _formula(self) -> Formula:
-        findings = Findings()
-        with findings.collecting("formula"):
-            formula = parse(self.formula, identifiers(self.data.columns))
-        findings.raise_problems()
-        return formula
-
-    def _used(self) -> dict[str, str]:
-        """The heading of each column that the model uses, by the formula's name for it."""
-        formula, headings = (
-            self._formula(),
-            {name: column for column, name in identifiers(self.data.columns).items()},
-        )
-        names = [formula.response, *formula.columns, *self._identifiers([*self.factors, *self.density])]
-        return {name: headings[name] for name in names}
-
-    def _cpue_heading(self) -> str:
-        return next(iter(self._used().values()))
+    def _columns(self) -> HaulColumns:
+        return HaulColumns(self.data, self.formula, self.factors, self.density)
 
     def _design(self) -> _Design:
-        formula, frame = self._formula(), self._frame(self.data, list(self._used()))
-        if not pd.api.types.is_numeric_dtype(frame[formula.response]):
-            findings, cells = Findings(), self.data[self._cpue_heading()]
-            self.data.reject(
-                findings,
-                stray_text(cells),
-                lambda row: (
-                    f"{self._cpue_heading()} '{cells[row]}' is not a number. Correct it, or make it blank."
-                ),
-            )
-            findings.raise_problems()
-        require(
-            pd.api.types.is_numeric_dtype(frame[formula.response]),
-            f"{self.data.source}: {formula.response} must hold only numbers.",
-        )
+        columns = self._columns()
+        formula, frame = columns.formula, columns.frame(self.data, list(columns.headings))
+        columns.refuse_stray_text()
         levels = {
             ":".join(group): pd.Index(_level_names(frame, group).unique()).sort_values()
             for group in formula.groups
         }
-        self._refuse_stray_text(formula)
         matrix = design(formula.fixed, frame)
         return _Design(
             formula, frame, matrix, levels, offsets(matrix, "Intercept" in matrix.model_spec.column_names)
         )
 
-    def _refuse_stray_text(self, formula: Formula) -> None:
-        """One cell such as "?" would make a factor of a covariate, with a level for each of its values."""
-        categories = {*self._identifiers([*self.factors, *self.density]), *chain(*formula.groups)}
-        terms = {factor.expr for term in formula.fixed for factor in term.factors}
-        findings = Findings()
-        for name, heading in self._used().items():
-            cells = self.data[heading]
-            if cells.dtype.kind == "U":
-                self.data.reject(
-                    findings,
-                    np.isin(cells, [label for label in np.unique(cells).tolist() if is_broken(label)]),
-                    f"{heading} is a spreadsheet's error, or a formula that was saved without its value. "
-                    "Open the file in a spreadsheet, mend it and save it again.",
-                )
-            if cells.dtype.kind != "U" or name in categories or f"C({name})" in terms:
-                continue
-            stray = stray_text(cells)
-            # Labels such as 1, 2, 3 and 4a are a factor, unless the text is plainly no label.
-            if stray.any() and (
-                len(np.unique(cells[~stray])) > 12 or not all(map(str.isalnum, cells[stray]))
-            ):
-                self.data.reject(
-                    findings,
-                    stray,
-                    lambda row, heading=heading, cells=cells: (  # type: ignore[misc]
-                        f"{heading} '{cells[row]}' is text among numbers. Correct it or make it blank; "
-                        f"or if {heading} is a category, list it in `factors`."
-                    ),
-                )
-        findings.raise_problems()
-
     def _complete(self) -> None:
         if self.data.drop_incomplete:
-            self._assign(data=self.data.complete_in(self._used().values()))
+            self._assign(data=self.data.complete_in(self._columns().headings.values()))
         super()._complete()
         formula, frame, matrix, levels, offset = self._design()
         response, labels = frame[formula.response].to_numpy(), tuple(matrix.model_spec.column_names)
@@ -282,7 +184,7 @@ class CPUEModel(RecordsModel):
         )
 
     def _cpue(self) -> np.ndarray:
-        return self.data[self._cpue_heading()]
+        return self.data[self._columns().cpue_heading]
 
     def _years_of_zeros(self) -> list[int]:
         caught = self._cpue() > 0
@@ -302,29 +204,9 @@ class CPUEModel(RecordsModel):
         ]
         return {"design": by_row(centred(matrix.tocsr(), own.offset)), "levels": levels}
 
-    def _note_slips(self, own: _Design, findings: Findings) -> None:
-        for name, heading in self._used().items():
-            cells = self.data[heading]
-            if cells.dtype.kind != "U":
-                if name != "year" and (note := code_warning(cells, heading)):
-                    findings.note(f"{self.data.source}: {note}")
-            elif (stray := stray_text(cells)).any() and name not in self._identifiers(
-                [*self.factors, *self.density]
-            ):
-                findings.note(
-                    f"{self.data.place(int(stray.argmax()))}: {heading} '{cells[stray][0]}' is text among numbers, so "
-                    f"{heading} is fitted as a category. Correct it, or list the column in `factors`."
-                )
-        for column, offset in zip(own.matrix.model_spec.column_names, own.offset, strict=True):
-            if offset:
-                findings.note(
-                    f"'{column}' varies little beside its mean, so the intercept is at {offset:.10g}."
-                )
-
     def _read(self, findings: Findings) -> dict[str, Samples]:
-        own, table = self._design(), self.data
-        frame, response = own.frame, self._cpue()
-        density = self._identifiers(self.density)
+        own, table, columns = self._design(), self.data, self._columns()
+        frame, response, density = own.frame, self._cpue(), columns.density
         table.reject(
             findings, response < 0, lambda _: f"{own.formula.response} is negative. Correct the row."
         )
@@ -337,14 +219,12 @@ class CPUEModel(RecordsModel):
                     "Use a delta family, or delete the row."
                 ),
             )
-        for name in own.formula.columns:
-            if (
-                pd.api.types.is_numeric_dtype(frame[name])
-                and 2 < frame[name].nunique() <= 60
-                and (frame[name] % 1 == 0).all()
-            ):
-                findings.note(f"'{name}' is fitted as a number. If it is a category, list it in `factors`.")
-        self._note_slips(own, findings)
+        columns.note_slips(findings)
+        for column, offset in zip(own.matrix.model_spec.column_names, own.offset, strict=True):
+            if offset:
+                findings.note(
+                    f"'{column}' varies little beside its mean, so the intercept is at {offset:.10g}."
+                )
         years = np.unique(table["year"])
         if self._years_of_zeros():
             findings.note(self._zeros_warning())
@@ -406,4 +286,4 @@ class CPUEModel(RecordsModel):
         }
 
     def _rebuilt(self, samples: Mapping[str, Samples], drawn: Mapping[str, np.ndarray]) -> dict[str, Records]:
-        return {"data": self.data.replace(**{self._cpue_heading(): drawn["records"]})}
+        return {"data": self.data.replace(**{self._columns().cpue_heading: drawn["records"]})}

@@ -23,7 +23,7 @@ def predict(result: Fit, table: Records) -> np.ndarray:
     own = model._design()
     return np.asarray(
         result.estimated._distribution(
-            "records", Samples(**model._rows(own, model._frame(table, own.formula.columns)))
+            "records", Samples(**model._rows(own, model._columns().frame(table, own.formula.columns)))
         ).mean
     )
 

@@ -30,7 +30,7 @@ def depredation(model: CPUEModel, commercial: Any = None, *, flag: str = "depred
     ]
     for each in fits:
         require(each.converged, f"a catch model could not be fitted. {each.verdict}")
-    response = model._cpue_heading()
+    response = model._columns().cpue_heading
     require(
         response in lines.columns and lines.has(response).all(),
         f"{lines.source} needs {response} in every row.",
