@@ -31,10 +31,10 @@ class FalklandsRule(CatchRule):
     - Target, above `trigger`: the catch stays if depletion has risen since the previous assessment or is
       projected to be level. Otherwise it falls to the largest that is.
     - Trigger, above `limit`: the catch must rebuild the stock. Depletion must be back above `trigger` within
-      `horizon` years of falling below it, stay there, and not fall within the second half of the projection.
-      All fleets together may not remove more than MSY, which no stock sustains. Three cuts are tried, in
-      proportion to MSY, SSB and depletion since the previous assessment. The one named in `method` is taken,
-      or else the largest that rebuilds. Failing that, it is the largest catch that does.
+      `horizon` years of falling below it, stay there, and not fall within the second half of the projection
+      (except above `upper_target`). All fleets together may not remove more than MSY, which no stock sustains.
+      Three cuts are tried, in proportion to MSY, SSB and depletion since the previous assessment. The one named
+      in `method` is taken, or else the largest that rebuilds. Failing that, it is the largest catch that does.
     - Closure: no catch.
 
     Args:
@@ -130,12 +130,13 @@ class FalklandsRule(CatchRule):
     def _rebuilding_margin(self, years: int, future: np.ndarray) -> float:
         """Not negative if projected depletion is above the trigger after `years` years, and is not falling."""
         lowest_from_deadline = future[years - 1 :].min()
-        second_half = future[(self.horizon - 1) // 2 :]
+        # A stock that a strong year class lifts far above the target falls again under any catch.
+        second_half = np.minimum(future[(self.horizon - 1) // 2 :], self.upper_target)
         largest_fall = (np.maximum.accumulate(second_half) - second_half).max()
         return float(min(lowest_from_deadline - self.trigger, _LEVEL - largest_fall))
 
     def _in_trigger_range(self, trials: "_Trials", options: Mapping[str, float]) -> tuple[float, str]:
-        # Only the limit closes the fishery, so a deadline that cannot be met starts again.
+        # Appendix 4 closes no fishery for a missed deadline, so one that cannot be met starts again.
         years = self.horizon if self._out_of_time(trials) else self._years_left(trials.history)
         margin = partial(self._rebuilding_margin, years)
         aim = f"the stock to {self.trigger:.0%} by {trials.projector.basis.last_year + years}"
@@ -193,7 +194,8 @@ class FalklandsRule(CatchRule):
         if self.limit < trials.history[-1] <= self.trigger and self._out_of_time(trials):
             warnings.append(
                 f"The stock cannot be rebuilt within {self.horizon} years of falling to the trigger, even with no "
-                f"catch. This advice allows {self.horizon} years from now."
+                f"catch. This advice allows {self.horizon} years from now, and so may allow more catch than "
+                "a stock that could just meet its deadline would get."
             )
         if self.current_catch is None:
             warnings += trials.projector.basis.idle_notes(trials.shares > 0)

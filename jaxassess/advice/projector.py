@@ -15,7 +15,7 @@ from ..model.program import Inputs
 from .basis import Basis, amounts, over_draws
 from .compiling import with_rule
 from .projection import Projection
-from .recruits import FutureRecruitment, future_multipliers
+from .recruits import FutureRecruitment, future_multipliers, recruitment_notes
 from .status import ComingYear, Status
 
 Mode = Literal["catch", "rates", "harvest_rate", "rule"]
@@ -91,6 +91,7 @@ class Projector:
         self.basis = basis = Basis.of(result, draws)
         self.years = np.arange(years) + basis.last_year + 1
         imposed, self.multipliers = future_multipliers(recruitment, basis, years, seed)
+        self.notes = (*basis.notes, *recruitment_notes(recruitment, basis))
         self.outlooks, history, per_tonne = basis.problem.call(
             _origins, basis.vectors, imposed, np.asarray(basis.last)
         )
@@ -125,7 +126,7 @@ class Projector:
             ssb0=np.asarray(self.outlooks.ssb0),
             wanted=wanted,
             catch_by_fleet=by_fleet,
-            _notes=basis.notes,
+            _notes=self.notes,
             _fixed=(),
             _landed_shares=basis.named(basis.landed(np.ones(len(basis.fleets)))),
             **{name: np.concatenate([self.history[name], values], 1) for name, values in future.items()},

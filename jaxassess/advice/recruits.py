@@ -1,6 +1,7 @@
 """Recruitment in projections, as multipliers of the stock-recruit curve."""
 
 import abc
+from collections.abc import Iterable
 from dataclasses import KW_ONLY
 from typing import NamedTuple
 
@@ -66,6 +67,10 @@ class FutureRecruitment(Component):
     def _draw(self, basis: Basis, first: int, years: int, random: np.random.Generator) -> np.ndarray:
         """Multipliers from the year at position `first`, shape (draw, year) or (draw, year, area)."""
 
+    def _notes(self, basis: Basis) -> list[str]:
+        """Warnings about what the draws assume."""
+        return []
+
 
 class LognormalRecruitment(FutureRecruitment):
     """exp(e - b sd^2/2), with e normal and AR(1), continuing from the last year class that was estimated.
@@ -96,6 +101,24 @@ class LognormalRecruitment(FutureRecruitment):
                 process, past, range(first_year, first_year + years), random
             )
         return multipliers
+
+    def _notes(self, basis: Basis) -> list[str]:
+        variation, first_year = basis.assessed[0].model._variation(), basis.problem.layout.years[0]
+        known, going_on = known_years(variation, first_year), continuing(variation, first_year)
+        # Strengths alone are pooled, so none of them is left out.
+        pooled = not any(isinstance(variation[index], Deviations) for index in known)
+        if self.sd is not None or pooled or len(known) == len(going_on):
+            return []
+
+        def spans(indices: Iterable[int]) -> str:
+            return " and ".join(
+                f"{variation[i].first_year}-{variation[i].last_year}" for i in sorted(indices)
+            )
+
+        return [
+            f"Future recruitment continues the year classes of {spans(going_on)}, and not those of "
+            f"{spans(known.keys() - set(going_on))}. If it should vary otherwise, give LognormalRecruitment an sd."
+        ]
 
     def _processes(self, basis: Basis) -> list[tuple[np.ndarray, _Drawn]]:
         """Each process that goes on: the years in which it is known, and its effects then."""
@@ -184,6 +207,10 @@ class ResampledRecruitment(FutureRecruitment):
             )
             past = past * np.where(inside[:, None], own.multipliers[:, position], 1.0)
         return np.take_along_axis(past, random.integers(len(pool), size=(years, len(past))).T[..., None], 1)
+
+
+def recruitment_notes(recruitment: FutureRecruitment | None, basis: Basis) -> list[str]:
+    return (recruitment or LognormalRecruitment())._notes(basis)
 
 
 def future_multipliers(

@@ -10,6 +10,7 @@ is to the harvest cap, which starts to act at 1. Beyond that the split no longer
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -22,6 +23,10 @@ from ..dynamics.outlook import Outlook
 NO_FISHING = -30.0  # A log load.
 _GRID = np.log(np.append(1e-5, np.geomspace(0.003, 1, 19)))
 _STENCIL = 1e-3
+_LONGEST_STRETCH = 50  # Of a step of substitution.
+_SHORTEST_STEP = 0.005  # In log load, at which the climb ends.
+_LAGGING = 0.9  # A load that grows at under this share of the fastest's rate is near its turn.
+_SLACK = 1.05  # Lets the limiting fleet lead from well before the peak.
 
 
 class Point(NamedTuple):
@@ -74,28 +79,37 @@ def _substitute(along: Equilibria, log_load: ArrayLike, guess: jax.Array) -> tup
     )
 
 
+class _Substitution(NamedTuple):
+    turns: jax.Array | int
+    guess: jax.Array
+    step: jax.Array
+    gap: jax.Array  # From the guess to the rates that it implies.
+    point: Point
+
+
 def point_at(along: Equilibria, log_load: ArrayLike, guess: jax.Array) -> Point:
     """The equilibrium at a load, by repeated substitution; NaN if that does not settle.
 
     Where areas are nearly independent substitution is slow, so each step is stretched by the secant method.
     """
 
-    def improve(carry: tuple) -> tuple:
-        count, guess, last_step, last_gap, _ = carry
-        better, point = _substitute(along, log_load, guess)
-        gap = better - guess
-        closing = last_gap - gap
-        stretch = (last_step @ closing) / (closing @ closing + 1e-300)
-        step = gap * jnp.where((count > 1) & (stretch > 0), jnp.clip(stretch, 0.5, 50), 1.0)
+    def improve(last: _Substitution) -> _Substitution:
+        better, point = _substitute(along, log_load, last.guess)
+        gap = better - last.guess
+        closing = last.gap - gap
+        stretch = (last.step @ closing) / (closing @ closing + 1e-300)
+        step = gap * jnp.where(
+            (last.turns > 1) & (stretch > 0), jnp.clip(stretch, 0.5, _LONGEST_STRETCH), 1.0
+        )
         step = jnp.where(abs(step).max() > jnp.maximum(0.5, abs(gap).max()), gap, step)
-        return count + 1, guess + step, step, gap, point
+        return _Substitution(last.turns + 1, last.guess + step, step, gap, point)
 
     shapes = jax.eval_shape(lambda: _substitute(along, log_load, guess)[1])
     blank = jax.tree.map(lambda each: jnp.zeros(each.shape), shapes)
     *_, gap, point = jax.lax.while_loop(
-        lambda carry: (carry[0] < 300) & (abs(carry[3]).max() > 1e-12),
+        lambda last: (last.turns < 300) & (abs(last.gap).max() > 1e-12),
         improve,
-        (0, guess, jnp.zeros_like(guess), jnp.ones_like(guess), blank),
+        _Substitution(0, guess, jnp.zeros_like(guess), jnp.ones_like(guess), blank),
     )
     settled = abs(gap).max() < 1e-6
     return jax.tree.map(lambda values: jnp.where(settled, values, jnp.nan), point)._replace(
@@ -123,26 +137,37 @@ def within_cap(point: Point) -> jax.Array:
     return point.load.max(-1) < 1 + 1e-6
 
 
+class _Climb(NamedTuple):
+    turns: jax.Array | int
+    before: Point
+    here: Point
+    ahead: Point
+    step: jax.Array
+
+
 def _climb(along: Equilibria) -> tuple[Point, Point]:
     """Two close equilibria, just before the greatest yield and just after it or the cap.
 
     Each step is measured by the fleet whose load grows most in it, so the climb cannot leave the curve.
     """
 
-    def take_step(carry: tuple) -> tuple:
-        count, before, here, step, _ = carry
-        scale = jnp.where(here.load > 0, here.load, 1.0)
-        ahead = point_at(along._replace(scale=scale), step, here.log_rate_per_share + step)
+    def take_step(climb: _Climb) -> _Climb:
+        turns, before, here, _, step = climb
+        own_scale = along._replace(scale=jnp.where(here.load > 0, here.load, 1.0))
+        ahead = point_at(own_scale, step, here.log_rate_per_share + step)
         rising = (ahead.yield_t > here.yield_t) & within_cap(ahead)
+        onward = _Climb(turns + 1, here, ahead, ahead, step)
         # The peak may lie just behind `here`, so after a fall the climb goes back a step, and on in shorter ones.
-        before, here = jax.tree.map(lambda *pair: jnp.where(rising, *pair), (here, ahead), (before, before))
-        return count + 1, before, here, jnp.where(rising, step, step / 3), ahead
+        back = _Climb(turns + 1, before, before, ahead, step / 3)
+        return jax.tree.map(partial(jnp.where, rising), onward, back)
 
     start = point_at(along, _GRID[0], jnp.full(len(along.split), _GRID[0]))
-    _, before, _, _, after = jax.lax.while_loop(
-        lambda carry: (carry[0] < 100) & (carry[3] > 0.005), take_step, (0, start, start, jnp.ones(()), start)
+    end = jax.lax.while_loop(
+        lambda climb: (climb.turns < 100) & (climb.step > _SHORTEST_STEP),
+        take_step,
+        _Climb(0, start, start, start, jnp.ones(())),
     )
-    return before, after
+    return end.before, end.ahead
 
 
 def equilibria(outlook: Outlook, split: jax.Array) -> Equilibria:
@@ -157,9 +182,10 @@ def equilibria(outlook: Outlook, split: jax.Array) -> Equilibria:
     before, after = _climb(jax.lax.stop_gradient(plain))
     growth = jnp.nan_to_num(jnp.log(after.load / before.load), nan=-jnp.inf)
     limiting, hardest = growth.argmax(), before.load.argmax()
-    turns_back = within_cap(after) & (growth[hardest] < 0.9 * growth[limiting])
-    # The others get some slack, so that the limiting fleet leads from well before the peak.
-    scale = jnp.where(before.load > 0, 1.05 * before.load / before.load[limiting], 1.0).at[limiting].set(1.0)
+    turns_back = within_cap(after) & (growth[hardest] < _LAGGING * growth[limiting])
+    scale = (
+        jnp.where(before.load > 0, _SLACK * before.load / before.load[limiting], 1.0).at[limiting].set(1.0)
+    )
     return plain._replace(scale=jnp.where(turns_back, scale, 1.0), limiting=limiting)
 
 

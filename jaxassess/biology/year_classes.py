@@ -1,6 +1,7 @@
 """Variation in recruitment from year to year. Years are those in which the fish recruit."""
 
 import abc
+import itertools
 from dataclasses import KW_ONLY
 from typing import Annotated, Any, ClassVar, Self
 
@@ -22,6 +23,7 @@ from ..parameters import (
 )
 
 Correlation = Annotated[Any, Domain(-0.9999, 0.9999)]
+_SEEN_LATE = 3  # Years.
 
 
 def _free(values: object, years: int) -> np.ndarray:
@@ -207,16 +209,27 @@ def known_years(variation: tuple[YearClasses, ...], first_year: int) -> dict[int
 
 
 def continuing(variation: tuple[YearClasses, ...], first_year: int) -> list[int]:
-    """The positions of the sets whose process goes on: the one known latest, then those that run beside it."""
+    """The positions of the sets whose process goes on, the one known latest first.
+
+    They are those known until within three years of the latest, since data see the last year classes late.
+    Strengths that span under half of such a set of deviations are single events, not a process. Of two sets
+    that follow one another, only the later goes on.
+    """
     years = {
         index: variation[index].years[known] for index, known in known_years(variation, first_year).items()
     }
     order = sorted(years, key=lambda index: -years[index][-1])
-    return [
-        index
-        for index in order
-        if years[index][-1] == years[order[0]][-1] or np.isin(years[order[0]], years[index]).mean() > 0.5
+    recent = [index for index in order if years[index][-1] >= years[order[0]][-1] - _SEEN_LATE]
+    spans = {index: len(years[index]) for index in recent if isinstance(variation[index], Deviations)}
+    recent = [
+        index for index in recent if index in spans or 2 * len(years[index]) > max(spans.values(), default=0)
     ]
+    replaced = {
+        earlier
+        for later, earlier in itertools.combinations(recent, 2)
+        if years[later][0] >= years[earlier][-1] < years[later][-1]
+    }
+    return [index for index in recent if index not in replaced]
 
 
 def moved_on(variation: tuple[YearClasses, ...], years: int, first_year: int) -> tuple[YearClasses, ...]:
@@ -281,9 +294,12 @@ class YearClassStrengths(YearClasses):
 
     def _moved_on(self, years: int) -> Self:
         """Standardised years that reach the last estimate go on doing so. An earlier period stays."""
-        last = max(self.standardise, default=self.first_year - 1)
-        added = range(last + 1, last + years + 1) if last >= self.years[self._estimated()][-1] else ()
-        return super()._moved_on(years)._replace(standardise=(*self.standardise, *added))
+        longer, last = super()._moved_on(years), max(self.standardise, default=self.first_year - 1)
+        if last < self.years[self._estimated()][-1]:
+            return longer
+        stated = ~longer._estimated() & (longer.values.start != self._average)
+        added = longer.years[(longer.years > last) & ~stated][:years]
+        return longer._replace(standardise=(*self.standardise, *added))
 
     def _treats_years_as(self, shorter: Self) -> bool:
         return set(self.standardise) & set(shorter.years) == set(shorter.standardise)

@@ -11,7 +11,7 @@ from .._runtime import in_threads, on_accelerator
 from ..advice import Advice
 from ..advice.basis import Basis, over_draws
 from ..advice.compiling import with_rule
-from ..advice.recruits import FutureRecruitment, future_multipliers
+from ..advice.recruits import FutureRecruitment, future_multipliers, recruitment_notes
 from ..errors import require
 from ..model import Model
 from ..model.base import random_key
@@ -238,7 +238,9 @@ def closed_loop(
     replicate, year = np.indices((replicates, years)).reshape(2, -1)
     columns = dict(zip(SERIES, series[..., first:].swapaxes(0, 1).reshape(len(SERIES), -1), strict=True))
     table = pd.DataFrame({"replicate": replicate, "year": year + basis.last_year + 1, **columns})
-    return ClosedLoop(table, len(failures), [*basis.notes, *cautions, *notes])
+    return ClosedLoop(
+        table, len(failures), [*basis.notes, *recruitment_notes(recruitment, basis), *cautions, *notes]
+    )
 
 
 def trade_off(loops: Mapping[str, ClosedLoop], limit: float = 0.2) -> pd.DataFrame:

@@ -145,3 +145,18 @@ def test_a_deadline_that_no_catch_could_meet_does_not_close_the_fishery():
     advice, _ = falklands(620, 100, upper_target=0.95, trigger=history[-10] + 1e-6)
     assert advice.catch_limit_t == 100
     assert any("10 years from now" in each for each in advice.warnings)
+
+
+@pytest.mark.parametrize("strength", [4.0, 6.0])
+def test_a_strong_year_class_on_its_way_does_not_cut_the_catch_below_msy(strength):
+    years = np.arange(1990, 2016)
+    classes = ja.YearClassStrengths(1990, 2015, np.where(years == 2014, strength, 1.0))
+    model = population(
+        first_year=1990,
+        catch=grid(year=years.tolist(), catch_t=770.0),
+        recruitment=ja.BevertonHolt(0.7, r0=1e6, deviations=classes),
+    )
+    now = figures(model)
+    advice = ja.FalklandsRule(770, previous=now).catch_limit(model, recruitment=NO_NOISE, draws=1)
+    assert now["depletion"] < 0.4 < advice.projection.depletion[0, -9:].min()
+    assert advice.catch_limit_t == pytest.approx(now["msy"], rel=1e-3)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jaxassess as ja
+from jaxassess.biology.year_classes import moved_on
 from tests.stocks import population
 
 
@@ -63,11 +64,41 @@ def strengths(first_year, values):
         ([ja.Deviations(1990, 1999, 0.1), ja.Deviations(2000, 2015, 0.6, 0.0)], 0.6),
         ([ja.Deviations(2001, 2013, 0.6), ja.Deviations(2005, 2015, 0.2)], np.hypot(0.6, 0.2)),
         ([ja.Deviations(2000, 2005, 0.9), ja.Deviations(2005, 2015, 0.3)], 0.3),
+        ([ja.Deviations(2000, 2013, 0.2), ja.Deviations(2007, 2012, 0.8)], np.hypot(0.8, 0.2)),
+        ([ja.Deviations(2000, 2007, 0.8), ja.Deviations(2000, 2014, 0.3)], 0.3),
+        ([ja.Deviations(2001, 2013, 0.8), strengths(2014, np.ones(1))], 0.8),
+        ([ja.Deviations(2001, 2015, 0.8), strengths(2014, np.ones(1))], 0.8),
     ],
-    ids=["consecutive strengths", "initial cohorts", "side by side", "one after another"],
+    ids=[
+        "consecutive strengths",
+        "initial cohorts",
+        "side by side",
+        "one after another",
+        "short beside long",
+        "ended long ago",
+        "a last strength",
+        "one strength beside",
+    ],
 )
 def test_several_sets_of_year_classes(sets, sd):
     assert np.log(multipliers(sets)).std() == pytest.approx(sd, rel=0.02)
+
+
+def test_a_set_that_stops_is_named_unless_an_sd_is_given():
+    sets = [ja.Deviations(2000, 2007, 0.8), ja.Deviations(2000, 2014, 0.3)]
+    model = population(recruitment=ja.MeanRecruitment(r0=1e6, deviations=sets))
+    for result in (
+        ja.project(model, 20, catch=0),
+        ja.closed_loop(model, lambda seen: 0.0, years=2, replicates=2, progress=False),
+    ):
+        assert "year classes of 2000-2014, and not those of 2000-2007" in str(result.warnings)
+    assert not ja.project(model, 20, catch=0, recruitment=ja.LognormalRecruitment(0.5)).warnings
+
+
+def test_a_held_year_class_is_not_standardised_when_an_assessment_moves_on():
+    values = ja.Estimate([1, 1, 1, 1.5], [0.1, 0.1, 0.1, 1.5], [9, 9, 9, 1.5])
+    (later,) = moved_on((ja.YearClassStrengths(2010, 2013, values, (2010, 2011, 2012)),), 2, 2000)
+    assert later.standardise == (2010, 2011, 2012, 2014, 2015)
 
 
 def test_a_users_own_recruitment_draws_by_position():
