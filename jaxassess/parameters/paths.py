@@ -9,7 +9,9 @@ from .component import Component, Field, fields_of
 from .estimate import Estimate
 from .read_only import like
 
-EARLIER_YEARS = "0"  # The key of a copy of the first block, by which a migrated file keeps its meaning.
+# The key of a copy of the first block, by which a migrated file keeps its meaning. It is year zero, spelt as no
+# user would spell a year, an area or a fleet.
+EARLIER_YEARS = "0000"
 
 
 def children(node: Any) -> dict[str, Any]:
@@ -77,19 +79,22 @@ def _same(one: object, other: object) -> bool:
 def _following_first_block(
     old: Mapping[str, object], new: Mapping[str, object], path: str
 ) -> Mapping[str, object]:
-    """Changed blocks, in which a copy of the first block for the earlier years is still one."""
+    """Changed blocks, in which a copy of the first block for the earlier years is still one.
 
-    def first(blocks: Mapping[str, object]) -> str | None:
-        years = [key for key in blocks if key != EARLIER_YEARS]
-        return min(years, key=int) if years and all(str(key).isdigit() for key in years) else None
-
-    was, now = first(old), first(new)
-    if not (was and now and EARLIER_YEARS in old and new.get(EARLIER_YEARS) is old[EARLIER_YEARS]):
+    With {"0000": 0.1, "2010": 0.1}, setting 2010 to 0.3 sets both. Setting "0000" itself ends the tie.
+    """
+    if EARLIER_YEARS not in old or new.get(EARLIER_YEARS) is not old[EARLIER_YEARS]:
         return new
-    if new[now] is old[was] or not _same(old[EARLIER_YEARS], old[was]):
+    old_years, new_years = (
+        sorted(filter(str.isdigit, each.keys() - {EARLIER_YEARS}), key=int) for each in (old, new)
+    )
+    if not (old_years and new_years and _same(old[EARLIER_YEARS], old[old_years[0]])):
         return new
-    block = named_by_path(new[now], _join(path, now))
-    return OrderedDict({**new, now: block, EARLIER_YEARS: block})
+    first = new_years[0]
+    if new[first] is old[old_years[0]]:
+        return new
+    block = named_by_path(new[first], _join(path, first))
+    return OrderedDict({**new, first: block, EARLIER_YEARS: block})
 
 
 def named_by_path(value: object, path: str) -> object:

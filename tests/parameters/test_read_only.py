@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import textwrap
+import types
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -14,6 +15,7 @@ import pytest
 from numpyro import distributions as dist
 
 import jaxassess as ja
+from jaxassess.model.outside_values import outside_values
 from tests.stocks import ROOT, population, simple, spatial_population
 
 EDITS = {
@@ -200,6 +202,36 @@ def test_a_new_model_has_the_outside_values_that_its_components_read_now():
             for curve in (Steep(4.0, by="age"), ja.Logistic(4.0, np.log(19) / settings["slope"], by="age"))
         )
         np.testing.assert_allclose(own, built_in)
+
+
+ROUTES = {
+    "a module": "import settings; settings.slope = SLOPE; slope = lambda: settings.slope",
+    "an import": "import settings; settings.slope = SLOPE\ndef slope():\n import settings; return settings.slope",
+    "a static method": "class Kit:\n @staticmethod\n def slope(): return SLOPE\nslope = lambda: Kit.slope()",
+    "a default": "slope = lambda value=SLOPE: value",
+    "a partial": "import functools; slope = functools.partial(lambda value: value, SLOPE)",
+    "a class, by an instance": "class Kit: value = SLOPE\nkit = Kit(); slope = lambda: kit.value",
+    "a private attribute": "class Kit: pass\nkit = Kit(); kit._value = SLOPE; slope = lambda: kit._value",
+    "a library's object": "import numpy; line = numpy.poly1d([SLOPE]); slope = lambda: line(0)",
+    "a namespace": "import types; kit = types.SimpleNamespace(value=SLOPE); slope = lambda: kit.value",
+}
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_an_outside_value_is_found_however_it_is_reached(route, monkeypatch):
+    monkeypatch.setitem(sys.modules, "settings", types.ModuleType("settings"))
+    notebook = {"__name__": "notebook"}
+
+    class Reaching(ja.Curve):
+        def shape(self, x):
+            return jax.nn.sigmoid(x * slope())
+
+    model, digests = population(fleets={"line": ja.Fleet(Reaching(by="age"))}), []
+    for notebook["SLOPE"] in (1.0, 4.0, 1.0):
+        exec(ROUTES[route], notebook)
+        slope = notebook["slope"]
+        digests.append(outside_values(model))
+    assert digests[0] == digests[2] != digests[1]
 
 
 def test_a_list_field_stays_a_list_and_a_table_cannot_be_reassigned():

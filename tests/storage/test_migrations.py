@@ -10,7 +10,7 @@ import pytest
 
 import jaxassess as ja
 from jaxassess.inference.outdated import outdated
-from tests.stocks import spatial_population
+from tests.stocks import population, spatial_population
 
 FOLDER = Path(__file__).parent / "format_1_corrected"
 RECORDED = json.loads((FOLDER / "expected.json").read_text())
@@ -80,6 +80,18 @@ def test_an_edit_of_a_migrated_first_block_reaches_the_earlier_years(tmp_path):
         np.testing.assert_allclose(ja.evaluate(fixed).outputs["catch"][2:], 930)
         np.testing.assert_allclose(ja.evaluate(freed).outputs["catch"][2:], 775)
         assert len(freed.start) == len(fixed.start) + 1
+
+
+def test_a_users_own_key_of_zero_follows_no_other():
+    model = population(
+        fleets={
+            "line": ja.Fleet(ja.Logistic(3.5, 1.6, by="age"), "2", illegal_catch={"0": 0.1, "2010": 0.1})
+        },
+        areas=("0", "1", "2"),
+        recruitment=ja.MeanRecruitment(r0=1e6, area_shares={"0": 0.3, "1": 0.3}),
+    ).set({"fleets.line.illegal_catch.2010": 0.3, "recruitment.area_shares.1": 0.1})
+    assert model.fleets["line"].illegal_catch == {"0": 0.1, "2010": 0.3}
+    assert model.recruitment.area_shares == {"0": 0.3, "1": 0.1}
 
 
 def test_shares_that_sum_past_one_and_impossible_draws_are_outdated():
