@@ -31,25 +31,28 @@ def test_draws_match_the_posterior_on_a_grid(production_posterior):
     np.testing.assert_allclose(np.sqrt(np.diag(np.cov(points.T, aweights=weights))), table["sd"], rtol=0.12)
 
 
-@pytest.mark.slow
 def test_a_weakly_identified_selectivity_limb_is_sampled_by_re_adapting():
-    """The data rule out a short right limb but not a flat one, so there is a peak and a long plateau."""
+    """The data rule out a short right limb but not a flat one, so there is a peak and a long plateau.
+
+    One run's share of draws on the plateau has a Monte Carlo sd of 0.018, so six runs are pooled.
+    """
     dome = ja.DoubleNormal(
         ja.Estimate(4.0, 1, 10, name="mode"), 1.5, ja.Estimate(7.0, 1, 500, name="right"), by="age"
     )
     ages = ja.AgeCompositions(grid(year=YEARS[2:], age=4, count=25))
     model = population(fleets={"line": ja.Fleet(dome)}, observations={"ages": ages}).simulate(seed=0)
-    posterior = ja.sample(model, progress=False)
+    fit = ja.fit(model)
+    posteriors = [ja.sample(fit, seed=seed, progress=False) for seed in range(6)]
     modes, rights = np.meshgrid(np.linspace(3, 5, 50), np.geomspace(1, 500, 200))
     density = rights.ravel() * jax.nn.softmax(
         -jax.jit(jax.vmap(model.objective))(np.stack([modes.ravel(), rights.ravel()], 1))
     )
     plateau = float(density[rights.ravel() > 30].sum() / density.sum())
     assert 0.03 < plateau < 0.97
-    assert posterior.converged
-    assert posterior.min_ess_bulk >= 1000
-    assert np.ptp(np.log(posterior._geometry.warp.slopes[1])) > 1
-    assert float((posterior.draws["right"] > 30).mean()) == pytest.approx(plateau, abs=0.04)
+    assert all(each.converged and each.min_ess_bulk >= 1000 for each in posteriors)
+    assert np.median([np.ptp(np.log(each._geometry.warp.slopes[1])) for each in posteriors]) > 1
+    shares = [float((each.draws["right"] > 30).mean()) for each in posteriors]
+    assert np.mean(shares) == pytest.approx(plateau, abs=0.03)
 
 
 def test_a_warp_removes_most_of_a_skew_and_has_the_right_jacobian():
