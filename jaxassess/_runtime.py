@@ -17,6 +17,7 @@ from ._cache import use_cache
 from ._memory import require_memory
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 _LOG_INTERVAL, _LONGEST_WAIT = 5.0, 0.25  # Seconds.
 
 # Compiles each small CPU loop to one kernel, which later versions of JAX do unasked.
@@ -107,9 +108,26 @@ def as_finished(futures: Iterable[Future[T]]) -> Iterator[Future[T]]:
         yield from done
 
 
+@contextmanager
+def started(
+    work: Callable[[Item], T], items: Iterable[Item], workers: int, stop: threading.Event | None = None
+) -> Iterator[list[Future[T]]]:
+    """Each item's work, on threads. Leaving the block sets `stop`, drops what has not begun and awaits the rest."""
+    pool, futures = ThreadPoolExecutor(workers), []
+    try:
+        for item in items:
+            futures.append(pool.submit(work, item))
+        yield futures
+    finally:
+        if stop:
+            stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+        list(as_finished(future for future in futures if not future.cancelled()))
+
+
 def in_threads(
-    work: Callable[[Any], T],
-    items: Iterable[Any],
+    work: Callable[[Item], T],
+    items: Iterable[Item],
     description: str = "",
     show: bool = False,
     stop: threading.Event | None = None,
@@ -119,16 +137,12 @@ def in_threads(
 
     `stop` is set on an interrupt or a failure, for long work to look at.
     """
-    items = list(items)
-    pool = ThreadPoolExecutor(workers or cores())
-    try:
-        with progress_bar(description, len(items), show) as advance:
-            results = []
-            for future in [pool.submit(work, item) for item in items]:
-                results.append(next(as_finished([future])).result())
-                advance()
-            return results
-    finally:
-        if stop:
-            stop.set()
-        pool.shutdown(cancel_futures=True)
+    items, results = list(items), []
+    with (
+        progress_bar(description, len(items), show) as advance,
+        started(work, items, workers or cores(), stop) as futures,
+    ):
+        for future in futures:
+            results.append(next(as_finished([future])).result())
+            advance()
+    return results

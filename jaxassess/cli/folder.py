@@ -58,6 +58,8 @@ def results_folder(out: Path) -> Iterator[Path]:
                 file=sys.stderr,
             )
     except OSError as error:
+        if error.filename and not _on_the_way_to(out, Path(str(error.filename))):
+            raise
         raise InputError(
             f"{out}: results cannot be written here ({error.strerror}). Choose another --out."
         ) from None
@@ -65,6 +67,12 @@ def results_folder(out: Path) -> Iterator[Path]:
         lock.release()
         if not (staging / _MOVING).exists():
             shutil.rmtree(staging, ignore_errors=True)
+
+
+def _on_the_way_to(out: Path, path: Path) -> bool:
+    """Whether a path is in the results folder, or is a folder above it."""
+    out, path = out.absolute(), path.absolute()
+    return path.is_relative_to(out) or out.is_relative_to(path)
 
 
 def _replace_all(staging: Path, out: Path) -> None:

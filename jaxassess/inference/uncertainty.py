@@ -84,6 +84,6 @@ def derive(
         high, low = np.clip(vector + step, *bounds), np.clip(vector - step, *bounds)
         jacobian[:, index] = (np.ravel(function(high)) - np.ravel(function(low))) / (high - low)[index]
 
-    in_threads(fill_column, np.flatnonzero(np.diag(covariance) > 0))
+    in_threads(fill_column, np.flatnonzero(np.diag(covariance) > 0).tolist())
     errors = delta_method(jacobian, covariance)
     return centre, np.where(errors < 1e-8 * abs(centre), 0.0, errors)  # Below this is rounding.

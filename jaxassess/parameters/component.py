@@ -8,6 +8,7 @@ import numbers
 import re
 import types
 import typing
+from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, NamedTuple, Union
 
@@ -113,7 +114,22 @@ def is_concrete(value: Any) -> bool:
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
-class Component(eqx.Module):
+def _as_given(argument: object) -> object:
+    """Equinox sorts an argument's keys, which fails for a wide table's columns: "year", 1, 2 and so on."""
+    if type(argument) is not dict:
+        return argument
+    items = {key: _as_given(value) for key, value in argument.items()}
+    return OrderedDict(items) if len(set(map(type, items))) > 1 else items
+
+
+class _ComponentType(type(eqx.Module)):  # type: ignore[misc]
+    if not typing.TYPE_CHECKING:  # Editors go on showing each class's own arguments.
+
+        def __call__(cls, *arguments: object, **named: object) -> object:
+            return super().__call__(*map(_as_given, arguments), **_as_given(named))
+
+
+class Component(eqx.Module, metaclass=_ComponentType):
     """A frozen pytree with one job.
 
     Fields annotated `Real`, `Positive`, `NonNegative`, `Proportion` or `float` hold numbers or estimates.

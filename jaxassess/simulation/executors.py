@@ -4,14 +4,13 @@ import json
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._runtime import as_finished, cores, progress_bar
+from .._runtime import as_finished, cores, progress_bar, started
 from ..errors import InputError, require
 from ..storage import write_json
 from ..storage.files import json_checksum
@@ -70,13 +69,10 @@ class Checkpoints:
 
 
 def _locally(task: Task, batches: list[list[int]], workers: int) -> Iterator[tuple[list[int], list[Any]]]:
-    pool = ThreadPoolExecutor(workers)
-    try:
-        futures = {pool.submit(task, batch): batch for batch in batches}
+    with started(task, batches, workers) as futures:
+        batch_of = dict(zip(futures, batches, strict=True))
         for future in as_finished(futures):
-            yield futures[future], future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+            yield batch_of[future], future.result()
 
 
 class _Sealed:

@@ -89,8 +89,7 @@ def parse_cell(text: str, column: Column, decimal: str | None) -> float | str:
             raise ValueError("is missing; give a value, delete the row, or set drop_incomplete")
         return "" if column.is_text else np.nan
     if column.is_text:
-        # The quote keeps spreadsheets from running it.
-        return " ".join(re.sub(r"^'(?=\s*[=+@-])", "", text).split())
+        return as_label(text)
     if column.kind == "mature" and word in _MATURE_NAMES:
         return _MATURE_NAMES[word]
     if column.kind == "year" and (season := _SEASON.fullmatch(text)):
@@ -100,6 +99,11 @@ def parse_cell(text: str, column: Column, decimal: str | None) -> float | str:
     if column.name in _SHARES and text.endswith("%"):
         return _checked(parse_number(text[:-1].strip(), decimal), column) / 100
     return _checked(parse_number(text, decimal), column)
+
+
+def as_label(text: str) -> str:
+    """With single spaces, and without the quote that keeps a spreadsheet from running it."""
+    return " ".join(re.sub(r"^'(?=\s*[=+@-])", "", text).split())
 
 
 def _checked(value: float, column: Column) -> float:

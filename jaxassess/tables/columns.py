@@ -1,13 +1,12 @@
 """From a column of text to its values, with warnings of what is probably a slip."""
 
-import re
 from collections import Counter
 
 import numpy as np
 
 from ..errors import Findings
 from .cell_table import CellTable
-from .cells import CODES, MISSING, UNCALCULATED, decimal_mark, is_number, parse_cell, parse_number
+from .cells import CODES, MISSING, UNCALCULATED, as_label, decimal_mark, is_number, parse_cell, parse_number
 from .groups import UPPER, parse_groups
 from .schema import Column
 
@@ -101,9 +100,7 @@ def other_column(texts: list[str], decimal: str | None, delimiter: str) -> np.nd
     try:
         numbers = {text: parse_number(text, mark) for text in distinct}
     except ValueError:
-        labels = {
-            text: " ".join(re.sub(r"^'(?=\s*[=+@-])", "", text).split())[:_LONGEST_LABEL] for text in distinct
-        }
+        labels = {text: as_label(text)[:_LONGEST_LABEL] for text in distinct}
         return _one_spelling([labels.get(text, "") for text in texts])
     return np.fromiter((numbers.get(text, np.nan) for text in texts), float, len(texts))
 

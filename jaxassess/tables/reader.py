@@ -115,12 +115,11 @@ def _filtered(grid: Grid, where: Mapping[str, object], name: str, findings: Find
 def _assign(grid: Grid, headings: Headings, filters: set[str]) -> list[str | None]:
     """Our name for each column. A looser heading counts only for a column that has no surer one."""
     names, schema = [headings.surely(heading) for heading in grid.header], headings.schema
+    is_wide = schema.wide and any(re.search(r"\d\W*$", heading) for heading in grid.header)
     for index, heading in enumerate(grid.header):
         ours = None if names[index] or plain_name(heading) in filters else headings.perhaps(heading)
         # Beside proportions, or the columns of a wide table, `n` is not the count.
-        has_amounts = "proportion" in names or (
-            schema.wide and any(re.search(r"\d\W*$", each) for each in grid.header)
-        )
+        has_amounts = is_wide or "proportion" in names
         if ours and ours not in names and not (ours == "count" and has_amounts):
             names[index] = ours
     return names

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import pytest
 from filelock import FileLock
 
 import jaxassess as ja
+from jaxassess import _runtime
 from jaxassess.cli import commands, stages
 from jaxassess.cli.folder import results_folder
 
@@ -156,3 +158,45 @@ def test_a_full_disk_is_an_error(run):
     )
     assert (ran.returncode, contents("results")) == (2, before)
     assert "fit.nc: cannot be written" in ran.stderr
+
+
+def test_a_broken_installation_is_an_internal_failure(tmp_path):
+    (tmp_path / "equinox.py").write_text("raise ImportError('too old')")
+    ran = subprocess.run(
+        [Path(sys.executable).with_name("jaxassess"), "--help"],
+        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert ran.returncode == 3
+    assert "too old" in ran.stderr
+
+
+def test_a_failure_to_read_another_file_is_not_blamed_on_the_results_folder(tmp_path):
+    with pytest.raises(FileNotFoundError, match="elsewhere"), results_folder(tmp_path / "results"):
+        (tmp_path / "elsewhere").read_text()
+    (tmp_path / "file").touch()
+    with pytest.raises(ja.InputError, match="another --out"), results_folder(tmp_path / "file/results"):
+        pass
+
+
+def test_every_wait_for_threads_has_a_time_limit(monkeypatch):
+    """Windows delivers Ctrl-C only between waits. Work that has begun is awaited, and the rest is dropped."""
+    limits, finished, begun = [], [], threading.Event()
+    wait = _runtime.wait
+    monkeypatch.setattr(_runtime, "wait", lambda *given: limits.append(given[1]) or wait(*given))
+    monkeypatch.setattr(threading.Thread, "join", fails)
+
+    def work(item):
+        if item == 0:
+            begun.wait()
+            raise KeyboardInterrupt
+        begun.set()
+        time.sleep(0.3)
+        finished.append(item)
+
+    with pytest.raises(KeyboardInterrupt):
+        _runtime.in_threads(work, range(100), workers=2)
+    assert 1 in finished
+    assert 99 not in finished
+    assert max(limits) < 1

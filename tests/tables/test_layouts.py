@@ -137,3 +137,10 @@ def test_rows_are_chosen_by_number_and_incomplete_ones_dropped_on_request(read):
 def test_catches_in_kilograms_get_a_warning():
     catch = pd.DataFrame({"year": [2001, 2002], "catch": 4e5})
     assert "kilograms" in str(ja.ProductionModel(ja.Schaefer(0.4, 5000), catch).check())
+
+
+def test_a_dict_of_columns_may_mix_names_and_ages():
+    columns = {"year": [2000, 2001], 1: [3, 4], 2: [5, 6]}
+    for source in (columns, {"file": columns}):
+        table = ja.AgeCompositions(source).data.to_frame().set_index(["year", "age"])["count"]
+        assert table.to_dict() == {(2000, 1): 3, (2000, 2): 5, (2001, 1): 4, (2001, 2): 6}
