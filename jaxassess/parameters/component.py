@@ -122,14 +122,19 @@ def _as_given(argument: object) -> object:
     return OrderedDict(items) if len(set(map(type, items))) > 1 else items
 
 
-class _ComponentType(type(eqx.Module)):  # type: ignore[misc]
-    if not typing.TYPE_CHECKING:  # Editors go on showing each class's own arguments.
+if typing.TYPE_CHECKING:  # Editors go on showing each class's own arguments.
+    from equinox import Module as _Module
+else:
 
+    class _ModuleType(type(eqx.Module)):
         def __call__(cls, *arguments: object, **named: object) -> object:
             return super().__call__(*map(_as_given, arguments), **_as_given(named))
 
+    class _Module(eqx.Module, metaclass=_ModuleType):
+        pass
 
-class Component(eqx.Module, metaclass=_ComponentType):
+
+class Component(_Module):
     """A frozen pytree with one job.
 
     Fields annotated `Real`, `Positive`, `NonNegative`, `Proportion` or `float` hold numbers or estimates.
