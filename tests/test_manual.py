@@ -12,22 +12,20 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from tests.releases.surface import examples
 from tests.stocks import ROOT
 
-# A comment above a block says that it is a file, a command to run, or Python not to run.
-BLOCK = re.compile(r"(?:<!-- (.*?) -->\n)?```(\w+)\n((?s:.*?))```")
-PAGES = sorted(
-    page.name for page in (ROOT / "docs").glob("*.md") if re.search("```python|<!-- run", page.read_text())
-)
+PAGES = {name: blocks for name, blocks in examples(ROOT).items() if name.endswith(".md")}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", PAGES)
-def test_examples_run(page, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "notebooks/casal2_example", tmp_path / "notebooks/casal2_example")
-    monkeypatch.chdir(tmp_path)
-    names, ran = {"__name__": "example"}, 0
-    for note, language, text in BLOCK.findall((ROOT / "docs" / page).read_text()):
+def run_blocks(page, blocks, folder, monkeypatch):
+    for example in ("casal2_example", "own_stock"):
+        beside = "notebooks" if page.endswith(".md") else "."
+        shutil.copytree(ROOT / "notebooks" / example, folder / beside / example)
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("QUICK", "1")
+    names = {"__name__": "example"}
+    for note, _, text in blocks:
         if note.startswith("file: "):
             path = Path(note.removeprefix("file: "))
             path.parent.mkdir(exist_ok=True)
@@ -35,13 +33,16 @@ def test_examples_run(page, tmp_path, monkeypatch):
         elif note == "run":
             for line in text.splitlines():
                 subprocess.run([sys.executable, "-m", *shlex.split(line)], check=True)
-            ran += 1
-        elif language == "python" and note != "not run":
+        else:
             exec(compile(text, page, "exec"), names)
-            ran += 1
     plt.close("all")
-    assert ran
     assert "fit" not in names or names["fit"].converged
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES)
+def test_examples_run(page, tmp_path, monkeypatch):
+    run_blocks(page, PAGES[page], tmp_path, monkeypatch)
 
 
 @pytest.mark.slow
