@@ -4,9 +4,9 @@ import importlib
 from importlib import metadata
 from typing import Any
 
-from . import _moved, _runtime
+import jax
 
-_runtime.configure()
+jax.config.update("jax_enable_x64", True)
 
 # isort: split
 from .advice import (
@@ -26,37 +26,19 @@ from .advice import (
     reference_points,
     yield_curve,
 )
-from .analyses import (
+from .assessments import (
     ChapmanEstimator,
-    ConditionalGrowthModel,
-    CPUEModel,
     DailyCatch,
     DepletionModel,
-    EmigrationModel,
     Fox,
-    GrowthModel,
-    LengthWeightModel,
-    MaturityModel,
     PellaTomlinson,
     ProductionModel,
     Schaefer,
-    SheddingModel,
-    SmoothMaturityModel,
-    age_length_key,
-    catch_at_age,
     chapman,
-    compare_growth,
-    cpue_index,
-    cpue_influence,
     cv_weighted_fit,
-    depredation,
     escapement,
     fishing_time,
-    overlap_statistic,
-    select_terms,
-    smooth_trend,
     survey_prior,
-    swept_area_biomass,
     vessel_units,
 )
 from .biology import (
@@ -111,9 +93,30 @@ from .distributions import LognormalByMean, ScaledBeta, UniformExp, UniformLog
 from .dynamics import FishedStart, Step, Trajectory
 from .errors import InputError
 from .fishery import Baranov, Fleet, HarvestRates
+from .formats import bundled_models, load, load_result, save_model
 from .inference import Fit, Posterior, evaluate, fit, fit_many, sample
-from .io import bundled_models, load, load_result, save_model
+from .inputs import (
+    ConditionalGrowthModel,
+    CPUEModel,
+    EmigrationModel,
+    GrowthModel,
+    LengthWeightModel,
+    MaturityModel,
+    SheddingModel,
+    SmoothMaturityModel,
+    age_length_key,
+    catch_at_age,
+    compare_growth,
+    cpue_index,
+    cpue_influence,
+    depredation,
+    overlap_statistic,
+    select_terms,
+    smooth_trend,
+    swept_area_biomass,
+)
 from .model import AgeStructuredModel, MeanPenalty, Model, RangePenalty, SmoothnessPenalty
+from .model.compiled.xla import configure as _configure_xla
 from .observations import (
     AgeAtLength,
     AgeCompositions,
@@ -300,7 +303,7 @@ __all__ = [
     "yield_curve",
 ]
 
-_moved.restore()
+_configure_xla()
 
 
 def __getattr__(name: str) -> Any:

@@ -8,13 +8,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from .._runtime import on_accelerator
 from ..errors import require, unknown
 from ..inference import Fit, Posterior, evaluate
-from ..inference.outdated import warn_if_outdated
-from ..inference.peeling import Peel
+from ..inference.mode.outdated import warn_if_outdated
+from ..inference.mode.peeling import Peel
 from ..model import Model, Problem
-from ..model.program import Inputs
+from ..model.compiled.program import Inputs
+from ..model.compiled.xla import on_accelerator
 from ..parameters import fill
 
 

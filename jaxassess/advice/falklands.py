@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..errors import require
 from ..inference import Fit, Posterior
-from ..inference.peeling import fit_shorter
+from ..inference.mode.peeling import fit_shorter
 from ..model import Model
 from ..parameters import Positive, Setting
 from .basis import Basis

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..inference.posterior import summarise
+from ..inference.posterior.mixing import summarise
 
 _SHORT = 1e-6
 

@@ -11,7 +11,7 @@ from ..dynamics.outlook import Outlook
 from ..errors import require
 from ..inference import Fit, Posterior
 from ..model import Model
-from ..model.program import Inputs
+from ..model.compiled.program import Inputs
 from .basis import Basis, amounts, over_draws
 from .compiling import with_rule
 from .projection import Projection

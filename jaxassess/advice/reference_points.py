@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from .._runtime import in_threads
+from .._threads import in_threads
 from ..dynamics import Layout
 from ..errors import require
 from ..inference import Fit, Posterior
-from ..inference.posterior import summarise
+from ..inference.posterior.mixing import summarise
 from ..model import Model
-from ..model.program import Inputs
+from ..model.compiled.program import Inputs
 from . import steady
 from .basis import Basis
 from .steady import Point

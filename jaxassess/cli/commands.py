@@ -11,12 +11,12 @@ import typer
 
 from .. import diagnostics, inference
 from ..advice import Advice
-from ..analyses import ChapmanEstimator
-from ..analyses import chapman as estimate_from_tags
+from ..assessments import ChapmanEstimator
+from ..assessments import chapman as estimate_from_tags
 from ..errors import InputError, require
-from ..inference.sampling import Settings
-from ..io import load, load_result, save_model
-from ..io.loading import bundled_models, locate, require_empty
+from ..formats import load, load_result, save_model
+from ..formats.loading import bundled_models, locate, require_empty
+from ..inference.posterior.stopping import Settings
 from ..model import Model
 from ..report import write_report
 from ..simulation import simulation_study

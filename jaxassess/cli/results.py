@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from ..advice import CatchAdvice, kobe, reference_points
+from ..advice.equilibrium_split import equilibrium_split, has_fishery
 from ..inference import Fit, Posterior
-from ..report.page import equilibrium_split, has_fishery
 from ..storage import write_csv, write_json
 from ..storage.model_file import FORMAT_VERSION
 

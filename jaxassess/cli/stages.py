@@ -9,11 +9,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
+from ..formats import load_result
 from ..inference import Fit, Posterior, fit
-from ..inference.sampling import Settings, run_chains
-from ..io import load_result
+from ..inference.posterior.stopping import Settings, run_chains
 from ..model import Model
-from ..model.outside_values import outside_values
+from ..model.compiled.outside_values import outside_values
 from ..storage import dump_model
 from ..storage.results import versions
 

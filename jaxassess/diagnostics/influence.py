@@ -18,10 +18,10 @@ from numpyro.distributions import Distribution
 
 from ..errors import require
 from ..inference import Fit
-from ..inference.laplace import Marginal
-from ..inference.outdated import current
+from ..inference.laplace.marginal import Marginal
+from ..inference.mode.outdated import current
+from ..model.compiled.program import Inputs
 from ..model.outputs import flatten
-from ..model.program import Inputs
 from ..observations import Samples
 from ..parameters import leaves
 from .prior_inputs import (

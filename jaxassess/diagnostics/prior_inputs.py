@@ -11,8 +11,8 @@ import numpy as np
 from jax.typing import ArrayLike
 from numpyro.distributions import Distribution
 
+from ..model.compiled.program import Inputs
 from ..model.priors import EstimatePrior
-from ..model.program import Inputs
 from ..parameters.priors import remade, support_of
 
 T = TypeVar("T")

@@ -7,12 +7,13 @@ import jax
 import numpy as np
 import pandas as pd
 
-from .._runtime import in_threads, progress_bar
+from .._progress import progress_bar
+from .._threads import in_threads
 from ..errors import InputError, require, unknown
 from ..inference import Fit
-from ..inference.fitting import Search
-from ..inference.outdated import current
-from ..model.problem import Evaluation, pointwise
+from ..inference.mode.outdated import current
+from ..inference.mode.search import Search
+from ..model.compiled.problem import Evaluation, pointwise
 from ..observations import Tags
 from ..parameters import Parameters, leaves
 from .refits import attempt

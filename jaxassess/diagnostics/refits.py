@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._runtime import in_threads
+from .._threads import in_threads
 from ..errors import InputError, require
 from ..inference import Fit
-from ..inference.fitting import Search
-from ..inference.outdated import current
+from ..inference.mode.outdated import current
+from ..inference.mode.search import Search
 from ..model import Model
 from .scatter import scattered_starts
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpyro import distributions as dist
 
-from .._runtime import in_threads
+from .._threads import in_threads
 from ..distributions import CountDistribution, RobustBinomial
 from ..inference import Fit, Posterior
 from ..model import Problem
 from ..model.base import random_key
-from ..model.problem import distributions
-from ..model.program import Inputs
+from ..model.compiled.problem import distributions
+from ..model.compiled.program import Inputs
 from ..parameters import fill
 
 

@@ -8,11 +8,11 @@ from collections import OrderedDict
 import numpy as np
 import pandas as pd
 
-from .._runtime import in_threads
+from .._threads import in_threads
 from ..errors import InputError, require
 from ..inference import Fit
-from ..inference.outdated import current
-from ..inference.peeling import peel
+from ..inference.mode.outdated import current
+from ..inference.mode.peeling import peel
 from ..model import Problem
 from . import weighting
 from .refits import attempt, compare

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._runtime import progress_bar
+from .._progress import progress_bar
 from ..inference import Fit
 from ..inference import fit as find_mode
-from ..inference.outdated import current
+from ..inference.mode.outdated import current
 from ..observations import AgeAtLength, Compositions, Multinomial, PetersenTags, RecaptureCounts
 from ..parameters import Estimate, leaves, pick
 from .residuals import moments

@@ -1,7 +1,7 @@
 """The mode with its uncertainty, the Laplace approximation, and NUTS, for any model."""
 
-from .batched import fit_many
-from .fitting import evaluate, fit
-from .posterior import Posterior
-from .result import Fit
-from .sampling import sample
+from .mode.batched import fit_many
+from .mode.result import Fit
+from .mode.search import evaluate, fit
+from .posterior.result import Posterior
+from .posterior.stopping import sample

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime import in_threads
-from ..model.problem import Evaluation
+from .._threads import in_threads
+from ..model.compiled.problem import Evaluation
 from ..parameters.shares import Shares
 from .planes import TOUCHING, resisted, step_within
 

@@ -2,6 +2,6 @@
 
 from .age_structured import AgeStructuredModel
 from .base import Model, Plan
+from .compiled.problem import Problem
 from .outputs import Output
 from .penalties import MeanPenalty, Penalty, RangePenalty, SmoothnessPenalty
-from .problem import Problem

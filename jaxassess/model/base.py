@@ -17,9 +17,9 @@ from ..errors import Findings, InputError, require
 from ..observations import Context, Observation, Samples
 from ..parameters import Component, Estimate, change, fill, leaves, transform
 from ..tables import Records
+from .compiled.problem import Problem, draw_observations
 from .outputs import Output
 from .penalties import Penalty
-from .problem import Problem, draw_observations
 from .shortening import shortened
 
 

@@ -8,8 +8,8 @@ from ..biology import Growth
 from ..dynamics import Layout, Population
 from ..dynamics.size import PLUS_GROUP_YEARS, Size, natural_mortality, plus_group_shares
 from ..parameters import fill, pick
-from .problem import Problem
-from .program import Inputs
+from .compiled.problem import Problem
+from .compiled.program import Inputs
 
 _NO_LENGTH = 0.01  # cm; growth curves are held just below this where they would be negative.
 _WORTH_SAYING, _TOO_MUCH_TO_AVERAGE = 0.03, 0.10  # Shares of SSB0 that growth in the plus group adds.

@@ -1,13 +1,15 @@
 """Data sets. Each turns a trajectory into a distribution, which gives likelihood, simulation and residuals."""
 
-from .age_at_length import AgeAtLength
-from .age_length_pairs import AgeLengthPairs
-from .base import Context, Observation, Samples
-from .brownie import BrownieTags
-from .brownie_pass import brownie_probabilities
-from .composition_likelihoods import DirichletMultinomial, Multinomial, PuntKennedy
-from .compositions import AgeCompositions, Compositions, LengthCompositions
+from .base import Observation
+from .compositions.age_at_length import AgeAtLength
+from .compositions.age_length_pairs import AgeLengthPairs
+from .compositions.likelihoods import DirichletMultinomial, Multinomial, PuntKennedy
+from .compositions.proportions import AgeCompositions, Compositions, LengthCompositions
+from .context import Context
 from .index import Index
-from .petersen import PetersenTags
-from .recapture_counts import RecaptureCounts
-from .tags import Tags
+from .samples import Samples
+from .tags.backward_pass import brownie_probabilities
+from .tags.base import Tags
+from .tags.brownie import BrownieTags
+from .tags.petersen import PetersenTags
+from .tags.recapture_counts import RecaptureCounts

@@ -1,115 +1,20 @@
 """What every observation is."""
 
 import abc
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..dynamics import Layout
 from ..errors import Findings, InputError, require
 from ..parameters import Component, NonNegative, check_keys, fields_of
 from ..parameters.varying import by_year
 from ..tables import Records
+from .context import Context
+from .samples import Samples
 from .schedule import later_years, repeated
-
-
-@jax.tree_util.register_pytree_node_class
-class Samples:
-    """Data ready for tracing, read as `samples["name"]`.
-
-    NumPy arrays are passed to compiled code as arguments, so new data of the same shapes compile nothing.
-    Other values are static. An observation gives at least `observed`, shape (sample, ...), and `year`,
-    shape (sample,). `labels` name the cells for tables and plots, and `shown` marks those that exist;
-    both broadcast against `observed`, and neither is traced.
-    """
-
-    def __init__(self, labels: dict[str, Any] | None = None, shown: Any = True, **values: Any) -> None:
-        self.labels, self.shown, self.values = labels or {}, shown, values
-
-    def __getitem__(self, name: str) -> Any:
-        return self.values[name]
-
-    def _with(self, **values: object) -> "Samples":
-        return Samples(self.labels, self.shown, **self.values | values)
-
-    def tree_flatten(self) -> tuple[list[Any], Any]:
-        static = {
-            name: value
-            for name, value in self.values.items()
-            if isinstance(value, bool | int | str | tuple | range | Layout)
-            and name not in getattr(self, "_traced", ())
-        }
-        traced = tuple(name for name in self.values if name not in static)
-        return [self.values[name] for name in traced], (traced, tuple(static.items()))
-
-    @classmethod
-    def tree_unflatten(cls, structure: Any, arrays: Any) -> "Samples":
-        samples = cls(**dict(zip(structure[0], arrays, strict=True)), **dict(structure[1]))
-        samples._traced = structure[0]  # type: ignore[attr-defined]  # JAX may put integers in for arrays.
-        return samples
-
-
-@dataclass(frozen=True)
-class Context:
-    """What an observation may consult, and where it reports mistakes, while it prepares its data."""
-
-    layout: Layout
-    findings: Findings
-    until: float = np.inf  # Later data are masked, which gives a retrospective peel the same shapes.
-    catch: Any = None  # Landed catch, shape (year, fleet).
-    model: Any = None
-    prepared: Any = None  # Samples that a model prepares for its own observations, by part.
-
-    def years(self, table: Records, column: str = "year") -> np.ndarray:
-        return table.offsets(column, self.layout.years, self.findings)
-
-    def fleets(self, table: Records, column: str = "fleet", default: str | None = None) -> np.ndarray:
-        """Each row's fleet. Blanks take `default`, or the only fleet."""
-        layout = self.layout
-        blank = layout.fleet_index(default) if default else 0 if len(layout.fleets) == 1 else -1
-        fleets = table.positions(column, layout.fleets, self.findings, blank)
-        if (fleets < 0).any():
-            self.findings.error(
-                f"{table.place(np.argmin(fleets))}: names no fleet. Fill in the {column} column."
-            )
-        return np.maximum(fleets, 0)
-
-    def sexes(self, table: Records) -> np.ndarray:
-        """Each row's sex; -1 if unsexed, which in a one-sex model all must be."""
-        if len(self.layout.sexes) == 2:
-            return table.positions("sex", self.layout.sexes, self.findings)
-        require(
-            not table.has("sex").any(),
-            f"{table.source} gives sexes, but the model has one. Pool the sexes, or set sexes = 2.",
-        )
-        return np.full(len(table), -1)
-
-    def step(self, name: str | None, fleets: Any) -> int:
-        """The named step, or else the one in which all these fleets fish."""
-        if name is not None:
-            return self.layout.step_index(name)
-        steps = {self.layout.fleet_steps[fleet] for fleet in np.unique(fleets)}
-        require(
-            len(steps) <= 1,
-            "its fleets fish in different steps. Make an observation for each, or set `step`.",
-        )
-        return steps.pop() if steps else self.layout.fleet_steps[0]
-
-    def check_fishing(self, table: Records, rows: np.ndarray, years: np.ndarray, fleets: np.ndarray) -> None:
-        """Flag samples of the catch from a fishing fleet in a year when it caught nothing."""
-        for row, year, fleet in zip(rows, years, fleets, strict=True):
-            if (
-                self.catch[:, fleet].any()
-                and not self.catch[year, fleet]
-                and self.layout.years[year] <= self.until
-            ):
-                self.findings.note(
-                    f"{table.place(row)}: {self.layout.fleets[fleet]} has a sample but no catch in "
-                    f"{self.layout.years[year]}. It is fitted to what the fleet would have caught; check the year."
-                )
 
 
 class Observation(Component):
@@ -260,23 +165,3 @@ def _check_years(samples: Samples, years: range, findings: Findings) -> None:
             f"Samples after the model's last year are not fitted: {np.unique(year[late]).tolist()}."
         )
         samples.shown = samples.shown & ~late.reshape(-1, *[1] * (np.ndim(samples["observed"]) - 1))
-
-
-def to_length(numbers: jax.Array, length_at_age: jax.Array) -> jax.Array:
-    """From (sample, sex, age) to (sample, sex, length); a plain product for each sex beats a batched one."""
-    return jnp.stack([numbers[:, sex] @ matrix for sex, matrix in enumerate(length_at_age)], 1)
-
-
-def capacity_for(needed: int, usual: float) -> int:
-    """Room for gathered cells. `usual` follows from the sampling design, so simulated data keep their shapes."""
-    capacity = max(int(usual), 1)
-    while capacity < needed:
-        capacity *= 2
-    return capacity
-
-
-def nonzero_cells(counts: np.ndarray, usual: float) -> tuple[np.ndarray, np.ndarray]:
-    """Flat positions and values of the cells that hold counts, padded with empty ones."""
-    cells = np.flatnonzero(counts)
-    padding = (0, min(capacity_for(len(cells), usual), counts.size) - len(cells))
-    return np.pad(cells, padding), np.pad(counts.ravel()[cells], padding)

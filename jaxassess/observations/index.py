@@ -12,7 +12,9 @@ from ..distributions import LognormalByMean, UniformLog
 from ..errors import require
 from ..parameters import NonNegative, Positive, Setting, check_keys
 from ..tables import Column, Schema
-from .base import Context, Observation, Samples
+from .base import Observation
+from .context import Context
+from .samples import Samples
 
 INDEX = Schema(
     (

@@ -3,12 +3,12 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from .._runtime import progress_bar
+from .._progress import progress_bar
 from ..advice import CatchAdvice
+from ..advice.equilibrium_split import equilibrium_split, has_fishery
 from ..errors import require, unknown
 from ..inference import Fit, Posterior
 from ..storage import atomic
@@ -25,19 +25,6 @@ _DIAGNOSTICS = (
     "retrospective",
     "sensitivity",
 )
-
-
-def equilibrium_split(fit: Fit, advice: CatchAdvice | None) -> dict[str, float] | None:
-    """The split for reference points: that of the advised catch, or else the plan's."""
-    if advice and (total := sum(advice.by_fleet.values())):
-        return {fleet: catch / total for fleet, catch in advice.by_fleet.items()}
-    plan: Any = fit.model.advice
-    return plan._equilibrium_split(fit.model._problem) if plan else None
-
-
-def has_fishery(fit: Fit) -> bool:
-    problem = fit.model._problem
-    return bool(problem.layout.fleets and problem.inputs.data["catch"].any())
 
 
 def write_report(

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from .._runtime import in_threads, on_accelerator
+from .._threads import in_threads
 from ..advice import Advice
 from ..advice.basis import Basis, over_draws
 from ..advice.compiling import with_rule
@@ -15,6 +15,7 @@ from ..advice.recruits import FutureRecruitment, future_multipliers, recruitment
 from ..errors import require
 from ..model import Model
 from ..model.base import random_key
+from ..model.compiled.xla import on_accelerator
 from ..observations import Observation
 from .design import check_estimator, extended, with_design
 from .executors import run_replicates

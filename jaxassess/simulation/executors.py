@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import as_finished, cores, progress_bar, started
+from .._progress import progress_bar
+from .._threads import as_finished, cores, started
 from ..errors import InputError, require
 from ..storage import write_json
 from ..storage.files import json_checksum

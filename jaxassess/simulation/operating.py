@@ -11,8 +11,8 @@ from ..advice.projector import stock_series
 from ..advice.status import ComingYear
 from ..distributions import CountDistribution
 from ..model import Problem
-from ..model.problem import distributions, solved_values
-from ..model.program import Inputs
+from ..model.compiled.problem import distributions, solved_values
+from ..model.compiled.program import Inputs
 from ..observations import Index, Tags
 from .procedures import Seen
 

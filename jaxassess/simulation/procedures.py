@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from ..advice import Status
 from ..advice.rules import CatchRule
-from ..analyses.chapman import tag_biomass
+from ..assessments.chapman import tag_biomass
 from ..errors import require, unknown
 from ..model import Model
 from ..parameters import Component, NonNegative, Positive, Proportion, Real

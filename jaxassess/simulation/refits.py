@@ -13,7 +13,7 @@ from ..advice.recruits import FutureRecruitment
 from ..advice.rules import CatchRule
 from ..biology.year_classes import moved_on
 from ..errors import InputError, require
-from ..inference.peeling import fit_shorter
+from ..inference.mode.peeling import fit_shorter
 from ..model import Model
 from .design import with_catch, with_data_of
 from .operating import NEVER, History, Loop, Replicate, begin, finish, impose, observe

@@ -12,17 +12,17 @@ import jax
 import numpy as np
 import pandas as pd
 
-from .._runtime import on_accelerator
 from ..errors import InputError, require, unknown
 from ..inference import Fit, Posterior
-from ..inference.batched import approach_together
-from ..inference.fitting import Search
-from ..inference.outdated import warn_if_outdated
+from ..inference.mode.batched import approach_together
+from ..inference.mode.outdated import warn_if_outdated
+from ..inference.mode.search import Search
 from ..model import Model
 from ..model.base import random_key
+from ..model.compiled.problem import draw_observations, solved_values
+from ..model.compiled.program import Inputs
+from ..model.compiled.xla import on_accelerator
 from ..model.outputs import flatten
-from ..model.problem import draw_observations, solved_values
-from ..model.program import Inputs
 from ..storage import dump_model
 from ..storage.model_file import FORMAT_VERSION, version_in
 from .design import check_estimator, with_data_of, with_design

@@ -13,7 +13,7 @@ import pytest
 from filelock import FileLock
 
 import jaxassess as ja
-from jaxassess import _runtime
+from jaxassess import _threads
 from jaxassess.cli import commands, stages
 from jaxassess.cli.folder import results_folder
 
@@ -183,8 +183,8 @@ def test_a_failure_to_read_another_file_is_not_blamed_on_the_results_folder(tmp_
 def test_every_wait_for_threads_has_a_time_limit(monkeypatch):
     """Windows delivers Ctrl-C only between waits. Work that has begun is awaited, and the rest is dropped."""
     limits, finished, begun = [], [], threading.Event()
-    wait = _runtime.wait
-    monkeypatch.setattr(_runtime, "wait", lambda *given: limits.append(given[1]) or wait(*given))
+    wait = _threads.wait
+    monkeypatch.setattr(_threads, "wait", lambda *given: limits.append(given[1]) or wait(*given))
     monkeypatch.setattr(threading.Thread, "join", fails)
 
     def work(item):
@@ -196,7 +196,7 @@ def test_every_wait_for_threads_has_a_time_limit(monkeypatch):
         finished.append(item)
 
     with pytest.raises(KeyboardInterrupt):
-        _runtime.in_threads(work, range(100), workers=2)
+        _threads.in_threads(work, range(100), workers=2)
     assert 1 in finished
     assert 99 not in finished
     assert max(limits) < 1

@@ -6,7 +6,7 @@ import pytest
 from numpyro import distributions as dist
 
 import jaxassess as ja
-from jaxassess.inference.peeling import peel
+from jaxassess.inference.mode.peeling import peel
 from tests.stocks import EDGES, YEARS, grid, population, production, simple
 
 QUIET = {"progress": False}

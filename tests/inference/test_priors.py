@@ -9,7 +9,7 @@ from numpyro.distributions import transforms
 from scipy import stats
 
 import jaxassess as ja
-from jaxassess.inference.peeling import _masked_search
+from jaxassess.inference.mode.peeling import _masked_search
 from jaxassess.inference.scales import Unconstrained
 from tests.stocks import grid, population, production, simple
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxassess as ja
-from jaxassess.model.staging import split
+from jaxassess.model.compiled.staging import split
 from tests.stocks import EDGES, check_gradient, grid, population, production, simple
 
 

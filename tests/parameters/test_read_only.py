@@ -15,7 +15,7 @@ import pytest
 from numpyro import distributions as dist
 
 import jaxassess as ja
-from jaxassess.model.outside_values import outside_values
+from jaxassess.model.compiled.outside_values import outside_values
 from tests.stocks import ROOT, population, simple, spatial_population
 
 EDITS = {
@@ -244,11 +244,3 @@ def test_a_list_field_stays_a_list_and_a_table_cannot_be_reassigned():
     assert Listed([0.5]).values + [1.0] == [0.5, 1.0]  # noqa: RUF005
     with pytest.raises(TypeError, match="in place"):
         population().catch.columns = {}
-
-
-def test_names_are_importable_from_the_modules_that_held_them_in_a_release():
-    from jaxassess.advice.projection import project
-    from jaxassess.advice.rules import RampRule
-    from jaxassess.fishery.mortality import Baranov
-
-    assert (project, RampRule, Baranov) == (ja.project, ja.RampRule, ja.Baranov)

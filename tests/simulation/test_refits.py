@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxassess as ja
-from jaxassess.inference.peeling import fit_shorter
+from jaxassess.inference.mode.peeling import fit_shorter
 from jaxassess.simulation.refits import with_later_year_classes
 from tests.stocks import YEARS, grid, population, simple
 

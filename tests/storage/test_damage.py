@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import jaxassess as ja
-from jaxassess import _cache, _memory
+from jaxassess import _memory
+from jaxassess.model.compiled import cache
 from jaxassess.simulation.executors import Checkpoints
 from tests.stocks import NO_RECAPTURES, grid, population
 
@@ -70,7 +71,7 @@ def test_the_cache_keeps_its_latest_entries_and_nothing_else_is_touched(tmp_path
     for age, name in enumerate(("new-cache", "middle-cache", "old-cache", "notes.txt")):
         (tmp_path / name).write_bytes(bytes(100))
         os.utime(tmp_path / name, (1000 - age, 1000 - age))
-    _cache.trim(tmp_path, 250)
+    cache.trim(tmp_path, 250)
     assert {path.name for path in tmp_path.iterdir()} == {"new-cache", "middle-cache", "notes.txt"}
 
 

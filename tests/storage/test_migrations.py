@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxassess as ja
-from jaxassess.inference.outdated import outdated
+from jaxassess.inference.mode.outdated import outdated
 from tests.stocks import population, spatial_population
 
 FOLDER = Path(__file__).parent / "format_1_corrected"

@@ -9,9 +9,9 @@ import pytest
 from numpyro import distributions as dist
 
 import jaxassess as ja
-from jaxassess.inference.posterior import _arviz
+from jaxassess.inference.posterior.mixing import import_arviz
 from jaxassess.storage import atomic, dump_model
-from jaxassess.storage.results import FORMAT_VERSION
+from jaxassess.storage.model_file import FORMAT_VERSION
 from tests.stocks import ROOT, grid, population, production, spatial
 
 VERSION_1 = Path(__file__).parent / "format_1"
@@ -41,7 +41,7 @@ def test_a_saved_posterior_projects_and_extends_the_same_and_opens_in_arviz(prod
     assert pair[0].draws.identical(pair[1].draws)
     np.testing.assert_array_equal(*(ja.project(each, 5, catch=80).ssb for each in pair))
     np.testing.assert_array_equal(*(ja.sample(each, draws=10, progress=False).draws["r"] for each in pair))
-    assert _arviz().from_netcdf(tmp_path / "posterior.nc").posterior["biomass"].dims == (
+    assert import_arviz().from_netcdf(tmp_path / "posterior.nc").posterior["biomass"].dims == (
         "chain",
         "draw",
         "year",

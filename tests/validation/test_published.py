@@ -234,7 +234,7 @@ def test_calamari_survey_priors(survey, first_day, printed):
 
 
 def test_calamari_depletion_cvs_and_escapement():
-    from jaxassess.analyses.depletion_inputs import depletion_cv
+    from jaxassess.assessments.depletion_inputs import depletion_cv
 
     assert (depletion_cv(2.395, 8.107, 0.04), depletion_cv(1.673, 7.179, 0.032)) == pytest.approx(
         (0.298, 0.235), abs=0.001

@@ -1,0 +1,98 @@
+"""Finding and opening what a user names."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ..assessments import ChapmanEstimator
+from ..errors import InputError, require, unknown
+from ..inference import Fit, Posterior
+from ..inference.mode.outdated import outdated
+from ..model import Model
+from ..simulation import Study
+from ..storage import read_model, read_result, write_model
+from ..storage.model_file import FORMAT_VERSION
+from .casal2 import import_casal2
+
+_PACKAGE = Path(__file__).parents[1]
+# The wheel holds the stocks inside the package, and a checkout beside it.
+_STOCKS = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
+_RESULTS: dict[str, Any] = {"fit": Fit, "posterior": Posterior, "study": Study}
+
+
+def bundled_models() -> list[str]:
+    """The names of the stocks that come with jaxassess."""
+    return sorted(path.parent.name for path in _STOCKS.glob("*/model.toml"))
+
+
+def locate(source: str | os.PathLike[str]) -> Path:
+    """The file behind a name. A folder with a model in it wins over a bundled stock of the same name."""
+    path = Path(source).expanduser()
+    if path.is_file():
+        return path
+    if (path / "model.toml").is_file():
+        return path / "model.toml"
+    if str(source) in bundled_models():
+        return _STOCKS / str(source) / "model.toml"
+    require(
+        not path.is_dir(),
+        f"{path}: this folder has no model.toml. Name the model's file, or start one with `jaxassess new`.",
+    )
+    raise InputError(
+        f"{path}: no such file or folder, and an {unknown('bundled model', source, bundled_models())}"
+    )
+
+
+def load(source: str | os.PathLike[str]) -> Any:
+    """Open a model: a bundled stock's name, a folder, a model.toml, a Casal2 .csl2 file, or a saved result's.
+
+    Every mistake found in it is listed in one `InputError`. No file can run code.
+    """
+    path = locate(source)
+    if path.suffix.lower() == ".csl2":
+        return import_casal2(path)
+    if path.suffix.lower() == ".nc":
+        result = load_result(path)
+        return result.operating if isinstance(result, Study) else result.model
+    return read_model(path, (Model, ChapmanEstimator))
+
+
+def load_result(path: str | os.PathLike[str]) -> Any:
+    """Open a saved `Fit`, `Posterior` or `Study`. A model's own component classes must be defined first.
+
+    One from an earlier release opens as it was, with a warning if this release would give another answer.
+    """
+    kind, record, arrays = read_result(path)
+    require(kind in _RESULTS, f"{path}: holds a '{kind}', which this version cannot open. Upgrade jaxassess.")
+    try:
+        result = _RESULTS[kind]._restore(record, arrays)
+    except InputError as error:
+        raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise InputError(f"{path}: is incomplete ({error!r}). Copy it or run it again.") from None
+    if not isinstance(result, Study):
+        fit = result.fit if isinstance(result, Posterior) else result
+        if record["format_version"] < FORMAT_VERSION:
+            fit._outdated = outdated(fit, not isinstance(result, Posterior) or result._is_possible())
+            fit._notes = list(dict.fromkeys(fit._notes + fit.model._problem.notes))
+        for warning in fit._outdated:
+            warnings.warn(f"{path}: {warning}", stacklevel=2)
+    return result
+
+
+def save_model(
+    model: Model | ChapmanEstimator, folder: str | os.PathLike[str], *, overwrite: bool = False
+) -> Path:
+    """Write a model as model.toml and CSV tables, and return the path of the first."""
+    folder = Path(folder)
+    require_empty(folder, overwrite)
+    return write_model(model, folder)
+
+
+def require_empty(folder: Path, overwrite: bool = False) -> None:
+    require(not folder.is_file(), f"{folder} is a file. Name a folder.")
+    require(
+        overwrite or not folder.is_dir() or not any(folder.iterdir()),
+        f"{folder} is not empty. Name a new folder, so that nothing is overwritten.",
+    )

@@ -1,0 +1,200 @@
+"""A set of chains: their start at the mode, their adaptation, and how they share the hardware."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from ..._threads import in_threads
+from ...errors import InputError, require
+from ...model.compiled.problem import Evaluation, Problem
+from ...model.spreads import spreads
+from ..mode.result import Fit
+from ..optimiser import minimise, positive_definite
+from ..scales import Unconstrained
+from .nuts import RUN_LENGTH, Chain, Geometry, chain_runner, start_averaging
+from .warp import Warp
+
+Draws = dict[str, np.ndarray]
+_WIDEST = 0.25  # The least curvature used for the metric: the Jacobian alone gives twice this.
+_locate = jax.jit(Geometry.locate)
+
+
+@jax.jit
+def _pull_back(geometry: Geometry, position: Any, gradient: Any) -> jax.Array:
+    return jax.vjp(geometry.locate, position)[1]((gradient, -1.0))[0]  # type: ignore[no-any-return]
+
+
+def _potential(problem: Problem, geometry: Geometry, position: np.ndarray) -> Evaluation:
+    """What NUTS follows, from the gradient that the fit has already compiled."""
+    vector, log_jacobian = _locate(geometry, position)
+    here = problem.evaluate(np.asarray(vector))
+    gradient = np.asarray(_pull_back(geometry, position, here.gradient))
+    return here._replace(value=here.value - float(log_jacobian), gradient=gradient)
+
+
+def _sampling_scale(fit: Fit) -> Unconstrained:
+    """Deviations whose sd is estimated are non-centred as far as the data leave them to their prior."""
+    parameters = fit.model._problem.parameters
+    scale = Unconstrained.of(parameters, parameters.free, fit._vector)
+    spread, power = np.arange(len(fit._vector)), np.zeros(len(fit._vector))
+    is_log = np.zeros(len(fit._vector), dtype=bool)
+    for values, sd, form in spreads(fit.model):
+        if form == "other":
+            continue
+        span, at = parameters.slots[values].span, parameters.slots[sd].offset
+        is_log[span] = form == "log"
+        variance = np.exp(2 * fit._vector[at]) if form == "log" else fit._vector[at] ** 2
+        unresolved = np.diag(fit._covariance)[span] / variance if parameters.estimates[values].random else 1.0
+        spread[span], power[span] = at, np.clip(np.nan_to_num(unresolved, nan=1.0), 0, 1)
+    power *= np.isinf(parameters.lower) & np.isinf(parameters.upper)
+    return scale._replace(
+        spread=spread[scale.index], power=power[scale.index], spread_is_log=is_log[scale.index]
+    )
+
+
+def initial_geometry(fit: Fit, target_acceptance: float) -> Geometry:
+    """The mode of the unconstrained density, Jacobian included, with its Hessian as the metric."""
+    problem, scale = fit.model._problem, _sampling_scale(fit)
+    parameters = problem.parameters
+    if parameters.conflicts:
+        raise InputError(*parameters.conflicts)
+    start, is_spread = parameters.inside(fit._vector), np.zeros(len(fit._vector), dtype=bool)
+    for values, sd, _ in spreads(fit.model):
+        is_spread[parameters.slots[sd].span] = True
+        if not parameters.estimates[values].random:  # The fit has collapsed.
+            for name in (values, sd):
+                start[parameters.slots[name].span] = parameters.start[parameters.slots[name].span]
+    point = scale.unconstrain(start, 0.01)
+    # An sd has no joint mode with its deviations, so it stays where the marginal fit put it.
+    reach = np.where(is_spread[scale.index], 1e-4, np.inf)
+    size = len(point)
+    plain = Geometry(scale, np.zeros(size), np.eye(size), np.float64(target_acceptance), Warp.identity(size))
+    require(
+        np.isfinite(_potential(problem, plain, point).value),
+        "the posterior has no density at the fit's values, so sampling cannot start there. "
+        "Fit the model again, and follow its verdict.",
+    )
+    mode = minimise(lambda point: _potential(problem, plain, point), point, point - reach, point + reach)
+    bounded = np.isfinite(scale.lower) | np.isfinite(scale.upper)
+    hessian = positive_definite(mode.hessian, 1e-12)
+    hessian += np.diag(bounded * np.maximum(_WIDEST - 1 / np.diag(np.linalg.inv(hessian)), 0))
+    return plain._replace(centre=mode.point, factor=np.linalg.cholesky(np.linalg.inv(hessian)))
+
+
+class Sampler:
+    """Chains that can be run on, re-adapted, saved and resumed."""
+
+    def __init__(self, problem: Problem, geometry: Geometry, chains: list[Chain], method: str) -> None:
+        self.problem, self.geometry, self.chains, self.method = problem, geometry, chains, method
+        self.records: list[list[Draws]] = [[] for _ in chains]
+
+    @classmethod
+    def at_mode(
+        cls, fit: Fit, chains: int, key: jax.Array, target_acceptance: float, method: str
+    ) -> "Sampler":
+        sampler = cls(fit.model._problem, initial_geometry(fit, target_acceptance), [], method)
+        for index in range(chains):
+            own = np.asarray(jax.random.key_data(jax.random.fold_in(key, index)))
+            position = np.random.default_rng(own).normal(size=len(sampler.geometry.centre))
+            at_mode = sampler.chain_at(0 * position, own).potential
+            # Chains start as far apart as the metric's own draws, unless that lands them far off the posterior.
+            while not (chain := sampler.chain_at(position, own)).potential < at_mode + 2 * len(position) + 10:
+                position = position / 2
+            sampler.chains.append(chain)
+            sampler.records.append([])
+        return sampler
+
+    def chain_at(self, position: np.ndarray, key: np.ndarray, step_size: float = 0.3) -> Chain:
+        here = _potential(self.problem, self.geometry, position)
+        chain = Chain(
+            position,
+            here.value,
+            here.gradient,
+            key,
+            step_size,
+            start_averaging(step_size),
+        )
+        return jax.tree.map(np.asarray, chain)  # type: ignore[no-any-return]
+
+    @property
+    def length(self) -> int:
+        return min(sum(len(record["lp"]) for record in records) for records in self.records)
+
+    def draws(self) -> Draws:
+        """Arrays of shape (chain, draw, ...), cut to the shortest chain."""
+        return {
+            name: np.stack(
+                [
+                    np.concatenate([record[name] for record in records])[: self.length]
+                    for records in self.records
+                ]
+            )
+            for name in self.records[0][0]
+        }
+
+    def discard(self) -> None:
+        self.records = [[] for _ in self.chains]
+
+    def run(self, transitions: int, adapt: bool, advance: Callable[[int], None]) -> None:
+        """Lengthen every chain. An interrupt leaves them whole, with the draws made so far."""
+        program, runner = self.problem.program, chain_runner(self.problem.program)
+        shared = (np.asarray(adapt), self.geometry, self.problem.constants)
+        runs = -(-transitions // RUN_LENGTH)
+        if self.method == "vectorised":
+            batch = jax.tree.map(lambda *arrays: np.stack(arrays), *self.chains)
+            compiled = program.compile(
+                "vectorised chains", jax.vmap(runner, (0, None, None, None)), batch, *shared
+            )
+            for _ in range(runs):
+                batch, draws = jax.tree.map(np.asarray, compiled(batch, *shared))
+                for index in range(len(self.chains)):
+                    self._keep(index, *jax.tree.map(lambda array, index=index: array[index], (batch, draws)))
+                advance(RUN_LENGTH * len(self.chains))
+            return
+        devices = jax.local_devices()[: None if self.method == "devices" else 1]
+        stop = threading.Event()
+
+        def lengthen(index: int) -> None:
+            device = devices[index % len(devices)]
+            chain, *arguments = jax.device_put((self.chains[index], *shared), device)
+            compiled = program.compile(("chain", device.id), runner, chain, *arguments)
+            for _ in range(runs):
+                if stop.is_set():
+                    return
+                chain, draws = compiled(chain, *arguments)
+                self._keep(index, *jax.tree.map(np.asarray, (chain, draws)))
+                advance(RUN_LENGTH)
+
+        in_threads(lengthen, range(len(self.chains)), stop=stop, workers=len(self.chains))
+
+    def _keep(self, index: int, chain: Chain, draws: Draws) -> None:
+        self.chains[index] = chain
+        self.records[index].append(draws)
+
+    def settle(self) -> None:
+        """End adaptation: every chain takes the median of the averaged step sizes."""
+        step_size = np.exp(np.median([chain.averaging[1] for chain in self.chains]))
+        self.chains = [chain._replace(step_size=np.asarray(step_size)) for chain in self.chains]
+
+    def refit_metric(self, vectors: np.ndarray, target_acceptance: float) -> None:
+        """Learn the warp and the metric from draws of the parameters, shape (draw, parameter)."""
+        old = self.geometry
+        latest = [np.asarray(_locate(old, chain.position)[0]) for chain in self.chains]
+        points = np.array([old.scale.unconstrain(vector) for vector in (*vectors, *latest)])
+        warp = Warp.fitted(points)
+        scores, (count, size) = warp.inverse(points), points.shape
+        # The old metric, carried over to the new scale, changes only as far as the draws show it to be wrong.
+        factor = old.factor * (scores.std(0) / np.linalg.norm(old.factor, axis=1))[:, None]
+        values, axes = np.linalg.eigh(np.atleast_2d(np.cov(np.linalg.solve(factor, scores.T))))
+        # Eigenvalues within the scatter that so few draws would show anyway (Marchenko-Pastur) stay at 1.
+        scatter = (1 + np.sqrt(min(2 * size / count, 0.8))) ** 2
+        values = np.where((values > scatter) | (values < scatter**-2), np.maximum(values, 0.01), 1.0)
+        factor, centre = factor @ (axes * np.sqrt(values)), scores.mean(0)
+        self.geometry = Geometry(old.scale, centre, factor, np.float64(target_acceptance), warp)
+        self.chains = [
+            self.chain_at(np.linalg.solve(factor, own - centre), chain.key, float(np.exp(chain.averaging[1])))
+            for chain, own in zip(self.chains, scores[-len(latest) :], strict=True)
+        ]

@@ -1,0 +1,324 @@
+"""The result of sampling."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._threads import in_threads
+from ...model import Model
+from ...model.compiled.problem import draw_observations, pointwise
+from ...parameters import fill
+from ...parameters.shares import ROUNDING
+from ...storage import write_result
+from ..mode.result import Fit
+from ..result import Result, listed
+from ..scales import Unconstrained
+from .chains import Sampler
+from .mixing import import_arviz, mixing, summarise
+from .nuts import MAX_TREE_DEPTH, Chain, Geometry
+from .warp import Warp
+
+MAX_RHAT = 1.01
+_LEAST_SIZE_A_CHAIN = 100
+_STATISTICS = ("lp", "energy", "diverging", "n_steps", "acceptance_rate", "step_size")
+
+
+def _variable(name: str) -> str:
+    return name.replace("/", "_")  # netCDF reads a slash as a group.
+
+
+@dataclass(eq=False, repr=False)
+class Posterior(Result):
+    """Draws from a model's posterior. `sample` makes one, and continues one that is passed to it.
+
+    Attributes:
+        fit: The mode that sampling started from.
+        seed: The seed it was drawn with.
+        adaptations: Why the sampler started again, each time that it did.
+        interrupted: Whether Ctrl-C ended it early.
+    """
+
+    fit: Fit
+    _draws: dict[str, np.ndarray]
+    _geometry: Geometry
+    _chains: list[Chain]
+    seed: int
+    adaptations: list[str]
+    interrupted: bool
+    _wanted_size: int
+
+    @property
+    def model(self) -> Model:  # type: ignore[override]
+        return self.fit.model
+
+    def _flat(self, name: str, count: int | None = None) -> np.ndarray:
+        """Draws with the chains joined; `count` of them, evenly spaced, and reused if there are too few."""
+        values = self._draws[name].reshape(self._draws["lp"].size, -1)
+        return values if count is None else values[np.arange(count) * len(values) // count]
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """name, mean, sd, median, a 95% interval (lower, upper), ess_bulk and rhat."""
+        index = self._geometry.scale.index
+        sizes, rhats = mixing(self._draws["vector"][..., index])
+        summary = summarise(self._flat("vector")[:, index])
+        return pd.DataFrame(
+            {"name": self.fit.parameters["name"], **summary, "ess_bulk": sizes, "rhat": rhats}
+        )
+
+    @cached_property
+    def quantities(self) -> pd.DataFrame:  # type: ignore[override]
+        """name, year, area, mean, sd, median and a 95% interval (lower, upper)."""
+        return self.fit._catalogue.table.assign(**summarise(self._flat("outputs")))
+
+    @property
+    def min_ess_bulk(self) -> float:
+        return float(self.parameters["ess_bulk"].min())
+
+    @property
+    def max_rhat(self) -> float:
+        return float(self.parameters["rhat"].max())
+
+    @property
+    def divergences(self) -> int:
+        return int(self._draws["diverging"].sum())
+
+    def _failures(self) -> list[str]:
+        table, failures = self.parameters, []
+        least = min(_LEAST_SIZE_A_CHAIN * len(self._chains), self._wanted_size or np.inf)
+        if self.max_rhat > MAX_RHAT:
+            failures.append(
+                f"R-hat is up to {self.max_rhat:.3f}, for {listed(table['name'], table['rhat'] > MAX_RHAT)}"
+            )
+        if self.min_ess_bulk < least:
+            failures.append(
+                f"the effective size is below {least:.0f} for {listed(table['name'], table['ess_bulk'] < least)}"
+            )
+        if self._draws["diverging"].mean() > 0.01:
+            failures.append(f"{self._draws['diverging'].mean():.0%} of transitions diverged")
+        return failures
+
+    @property
+    def converged(self) -> bool:
+        """R-hat at most 1.01, an effective size of 100 a chain (or that asked for), and under 1% divergent."""
+        return not self._failures()
+
+    @property
+    def verdict(self) -> str:  # type: ignore[override]
+        if not self.converged:
+            return f"Not converged: {'; '.join(self._failures())}. Sample for longer, or add priors."
+        return (
+            f"Converged: {len(self._chains)} chains of {self._draws['lp'].shape[1]} draws, "
+            f"R-hat at most {self.max_rhat:.3f}, "
+            f"smallest bulk effective size {self.min_ess_bulk:.0f}, {self.divergences} divergences."
+        )
+
+    @property
+    def warnings(self) -> list[str]:  # type: ignore[override]
+        deepest = np.mean(self._draws["n_steps"] >= 2**MAX_TREE_DEPTH - 1)
+        possible = {
+            self.verdict: not self.converged,
+            (
+                "Some draws lie outside a prior's support or a field's range, or have shares that sum to more "
+                "than 1. Pass this posterior to `sample`, which draws it again."
+            ): not self._is_possible(),
+            "Sampling was interrupted; pass this posterior to `sample` to go on.": self.interrupted,
+            (
+                f"{self.divergences} transitions diverged, "
+                "so the tails may be missed. Raise target_acceptance."
+            ): self.divergences,
+            f"The smallest effective size is {self.min_ess_bulk:.0f}, short of {self._wanted_size}.": self.min_ess_bulk
+            < self._wanted_size,
+            f"{deepest:.0%} of transitions hit the limit on steps; a parameter may need a prior.": deepest
+            > 0.05,
+        }
+        return self.fit._outdated + [message for message, applies in possible.items() if applies]
+
+    @cached_property
+    def draws(self) -> xr.Dataset:
+        """Parameters and derived quantities, with dimensions chain, draw, and year, area or their own."""
+        parameters, catalogue = self.model._problem.parameters, self.fit._catalogue
+        variables: dict[str, Any] = {}
+        coordinates = {
+            name: np.arange(size)
+            for name, size in zip(("chain", "draw"), self._draws["lp"].shape, strict=True)
+        }
+
+        def add(name: str, values: np.ndarray, axes: Mapping[str, Any]) -> None:
+            dimensions = []
+            for axis, labels in axes.items():
+                axis = axis if np.array_equal(coordinates.get(axis, labels), labels) else f"{name}_{axis}"
+                coordinates[axis] = np.array(labels)
+                dimensions.append(axis)
+            variables[name] = (("chain", "draw", *dimensions), values)
+
+        for name, values in catalogue.unpack(self._draws["outputs"]).items():
+            add(_variable(name), values, catalogue.axes[name])
+        derived = list(variables)
+        for name, values in parameters.unpack(self._draws["vector"]).items():
+            labels, name = parameters.estimates[name].labels, _variable(name)
+            if name in variables and np.array_equal(variables[name][1], values):
+                continue
+            name += "_parameter" * (name in variables or name in coordinates)
+            add(name, values, _own_axes(name, labels, values.shape[2:]))
+        return xr.Dataset(variables, coordinates)[[*list(variables)[len(derived) :], *derived]]
+
+    def _statistics(self) -> xr.Dataset:
+        return xr.Dataset(
+            {name: (("chain", "draw"), self._draws[name]) for name in _STATISTICS},
+            self.draws[["chain", "draw"]].coords,
+        )
+
+    def to_arviz(self, log_likelihood: bool = False, predictive: bool = False) -> Any:
+        """The draws as the installed ArviZ takes them.
+
+        `log_likelihood` adds each sample's weighted log likelihood, for `arviz.loo`. `predictive` adds data
+        simulated from each draw, with the observed data.
+        """
+        groups = {"posterior": self.draws, "sample_stats": self._statistics()}
+        problem, shape = self.model._problem, self._draws["lp"].shape
+
+        def group(arrays: Mapping[str, Any], leading: tuple[str, ...]) -> xr.Dataset:
+            def dimensions(name: str, values: Any) -> tuple[str, ...]:
+                return (
+                    *leading,
+                    *(
+                        f"{_variable(name)}_{axis}"
+                        for axis in ("sample", "cell")[: np.ndim(values) - len(leading)]
+                    ),
+                )
+
+            return xr.Dataset(
+                {
+                    _variable(name): (dimensions(name, values), np.asarray(values))
+                    for name, values in arrays.items()
+                }
+            )
+
+        def by_draw(function: Any) -> xr.Dataset:
+            results = in_threads(lambda pair: function(*pair), enumerate(self._flat("vector")))
+            stacked = jax.tree.map(lambda *arrays: np.reshape(arrays, (*shape, *arrays[0].shape)), *results)
+            return group(stacked, ("chain", "draw")).assign_coords(self.draws[["chain", "draw"]].coords)
+
+        if log_likelihood:
+            groups["log_likelihood"] = by_draw(lambda _, vector: problem.call(pointwise, vector))
+        if predictive:
+            key = jax.random.key(self.seed)
+            groups["posterior_predictive"] = by_draw(
+                lambda index, vector: problem.call(draw_observations, vector, jax.random.fold_in(key, index))
+            )
+            groups["observed_data"] = group(
+                {name: pair[1] for name, pair in problem.distributions(self.fit._vector).items()}, ()
+            )
+        arviz = import_arviz()
+        return (
+            arviz.InferenceData(**groups)
+            if arviz.__version__.startswith("0.")
+            else xr.DataTree.from_dict(groups)
+        )
+
+    def _is_possible(self) -> bool:
+        """Whether every draw is within the model's limits. Those in a file of format 1 need not be."""
+        problem, vectors = self.model._problem, self._flat("vector")
+        parameters, inputs = problem.parameters, problem.inputs
+
+        def beyond_a_wall(vector: jax.Array) -> list[jax.Array]:
+            return [wall.excess(fill(inputs.template, vector)) > 0 for wall in inputs.walls]
+
+        return bool(
+            np.allclose(vectors, np.clip(vectors, parameters.lower, parameters.upper), ROUNDING, 0)
+            and np.all(vectors @ parameters.shares.loads.T <= parameters.shares.room + ROUNDING)
+            and not (inputs.walls and np.any(jax.vmap(beyond_a_wall)(jax.device_put(vectors))))
+        )
+
+    def _is_outdated(self) -> bool:
+        return bool(self.fit._outdated) or not self._is_possible()
+
+    def _can_resume(self) -> bool:
+        """Whether its chains move within the model's limits as they now are."""
+        parameters = self.model._problem.parameters
+        current = Unconstrained.of(parameters, parameters.free, self.fit._vector)
+        return current.same_limits(self._geometry.scale) and not self._is_outdated()
+
+    def _records(self) -> list[list[dict[str, np.ndarray]]]:
+        return [
+            [{name: values[chain] for name, values in self._draws.items()}]
+            for chain in range(len(self._chains))
+        ]
+
+    def _resume(self, method: str) -> Sampler:
+        sampler = Sampler(self.model._problem, self._geometry, [], method)
+        sampler.chains = [
+            sampler.chain_at(chain.position, chain.key, float(chain.step_size)) for chain in self._chains
+        ]
+        sampler.records = self._records()
+        return sampler
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a netCDF file that `load_result` and `arviz.from_netcdf` both open."""
+        record, arrays = self.fit._stored()
+        record["posterior"] = {
+            "seed": self.seed,
+            "adaptations": self.adaptations,
+            "interrupted": self.interrupted,
+            "wanted_size": self._wanted_size,
+            "scale": {name: np.asarray(values) for name, values in self._geometry.scale._asdict().items()},
+            "geometry": list(self._geometry[1:4]),
+            "warp": list(self._geometry.warp),
+            "chains": [[chain.position, chain.key, chain.step_size] for chain in self._chains],
+        }
+        arrays |= {f"draws_{name}": values for name, values in self._draws.items() if name != "outputs"}
+        write_result(path, "posterior", record, arrays, posterior=self.draws, sample_stats=self._statistics())
+
+    @classmethod
+    def _restore(cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Posterior":
+        fit, own = Fit._restore(record, arrays), record["posterior"]
+        draws = {
+            name.removeprefix("draws_"): values
+            for name, values in arrays.items()
+            if name.startswith("draws_")
+        }
+        outputs = [
+            arrays[f"posterior/{_variable(name)}"].reshape(*draws["lp"].shape, -1)
+            for name in fit._catalogue.axes
+        ]
+        draws["outputs"] = np.concatenate([np.zeros((*draws["lp"].shape, 0)), *outputs], -1)
+        scale = Unconstrained(**{name: np.array(values) for name, values in own["scale"].items()})
+        scale = scale._replace(members=scale.members.astype(int))  # An empty list has no type.
+        chains = [
+            Chain(np.array(position), None, None, np.array(key, dtype=np.uint32), step, None)
+            for position, key, step in own["chains"]
+        ]
+        geometry = Geometry(scale, *map(np.array, [*own["geometry"]]), Warp(*map(np.array, own["warp"])))  # type: ignore[call-arg, arg-type]
+        return cls(
+            fit,
+            draws,
+            geometry,
+            chains,
+            own["seed"],
+            own["adaptations"],
+            own["interrupted"],
+            own["wanted_size"],
+        )
+
+
+def _own_axes(name: str, labels: tuple[str, ...] | None, shape: tuple[int, ...]) -> dict[str, Any]:
+    """An array parameter's axes. Labels such as "1990,north" give one for each part."""
+    parts = [
+        list(dict.fromkeys(part)) for part in zip(*(label.split(",") for label in labels or ()), strict=False)
+    ]
+    if tuple(map(len, parts)) != shape:
+        return {f"{name}_{axis}": np.arange(size) for axis, size in enumerate(shape)}
+    axes: dict[str, Any] = {}
+    for axis, part in enumerate(parts):
+        whole = all(map(str.isdigit, part))
+        kind = "year" if whole and int(part[0]) > 1000 else "area" if axis else "element"
+        axes[f"{name}_{kind}"] = [int(label) for label in part] if whole else part
+    return axes

@@ -1,0 +1,9 @@
+"""Analyses that estimate an assessment's inputs from raw records."""
+
+from .age_keys import age_length_key, catch_at_age, overlap_statistic
+from .cpue import CPUEModel, cpue_index, cpue_influence, depredation, select_terms
+from .growth import ConditionalGrowthModel, GrowthModel, LengthWeightModel, compare_growth
+from .maturity import MaturityModel, SmoothMaturityModel
+from .surveys import swept_area_biomass
+from .tag_loss import EmigrationModel, SheddingModel
+from .trends import smooth_trend

@@ -1,0 +1,44 @@
+"""Fish that whales take unseen, by model differencing (Winter and Pompert 2016, as in Skeljo 2025)."""
+
+from typing import Any
+
+import pandas as pd
+
+from ...errors import require
+from ...inference import fit
+from ...tables import read_and_warn
+from .model import HAULS, CPUEModel
+from .results import predict
+
+
+def depredation(model: CPUEModel, commercial: Any = None, *, flag: str = "depredated") -> pd.DataFrame:
+    """Each year's catch, the fish `lost`, and `depredation`, their ratio, which is what a `Fleet` takes.
+
+    `model` describes the catch on observed lines, whose column `flag` is 1 where whales left signs. It is
+    fitted to all of them and to the unflagged ones. The ratio of the two predictions scales the catch on each
+    line of `commercial` (by default the observed lines), which needs the formula's columns.
+    """
+    table = model.data
+    require(
+        flag in table.columns and set(table[flag].tolist()) <= {0, 1},
+        f"{table.source} needs a column '{flag}' of 0 and 1.",
+    )
+    lines = table if commercial is None else read_and_warn(commercial, HAULS, "commercial")
+    fits = [
+        fit(each)
+        for each in (model._replace(data=table.take(table[flag] == 0), positive=None, presence=None), model)
+    ]
+    for each in fits:
+        require(each.converged, f"a catch model could not be fitted. {each.verdict}")
+    response = model._columns().cpue_heading
+    require(
+        response in lines.columns and lines.has(response).all(),
+        f"{lines.source} needs {response} in every row.",
+    )
+    lost = lines[response] * (predict(fits[0], lines) / predict(fits[1], lines) - 1)
+    totals = (
+        pd.DataFrame({"year": lines["year"], "catch": lines[response], "lost": lost})
+        .groupby("year", as_index=False)
+        .sum()
+    )
+    return totals.assign(depredation=(totals["lost"] / totals["catch"]).clip(lower=0))

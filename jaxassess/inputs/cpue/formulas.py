@@ -1,0 +1,172 @@
+"""Model formulas, through formulaic. A formula is checked first, so that it cannot call arbitrary Python."""
+
+import ast
+import keyword
+import re
+import warnings
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ...errors import InputError, require, unknown
+
+_FUNCTIONS = ("C", "I", "bs", "center", "cr", "exp", "log", "log10", "poly", "scale", "sqrt")
+_KEYWORDS = ("df", "degree", "lower_bound", "upper_bound")
+_RANDOM = re.compile(r"\+\s*\(\s*1\s*\|\s*([\w\s:]+)\)")
+_LARGEST_ORDER = 50
+_MOST_COLUMNS = 2000
+
+
+def _check(node: ast.AST, columns: Any) -> set[str]:
+    """The columns that an expression uses. Only arithmetic and the listed functions pass."""
+    if isinstance(node, ast.Name):
+        require(node.id in columns, unknown("column", node.id, columns))
+        return {node.id}
+    if isinstance(node, ast.Constant) and type(node.value) in (int, float):
+        return set()
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
+        return _check(node.operand, columns)
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub | ast.Mult | ast.Div | ast.Pow):
+        left = _check(node.left, columns)
+        require(left or not isinstance(node.op, ast.Pow), "only a column may be raised to a power.")
+        return left | _check(node.right, columns)
+    if isinstance(node, ast.Call) and getattr(node.func, "id", None) in _FUNCTIONS and node.args:
+        for argument in node.keywords:
+            require(argument.arg in _KEYWORDS, unknown("argument", argument.arg, _KEYWORDS))
+            _check(argument.value, ())
+        for order in [
+            *node.args[1:],
+            *(each.value for each in node.keywords if each.arg in ("df", "degree")),
+        ]:
+            require(
+                isinstance(order, ast.Constant) and order.value in range(1, _LARGEST_ORDER + 1),
+                f"a degree or df must be from 1 to {_LARGEST_ORDER}.",
+            )
+        return _check(node.args[0], columns)
+    raise InputError(
+        f"'{ast.unparse(node)}' is not allowed. A formula may use columns, arithmetic and {', '.join(_FUNCTIONS)}."
+    )
+
+
+class Formula(NamedTuple):
+    """`response ~ fixed terms + (1 | a:b)`; each of `groups` lists the columns of one random effect."""
+
+    response: str
+    fixed: Any
+    groups: list[list[str]]
+    columns: list[str]
+
+
+def identifiers(columns: Collection[str]) -> dict[str, str]:
+    """A name for each column that a formula can hold: `depth.m` and `Soak time` are depth_m and Soak_time."""
+    names = {column: column for column in columns if column.isidentifier() and not keyword.iskeyword(column)}
+    for column in [each for each in columns if each not in names]:
+        name = re.sub(r"^(?=\d)", "x", re.sub(r"\W+", "_", column).strip("_") or "x")
+        while name in names.values() or keyword.iskeyword(name) or not name.isidentifier():
+            name = name + "_" if name.isidentifier() else name.encode("ascii", "ignore").decode() or "x"
+        names[column] = name
+    return names
+
+
+def _with_identifiers(text: str, names: Mapping[str, str]) -> str:
+    """A formula whose columns may be in any letter case, hold dots or spaces, or stand in backticks."""
+    folded = {column.casefold(): name for column, name in names.items()}
+    bare = sorted(
+        (column for column in names if re.fullmatch(r"[^\W\d][\w. ]*", column)), key=len, reverse=True
+    )
+    pattern = rf"`([^`]*)`|(?<![\w.])({'|'.join(map(re.escape, bare))})(?![\w.]|\s*[(=])"
+
+    def identifier(found: re.Match[str]) -> str:
+        column = found[1] or found[2] or ""
+        require(column.casefold() in folded, unknown("column", column, names))
+        return names.get(column) or folded[column.casefold()]
+
+    return re.sub(pattern, identifier, text, flags=re.IGNORECASE)
+
+
+def parse(text: str, names: Mapping[str, str]) -> Formula:
+    """The formula in terms of `names`, the `identifiers` of the table's columns."""
+    import formulaic
+
+    text, columns = _with_identifiers(text[:2000], names), list(names.values())
+    response, mark, right = (part.strip() for part in text.partition("~"))
+    require(mark and len(text) < 2000, "a formula reads like 'cpue ~ year + area + (1 | year:area)'.")
+    groups = [[name.strip() for name in match.split(":")] for match in _RANDOM.findall(right)]
+    right = _RANDOM.sub("", right)
+    require(
+        not set(right) & set("|~{}[]`'\"%"),
+        "random effects are written + (1 | column) or + (1 | a:b); quotes and brackets are not allowed.",
+    )
+    require(
+        right.count("*") + 4 * right.count("^") <= 10
+        and not re.search(r"(\*\*|\^)[\s(]*(\d\d|[5-9])", right),
+        "the formula has too many interactions.",
+    )
+    used = {name for group in groups for name in group}
+    for name in (response, *used):
+        require(name in columns, unknown("column", name, columns))
+    try:
+        fixed = formulaic.Formula(right)
+        for factor in {factor.expr for term in fixed for factor in term.factors}:
+            used |= _check(ast.parse(factor, mode="eval").body, columns)
+    except (formulaic.errors.FormulaicError, SyntaxError, RecursionError) as error:
+        raise InputError(f"cannot be read: {str(error).splitlines()[0]}") from None
+    return Formula(response, fixed, groups, sorted(used))
+
+
+def design(specification: Any, frame: pd.DataFrame) -> Any:
+    """A sparse design matrix from a checked formula, or from the `model_spec` of an earlier matrix."""
+    import formulaic
+
+    for term in getattr(specification, "formula", specification):
+        levels = [
+            frame[factor.expr].nunique()
+            for factor in term.factors
+            if factor.expr in frame.select_dtypes(exclude="number")
+        ]
+        require(
+            np.prod(levels) <= _MOST_COLUMNS,
+            f"the term {term} has over {_MOST_COLUMNS:,} levels. Make it a random effect.",
+        )
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
+            matrix = specification.get_model_matrix(
+                frame, context={"sqrt": np.sqrt}, output="sparse", na_action="raise"
+            )
+    except (formulaic.errors.FormulaicError, formulaic.errors.DataMismatchWarning, ValueError) as error:
+        raise InputError(f"the formula cannot be applied to the data: {str(error).splitlines()[0]}") from None
+    require(
+        np.isfinite(matrix.data).all(),
+        "the formula gives values that are not finite. Look for the log of zero.",
+    )
+    return matrix
+
+
+def offsets(matrix: sparse.spmatrix, intercept: bool) -> np.ndarray:
+    """The mean of each column that varies too little beside it to be told from the intercept; zero for the rest."""
+    mean = np.asarray(matrix.mean(0)).ravel()
+    spread = np.asarray(matrix.max(0).toarray() - matrix.min(0).toarray()).ravel()
+    return np.where(intercept & (spread > 0) & (abs(mean) > 500 * spread), mean, 0.0)
+
+
+def centred(matrix: sparse.spmatrix, offset: np.ndarray) -> sparse.spmatrix:
+    if not offset.any():
+        return matrix
+    return matrix - sparse.csr_matrix(np.ones((matrix.shape[0], 1))) @ sparse.csr_matrix(offset)
+
+
+def by_row(matrix: Any) -> list[np.ndarray]:
+    """A sparse matrix as column indices and values, each of shape (entry, row), so that X b is a gather."""
+    matrix = matrix.tocsr()
+    sizes = np.diff(matrix.indptr)
+    where = (
+        np.arange(matrix.nnz) - np.repeat(matrix.indptr[:-1], sizes),
+        np.repeat(np.arange(len(sizes)), sizes),
+    )
+    columns, values = np.zeros((sizes.max(), len(sizes)), dtype=np.int32), np.zeros((sizes.max(), len(sizes)))
+    columns[where], values[where] = matrix.indices, matrix.data
+    return [columns, values]

@@ -1,0 +1,131 @@
+"""The columns of a table of hauls that a CPUE formula uses: their names, and slips in their cells."""
+
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+
+from ...errors import Findings, require
+from ...tables import Records
+from ...tables.cells import is_broken
+from ...tables.columns import code_warning, stray_text
+from .formulas import identifiers, parse
+
+_MOST_LABELS = 12  # A column with more distinct numbers than this is a covariate.
+
+
+def _holds_text(cells: np.ndarray) -> bool:
+    return cells.dtype.kind == "U"
+
+
+def _heading(table: Records, name: str) -> str:
+    """The column that goes by this name in a formula, in any letter case."""
+    headings = {own: heading for heading, own in identifiers(table.columns).items()}
+    heading = headings.get(name) or {own.casefold(): each for own, each in headings.items()}.get(
+        name.casefold()
+    )
+    require(heading, f"{table.source} has no column '{name}'.")
+    return str(heading)
+
+
+class HaulColumns:
+    """A column has a *heading* in the table, such as `Soak time`, and a *name* in the formula, `Soak_time`."""
+
+    def __init__(self, hauls: Records, formula: str, factors: Sequence[str], density: Sequence[str]) -> None:
+        self.hauls, self._names = hauls, identifiers(hauls.columns)
+        findings = Findings()
+        with findings.collecting("formula"):
+            self.formula = parse(formula, self._names)
+        findings.raise_problems()
+        self.density = [self._name(heading) for heading in density]
+        self.categories = [*map(self._name, factors), *self.density]
+        used = (self.formula.response, *self.formula.columns, *self.categories)
+        self.headings = {name: _heading(hauls, name) for name in used}
+        self.cpue_heading = self.headings[self.formula.response]
+
+    def _name(self, heading: str) -> str:
+        in_any_case = {each.casefold(): name for each, name in self._names.items()}
+        name = self._names.get(heading) or in_any_case.get(heading.casefold())
+        require(name, f"{self.hauls.source} has no column '{heading}'.")
+        return str(name)
+
+    def frame(self, table: Records, wanted: Sequence[str]) -> pd.DataFrame:
+        """The `wanted` columns of the hauls, or of a table like them, by name. Categories are text."""
+        findings, frame = Findings(), pd.DataFrame(index=range(len(table)))
+        for name in dict.fromkeys(["year", *wanted]):
+            heading = _heading(table, name)
+            table.reject(
+                findings,
+                ~table.has(heading),
+                f"{heading} is missing. Fill it in, delete the row, or set drop_incomplete on the table.",
+            )
+            frame[name] = cells = table[heading]
+            if _holds_text(cells) and table is not self.hauls:
+                labels = np.unique(self.hauls[_heading(self.hauls, name)]).tolist()
+                spellings = {str(label).casefold(): label for label in labels}
+                frame[name] = [spellings.get(label.casefold(), label) for label in cells.tolist()]
+            elif not _holds_text(cells) and name in ("year", *self.categories):
+                frame[name] = frame[name].map(lambda value: f"{value:.12g}")
+        findings.raise_problems()
+        return frame
+
+    def refuse_stray_text(self) -> None:
+        """One cell such as "?" would make a factor of a covariate, with a level for each of its values."""
+        findings = Findings()
+        for name, heading in self.headings.items():
+            if _holds_text(self.hauls[heading]):
+                self._reject_text(name, heading, findings)
+        findings.raise_problems()
+        require(
+            not _holds_text(self.hauls[self.cpue_heading]) and self.formula.response not in self.categories,
+            f"{self.hauls.source}: {self.formula.response} must hold only numbers.",
+        )
+
+    def _reject_text(self, name: str, heading: str, findings: Findings) -> None:
+        cells = self.hauls[heading]
+        broken = np.isin(cells, [label for label in np.unique(cells).tolist() if is_broken(label)])
+        self.hauls.reject(
+            findings,
+            broken,
+            f"{heading} is a spreadsheet's error, or a formula that was saved without its value. "
+            "Open the file in a spreadsheet, mend it and save it again.",
+        )
+        stray = stray_text(cells)
+        if name == self.formula.response:
+            cause = "is not a number. Correct it, or make it blank."
+        elif self._is_called_a_category(name) or (
+            # Labels such as 1, 2, 3 and 4a are a factor, unless the text is plainly no label.
+            len(np.unique(cells[~stray])) <= _MOST_LABELS and all(map(str.isalnum, cells[stray]))
+        ):
+            return
+        else:
+            cause = (
+                "is text among numbers. Correct it or make it blank; "
+                f"or if {heading} is a category, list it in `factors`."
+            )
+        self.hauls.reject(findings, stray & ~broken, lambda row: f"{heading} '{cells[row]}' {cause}")
+
+    def _is_called_a_category(self, name: str) -> bool:
+        terms = {factor.expr for term in self.formula.fixed for factor in term.factors}
+        return name in (*self.categories, *chain(*self.formula.groups)) or f"C({name})" in terms
+
+    def note_slips(self, findings: Findings) -> None:
+        """Warn of numbers that may be categories or codes, and of text that may be meant for numbers."""
+        for name, heading in self.headings.items():
+            cells = self.hauls[heading]
+            if name == "year":
+                continue
+            if not _holds_text(cells):
+                is_covariate = name in self.formula.columns and name not in self.categories
+                if is_covariate and 2 < len(np.unique(cells)) <= 60 and (cells % 1 == 0).all():
+                    findings.note(
+                        f"'{name}' is fitted as a number. If it is a category, list it in `factors`."
+                    )
+                if note := code_warning(cells, heading):
+                    findings.note(f"{self.hauls.source}: {note}")
+            elif (stray := stray_text(cells)).any() and name not in self.categories:
+                findings.note(
+                    f"{self.hauls.place(int(stray.argmax()))}: {heading} '{cells[stray][0]}' is text among numbers, "
+                    f"so {heading} is fitted as a category. Correct it, or list the column in `factors`."
+                )

@@ -1,0 +1,126 @@
+"""What is made of a fitted CPUE model: predictions, the index, influence and the choice of terms."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._progress import progress_bar
+from ...errors import InputError, require
+from ...inference import Fit, fit
+from ...observations import Samples
+from ...tables import Records
+from .model import CPUEModel
+
+_NEXT_TO_NOTHING = 1e-5  # As a share of the year's mean catch rate.
+
+
+def predict(result: Fit, table: Records) -> np.ndarray:
+    """The mean response for each row of another table."""
+    model: Any = result.model
+    own = model._design()
+    return np.asarray(
+        result.estimated._distribution(
+            "records", Samples(**model._rows(own, model._columns().frame(table, own.formula.columns)))
+        ).mean
+    )
+
+
+def _without_empty_cells(table: pd.DataFrame, model: CPUEModel) -> pd.DataFrame:
+    """With an interaction, a year's prediction can rest on hauls that were all zero, though others were not."""
+    mean_cpue = pd.Series(model._cpue()).groupby(model.data["year"]).mean()
+    empty = table["estimate"] < _NEXT_TO_NOTHING * mean_cpue[table["year"]].to_numpy()
+    if empty.any():
+        warnings.warn(
+            f"The index is left out in {', '.join(map(str, table['year'][empty]))}: the hauls at the commonest "
+            "levels caught nothing then. Drop the interaction with year, or list its other column in `density`.",
+            stacklevel=3,
+        )
+    return table[~empty]
+
+
+def cpue_index(result: Fit) -> pd.DataFrame:
+    """year, value and cv from a fitted `CPUEModel`; the table that an `Index` takes.
+
+    A year in which every haul caught nothing is left out, with a warning: a lognormal index cannot be zero.
+    """
+    model = result.model
+    if not isinstance(model, CPUEModel):
+        raise InputError("cpue_index needs the fit of a CPUEModel.")
+    zeros = model._years_of_zeros()
+    cause = (
+        f" Every haul in {', '.join(map(str, zeros))} caught nothing: delete those hauls." if zeros else ""
+    )
+    require(result.converged, f"the standardisation is unsound. {result.verdict}{cause}")
+    if zeros:
+        warnings.warn(model._zeros_warning(), stacklevel=2)
+    table = result.quantities[~result.quantities["year"].isin(zeros)]
+    table = _without_empty_cells(table, model).reset_index(drop=True)
+    return pd.DataFrame(
+        {
+            "year": table["year"].astype(int),
+            "value": table["estimate"],
+            "cv": table["standard_error"] / table["estimate"],
+        }
+    )
+
+
+def cpue_influence(result: Fit) -> pd.DataFrame:
+    """Each term's influence on unstandardised CPUE, by year (Bentley and others 2012).
+
+    It is exp of the term's mean over the year's hauls, less its mean over all. For a delta model it is that
+    on the positive catches.
+    """
+    require(isinstance(result.model, CPUEModel), "cpue_influence needs the fit of a CPUEModel.")
+    model: Any = result.model
+    matrix, coefficients = model._design().matrix, result.estimated.positive.coefficients
+    tables = []
+    for term, columns in matrix.model_spec.term_indices.items():
+        if str(term) not in ("1", "year"):
+            effect = pd.Series(matrix.tocsc()[:, columns] @ coefficients[columns])
+            by_year = np.exp(effect.groupby(model.data["year"]).mean() - effect.mean())
+            tables.append(
+                pd.DataFrame({"term": str(term), "year": by_year.index, "influence": by_year.to_numpy()})
+            )
+    require(tables, "the formula has no terms but year, so nothing has influence.")
+    return pd.concat(tables, ignore_index=True)
+
+
+def select_terms(
+    model: CPUEModel, candidates: Sequence[str], threshold: float = 0.005, progress: bool = True
+) -> tuple[Fit, pd.DataFrame]:
+    """Add the best of `candidates` to the formula, for as long as it raises pseudo-R2 by `threshold`.
+
+    Pseudo-R2 is 1 - exp(2 (objective - null objective)/n). Returns the last fit, and a row for every term
+    tried: step, term, pseudo_r2, gain, converged and added.
+    """
+
+    def fitted(formula: str) -> Fit:
+        advance()
+        return fit(model._replace(formula=formula, positive=None, presence=None))
+
+    def pseudo_r2(each: Fit) -> float:
+        return float(-np.expm1(2 * (each.objective - null.objective) / len(model.data)))
+
+    rows, remaining = [], list(candidates)
+    with progress_bar("Selecting terms", None, progress) as advance:
+        null, best = fitted(model.formula.partition("~")[0] + "~ 1"), fitted(model.formula)
+        for step in range(1, len(candidates) + 1):
+            trials = {term: fitted(f"{best.model.formula} + {term}") for term in remaining}  # type: ignore[attr-defined]
+            gains = {term: pseudo_r2(each) - pseudo_r2(best) for term, each in trials.items()}
+            chosen = max(
+                (term for term in trials if trials[term].converged and gains[term] >= threshold),
+                key=gains.__getitem__,
+                default=None,
+            )
+            rows += [
+                (step, term, pseudo_r2(each), gains[term], each.converged, term == chosen)
+                for term, each in trials.items()
+            ]
+            if chosen is None:
+                break
+            best = trials[chosen]
+            remaining.remove(chosen)
+    return best, pd.DataFrame(rows, columns=["step", "term", "pseudo_r2", "gain", "converged", "added"])

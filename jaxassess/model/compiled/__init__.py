@@ -1,0 +1,1 @@
+"""How a model becomes compiled code. Nothing here changes a result."""

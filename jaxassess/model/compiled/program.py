@@ -1,0 +1,136 @@
+"""A model's objective as a pure function of its parameters and inputs, compiled once for each structure."""
+
+import dataclasses
+import threading
+import weakref
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from ...errors import Findings
+from ...observations import Samples
+from ...parameters import fill
+from ..outputs import Catalogue, Output, flatten
+from ..priors import EstimatePrior, SharePrior
+from ..walls import Wall
+from .staging import split
+from .xla import compile_for
+
+_KEPT = 24  # Programs kept in memory; the disk cache holds the rest.
+_PROGRAMS: OrderedDict[Any, "Program"] = OrderedDict()
+# A program that some model still holds is found again, however long ago it was made.
+_IN_USE: weakref.WeakValueDictionary[Any, "Program"] = weakref.WeakValueDictionary()
+_LOCK = threading.RLock()
+
+
+class Inputs(eqx.Module):
+    """Everything but the parameters: fixed values, data and priors. Its arrays never cause a compilation."""
+
+    template: Any  # The model, with a slot for each estimate and no tables.
+    data: Samples
+    samples: OrderedDict[str, Samples]
+    priors: tuple[EstimatePrior | SharePrior, ...]
+    counted: Any  # Whether each parameter's prior counts.
+    walls: tuple[Wall, ...] = ()
+    outside_values: str = eqx.field(static=True, default="")
+
+    def with_data(self, **arrays: Any) -> "Inputs":
+        """With some of the model's own arrays replaced."""
+        return dataclasses.replace(self, data=Samples(**self.data.values | arrays))
+
+    def run(self, vector: Any) -> tuple[Any, Any]:
+        """The model with these parameter values, and its trajectory."""
+        model = fill(self.template, vector)
+        return model, model._trajectory(self.data)
+
+    def evaluate(self, vector: Any) -> tuple[dict[str, Any], dict[str, Output]]:
+        """The objective's components, as negative log densities, and the outputs."""
+        model, trajectory = self.run(vector)
+        outputs = model._outputs(self.data, trajectory)
+        findings = Findings()
+        terms, priors = {}, []
+        for name, observation in model.observations.items():
+            with findings.collecting(f"observations.{name}"):
+                samples = self.samples[name]
+                terms[name] = -observation.log_likelihood(samples, trajectory)
+                priors.append(observation._log_prior(samples, trajectory))
+                for key, value in observation._constants(samples, trajectory).items():
+                    outputs[f"{key}_{name}"] = Output(value)
+        own = model._process(self.data, trajectory)
+        priors += [prior.log_density(model, vector, self.counted) for prior in self.priors]
+        if priors := [prior for prior in priors if prior is not None]:
+            own["priors"] = -sum(priors)
+        for name, penalty in model.penalties.items():
+            with findings.collecting(f"penalties.{name}"):
+                own[name if name not in own else f"{name}_penalty"] = penalty(model, outputs)
+        for name in terms.keys() & own.keys():
+            findings.error(f"observations.{name}: another part of the objective has that name. Rename it.")
+        findings.raise_problems()
+        terms |= own
+        for wall in self.walls if terms else ():
+            # A wall adds nothing to a possible model, so it has no part of the objective to itself.
+            last = "priors" if "priors" in terms else list(terms)[-1]
+            terms[last] += jnp.where(wall.excess(model) > 0, jnp.inf, 0.0)
+        return terms, outputs
+
+
+class Program:
+    """The functions of one model structure. `constants` are what `once` makes of the inputs' arrays."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        arrays, structure = jax.tree.flatten(inputs)
+        self._compiled: dict[Any, Any] = {}
+
+        def evaluate(vector: jax.Array, arrays: list[Any]) -> list[jax.Array]:
+            terms, outputs = jax.tree.unflatten(structure, arrays).evaluate(vector)
+            self.terms, self.catalogue = (
+                list(terms),
+                Catalogue({name: each.axes for name, each in outputs.items()}),
+            )
+            return [jnp.stack([jnp.zeros(()), *terms.values()])[1:], flatten(outputs)]
+
+        once, self.rest = split(evaluate, jnp.zeros(len(inputs.counted)), arrays)
+        self.once, self.traceable = jax.jit(once), jax.jit(self.rest)
+
+    def objective(self, vector: Any, constants: Any) -> jax.Array:
+        return self.rest(vector, constants)[0].sum()
+
+    def outputs(self, vector: Any, constants: Any) -> jax.Array:
+        return self.rest(vector, constants)[1]
+
+    def evaluation(self, vector: Any, constants: Any) -> jax.Array:
+        """The gradient, the components and the outputs in one vector, so that a fit compiles one function."""
+
+        def total(vector: Any) -> tuple[jax.Array, Any]:
+            terms, outputs = self.rest(vector, constants)
+            return terms.sum(), (terms, outputs)
+
+        gradient, (terms, outputs) = jax.grad(total, has_aux=True)(vector)
+        return jnp.concatenate([gradient, terms, outputs])
+
+    def compile(self, key: Any, function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
+        """`function` compiled for arguments like these, once for each `key`, however many threads ask."""
+        key = (key, *_signature(arguments))
+        with _LOCK:
+            if key not in self._compiled:
+                self._compiled[key] = compile_for(function, *arguments)
+            return self._compiled[key]  # type: ignore[no-any-return]
+
+
+def _signature(tree: Any) -> tuple[Any, ...]:
+    arrays, structure = jax.tree.flatten(tree)
+    return structure, tuple((jnp.shape(array), str(getattr(array, "dtype", type(array)))) for array in arrays)
+
+
+def program_for(inputs: Inputs) -> Program:
+    key = _signature(inputs)
+    with _LOCK:
+        _IN_USE[key] = _PROGRAMS[key] = _IN_USE.get(key) or Program(inputs)
+        _PROGRAMS.move_to_end(key)
+        while len(_PROGRAMS) > _KEPT:
+            _PROGRAMS.popitem(last=False)
+        return _PROGRAMS[key]

@@ -1,0 +1,56 @@
+"""XLA's settings, and compiling a function with them."""
+
+import functools
+import os
+from collections.abc import Callable
+from typing import Any
+
+import jax
+
+from ..._memory import require_memory
+from .cache import use_cache
+
+# Compiles each small CPU loop to one kernel, which later versions of JAX do unasked.
+_SMALL_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
+
+
+def configure() -> None:
+    """Keep compiled code between runs, unless the user chose otherwise. It must run before JAX computes anything."""
+    if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:
+        # Handing a call to another thread costs a tenth of a gradient.
+        jax.config.update("jax_cpu_enable_async_dispatch", False)
+    flags = os.environ.get("XLA_FLAGS", "")
+    if jax.__version_info__ < (0, 12) and "xla_backend_extra_options" not in flags:
+        os.environ["XLA_FLAGS"] = f"{flags} {_SMALL_LOOPS}".strip()
+    use_cache()
+
+
+def on_accelerator() -> bool:
+    return jax.default_backend() != "cpu"
+
+
+@functools.cache
+def _compiler_options() -> dict[str, Any]:
+    """Plain loops for sums, whose arrays here are too small for a threaded library, and wide vectors."""
+    wanted = {
+        "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+        "xla_cpu_prefer_vector_width": 512,
+    }
+    options = {name: value for name, value in wanted.items() if name not in os.environ.get("XLA_FLAGS", "")}
+    try:
+        jax.jit(lambda: 0).lower().compile(options)  # type: ignore[arg-type]
+    except jax.errors.JaxRuntimeError:
+        return {}  # Another version of XLA may not know them.
+    return options
+
+
+def compile_for(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
+    """`function` compiled for arguments of these shapes."""
+    compiled = jax.jit(function).lower(*arguments).compile(None if on_accelerator() else _compiler_options())
+    if not on_accelerator() and (needs := compiled.memory_analysis()):
+        require_memory(
+            needs.temp_size_in_bytes + needs.output_size_in_bytes,
+            "this calculation",
+            "Use fewer years, areas, length bins, years at liberty or draws, or a larger machine.",
+        )
+    return compiled

@@ -1,0 +1,25 @@
+"""Index tricks that let a likelihood work on the cells that hold fish, and skip the rest."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+
+def to_length(numbers: jax.Array, length_at_age: jax.Array) -> jax.Array:
+    """From (sample, sex, age) to (sample, sex, length); a plain product for each sex beats a batched one."""
+    return jnp.stack([numbers[:, sex] @ matrix for sex, matrix in enumerate(length_at_age)], 1)
+
+
+def capacity_for(needed: int, usual: float) -> int:
+    """Room for gathered cells. `usual` follows from the sampling design, so simulated data keep their shapes."""
+    capacity = max(int(usual), 1)
+    while capacity < needed:
+        capacity *= 2
+    return capacity
+
+
+def nonzero_cells(counts: np.ndarray, usual: float) -> tuple[np.ndarray, np.ndarray]:
+    """Flat positions and values of the cells that hold counts, padded with empty ones."""
+    cells = np.flatnonzero(counts)
+    padding = (0, min(capacity_for(len(cells), usual), counts.size) - len(cells))
+    return np.pad(cells, padding), np.pad(counts.ravel()[cells], padding)

@@ -1,0 +1,6 @@
+"""Samples of lengths and ages."""
+
+from .age_at_length import AgeAtLength
+from .age_length_pairs import AgeLengthPairs
+from .likelihoods import DirichletMultinomial, Multinomial, PuntKennedy
+from .proportions import AgeCompositions, Compositions, LengthCompositions

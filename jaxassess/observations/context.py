@@ -1,0 +1,70 @@
+"""The model as an observation sees it while reading its tables."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..dynamics import Layout
+from ..errors import Findings, require
+from ..tables import Records
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an observation may consult, and where it reports mistakes, while it prepares its data."""
+
+    layout: Layout
+    findings: Findings
+    until: float = np.inf  # Later data are masked, which gives a retrospective peel the same shapes.
+    catch: Any = None  # Landed catch, shape (year, fleet).
+    model: Any = None
+    prepared: Any = None  # Samples that a model prepares for its own observations, by part.
+
+    def years(self, table: Records, column: str = "year") -> np.ndarray:
+        return table.offsets(column, self.layout.years, self.findings)
+
+    def fleets(self, table: Records, column: str = "fleet", default: str | None = None) -> np.ndarray:
+        """Each row's fleet. Blanks take `default`, or the only fleet."""
+        layout = self.layout
+        blank = layout.fleet_index(default) if default else 0 if len(layout.fleets) == 1 else -1
+        fleets = table.positions(column, layout.fleets, self.findings, blank)
+        if (fleets < 0).any():
+            self.findings.error(
+                f"{table.place(np.argmin(fleets))}: names no fleet. Fill in the {column} column."
+            )
+        return np.maximum(fleets, 0)
+
+    def sexes(self, table: Records) -> np.ndarray:
+        """Each row's sex; -1 if unsexed, which in a one-sex model all must be."""
+        if len(self.layout.sexes) == 2:
+            return table.positions("sex", self.layout.sexes, self.findings)
+        require(
+            not table.has("sex").any(),
+            f"{table.source} gives sexes, but the model has one. Pool the sexes, or set sexes = 2.",
+        )
+        return np.full(len(table), -1)
+
+    def step(self, name: str | None, fleets: Any) -> int:
+        """The named step, or else the one in which all these fleets fish."""
+        if name is not None:
+            return self.layout.step_index(name)
+        steps = {self.layout.fleet_steps[fleet] for fleet in np.unique(fleets)}
+        require(
+            len(steps) <= 1,
+            "its fleets fish in different steps. Make an observation for each, or set `step`.",
+        )
+        return steps.pop() if steps else self.layout.fleet_steps[0]
+
+    def check_fishing(self, table: Records, rows: np.ndarray, years: np.ndarray, fleets: np.ndarray) -> None:
+        """Flag samples of the catch from a fishing fleet in a year when it caught nothing."""
+        for row, year, fleet in zip(rows, years, fleets, strict=True):
+            if (
+                self.catch[:, fleet].any()
+                and not self.catch[year, fleet]
+                and self.layout.years[year] <= self.until
+            ):
+                self.findings.note(
+                    f"{table.place(row)}: {self.layout.fleets[fleet]} has a sample but no catch in "
+                    f"{self.layout.years[year]}. It is fitted to what the fleet would have caught; check the year."
+                )
