@@ -4,6 +4,8 @@ theme:
   name: readthedocs
   highlightjs: false
 extra_css: [manual.css]
+validation:
+  anchors: warn
 nav:
   - index.md
   - data.md
@@ -17,7 +19,9 @@ nav:
   - validation.md
   - performance.md
   - upgrading.md
+  - jax.md
   - architecture.md
+  - source.md
   - api.md
 plugins:
   - search

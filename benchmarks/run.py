@@ -246,7 +246,7 @@ class Benchmark:
 
     def cpue(self):
         sys.path.append(str(HERE.parent))
-        from tests.analyses import hauls
+        from tests.inputs.cpue import hauls
 
         records, folder = hauls.simulate(50_000, 25, 80), self.folder()
         records.to_csv(folder / "records.csv", index=False)

@@ -2,7 +2,7 @@
 
 import importlib
 from importlib import metadata
-from typing import Any
+from types import ModuleType
 
 import jax
 
@@ -131,7 +131,10 @@ from .observations import (
     PuntKennedy,
     RecaptureCounts,
     Samples,
+    age_at_length_log_likelihood,
+    brownie_log_likelihood,
     brownie_probabilities,
+    dirichlet_multinomial_log_likelihood,
 )
 from .parameters import Estimate, Exp, NonNegative, Positive, Proportion, Real, WeightedSum
 from .report import write_report
@@ -247,7 +250,9 @@ __all__ = [
     "VonBertalanffy",
     "WeightedSum",
     "YearClassStrengths",
+    "age_at_length_log_likelihood",
     "age_length_key",
+    "brownie_log_likelihood",
     "brownie_probabilities",
     "bundled_models",
     "bycatch_deduction",
@@ -261,6 +266,7 @@ __all__ = [
     "cpue_influence",
     "cv_weighted_fit",
     "depredation",
+    "dirichlet_multinomial_log_likelihood",
     "escapement",
     "evaluate",
     "fishing_time",
@@ -306,7 +312,7 @@ __all__ = [
 _configure_xla()
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> ModuleType:
     """`plot` waits until it is used, since matplotlib takes longer to import than a refit takes to run."""
     if name == "plot":
         return importlib.import_module(".report.plot", __name__)

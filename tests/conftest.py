@@ -7,6 +7,10 @@ if "JAXASSESS_CACHE" not in os.environ:
     os.environ["JAXASSESS_CACHE"] = _cache.name
 os.environ["MPLBACKEND"] = "Agg"
 
+from tests.shapes import check_shapes
+
+check_shapes()
+
 import jax
 import pytest
 from hypothesis import settings

@@ -1,25 +1,27 @@
 """What advice starts from: parameter values, the last year with known catches, and a catch split."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
+from typing_extensions import TypeAliasType
 
 from ..errors import require, unknown
-from ..inference import Fit, Posterior, evaluate
+from ..inference import Fit, Posterior, draws_of, evaluate, solution_of
 from ..inference.mode.outdated import warn_if_outdated
 from ..inference.mode.peeling import Peel
-from ..model import Model, Problem
+from ..model import Model, Problem, problem_of
 from ..model.compiled.program import Inputs
 from ..model.compiled.xla import on_accelerator
-from ..parameters import fill
 
-
-def _removals_per_tonne_landed(inputs: Inputs, vector: jax.Array) -> jax.Array:
-    return fill(inputs.template, vector)._removals_per_tonne_landed(inputs.data["layout"])
+Returned = TypeVar("Returned")
+Amounts = TypeAliasType(
+    "Amounts", float | Sequence[float] | np.ndarray
+)  # One for all years, or one for each.
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Basis:
         return cls(problem, np.tile(peel.vector, (draws, 1)), outputs, last_year, peel.fit)
 
     @classmethod
-    def of(cls, source: Any, draws: int) -> "Basis":
+    def of(cls, source: "Fit | Posterior | Model | Basis", draws: int) -> "Basis":
         """A fit or a model gives the same values in every draw."""
         require(
             isinstance(draws, int | np.integer) and 1 <= draws <= 1_000_000,
@@ -63,17 +65,23 @@ class Basis:
         )
         warn_if_outdated(source)
         result = evaluate(source) if isinstance(source, Model) else source
-        problem = result.model._problem
+        problem = problem_of(result.model)
         require(problem.layout.fleets, f"a {type(result.model).__name__} has no fishery to project.")
+        mode = solution_of(result.fit if isinstance(result, Posterior) else result)
         if isinstance(result, Posterior):
-            vectors, outputs = result._flat("vector", draws), result._flat("outputs", draws)
+            vectors, outputs = draws_of(result, draws)
         else:
-            vectors, outputs = (np.tile(each, (draws, 1)) for each in (result._vector, result._outputs))
+            vectors, outputs = np.tile(mode.vector, (draws, 1)), np.tile(mode.outputs, (draws, 1))
         doubtful = not result.converged and not isinstance(source, Model)
         notes = (f"This rests on a {type(result).__name__.lower()} that did not converge.",) * doubtful
-        notes += tuple((result.fit if isinstance(result, Posterior) else result)._outdated)
-        catalogue = result.fit._catalogue if isinstance(result, Posterior) else result._catalogue
-        return cls(problem, vectors, catalogue.unpack(outputs), problem.layout.years[-1], source, notes)
+        return cls(
+            problem,
+            vectors,
+            mode.catalogue.unpack(outputs),
+            problem.layout.years[-1],
+            source,
+            (*notes, *mode.outdated),
+        )
 
     @property
     def fleets(self) -> tuple[str, ...]:
@@ -85,12 +93,12 @@ class Basis:
 
     def history(self, name: str) -> np.ndarray:
         """An output by (draw, year). A production model's spawning biomass is its biomass."""
-        return self.outputs[name if name in self.outputs else "biomass"][:, : self.last + 1]  # type: ignore[no-any-return]
+        return self.outputs[name if name in self.outputs else "biomass"][:, : self.last + 1]
 
     @property
     def assessed(self) -> tuple[Problem, np.ndarray]:
         """The assessment's own problem, and the draws in the order of its parameters."""
-        own = (self.assessment if isinstance(self.assessment, Model) else self.assessment.model)._problem
+        own = problem_of(self.assessment if isinstance(self.assessment, Model) else self.assessment.model)
         position = {name: index for index, name in enumerate(self.problem.parameters.names)}
         columns = [
             self.vectors[:, position[name]] if name in position else np.full(len(self.vectors), start)
@@ -101,7 +109,7 @@ class Basis:
     @cached_property
     def removals_per_tonne_landed(self) -> np.ndarray:
         """Shape (year, fleet) up to the last year, whose values go on. Estimated shares are at their medians."""
-        ratios = self.problem.call(_removals_per_tonne_landed, np.median(self.vectors, 0))
+        ratios = self.problem.call(Inputs.removals_per_tonne_landed, np.median(self.vectors, 0))
         return np.asarray(ratios)[: self.last + 1]
 
     def landed(self, removals: np.ndarray) -> np.ndarray:
@@ -110,7 +118,7 @@ class Basis:
 
     def latest_catch_year(self, fleets: np.ndarray | bool = True) -> int | None:
         """The position of the last year in which the marked fleets caught anything."""
-        fished = (self.problem.inputs.data["catch"][: self.last + 1] * fleets).any(1)
+        fished = (self.problem.inputs.history.catch[: self.last + 1] * fleets).any(1)
         return int(np.flatnonzero(fished)[-1]) if fished.any() else None
 
     def latest_catch(self, fleets: np.ndarray) -> np.ndarray:
@@ -118,7 +126,7 @@ class Basis:
         year = self.latest_catch_year(fleets)
         if year is None:
             return np.zeros(len(self.fleets))
-        return self.problem.inputs.data["catch"][year] * self.removals_per_tonne_landed[year] * fleets
+        return self.problem.inputs.history.catch[year] * self.removals_per_tonne_landed[year] * fleets
 
     def _years_idle(self, fleets: np.ndarray) -> float:
         """From the marked fleets' last catch to the stock's."""
@@ -148,7 +156,9 @@ class Basis:
     def named(self, catch: np.ndarray) -> dict[str, float]:
         return {fleet: float(tonnes) for fleet, tonnes in zip(self.fleets, catch, strict=True) if tonnes}
 
-    def by_fleet(self, values: Mapping[str, Any] | None, name: str, years: int | None = None) -> np.ndarray:
+    def by_fleet(
+        self, values: Mapping[str, Amounts] | None, name: str, years: int | None = None
+    ) -> np.ndarray:
         """Shape (fleet,), or (year, fleet) if a fleet's value may be a list by year."""
         require(isinstance(values, Mapping | None), f"{name} must be a dict by fleet.")
         table = np.zeros((years or 1, len(self.fleets)))
@@ -160,7 +170,7 @@ class Basis:
             table[:, self.fleets.index(fleet)] = amounts(value, f"{name}['{fleet}']", years)
         return table if years else table[0]
 
-    def split(self, split: Mapping[str, float] | None, without: Any = ()) -> np.ndarray:
+    def split(self, split: Mapping[str, float] | None, without: Collection[str] = ()) -> np.ndarray:
         """Shares of the removals, shape (fleet,); by default those of the latest year with a catch."""
         if split is None:
             catch = self.latest_catch(~np.isin(self.fleets, list(without)))
@@ -177,10 +187,10 @@ class Basis:
                 abs(total - 1) < 0.011 or total > 2,
                 f"the shares in `split` sum to {total:g}. Give shares that sum to 1, or tonnages.",
             )
-        return shares / shares.sum()  # type: ignore[no-any-return]
+        return shares / shares.sum()
 
 
-def amounts(value: Any, name: str, years: int | None) -> np.ndarray:
+def amounts(value: object, name: str, years: int | None) -> np.ndarray:
     """A number, or one for each year, that is finite and not negative."""
     array = np.asarray(value)
     require(
@@ -193,7 +203,7 @@ def amounts(value: Any, name: str, years: int | None) -> np.ndarray:
     return array.astype(float)
 
 
-def over_draws(function: Callable[..., Any], *batches: Any) -> Any:
+def over_draws(function: Callable[..., Returned], *batches: PyTree) -> Returned:
     """On a CPU one draw at a time stays in the cache and is quicker than `vmap`."""
     return (
         jax.vmap(function)(*batches)

@@ -1,15 +1,18 @@
 """The CCAMLR decision rule."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ..errors import require
+from ..inference import Fit, Posterior
+from ..model import Model
 from ..parameters import Setting
 from .projection import Projection
 from .projector import Projector
+from .recruits import FutureRecruitment
 from .rules import CatchAdvice, CatchRule, largest_catch
 
 
@@ -37,7 +40,7 @@ class CCAMLRRule(CatchRule):
 
     def _status(self, projection: Projection) -> np.ndarray:
         reference = projection.ssb0[:, None] if self.reference == "ssb0" else np.median(projection.ssb0)
-        return projection.ssb[:, -self.years :] / reference  # type: ignore[no-any-return]
+        return projection.ssb[:, -self.years :] / reference
 
     def _margins(self, projection: Projection) -> tuple[float, float]:
         status = self._status(projection)
@@ -84,11 +87,11 @@ class CCAMLRRule(CatchRule):
 
     def catch_limit(
         self,
-        result: Any,
+        result: Fit | Posterior | Model,
         split: Mapping[str, float] | None = None,
         *,
         fixed: Mapping[str, float] | None = None,
-        recruitment: Any = None,
+        recruitment: FutureRecruitment | None = None,
         draws: int = 1000,
         seed: int = 0,
     ) -> CatchAdvice:
@@ -97,10 +100,10 @@ class CCAMLRRule(CatchRule):
 
     def catch_table(
         self,
-        result: Any,
-        scenarios: Sequence[Mapping[str, Any]],
+        result: Fit | Posterior | Model,
+        scenarios: Sequence[Mapping[str, Mapping[str, float]]],
         *,
-        recruitment: Any = None,
+        recruitment: FutureRecruitment | None = None,
         draws: int = 1000,
         seed: int = 0,
     ) -> pd.DataFrame:

@@ -1,14 +1,13 @@
 """Deducting other fleets' catches from MSY by the spawning biomass that they forgo (FIFD 2016, section 4.7.3)."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..biology import Curve, Growth, LengthWeight
 from ..errors import Findings, require, unknown
-from ..tables import Column, Schema, read_and_warn
+from ..tables import Column, Schema, Table, read_and_warn
 
 CATCH_AT_AGE = Schema(
     (
@@ -24,7 +23,7 @@ CATCH_AT_AGE = Schema(
 def bycatch_deduction(
     msy: float,
     catch: Mapping[str, float],
-    catch_at_age: Any,
+    catch_at_age: Table,
     *,
     target: str,
     growth: Growth,

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from ..errors import require
 from ..inference import Fit, Posterior
 from ..inference.mode.peeling import fit_shorter
-from ..model import Model
+from ..model import Model, problem_of
 from ..parameters import Positive, Setting
 from .basis import Basis
 from .projector import Projector
@@ -296,8 +297,8 @@ def _year_before(basis: Basis) -> Basis:
     """The assessment without its last year: refitted if it is a fit, and at the same values if it is a model."""
     assessment = basis.assessment
     if not isinstance(assessment, Fit):
-        return Basis.of(assessment.until(basis.last_year - 1), 1)  # type: ignore[union-attr]
-    shorter = assessment.model.until(assessment.model._problem.layout.years[-1] - 1)
+        return Basis.of(cast(Model, assessment).until(basis.last_year - 1), 1)
+    shorter = assessment.model.until(problem_of(assessment.model).layout.years[-1] - 1)
     earlier = fit_shorter(basis.problem.model, shorter, assessment)
     require(
         earlier.fit.converged,

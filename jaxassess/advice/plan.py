@@ -1,10 +1,10 @@
 """The `[advice]` table of a model file."""
 
 from dataclasses import KW_ONLY
-from typing import Any
 
 from ..errors import Findings, require
-from ..model import Plan, Problem
+from ..inference import Fit, Posterior
+from ..model import Model, Plan, Problem
 from ..parameters import NonNegative
 from .basis import Basis
 from .recruits import FutureRecruitment
@@ -48,7 +48,7 @@ class Advice(Plan):
         catch = basis.by_fleet(self.fixed, "fixed") + max(current, 1e-9) * shares
         return basis.named(catch / catch.sum())
 
-    def catch_limit(self, result: Any, seed: int = 0) -> CatchAdvice | None:
+    def catch_limit(self, result: Fit | Posterior | Model, seed: int = 0) -> CatchAdvice | None:
         """The rule's advice from a fit or a posterior."""
         if self.rule is None:
             return None

@@ -42,7 +42,7 @@ class Projection:
     @property
     def depletion(self) -> np.ndarray:
         """SSB over each draw's own SSB0, shape (draw, year)."""
-        return self.ssb / self.ssb0[:, None]  # type: ignore[no-any-return]
+        return self.ssb / self.ssb0[:, None]
 
     @property
     def short_share(self) -> float:

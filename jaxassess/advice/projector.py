@@ -1,76 +1,20 @@
 """Stochastic projections."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Literal
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from ..dynamics.outlook import Outlook
+from ..arrays import Scalar
 from ..errors import require
 from ..inference import Fit, Posterior
 from ..model import Model
-from ..model.compiled.program import Inputs
-from .basis import Basis, amounts, over_draws
+from .basis import Amounts, Basis, amounts
 from .compiling import with_rule
+from .forward import FutureFishing, Mode, Rule, carry_forward, origins
 from .projection import Projection
 from .recruits import FutureRecruitment, future_multipliers, recruitment_notes
-from .status import ComingYear, Status
-
-Mode = Literal["catch", "rates", "harvest_rate", "rule"]
-Rule = Callable[[Status], jax.Array | float]
-
-
-def stock_series(model: Model, inputs: Inputs, trajectory: object) -> dict[str, jax.Array]:
-    """The history of any kind of stock, by year. A production model's spawning biomass is its biomass."""
-    outputs = {name: each.values for name, each in model._outputs(inputs.data, trajectory).items()}
-    biomass = outputs["biomass"]
-    usual = {"ssb": biomass, "recruitment": 0 * biomass, "landed_catch": outputs["catch"]}
-    return {name: (usual | outputs)[name] for name in ("biomass", "depletion", "catch", *usual)}
-
-
-def _origins(inputs: Inputs, vectors: jax.Array, imposed: jax.Array, last: jax.Array) -> tuple:
-    """For each draw: the stock after the year at `last`, its history, and its removals per tonne landed."""
-
-    def origin(vector: jax.Array, imposed: jax.Array) -> tuple:
-        model, trajectory = inputs.with_data(imposed=imposed).run(vector)
-        per_tonne = model._removals_per_tonne_landed(inputs.data["layout"])[last]
-        return trajectory.outlook(last), stock_series(model, inputs, trajectory), per_tonne
-
-    return over_draws(origin, vectors, imposed)
-
-
-def _carry_forward(
-    rule: Rule,
-    mode: Mode,
-    outlooks: Outlook,
-    multipliers: jax.Array,
-    plan: jax.Array,
-    split: jax.Array,
-    years: jax.Array,
-    last_catch: jax.Array,
-) -> dict[str, jax.Array]:
-    """`plan` has a row for each year: catches or rates by fleet, or the stock's harvest rate."""
-
-    def one_draw(outlook: Outlook, multipliers: jax.Array) -> dict[str, jax.Array]:
-        def one_year(carry: tuple, drivers: tuple) -> tuple[tuple, dict[str, jax.Array]]:
-            (state, last_catch), (multiplier, target, year) = carry, drivers
-            if mode == "rule":
-                status = ComingYear(outlook, state, multiplier, split, target).status(year, last_catch)
-                last_catch = jnp.maximum(rule(status), 0.0)
-                target = target + split * last_catch
-            elif mode == "harvest_rate":
-                target = ComingYear(outlook, state, multiplier, split, 0 * split).rates_for(target)[0]
-            by_rate = mode in ("harvest_rate", "rates")
-            state, outcome = outlook.step(state, target, multiplier, by_rate)
-            wanted = target * outcome.vulnerable if by_rate else target
-            kept = {name: getattr(outcome, name) for name in ("ssb", "biomass", "recruitment", "catch")}
-            return (state, last_catch), kept | {"wanted": wanted.sum()}
-
-        return jax.lax.scan(one_year, (outlook.state, last_catch), (multipliers, plan, years))[1]
-
-    return over_draws(one_draw, outlooks, multipliers)
+from .status import Status
 
 
 class Projector:
@@ -93,7 +37,7 @@ class Projector:
         imposed, self.multipliers = future_multipliers(recruitment, basis, years, seed)
         self.notes = (*basis.notes, *recruitment_notes(recruitment, basis))
         self.outlooks, history, per_tonne = basis.problem.call(
-            _origins, basis.vectors, imposed, np.asarray(basis.last)
+            origins, basis.vectors, imposed, np.asarray(basis.last)
         )
         self.history = {name: np.asarray(values)[:, : basis.last + 1] for name, values in history.items()}
         self.removals_per_tonne_landed = np.asarray(per_tonne)
@@ -107,29 +51,36 @@ class Projector:
     ) -> Projection:
         basis = self.basis
         last_catch = np.asarray(0.0 if split is None else basis.current_catch(split > 0))
-        carry_forward = with_rule(_carry_forward, rule)
+        fishing = FutureFishing(
+            self.years, plan, np.zeros(len(basis.fleets)) if split is None else split, last_catch
+        )
         future = jax.tree.map(
-            np.asarray,
-            carry_forward(mode, self.outlooks, self.multipliers, plan, split, self.years, last_catch),
+            np.asarray, with_rule(carry_forward, rule)(mode, self.outlooks, self.multipliers, fishing)
         )
         require(
-            all(np.isfinite(values).all() for values in future.values()),
+            all(np.isfinite(values).all() for values in future),
             "the projection is not finite. Check that the rule returns a number for every status.",
         )
-        by_fleet, wanted = future["catch"], future.pop("wanted")
-        future["catch"] = by_fleet.sum(2)
-        future["landed_catch"] = (by_fleet / self.removals_per_tonne_landed[:, None]).sum(2)
+
+        def after_history(name: str, values: np.ndarray) -> np.ndarray:
+            return np.concatenate([self.history[name], values], 1)
+
         return Projection(
             years=np.arange(basis.problem.layout.years[0], self.years[-1] + 1),
             first_year=int(self.years[0]),
             fleets=basis.fleets,
             ssb0=np.asarray(self.outlooks.ssb0),
-            wanted=wanted,
-            catch_by_fleet=by_fleet,
+            ssb=after_history("ssb", future.ssb),
+            biomass=after_history("biomass", future.biomass),
+            recruitment=after_history("recruitment", future.recruitment),
+            catch=after_history("catch", future.catch.sum(2)),
+            landed_catch=after_history(
+                "landed_catch", (future.catch / self.removals_per_tonne_landed[:, None]).sum(2)
+            ),
+            wanted=future.wanted,
+            catch_by_fleet=future.catch,
             _notes=self.notes,
-            _fixed=(),
             _landed_shares=basis.named(basis.landed(np.ones(len(basis.fleets)))),
-            **{name: np.concatenate([self.history[name], values], 1) for name, values in future.items()},
         )
 
     def constant(self, catch: np.ndarray) -> Projection:
@@ -140,11 +91,11 @@ def project(
     result: Fit | Posterior | Model,
     years: int = 35,
     *,
-    catch: Any = None,
-    harvest_rate: Any = None,
-    rule: Callable[[Status], Any] | None = None,
+    catch: Amounts | Mapping[str, Amounts] | None = None,
+    harvest_rate: Amounts | Mapping[str, Amounts] | None = None,
+    rule: Callable[[Status], Scalar] | None = None,
     split: Mapping[str, float] | None = None,
-    fixed: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Amounts] | None = None,
     recruitment: FutureRecruitment | None = None,
     draws: int = 1000,
     seed: int = 0,

@@ -9,9 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..arrays import Array
 from ..biology import Deviations, YearClasses
-from ..biology.year_classes import continuing, correlate_areas, known_years
+from ..biology.deviations import correlate_areas
+from ..biology.variation import continuing, known_years
 from ..errors import require
+from ..model import variation_of
 from ..parameters import Component, Setting, fill
 from .basis import Basis
 
@@ -28,8 +31,8 @@ class _Drawn(NamedTuple):
 
 
 @jax.jit
-def _in_each_draw(variation: tuple[YearClasses, ...], vectors: jax.Array) -> list[_Drawn]:
-    def describe(classes: YearClasses) -> tuple[jax.Array, ...]:
+def _in_each_draw(variation: tuple[YearClasses, ...], vectors: Array) -> list[_Drawn]:
+    def describe(classes: YearClasses) -> tuple[Array, ...]:
         multipliers = classes.multipliers()
         if not isinstance(classes, Deviations):
             return multipliers, jnp.log(multipliers), *jnp.array([[0.0], [0.0], [0.0], [1.0]])
@@ -45,8 +48,8 @@ def _in_each_draw(variation: tuple[YearClasses, ...], vectors: jax.Array) -> lis
 def _year_classes(basis: Basis) -> tuple[tuple[YearClasses, ...], list[_Drawn]]:
     """The assessment's sets of year classes, and their values."""
     problem, vectors = basis.assessed
-    variation = problem.model._variation()
-    drawn = _in_each_draw(problem.inputs.template._variation(), vectors) if variation else []
+    variation = variation_of(problem.model)
+    drawn = _in_each_draw(variation_of(problem.inputs.template), vectors) if variation else []
     return variation, jax.tree.map(np.asarray, drawn)
 
 
@@ -58,7 +61,11 @@ def _require_years(count: int) -> None:
 
 
 class FutureRecruitment(Component):
-    """`redraw_from` replaces the estimated year classes from that year of recruitment with new draws too."""
+    """`redraw_from` replaces the estimated year classes from that year of recruitment with new draws too.
+
+    A subclass provides:
+        _draw: The multipliers of the years to come.
+    """
 
     _: KW_ONLY
     redraw_from: int | None = None
@@ -103,7 +110,7 @@ class LognormalRecruitment(FutureRecruitment):
         return multipliers
 
     def _notes(self, basis: Basis) -> list[str]:
-        variation, first_year = basis.assessed[0].model._variation(), basis.problem.layout.years[0]
+        variation, first_year = variation_of(basis.assessed[0].model), basis.problem.layout.years[0]
         known, going_on = known_years(variation, first_year), continuing(variation, first_year)
         # Strengths alone are pooled, so none of them is left out.
         pooled = not any(isinstance(variation[index], Deviations) for index in known)

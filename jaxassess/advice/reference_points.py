@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from .._threads import in_threads
+from ..arrays import Array
 from ..dynamics import Layout
 from ..errors import require
-from ..inference import Fit, Posterior
+from ..inference import Fit, Posterior, solution_of
+from ..inference.mode.result import with_errors
 from ..inference.posterior.mixing import summarise
-from ..model import Model
+from ..model import Model, problem_of
 from ..model.compiled.program import Inputs
+from ..parameters.vector import ParameterValues
 from . import steady
 from .basis import Basis
 from .steady import Point
@@ -25,7 +28,7 @@ _STATUS = ("b_over_bmsy", "f_over_fmsy")
 _TABLES: weakref.WeakKeyDictionary[Fit | Posterior, dict[object, pd.DataFrame]] = weakref.WeakKeyDictionary()
 
 
-def _at_msy(point: Point) -> dict[str, jax.Array]:
+def _at_msy(point: Point) -> dict[str, Array]:
     return {
         "msy": point.yield_t,
         "ssb_msy": point.ssb,
@@ -35,15 +38,15 @@ def _at_msy(point: Point) -> dict[str, jax.Array]:
 
 
 def _search(
-    inputs: Inputs, vector: jax.Array, last: jax.Array, split: jax.Array, ratios: jax.Array
-) -> tuple[Point, Point, dict[str, jax.Array]]:
+    inputs: Inputs, vector: Array, last: Array, split: Array, ratios: Array
+) -> tuple[Point, Point, dict[str, Array]]:
     """As `steady.search`, with the stock's history, the landed share of the split and the fleet that limits MSY."""
     model, trajectory = inputs.run(vector)
-    outputs = {name: each.values for name, each in model._outputs(inputs.data, trajectory).items()}
+    outputs = inputs.outputs(model, trajectory)
     history = {
         "ssb": outputs.get("ssb", outputs["biomass"]),
         "harvest_rate": outputs["harvest_rate"],
-        "landed_share": jnp.sum(split / model._removals_per_tonne_landed(inputs.data["layout"])[last]),
+        "landed_share": jnp.sum(split / inputs.removals_per_tonne_landed(vector)[last]),
     }
     along = steady.equilibria(trajectory.outlook(last), split)
     return *steady.search(along, ratios), history | {"limiting_fleet": along.limiting}
@@ -57,32 +60,30 @@ def median_msy(basis: Basis, split: np.ndarray) -> float:
 
 
 @jax.jit
-def _msy(inputs: Inputs, vector: jax.Array, shares: jax.Array, year: int | None) -> dict[str, jax.Array]:
+def _msy(inputs: Inputs, vector: Array, shares: Array, year: int | None) -> dict[str, Array]:
     """With a `year`, the shares are of its landings, and become shares of its removals."""
-    model, trajectory = inputs.run(vector)
+    _, trajectory = inputs.run(vector)
     if year is not None:
-        shares = shares * model._removals_per_tonne_landed(inputs.data["layout"])[year]
-    outlook = trajectory.outlook(len(inputs.data["layout"].years) - 1)
+        shares = shares * inputs.removals_per_tonne_landed(vector)[year]
+    outlook = trajectory.outlook(len(inputs.history.layout.years) - 1)
     return _at_msy(steady.differentiable_msy(steady.equilibria(outlook, shares / shares.sum())))
 
 
 def msy(
-    model: Model, values: object = None, split: Mapping[str, float] | None = None
-) -> dict[str, jax.Array]:
+    model: Model, values: ParameterValues = None, split: Mapping[str, float] | None = None
+) -> dict[str, Array]:
     """msy and ssb_msy in tonnes, depletion_msy and harvest_rate_msy, as a pure JAX function of `values`.
 
     They are those of `reference_points`, which also says what limits them. The yield is total removals.
     """
-    problem = model._problem
+    problem = problem_of(model)
     basis = Basis.at_start(problem)
     year = basis.latest_catch_year() if split is None else None
-    shares = basis.split(split) if year is None else problem.inputs.data["catch"][year]
+    shares = basis.split(split) if year is None else problem.inputs.history.catch[year]
     return _msy(problem.inputs, problem.parameters.pack(values), shares, year)
 
 
-def _curve(
-    inputs: Inputs, vector: jax.Array, last: jax.Array, split: jax.Array, log_loads: jax.Array
-) -> Point:
+def _curve(inputs: Inputs, vector: Array, last: Array, split: Array, log_loads: Array) -> Point:
     return steady.curve(steady.equilibria(inputs.run(vector)[1].outlook(last), split), log_loads)
 
 
@@ -151,13 +152,13 @@ def _table(result: Source, basis: Basis, split: np.ndarray, ratios: Sequence[flo
         return np.hstack(list(_rows(*search(vector)[1:], ratios, by_age).values()))
 
     unfished, found, history = search(
-        result.fit._vector if isinstance(result, Posterior) else basis.vectors[0]
+        solution_of(result.fit).vector if isinstance(result, Posterior) else basis.vectors[0]
     )
     rows = _rows(found, history, ratios, by_age)
     if isinstance(result, Posterior):
         columns = summarise(np.array(in_threads(values, basis.vectors)))
     elif isinstance(result, Fit):
-        columns = dict(zip(("estimate", "standard_error"), result._derive(values), strict=True))
+        columns = dict(zip(("estimate", "standard_error"), with_errors(result, values), strict=True))
     else:
         estimates = np.hstack(list(rows.values()))
         columns = {"estimate": estimates, "standard_error": np.full(len(estimates), np.nan)}

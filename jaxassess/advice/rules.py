@@ -3,15 +3,17 @@
 import abc
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
 from ..errors import require
+from ..inference import Fit, Posterior
+from ..model import Model
 from ..parameters import Component
 from .projection import Projection
+from .recruits import FutureRecruitment
 
 
 @dataclass(repr=False)
@@ -75,16 +77,20 @@ class CatchAdvice:
 
 
 class CatchRule(Component):
-    """A rule that sets a catch limit from an assessment."""
+    """A rule that sets a catch limit from an assessment.
+
+    A subclass provides:
+        catch_limit: Its `CatchAdvice`. It may try catches with `project`, passing on its own arguments.
+    """
 
     @abc.abstractmethod
     def catch_limit(
         self,
-        result: Any,
+        result: Fit | Posterior | Model,
         split: Mapping[str, float] | None = None,
         *,
         fixed: Mapping[str, float] | None = None,
-        recruitment: Any = None,
+        recruitment: FutureRecruitment | None = None,
         draws: int = 1000,
         seed: int = 0,
     ) -> CatchAdvice:

@@ -6,7 +6,9 @@ from typing import NamedTuple, Self
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
+from jaxtyping import Float, PyTree
 
+from ..arrays import Array, Numbers, Position, Scalar
 from ..dynamics.outlook import Outlook
 from ..parameters import Component, NonNegative
 
@@ -20,14 +22,14 @@ class Status(NamedTuple):
             those of the latest year with catches.
     """
 
-    year: ArrayLike
-    depletion: ArrayLike
-    ssb: ArrayLike
-    biomass: ArrayLike
-    vulnerable_biomass: ArrayLike
+    year: Position
+    depletion: Scalar
+    ssb: Scalar
+    biomass: Scalar
+    vulnerable_biomass: Scalar
     last_catch: ArrayLike
 
-    def catch_at(self, harvest_rate: ArrayLike) -> jax.Array:
+    def catch_at(self, harvest_rate: Scalar) -> Array:
         """The total removals, in the split, that give the stock this harvest rate.
 
         For one pulse of fishing it is the rate times `vulnerable_biomass`. Under `Baranov`, or with fleets in
@@ -40,23 +42,21 @@ class Status(NamedTuple):
 class _StatusOfStock(Status):
     """A status that knows what share of the vulnerable biomass a harvest rate leaves to be met."""
 
-    thinning: Callable[[ArrayLike], jax.Array]
+    thinning: Callable[[Scalar], Array]
 
     @classmethod
-    def tree_unflatten(
-        cls, thinning: Callable[[ArrayLike], jax.Array], fields: tuple[ArrayLike, ...]
-    ) -> Self:
+    def tree_unflatten(cls, thinning: Callable[[Scalar], Array], fields: tuple[PyTree, ...]) -> Self:
         status = cls(*fields)
         status.thinning = thinning
         return status
 
-    def tree_flatten(self) -> tuple[tuple[ArrayLike, ...], Callable[[ArrayLike], jax.Array]]:
+    def tree_flatten(self) -> tuple[tuple[PyTree, ...], Callable[[Scalar], Array]]:
         return tuple(self), self.thinning
 
-    def _replace(self, **changes: ArrayLike) -> Self:  # type: ignore[misc, override]
+    def _replace(self, **changes: PyTree) -> Self:
         return self.tree_unflatten(self.thinning, Status(*self)._replace(**changes))
 
-    def catch_at(self, harvest_rate: ArrayLike) -> jax.Array:
+    def catch_at(self, harvest_rate: Scalar) -> Array:
         return super().catch_at(harvest_rate) * self.thinning(harvest_rate)
 
 
@@ -67,7 +67,7 @@ class RampRule(Component):
     trigger: NonNegative = 0.4
     limit: NonNegative = 0.2
 
-    def __call__(self, status: Status) -> jax.Array:
+    def __call__(self, status: Status) -> Array:
         above_limit = jnp.subtract(status.depletion, self.limit)
         share = jnp.clip(above_limit / jnp.maximum(self.trigger - self.limit, 1e-12), 0, 1)
         return status.catch_at(self.harvest_rate * share)
@@ -78,11 +78,11 @@ class ComingYear(NamedTuple):
 
     outlook: Outlook
     state: object
-    multiplier: jax.Array
-    split: jax.Array
-    fixed: jax.Array  # Tonnes by fleet, besides the catch in the split.
+    multiplier: Numbers
+    split: Float[Array, " fleet"]
+    fixed: Float[Array, " fleet"]  # Tonnes by fleet, besides the catch in the split.
 
-    def rates_for(self, harvest_rate: ArrayLike) -> tuple[jax.Array, jax.Array]:
+    def rates_for(self, harvest_rate: Scalar) -> tuple[Array, Array]:
         """The fleets' rates that give the stock a harvest rate, and the vulnerable biomass that they meet.
 
         Rates and biomass are found from each other in turn. One pulse of fishing needs one pass.
@@ -98,7 +98,7 @@ class ComingYear(NamedTuple):
         start = (0, jnp.zeros_like(self.split), jnp.zeros(()), jnp.ones(()))
         return jax.lax.while_loop(lambda carry: (carry[0] < 300) & (carry[3] > 1e-12), improve, start)[1:3]
 
-    def status(self, year: ArrayLike, last_catch: ArrayLike) -> Status:
+    def status(self, year: Position, last_catch: Scalar) -> Status:
         _, unfished = self.outlook.step(self.state, 0 * self.split, self.multiplier, by_rate=True)
         vulnerable = 1 / jnp.sum(self.split / unfished.vulnerable_everywhere)
         fields = (

@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from ..arrays import Array, Numbers
 from ..dynamics.outlook import Outlook
 
 NO_FISHING = -30.0  # A log load.
@@ -32,29 +33,29 @@ _SLACK = 1.05  # Lets the limiting fleet lead from well before the peak.
 class Point(NamedTuple):
     """An equilibrium. Yields are total removals in tonnes, and the last three have shape (fleet,)."""
 
-    harvest_rate: jax.Array
-    yield_t: jax.Array
-    ssb: jax.Array
-    depletion: jax.Array
-    recruitment: jax.Array
-    yield_per_recruit: jax.Array
-    ssb_per_recruit: jax.Array
-    log_load: jax.Array
-    log_rate_per_share: jax.Array  # ln(a fleet's rate / its share of the split), finite for a share of zero
-    vulnerable: jax.Array
-    load: jax.Array
+    harvest_rate: Array
+    yield_t: Array
+    ssb: Array
+    depletion: Array
+    recruitment: Numbers
+    yield_per_recruit: Array
+    ssb_per_recruit: Array
+    log_load: Array
+    log_rate_per_share: Array  # ln(a fleet's rate / its share of the split), finite for a share of zero
+    vulnerable: Array
+    load: Array
 
 
 class Equilibria(NamedTuple):
     """The curve of a stock's equilibria in a split. A place on it is the largest of fleets' load / `scale`."""
 
     outlook: Outlook
-    split: jax.Array
-    scale: jax.Array
-    limiting: jax.Array  # The fleet that must fish hardest for one more tonne as MSY is reached.
+    split: Array
+    scale: Array
+    limiting: Array  # The fleet that must fish hardest for one more tonne as MSY is reached.
 
 
-def _substitute(along: Equilibria, log_load: ArrayLike, guess: jax.Array) -> tuple[jax.Array, Point]:
+def _substitute(along: Equilibria, log_load: ArrayLike, guess: Array) -> tuple[Array, Point]:
     """The equilibrium at guessed rates, and the rates that would put its fish in the split at this load."""
     outlook, split = along.outlook, along.split
     rates, fishing = split * jnp.exp(guess), split > 0
@@ -80,14 +81,14 @@ def _substitute(along: Equilibria, log_load: ArrayLike, guess: jax.Array) -> tup
 
 
 class _Substitution(NamedTuple):
-    turns: jax.Array | int
-    guess: jax.Array
-    step: jax.Array
-    gap: jax.Array  # From the guess to the rates that it implies.
+    turns: Array | int
+    guess: Array
+    step: Array
+    gap: Array  # From the guess to the rates that it implies.
     point: Point
 
 
-def point_at(along: Equilibria, log_load: ArrayLike, guess: jax.Array) -> Point:
+def point_at(along: Equilibria, log_load: ArrayLike, guess: Array) -> Point:
     """The equilibrium at a load, by repeated substitution; NaN if that does not settle.
 
     Where areas are nearly independent substitution is slow, so each step is stretched by the secant method.
@@ -101,23 +102,23 @@ def point_at(along: Equilibria, log_load: ArrayLike, guess: jax.Array) -> Point:
         step = gap * jnp.where(
             (last.turns > 1) & (stretch > 0), jnp.clip(stretch, 0.5, _LONGEST_STRETCH), 1.0
         )
-        step = jnp.where(abs(step).max() > jnp.maximum(0.5, abs(gap).max()), gap, step)
+        step = jnp.where(jnp.abs(step).max() > jnp.maximum(0.5, jnp.abs(gap).max()), gap, step)
         return _Substitution(last.turns + 1, last.guess + step, step, gap, point)
 
     shapes = jax.eval_shape(lambda: _substitute(along, log_load, guess)[1])
     blank = jax.tree.map(lambda each: jnp.zeros(each.shape), shapes)
     *_, gap, point = jax.lax.while_loop(
-        lambda last: (last.turns < 300) & (abs(last.gap).max() > 1e-12),
+        lambda last: (last.turns < 300) & (jnp.abs(last.gap).max() > 1e-12),
         improve,
         _Substitution(0, guess, jnp.zeros_like(guess), jnp.ones_like(guess), blank),
     )
-    settled = abs(gap).max() < 1e-6
+    settled = jnp.abs(gap).max() < 1e-6
     return jax.tree.map(lambda values: jnp.where(settled, values, jnp.nan), point)._replace(
         log_load=point.log_load, log_rate_per_share=jnp.where(settled, point.log_rate_per_share, guess)
     )
 
 
-def _differentiable_point(along: Equilibria, log_load: ArrayLike, guess: jax.Array) -> Point:
+def _differentiable_point(along: Equilibria, log_load: ArrayLike, guess: Array) -> Point:
     """`point_at`, with the implicit derivative of its root."""
     fixed = jax.lax.stop_gradient(along)
     root = jax.lax.custom_root(
@@ -129,20 +130,20 @@ def _differentiable_point(along: Equilibria, log_load: ArrayLike, guess: jax.Arr
     return _substitute(along, log_load, root)[1]
 
 
-def _guess_from(point: Point, log_load: ArrayLike) -> jax.Array:
+def _guess_from(point: Point, log_load: ArrayLike) -> Array:
     return point.log_rate_per_share + log_load - point.log_load
 
 
-def within_cap(point: Point) -> jax.Array:
+def within_cap(point: Point) -> Array:
     return point.load.max(-1) < 1 + 1e-6
 
 
 class _Climb(NamedTuple):
-    turns: jax.Array | int
+    turns: Array | int
     before: Point
     here: Point
     ahead: Point
-    step: jax.Array
+    step: Array
 
 
 def _climb(along: Equilibria) -> tuple[Point, Point]:
@@ -170,7 +171,7 @@ def _climb(along: Equilibria) -> tuple[Point, Point]:
     return end.before, end.ahead
 
 
-def equilibria(outlook: Outlook, split: jax.Array) -> Equilibria:
+def equilibria(outlook: Outlook, split: Array) -> Equilibria:
     """The curve, with places named by a load that goes on rising through MSY.
 
     That is usually the hardest-pressed fleet's. But where another area limits the yield, that fleet's catch
@@ -192,7 +193,7 @@ def equilibria(outlook: Outlook, split: jax.Array) -> Equilibria:
 def curve(along: Equilibria, log_loads: ArrayLike) -> Point:
     """The equilibria at rising loads, each found from the last."""
 
-    def next_load(carry: tuple[jax.Array, jax.Array], log_load: jax.Array) -> tuple[tuple, Point]:
+    def next_load(carry: tuple[Array, Array], log_load: Array) -> tuple[tuple, Point]:
         point = point_at(along, log_load, carry[0] + log_load - carry[1])
         return (point.log_rate_per_share, log_load), point
 
@@ -200,21 +201,21 @@ def curve(along: Equilibria, log_loads: ArrayLike) -> Point:
 
 
 def _newton_step(
-    solve: Callable[[jax.Array, jax.Array], Point], score: Callable[[Point], jax.Array], near: Point
-) -> tuple[Callable[[jax.Array], Point], jax.Array, jax.Array]:
+    solve: Callable[[Array, Array], Point], score: Callable[[Point], Array], near: Point
+) -> tuple[Callable[[Array], Point], Array, Array]:
     """The curve as a line through `near`, and the score's slope and Newton step there, from three close loads."""
     log_loads = near.log_load + _STENCIL * np.array([-1, 0, 1])
     points = jax.lax.map(lambda log_load: solve(log_load, _guess_from(near, log_load)), log_loads)
     below, centre, above = score(points)
     slope, bend = (above - below) / (2 * _STENCIL), (above - 2 * centre + below) / _STENCIL**2
 
-    def line(step: jax.Array) -> Point:
+    def line(step: Array) -> Point:
         return jax.tree.map(lambda each: each[1] + step * (each[2] - each[0]) / (2 * _STENCIL), points)
 
     return line, slope, -slope / jnp.where(bend < 0, bend, -1e-30)
 
 
-def _peak(along: Equilibria, grid: Point, score: Callable[[Point], jax.Array]) -> Point:
+def _peak(along: Equilibria, grid: Point, score: Callable[[Point], Array]) -> Point:
     """Where a score is greatest: the best point of the grid, then Newton's steps kept between its neighbours."""
     loads, best = jnp.asarray(_GRID), jnp.nanargmax(jnp.where(within_cap(grid), score(grid), jnp.nan))
 
@@ -233,11 +234,11 @@ def _peak(along: Equilibria, grid: Point, score: Callable[[Point], jax.Array]) -
     )[1]
 
 
-def at_cap(point: Point) -> jax.Array:
+def at_cap(point: Point) -> Array:
     return point.load.max(-1) > 1 - 1e-6
 
 
-def search(along: Equilibria, spawning_ratios: jax.Array) -> tuple[Point, Point]:
+def search(along: Equilibria, spawning_ratios: Array) -> tuple[Point, Point]:
     """The unfished point; and those at MSY, at the 0.1 point of yield per recruit and at each spawning ratio.
 
     MSY may lie at the harvest cap. Any other point that lies beyond it is NaN.
@@ -248,7 +249,7 @@ def search(along: Equilibria, spawning_ratios: jax.Array) -> tuple[Point, Point]
     )
     first_slope = unfished.yield_per_recruit / unfished.harvest_rate
 
-    def scores(points: Point) -> jax.Array:
+    def scores(points: Point) -> Array:
         gaps = jnp.log(points.ssb_per_recruit / unfished.ssb_per_recruit / spawning_ratios[:, None])
         tenth = points.yield_per_recruit / first_slope - 0.1 * points.harvest_rate
         return jnp.concatenate([points.yield_t[None] / along.outlook.ssb0, tenth[None], -(gaps**2)])

@@ -1,18 +1,20 @@
 """Biomass from tag recaptures alone (Readdy and Earl 2024)."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
+from typing_extensions import TypeAliasType
 
+from ..arrays import Array, Numbers, Scalar
 from ..errors import Findings, require
-from ..fishery import CATCH
+from ..fishery import CatchTable
 from ..observations.tags.base import RECAPTURE_YEARS, RECAPTURED, RELEASED
 from ..parameters import Component, Setting
-from ..tables import Column, Schema
+from ..tables import Column, Schema, TableField
 
 RELEASES = Schema((Column("year", "year", aliases=("release_year", "season")), RELEASED), key=("year",))
 RECAPTURES = Schema((*RECAPTURE_YEARS, RECAPTURED), key=("release_year", "year"), wide=("year", "count"))
@@ -20,26 +22,26 @@ _FEW_RECAPTURES = 7  # With fewer, the estimate's CV is above about 0.4 and its 
 _LARGE_SHARE = (
     0.1  # Of the tags at large. Deducting the year's recaptures lowers the estimate by their share.
 )
+ReleasesByYear = TypeAliasType("ReleasesByYear", Annotated[TableField, RELEASES])
+RecapturesByYear = TypeAliasType("RecapturesByYear", Annotated[TableField, RECAPTURES])
 
 
 def tag_biomass(
-    released: Any,
-    recaptures: Any,
-    catch: Any,
-    mean_weight: Any,
-    loss_rate: Any,
+    released: Float[Array, " year"],
+    recaptures: Float[Array, "year year"],
+    catch: Float[Array, " year"],
+    mean_weight: Numbers,
+    loss_rate: Scalar,
     max_years: int,
     correction: float = 1.0,
-) -> tuple[jax.Array, jax.Array, jax.Array, jax.Array]:
+) -> tuple[Array, Array, Array, Array]:
     """Biomass, its variance, tags at large and recaptures used, by year. `recaptures` is (release year, year)."""
     after_fishing, seen = _tags(released, recaptures, loss_rate, max_years)
     at_large = jnp.maximum(after_fishing, 0)
     return *_estimate(at_large, seen, catch, mean_weight, correction), at_large, seen
 
 
-def _tags(
-    released: np.ndarray, recaptures: np.ndarray, loss_rate: float, max_years: int
-) -> tuple[jax.Array, jax.Array]:
+def _tags(released: Array, recaptures: Array, loss_rate: Scalar, max_years: int) -> tuple[Array, Array]:
     """By year, the tags left after its recaptures, and those recaptures."""
     lag = np.arange(len(released)) - np.arange(len(released))[:, None]
     window, decay = (lag >= 1) & (lag <= max_years), (lag >= 0) * jnp.exp(-loss_rate * np.maximum(lag, 0))
@@ -49,8 +51,8 @@ def _tags(
 
 
 def _estimate(
-    at_large: jax.Array, seen: jax.Array, catch: np.ndarray, mean_weight: float, correction: float
-) -> tuple[jax.Array, jax.Array]:
+    at_large: Array, seen: Array, catch: Array, mean_weight: Numbers, correction: float
+) -> tuple[Array, Array]:
     """Biomass and its variance, by the formulas of `ChapmanEstimator`."""
     tags, sampled, found = at_large + correction, catch + correction * mean_weight, seen + correction
     variance = (
@@ -79,9 +81,9 @@ class ChapmanEstimator(Component):
             lowers the estimate by the share of the tags that came back. False gives the textbook estimator.
     """
 
-    releases: Annotated[Any, RELEASES]
-    recaptures: Annotated[Any, RECAPTURES]
-    catch: Annotated[Any, CATCH]
+    releases: ReleasesByYear
+    recaptures: RecapturesByYear
+    catch: CatchTable
     _: KW_ONLY
     mean_weight: Setting
     natural_mortality: Setting
@@ -133,7 +135,7 @@ class ChapmanEstimator(Component):
                 "that year's recaptures outweigh its catch. Check the catch, and that mean_weight is in tonnes.",
             ),
         ):
-            table.reject(findings, wrong & (table["count"] > 0), lambda _, message=message: message)  # type: ignore[misc]
+            table.reject(findings, wrong & (table["count"] > 0), lambda _, message=message: message)
         for each in (self.releases, table, self.catch):
             findings.notes += each.notes
         findings.raise_problems()

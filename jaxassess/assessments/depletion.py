@@ -2,21 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar, Self, cast
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from numpyro import distributions as dist
+from jaxtyping import Float, Int
+from typing_extensions import TypeAliasType
 
+from ..arrays import Array, Scalar
 from ..dynamics import Layout
 from ..errors import Findings, require
 from ..model import Model, Output
-from ..observations import Context, Observation, Samples
+from ..observations import Context, Observation, Record
+from ..observations.samples import Labels
 from ..parameters import NonNegative, Positive, Real, is_blocks
-from ..tables import Column, Records, Schema
+from ..tables import Column, Records, Schema, TableField
+from .daily_removals import Removals
 
 DAILY = Schema(
     (
@@ -29,6 +32,24 @@ DAILY = Schema(
     ),
     key=("day", "date"),
 )
+DailyTable = TypeAliasType("DailyTable", Annotated[TableField, DAILY])
+
+
+class Season(Record):
+    """One area's days, from its first wave. They have no year."""
+
+    labels: Labels
+    shown: np.ndarray
+    observed: Float[Array, " day"]  # The catch, in numbers.
+    effort: Float[Array, " day"]
+    weight: Float[Array, " day"]  # Of one animal, in tonnes.
+    starts: Int[Array, " wave"]  # The position of each wave's day.
+    row: Int[Array, " row"]  # That of each row of the table.
+
+
+class Seasons(Record):
+    seasons: list[Season]
+    spans: tuple[tuple[int, int], ...]  # Each one's first and last day.
 
 
 def days_of(table: Records, findings: Findings) -> np.ndarray:
@@ -38,65 +59,10 @@ def days_of(table: Records, findings: Findings) -> np.ndarray:
     dates = pd.to_datetime(pd.Series(table["date"]), format="ISO8601", errors="coerce")
     table.reject(findings, dates.isna(), lambda _: "needs a day, or a date written as 2016-02-24.")
     findings.raise_problems()
-    return (dates - dates.min()).dt.days.to_numpy() + dates.min().day_of_year  # type: ignore[no-any-return]
+    return (dates - dates.min()).dt.days.to_numpy() + dates.min().day_of_year
 
 
-class Removals(eqx.Module):
-    """Daily catches in numbers. Each is lognormal given those before it, which deplete the stock."""
-
-    arrivals: jax.Array
-    catches: jax.Array
-    power: jax.Array  # Catchability times effort to its exponent, times half a day's survival.
-    abundance_exponent: Any
-    survival: Any
-    sd: Any
-    fished: Any
-
-    def _follow(self, catch_of: Any, drivers: Any) -> tuple[jax.Array, jax.Array]:
-        # Trial values can be smaller than the catch; below this floor numbers bend towards zero.
-        floor = 1e-3 * self.catches.sum()
-
-        def one_day(left: jax.Array, today: Any) -> tuple[jax.Array, Any]:
-            numbers = left + today[0]
-            seen = jnp.where(numbers >= floor, numbers, floor / (2 - jnp.minimum(numbers, floor) / floor))
-            catch = catch_of(seen, *today[1:])
-            return numbers * self.survival - catch * jnp.sqrt(self.survival), (seen, catch)
-
-        return jax.lax.scan(one_day, jnp.zeros(()), (self.arrivals, *drivers))[1]
-
-    @property
-    def numbers(self) -> jax.Array:
-        """At the start of each day."""
-        return self._follow(lambda _, catch: catch, (self.catches,))[0]
-
-    @property
-    def _law(self) -> dist.Distribution:
-        return dist.LogNormal(
-            jnp.log(self.power) + self.abundance_exponent * jnp.log(self.numbers),
-            self.sd,
-            validate_args=False,
-        )
-
-    @property
-    def mean(self) -> jax.Array:
-        return self._law.mean * self.fished  # type: ignore[no-any-return]
-
-    @property
-    def variance(self) -> jax.Array:
-        return self._law.variance * self.fished  # type: ignore[no-any-return]
-
-    def log_prob(self, catches: Any) -> jax.Array:
-        return jnp.where(self.fished, self._law.log_prob(jnp.where(self.fished, catches, 1.0)), 0.0)
-
-    def cdf(self, catches: Any) -> jax.Array:
-        return self._law.cdf(jnp.where(self.fished, catches, 1.0))  # type: ignore[no-any-return]
-
-    def sample(self, key: jax.Array) -> jax.Array:
-        power = self.fished * self.power * jnp.exp(self.sd * jax.random.normal(key, self.power.shape))
-        return self._follow(lambda numbers, power: power * numbers**self.abundance_exponent, (power,))[1]
-
-
-class DailyCatch(Observation):
+class DailyCatch(Observation[Season, Scalar]):
     """One area's season. Catch in numbers is lognormal about q E^a N^b exp(-M/2).
 
     N gains each wave on its day, and loses natural mortality and the catches taken at midday.
@@ -111,7 +77,7 @@ class DailyCatch(Observation):
         smooth_weights: Replace daily mean weights by a smoothing spline. Otherwise gaps are interpolated.
     """
 
-    data: Annotated[Any, DAILY]
+    data: DailyTable
     waves: dict[str, Positive]
     catchability: Positive
     _: KW_ONLY
@@ -120,7 +86,7 @@ class DailyCatch(Observation):
     abundance_exponent: Real = 1.0
     smooth_weights: bool = True
 
-    def prepare(self, context: Context) -> Samples:
+    def prepare(self, context: Context) -> Season:
         table, findings = self.data, context.findings
         require(isinstance(context.model, DepletionModel), "daily catches belong in a depletion_model.")
         require(
@@ -157,9 +123,9 @@ class DailyCatch(Observation):
             np.bincount(np.maximum(day - days[0], 0), np.nan_to_num(each), len(days))
             for each in (tonnes, table["effort"])
         )
-        return Samples(
-            {"day": days},
-            effort > 0,
+        return Season(
+            labels={"day": days},
+            shown=effort > 0,
             observed=catch / weight,
             effort=effort,
             weight=weight,
@@ -167,27 +133,25 @@ class DailyCatch(Observation):
             row=day - days[0],
         )
 
-    def distribution(self, samples: Samples, trajectory: Any) -> Removals:
-        fished, survival = samples["effort"] > 0, jnp.exp(-trajectory)
-        arrivals = jnp.zeros(len(fished)).at[samples["starts"]].set(jnp.stack(list(self.waves.values())))
+    def distribution(self, samples: Season, trajectory: Scalar) -> Removals:
+        fished, survival = samples.effort > 0, jnp.exp(-trajectory)
+        arrivals = jnp.zeros(len(fished)).at[samples.starts].set(jnp.stack(list(self.waves.values())))
         power = (
             self.catchability
-            * jnp.where(fished, samples["effort"], 1.0) ** self.effort_exponent
+            * jnp.where(fished, samples.effort, 1.0) ** self.effort_exponent
             * jnp.sqrt(survival)
         )
-        law = Removals(arrivals, samples["observed"], power, self.abundance_exponent, survival, 1.0, fished)
-        squares = (jnp.log(jnp.where(fished, samples["observed"], 1.0)) - law._law.loc) ** 2  # type: ignore[attr-defined]
+        law = Removals(arrivals, samples.observed, power, self.abundance_exponent, survival, 1.0, fished)
+        squares = (jnp.log(jnp.where(fished, samples.observed, 1.0)) - law.lognormal.loc) ** 2
         return eqx.tree_at(
             lambda each: each.sd,
             law,
             jnp.sqrt(jnp.mean(squares, where=fished)) if self.sd is None else self.sd,
-        )  # type: ignore[no-any-return]
-
-    def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
-        tonnes = np.where(
-            samples["row"] >= 0, (observed * samples["weight"])[np.maximum(samples["row"], 0)], 0.0
         )
-        return self._replace(data=self.data.replace(catch_t=tonnes, catch_kg=np.full(len(tonnes), np.nan)))  # type: ignore[no-any-return]
+
+    def with_observed(self, samples: Season, observed: np.ndarray) -> Self:
+        tonnes = np.where(samples.row >= 0, (observed * samples.weight)[np.maximum(samples.row, 0)], 0.0)
+        return self._replace(data=self.data.replace(catch_t=tonnes, catch_kg=np.full(len(tonnes), np.nan)))
 
 
 def daily_weights(day: np.ndarray, weight: np.ndarray, days: np.ndarray, smooth: bool) -> np.ndarray:
@@ -200,10 +164,10 @@ def daily_weights(day: np.ndarray, weight: np.ndarray, days: np.ndarray, smooth:
         make_smoothing_spline(x, y)(np.clip(days, x[0], x[-1]))
         if smooth and len(x) >= 5
         else np.interp(days, x, y)
-    )  # type: ignore[no-any-return]
+    )
 
 
-class DepletionModel(Model):
+class DepletionModel(Model[Seasons, Scalar]):
     """A season in one or more areas, each a `DailyCatch` among the `observations`.
 
     The outputs, in tonnes, in total and by area, are `biomass` by day, `immigration` (the waves after the
@@ -214,7 +178,7 @@ class DepletionModel(Model):
 
     _response: ClassVar[str] = "Catch (animals a day)"
 
-    def _prepare(self, findings: Findings, until: float) -> tuple[Samples, Context]:
+    def _prepare(self, findings: Findings, until: float) -> tuple[Seasons, Context]:
         areas = self.observations
         require(
             areas and all(isinstance(each, DailyCatch) for each in areas.values()),
@@ -225,18 +189,18 @@ class DepletionModel(Model):
             with findings.collecting(f"observations.{name}"):
                 seasons.append(area.prepare(Context(context.layout, Findings(), model=self)))
         spans = tuple((int(each.labels["day"][0]), int(each.labels["day"][-1])) for each in seasons)
-        return Samples(seasons=seasons, spans=spans), context
+        return Seasons(seasons=seasons, spans=spans), context
 
-    def _trajectory(self, data: Samples) -> Any:
+    def _trajectory(self, data: Seasons) -> Scalar:
         return self.natural_mortality
 
-    def _outputs(self, data: Samples, trajectory: Any) -> dict[str, Output]:
-        days = range(min(first for first, _ in data["spans"]), max(last for _, last in data["spans"]) + 1)
-        by_area: dict[str, list[Any]] = {"escapement": [], "immigration": [], "biomass": []}
+    def _outputs(self, data: Seasons, trajectory: Scalar) -> dict[str, Output]:
+        days = range(min(first for first, _ in data.spans), max(last for _, last in data.spans) + 1)
+        by_area: dict[str, list[Array]] = {"escapement": [], "immigration": [], "biomass": []}
         for area, season, (first, last) in zip(
-            self.observations.values(), data["seasons"], data["spans"], strict=True
+            self.observations.values(), data.seasons, data.spans, strict=True
         ):
-            law = area.distribution(season, trajectory)
+            law = cast(DailyCatch, area).distribution(season, trajectory)
             # An area that closes early goes on losing its last catch, and then natural mortality alone.
             after = (law.numbers[-1] - law.catches[-1] / jnp.sqrt(law.survival)) * law.survival ** np.arange(
                 1, days[-1] - last + 1
@@ -244,13 +208,13 @@ class DepletionModel(Model):
             biomass = jnp.concatenate(
                 [
                     jnp.zeros(first - days[0]),
-                    law.numbers * season["weight"],
-                    jnp.maximum(after, 0) * season["weight"][-1],
+                    law.numbers * season.weight,
+                    jnp.maximum(after, 0) * season.weight[-1],
                 ]
             )
             by_area["biomass"].append(biomass)
             by_area["escapement"].append(biomass[-1] * jnp.sqrt(law.survival))
-            by_area["immigration"].append(jnp.sum((law.arrivals * season["weight"])[1:]))
+            by_area["immigration"].append(jnp.sum((law.arrivals * season.weight)[1:]))
         outputs: dict[str, Output] = {}
         for name, parts in by_area.items():
             values, axes = jnp.stack(parts, -1), {"day": days} if name == "biomass" else {}

@@ -1,16 +1,20 @@
 """What goes into a depletion model and what is made of it, as in FIFD (2016), sections 2.3 and 2.6."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 from numpyro import distributions as dist
 
 from ..errors import require
-from ..inference import Fit, Posterior, fit
+from ..inference import Fit, Posterior, draws_of, fit, solution_of
 from ..inference.posterior.mixing import summarise
+from ..model import Model, problem_of
 from ..parameters import Estimate
-from .depletion import DepletionModel
+from .daily_removals import Removals
+from .depletion import DailyCatch, DepletionModel
 
 
 class SurveyPrior(NamedTuple):
@@ -69,14 +73,14 @@ def depletion_cv(root_mean_square: float, mean_catch: float, weight_cv: float) -
     return float(np.hypot(root_mean_square / mean_catch, weight_cv))
 
 
-def cv_weighted_fit(model: DepletionModel, weight_cv: Any = 0.0) -> Fit:
+def cv_weighted_fit(model: DepletionModel, weight_cv: float | Mapping[str, float] = 0.0) -> Fit:
     """The report's weighting, in which each of the catches and the prior on q is weighted by the other's CV.
 
     The catches' CV is the root mean square error of a fit without the prior, over the mean catch, with
     `weight_cv` (a number, or a dict by area) added in quadrature. The likelihood has the report's factor
     (n - 2)/n too. A plain `fit` is the ordinary Bayesian one, and its standard errors are the safer.
     """
-    areas: Any = model.observations
+    areas = cast(Mapping[str, DailyCatch], model.observations)
     for name, area in areas.items():
         require(
             isinstance(getattr(area.catchability, "prior", None), dist.Normal),
@@ -85,28 +89,29 @@ def cv_weighted_fit(model: DepletionModel, weight_cv: Any = 0.0) -> Fit:
     alone = fit(
         model.set(
             {
-                f"observations.{name}.catchability": area.catchability._replace(prior=None)
+                f"observations.{name}.catchability": replace(area.catchability, prior=None)
                 for name, area in areas.items()
             }
         )
     )
     require(alone.converged, f"the fit without the prior failed. {alone.verdict}")
     changes = {}
-    for name, (law, observed) in alone.model._problem.distributions(alone._vector).items():
+    for name, (law, observed) in problem_of(alone.model).distributions(solution_of(alone).vector).items():
+        assert isinstance(law, Removals)
         fished, prior = np.asarray(law.fished), areas[name].catchability.prior
-        errors = (np.exp(law._law.loc) - observed)[fished]
+        errors = (np.exp(law.lognormal.loc) - observed)[fished]
         own = depletion_cv(
             np.sqrt(np.mean(errors**2)),
-            np.mean(observed[fished]),
-            weight_cv[name] if isinstance(weight_cv, dict) else weight_cv,
+            float(np.mean(observed[fished])),
+            weight_cv[name] if isinstance(weight_cv, Mapping) else weight_cv,
         )
         changes[f"observations.{name}.weight"] = float((1 - 2 / fished.sum()) * prior.scale / prior.loc / own)
     return fit(model.set(changes), alone.values)
 
 
-def _cpue_correlation(model: Any) -> np.ndarray:
+def _cpue_correlation(model: Model) -> np.ndarray:
     rates = {}
-    for name, samples in model._problem.samples.items():
+    for name, samples in problem_of(model).samples.items():
         fished = samples["effort"] > 0
         rates[name] = pd.Series(
             (samples["observed"] * samples["weight"])[fished] / samples["effort"][fished],
@@ -128,7 +133,7 @@ def escapement(
         isinstance(posterior, Posterior) and isinstance(posterior.model, DepletionModel),
         "escapement needs the posterior of a DepletionModel.",
     )
-    outputs = posterior.fit._catalogue.unpack(posterior._flat("outputs"))
+    outputs = solution_of(posterior.fit).catalogue.unpack(draws_of(posterior)[1])
     draws, areas = outputs["escapement_by_area"].shape
     require(
         correlation is None or -1 / max(areas - 1, 1) <= correlation <= 1,

@@ -3,70 +3,75 @@
 import abc
 from collections.abc import Mapping
 from dataclasses import KW_ONLY
-from typing import Annotated, Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Int
 
+from ..arrays import Array, Numbers, Position, Scalar
 from ..biology import Deviations, YearClasses
 from ..dynamics import Layout
 from ..dynamics.outlook import Outcome, Steady
 from ..errors import Findings, require
-from ..fishery import CATCH, soft_cap
+from ..fishery import CatchTable, soft_cap
+from ..fishery.cap import CEILING, THRESHOLD, share_under_cap
 from ..model import Model, Output
-from ..model.age_structured import catch_matrix, history_data, shortfall, shortfall_warnings
+from ..model.catch_history import HistoryData, catch_matrix, history_data, shortfall, shortfall_warnings
 from ..model.plausibility import note_catch_in_kilograms
-from ..observations import Context, Index, Samples
+from ..observations import Context, Index
 from ..parameters import Component, NonNegative, Positive, start_of
 
 
 class Production(Component):
-    """Yearly surplus production, with intrinsic rate `r` and carrying capacity `k` in tonnes."""
+    """Yearly surplus production, with intrinsic rate `r` and carrying capacity `k` in tonnes.
+
+    A subclass provides `__call__`, `equilibrium` and `biomass_msy`.
+    """
 
     r: Positive
     k: Positive
 
     @abc.abstractmethod
-    def __call__(self, biomass: Any) -> jax.Array:
+    def __call__(self, biomass: Numbers) -> Array:
         """Production in tonnes."""
 
     @abc.abstractmethod
-    def equilibrium(self, harvest_rate: Any) -> jax.Array:
+    def equilibrium(self, harvest_rate: Numbers) -> Array:
         """The biomass at which production is `harvest_rate` of it."""
 
     @property
     @abc.abstractmethod
-    def biomass_msy(self) -> jax.Array:
+    def biomass_msy(self) -> Array:
         """The biomass of greatest production."""
 
 
 class Schaefer(Production):
     """r B (1 - B/k); MSY is r k/4."""
 
-    def __call__(self, biomass: Any) -> jax.Array:
+    def __call__(self, biomass: Numbers) -> Array:
         return self.r * biomass * (1 - biomass / self.k)
 
-    def equilibrium(self, harvest_rate: Any) -> jax.Array:
+    def equilibrium(self, harvest_rate: Numbers) -> Array:
         return self.k * jnp.maximum(1 - harvest_rate / self.r, 0)
 
     @property
-    def biomass_msy(self) -> jax.Array:
+    def biomass_msy(self) -> Array:
         return self.k / 2
 
 
 class Fox(Production):
     """r B ln(k/B); MSY is r k/e."""
 
-    def __call__(self, biomass: Any) -> jax.Array:
+    def __call__(self, biomass: Numbers) -> Array:
         return self.r * biomass * jnp.log(self.k / biomass)
 
-    def equilibrium(self, harvest_rate: Any) -> jax.Array:
+    def equilibrium(self, harvest_rate: Numbers) -> Array:
         return self.k * jnp.exp(-harvest_rate / self.r)
 
     @property
-    def biomass_msy(self) -> jax.Array:
+    def biomass_msy(self) -> Array:
         return self.k / np.e
 
 
@@ -75,14 +80,14 @@ class PellaTomlinson(Production):
 
     exponent: Positive
 
-    def __call__(self, biomass: Any) -> jax.Array:
+    def __call__(self, biomass: Numbers) -> Array:
         return -self.r / self.exponent * biomass * jnp.expm1(self.exponent * jnp.log(biomass / self.k))
 
-    def equilibrium(self, harvest_rate: Any) -> jax.Array:
+    def equilibrium(self, harvest_rate: Numbers) -> Array:
         return self.k * jnp.maximum(1 - harvest_rate * self.exponent / self.r, 1e-300) ** (1 / self.exponent)
 
     @property
-    def biomass_msy(self) -> jax.Array:
+    def biomass_msy(self) -> Array:
         return self.k * (1 + self.exponent) ** (-1 / self.exponent)
 
 
@@ -90,26 +95,30 @@ class ProductionOutlook(eqx.Module):
     """A biomass at the start of a year; the counterpart of `AgeOutlook`."""
 
     production: Production
-    state: Any
+    state: Float[Array, ""]
 
     @property
-    def ssb0(self) -> Any:
+    def ssb0(self) -> Float[Array, "*draw"] | float:
         return self.production.k
 
     def step(
-        self, biomass: Any, target: Any, multiplier: Any, by_rate: bool = False
-    ) -> tuple[jax.Array, Outcome]:
+        self,
+        biomass: Float[Array, ""],
+        target: Float[Array, " fleet"],
+        multiplier: Numbers,
+        by_rate: bool = False,
+    ) -> tuple[Array, Outcome]:
         # Growth far above k can be negative; the floor and the cap keep any trial finite.
         available = biomass * (2 - soft_cap(1 - self.production(biomass) / biomass, 1.8, 1.95))
         wanted = target * biomass if by_rate else target
         share = wanted.sum() / available
-        catch = wanted * jnp.where(share > 0.8, soft_cap(share, 0.8, 0.95) / jnp.maximum(share, 0.8), 1.0)
+        catch = wanted * share_under_cap(share, THRESHOLD, CEILING)
         each = biomass * jnp.ones_like(catch)
         return (available - catch.sum()) * jnp.reshape(multiplier, ()), Outcome(
             biomass, biomass, 0.0 * biomass, catch, catch / biomass, each, each
         )
 
-    def equilibrium(self, rates: jax.Array) -> Steady:
+    def equilibrium(self, rates: Array) -> Steady:
         """A "recruit" is a tonne of biomass. The cap acts from a rate of 4, which takes 80% of B + production."""
         one = jnp.ones_like(rates)
         per_tonne = Outcome(one[0], one[0], one[0], rates, rates, one, one)
@@ -119,23 +128,28 @@ class ProductionOutlook(eqx.Module):
 
 
 class BiomassTrajectory(eqx.Module):
-    """`biomass` at the start of each year and after the last, and the `catch` taken by (year, fleet)."""
+    """`biomass` at the start of each year and after the last, and the `catch` taken."""
 
     production: Production
-    biomass: jax.Array
-    catch: jax.Array
-    multipliers: jax.Array
+    biomass: Float[Array, " year_and_one"]
+    catch: Float[Array, "year fleet"]
+    multipliers: Float[Array, " year"]
 
     def abundance(
-        self, years: Any, fleet: str | None, step: str | None, time: float | None, units: str
-    ) -> jax.Array:
+        self,
+        years: Int[Array, " sample"],
+        fleet: str | None,
+        step: str | None,
+        time: float | None,
+        units: str,
+    ) -> Array:
         return self.biomass[years] + (time or 0) * (self.biomass[years + 1] - self.biomass[years])
 
-    def outlook(self, last: Any) -> ProductionOutlook:
+    def outlook(self, last: Position) -> ProductionOutlook:
         return ProductionOutlook(self.production, self.biomass[last + 1])
 
 
-class ProductionModel(Model):
+class ProductionModel(Model[HistoryData, BiomassTrajectory]):
     """B[y + 1] = (B[y] + production(B[y]) - catch[y]) exp(deviation[y] - sd^2/2), fitted to `Index` data.
 
     Indices follow the biomass at the start of the year, or `time` through it. A catch above 80% of what is
@@ -154,7 +168,7 @@ class ProductionModel(Model):
     """
 
     production: Production
-    catch: Annotated[Any, CATCH]
+    catch: CatchTable
     _: KW_ONLY
     first_year: int | None = None
     last_year: int | None = None
@@ -162,7 +176,7 @@ class ProductionModel(Model):
     deviations: Deviations | None = None
     shortfall_penalty: NonNegative = 1000.0
 
-    def _prepare(self, findings: Findings, until: float) -> tuple[Samples, Context]:
+    def _prepare(self, findings: Findings, until: float) -> tuple[HistoryData, Context]:
         table = self.catch
         require(len(table), f"{table.source} has no rows.")
         years = range(self.first_year or table["year"].min(), (self.last_year or table["year"].max()) + 1)
@@ -191,32 +205,32 @@ class ProductionModel(Model):
         note_catch_in_kilograms(table, float(start_of(self.production.k).max()), findings)
         return history_data(layout, catch, until), Context(layout, findings, until, catch, self)
 
-    def _trajectory(self, data: Samples) -> BiomassTrajectory:
-        years = data["layout"].years
+    def _trajectory(self, data: HistoryData) -> BiomassTrajectory:
+        years = data.layout.years
         multipliers = jnp.ones(len(years))
         if self.deviations:
             multipliers = multipliers.at[self.deviations.years - years[0]].set(
-                self.deviations.multipliers(data["classes_until"])[:, 0]
+                self.deviations.multipliers(data.classes_until)[:, 0]
             )
-        multipliers = jnp.where(jnp.isnan(data["imposed"][:, 0]), multipliers, data["imposed"][:, 0])
+        multipliers = jnp.where(jnp.isnan(data.imposed[:, 0]), multipliers, data.imposed[:, 0])
         outlook = ProductionOutlook(
             self.production, self.production.k if self.initial_biomass is None else self.initial_biomass
         )
         final, outcomes = jax.lax.scan(
             lambda biomass, drivers: outlook.step(biomass, *drivers),
             outlook.state,
-            (data["catch"], multipliers),
+            (data.catch, multipliers),
         )
         return BiomassTrajectory(
             self.production, jnp.append(outcomes.biomass, final), outcomes.catch, multipliers
         )
 
-    def _process(self, data: Samples, trajectory: BiomassTrajectory) -> dict[str, Any]:
-        terms = {"process": -self.deviations.log_density(data["classes_until"])} if self.deviations else {}
-        penalty = shortfall(trajectory.catch, data["catch"], data)
+    def _process(self, data: HistoryData, trajectory: BiomassTrajectory) -> dict[str, Scalar]:
+        terms = {"process": -self.deviations.log_density(data.classes_until)} if self.deviations else {}
+        penalty = shortfall(trajectory.catch, data.catch, data)
         return terms | {"catch_shortfall": self.shortfall_penalty * penalty}
 
-    def _outputs(self, data: Samples, trajectory: BiomassTrajectory) -> dict[str, Output]:
+    def _outputs(self, data: HistoryData, trajectory: BiomassTrajectory) -> dict[str, Output]:
         production, biomass, catch = self.production, trajectory.biomass[:-1], trajectory.catch.sum(1)
         msy = production(production.biomass_msy)
         constants = {
@@ -233,11 +247,11 @@ class ProductionModel(Model):
             "f_over_fmsy": catch / biomass / constants["harvest_rate_msy"],
             "biomass_over_msy": biomass / msy,
             "catch": catch,
-            "catch_shortfall": data["catch"].sum(1) - catch,
+            "catch_shortfall": data.catch.sum(1) - catch,
         }
         series |= {"recruitment_multiplier": trajectory.multipliers} if self.deviations else {}
         return {name: Output(value) for name, value in constants.items()} | {
-            name: Output(values, year=data["layout"].years) for name, values in series.items()
+            name: Output(values, year=data.layout.years) for name, values in series.items()
         }
 
     def _warnings(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
@@ -246,7 +260,7 @@ class ProductionModel(Model):
     def _variation(self) -> tuple[Deviations, ...]:
         return (self.deviations,) if self.deviations else ()
 
-    def _cut(self, year: int) -> dict[str, Any]:
+    def _cut(self, year: int) -> dict[str, object]:
         return {"last_year": year, "catch": self.catch.take(self.catch["year"] <= year)}
 
     def _variation_fields(self, variation: tuple[YearClasses, ...] | None = None) -> dict[str, object]:

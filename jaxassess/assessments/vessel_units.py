@@ -1,13 +1,12 @@
 """Effort control by vessel units (FIFD 2016, section 3.2.7). A vessel unit is 1,000 t of allowable catch."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import Findings, require
-from ..tables import Column, Schema, read_and_warn
+from ..tables import Column, Schema, Table, read_and_warn
 
 VESSELS = Schema(
     (
@@ -21,7 +20,7 @@ VESSELS = Schema(
 _DAYS_A_MONTH = 30.5
 
 
-def vessel_units(data: Any, biomass: Mapping[int, float], years: int = 5) -> pd.DataFrame:
+def vessel_units(data: Table, biomass: Mapping[int, float], years: int = 5) -> pd.DataFrame:
     """Each vessel's units a month: its mean catchability x mean monthly effort x the latest biomass / 1000.
 
     Catchability is catch per hour over that year's biomass, and monthly effort is hours a day times 30.5.

@@ -14,8 +14,10 @@ from .curves import (
     LogLogistic,
     Values,
 )
+from .deviations import Deviations
 from .growth import Growth, LengthWeight, Schnute, VonBertalanffy
 from .movement import Movement
-from .recruitment import BevertonHolt, MeanRecruitment, Recruitment, Ricker
+from .recruit_shares import check_area_shares, recruit_shares
+from .recruitment import BevertonHolt, MeanRecruitment, Recruitment, Ricker, year_classes_of
 from .spread import LognormalSpread, NormalSpread, Spread
-from .year_classes import Deviations, SimplexStrengths, YearClasses, YearClassStrengths
+from .year_classes import SimplexStrengths, YearClasses, YearClassStrengths

@@ -1,23 +1,23 @@
 """Error in reading a fish's age."""
 
 import abc
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Num
 
+from ..arrays import Array
 from ..errors import require
 from ..parameters import Component, NonNegative, Positive, Real, is_concrete, start_of
 from .spread import normal_bins
 
 
 class AgeingError(Component):
-    """How true ages are read."""
+    """How true ages are read. A subclass provides `matrix`."""
 
     @abc.abstractmethod
-    def matrix(self, ages: Any) -> jax.Array:
-        """P(read age | true age), shape (true, read), over the model's ages."""
+    def matrix(self, ages: Num[Array, " age"]) -> Float[Array, "age age"]:
+        """P(read age | true age) over the model's ages, with a row for each true age."""
 
 
 class NormalAgeingError(AgeingError):
@@ -35,14 +35,14 @@ class NormalAgeingError(AgeingError):
     def _complete(self) -> None:
         require((self.cv is None) != (self.sd is None), "ageing error needs `cv` or `sd`, not both.")
 
-    def matrix(self, ages: Any) -> jax.Array:
+    def matrix(self, ages: Num[Array, " age"]) -> Float[Array, "age age"]:
         ages = jnp.asarray(ages, dtype=float)
         for name in ("cv", "sd", "bias"):
             shape = np.shape(getattr(self, name))
             require(
                 shape in ((), ages.shape), f"ageing error `{name}` needs one value or {ages.size}, by age."
             )
-        spread: Any = self.sd if self.cv is None else self.cv * ages
+        spread = jnp.asarray(self.sd) if self.cv is None else self.cv * ages
         sd = jnp.maximum(spread, 1e-6) * jnp.ones_like(ages)
         edges = jnp.append(ages - 0.5, ages[-1] + 0.5)
         read = normal_bins((edges - (ages + self.bias)[:, None]) / sd[:, None])
@@ -67,7 +67,7 @@ class AgeingErrorMatrix(AgeingError):
                 "Rows are true ages; transpose the matrix if its columns are.",
             )
 
-    def matrix(self, ages: Any) -> jax.Array:
+    def matrix(self, ages: Num[Array, " age"]) -> Float[Array, "age age"]:
         size = len(self.probabilities)
         require(
             size == len(ages), f"the ageing error matrix has {size} rows, but the model {len(ages)} ages."

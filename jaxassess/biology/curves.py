@@ -1,27 +1,33 @@
 """Curves of length or age. Any of them can be a selectivity, a maturity ogive, or a rate by age."""
 
 import abc
+from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Any, Literal
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
+from ..arrays import Array, Numbers
 from ..errors import require
 from ..parameters import Component, Estimate, NonNegative, Positive, Real, Setting, labelled
 
 _LOG_19 = float(np.log(19))
 
 
-def _logistic(x: Any, at_50: Any, to_95: Any) -> jax.Array:
+def _logistic(x: Array, at_50: Numbers, to_95: Numbers) -> Array:
     return jax.nn.sigmoid(_LOG_19 * (x - at_50) / to_95)
 
 
 class Curve(Component):
     """A function of length (cm, at bin midpoints) or of age (whole years), times `scale`.
 
-    A new curve is a subclass with its numeric fields and a `shape` method. Curves are not rescaled.
+    Curves are not rescaled.
+
+    A subclass provides:
+        shape: The curve's values, from its own numeric fields.
     """
 
     _: KW_ONLY
@@ -29,10 +35,10 @@ class Curve(Component):
     scale: NonNegative = 1.0
 
     @abc.abstractmethod
-    def shape(self, x: Any) -> jax.Array:
+    def shape(self, x: Float[Array, "*x"]) -> Float[Array, "*x"]:
         """The curve at the lengths or ages `x`, before scaling; the same shape as `x`."""
 
-    def __call__(self, x: Any) -> jax.Array:
+    def __call__(self, x: Numbers | Sequence[float]) -> Array:
         return self.scale * self.shape(jnp.asarray(x, dtype=float))
 
 
@@ -42,7 +48,7 @@ class Constant(Curve):
     _: KW_ONLY
     by: Literal["length", "age"] = "age"
 
-    def shape(self, x: Any) -> jax.Array:
+    def shape(self, x: Float[Array, "*x"]) -> Float[Array, "*x"]:
         return jnp.ones_like(x)
 
 
@@ -51,7 +57,7 @@ class KnifeEdge(Curve):
 
     edge: Setting
 
-    def shape(self, x: Any) -> jax.Array:
+    def shape(self, x: Float[Array, "*x"]) -> Float[Array, "*x"]:
         return jnp.where(x >= self.edge, 1.0, 0.0)
 
 
@@ -61,7 +67,7 @@ class Logistic(Curve):
     at_50: Real
     to_95: Positive
 
-    def shape(self, x: Any) -> jax.Array:
+    def shape(self, x: Float[Array, "*x"]) -> Float[Array, "*x"]:
         return _logistic(x, self.at_50, self.to_95)
 
 
@@ -71,7 +77,7 @@ class LogLogistic(Curve):
     at_50: Positive
     exponent: Positive
 
-    def shape(self, x: Any) -> jax.Array:
+    def shape(self, x: Float[Array, "*x"]) -> Float[Array, "*x"]:
         return jax.nn.sigmoid(self.exponent * jnp.log(jnp.maximum(x, 1e-10) / self.at_50))
 
 
@@ -83,7 +89,7 @@ class DoubleLogistic(Curve):
     down_50: Real
     down_to_95: Positive
 
-    def shape(self, x: Any) -> jax.Array:
+    def shape(self, x: Float[Array, "*x"]) -> Float[Array, "*x"]:
         return _logistic(x, self.up_50, self.up_to_95) * _logistic(x, self.down_50, -self.down_to_95)
 
 
@@ -98,7 +104,7 @@ class DecliningLogistic(Curve):
     decline: NonNegative
     decline_from: Real
 
-    def shape(self, x: Any) -> jax.Array:
+    def shape(self, x: Float[Array, "*x"]) -> Float[Array, "*x"]:
         return _logistic(x, self.at_50, self.to_95) * jnp.exp(
             -self.decline * jnp.maximum(x - self.decline_from, 0)
         )
@@ -110,7 +116,7 @@ class GeneralisedGamma(Curve):
     mode: Positive
     exponent: Positive
 
-    def shape(self, x: Any) -> jax.Array:
+    def shape(self, x: Float[Array, "*x"]) -> Float[Array, "*x"]:
         ratio = jnp.maximum(x, 1e-10) / self.mode
         return jnp.exp(self.exponent * (jnp.log(ratio) + 1 - ratio))
 
@@ -125,7 +131,7 @@ class DoubleNormal(Curve):
     left: Positive
     right: Positive | None = None
 
-    def shape(self, x: Any) -> jax.Array:
+    def shape(self, x: Float[Array, "*x"]) -> Float[Array, "*x"]:
         gap = x - self.mode
         above = 0.0 if self.right is None else gap / self.right
         return jnp.exp2(-(jnp.where(gap < 0, gap / self.left, above) ** 2))
@@ -144,8 +150,8 @@ class LogisticProducing(Curve):
     _: KW_ONLY
     by: Literal["length", "age"] = "age"
 
-    def shape(self, x: Any) -> jax.Array:
-        def log_remaining(age: Any) -> jax.Array:
+    def shape(self, x: Float[Array, "*x"]) -> Float[Array, "*x"]:
+        def log_remaining(age: Array) -> Array:
             return jax.nn.log_sigmoid(-_LOG_19 * (age - self.at_50) / self.to_95)
 
         rate = -jnp.expm1(log_remaining(x) - jnp.where(x > self.first, log_remaining(x - 1), 0.0))
@@ -167,5 +173,5 @@ class Values(Curve):
         if isinstance(self.values, Estimate) or np.shape(self.values) != (len(self.at),):
             self._assign(values=labelled(self.values, (len(self.at),), (f"{x:g}" for x in self.at), "values"))
 
-    def shape(self, x: Any) -> jax.Array:
+    def shape(self, x: Float[Array, "*x"]) -> Float[Array, "*x"]:
         return jnp.interp(x, jnp.asarray(self.at), self.values, left=self.below)

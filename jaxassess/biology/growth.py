@@ -1,13 +1,14 @@
 """Length at age, growth from one length to the next, and weight at length."""
 
 import abc
+from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax.scipy.stats import norm
+from jaxtyping import Float, Num
 
+from ..arrays import Array, Numbers
 from ..errors import require
 from ..parameters import Component, Positive, Real, Setting
 from .spread import NormalSpread, Spread
@@ -20,6 +21,10 @@ class Growth(Component):
 
     `increment_cv` adds individual variation to the growth transition: a fish's yearly increment is normal
     with that coefficient of variation.
+
+    A subclass provides:
+        length: The mean length at age.
+        increment: A year's growth from a length, which tags that are followed by length use.
     """
 
     _: KW_ONLY
@@ -27,14 +32,14 @@ class Growth(Component):
     increment_cv: Positive | None = None
 
     @abc.abstractmethod
-    def length(self, age: Any) -> jax.Array:
+    def length(self, age: Numbers) -> Array:
         """The curve's length in cm at each age in years."""
 
     @abc.abstractmethod
-    def increment(self, length: Any) -> jax.Array:
+    def increment(self, length: Numbers) -> Array:
         """A year's growth in cm from each length; never negative."""
 
-    def transition(self, edges: Any) -> jax.Array:
+    def transition(self, edges: Sequence[float] | Num[Array, " edge"]) -> Float[Array, "length length"]:
         """P(bin next year | bin now), shape (from, to), for bin edges in cm.
 
         Both edges of a bin grow along the curve, and the interval between them is shared among the bins
@@ -48,7 +53,7 @@ class Growth(Component):
         else:
             sd = jnp.maximum(self.increment_cv * (increment[:-1, None] + increment[1:, None]) / 2, 1e-6)
 
-            def integrated_cdf(z: jax.Array) -> jax.Array:
+            def integrated_cdf(z: Array) -> Array:
                 return z * norm.cdf(z) + norm.pdf(z)
 
             below = (
@@ -65,10 +70,10 @@ class VonBertalanffy(Growth):
     k: Positive
     t0: Real = 0.0
 
-    def length(self, age: Any) -> jax.Array:
+    def length(self, age: Numbers) -> Array:
         return jnp.maximum(-self.l_inf * jnp.expm1(-self.k * (age - self.t0)), _SHORTEST)
 
-    def increment(self, length: Any) -> jax.Array:
+    def increment(self, length: Numbers) -> Array:
         return -jnp.maximum(self.l_inf - length, 0) * jnp.expm1(-self.k)
 
 
@@ -89,29 +94,29 @@ class Schnute(Growth):
     def _complete(self) -> None:
         require(self.age_1 < self.age_2, "age_1 must be below age_2.")
 
-    def _span(self) -> jax.Array:
+    def _span(self) -> Array:
         rise = self.length_2**self.exponent - self.length_1**self.exponent
         return -rise / jnp.expm1(-self.k * (self.age_2 - self.age_1))
 
-    def _root(self, powered: Any) -> jax.Array:
+    def _root(self, powered: Numbers) -> Array:
         return jnp.maximum(jnp.maximum(powered, 1e-30) ** (1 / self.exponent), _SHORTEST)
 
     @property
-    def l_inf(self) -> jax.Array:
+    def l_inf(self) -> Array:
         """The asymptotic length in cm."""
         return self._root(self.length_1**self.exponent + self._span())
 
     @property
-    def t0(self) -> jax.Array:
+    def t0(self) -> Array:
         """The age at zero length."""
         return self.age_1 - jnp.log1p(self.length_1**self.exponent / self._span()) / self.k
 
-    def length(self, age: Any) -> jax.Array:
+    def length(self, age: Numbers) -> Array:
         return self._root(
             self.length_1**self.exponent - self._span() * jnp.expm1(-self.k * (age - self.age_1))
         )
 
-    def increment(self, length: Any) -> jax.Array:
+    def increment(self, length: Numbers) -> Array:
         powered = jnp.maximum(length, 1e-30) ** self.exponent
         grown = powered - (self.length_1**self.exponent + self._span() - powered) * jnp.expm1(-self.k)
         return jnp.maximum(self._root(grown) - length, 0)
@@ -123,5 +128,5 @@ class LengthWeight(Component):
     a: Positive
     b: Positive
 
-    def __call__(self, length: Any) -> jax.Array:
+    def __call__(self, length: Numbers) -> Array:
         return self.a * jnp.asarray(length, dtype=float) ** self.b

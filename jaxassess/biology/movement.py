@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Num
 
+from ..arrays import Array, Scalar
 from ..distributions.shares import dirichlet_doubts, log_dirichlet
 from ..errors import require
 from ..parameters import Component, Positive, Proportion, check_keys, is_concrete, start_of
@@ -69,15 +69,8 @@ class Movement(Component):
             doubt for origin, row in rows for doubt in dirichlet_doubts(row, f"movement.dirichlet.{origin}")
         ]
 
-    def _log_dirichlet(self, areas: Sequence[str]) -> jax.Array:
-        total = jnp.zeros(())
-        for origin, concentrations in (self.dirichlet or {}).items():
-            row = {area: jnp.asarray(rate) for area, rate in self.rates[origin].items()}
-            total += log_dirichlet({origin: 1 - sum(row.values()), **row}, concentrations)
-        return total
-
-    def matrix(self, areas: Sequence[str], ages: Any) -> jax.Array:
-        """Probabilities of shape (from, to, age); the last axis has size one unless a rate varies with age."""
+    def matrix(self, areas: Sequence[str], ages: Num[Array, " age"]) -> Float[Array, "area area #age"]:
+        """P(from, to, age); the last axis has size one unless a rate varies with age."""
         check_keys(self.rates, "movement.rates", areas)
         rates = [
             self.rates.get(origin, {}).get(destination, 0.0) for origin in areas for destination in areas
@@ -87,3 +80,12 @@ class Movement(Component):
         total = leaving.sum(1, keepdims=True)  # Only fixed curves can pass 1, and `check` warns of that.
         leaving = leaving / jnp.where(total > 1, total, 1)
         return leaving + jnp.eye(len(areas))[..., None] * (1 - leaving.sum(1, keepdims=True))
+
+
+def movement_log_prior(movement: Movement) -> Scalar:
+    """The sum of its rows' Dirichlet log densities."""
+    total = jnp.zeros(())
+    for origin, concentrations in (movement.dirichlet or {}).items():
+        row = {area: jnp.asarray(rate) for area, rate in movement.rates[origin].items()}
+        total += log_dirichlet({origin: 1 - sum(row.values()), **row}, concentrations)
+    return total

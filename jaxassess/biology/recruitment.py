@@ -1,30 +1,28 @@
 """Stock-recruit curves. Each owns its equilibrium."""
 
 import abc
-from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Annotated, Any
+from typing import Annotated
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from typing_extensions import TypeAliasType
 
-from ..distributions.shares import dirichlet_doubts, log_dirichlet
+from ..arrays import Numbers
 from ..errors import require
 from ..parameters import (
     Component,
     Domain,
     NonNegative,
+    NumericField,
     Positive,
     Proportion,
-    check_keys,
-    is_concrete,
-    start_of,
 )
-from ..parameters.shares import ROUNDING
+from .recruit_shares import area_share_doubts
 from .year_classes import YearClasses
 
-_EMPTY = 1e-6  # A share of recruits.
+Steepness = TypeAliasType("Steepness", Annotated[NumericField, Domain(0.2, 1, open=True)])
+RickerSteepness = TypeAliasType("RickerSteepness", Annotated[NumericField, Domain(0.2, open=True)])
 
 
 class Recruitment(Component):
@@ -40,6 +38,10 @@ class Recruitment(Component):
             mean share is its concentration over their sum. `area_shares` must leave one area out.
         female_share: The share of females in a two-sex model.
         lag: Years from spawning to recruitment. By default it follows from the annual cycle.
+
+    A subclass provides:
+        relative: The curve g, with g(1) = 1.
+        equilibrium: The r that solves r = g(r x) at the spawning ratio x, or zero if the stock then dies out.
     """
 
     _: KW_ONLY
@@ -62,78 +64,52 @@ class Recruitment(Component):
         )
 
     @abc.abstractmethod
-    def relative(self, depletion: Any) -> jax.Array:
+    def relative(self, depletion: Numbers) -> Numbers:
         """Expected recruits as a share of R0, at spawning biomass as a share of SSB0."""
 
     @abc.abstractmethod
-    def equilibrium(self, spawning_ratio: Any) -> jax.Array:
+    def equilibrium(self, spawning_ratio: Numbers) -> Numbers:
         """Equilibrium recruits as a share of R0, when SSB per recruit is this share of its unfished value."""
 
-    @property
-    def _year_classes(self) -> tuple[YearClasses, ...]:
-        return (self.deviations,) if isinstance(self.deviations, YearClasses) else self.deviations or ()
-
-    def _check_shares(self, areas: Sequence[str]) -> None:
-        shares = self.area_shares or {}
-        check_keys(shares, "recruitment.area_shares", areas)
-        require(
-            not shares or len(shares) >= len(areas) - 1,
-            "recruitment.area_shares can leave out one area only.",
-        )
-        if len(shares) < len(areas) and is_concrete(shares):
-            total = sum(map(start_of, shares.values()))
-            require(total <= 1 + ROUNDING, "recruitment.area_shares sum to more than 1.")
-        if (concentrations := self.area_shares_dirichlet) is not None:
-            check_keys(concentrations, "recruitment.area_shares_dirichlet", areas)
-            require(
-                len(concentrations) == len(areas)
-                and all(start_of(each).ndim == 0 for each in concentrations.values()),
-                f"recruitment.area_shares_dirichlet needs one number for each of {', '.join(areas)}.",
-            )
-            require(
-                0 < len(shares) < len(areas),
-                "recruitment.area_shares_dirichlet is a prior on shares, not on relative weights. "
-                "List all areas but one in area_shares.",
-            )
-
-    def _by_area(self, areas: Sequence[str]) -> dict[str, jax.Array]:
-        return dict(zip(areas, self._shares(areas, sexes=1)[:, 0], strict=True))
-
-    def _log_dirichlet(self, areas: Sequence[str]) -> jax.Array:
-        return log_dirichlet(self._by_area(areas), self.area_shares_dirichlet or {})
-
     def _doubts(self, areas: tuple[str, ...]) -> list[str]:
-        given = {area: float(np.sum(share)) for area, share in (self.area_shares or {}).items()}
-        total = sum(given.values())
-        shares = {area: given.get(area, 1 - total) for area in areas if given}
-        whole = total if len(given) == len(areas) else 1.0
-        # An estimate never quite reaches zero, so a share that is given as exactly zero is meant.
-        empty = [area for area, share in shares.items() if share < _EMPTY * whole and given.get(area) != 0]
-        return dirichlet_doubts(self.area_shares_dirichlet or {}, "recruitment.area_shares_dirichlet") + [
-            f"recruitment.area_shares leave {area} with no recruits. If that is meant, fix its share at 0; "
-            "if not, check the data on the areas' sizes, or give the shares a prior in area_shares_dirichlet."
-            for area in empty
-        ]
+        return area_share_doubts(self, areas) + self._curve_doubts()
 
-    def _shares(self, areas: Sequence[str], sexes: int) -> jax.Array:
-        """Shape (area, sex), summing to one."""
-        given = self.area_shares or dict.fromkeys(areas, 1.0)
-        remainder = jnp.maximum(1 - sum(given.values()), 0.0)
-        by_area = jnp.stack([given.get(area, remainder) for area in areas])
-        by_sex = jnp.stack([self.female_share, 1 - self.female_share]) if sexes == 2 else jnp.ones(1)
-        return by_area[:, None] / by_area.sum() * by_sex
+    def _curve_doubts(self) -> list[str]:
+        """A curve of a user's own could otherwise give an SSB0 or an MSY that its projections do not reach."""
+        if type(self).__module__.startswith("jaxassess."):
+            return []
+        name, doubts = type(self).__name__, []
+        if not np.allclose(unfished := self.relative(jnp.ones(())), 1):
+            doubts.append(
+                f"{name}.relative(1) is {np.mean(unfished):.4g}, so R0 is no equilibrium. Scale it to 1."
+            )
+        for ratio in (0.9, 0.5, 0.3):
+            recruits = self.equilibrium(jnp.asarray(ratio))
+            if not np.allclose(self.relative(recruits * ratio + 1e-300), recruits, 1e-4, 1e-6):
+                return [
+                    *doubts,
+                    f"{name}.equilibrium({ratio}) does not solve r = relative({ratio} r), so reference points and "
+                    "a fished start are wrong. Correct it.",
+                ]
+        return doubts
+
+
+def year_classes_of(recruitment: Recruitment) -> tuple[YearClasses, ...]:
+    """Its `deviations`, whether there is one set, several or none."""
+    deviations = recruitment.deviations
+    return (deviations,) if isinstance(deviations, YearClasses) else deviations or ()
 
 
 class BevertonHolt(Recruitment):
     """R/R0 = 4 h x / (1 - h + (5h - 1) x), with x = SSB/SSB0 and h the `steepness`."""
 
-    steepness: Annotated[Any, Domain(0.2, 1, open=True)]
+    steepness: Steepness
 
-    def relative(self, depletion: Any) -> jax.Array:
+    def relative(self, depletion: Numbers) -> Numbers:
         h = self.steepness
         return 4 * h * depletion / (1 - h + (5 * h - 1) * depletion)
 
-    def equilibrium(self, spawning_ratio: Any) -> jax.Array:
+    def equilibrium(self, spawning_ratio: Numbers) -> Numbers:
         h = self.steepness
         return jnp.maximum((4 * h * spawning_ratio - (1 - h)) / ((5 * h - 1) * spawning_ratio), 0.0)
 
@@ -141,12 +117,12 @@ class BevertonHolt(Recruitment):
 class Ricker(Recruitment):
     """R/R0 = x (5h)^(1.25 (1 - x)), with x = SSB/SSB0 and h the `steepness`, which may exceed 1."""
 
-    steepness: Annotated[Any, Domain(0.2, open=True)]
+    steepness: RickerSteepness
 
-    def relative(self, depletion: Any) -> jax.Array:
+    def relative(self, depletion: Numbers) -> Numbers:
         return depletion * jnp.exp(1.25 * jnp.log(5 * self.steepness) * (1 - depletion))
 
-    def equilibrium(self, spawning_ratio: Any) -> jax.Array:
+    def equilibrium(self, spawning_ratio: Numbers) -> Numbers:
         depletion = 1 + jnp.log(spawning_ratio) / (1.25 * jnp.log(5 * self.steepness))
         return jnp.maximum(depletion / spawning_ratio, 0.0)
 
@@ -154,8 +130,8 @@ class Ricker(Recruitment):
 class MeanRecruitment(Recruitment):
     """R = R0, whatever the spawning biomass."""
 
-    def relative(self, depletion: Any) -> jax.Array:
+    def relative(self, depletion: Numbers) -> Numbers:
         return jnp.ones_like(depletion)
 
-    def equilibrium(self, spawning_ratio: Any) -> jax.Array:
+    def equilibrium(self, spawning_ratio: Numbers) -> Numbers:
         return jnp.ones_like(spawning_ratio)

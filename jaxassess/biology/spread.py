@@ -1,13 +1,15 @@
 """The spread of length about the growth curve, and its integration over bins."""
 
 import abc
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Literal
 
-import jax
 import jax.numpy as jnp
 from jax.scipy.special import erfc
+from jaxtyping import Float, Num
 from numpyro import distributions as dist
 
+from ..arrays import Array, Numbers
 from ..errors import require
 from ..parameters import Component, Positive, Setting
 
@@ -15,7 +17,9 @@ Tails = Literal["fold", "drop", "plus_group"]
 _FAR = 40.0  # The normal tail is exactly zero here in float64, and its gradient stays finite.
 
 
-def normal_bins(z: jax.Array, tails: Tails = "fold", truncation: float | None = None) -> jax.Array:
+def normal_bins(
+    z: Float[Array, "*batch edge"], tails: Tails = "fold", truncation: float | None = None
+) -> Float[Array, "*batch edge-1"]:
     """Standard normal mass between successive edges `z` on the last axis."""
     limit = truncation or _FAR
     z = jnp.clip(z, -limit, limit)
@@ -31,26 +35,31 @@ def normal_bins(z: jax.Array, tails: Tails = "fold", truncation: float | None = 
 
 
 class Spread(Component):
-    """How length varies among fish of one age."""
+    """How length varies among fish of one age. A subclass provides `variation`, `probabilities` and `distribution`."""
 
     @abc.abstractmethod
-    def variation(self, lengths: jax.Array) -> jax.Array:
-        """The coefficient of variation at each age, given the curve's lengths, shape (age,)."""
+    def variation(self, lengths: Float[Array, " age"]) -> Float[Array, " age"]:
+        """The coefficient of variation at each age, given the curve's lengths in cm."""
 
     @abc.abstractmethod
-    def probabilities(self, lengths: jax.Array, edges: Any, tails: Tails = "fold") -> jax.Array:
-        """P(bin | age), shape (age, length), from the curve's lengths and the bin edges in cm.
+    def probabilities(
+        self,
+        lengths: Float[Array, " age"],
+        edges: Sequence[float] | Num[Array, " edge"],
+        tails: Tails = "fold",
+    ) -> Float[Array, "age length"]:
+        """P(bin | age), from the curve's lengths and the bin edges in cm.
 
         `tails` says what becomes of fish beyond the outer edges: "fold" puts them in the end bins,
         "drop" leaves them out, and "plus_group" folds the upper tail alone.
         """
 
     @abc.abstractmethod
-    def distribution(self, lengths: jax.Array) -> dist.Distribution:
+    def distribution(self, lengths: Float[Array, " age"]) -> dist.Distribution:
         """The distribution of length in cm at each age, without truncation."""
 
 
-def _across_ages(first: Any, last: Any, lengths: jax.Array, by: str) -> jax.Array:
+def _across_ages(first: Numbers, last: Numbers | None, lengths: Array, by: str) -> Array:
     if last is None:
         return first * jnp.ones_like(lengths)
     x = lengths if by == "length" else jnp.arange(lengths.size)
@@ -69,14 +78,19 @@ class NormalSpread(Spread):
     by: Literal["length", "age"] = "length"
     truncation: Setting | None = None
 
-    def variation(self, lengths: jax.Array) -> jax.Array:
+    def variation(self, lengths: Float[Array, " age"]) -> Float[Array, " age"]:
         return _across_ages(self.cv, self.cv_oldest, lengths, self.by)
 
-    def probabilities(self, lengths: jax.Array, edges: Any, tails: Tails = "fold") -> jax.Array:
+    def probabilities(
+        self,
+        lengths: Float[Array, " age"],
+        edges: Sequence[float] | Num[Array, " edge"],
+        tails: Tails = "fold",
+    ) -> Float[Array, "age length"]:
         sd = self.variation(lengths) * lengths
         return normal_bins((jnp.asarray(edges) - lengths[:, None]) / sd[:, None], tails, self.truncation)
 
-    def distribution(self, lengths: jax.Array) -> dist.Distribution:
+    def distribution(self, lengths: Float[Array, " age"]) -> dist.Distribution:
         return dist.Normal(lengths, self.variation(lengths) * lengths, validate_args=False)
 
 
@@ -95,18 +109,23 @@ class LognormalSpread(Spread):
         require((self.sd is None) != (self.cv is None), "a lognormal spread needs `sd` or `cv`, not both.")
         require(self.cv_oldest is None or self.sd is None, "`cv_oldest` goes with `cv`, not with `sd`.")
 
-    def variation(self, lengths: jax.Array) -> jax.Array:
+    def variation(self, lengths: Float[Array, " age"]) -> Float[Array, " age"]:
         cv = self.cv if self.sd is None else jnp.sqrt(jnp.expm1(self.sd**2))
-        return _across_ages(cv, self.cv_oldest, lengths, self.by)
+        return _across_ages(jnp.asarray(cv), self.cv_oldest, lengths, self.by)
 
-    def _log_moments(self, lengths: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def _log_moments(self, lengths: Array) -> tuple[Array, Array]:
         variance = jnp.log1p(self.variation(lengths) ** 2)
         return jnp.log(lengths) - (variance / 2 if self.sd is None else 0.0), jnp.sqrt(variance)
 
-    def probabilities(self, lengths: jax.Array, edges: Any, tails: Tails = "fold") -> jax.Array:
+    def probabilities(
+        self,
+        lengths: Float[Array, " age"],
+        edges: Sequence[float] | Num[Array, " edge"],
+        tails: Tails = "fold",
+    ) -> Float[Array, "age length"]:
         centre, sd = self._log_moments(lengths)
         log_edges = jnp.log(jnp.maximum(jnp.asarray(edges), 1e-30))
         return normal_bins((log_edges - centre[:, None]) / sd[:, None], tails)
 
-    def distribution(self, lengths: jax.Array) -> dist.Distribution:
+    def distribution(self, lengths: Float[Array, " age"]) -> dist.Distribution:
         return dist.LogNormal(*self._log_moments(lengths), validate_args=False)

@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, NoReturn
 
 import pandas as pd
 import typer
@@ -16,8 +16,9 @@ from ..assessments import chapman as estimate_from_tags
 from ..errors import InputError, require
 from ..formats import load, load_result, save_model
 from ..formats.loading import bundled_models, locate, require_empty
+from ..inference import solution_of
 from ..inference.posterior.stopping import Settings
-from ..model import Model
+from ..model import Model, problem_of
 from ..report import write_report
 from ..simulation import simulation_study
 from ..storage import write_csv
@@ -70,7 +71,7 @@ def _model(source: str) -> Model:
         isinstance(model, Model),
         f"{source} is a tag-based estimator with no likelihood. Use `jaxassess chapman {source}`.",
     )
-    return model  # type: ignore[no-any-return]
+    return model
 
 
 def _fitted(source: str) -> inference.Fit:
@@ -134,7 +135,7 @@ def fit(
             result = inference.evaluate(_model(model))
             print(
                 f"Objective at the start values: {result.objective:.7f}",
-                *(f"Warning: {note}" for note in result._notes),
+                *(f"Warning: {note}" for note in solution_of(result).notes),
                 sep="\n",
             )
         else:
@@ -189,11 +190,11 @@ def diagnose(
     """Fit, then the retrospective, profile, jitter and hindcast, as tables and a report."""
     with results_folder(out) as folder:
         mode = _fitted(model)
-        peels = min(peels, len(mode.model._problem.layout.years) - 2)
+        peels = min(peels, len(problem_of(mode.model).layout.years) - 2)
         name = profile or next(
             iter([*(each for each in ("ssb0", "k") if each in mode.outputs), *mode.parameters["name"]]), None
         )
-        wanted: dict[str, tuple[Any, Callable[[], pd.DataFrame]]] = {
+        wanted: dict[str, tuple[object, Callable[[], pd.DataFrame]]] = {
             "retrospective": (peels > 0, lambda: diagnostics.retrospective(mode, peels)),
             "profile": (points and name, lambda: diagnostics.profile(mode, str(name), points=points)),
             "jitter": (jitters, lambda: diagnostics.jitter(mode, jitters, seed=seed).drop(columns="start")),
@@ -277,7 +278,7 @@ def check(
     loaded = load(model)
     warnings = loaded.check()
     if isinstance(loaded, Model):
-        loaded._problem.check_finite(loaded._problem.parameters.start)
+        problem_of(loaded).check_finite(problem_of(loaded).parameters.start)
         print(loaded)
     print(
         *(f"Warning: {warning}" for warning in warnings),

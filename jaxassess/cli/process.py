@@ -64,7 +64,7 @@ def _surroundings() -> Iterator[None]:
         ):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="replace")  # A console may not have a name's letters.
-            own = stack.enter_context(redirect(_Outliving(stream)))  # type: ignore[type-var]
+            own = stack.enter_context(redirect(_Outliving(stream)))
             stack.callback(own.flush)
         if threading.current_thread() is threading.main_thread():
             # A cluster's time limit sends SIGTERM.

@@ -1,20 +1,19 @@
 """The files that commands leave in their folder."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from ..advice import CatchAdvice, kobe, reference_points
 from ..advice.equilibrium_split import equilibrium_split, has_fishery
-from ..inference import Fit, Posterior
+from ..inference import Fit, Posterior, chains_of
 from ..storage import write_csv, write_json
 from ..storage.model_file import FORMAT_VERSION
 
 QUANTITY_COLUMNS = ["name", "year", "area", "estimate", "standard_error"]
 
 
-def write_summary(folder: Path, **summary: Any) -> None:
+def write_summary(folder: Path, **summary: object) -> None:
     write_json({"format_version": FORMAT_VERSION, **summary}, folder / "summary.json")
 
 
@@ -24,7 +23,7 @@ def write_results(
     posterior: Posterior | None = None,
     advice: CatchAdvice | None = None,
     with_msy: bool = False,
-    **extra: Any,
+    **extra: object,
 ) -> bool:
     """Write the tables, the saved results and the summary; return whether everything converged."""
     quantities = fit.quantities
@@ -52,7 +51,7 @@ def write_results(
         write_csv(posterior.quantities, folder / "posterior_quantities.csv")
         names = ("converged", "min_ess_bulk", "max_rhat", "divergences", "seed")
         summary["posterior"] = {name: getattr(posterior, name) for name in names} | {
-            "draws": posterior._draws["lp"].size
+            "draws": chains_of(posterior).log_density.size
         }
     if advice:
         write_csv(advice.projection.table, folder / "projection.csv")

@@ -6,11 +6,13 @@ import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError
 from ..formats import load_result
-from ..inference import Fit, Posterior, fit
+from ..inference import Fit, Posterior, chains_of, fit
+from ..inference.posterior.result import draws_to_keep
 from ..inference.posterior.stopping import Settings, run_chains
 from ..model import Model
 from ..model.compiled.outside_values import outside_values
@@ -27,7 +29,7 @@ def _digest(*parts: object) -> str:
 def _fingerprint(start: Model | Fit | Posterior) -> object:
     """What tells one saved start from another of the same model."""
     if isinstance(start, Posterior):
-        return start._draws["lp"].tobytes()
+        return chains_of(start).log_density.tobytes()
     return start.objective if isinstance(start, Fit) else None
 
 
@@ -38,7 +40,7 @@ class Stages:
         self.out, self.settings = out, settings
         self.model = model = start if isinstance(start, Model) else start.model
         key = _digest(
-            dump_model(model._replace(advice=None)), outside_values(model), versions(), _fingerprint(start)
+            dump_model(replace(model, advice=None)), outside_values(model), versions(), _fingerprint(start)
         )
         self.folder = out / _KEPT / key
         self.draws_file = self.folder / f"posterior_{_digest(settings)}.nc"
@@ -70,8 +72,8 @@ class Stages:
         if isinstance(kept, Posterior) and not kept.interrupted:
             return kept
         if isinstance(kept, Posterior) and isinstance(source, Posterior) and settings.draws:
-            earlier = 0 if source._is_outdated() else source._draws["lp"].shape[1]
-            settings = settings._replace(draws=earlier + settings.draws - kept._draws["lp"].shape[1])
+            missing = draws_to_keep(source) + settings.draws - chains_of(kept).log_density.shape[1]
+            settings = settings._replace(draws=missing)
         # Chains that the user gave are only lengthened, never adapted again.
         unfinished = kept is not None and isinstance(source, Fit)
         self._keep(posterior := run_chains(kept or source, settings, self._keep, unfinished))

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from ..inference import Posterior
+from ..inference import Posterior, chains_of
+from ..model import problem_of
 
 
 def spectrum_at_zero(chain: np.ndarray) -> float:
@@ -72,7 +73,7 @@ def chain_tests(posterior: Posterior) -> pd.DataFrame:
     `geweke` is a z score. From Heidelberger and Welch come `stationary` (from the draw `start`, with its
     `p_value`), the `halfwidth` of the mean's 95% interval, and `precise` if that is within 10% of the mean.
     """
-    draws = posterior._draws["vector"][..., posterior._geometry.scale.index]
+    draws = chains_of(posterior).vectors[..., problem_of(posterior.model).parameters.free]
     rows = [
         {
             "name": row.name,

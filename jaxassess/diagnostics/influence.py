@@ -7,22 +7,24 @@ dq/dt = q_t - (V q_x)' f_xt, where V is the inverse Hessian. Two gradients in t 
 import dataclasses
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax.flatten_util import ravel_pytree
+from jaxtyping import PyTree
 from numpyro.distributions import Distribution
 
+from ..arrays import Array
 from ..errors import require
-from ..inference import Fit
+from ..inference import Fit, solution_of
 from ..inference.laplace.marginal import Marginal
 from ..inference.mode.outdated import current
+from ..model import Model, problem_of
 from ..model.compiled.program import Inputs
 from ..model.outputs import flatten
-from ..observations import Samples
+from ..observations import with_values
 from ..parameters import leaves
 from .prior_inputs import (
     PriorNumbers,
@@ -37,12 +39,12 @@ from .prior_inputs import (
 _FULL = 1e-6  # Shares that leave less than this are at their limit.
 
 
-def _with_priors(inputs: Inputs) -> tuple[object, list[Distribution]]:
+def _with_priors(inputs: Inputs) -> tuple[Model, list[Distribution]]:
     """The two places where priors are: the model's own fields, and its estimates."""
     return inputs.template, [prior.distribution for prior in estimate_priors(inputs)]
 
 
-def _varied(inputs: Inputs) -> tuple[Any, ...]:
+def _varied(inputs: Inputs) -> PyTree:
     return (
         with_numbers(_with_priors(inputs)),
         inputs.data.values.get("catch"),
@@ -50,19 +52,19 @@ def _varied(inputs: Inputs) -> tuple[Any, ...]:
     )
 
 
-def _gradients(inputs: Inputs, vector: Any, weights: Any, resting: np.ndarray) -> tuple[jax.Array, jax.Array]:
+def _gradients(inputs: Inputs, vector: Array, weights: Array, resting: np.ndarray) -> tuple[Array, Array]:
     """Of `weights` times (objective, outputs, parameters), with respect to the parameters and the inputs."""
 
-    def combined(vector: Any, varied: Any) -> jax.Array:
+    def combined(vector: Array, varied: PyTree) -> Array:
         numbers, catch, used = varied
         template, priors = with_priors(numbers, _with_priors(inputs))
         samples = OrderedDict(
-            (name, Samples(**each.values | {"used": used[name]})) for name, each in inputs.samples.items()
+            (name, with_values(each, used=used[name])) for name, each in inputs.samples.items()
         )
         own = with_estimate_priors(dataclasses.replace(inputs, template=template, samples=samples), priors)
         vector = following_supports(own, vector, resting)
         terms, outputs = (own if catch is None else own.with_data(catch=catch)).evaluate(vector)
-        return weights[0] * sum(terms.values()) + weights[1:] @ jnp.append(flatten(outputs), vector)  # type: ignore[no-any-return]
+        return weights[0] * sum(terms.values()) + weights[1:] @ jnp.append(flatten(outputs), vector)
 
     by_parameter, by_input = jax.grad(combined, (0, 1))(vector, _varied(inputs))
     return by_parameter, ravel_pytree(by_input)[0]
@@ -71,7 +73,7 @@ def _gradients(inputs: Inputs, vector: Any, weights: Any, resting: np.ndarray) -
 def _along(
     function: Callable[[np.ndarray], np.ndarray], point: np.ndarray, direction: np.ndarray, step: float
 ) -> np.ndarray:
-    return (function(point + step * direction) - function(point - step * direction)) / (2 * step)  # type: ignore[no-any-return]
+    return (function(point + step * direction) - function(point - step * direction)) / (2 * step)
 
 
 def influence(
@@ -87,9 +89,10 @@ def influence(
         is an end of their prior's support. A fixed share has no derivative if its row already sums to 1.
     """
     fit = current(fit)
-    require(fit.converged and np.isfinite(fit._covariance).all(), "influence needs a converged fit.")
-    problem, vector = fit.model._problem, fit._vector
-    parameters, size = problem.parameters, 1 + len(fit._outputs) + len(vector)
+    mode = solution_of(fit)
+    require(fit.converged and np.isfinite(mode.covariance).all(), "influence needs a converged fit.")
+    problem, vector = problem_of(fit.model), mode.vector
+    parameters, size = problem.parameters, 1 + len(mode.outputs) + len(vector)
     bounds = np.stack([parameters.lower, parameters.upper])
     nearer = np.arange(2)[:, None] == abs(bounds - vector).argmin(0)
     resting = resting_on_supports(problem.inputs, bounds, nearer & np.isin(parameters.names, fit.at_bound))
@@ -101,12 +104,12 @@ def influence(
         return gradients(point, 0)[1]
 
     if name in problem.parameters.names and name not in set(fit.quantities["name"]):
-        position = len(fit._outputs) + parameters.names.index(name)
+        position = len(mode.outputs) + parameters.names.index(name)
     else:
-        position = fit._catalogue.position(name, year, area)
-    result = np.append(fit._outputs, vector)[position]
+        position = mode.catalogue.position(name, year, area)
+    result = np.append(mode.outputs, vector)[position]
     by_parameter, direct = gradients(vector, position + 1)
-    shift = fit._covariance @ by_parameter
+    shift = mode.covariance @ by_parameter
     step = 1e-3 / np.sqrt(max(by_parameter @ shift, 1e-300))
     derivative = direct - _along(by_input, vector, shift, step)
     if problem.parameters.random.any():
@@ -138,12 +141,14 @@ def _laplace_term(
         )
         / step**2
     )
-    return bends / 2 - _along(at, effects, marginal.drift, 1e-3)  # type: ignore[no-any-return]
+    return bends / 2 - _along(at, effects, marginal.drift, 1e-3)
 
 
 def _numbers(fit: Fit, template: object, priors: list[PriorNumbers]) -> Iterator[tuple[str, str, np.ndarray]]:
     """The kind, name and array of each fixed input and each number in a prior."""
-    names = [name for name, each in fit.model._problem.parameters.estimates.items() if each.prior is not None]
+    names = [
+        name for name, each in problem_of(fit.model).parameters.estimates.items() if each.prior is not None
+    ]
     by_path = {f"{name}.prior": prior for name, prior in zip(names, priors, strict=True)}
     for path, part, field in leaves(template):
         if isinstance(part, PriorNumbers):
@@ -155,16 +160,16 @@ def _numbers(fit: Fit, template: object, priors: list[PriorNumbers]) -> Iterator
             yield "prior", f"{path}.{name}", np.asarray(values)
 
 
-def _table(fit: Fit, derivatives: Any, result: float) -> pd.DataFrame:
-    problem, (numbers, catch, used) = fit.model._problem, derivatives
+def _table(fit: Fit, derivatives: PyTree, result: float) -> pd.DataFrame:
+    problem, (numbers, catch, used) = problem_of(fit.model), derivatives
     pairs = zip(_numbers(fit, *_varied(problem.inputs)[0]), _numbers(fit, *numbers), strict=True)
-    rows: list[tuple[Any, ...]] = []
+    rows: list[tuple[object, ...]] = []
     for (kind, path, values), (_, _, derivative) in pairs:
         for index in np.ndindex(values.shape):
             label = f"{path}[{','.join(map(str, index))}]" if index else path
             rows.append((kind, label, None, "", float(values[index]), float(derivative[index])))
     if catch is not None:
-        given, layout = problem.inputs.data["catch"], problem.layout
+        given, layout = problem.inputs.history.catch, problem.layout
         rows += [
             (
                 "catch",
@@ -195,7 +200,7 @@ def _table(fit: Fit, derivatives: Any, result: float) -> pd.DataFrame:
         {"year": "Int64"}
     )
     shares = problem.parameters.shares
-    full = tuple(f"{place}." for place in shares.places[shares.spare(fit._vector) < _FULL])
+    full = tuple(f"{place}." for place in shares.places[shares.spare(solution_of(fit).vector) < _FULL])
     table.loc[(table["kind"] == "fixed") & table["input"].str.startswith(full), "derivative"] = np.nan
     table["elasticity"] = table["derivative"] * table["value"] / result
     return table.sort_values("elasticity", key=abs, ascending=False, ignore_index=True, kind="stable")

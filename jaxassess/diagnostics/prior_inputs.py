@@ -11,6 +11,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from numpyro.distributions import Distribution
 
+from ..arrays import Array
 from ..model.compiled.program import Inputs
 from ..model.priors import EstimatePrior
 from ..parameters.priors import remade, support_of
@@ -24,11 +25,11 @@ class PriorNumbers(eqx.Module):
     A distribution also holds values that follow from these, so its own leaves would not do.
     """
 
-    numbers: dict[str, jax.Array]
+    numbers: dict[str, Array]
 
     @classmethod
     def of(cls, prior: Distribution) -> "PriorNumbers":
-        numbers: dict[str, jax.Array] = {}
+        numbers: dict[str, Array] = {}
 
         def record(name: str, value: ArrayLike, _: int) -> ArrayLike:
             return numbers.setdefault(name, jnp.asarray(value, dtype=float))
@@ -77,7 +78,7 @@ def with_estimate_priors(inputs: Inputs, distributions: list[Distribution]) -> I
     return dataclasses.replace(inputs, priors=priors)
 
 
-def following_supports(inputs: Inputs, vector: jax.Array, resting: np.ndarray) -> jax.Array:
+def following_supports(inputs: Inputs, vector: Array, resting: np.ndarray) -> Array:
     """The same values, but those `resting` on an end of their prior's support move with that end.
 
     `resting` has shape (2, parameter), for the lower and the upper end.
@@ -85,7 +86,11 @@ def following_supports(inputs: Inputs, vector: jax.Array, resting: np.ndarray) -
     for prior in estimate_priors(inputs):
         for end, on_it in zip(support_of(prior.distribution), prior.slot.take(resting), strict=True):
             followed = jnp.where(on_it, end, 0.0)
-            vector = vector.at[prior.slot.span].add(jnp.ravel(followed - jax.lax.stop_gradient(followed)))
+            vector = (
+                jnp.asarray(vector)
+                .at[prior.slot.span]
+                .add(jnp.ravel(followed - jax.lax.stop_gradient(followed)))
+            )
     return vector
 
 

@@ -1,7 +1,7 @@
 """Likelihood profiles."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import partial
 
 import jax
 import numpy as np
@@ -9,11 +9,15 @@ import pandas as pd
 
 from .._progress import progress_bar
 from .._threads import in_threads
+from ..arrays import Array
 from ..errors import InputError, require, unknown
-from ..inference import Fit
+from ..inference import Fit, solution_of
 from ..inference.mode.outdated import current
+from ..inference.mode.result import failed
 from ..inference.mode.search import Search
+from ..model import problem_of
 from ..model.compiled.problem import Evaluation, pointwise
+from ..model.compiled.program import Constants
 from ..observations import Tags
 from ..parameters import Parameters, leaves
 from .refits import attempt
@@ -55,7 +59,7 @@ def profile(
             """Outward from the estimate, each fit starting from the last."""
             start = fit
             for value in side:
-                found = fits[value] = attempt(lambda value=value, start=start: refit(value, start))  # type: ignore[misc]
+                found = fits[value] = attempt(partial(refit, value, start))
                 start = found if isinstance(found, Fit) and found.converged else start
                 advance()
 
@@ -96,7 +100,7 @@ def _plan(
     fit: Fit, name: str, year: int | None, area: str | None
 ) -> tuple[float, float, tuple[float, float], Callable[[float, Fit], Fit]]:
     """The estimate, its standard error, its limits, and how to refit with it held."""
-    problem = fit.model._problem
+    problem = problem_of(fit.model)
     parameters = problem.parameters
     name = parameters.paths.get(name, name)
     if name in ("r0", "ssb0", "k"):  # Such an output may simply be a parameter.
@@ -114,8 +118,8 @@ def _plan(
             return search.run(standard_errors=False)
 
         return (
-            fit._vector[index],
-            np.sqrt(fit._covariance[index, index]),
+            solution_of(fit).vector[index],
+            np.sqrt(solution_of(fit).covariance[index, index]),
             (parameters.lower[index], _largest(parameters, index)),
             hold,
         )
@@ -130,7 +134,7 @@ def _plan(
             centre,
             np.nan,
             domain[:2],
-            lambda value, start: Search(fit.model.set({name: value})._problem, start).run(False),
+            lambda value, start: Search(problem_of(fit.model.set({name: value})), start).run(False),
         )
     if name not in set(fit.quantities["name"]):
         raise InputError(
@@ -138,8 +142,8 @@ def _plan(
                 "parameter or quantity", name, [*parameters.names, *fit.quantities["name"].unique(), *fixed]
             )
         )
-    position = fit._catalogue.position(name, year, area)
-    centre, error = fit._outputs[position], fit._errors[position]
+    position = solution_of(fit).catalogue.position(name, year, area)
+    centre, error = solution_of(fit).outputs[position], solution_of(fit).errors[position]
     return (
         centre,
         error,
@@ -150,14 +154,14 @@ def _plan(
 
 def _constrained(fit: Fit, position: int, error: float) -> Callable[[float, Fit], Fit]:
     """Hold a derived quantity by an augmented Lagrangian, whose multiplier is updated until it is met."""
-    problem, chosen = fit.model._problem, np.eye(1, len(fit._outputs), position)[0]
+    problem, chosen = problem_of(fit.model), np.eye(1, len(solution_of(fit).outputs), position)[0]
     program = problem.program
 
-    def quantity(vector: Any, chosen: Any, constants: Any) -> jax.Array:
+    def quantity(vector: Array, chosen: Array, constants: Constants) -> Array:
         return program.outputs(vector, constants) @ chosen
 
     gradient_of = program.compile(
-        "quantity", jax.value_and_grad(quantity), fit._vector, chosen, problem.constants
+        "quantity", jax.value_and_grad(quantity), solution_of(fit).vector, chosen, problem.constants
     )
 
     def refit(value: float, start: Fit) -> Fit:
@@ -186,26 +190,25 @@ def _constrained(fit: Fit, position: int, error: float) -> Callable[[float, Fit]
                 )
 
             start = search.run(standard_errors=False, tilt=tilt)
-            gap = (start._outputs[position] - value) / error
+            gap = (solution_of(start).outputs[position] - value) / error
             if abs(gap) < 1e-6:
                 return start
             multiplier += _FIRMNESS * gap
-        start._failures.append("the quantity could not be brought to that value")
-        return start
+        return failed(start, "the quantity could not be brought to that value")
 
     return refit
 
 
-def _rows(fit: Fit | str) -> list[tuple[Any, ...]]:
+def _rows(fit: Fit | str) -> list[tuple[object, ...]]:
     if not isinstance(fit, Fit):
         return [("total", None, np.nan, False)]
-    rows: list[tuple[Any, ...]] = [
+    rows: list[tuple[object, ...]] = [
         (name, None, value) for name, value in {"total": fit.objective, **fit.components}.items()
     ]
-    problem = fit.model._problem
+    problem = problem_of(fit.model)
     for name, observation in fit.model.observations.items():
         if isinstance(observation, Tags) and "release_year" in problem.samples[name].labels:
-            terms = pd.Series(np.asarray(problem.call(pointwise, fit._vector)[name]))
+            terms = pd.Series(np.asarray(problem.call(pointwise, solution_of(fit).vector)[name]))
             rows += [
                 (name, cohort, -value)
                 for cohort, value in terms.groupby(problem.samples[name].labels["release_year"][:, 0])

@@ -1,7 +1,7 @@
 """Diagnostics that fit again: from other starts, without a data set, or with other assumptions."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,12 @@ from ..errors import InputError, require
 from ..inference import Fit
 from ..inference.mode.outdated import current
 from ..inference.mode.search import Search
-from ..model import Model
+from ..model import Model, problem_of
 from .scatter import scattered_starts
 
 _SAME_OPTIMUM = 0.01
+
+Run = TypeVar("Run", bound=Hashable)  # What names a fit, such as a peel's last year.
 
 
 def attempt(work: Callable[[], Fit]) -> Fit | str:
@@ -25,7 +27,7 @@ def attempt(work: Callable[[], Fit]) -> Fit | str:
         return f"Failed: {error}"
 
 
-def compare(fits: Mapping[Any, Any]) -> pd.DataFrame:
+def compare(fits: Mapping[Run, Fit | str]) -> pd.DataFrame:
     """Several fits in one table: run, name, year, area, estimate, standard_error, converged and verdict.
 
     Beside each fit's quantities are its `objective` and the parts of it, as `objective[name]`.
@@ -79,7 +81,7 @@ def summarise_runs(table: pd.DataFrame) -> pd.DataFrame:
 
 def sensitivity(
     fit: Fit,
-    runs: Mapping[str, Mapping[str, Any] | Model],
+    runs: Mapping[str, Mapping[str, object] | Model],
     *,
     cumulative: bool = False,
     progress: bool = True,
@@ -97,7 +99,7 @@ def sensitivity(
             run if isinstance(run, Model) else (model if cumulative else fit.model).set(run)
         )
     fits = in_threads(
-        lambda model: attempt(lambda: Search(model._problem, fit).run()),
+        lambda model: attempt(lambda: Search(problem_of(model), fit).run()),
         models.values(),
         "Sensitivity runs",
         progress,
@@ -124,7 +126,7 @@ def jitter(
     `change` means that the run found a better optimum; `start` holds values from which `fit` reaches it.
     """
     fit = current(fit)
-    problem = fit.model._problem
+    problem = problem_of(fit.model)
     starts = scattered_starts(fit, runs, spread, np.random.default_rng(seed))
     fits = in_threads(
         lambda start: attempt(lambda: Search(problem, start).run(standard_errors=False)),

@@ -1,33 +1,39 @@
 """Residuals and predictive checks, from each observation's own distribution."""
 
-from typing import Any
+from typing import cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax.typing import ArrayLike
 from numpyro import distributions as dist
 
 from .._threads import in_threads
-from ..distributions import CountDistribution, RobustBinomial
-from ..inference import Fit, Posterior
-from ..model import Problem
+from ..arrays import Array, Numbers
+from ..distributions import CountDistribution, DataDistribution, RobustBinomial
+from ..inference import Fit, Posterior, draws_of, solution_of
+from ..model import Problem, problem_of
 from ..model.base import random_key
 from ..model.compiled.problem import distributions
 from ..model.compiled.program import Inputs
 from ..parameters import fill
 
 
-def _moments(inputs: Inputs, vector: Any) -> dict[str, Any]:
+def _moments(
+    inputs: Inputs, vector: Array
+) -> dict[str, tuple[DataDistribution, ArrayLike, ArrayLike, ArrayLike]]:
     return {
         name: (each, observed, each.mean, each.variance)
         for name, (each, observed) in distributions(inputs, vector).items()
     }
 
 
-def moments(problem: Problem, vector: np.ndarray) -> dict[str, Any]:
+def moments(
+    problem: Problem, vector: np.ndarray
+) -> dict[str, tuple[DataDistribution, np.ndarray, np.ndarray, np.ndarray]]:
     """For each observation: its distribution, and the observed values with their mean and variance."""
-    return jax.tree.map(np.asarray, problem.call(_moments, vector))  # type: ignore[no-any-return]
+    return jax.tree.map(np.asarray, problem.call(_moments, vector))
 
 
 def _sequential(counts: np.ndarray, distribution: CountDistribution) -> tuple[np.ndarray, np.ndarray]:
@@ -64,7 +70,7 @@ def _beta_binomial_cdf(value: np.ndarray, trials: np.ndarray, a: np.ndarray, b: 
     return np.bincount(cell, stats.betabinom.pmf(count, trials[cell], a[cell], b[cell]), len(value))
 
 
-def _cdf_bounds(distribution: Any, observed: np.ndarray) -> tuple[Any, Any]:
+def _cdf_bounds(distribution: DataDistribution, observed: np.ndarray) -> tuple[Numbers, Numbers]:
     """The distribution function just below and at each observed value."""
     from scipy import stats
 
@@ -80,10 +86,10 @@ def _cdf_bounds(distribution: Any, observed: np.ndarray) -> tuple[Any, Any]:
     elif isinstance(distribution, dist.GammaPoisson):
         law = stats.nbinom(distribution.concentration, distribution.rate / (1 + distribution.rate))
     elif hasattr(distribution, "cdf_bounds"):
-        return distribution.cdf_bounds(observed)  # type: ignore[no-any-return]
+        return distribution.cdf_bounds(observed)
     else:
         try:
-            return (np.asarray(distribution.cdf(observed)),) * 2
+            return (np.asarray(cast(dist.Distribution, distribution).cdf(observed)),) * 2
         except (AttributeError, NotImplementedError):
             return np.nan, np.nan
     return law.cdf(np.round(observed) - 1), law.cdf(np.round(observed))
@@ -100,13 +106,13 @@ def residuals(fit: Fit, seed: int = 0) -> pd.DataFrame:
     """
     from scipy.special import ndtri
 
-    problem, random = fit.model._problem, np.random.default_rng(seed)
-    found, tables = moments(problem, fit._vector), []
+    problem, random = problem_of(fit.model), np.random.default_rng(seed)
+    found, tables = moments(problem, solution_of(fit).vector), []
     for name in fit.model.observations:
         distribution, observed, mean, variance = found[name]
         low, high = _cdf_bounds(distribution, observed)
         uniform = np.clip(low + (high - low) * random.uniform(size=observed.shape), 1e-15, 1 - 1e-15)
-        uniform[~problem.fitted(name, fit._vector)] = np.nan
+        uniform[~problem.fitted(name, solution_of(fit).vector)] = np.nan
         sd = np.sqrt(np.maximum(variance, 0))
         pearson = (observed - mean) / np.where(sd > 0, sd, np.nan)
         table = problem.cells(
@@ -118,7 +124,7 @@ def residuals(fit: Fit, seed: int = 0) -> pd.DataFrame:
     return table[["observation", *table.columns.drop(["observation", *values]), *values]]
 
 
-def _discrepancies(inputs: Inputs, vector: Any, key: jax.Array) -> jax.Array:
+def _discrepancies(inputs: Inputs, vector: Array, key: jax.Array) -> Array:
     rows = []
     observations = fill(inputs.template, vector).observations
     for index, (name, (distribution, observed)) in enumerate(distributions(inputs, vector).items()):
@@ -129,7 +135,7 @@ def _discrepancies(inputs: Inputs, vector: Any, key: jax.Array) -> jax.Array:
         replicated = distribution.sample(jax.random.fold_in(key, index))
         rows.append(
             [
-                jnp.sum((jnp.sqrt(abs(each)) - jnp.sqrt(abs(distribution.mean))) ** 2, where=fitted)
+                jnp.sum((jnp.sqrt(jnp.abs(each)) - jnp.sqrt(jnp.abs(distribution.mean))) ** 2, where=fitted)
                 for each in (observed, replicated)
             ]
         )
@@ -143,8 +149,10 @@ def predictive_check(result: Posterior | Fit, draws: int = 200, seed: int = 0) -
     share of draws whose replicate is the worse. One near 0 means more scatter than the model allows.
     Samples without weight do not count.
     """
-    problem, key = result.model._problem, random_key(seed)
-    vectors = result._flat("vector", draws) if isinstance(result, Posterior) else [result._vector] * draws
+    problem, key = problem_of(result.model), random_key(seed)
+    vectors = (
+        draws_of(result, draws)[0] if isinstance(result, Posterior) else [solution_of(result).vector] * draws
+    )
     values = np.array(
         in_threads(
             lambda draw: problem.call(_discrepancies, vectors[draw], jax.random.fold_in(key, draw)),

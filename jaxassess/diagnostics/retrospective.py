@@ -13,14 +13,15 @@ from ..errors import InputError, require
 from ..inference import Fit
 from ..inference.mode.outdated import current
 from ..inference.mode.peeling import peel
-from ..model import Problem
+from ..model import Problem, problem_of
+from ..observations import with_values
 from . import weighting
 from .refits import attempt, compare
 from .series import series
 
 
 def _last_years(fit: Fit, peels: int) -> list[int]:
-    years = fit.model._problem.layout.years
+    years = problem_of(fit.model).layout.years
     require(
         1 <= peels < len(years) - 1,
         f"a model of {len(years)} years allows from 1 to {max(len(years) - 2, 0)} peels.",
@@ -65,9 +66,9 @@ def mohns_rho(table: pd.DataFrame) -> pd.Series:
 
 def _all_samples(problem: Problem, year: int) -> Problem:
     """With every sample predicted, but anything solved for (such as q) taken from the data up to `year`."""
-    whole = problem.model._problem
+    whole = problem_of(problem.model)
     samples = OrderedDict(
-        (name, each._with(used=each["used"] * (each["year"] <= year)))
+        (name, with_values(each, used=each["used"] * (each["year"] <= year)))
         for name, each in whole.inputs.samples.items()
     )
     ahead = copy.copy(whole)

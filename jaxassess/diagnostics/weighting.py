@@ -1,21 +1,23 @@
 """Data weights from the scatter of a fit's residuals (Francis 2011)."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from .._progress import progress_bar
-from ..inference import Fit
+from ..inference import Fit, solution_of
 from ..inference import fit as find_mode
 from ..inference.mode.outdated import current
+from ..model import problem_of
 from ..observations import AgeAtLength, Compositions, Multinomial, PetersenTags, RecaptureCounts
 from ..parameters import Estimate, leaves, pick
 from .residuals import moments
 from .series import series
 
 
-def _fixed(value: Any) -> bool:
+def _fixed(value: object) -> bool:
     return not any(isinstance(part, Estimate) for _, part, _ in leaves(value))
 
 
@@ -27,10 +29,10 @@ def francis_weights(fit: Fit) -> pd.DataFrame:
     fleet with under three years. Samples without weight do not count.
     """
     rows = []
-    for (name, fleet), own in series(fit.model._problem, fit._vector, fitted_only=True).groupby(
-        ["observation", "fleet"], sort=False
-    ):
-        observation = fit.model.at(fit._vector).observations[name]
+    for (name, fleet), own in series(
+        problem_of(fit.model), solution_of(fit).vector, fitted_only=True
+    ).groupby(["observation", "fleet"], sort=False):
+        observation = fit.model.at(solution_of(fit).vector).observations[name]
         if isinstance(observation, Compositions | AgeAtLength) and isinstance(
             getattr(observation, "likelihood", Multinomial()), Multinomial
         ):
@@ -46,12 +48,14 @@ def tag_dispersion(fit: Fit) -> pd.DataFrame:
     Each release year has var[(O - E)/sqrt(E)] over its recapture years, lengths and ages summed; the
     dispersion is their geometric mean. Cohorts with one recapture year have no variance, and do not count.
     """
-    problem, rows = fit.model._problem, []
+    problem, rows = problem_of(fit.model), []
     for name, observation in fit.model.observations.items():
         if isinstance(observation, PetersenTags | RecaptureCounts):
-            _, observed, mean, _ = moments(problem, fit._vector)[name]
+            _, observed, mean, _ = moments(problem, solution_of(fit).vector)[name]
             table = problem.cells(name, observed=observed, expected=mean)
-            table = table[problem.fitted(name, fit._vector)[table["sample"]] & (table["expected"] > 1e-50)]
+            table = table[
+                problem.fitted(name, solution_of(fit).vector)[table["sample"]] & (table["expected"] > 1e-50)
+            ]
             table = (
                 table.assign(release_year=table.get("release_year", 0))
                 .groupby(["release_year", "year"])[["observed", "expected"]]
@@ -81,22 +85,23 @@ def reweight(fit: Fit, rounds: int = 1, *, progress: bool = True) -> Fit:
     return fit
 
 
-def _composition_changes(fit: Fit) -> dict[str, Any]:
+def _composition_changes(fit: Fit) -> Mapping[str, object]:
     changes = {}
     for name, own in francis_weights(fit).groupby("observation"):
-        present = fit.model.observations[name].sample_size_multiplier  # type: ignore[attr-defined]
+        present = cast(Compositions, fit.model.observations[name]).sample_size_multiplier
         if _fixed(present):
             found = own.dropna(subset="multiplier").set_index("fleet")["multiplier"]
             changes[f"observations.{name}.sample_size_multiplier"] = {
                 fleet: found.get(fleet, pick(present, str(name), fleet=fleet))
-                for fleet in fit.model._problem.samples[name]["sampled_fleets"]
+                for fleet in problem_of(fit.model).samples[name]["sampled_fleets"]
             }
     return changes
 
 
-def _tag_changes(fit: Fit) -> dict[str, Any]:
+def _tag_changes(fit: Fit) -> Mapping[str, object]:
     return {
         f"observations.{row.observation}.dispersion": row.dispersion
         for row in tag_dispersion(fit).itertuples()
-        if row.dispersion > 0 and _fixed(fit.model.observations[row.observation].dispersion)  # type: ignore[attr-defined]
+        if row.dispersion > 0
+        and _fixed(cast(PetersenTags, fit.model.observations[row.observation]).dispersion)
     }

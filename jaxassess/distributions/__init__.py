@@ -1,4 +1,5 @@
 """Probability distributions that NumPyro lacks, or has only for whole counts."""
 
+from .base import DataDistribution
 from .counts import CountDistribution, RobustBinomial, robustify
 from .priors import LognormalByMean, ScaledBeta, UniformExp, UniformLog

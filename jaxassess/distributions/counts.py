@@ -1,32 +1,33 @@
 """Multinomial, Dirichlet-multinomial and binomial counts, which may be fractional."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import gammaln
+from jaxtyping import Float, Num
+
+from ..arrays import Array, Numbers
 
 _SHIFT = 8
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 _LEAST_SPREAD = 1e-30
 
 
-def _stirling_tail(x: jax.Array) -> jax.Array:
+def _stirling_tail(x: Numbers) -> Numbers:
     inverse = 1 / x
-    total: Any = 0.0
+    total: Numbers = 0.0
     for coefficient in reversed(_STIRLING):
         total = total * inverse**2 + coefficient
     return total * inverse
 
 
-def _rising_product(x: jax.Array) -> jax.Array:
+def _rising_product(x: Numbers) -> Numbers:
     """x (x + 1) ... (x + 7), by pairing factors from the two ends."""
     base = x * (x + 7)
     return base * (base + 6) * (base + 10) * (base + 12)
 
 
-def log_rising(probability: Any, count: Any, spread: Any) -> jax.Array:
+def log_rising(probability: Numbers, count: Numbers, spread: Numbers) -> Array:
     """ln[Gamma(a + count) / Gamma(a)] + count ln(spread), with a = probability / spread.
 
     For a whole count this is the sum of ln(probability + k spread) over k < count, so it tends to the
@@ -44,20 +45,20 @@ def log_rising(probability: Any, count: Any, spread: Any) -> jax.Array:
     )
 
 
-def robustify(probability: Any, floor: float) -> jax.Array:
+def robustify(probability: Array, floor: float) -> Array:
     """Casal2's Z(p): p itself from `floor` up, and floor / (2 - p/floor) below it."""
     if not floor:
         return probability
     return jnp.where(probability >= floor, probability, floor / (2 - jnp.minimum(probability, floor) / floor))
 
 
-def spread_of(total: Any, phi: Any) -> jax.Array:
+def spread_of(total: Numbers, phi: Numbers) -> Array:
     """One over the Dirichlet concentration, (phi - 1)/(n - phi), with phi held to at most (n + 1)/2."""
     held = jnp.maximum(jnp.minimum(phi, (total + 1) / 2), 1)
     return jnp.maximum((held - 1) / jnp.where(total > 1, total - held, 1), _LEAST_SPREAD)
 
 
-def cell_terms(probability: Any, count: Any, spread: Any = None) -> jax.Array:
+def cell_terms(probability: Numbers, count: Numbers, spread: Numbers | None = None) -> Array:
     """Each cell's part of the log density. An empty cell adds nothing, whatever its probability."""
     probability = jnp.where(count > 0, probability, 1.0)
     kernel = count * jnp.log(probability) if spread is None else log_rising(probability, count, spread)
@@ -68,41 +69,41 @@ class CountDistribution(eqx.Module):
     """Counts over cells: multinomial, or Dirichlet-multinomial with `phi` times its variance.
 
     Args:
-        total: Each sample's size n, shape (sample,).
-        probabilities: Shape (sample, cell); rows sum to one.
+        total: Each sample's size n.
+        probabilities: Each sample's sum to one.
         phi: Overdispersion of each sample, or None for the multinomial. The concentration is
             (n - phi)/(phi - 1), with phi held to at most (n + 1)/2; phi = 1 is the multinomial.
     """
 
-    total: Any
-    probabilities: Any
-    phi: Any = None
+    total: Float[Array, "*sample"]
+    probabilities: Float[Array, "*sample cell"]
+    phi: Float[Array, "*#sample"] | None = None
 
     @property
-    def spread(self) -> jax.Array | None:
+    def spread(self) -> Array | None:
         return None if self.phi is None else spread_of(self.total, self.phi)
 
     @property
-    def mean(self) -> jax.Array:
+    def mean(self) -> Array:
         return self.total[..., None] * self.probabilities
 
     @property
-    def inflation(self) -> jax.Array:
+    def inflation(self) -> Array:
         """Each sample's variance as a multiple of the multinomial's."""
-        spread = 0.0 if self.phi is None else self.spread
-        return (1 + self.total * spread) / (1 + spread)  # type: ignore[operator]
+        spread = 0.0 if self.phi is None else spread_of(self.total, self.phi)
+        return (1 + self.total * spread) / (1 + spread)
 
     @property
-    def variance(self) -> jax.Array:
+    def variance(self) -> Array:
         return self.inflation[..., None] * self.mean * (1 - self.probabilities)
 
-    def log_prob(self, counts: Any) -> jax.Array:
+    def log_prob(self, counts: Num[Array, "*sample cell"]) -> Float[Array, "*sample"]:
         """The log density of each sample, with all constants."""
         spread = self.spread
         cells = cell_terms(self.probabilities, counts, None if spread is None else spread[..., None])
         return cells.sum(-1) - cell_terms(1.0, self.total, spread)
 
-    def sample(self, key: jax.Array, known: Any = False, counts: Any = 0.0) -> jax.Array:
+    def sample(self, key: jax.Array, known: Array | bool = False, counts: Numbers = 0.0) -> Array:
         """Whole counts that sum to the rounded total. Cells marked `known` keep their `counts`."""
         dirichlet_key, count_key = jax.random.split(key)
         kept = jnp.where(known, counts, 0.0) * jnp.ones_like(self.probabilities)
@@ -119,24 +120,24 @@ class CountDistribution(eqx.Module):
 class RobustBinomial(eqx.Module):
     """Binomial counts from fractional `trials`, with probabilities kept off 0 and 1 by `floor`."""
 
-    trials: Any
-    probability: Any
+    trials: Num[Array, "*cell"]
+    probability: Float[Array, "*#cell"]
     floor: float = eqx.field(static=True, default=1e-11)
 
     @property
-    def mean(self) -> jax.Array:
+    def mean(self) -> Array:
         return self.trials * self.probability
 
     @property
-    def variance(self) -> jax.Array:
+    def variance(self) -> Array:
         return self.mean * (1 - self.probability)
 
-    def log_prob(self, counts: Any) -> jax.Array:
+    def log_prob(self, counts: Array) -> Array:
         return (
             gammaln(self.trials + 1)
             + cell_terms(robustify(self.probability, self.floor), counts)
             + cell_terms(robustify(1 - self.probability, self.floor), self.trials - counts)
         )
 
-    def sample(self, key: jax.Array) -> jax.Array:
+    def sample(self, key: jax.Array) -> Array:
         return jax.random.binomial(key, jnp.floor(self.trials), jnp.clip(self.probability, 0, 1))

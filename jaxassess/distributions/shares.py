@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 
+from ..arrays import Array
 
-def log_dirichlet(shares: Mapping[str, ArrayLike], concentrations: Mapping[str, ArrayLike]) -> jax.Array:
+
+def log_dirichlet(shares: Mapping[str, ArrayLike], concentrations: Mapping[str, ArrayLike]) -> Array:
     """ln p = ln Gamma(sum a) - sum ln Gamma(a) + sum (a - 1) ln x, for shares x and concentrations a."""
     a = jnp.stack([jnp.reshape(each, ()) for each in concentrations.values()])
     x = jnp.stack([jnp.reshape(shares[name], ()) for name in concentrations])

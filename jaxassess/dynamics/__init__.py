@@ -1,9 +1,10 @@
-"""The population: its description, one year's step, its equilibrium and its history."""
+"""The population: its description, one year, its equilibrium and its history."""
 
 from .cycle import Step
 from .equilibrium import Equilibrium, equilibrium
+from .history import run_history
 from .layout import Layout
 from .population import FishedStart, Population
+from .processes import move_and_age, numbers_within
 from .stock import Stock
-from .trajectory import Trajectory, run_history
-from .year import State, advance, step
+from .trajectory import Trajectory

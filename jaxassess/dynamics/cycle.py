@@ -44,12 +44,12 @@ class Step(Component):
         for name in ("mortality", "spawning", "fishing_time", "tag_loss"):
             require(0 <= (getattr(self, name) or 0) <= 1, f"step '{self.name}': {name} must be from 0 to 1.")
 
-    @property
-    def _tag_loss(self) -> float:
-        return self.mortality if self.tag_loss is None else self.tag_loss
-
 
 ONE_STEP = (Step("year", 1.0, recruitment=True, spawning=0.0, movement=True, ageing=True),)
+
+
+def tag_loss_shares(cycle: Sequence[Step]) -> list[float]:
+    return [step.mortality if step.tag_loss is None else step.tag_loss for step in cycle]
 
 
 def position(cycle: Sequence[Step], process: str) -> int:
@@ -81,6 +81,6 @@ def check_cycle(cycle: Sequence[Step]) -> None:
     require(len(set(names)) == len(names), "cycle: two steps have the same name. Rename one.")
     for name, total in (
         ("mortality", sum(step.mortality for step in cycle)),
-        ("tag_loss", sum(step._tag_loss for step in cycle)),
+        ("tag_loss", sum(tag_loss_shares(cycle))),
     ):
         require(abs(total - 1) < 1e-3, f"cycle: the steps' shares of {name} sum to {total:g}, not 1.")

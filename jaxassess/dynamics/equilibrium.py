@@ -1,73 +1,94 @@
 """The exact equilibrium of the annual cycle, with movement and with or without fishing."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
+from ..arrays import Array, Position, Scalar
 from ..fishery import solve_small
 from .stock import Stock
-from .year import State, Year, run_cycle
+from .year import Fishery, State, Year, run_cycle
 
 
 class Equilibrium(NamedTuple):
     """A steady state for one recruit, and the number of recruits that sustains itself."""
 
-    numbers: jax.Array  # (area, sex, age), at the start of the year
+    numbers: Float[Array, "area sex age"]  # At the start of the year.
     year: Year
-    recruits: Any
+    recruits: Scalar
 
     @property
-    def ssb(self) -> jax.Array:
+    def ssb(self) -> Scalar:
         return self.recruits * self.year.ssb.sum()
 
     @property
-    def catch(self) -> jax.Array:
+    def catch(self) -> Float[Array, " fleet"]:
         return self.recruits * self.year.catch
 
     def state(self, stock: Stock) -> State:
         return State(self.recruits * self.numbers, jnp.full(max(stock.layout.lag, 1), self.ssb))
 
 
-def _per_recruit(stock: Stock, rates: Any, period: int) -> tuple[jax.Array, Year]:
-    """At fixed rates a year is linear in the numbers, so a few probes of it give its matrices."""
+class _Transition(NamedTuple):
+    """At fixed rates a year is linear in the numbers. The first `area` is where a fish starts the year."""
+
+    into_age: Float[Array, "area area sex age"]  # Survivors into each age, of one fish a year younger.
+    staying: Float[Array, "area area sex"]  # Survivors of one fish in the plus group.
+    entering: Float[Array, "area sex age"]  # Survivors of one recruit.
+
+
+def _transition(stock: Stock, fishery: Fishery | None) -> _Transition:
+    """Found by running the cycle itself on a few probes, so it cannot differ from the history's."""
     areas, sexes, ages = stock.layout.shape
+    is_oldest = np.arange(ages) == ages - 1
+    in_one_area = np.eye(areas)[:, :, None, None] * np.ones((sexes, 1))
+    fish = np.concatenate(
+        [in_one_area * ~is_oldest, in_one_area * is_oldest, np.zeros((1, areas, sexes, ages))]
+    )
+    recruits = np.append(np.zeros(2 * areas), 1.0)
 
-    def cycle(numbers: Any, recruits: Any) -> tuple[jax.Array, Year]:
-        return run_cycle(
-            stock, numbers, lambda _: recruits * stock.recruit_shares, period, rates, by_rate=True
-        )
+    def survivors(numbers: Array, recruits: Array) -> Array:
+        return run_cycle(stock, numbers, lambda _: recruits * stock.recruit_shares, fishery)[0]
 
-    oldest = np.arange(ages) == ages - 1
-    one_area = np.eye(areas)[:, :, None, None] * np.ones((sexes, 1))
-    probes = np.concatenate([one_area * ~oldest, one_area * oldest, np.zeros((1, areas, sexes, ages))])
-    ends = jax.vmap(cycle)(probes, np.append(np.zeros(2 * areas), 1.0))[0]
-    into_age, staying, entering = ends[:areas], ends[areas:-1, ..., -1], ends[-1]
+    ends = jax.vmap(survivors)(fish, recruits)
+    return _Transition(ends[:areas], ends[areas:-1, ..., -1], ends[-1])
 
-    def next_age(younger: jax.Array, terms: Any) -> tuple[jax.Array, jax.Array]:
-        numbers = (younger[:, None] * terms[0]).sum(0) + terms[1]
+
+def _numbers_per_recruit(transition: _Transition) -> Float[Array, "area sex age"]:
+    """N[a] = T[a] N[a - 1] + entering[a]. The plus group keeps its own survivors S too: N = (I - S)^-1 arriving."""
+    areas, sexes, ages = transition.entering.shape
+
+    def next_age(younger: jax.Array, terms: tuple[Array, Array]) -> tuple[jax.Array, jax.Array]:
+        into_age, entering = terms
+        numbers = (younger[:, None] * into_age).sum(0) + entering
         return numbers, numbers
 
-    by_age = (jnp.moveaxis(into_age, -1, 0), jnp.moveaxis(entering, -1, 0))
+    by_age = (jnp.moveaxis(transition.into_age, -1, 0), jnp.moveaxis(transition.entering, -1, 0))
     arriving, numbers = jax.lax.scan(next_age, jnp.zeros((areas, sexes)), by_age)
-    plus_group = solve_small(jnp.eye(areas) - staying.transpose(2, 1, 0), arriving.T).T
-    numbers = jnp.where(oldest, plus_group[..., None], jnp.moveaxis(numbers, 0, -1))
-    return numbers, cycle(numbers, 1.0)[1]
+    plus_group = solve_small(jnp.eye(areas) - transition.staying.transpose(2, 1, 0), arriving.T).T
+    return jnp.where(np.arange(ages) == ages - 1, plus_group[..., None], jnp.moveaxis(numbers, 0, -1))
+
+
+def _per_recruit(stock: Stock, fishery: Fishery | None) -> tuple[Float[Array, "area sex age"], Year]:
+    numbers = _numbers_per_recruit(_transition(stock, fishery))
+    return numbers, run_cycle(stock, numbers, lambda _: stock.recruit_shares, fishery)[1]
 
 
 def scaled(stock: Stock) -> tuple[Stock, Equilibrium]:
-    """The stock with R0 and SSB0 set, and its unfished equilibrium."""
-    numbers, year = _per_recruit(stock, None, 0)
-    recruitment: Any = stock.population.recruitment
-    r0 = recruitment.ssb0 / year.ssb.sum() if recruitment.r0 is None else recruitment.r0
+    """The stock with R0 and SSB0 = R0 x SSB per recruit set, and its unfished equilibrium."""
+    numbers, year = _per_recruit(stock, None)
+    recruitment = stock.population.recruitment
+    r0 = jnp.asarray(recruitment.ssb0) / year.ssb.sum() if recruitment.r0 is None else recruitment.r0
     unfished = Equilibrium(numbers, year, r0)
     return dataclasses.replace(stock, r0=r0, ssb0=unfished.ssb), unfished
 
 
-def equilibrium(stock: Stock, rates: jax.Array, period: int = -1) -> Equilibrium:
-    """The equilibrium under each fleet's constant harvest rate or F, shape (fleet,)."""
-    numbers, year = _per_recruit(stock, rates, period)
+def equilibrium(stock: Stock, rates: Float[Array, " fleet"], period: Position = -1) -> Equilibrium:
+    """The equilibrium under each fleet's constant harvest rate or F."""
+    numbers, year = _per_recruit(stock, Fishery(rates, by_rate=True, period=period))
     spawning_ratio = year.ssb.sum() * stock.r0 / stock.ssb0
     return Equilibrium(numbers, year, stock.r0 * stock.population.recruitment.equilibrium(spawning_ratio))

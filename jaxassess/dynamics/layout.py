@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from jaxtyping import Float
 
 from ..errors import require, unknown
 from .cycle import Step
@@ -45,13 +46,18 @@ class Layout:
         return np.searchsorted(self.period_starts, self.years, side="right") - 1
 
     @property
-    def home(self) -> np.ndarray:
-        """One where a fleet fishes, shape (fleet, area)."""
+    def home(self) -> Float[np.ndarray, "fleet area"]:
+        """One where a fleet fishes."""
         return np.eye(len(self.areas))[list(self.fleet_areas)]
 
     def fleets_in(self, step: int) -> np.ndarray:
         """The fleets that fish in a step."""
         return np.flatnonzero((np.array(self.fleet_steps) == step) & ~np.isin(self.fleets, self.surveys))
+
+    def fleet_slice(self, step: int) -> slice | np.ndarray:
+        """The same, as an index. All fleets are a slice, which compiles to nothing."""
+        fleets = self.fleets_in(step)
+        return slice(None) if len(fleets) == len(self.fleets) else fleets
 
     def step_index(self, name: str) -> int:
         names = [step.name for step in self.cycle]

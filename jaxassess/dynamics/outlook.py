@@ -2,57 +2,62 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import equinox as eqx
-import jax
+from jaxtyping import Float
 
+from ..arrays import Array, Numbers, Position, Scalar
 from .cycle import position
 from .equilibrium import equilibrium
+from .exploitation import load_on_cap, vulnerable_biomass
 from .stock import Stock
-from .year import State, Year, cap_load, step, vulnerable_biomass
+from .year import Fishery, State, Year, run_year
+
+StockState = TypeVar("StockState")  # Numbers at age, or a biomass.
 
 
 class Outcome(NamedTuple):
-    """A year of any kind of stock, in tonnes. The last four have shape (fleet,)."""
+    """A year of any kind of stock, or each of many. Weights are in tonnes."""
 
-    ssb: Any
-    biomass: Any
-    recruitment: Any
-    catch: Any
-    rates: Any
-    vulnerable: Any  # A fleet's catch is its rate times this.
-    vulnerable_everywhere: Any
+    ssb: Float[Array, "*year"]
+    biomass: Float[Array, "*year"]
+    recruitment: Float[Array, "*year"]
+    catch: Float[Array, "*year fleet"]
+    rates: Float[Array, "*year fleet"]
+    vulnerable: Float[Array, "*year fleet"]  # A fleet's catch is its rate times this.
+    vulnerable_everywhere: Float[Array, "*year fleet"]
 
     @property
-    def harvest_rate(self) -> jax.Array:
+    def harvest_rate(self) -> Float[Array, "*year"]:
         """The sum over fleets of catch over what the fleet's gear would select in the whole stock."""
-        return (self.catch / self.vulnerable_everywhere).sum(-1)  # type: ignore[no-any-return]
+        return (self.catch / self.vulnerable_everywhere).sum(-1)
 
 
 class Steady(NamedTuple):
     """The equilibrium of any kind of stock under constant rates."""
 
     per_recruit: Outcome
-    recruits: jax.Array  # The number that sustains itself.
-    load: Callable[
-        [jax.Array], jax.Array
-    ]  # From fleets' rates to how near each is to the cap, which acts above 1.
+    recruits: Scalar  # The number that sustains itself.
+    # From fleets' rates to how near each is to the cap, which acts above 1.
+    load: Callable[[Array], Array]
 
 
-class Outlook(Protocol):
+class Outlook(Protocol[StockState]):
     """Any kind of stock at the start of a year. Projections, reference points and closed loops ask only this."""
 
     @property
-    def state(self) -> Any: ...
+    def state(self) -> StockState: ...
 
     @property
-    def ssb0(self) -> jax.Array: ...
+    def ssb0(self) -> Float[Array, "*draw"] | float: ...
 
-    def step(self, state: Any, target: Any, multiplier: Any, by_rate: bool = False) -> tuple[Any, Outcome]:
+    def step(
+        self, state: StockState, target: Float[Array, " fleet"], multiplier: Numbers, by_rate: bool = False
+    ) -> tuple[StockState, Outcome]:
         """A year with each fleet's total removals, or its rate, and recruitment at `multiplier` times the curve."""
 
-    def equilibrium(self, rates: jax.Array) -> Steady: ...
+    def equilibrium(self, rates: Float[Array, " fleet"]) -> Steady: ...
 
 
 class AgeOutlook(eqx.Module):
@@ -60,32 +65,37 @@ class AgeOutlook(eqx.Module):
 
     stock: Stock
     state: State
-    period: Any
+    period: Position
 
     @property
-    def ssb0(self) -> jax.Array:
-        return self.stock.ssb0  # type: ignore[no-any-return]
+    def ssb0(self) -> Float[Array, "*draw"] | float:
+        return self.stock.ssb0
 
     def _outcome(self, year: Year) -> Outcome:
         stock = self.stock
         start = position(stock.layout.cycle, "recruitment")
         biomass = (year.numbers[start] * stock.weight[start]).sum()
-        return Outcome(
-            year.ssb.sum(),
-            biomass,
-            year.recruits.sum(),
-            year.catch,
-            year.rates,
-            *vulnerable_biomass(stock, year, self.period),
-        )
+        vulnerable = vulnerable_biomass(stock, year, self.period)
+        return Outcome(year.ssb.sum(), biomass, year.recruits.sum(), year.catch, year.rates, *vulnerable)
 
     def step(
-        self, state: State, target: Any, multiplier: Any, by_rate: bool = False
+        self, state: State, target: Float[Array, " fleet"], multiplier: Numbers, by_rate: bool = False
     ) -> tuple[State, Outcome]:
-        state, year = step(self.stock, state, target, multiplier, self.period, by_rate)
+        state, year = run_year(self.stock, state, Fishery(target, by_rate, self.period), multiplier)
         return state, self._outcome(year)
 
-    def equilibrium(self, rates: jax.Array) -> Steady:
+    def equilibrium(self, rates: Float[Array, " fleet"]) -> Steady:
         steady = equilibrium(self.stock, rates, self.period)
-        load = partial(cap_load, self.stock, steady.year, self.period)
+        load = partial(load_on_cap, self.stock, steady.year, self.period)
         return Steady(self._outcome(steady.year), steady.recruits, load)
+
+
+class StockHistory(Protocol):
+    """Any kind of stock's trajectory, as advice and closed loops see it."""
+
+    @property
+    def catch(self) -> Float[Array, "year fleet"]:
+        """The total removals taken."""
+
+    def outlook(self, last: Position) -> Outlook:
+        """The stock after the year at position `last`."""

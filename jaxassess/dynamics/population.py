@@ -1,15 +1,22 @@
 """The description of an age-structured population and its fishery."""
 
 from dataclasses import KW_ONLY
-from typing import Annotated, Any, Literal
+from typing import Literal
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from ..biology import Curve, Deviations, Growth, LengthWeight, Movement, Recruitment
+from ..biology import (
+    Curve,
+    Deviations,
+    Growth,
+    LengthWeight,
+    Movement,
+    Recruitment,
+    check_area_shares,
+    year_classes_of,
+)
 from ..errors import Findings, require, unknown
-from ..fishery import CATCH, Fishing, Fleet, HarvestRates
+from ..fishery import CatchTable, Fishing, Fleet, HarvestRates
 from ..parameters import Component, NonNegative, Positive, Setting, block_starts, check_keys
 from ..tables import SEXES
 from .cycle import ONE_STEP, Step, check_cycle, recruitment_lag
@@ -52,7 +59,7 @@ class Population(Component):
     mean_weight: Literal["integrated", "mean_length", "cv_corrected"] | None = None
     spawners: Literal["female", "both"] = "female"
     natural_mortality: NonNegative | Curve | dict[str, NonNegative | Curve]
-    catch: Annotated[Any, CATCH]
+    catch: CatchTable
     cycle: tuple[Step, ...] = ONE_STEP
     growth: Growth | dict[str, Growth]
     length_weight: LengthWeight | dict[str, LengthWeight]
@@ -122,12 +129,6 @@ class Population(Component):
             plus_group=self.plus_group,
         )
 
-    def _removals_per_tonne_landed(self, layout: Layout) -> jax.Array:
-        """Shape (year, fleet)."""
-        return jnp.stack(
-            [fleet._removals_per_tonne_landed(layout.years) for fleet in self.fleets.values()], 1
-        )
-
     def _check_size(self) -> None:
         years, ages = self.last_year - self.first_year + 1, self.max_age - self.min_age + 1
         sizes = (years, ages, len(self.length_edges) - 1, len(self.areas), len(self.fleets), len(self.cycle))
@@ -164,8 +165,8 @@ class Population(Component):
             )
 
     def _check_recruitment(self) -> None:
-        self.recruitment._check_shares(self.areas)
-        for classes in self.recruitment._year_classes:
+        check_area_shares(self.recruitment, self.areas)
+        for classes in year_classes_of(self.recruitment):
             require(
                 self.first_year - (self.max_age - self.min_age) <= classes.first_year
                 and classes.last_year <= self.last_year,

@@ -1,5 +1,10 @@
 """Fleets, and how their catches become mortality."""
 
 from .baranov import Baranov
-from .fleet import CATCH, Fleet
-from .mortality import Fishing, HarvestRates, soft_cap, solve_small
+from .base import Fishing
+from .cap import soft_cap
+from .encounter import Encounter
+from .fleet import CatchTable, Fleet, removals_per_tonne_landed
+from .harvest import Harvest, after_release, cap_load, fish_at_rates, outcome_at_length, take_catch
+from .harvest_rates import HarvestRates
+from .linear import solve_small

@@ -1,37 +1,22 @@
 """Continuous fishing, and the rates F that take given catches."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.typing import ArrayLike
+from jaxtyping import Float
 
+from ..arrays import Array, Numbers, Position, Scalar
 from ..parameters import Proportion
-from .mortality import (
-    CEILING,
-    NO_FISH,
-    THRESHOLD,
-    Cut,
-    Fishing,
-    biomass_of,
-    pressure_of,
-    soft_cap,
-    solve_small,
-)
+from .base import Fishing
+from .cap import CEILING, THRESHOLD, share_under_cap
+from .encounter import NO_FISH, Encounter, biomass_of, pressure_of
+from .linear import solve_small
 
 # A fleet's F on its most selected age is exact up to the first, which leaves 1 fish in 400.
 _EXACT_F, _HIGHEST_F = 6.0, 7.0
 _NEWTON_STEPS, _MOST_STEPS = 25, 1000
-
-
-def _peak(selectivity: jax.Array) -> jax.Array:
-    return selectivity.reshape(len(selectivity), -1).max(1)
-
-
-def _share_allowed(peak_f: jax.Array) -> jax.Array:
-    capped = soft_cap(peak_f, _EXACT_F, _HIGHEST_F) / jnp.maximum(peak_f, _EXACT_F)
-    return jnp.where(peak_f > _EXACT_F, capped, 1.0)
 
 
 class Baranov(Fishing):
@@ -54,102 +39,111 @@ class Baranov(Fishing):
             )
             super()._complete()
 
-    def outcome(self, mortality: ArrayLike, time: float, pressure: ArrayLike) -> tuple[jax.Array, jax.Array]:
+    def outcome(self, mortality: Numbers, time: float, pressure: Numbers) -> tuple[Array, Array]:
+        """Survival, exp(-Z), and the mean share alive through the step, (1 - exp(-Z))/Z."""
         total = jnp.add(mortality, pressure)
         return jnp.exp(-total), -jnp.expm1(-total - 1e-12) / (total + 1e-12)
 
-    def _solve(
-        self,
-        numbers: jax.Array,
-        mortality: jax.Array,
-        time: float,
-        selectivity: jax.Array,
-        weight: jax.Array,
-        catch: jax.Array,
-        cut: Cut,
-    ) -> jax.Array:
-        """F = catch / V(F), where V is the mean selected biomass through the step.
-
-        The unknown is ln(F / catch), which is finite for a fleet with no catch. V falls less than in
-        proportion to F, so the equations are a contraction and their Jacobian is never singular.
-        """
-        at_middle = biomass_of(numbers * jnp.exp(-mortality / 2), weight) + NO_FISH
+    def _rates_for(self, catch: Float[Array, " fleet"], met: Encounter) -> Float[Array, " fleet"]:
+        """F = C / V(F), where V is the mean selected biomass through the step."""
+        at_middle = _biomass_at_middle(met)
         if self.threshold is not None:
-            catch = catch * cut(catch / at_middle)
-        terms = (catch, numbers * weight, mortality, selectivity)
-        fixed = jax.lax.stop_gradient(terms)
-        highest = jnp.log(_HIGHEST_F) - jnp.log(fixed[0] * _peak(fixed[3]) + 1e-100)
-        start = jnp.minimum(-jnp.log(jax.lax.stop_gradient(at_middle)), highest)
-        unknown = _converge(lambda unknown: self._corrections(unknown, *fixed), start, highest)
-        for _ in range(2):  # Two more steps at the root carry exact derivatives up to the third.
-            unknown = unknown + self._corrections(unknown, *terms)[1]
-        return catch * jnp.exp(unknown)
+            catch = catch * self._share_allowed(catch / at_middle, met)
+        equation = _CatchEquation(
+            catch, met.numbers * met.selected_weight, met.natural_mortality, met.selectivity
+        )
+        return catch * jnp.exp(_log_f_per_tonne(self, equation, at_middle))
 
-    def _corrections(
-        self,
-        log_f_per_tonne: jax.Array,
-        catch: jax.Array,
-        selected_biomass: jax.Array,
-        mortality: jax.Array,
-        selectivity: jax.Array,
-    ) -> tuple[jax.Array, jax.Array]:
-        """The change in ln(F / catch) by plain substitution, and by Newton's method.
-
-        The plain change is -ln V - ln(F / catch). Its Jacobian is -(I + E), with the elasticities
-        E[j, k] = d ln V[j] / d ln F[k]. Above the exact range, `bend` adds the slope of the cap.
-        """
-        rates = catch * jnp.exp(log_f_per_tonne)
-        pressure = pressure_of(rates, selectivity)
-        survival, exposure = self.outcome(mortality, 0.0, pressure)
-        vulnerable = biomass_of(exposure, selected_biomass) + NO_FISH
-        asked = catch / vulnerable * _peak(selectivity)
-        log_allowed, bend = jax.jvp(lambda peak_f: jnp.log(_share_allowed(peak_f)), (asked,), (asked,))
-        plain = log_allowed - jnp.log(vulnerable) - log_f_per_tonne
-
-        exposure_slope = (survival - exposure) / (mortality + pressure + 1e-12)
-        coupling = ((selected_biomass * exposure_slope)[:, None] * selectivity).sum((2, 3, 4))
-        elasticity = coupling * rates / vulnerable[:, None]
-        return plain, solve_small(jnp.eye(len(rates)) + (1 + bend)[:, None] * elasticity, plain)
-
-    def _allowed(self, rates: jax.Array, selectivity: jax.Array, cut: Cut) -> jax.Array:
-        return rates * _share_allowed(rates * _peak(selectivity))
+    def _allowed(self, rates: Float[Array, " fleet"], met: Encounter) -> Float[Array, " fleet"]:
+        return rates * share_under_cap(rates * _peak(met.selectivity), _EXACT_F, _HIGHEST_F)
 
     def _load(
-        self,
-        rates: jax.Array,
-        selectivity: jax.Array,
-        home: ArrayLike,
-        fleets: Sequence[str],
-        as_pulse: jax.Array,
-    ) -> jax.Array:
-        own = rates * _peak(selectivity) / _EXACT_F
+        self, rates: Float[Array, " fleet"], met: Encounter, exposure: Float[Array, "area sex age"]
+    ) -> Float[Array, " fleet"]:
+        own = rates * _peak(met.selectivity) / _EXACT_F
         if self.threshold is None:
             return own
-        return jnp.maximum(own, super()._load(rates * as_pulse, selectivity, home, fleets, as_pulse))
+        as_pulse = rates * ((met.vulnerable_biomass(exposure) + NO_FISH) / _biomass_at_middle(met))
+        return jnp.maximum(own, super()._load(as_pulse, met, exposure))
 
-    def _after_release(self, mortality: ArrayLike, time: float, survival: ArrayLike) -> jax.Array:
-        return jnp.maximum(survival, 1e-300) ** (1 - time)
+    def _after_release(self, mortality: Numbers, time: float, survival: Array) -> tuple[Array, Array]:
+        """The share 1 - t of Z remains: exp(-(1 - t) Z), and (1 - exp(-(1 - t) Z)) / (1 - exp(-Z))."""
+        survival = jnp.maximum(survival, 1e-300)
+        total = 1e-12 - jnp.log(survival)
+        return survival ** (1 - time), jnp.expm1(-(1 - time) * total) / jnp.expm1(-total)
 
-    def _caught_after_release(self, time: float, survival: ArrayLike) -> jax.Array:
-        total = 1e-12 - jnp.log(jnp.maximum(survival, 1e-300))
-        return jnp.expm1(-(1 - time) * total) / jnp.expm1(-total)
+
+def _peak(selectivity: Float[Array, "fleet area sex age"]) -> Float[Array, " fleet"]:
+    return selectivity.reshape(len(selectivity), -1).max(1)
 
 
-def _converge(
-    corrections: Callable[[jax.Array], tuple[jax.Array, jax.Array]], start: jax.Array, highest: jax.Array
-) -> jax.Array:
-    """Newton's steps, and if they should circle then plain ones, which are slow but sure."""
+def _biomass_at_middle(met: Encounter) -> Float[Array, " fleet"]:
+    return met.vulnerable_biomass(jnp.exp(-met.natural_mortality / 2)) + NO_FISH
 
-    def improve(carry: tuple[jax.Array, jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array, jax.Array]:
-        count, unknown, _ = carry
-        plain, newton = corrections(unknown)
-        change = jnp.where(count < _NEWTON_STEPS, jnp.clip(newton, -2, 2), plain)
+
+class _CatchEquation(NamedTuple):
+    """C = F V(F) for each fleet. Its unknown is ln(F / C), which is finite for a fleet with no catch.
+
+    V falls less than in proportion to F, so it is a contraction and its Jacobian is never singular.
+    """
+
+    catch: Float[Array, " fleet"]
+    selected_biomass: Float[Array, "fleet area sex age"]
+    natural_mortality: Float[Array, "sex age"]
+    selectivity: Float[Array, "fleet area sex age"]
+
+
+def _corrections(
+    fishing: Baranov, equation: _CatchEquation, log_f_per_tonne: Float[Array, " fleet"]
+) -> tuple[Float[Array, " fleet"], Float[Array, " fleet"]]:
+    """The change in ln(F / C) by plain substitution, and by Newton's method.
+
+    The plain change is -ln V - ln(F / C). Its Jacobian is -(I + E), with the elasticities
+    E[j, k] = d ln V[j] / d ln F[k]. Above the exact range, `bend` adds the slope of the cap.
+    """
+    catch, selected_biomass, mortality, selectivity = equation
+    rates = catch * jnp.exp(log_f_per_tonne)
+    pressure = pressure_of(rates, selectivity)
+    survival, exposure = fishing.outcome(mortality, 0.0, pressure)
+    vulnerable = biomass_of(exposure, selected_biomass) + NO_FISH
+    asked = catch / vulnerable * _peak(selectivity)
+    log_allowed, bend = jax.jvp(
+        lambda peak_f: jnp.log(share_under_cap(peak_f, _EXACT_F, _HIGHEST_F)), (asked,), (asked,)
+    )
+    plain = log_allowed - jnp.log(vulnerable) - log_f_per_tonne
+
+    exposure_slope = (survival - exposure) / (mortality + pressure + 1e-12)
+    coupling = ((selected_biomass * exposure_slope)[:, None] * selectivity).sum((2, 3, 4))
+    elasticity = coupling * rates / vulnerable[:, None]
+    return plain, solve_small(jnp.eye(len(rates)) + (1 + bend)[:, None] * elasticity, plain)
+
+
+class _Search(NamedTuple):
+    steps: Position
+    unknown: Float[Array, " fleet"]
+    gap: Scalar
+
+
+def _log_f_per_tonne(
+    fishing: Baranov, equation: _CatchEquation, at_middle: Float[Array, " fleet"]
+) -> Float[Array, " fleet"]:
+    """The root, by Newton's steps; and if they should circle then plain ones, which are slow but sure."""
+    fixed = jax.lax.stop_gradient(equation)
+    highest = jnp.log(_HIGHEST_F) - jnp.log(fixed.catch * _peak(fixed.selectivity) + 1e-100)
+    start = jnp.minimum(-jnp.log(jax.lax.stop_gradient(at_middle)), highest)
+
+    def improve(search: _Search) -> _Search:
+        plain, newton = _corrections(fishing, fixed, search.unknown)
+        change = jnp.where(search.steps < _NEWTON_STEPS, jnp.clip(newton, -2, 2), plain)
         # The unknown is at least its plain update when that rises, which bounds the steps that a far start takes.
-        change = jnp.where(abs(plain) > abs(change), plain, change)
-        return count + 1, jnp.minimum(unknown + change, highest), abs(newton).max()
+        change = jnp.where(jnp.abs(plain) > jnp.abs(change), plain, change)
+        return _Search(search.steps + 1, jnp.minimum(search.unknown + change, highest), jnp.abs(newton).max())
 
-    return jax.lax.while_loop(
-        lambda carry: (carry[0] < _MOST_STEPS) & (carry[2] > 1e-7),
+    root = jax.lax.while_loop(
+        lambda search: (search.steps < _MOST_STEPS) & (search.gap > 1e-7),
         improve,
-        (jnp.zeros((), dtype=int), start, jnp.ones(())),
-    )[1]
+        _Search(jnp.zeros((), dtype=int), start, jnp.ones(())),
+    ).unknown
+    for _ in range(2):  # Two more steps at the root carry exact derivatives up to the third.
+        root = root + _corrections(fishing, equation, root)[1]
+    return root

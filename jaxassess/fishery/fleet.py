@@ -1,13 +1,18 @@
 """A fleet or survey."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY
+from typing import Annotated
 
-import jax
+import jax.numpy as jnp
+from jaxtyping import Float
+from typing_extensions import TypeAliasType
 
+from ..arrays import Array
 from ..biology import Curve
 from ..parameters import Component, NonNegative
 from ..parameters.varying import by_year
-from ..tables import Column, Schema
+from ..tables import Column, Schema, TableField
 
 CATCH = Schema(
     (
@@ -18,6 +23,7 @@ CATCH = Schema(
     key=("year", "fleet"),
     wide=("fleet", "catch_t"),
 )
+CatchTable = TypeAliasType("CatchTable", Annotated[TableField, CATCH])
 
 
 class Fleet(Component):
@@ -42,6 +48,11 @@ class Fleet(Component):
     illegal_catch: NonNegative | dict[str, NonNegative] = 0.0
     depredation: NonNegative | dict[str, NonNegative] = 0.0
 
-    def _removals_per_tonne_landed(self, years: range) -> jax.Array:
-        """1 + illegal_catch + depredation, shape (year,)."""
-        return 1 + by_year(self, "illegal_catch", years) + by_year(self, "depredation", years)
+
+def removals_per_tonne_landed(fleets: Mapping[str, Fleet], years: range) -> Float[Array, "year fleet"]:
+    """1 + illegal_catch + depredation."""
+    by_fleet = [
+        1 + by_year(fleet, "illegal_catch", years) + by_year(fleet, "depredation", years)
+        for fleet in fleets.values()
+    ]
+    return jnp.stack(by_fleet, 1)

@@ -7,18 +7,17 @@ from typing import Any
 
 from ..assessments import ChapmanEstimator
 from ..errors import InputError, require, unknown
-from ..inference import Fit, Posterior
-from ..inference.mode.outdated import outdated
+from ..inference import Posterior, solution_of
+from ..inference.restoring import restore_result
 from ..model import Model
 from ..simulation import Study
+from ..simulation.study_result import restore_study
 from ..storage import read_model, read_result, write_model
-from ..storage.model_file import FORMAT_VERSION
 from .casal2 import import_casal2
 
 _PACKAGE = Path(__file__).parents[1]
 # The wheel holds the stocks inside the package, and a checkout beside it.
 _STOCKS = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
-_RESULTS: dict[str, Any] = {"fit": Fit, "posterior": Posterior, "study": Study}
 
 
 def bundled_models() -> list[str]:
@@ -64,19 +63,19 @@ def load_result(path: str | os.PathLike[str]) -> Any:
     One from an earlier release opens as it was, with a warning if this release would give another answer.
     """
     kind, record, arrays = read_result(path)
-    require(kind in _RESULTS, f"{path}: holds a '{kind}', which this version cannot open. Upgrade jaxassess.")
+    require(
+        kind in ("fit", "posterior", "study"),
+        f"{path}: holds a '{kind}', which this version cannot open. Upgrade jaxassess.",
+    )
     try:
-        result = _RESULTS[kind]._restore(record, arrays)
+        result = restore_study(record, arrays) if kind == "study" else restore_result(kind, record, arrays)
     except InputError as error:
         raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"{path}: is incomplete ({error!r}). Copy it or run it again.") from None
     if not isinstance(result, Study):
         fit = result.fit if isinstance(result, Posterior) else result
-        if record["format_version"] < FORMAT_VERSION:
-            fit._outdated = outdated(fit, not isinstance(result, Posterior) or result._is_possible())
-            fit._notes = list(dict.fromkeys(fit._notes + fit.model._problem.notes))
-        for warning in fit._outdated:
+        for warning in solution_of(fit).outdated:
             warnings.warn(f"{path}: {warning}", stacklevel=2)
     return result
 

@@ -76,7 +76,7 @@ def positive_definite(hessian: np.ndarray, least: float = 1e-8) -> np.ndarray:
     """The matrix with each eigenvalue replaced by its size, and none below `least`."""
     values, vectors = np.linalg.eigh(hessian)
     floor = max(least, 1e-13 * np.max(abs(values), initial=0.0))
-    return (vectors * np.maximum(abs(values), floor)) @ vectors.T  # type: ignore[no-any-return]
+    return (vectors * np.maximum(abs(values), floor)) @ vectors.T
 
 
 def newton_step(

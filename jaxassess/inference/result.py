@@ -1,7 +1,8 @@
 """What fits and posteriors share: their tables of quantities, and how they print."""
 
 import html
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,15 @@ import pandas as pd
 from ..model import Model
 from ..model.outputs import locate
 
+if TYPE_CHECKING:
+    from ..report.accessor import Plots
 
-def listed(names: Any, chosen: Any = slice(None), most: int = 8) -> str:
+
+def listed(
+    names: Sequence[str] | np.ndarray | pd.Series,
+    chosen: np.ndarray | pd.Series | slice = slice(None),
+    most: int = 8,
+) -> str:
     names = np.asarray(names)[chosen].tolist()
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
@@ -18,13 +26,21 @@ def listed(names: Any, chosen: Any = slice(None), most: int = 8) -> str:
 class Result:
     """What fits and posteriors share."""
 
+    if TYPE_CHECKING:  # Each is a field or a property of its own kind of result.
+
+        @property
+        def quantities(self) -> pd.DataFrame: ...
+
+        @property
+        def verdict(self) -> str: ...
+
+        @property
+        def warnings(self) -> list[str]: ...
+
     model: Model
-    quantities: pd.DataFrame
-    verdict: str
-    warnings: list[str]
 
     @property
-    def plot(self) -> Any:
+    def plot(self) -> "Plots":
         """The plots, as methods that take an optional `ax`: `result.plot.depletion()`."""
         from ..report.accessor import Plots  # The one reach up the layers.
 

@@ -1,11 +1,13 @@
 """The scales on which parameters are optimised and sampled."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Int
 
+from ..arrays import Array
 from ..errors import require
 from ..parameters import Parameters
 from ..parameters.bounds import Range
@@ -69,12 +71,12 @@ class Unconstrained(NamedTuple):
     in `index`, ranges over what the earlier ones have left. The Jacobian is then triangular.
     """
 
-    held: Any
-    index: Any
-    lower: Any
-    upper: Any
-    spread: Any
-    power: Any
+    held: Float[Array, " parameter"]
+    index: Int[np.ndarray, " free"]  # type: ignore[assignment]  # Saved posteriors have this name.
+    lower: Float[np.ndarray, " free"]
+    upper: Float[np.ndarray, " free"]
+    spread: Int[Array, " free"]
+    power: Float[Array, " free"]
     spread_is_log: np.ndarray = np.array(False)
     members: np.ndarray = np.zeros(0, dtype=int)
     loads: np.ndarray = np.zeros(0)
@@ -94,7 +96,7 @@ class Unconstrained(NamedTuple):
             scale._replace(members=members, loads=shares.loads, room=shares.room) if len(members) else scale
         )
 
-    def constrain(self, point: Any) -> tuple[jax.Array, jax.Array]:
+    def constrain(self, point: Float[Array, " free"]) -> tuple[Array, Array]:
         """The full parameter vector, and the log of the Jacobian."""
         below, above = jnp.isfinite(self.lower), jnp.isfinite(self.upper)
         lower, upper = jnp.where(below, self.lower, 0.0), jnp.where(above, self.upper, 0.0)
@@ -114,19 +116,19 @@ class Unconstrained(NamedTuple):
         log_factor = self._log_factor(vector)
         return vector.at[self.index].set(values * jnp.exp(log_factor)), jnp.sum(log_slope + log_factor)
 
-    def _log_factor(self, vector: jax.Array | np.ndarray) -> jax.Array:
+    def _log_factor(self, vector: Array | np.ndarray) -> Array:
         spread = vector[self.spread]
         plain = jnp.log(jnp.where((self.power > 0) & ~self.spread_is_log, spread, 1.0))
         return self.power * jnp.where(self.spread_is_log, spread, plain)
 
-    def _break_sticks(self, values: jax.Array, point: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def _break_sticks(self, values: Array, point: Array) -> tuple[Array, Array]:
         """Each share, and the width of the range that was left to it."""
         lower, upper, columns = (
             jnp.asarray(each)[self.members] for each in (self.lower, self.upper, self.index)
         )
         least = jnp.asarray(self.held).at[self.index].set(values).at[columns].set(lower)
 
-        def take(spare: jax.Array, member: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
+        def take(spare: Array, member: tuple[Array, ...]) -> tuple[Array, Array]:
             loads, own_width, fraction = member
             fits = jnp.where(loads > 0, spare / jnp.where(loads > 0, loads, 1.0), jnp.inf).min()
             width = jnp.maximum(jnp.minimum(own_width, fits), _NARROWEST)

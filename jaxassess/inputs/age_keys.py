@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ..errors import Findings, InputError, require
 from ..observations.compositions.tables import AGE, LENGTH
-from ..tables import Column, Records, Schema, read_and_warn
+from ..tables import Column, Records, Schema, Table, read_and_warn
 from .records_model import COUNT, counts
 
 _YEAR = Column("year", "year", optional=True)
@@ -32,7 +32,7 @@ def _lower_edges(lengths: np.ndarray, edges: Sequence[float]) -> np.ndarray:
     require(
         len(edges) > 1 and np.all(np.diff(edges) > 0), "length_edges must rise and make at least one bin."
     )
-    return np.asarray(edges, dtype=float)[np.searchsorted(edges[1:-1], lengths, side="right")]  # type: ignore[no-any-return]
+    return np.asarray(edges, dtype=float)[np.searchsorted(edges[1:-1], lengths, side="right")]
 
 
 def _warn_of_fish_outside(table: Records, edges: Sequence[float]) -> None:
@@ -47,7 +47,7 @@ def _warn_of_fish_outside(table: Records, edges: Sequence[float]) -> None:
 
 
 def age_length_key(
-    data: Any, length_edges: Sequence[float], *, max_age: int | None = None, by_year: bool = False
+    data: Table, length_edges: Sequence[float], *, max_age: int | None = None, by_year: bool = False
 ) -> pd.DataFrame:
     """P(age | length bin): length_cm (the lower edge), age and proportion, and with `by_year` the year.
 
@@ -70,8 +70,8 @@ def age_length_key(
 
 
 def catch_at_age(
-    data: Any,
-    key: Any,
+    data: Table,
+    key: Table,
     length_edges: Sequence[float],
     *,
     sample_size: Literal["hauls", "effective"] = "hauls",
@@ -150,7 +150,7 @@ def catch_at_age(
     return pd.concat(tables, ignore_index=True)
 
 
-def overlap_statistic(sampled: Any, caught: Any, length_edges: Sequence[float]) -> float:
+def overlap_statistic(sampled: Table, caught: Table, length_edges: Sequence[float]) -> float:
     """How alike two length distributions are, in percent: 100 (1 - sum |p - q| / 2) over the bins.
 
     Each table has length_cm and optionally count.

@@ -1,22 +1,25 @@
 """Maturity ogives from staged fish."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 from scipy.interpolate import BSpline
+from typing_extensions import TypeAliasType
 
+from ..arrays import Array, Numbers, Scalar
 from ..biology import Curve, Growth, Logistic, LogLogistic, Values
 from ..distributions import RobustBinomial
 from ..errors import Findings, require
 from ..model import Output
 from ..observations import Samples
 from ..parameters import Estimate, Positive, Real, Setting, count_values, labelled
-from ..tables import Column, Records, Schema
-from .records_model import COUNT, RecordsModel, counts
+from ..tables import Column, Schema, Table, TableField
+from .records_model import COUNT, RecordsModel, Rows, counts
 
 STAGED = Schema(
     (
@@ -29,8 +32,20 @@ STAGED = Schema(
 )
 
 
-class _Ogive(RecordsModel):
-    data: Annotated[Any, STAGED]
+StagedTable = TypeAliasType("StagedTable", Annotated[TableField, STAGED])
+
+
+class StagedFish(Rows):
+    """A record is the fish of one length or age. `observed` counts the mature."""
+
+    trials: Float[Array, " record"]
+    x: Float[Array, " record"]  # That length or age.
+    early: Numbers = 0.0  # The share of the mature that are one stage short.
+    basis: Float[Array, "record spline"] | None = None
+
+
+class _Ogive(RecordsModel[StagedFish]):
+    data: StagedTable
     _: KW_ONLY
     by: Literal["length", "age"] = "length"
     mature_stage: int = 3
@@ -70,12 +85,14 @@ class _Ogive(RecordsModel):
             np.bincount(index, counts(table) * each) for each in (1, mature, table["stage"] == first_stage)
         )
 
-    def _rebuilt(self, samples: Mapping[str, Samples], drawn: Mapping[str, np.ndarray]) -> dict[str, Records]:
+    def _rebuilt(
+        self, samples: Mapping[str, StagedFish], drawn: Mapping[str, np.ndarray]
+    ) -> Mapping[str, Table]:
         own, mature = samples["records"], drawn["records"]
-        early = mature * own.values.get("early", 0.0)
+        early = mature * own.early
         stages = np.repeat([0, self.mature_stage - 1, self.mature_stage], len(mature))
-        count = np.concatenate([own["trials"] - mature, early, mature - early])
-        return {"data": {self._column: np.tile(own.labels[self._column], 3), "stage": stages, "count": count}}  # type: ignore[dict-item]
+        count = np.concatenate([own.trials - mature, early, mature - early])
+        return {"data": {self._column: np.tile(own.labels[self._column], 3), "stage": stages, "count": count}}
 
 
 class MaturityModel(_Ogive):
@@ -126,15 +143,18 @@ class MaturityModel(_Ogive):
             x = ((edges[1:] + edges[:-1]) / 2)[np.searchsorted(edges[1:-1], x, side="right")]
         x, trials, mature, first = self._tally(findings, x, self.mature_stage - bool(self.growth))
         early = bool(self.growth) * first / np.maximum(mature, 1e-300)
-        return {"records": Samples({self._column: x}, observed=mature, trials=trials, x=x, early=early)}
+        return {
+            "records": StagedFish(labels={self._column: x}, observed=mature, trials=trials, x=x, early=early)
+        }
 
-    def _distribution(self, part: str, samples: Samples) -> RobustBinomial:
-        x = later = samples["x"]
-        for _ in range(self.years_ahead if self.growth else 0):
-            later = later + self.growth.increment(later)  # type: ignore[union-attr]
-        return RobustBinomial(samples["trials"], self.maturity(x + samples["early"] * (later - x)))  # type: ignore[misc]
+    def _distribution(self, part: str, samples: StagedFish) -> RobustBinomial:
+        x = later = samples.x
+        if self.growth:
+            for _ in range(self.years_ahead):
+                later = later + self.growth.increment(later)
+        return RobustBinomial(samples.trials, cast(Curve, self.maturity)(x + samples.early * (later - x)))
 
-    def _outputs(self, data: Samples, trajectory: Any) -> dict[str, Output]:
+    def _outputs(self, data: Samples, trajectory: RecordsModel) -> dict[str, Output]:
         curve = self.maturity
         if isinstance(curve, Logistic | LogLogistic):
             at_95 = (
@@ -171,17 +191,17 @@ class SmoothMaturityModel(_Ogive):
         )
         self._assign(line=labelled(self.line, (2,), ("intercept", "slope"), "line"))
 
-    def _logit(self, basis: Any) -> jax.Array:
+    def _logit(self, basis: Array) -> Array:
         steps = jnp.cumsum(jnp.concatenate([self.line[1:], self.bends]))
         coefficients = jnp.cumsum(jnp.append(0.0, steps))
-        return basis @ (self.line[0] + coefficients - coefficients.mean())  # type: ignore[no-any-return]
+        return basis @ (self.line[0] + coefficients - coefficients.mean())
 
-    def _basis(self, x: Any) -> np.ndarray:
+    def _basis(self, x: Sequence[float] | np.ndarray) -> np.ndarray:
         intervals = count_values(self.bends) - 1
         scaled = (
             np.clip((np.asarray(x) - self.points[0]) / (self.points[-1] - self.points[0]), 0, 1) * intervals
         )
-        return BSpline.design_matrix(scaled, np.arange(-3.0, intervals + 4), 3).toarray()  # type: ignore[no-any-return]
+        return BSpline.design_matrix(scaled, np.arange(-3.0, intervals + 4), 3).toarray()
 
     @property
     def maturity(self) -> Values:
@@ -190,13 +210,17 @@ class SmoothMaturityModel(_Ogive):
 
     def _read(self, findings: Findings) -> dict[str, Samples]:
         x, trials, mature, _ = self._tally(findings, self.data[self._column], self.mature_stage)
-        return {"records": Samples({self._column: x}, observed=mature, trials=trials, basis=self._basis(x))}
+        return {
+            "records": StagedFish(
+                labels={self._column: x}, observed=mature, trials=trials, x=x, basis=self._basis(x)
+            )
+        }
 
-    def _distribution(self, part: str, samples: Samples) -> RobustBinomial:
-        return RobustBinomial(samples["trials"], jax.nn.sigmoid(self._logit(samples["basis"])))
+    def _distribution(self, part: str, samples: StagedFish) -> RobustBinomial:
+        return RobustBinomial(samples.trials, jax.nn.sigmoid(self._logit(jnp.asarray(samples.basis))))
 
-    def _process(self, data: Samples, trajectory: Any) -> dict[str, Any]:
+    def _process(self, data: Samples, trajectory: RecordsModel) -> dict[str, Scalar]:
         return {"smoothness": -jax.scipy.stats.norm.logpdf(self.bends, 0, self.roughness).sum()}
 
-    def _outputs(self, data: Samples, trajectory: Any) -> dict[str, Output]:
+    def _outputs(self, data: Samples, trajectory: RecordsModel) -> dict[str, Output]:
         return {"maturity": Output(self.maturity.values, **{self._column: [f"{x:g}" for x in self.points]})}

@@ -3,16 +3,20 @@
 import abc
 from collections import OrderedDict
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Generic, Self, TypeVar, cast
 
 import jax
 import numpy as np
+from jaxtyping import Num
 
+from ..arrays import Array
+from ..distributions import DataDistribution
 from ..dynamics import Layout
-from ..errors import Findings, require
+from ..errors import Findings, InputError, require
 from ..model import Model
-from ..observations import Context, Observation, Samples
-from ..tables import Column, Records
+from ..observations import Context, Observation, Record, Samples
+from ..observations.samples import Labels
+from ..tables import Column, Records, Table, TableField
 
 COUNT = Column("count", optional=True, blank="one each")
 
@@ -22,28 +26,34 @@ def counts(table: Records) -> np.ndarray:
     return np.nan_to_num(table["count"], nan=1.0)
 
 
-class ModelRecords(Observation):
+class Rows(Record):
+    """What the samples of every model of records hold."""
+
+    labels: Labels
+    observed: Num[Array, "record ..."]
+
+
+Data = TypeVar("Data", bound=Rows)
+
+
+class ModelRecords(Observation[Samples, "RecordsModel"]):
     """A part of a records model's likelihood. The model holds the data and defines the distribution."""
 
     part: str
 
     def prepare(self, context: Context) -> Samples:
-        require(
-            self.part in (context.prepared or ()), "this kind of observation belongs to a model of records."
-        )
-        return context.prepared[self.part]  # type: ignore[no-any-return]
+        if context.prepared is None or self.part not in context.prepared:
+            raise InputError("this kind of observation belongs to a model of records.")
+        return context.prepared[self.part]
 
-    def distribution(self, samples: Samples, trajectory: Any) -> Any:
+    def distribution(self, samples: Samples, trajectory: "RecordsModel") -> DataDistribution:
         return trajectory._distribution(self.part, samples)
 
-    def pointwise(self, samples: Samples, trajectory: Any) -> jax.Array:
-        return super().pointwise(samples, trajectory) * samples.values.get("repeats", 1.0)  # type: ignore[no-any-return]
 
-
-class RecordsModel(Model):
+class RecordsModel(Model[Samples, "RecordsModel"], Generic[Data]):
     """A subclass prepares `data`, gives the distribution of each of its `_parts`, and rebuilds it from draws."""
 
-    data: Any
+    data: TableField
 
     _parts: ClassVar[tuple[str, ...]] = ("records",)
     _observed_tables: ClassVar[tuple[str, ...]] = ("data",)
@@ -60,12 +70,12 @@ class RecordsModel(Model):
         """Samples for each part, and optionally under "model" what the outputs need."""
 
     @abc.abstractmethod
-    def _distribution(self, part: str, samples: Samples) -> Any: ...
+    def _distribution(self, part: str, samples: Data) -> DataDistribution: ...
 
     @abc.abstractmethod
     def _rebuilt(
-        self, samples: Mapping[str, Samples], drawn: Mapping[str, np.ndarray]
-    ) -> dict[str, Records]: ...
+        self, samples: Mapping[str, Data], drawn: Mapping[str, np.ndarray]
+    ) -> Mapping[str, Table]: ...
 
     def _prepare(self, findings: Findings, until: float) -> tuple[Samples, Context]:
         prepared = self._read(findings)
@@ -74,8 +84,15 @@ class RecordsModel(Model):
             Layout(range(1)), findings, model=self, prepared=prepared
         )
 
-    def _trajectory(self, data: Samples) -> Any:
+    def _trajectory(self, data: Samples) -> Self:
         return self
 
-    def _with_observed(self, drawn: Mapping[str, Any]) -> Self:
-        return self._replace(**self._rebuilt(self._problem.samples, jax.tree.map(np.asarray, drawn)))  # type: ignore[no-any-return]
+    def _with_observed(self, drawn: Mapping[str, Array]) -> Self:
+        return self._replace(
+            **self._rebuilt(cast(Mapping[str, Data], self._problem.samples), jax.tree.map(np.asarray, drawn))
+        )
+
+
+def reject_zeros(table: Records, findings: Findings, *names: str) -> None:
+    for name in names:
+        table.reject(findings, table[name] == 0, f"{name} is zero. Correct the row or delete it.")

@@ -1,14 +1,13 @@
 """Biomass from a trawl survey."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
 from ..errors import Findings, require
-from ..tables import Column, Records, Schema, read_and_warn
+from ..tables import Column, Records, Schema, Table, read_and_warn
 
 _PLACE = (Column("x_km", "number", optional=True), Column("y_km", "number", optional=True))
 STATIONS = Schema(
@@ -24,7 +23,7 @@ _MOST_POINTS = 5000
 
 
 def _bootstrap(
-    table: Records, area: Any, resamples: int, random: np.random.Generator
+    table: Records, area: float | Mapping[str, float] | None, resamples: int, random: np.random.Generator
 ) -> tuple[float, np.ndarray]:
     density, findings = table["catch_kg"] / table["swept_area_km2"] / 1000, Findings()
     areas = area if isinstance(area, Mapping) else {"all": area}
@@ -67,7 +66,7 @@ def _krige(table: Records, grid: np.ndarray, variogram: str) -> tuple[float, flo
     )
 
     def semivariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return model.variogram_function(model.variogram_model_parameters, cdist(first, second))  # type: ignore[no-any-return]
+        return model.variogram_function(model.variogram_model_parameters, cdist(first, second))
 
     system = np.pad(semivariance(places, places), (0, 1), constant_values=1.0)
     np.fill_diagonal(system, 0)
@@ -77,10 +76,10 @@ def _krige(table: Records, grid: np.ndarray, variogram: str) -> tuple[float, flo
 
 
 def swept_area_biomass(
-    data: Any,
+    data: Table,
     area_km2: float | Mapping[str, float],
     *,
-    grid: Any = None,
+    grid: Table | None = None,
     variogram: str = "spherical",
     resamples: int = 5000,
     seed: int = 0,

@@ -1,12 +1,10 @@
 """Smoothed trends with bootstrap bands."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from ..errors import require
-from ..tables import Column, Schema, read_and_warn
+from ..tables import Column, Schema, Table, read_and_warn
 
 STATIONS = Schema((Column("year", "year", aliases=("season",)), Column("value", "number", aliases=("cpue",))))
 
@@ -17,10 +15,10 @@ def _loess_weights(x: np.ndarray, span: float) -> np.ndarray:
     reach = np.sort(abs(gaps), 1)[:, min(max(int(span * len(x) + 1e-9), 4), len(x)) - 1, None]
     weights = np.clip(1 - abs(gaps / reach) ** 3, 0, 1) ** 3
     moments = [(weights * gaps**power).sum(1, keepdims=True) for power in range(3)]
-    return weights * (moments[2] - moments[1] * gaps) / (moments[0] * moments[2] - moments[1] ** 2)  # type: ignore[no-any-return]
+    return weights * (moments[2] - moments[1] * gaps) / (moments[0] * moments[2] - moments[1] ** 2)
 
 
-def smooth_trend(data: Any, span: float = 0.75, resamples: int = 5000, seed: int = 0) -> pd.DataFrame:
+def smooth_trend(data: Table, span: float = 0.75, resamples: int = 5000, seed: int = 0) -> pd.DataFrame:
     """A LOESS through yearly means, with a 95% band from resampling each year's stations.
 
     `data` has a row for each station: year and value. Returns year, mean, trend, lower and upper.

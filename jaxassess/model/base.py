@@ -2,25 +2,33 @@
 
 import abc
 from collections.abc import Mapping
-from dataclasses import KW_ONLY
-from typing import Any, ClassVar, Self
+from dataclasses import KW_ONLY, replace
+from typing import ClassVar, Generic, Self, TypeVar, cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
+from ..arrays import Array, Scalar
 from ..biology import YearClasses
 from ..dynamics import Layout
 from ..errors import Findings, InputError, require
 from ..observations import Context, Observation, Samples
-from ..parameters import Component, Estimate, change, fill, leaves, transform
+from ..parameters import Component, Estimate, change, doubts_of, fill, leaves, transform, with_fields
+from ..parameters.edits import changes_by_path
+from ..parameters.vector import ParameterValues
 from ..tables import Records
 from .compiled.problem import Problem, draw_observations
+from .compiled.program import Inputs
 from .outputs import Output
 from .penalties import Penalty
 from .shortening import shortened
+
+Data = TypeVar("Data", bound=Samples)
+Dynamics = TypeVar("Dynamics")  # What its observations observe, such as a `Trajectory`.
 
 
 class Plan(Component):
@@ -31,7 +39,7 @@ class Plan(Component):
         """Find its mistakes before any long work."""
 
 
-def random_key(seed: Any) -> jax.Array:
+def random_key(seed: int | jax.Array) -> jax.Array:
     """A JAX key from a whole number, or the key itself."""
     if isinstance(seed, jax.Array):
         return seed
@@ -43,11 +51,11 @@ def random_key(seed: Any) -> jax.Array:
 
 
 @jax.jit
-def _trajectory(inputs: Any, vector: Any) -> Any:
+def _trajectory(inputs: Inputs, vector: Array) -> object:
     return inputs.run(vector)[1]
 
 
-class Model(Component):
+class Model(Component, Generic[Data, Dynamics]):
     """Anything with a log density and named outputs; `fit`, `sample` and the diagnostics work on each.
 
     The methods that take `values` are pure JAX functions of them. `values` is a dict of estimated
@@ -59,6 +67,13 @@ class Model(Component):
         observations: The data sets, by name.
         penalties: Extra terms in the objective, by name.
         advice: An `Advice`, for `jaxassess run`.
+
+    A subclass provides:
+        _prepare: Its own data as arrays, and the context for its observations.
+        _trajectory: What its observations observe.
+        _outputs: Its derived quantities.
+        _process, _warnings: Only if it has process error or penalties, or something to say of its results.
+        _cut, _variation, _variation_fields: Only if it runs over years, for peels and projections.
     """
 
     _: KW_ONLY
@@ -75,17 +90,17 @@ class Model(Component):
             require(isinstance(getattr(self, name), dict), f"{name} must be a table of named entries.")
 
     @abc.abstractmethod
-    def _prepare(self, findings: Findings, until: float) -> tuple[Samples, Context]:
+    def _prepare(self, findings: Findings, until: float) -> tuple[Data, Context]:
         """The model's own data as arrays, and the context for its observations."""
 
     @abc.abstractmethod
-    def _trajectory(self, data: Samples) -> Any:
+    def _trajectory(self, data: Data) -> Dynamics:
         """What the observations observe."""
 
     @abc.abstractmethod
-    def _outputs(self, data: Samples, trajectory: Any) -> dict[str, Output]: ...
+    def _outputs(self, data: Data, trajectory: Dynamics) -> dict[str, Output]: ...
 
-    def _process(self, data: Samples, trajectory: Any) -> dict[str, Any]:
+    def _process(self, data: Data, trajectory: Dynamics) -> dict[str, Scalar]:
         """Negative log densities of process error, and the model's own penalties."""
         return {}
 
@@ -97,9 +112,9 @@ class Model(Component):
         """What a user should know about a set of parameter values."""
         areas = self._problem.layout.areas
         parts = [part for _, part, _ in leaves(self.at(vector)) if isinstance(part, Component)]
-        return [doubt for part in parts for doubt in part._doubts(areas)]
+        return [doubt for part in parts for doubt in doubts_of(part, areas)]
 
-    def _cut(self, year: int) -> dict[str, Any]:
+    def _cut(self, year: int) -> dict[str, object]:
         """The fields of this model that change when it ends in `year`."""
         raise InputError(f"a {type(self).__name__} has no last year to move.")
 
@@ -111,15 +126,15 @@ class Model(Component):
         """The fields that hold its process error, as they are or with other components in them."""
         return {}
 
-    def _removals_per_tonne_landed(self, layout: Layout) -> jax.Array:
-        """Shape (year, fleet), in a model whose fields all hold numbers."""
+    def _removals_per_tonne_landed(self, layout: Layout) -> Float[Array, "year fleet"]:
+        """In a model whose fields all hold numbers."""
         return jnp.ones((len(layout.years), len(layout.fleets)))
 
     @property
     def _problem(self) -> Problem:
         if "_cached_problem" not in self.__dict__:
             self.__dict__["_cached_problem"] = Problem(self)
-        return self.__dict__["_cached_problem"]  # type: ignore[no-any-return]
+        return self.__dict__["_cached_problem"]
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -146,55 +161,32 @@ class Model(Component):
         findings.raise_problems()
         return list(dict.fromkeys(self._problem.notes + self._cautions(self._problem.parameters.start)))
 
-    def set(self, changes: Mapping[str, Any]) -> Self:
+    def set(self, changes: Mapping[str, object]) -> Self:
         """A copy with parts replaced, each named by its dotted path or its estimate's name.
 
         A number fixes a parameter, an `Estimate` frees one, and None removes an entry such as an
         observation. One element is fixed as `{"deviation[1990]": 0}`.
         """
         parameters = self._problem.parameters
-        estimates: dict[str, Estimate] = {}
-        direct: dict[str, Any] = {}
-        for key, value in changes.items():
-            if key.endswith("]") and key in parameters.names:
-                name = key[: key.rindex("[")]
-                estimate = estimates.get(name, parameters.estimates[name])
-                chosen = np.reshape(
-                    np.array(parameters.names[parameters.slots[name].span]) == key, estimate.start.shape
-                )
-                require(
-                    np.ndim(value) == 0 and not isinstance(value, Estimate),
-                    f"{key} can only be fixed to a number.",
-                )
-                fixed = {
-                    field: np.where(chosen, value, getattr(estimate, field))
-                    for field in ("start", "lower", "upper")
-                }
-                key, value = name, estimates.setdefault(name, estimate)._replace(**fixed)
-                estimates[name] = value
-            paths = [path for path, name in parameters.paths.items() if name == key]
-            if paths and paths != [key] and isinstance(value, Estimate) and value.name is None:
-                value = value._replace(name=key)
-            direct |= dict.fromkeys(paths or [key], value)
-        model = change(self, direct, aliases=list(parameters.slots))
+        model = change(self, changes_by_path(parameters, changes), aliases=list(parameters.slots))
         model._problem  # noqa: B018  Mistakes should show where they are made.
-        return model  # type: ignore[no-any-return]
+        return model
 
-    def with_start(self, values: Any) -> Self:
+    def with_start(self, values: ParameterValues) -> Self:
         """A copy whose estimates start from `values`."""
         parameters = self._problem.parameters
         starts = parameters.unpack(np.asarray(parameters.pack(values)))
-        return transform(  # type: ignore[no-any-return]
+        return transform(
             self,
             lambda path, part: (
-                part._replace(start=starts[parameters.paths[path]]) if isinstance(part, Estimate) else part
+                replace(part, start=starts[parameters.paths[path]]) if isinstance(part, Estimate) else part
             ),
         )
 
-    def at(self, values: Any = None) -> Self:
+    def at(self, values: ParameterValues = None) -> Self:
         """The model with numbers in place of its estimates, and no tables: for using its components."""
         problem = self._problem
-        return fill(problem.inputs.template, problem.parameters.pack(values))  # type: ignore[no-any-return]
+        return fill(cast(Self, problem.inputs.template), problem.parameters.pack(values))
 
     def until(self, year: int) -> Self:
         """The model as it would be built on the data up to `year`. Later blocks and deviations are dropped."""
@@ -202,48 +194,48 @@ class Model(Component):
         require(years[0] < year <= years[-1], f"the last year must be from {years[0] + 1} to {years[-1]}.")
         return shortened(self, year)
 
-    def trajectory(self, values: Any = None) -> Any:
+    def trajectory(self, values: ParameterValues = None) -> Dynamics:
         """The population through time."""
         problem = self._problem
         return _trajectory(problem.inputs, problem.parameters.pack(values))
 
-    def _evaluate(self, values: Any) -> list[jax.Array]:
+    def _evaluate(self, values: ParameterValues) -> list[Array]:
         problem = self._problem
         with jax.ensure_compile_time_eval():
             constants = problem.constants
-        return problem.program.traceable(jnp.asarray(problem.parameters.pack(values), dtype=float), constants)  # type: ignore[no-any-return]
+        return problem.program.traceable(jnp.asarray(problem.parameters.pack(values), dtype=float), constants)
 
-    def objective(self, values: Any = None) -> jax.Array:
+    def objective(self, values: ParameterValues = None) -> Array:
         """The negative log density: likelihoods with all their constants, priors and penalties."""
         return self._evaluate(values)[0].sum()
 
-    def objective_and_gradient(self, values: Any = None) -> tuple[float, np.ndarray]:
+    def objective_and_gradient(self, values: ParameterValues = None) -> tuple[float, np.ndarray]:
         """Both, as plain numbers, from the compiled function that `fit` uses. For other optimisers and samplers."""
         problem = self._problem
         here = problem.evaluate(np.asarray(problem.parameters.pack(values), dtype=float))
         return here.value, here.gradient[problem.parameters.free]
 
-    def components(self, values: Any = None) -> dict[str, jax.Array]:
+    def components(self, values: ParameterValues = None) -> dict[str, Array]:
         """The objective's parts, by name."""
         return dict(zip(self._problem.program.terms, self._evaluate(values)[0], strict=True))
 
-    def outputs(self, values: Any = None) -> dict[str, jax.Array]:
+    def outputs(self, values: ParameterValues = None) -> dict[str, Array]:
         """Derived quantities by name, such as `ssb` (year,) and `ssb_by_area` (year, area), in tonnes."""
         return self._problem.program.catalogue.unpack(self._evaluate(values)[1])
 
-    def simulate(self, values: Any = None, *, seed: Any = 0) -> Self:
+    def simulate(self, values: ParameterValues = None, *, seed: int | jax.Array = 0) -> Self:
         """A copy whose observations are drawn from the model at `values`, with the same sampling design."""
         problem = self._problem
         drawn = problem.call(draw_observations, np.asarray(problem.parameters.pack(values)), random_key(seed))
         return self._with_observed(drawn)
 
-    def _with_observed(self, drawn: Mapping[str, Any]) -> Self:
+    def _with_observed(self, drawn: Mapping[str, Array]) -> Self:
         samples = self._problem.samples
         observations = {
             name: each.with_observed(samples[name], np.asarray(drawn[name]))
             for name, each in self.observations.items()
         }
-        return self._replace(observations=observations)  # type: ignore[no-any-return]
+        return self._replace(observations=observations)
 
     def _overview(self) -> dict[str, str]:
         problem = self._problem
@@ -257,3 +249,26 @@ class Model(Component):
             return super().__repr__()
         lines = [f"  {name}: {value}" for name, value in self._overview().items()]
         return "\n".join([f"{type(self).__name__}: {self.title}".removesuffix(": "), *lines])
+
+
+AnyModel = TypeVar("AnyModel", bound=Model)
+
+
+def problem_of(model: Model) -> Problem:
+    """The model as other packages work on it. It is made once, when first asked for."""
+    return model._problem
+
+
+def variation_of(model: Model) -> tuple[YearClasses, ...]:
+    """The sets of year classes that hold a model's process error."""
+    return model._variation()
+
+
+def with_variation(model: AnyModel, variation: tuple[YearClasses, ...], **fields: object) -> AnyModel:
+    """With these in place of its own sets, and other `fields` replaced."""
+    return with_fields(model, **model._variation_fields(variation), **fields)
+
+
+def with_recruitment_of(model: AnyModel, other: Model, **fields: object) -> AnyModel:
+    """With the whole of the fields that hold the other's process error."""
+    return with_fields(model, **other._variation_fields(), **fields)

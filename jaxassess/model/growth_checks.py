@@ -1,9 +1,11 @@
 """Warnings for growth that the model's ages do not suit."""
 
-import jax
+from typing import cast
+
 import jax.numpy as jnp
 import numpy as np
 
+from ..arrays import Array
 from ..biology import Growth
 from ..dynamics import Layout, Population
 from ..dynamics.size import PLUS_GROUP_YEARS, Size, natural_mortality, plus_group_shares
@@ -15,7 +17,7 @@ _NO_LENGTH = 0.01  # cm; growth curves are held just below this where they would
 _WORTH_SAYING, _TOO_MUCH_TO_AVERAGE = 0.03, 0.10  # Shares of SSB0 that growth in the plus group adds.
 
 
-def _spawning_biomass_lost(population: Population, layout: Layout) -> jax.Array:
+def _spawning_biomass_lost(population: Population, layout: Layout) -> Array:
     """The share of SSB0 that is missing because the plus group keeps the weight of its first age."""
     counted, missing = jnp.zeros(()), jnp.zeros(())
     for sex in layout.sexes[: 1 if population.spawners == "female" else None]:
@@ -30,8 +32,8 @@ def _spawning_biomass_lost(population: Population, layout: Layout) -> jax.Array:
     return missing / (counted + missing)
 
 
-def _measures(inputs: Inputs, vector: jax.Array) -> tuple[jax.Array, jax.Array]:
-    population, layout = fill(inputs.template, vector), inputs.data["layout"]
+def _measures(inputs: Inputs, vector: Array) -> tuple[Array, Array]:
+    population, layout = cast(Population, fill(inputs.template, vector)), inputs.history.layout
     curves: list[Growth] = [pick(population.growth, "growth", sex=sex) for sex in layout.sexes]
     ages = np.array(layout.ages) + max(step.growth for step in layout.cycle)
     return jnp.stack([curve.length(ages) for curve in curves]), _spawning_biomass_lost(population, layout)

@@ -2,30 +2,31 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from ..arrays import AnyArray, Array, Numbers
 from ..errors import InputError, unknown
+
+Label = int | str  # Such as a year or an area.
 
 
 class Output(eqx.Module):
     """An array with labelled axes, such as `Output(ssb, year=years, area=areas)`."""
 
-    values: Any
-    axes: tuple[tuple[str, tuple[Any, ...]], ...] = eqx.field(static=True)
+    values: Numbers
+    axes: tuple[tuple[str, tuple[Label, ...]], ...] = eqx.field(static=True)
 
-    def __init__(self, values: Any, **axes: Iterable[Any]) -> None:
+    def __init__(self, values: Numbers, **axes: Iterable[Label]) -> None:
         self.values = values
         self.axes = tuple((name, tuple(labels)) for name, labels in axes.items())
 
 
-def flatten(outputs: Mapping[str, Output]) -> jax.Array:
+def flatten(outputs: Mapping[str, Output]) -> Array:
     return jnp.concatenate([jnp.zeros(0), *(jnp.ravel(output.values) for output in outputs.values())])
 
 
@@ -35,10 +36,13 @@ class Catalogue:
     In tables, `ssb_by_area` is `ssb` with an area, and an element on any other axis is `name[label]`.
     """
 
-    def __init__(self, axes_by_name: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        axes_by_name: Mapping[str, Iterable[tuple[str, Sequence[Label]]] | Mapping[str, Sequence[Label]]],
+    ) -> None:
         self.axes = {name: dict(axes) for name, axes in axes_by_name.items()}
         self.spans: dict[str, slice] = {}
-        rows: list[tuple[str, Any, str]] = []
+        rows: list[tuple[str, Label | None, Label]] = []
         for name, axes in self.axes.items():
             start, base = len(rows), re.sub("_by_(area|fleet)$", "", name)
             for combination in itertools.product(*axes.values()):
@@ -50,10 +54,10 @@ class Catalogue:
             self.spans[name] = slice(start, len(rows))
         self.table = pd.DataFrame(rows, columns=["name", "year", "area"]).astype({"year": "Int64"})
 
-    def unpack(self, vector: Any) -> dict[str, Any]:
+    def unpack(self, vector: AnyArray) -> dict[str, AnyArray]:
         """Arrays by name from vectors on the last axis."""
         return {
-            name: vector[..., span].reshape((*vector.shape[:-1], *map(len, self.axes[name].values())))
+            name: vector[..., span].reshape(vector.shape[:-1] + tuple(map(len, self.axes[name].values())))
             for name, span in self.spans.items()
         }
 

@@ -3,24 +3,24 @@
 import abc
 from collections.abc import Mapping
 from dataclasses import KW_ONLY
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-import jax
 import jax.numpy as jnp
 
+from ..arrays import Array
 from ..errors import require, unknown
 from ..parameters import Component, NonNegative, Real, leaves, lookup
 from .outputs import Output
 
 
 class Penalty(Component):
-    """A term that is added to the objective, times `multiplier`."""
+    """A term that is added to the objective, times `multiplier`. A subclass provides `__call__`."""
 
     _: KW_ONLY
     multiplier: NonNegative = 1.0
 
     @abc.abstractmethod
-    def __call__(self, model: Any, outputs: Mapping[str, Output]) -> jax.Array:
+    def __call__(self, model: Component, outputs: Mapping[str, Output]) -> Array:
         """The term, for a model whose estimates have been replaced by values."""
 
     def _within(self, model: Component) -> Self | None:
@@ -32,7 +32,7 @@ class Penalty(Component):
         return None if gone else self
 
 
-def _vector(model: Any, path: str) -> jax.Array:
+def _vector(model: Component, path: str) -> Array:
     values = lookup(model, path)
     require(hasattr(values, "shape"), f"'{path}' is not a numeric field. Give the path of one.")
     return jnp.ravel(values)
@@ -45,7 +45,7 @@ class MeanPenalty(Penalty):
     target: Real = 1.0
     of: Literal["mean", "mean_log", "log_mean"] = "mean"
 
-    def __call__(self, model: Any, outputs: Mapping[str, Output]) -> jax.Array:
+    def __call__(self, model: Component, outputs: Mapping[str, Output]) -> Array:
         values = _vector(model, self.parameter)
         mean = jnp.log(values).mean() if self.of == "mean_log" else values.mean()
         return self.multiplier * ((jnp.log(mean) if self.of == "log_mean" else mean) - self.target) ** 2
@@ -68,7 +68,7 @@ class SmoothnessPenalty(Penalty):
             self.first >= 1 and 1 <= self.order <= 20, "`first` counts from 1, and `order` is from 1 to 20."
         )
 
-    def __call__(self, model: Any, outputs: Mapping[str, Output]) -> jax.Array:
+    def __call__(self, model: Component, outputs: Mapping[str, Output]) -> Array:
         values = _vector(model, self.parameter)[self.first - 1 : self.last]
         return self.multiplier * jnp.sum(jnp.diff(jnp.log(values) if self.log else values, self.order) ** 2)
 
@@ -86,9 +86,9 @@ class RangePenalty(Penalty):
     year: int | None = None
     indices: tuple[str, ...] = ()
 
-    def __call__(self, model: Any, outputs: Mapping[str, Output]) -> jax.Array:
+    def __call__(self, model: Component, outputs: Mapping[str, Output]) -> Array:
         require(self.output in outputs, unknown("output", self.output, outputs))
-        values = outputs[self.output].values
+        values = jnp.asarray(outputs[self.output].values)
         if self.year is not None:
             years = dict(outputs[self.output].axes).get("year", ())
             require(self.year in years, f"{self.output} has no value for {self.year}.")
@@ -104,7 +104,7 @@ class RangePenalty(Penalty):
             * jnp.sum(jnp.log(values / jnp.clip(values, self.lower, self.upper)) ** 2)
         )
 
-    def _until(self, year: int) -> Any:
+    def _until(self, year: int) -> Self | None:
         return None if self.year is not None and self.year > year else self
 
     def _within(self, model: Component) -> Self | None:

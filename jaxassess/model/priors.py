@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.stats import multivariate_normal
 from numpyro import distributions as dist
 
+from ..arrays import Array, Scalar
 from ..biology import Movement, Recruitment
+from ..biology.movement import movement_log_prior
+from ..biology.recruit_shares import recruit_shares_log_prior
 from ..dynamics import Layout
 from ..errors import Findings
 from ..parameters import Component, Parameters, Slot, leaves, lookup
@@ -26,7 +28,7 @@ class EstimatePrior(eqx.Module):
     support: Range
     possible: np.ndarray  # Values within the support, to stand in for elements that do not count.
 
-    def log_density(self, model: Component, vector: jax.Array, counted: jax.Array) -> jax.Array:
+    def log_density(self, model: Component, vector: Array, counted: Array) -> Array:
         values, counted = self.slot.take(vector), self.slot.take(counted)
         if self.distribution.event_shape:
             total = self._joint(values, counted)
@@ -37,7 +39,7 @@ class EstimatePrior(eqx.Module):
         outside = counted & ((values < self.support.lower) | (values > self.support.upper))
         return total - jnp.where(outside.any(), jnp.inf, 0.0)
 
-    def _joint(self, values: jax.Array, counted: jax.Array) -> jax.Array:
+    def _joint(self, values: Array, counted: Array) -> Array:
         """A multivariate prior counts once. The free elements are conditional on those that are held."""
         prior = self.distribution
         if type(prior) is dist.MultivariateNormal:
@@ -47,7 +49,7 @@ class EstimatePrior(eqx.Module):
         return jnp.where(counted.any(tuple(range(-len(prior.event_shape), 0))), densities, 0.0).sum()
 
 
-def _normal_margin(prior: dist.MultivariateNormal, values: jax.Array, kept: jax.Array) -> jax.Array:
+def _normal_margin(prior: dist.MultivariateNormal, values: Array, kept: Array) -> Array:
     """The log density of the `kept` elements, which are all of them but in a peel.
 
     Each of the others is replaced by an independent standard normal at zero, whose density is then taken off.
@@ -64,8 +66,13 @@ class SharePrior(eqx.Module):
     path: str = eqx.field(static=True)
     areas: tuple[str, ...] = eqx.field(static=True)
 
-    def log_density(self, model: Component, vector: jax.Array, counted: jax.Array) -> jax.Array:
-        return lookup(model, self.path)._log_dirichlet(self.areas)
+    def log_density(self, model: Component, vector: Array, counted: Array) -> Scalar:
+        part = lookup(model, self.path)
+        return (
+            movement_log_prior(part)
+            if isinstance(part, Movement)
+            else recruit_shares_log_prior(part, self.areas)
+        )
 
 
 def _estimate_priors(parameters: Parameters) -> Iterator[EstimatePrior]:

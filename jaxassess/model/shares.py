@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -57,7 +58,7 @@ def _rows(whole: Whole, parameters: Parameters, ages: np.ndarray) -> Shares:
             room = room - _by_age(part, ages)
         elif (within := _multiplier(part)) is not None:
             slot = parameters.slots[parameters.paths[f"{whole.path}.{area}{within}"]]
-            height = _by_age(part._replace(scale=1.0), ages) if isinstance(part, Curve) else 1.0
+            height = _by_age(replace(part, scale=1.0), ages) if isinstance(part, Curve) else 1.0
             columns = np.arange(len(parameters.start))[slot.span]
             loads[np.arange(len(ages)), columns] += np.where(height < ROUNDING, 0.0, height)
     return Shares(loads, room, np.full(len(ages), whole.path))
@@ -115,7 +116,7 @@ def _start_inside(parameters: Parameters, findings: Findings) -> dict[str, Estim
         findings.note(f"{place}: the start values sum to more than 1, so they are scaled down. Lower them.")
     starts = parameters.unpack(parameters.inside(parameters.start))
     return {
-        name: each if np.array_equal(starts[name], each.start) else each._replace(start=starts[name])
+        name: each if np.array_equal(starts[name], each.start) else replace(each, start=starts[name])
         for name, each in parameters.estimates.items()
     }
 

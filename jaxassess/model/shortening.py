@@ -1,11 +1,12 @@
 """A model as it would have been built some years earlier."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
 from ..fishery import Fleet
 from ..observations import Observation
-from ..parameters import Component, fields_of, transform
+from ..parameters import Component, cut_after, fields_of, transform
 from ..parameters.varying import blocks_until, default_of
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ def _without_later_blocks(
         if isinstance(value, Mapping):
             shorter = blocks_until(value, year, default_of(part, field), names)
             changes |= {} if shorter is value else {field: shorter}
-    return part._replace(**changes) if changes else part
+    return replace(part, **changes) if changes else part
 
 
 def _names(model: "Model") -> tuple[str, ...]:
@@ -42,11 +43,11 @@ def shortened(model: AnyModel, year: int) -> AnyModel:
         if not isinstance(part, Component) or path in unsampled:
             return None if path in unsampled else part
         part = _without_later_blocks(part, year, _names(model))
-        return part._until(year) if path else part._replace(**model._cut(year))
+        return cut_after(part, year) if path else replace(part, **model._cut(year))
 
     shorter = transform(model, shorten)
     penalties = {name: each._within(shorter) for name, each in shorter.penalties.items()}
-    return shorter._replace(penalties={name: each for name, each in penalties.items() if each is not None})
+    return replace(shorter, penalties={name: each for name, each in penalties.items() if each is not None})
 
 
 def with_blocks_until(model: AnyModel, year: int) -> AnyModel:

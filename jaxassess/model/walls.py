@@ -9,6 +9,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from numpyro.distributions import Distribution
 
+from ..arrays import Array
 from ..biology import Curve, SimplexStrengths
 from ..dynamics import Layout
 from ..parameters import Component, Exp, Expression, leaves, lookup
@@ -38,7 +39,7 @@ class Wall(eqx.Module):
             )
         return part
 
-    def excess(self, model: Component) -> jax.Array:
+    def excess(self, model: Component) -> Array:
         """How far beyond it a model with values for its estimates lies; negative inside."""
         values = jnp.asarray(self._values(model))
         return jnp.maximum(self.lower - values, values - self.upper).max()
@@ -46,7 +47,7 @@ class Wall(eqx.Module):
 
 def _expression_walls(model: Component) -> Iterator[Wall]:
     """An expression of one estimate is kept within its field's domain by that estimate's bounds."""
-    found = [each for each in leaves(model) if isinstance(each[1], Expression)]
+    found = [(path, part, field) for path, part, field in leaves(model) if isinstance(part, Expression)]
     for path, expression, field in found:
         # Only the outermost has a value in the model, and advice is no part of the objective.
         if not field.domain or path.startswith(("advice.", *(f"{other}." for other, _, _ in found))):

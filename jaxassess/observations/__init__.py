@@ -6,8 +6,13 @@ from .compositions.age_length_pairs import AgeLengthPairs
 from .compositions.likelihoods import DirichletMultinomial, Multinomial, PuntKennedy
 from .compositions.proportions import AgeCompositions, Compositions, LengthCompositions
 from .context import Context
+from .functions import (
+    age_at_length_log_likelihood,
+    brownie_log_likelihood,
+    dirichlet_multinomial_log_likelihood,
+)
 from .index import Index
-from .samples import Samples
+from .samples import ObservedSamples, Record, Samples, with_values
 from .tags.backward_pass import brownie_probabilities
 from .tags.base import Tags
 from .tags.brownie import BrownieTags

@@ -1,24 +1,38 @@
 """What every observation is."""
 
 import abc
+from collections.abc import Mapping
 from dataclasses import KW_ONLY
-from typing import Any, Self
+from typing import Generic, NamedTuple, Self, TypeVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Int, Num, PyTree
 
+from ..arrays import Array, Numbers, Position, Scalar
+from ..distributions import DataDistribution
 from ..errors import Findings, InputError, require
 from ..parameters import Component, NonNegative, check_keys, fields_of
 from ..parameters.varying import by_year
 from ..tables import Records
 from .context import Context
 from .samples import Samples
-from .schedule import later_years, repeated
+from .schedule import lengthened_fields, repeated
+
+Data = TypeVar("Data", bound=Samples)
+Observed = TypeVar("Observed")  # What the model's dynamics make, such as a `Trajectory`.
 
 
-class Observation(Component):
-    """A data set. A new kind defines `prepare` and `distribution`, and `with_observed` to be simulated.
+class Solved(NamedTuple):
+    """What an observation works out from its own data, such as q, in place of estimating it."""
+
+    held: PyTree | None = None  # As `samples.held`, this keeps the values whatever the stock then does.
+    outputs: Mapping[str, Scalar] = {}
+    log_prior: Scalar | None = None
+
+
+class Observation(Component, Generic[Data, Observed]):
+    """A data set: it turns the population's trajectory into a distribution of what was observed.
 
     `weight` multiplies its log likelihood: one number, or a dict by the first year of each block, with 1
     before the first. Anything that an observation solves for should use `weights`, which are zero for the
@@ -26,131 +40,115 @@ class Observation(Component):
 
     Peels and closed loops work from the samples' `year`. A peel leaves out the later samples. A closed loop
     repeats the latest at their usual interval, by lengthening each field that has a value for every sample.
+
+    A subclass provides:
+        prepare: Its data as `Samples`.
+        distribution: Their distribution, which gives the likelihood, the residuals and simulated data.
+        with_observed: Only if it is to be simulated.
+        observed: Only if the distribution is on another scale than the data, such as their logarithm.
     """
 
     _: KW_ONLY
     weight: NonNegative | dict[str, NonNegative] = 1.0
 
     @abc.abstractmethod
-    def prepare(self, context: Context) -> Samples:
-        """Check the tables and turn them into arrays. This runs once, outside JAX."""
+    def prepare(self, context: Context) -> Data:
+        """Check the tables and turn them into arrays. This runs once, outside JAX.
+
+        `context.layout` has the model's `years`, `areas`, `sexes`, `ages` and `fleets`.
+        """
 
     @abc.abstractmethod
-    def distribution(self, samples: Samples, trajectory: Any) -> Any:
+    def distribution(self, samples: Data, trajectory: Observed) -> DataDistribution:
         """The distribution of the observed values, with `log_prob`, `sample`, `mean` and `variance`."""
 
-    def with_observed(self, samples: Samples, observed: np.ndarray) -> "Observation":
+    def with_observed(self, samples: Data, observed: np.ndarray) -> Self:
         """A copy whose tables hold other observed values, such as simulated ones."""
         raise InputError(f"{type(self).__name__} needs a `with_observed` method to be simulated.")
 
-    def observed(self, samples: Samples) -> Any:
+    def observed(self, samples: Data) -> Num[Array, "sample ..."]:
         """The observed values on the distribution's scale."""
         return samples["observed"]
 
-    def weights(self, samples: Samples) -> jax.Array:
-        """The multiplier of each sample's log likelihood, shape (sample,)."""
-        return samples["used"] * self._in_years("weight", samples, samples["year"])
+    def weights(self, samples: Data) -> Float[Array, " sample"]:
+        """The multiplier of each sample's log likelihood."""
+        return samples["used"] * in_years(self, "weight", samples["years"], samples["year"])
 
-    def pointwise(self, samples: Samples, trajectory: Any) -> jax.Array:
+    def pointwise(self, samples: Data, trajectory: Observed) -> Float[Array, " sample"]:
         """The unweighted log likelihood of each sample."""
-        terms = self.distribution(samples, trajectory).log_prob(self.observed(samples))
+        terms = jnp.asarray(self.distribution(samples, trajectory).log_prob(self.observed(samples)))
         return terms.reshape(len(terms), -1).sum(1) if terms.ndim > 1 else terms
 
-    def log_likelihood(self, samples: Samples, trajectory: Any) -> jax.Array:
+    def log_likelihood(self, samples: Data, trajectory: Observed) -> Scalar:
         """The weighted total. A subclass may replace it with a faster route to the same number."""
         weights = self.weights(samples)
         return jnp.sum(weights * jnp.where(weights > 0, self.pointwise(samples, trajectory), 0.0))
 
-    def _log_prior(self, samples: Samples, trajectory: Any) -> Any:
-        """The prior of anything that the observation solves for itself, or None."""
-        return None
+    def _solved(self, samples: Data, trajectory: Observed) -> Solved:
+        return Solved()
 
-    def _constants(self, samples: Samples, trajectory: Any) -> dict[str, Any]:
-        """Values that it solves for, to report."""
-        return {}
-
-    def _solved(self, samples: Samples, trajectory: Any) -> dict[str, jax.Array]:
-        """Entries for its samples that hold what it solves for at these values, whatever the stock then does."""
-        return {}
-
-    def _following_catch(self, samples: Samples, trajectory: Any, first: jax.Array) -> dict[str, jax.Array]:
-        """Entries for its samples whose sizes follow the catch, from the year at position `first` on."""
-        return {}
-
-    def _in_years(self, field: str, samples: Samples, year: Any) -> jax.Array:
-        """A field that may differ by block of years, at each of the calendar years `year`."""
-        value, years = getattr(self, field), samples["years"]
-        return by_year(self, field, years)[year - years[0]] if isinstance(value, dict) else value
-
-    def _samples(self, context: Context) -> Samples:
-        years = context.layout.years
-        check_keys(self.weight, "weight", (), years)
-        samples = self.prepare(context)
-        require(len(samples["observed"]), "has no data. Give it rows, or remove it from the model.")
-        year = samples.values["year"] = np.asarray(
-            samples.values.get("year", np.full(len(samples["observed"]), years[0]))
-        )
-        samples.values["used"] = samples.values.get("used", 1.0) * (year <= min(context.until, years[-1]))
-        samples.values["years"] = years
-        samples.labels = samples.labels or {"year": year}
-        if not self._tables() and context.layout.fleets:  # A table's years are checked row by row.
-            _check_years(samples, years, context.findings)
-        return samples
+    # Built-in observations replace the defaults below. `design.py` says what each does, and calls them.
 
     def _tables(self) -> dict[str, Records]:
         tables = {name: getattr(self, name) for name, field in fields_of(type(self)).items() if field.schema}
         return {name: table for name, table in tables.items() if table is not None}
 
-    def _effort(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
-        """The year and size of each sample or release, which a sampling design sets."""
+    def _effort(self, samples: Data) -> tuple[np.ndarray, np.ndarray]:
+        """The year and size of each sample or release."""
         raise InputError(f"a {type(self).__name__} has no sample size to change.")
 
-    def _resized(self, samples: Samples, sizes: np.ndarray) -> "Observation":
-        """With these sample sizes, and placeholder data to be simulated."""
+    def _resized(self, samples: Data, sizes: np.ndarray) -> Self:
         raise NotImplementedError
 
-    def _extended(self, samples: Samples, last: int, end: int, findings: Findings) -> Self:
-        """With its latest sampling repeated after the year `last`, up to `end`. The new data are placeholders."""
+    def _extended(self, samples: Data, last: int, end: int, findings: Findings) -> Self:
         if tables := self._tables():
             return self._replace(
                 **{name: repeated(each, last, end, findings) for name, each in tables.items()}
             )
-        year = samples["year"]
-        by_sample = {
-            name: np.asarray(value)
-            for name in fields_of(type(self))
-            if isinstance(value := getattr(self, name), tuple | list | np.ndarray) and len(value) == len(year)
-        }
-        if not any(np.array_equal(values, year) for values in by_sample.values()):
-            findings.note("none of its fields lists its samples' years, so it yields no new data.")
-            return self
-        later, latest = later_years(year, last, end, findings), np.flatnonzero(year == year.max())
-        rows = np.append(np.arange(len(year)), np.tile(latest, len(later)))
-        years = np.append(year, np.repeat(later, len(latest)))
-        longer = {
-            name: years if np.array_equal(each, year) else each[rows] for name, each in by_sample.items()
-        }
-        return self._replace(
-            **{
-                name: values if isinstance(getattr(self, name), np.ndarray) else tuple(values.tolist())
-                for name, values in longer.items()
-            }
-        )
+        fields = lengthened_fields(self, samples["year"], last, end, findings)
+        return self._replace(**fields) if fields else self
+
+    def _following_catch(self, samples: Data, trajectory: Observed, first: Position) -> dict[str, Array]:
+        return {}
 
     def _check_can_read(self, source: "Observation") -> None:
-        """Refuse tables that were simulated by `source` if this would read more into them than they hold."""
+        pass
 
     def _with_tables_of(self, source: "Observation") -> Self:
-        """With the data of another observation of its kind."""
         return self._replace(**source._tables())
 
-    def _until(self, year: int) -> Any:
+    def _until(self, year: int) -> Self | None:
         tables = {
             name: table.take(table["year"] <= year)
             for name, table in self._tables().items()
             if "year" in table.columns
         }
         return self._replace(**tables) if not tables or len(next(iter(tables.values()))) else None
+
+
+def in_years(observation: Observation, field: str, years: range, year: Int[Array, " sample"]) -> Numbers:
+    """A field that may differ by block of the model's `years`, in each sample's `year`."""
+    value = getattr(observation, field)
+    return by_year(observation, field, years)[year - years[0]] if isinstance(value, dict) else value
+
+
+def solved_by(observation: Observation, samples: Samples, trajectory: object) -> Solved:
+    return observation._solved(samples, trajectory)
+
+
+def prepare_samples(observation: Observation, context: Context) -> Samples:
+    """An observation's own samples, with the entries that all must have: those of `ObservedSamples`."""
+    years = context.layout.years
+    check_keys(observation.weight, "weight", (), years)
+    samples = observation.prepare(context)
+    require(len(samples["observed"]), "has no data. Give it rows, or remove it from the model.")
+    year = np.asarray(samples.values.get("year", np.full(len(samples["observed"]), years[0])))
+    used = samples.values.get("used", 1.0) * (year <= min(context.until, years[-1]))
+    samples.values.update(year=year, used=used, years=years, held=samples.values.get("held"))
+    samples.labels = samples.labels or {"year": year}
+    if not observation._tables() and context.layout.fleets:  # A table's years are checked row by row.
+        _check_years(samples, years, context.findings)
+    return samples
 
 
 def _check_years(samples: Samples, years: range, findings: Findings) -> None:

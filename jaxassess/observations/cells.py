@@ -1,12 +1,16 @@
 """Index tricks that let a likelihood work on the cells that hold fish, and skip the rest."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
+
+from ..arrays import Array
 
 
-def to_length(numbers: jax.Array, length_at_age: jax.Array) -> jax.Array:
-    """From (sample, sex, age) to (sample, sex, length); a plain product for each sex beats a batched one."""
+def to_length(
+    numbers: Float[Array, "sample sex age"], length_at_age: Float[Array, "sex age length"]
+) -> Float[Array, "sample sex length"]:
+    """N(l) = sum over ages of N(a) P(l | a). A plain product for each sex beats a batched one."""
     return jnp.stack([numbers[:, sex] @ matrix for sex, matrix in enumerate(length_at_age)], 1)
 
 

@@ -1,13 +1,17 @@
 """The model as an observation sees it while reading its tables."""
 
+import dataclasses
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
-from ..dynamics import Layout
-from ..errors import Findings, require
+from ..dynamics import Layout, Population
+from ..errors import Findings, InputError, require
+from ..parameters import Component
 from ..tables import Records
+from .samples import Samples
 
 
 @dataclass(frozen=True)
@@ -17,9 +21,18 @@ class Context:
     layout: Layout
     findings: Findings
     until: float = np.inf  # Later data are masked, which gives a retrospective peel the same shapes.
-    catch: Any = None  # Landed catch, shape (year, fleet).
-    model: Any = None
-    prepared: Any = None  # Samples that a model prepares for its own observations, by part.
+    catch: Float[np.ndarray, "year fleet"] = dataclasses.field(
+        default_factory=lambda: np.zeros((0, 0))
+    )  # Landed.
+    model: Component | None = None
+    prepared: Mapping[str, Samples] | None = None  # By a model for its own observations, by part.
+
+    @property
+    def population(self) -> Population:
+        """The model, for an observation that needs ages."""
+        if not isinstance(self.model, Population):
+            raise InputError("this kind of observation needs an age-structured model.")
+        return self.model
 
     def years(self, table: Records, column: str = "year") -> np.ndarray:
         return table.offsets(column, self.layout.years, self.findings)
@@ -45,7 +58,7 @@ class Context:
         )
         return np.full(len(table), -1)
 
-    def step(self, name: str | None, fleets: Any) -> int:
+    def step(self, name: str | None, fleets: Sequence[int] | np.ndarray) -> int:
         """The named step, or else the one in which all these fleets fish."""
         if name is not None:
             return self.layout.step_index(name)

@@ -1,20 +1,23 @@
 """Indices of abundance: CPUE and surveys."""
 
 from dataclasses import KW_ONLY
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal, Protocol, Self
 
-import jax
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Int
 from numpyro import distributions as dist
+from typing_extensions import TypeAliasType
 
-from ..distributions import LognormalByMean, UniformLog
+from ..arrays import Array, Numbers, Scalar
+from ..distributions import DataDistribution, LognormalByMean, UniformLog
 from ..errors import require
-from ..parameters import NonNegative, Positive, Setting, check_keys
-from ..tables import Column, Schema
-from .base import Observation
+from ..parameters import NonNegative, Positive, Prior, Setting, check_keys
+from ..tables import Column, Schema, TableField
+from .base import Observation, Solved, in_years
 from .context import Context
-from .samples import Samples
+from .samples import ObservedSamples
 
 INDEX = Schema(
     (
@@ -25,9 +28,39 @@ INDEX = Schema(
     ),
     key=("year",),
 )
+IndexTable = TypeAliasType("IndexTable", Annotated[TableField, INDEX])
 
 
-class Index(Observation):
+class Abundance(Protocol):
+    """What an index asks of any kind of stock; see `Trajectory.abundance`."""
+
+    def abundance(
+        self,
+        years: Int[Array, " sample"],
+        fleet: str | None,
+        step: str | None,
+        time: float | None,
+        units: str,
+    ) -> Float[Array, " sample"]: ...
+
+
+class _Held(eqx.Module):
+    """Each is None unless the index solves for it."""
+
+    log_catchability: Scalar | None = None
+    sd: Scalar | None = None
+
+
+class IndexSamples(ObservedSamples):
+    observed: Float[Array, " sample"]
+    at: Int[Array, " sample"]  # The position of its year.
+    cv: Float[Array, " sample"]  # Zero if not given, as is `sd_log`.
+    sd_log: Float[Array, " sample"]
+    solved: bool  # Whether no error is given, so that the sd is solved for.
+    held: _Held | None = None
+
+
+class Index(Observation[IndexSamples, Abundance]):
     """A lognormal index: ln(value) is normal about ln(q E), where E is the abundance that a fleet selects.
 
     Its variance is s^2 = ln(1 + cv^2 + process_cv^2) + sd_log^2 + sd^2, from whichever are given. If none
@@ -45,7 +78,7 @@ class Index(Observation):
         catchability_bounds: Limits on a q that is solved for.
     """
 
-    data: Annotated[Any, INDEX]
+    data: IndexTable
     fleet: str | None = None
     _: KW_ONLY
     catchability: Positive | dict[str, Positive] | None = None
@@ -55,7 +88,7 @@ class Index(Observation):
     step: str | None = None
     time: Setting | None = None
     bias_corrected: bool = False
-    catchability_prior: Any = None
+    catchability_prior: Prior | None = None
     catchability_bounds: tuple[Setting, Setting] | None = None
 
     def _complete(self) -> None:
@@ -70,7 +103,7 @@ class Index(Observation):
             "put the prior and bounds of an estimated catchability on its Estimate.",
         )
 
-    def prepare(self, context: Context) -> Samples:
+    def prepare(self, context: Context) -> IndexSamples:
         table, findings = self.data, context.findings
         check_keys(self.catchability, "catchability", (), context.layout.years)
         table.reject(
@@ -104,7 +137,7 @@ class Index(Observation):
                 "to the earlier years too. Start that block earlier, or add one."
             )
         at = context.years(table)
-        return Samples(
+        return IndexSamples(
             observed=table["value"],
             year=at + context.layout.years[0],
             at=at,
@@ -113,36 +146,45 @@ class Index(Observation):
             solved=solved,
         )
 
-    def expected(self, samples: Samples, trajectory: Any) -> tuple[jax.Array, jax.Array]:
+    def expected(
+        self, samples: IndexSamples, trajectory: Abundance
+    ) -> tuple[Float[Array, " sample"], Float[Array, " sample"]]:
         """The mean and standard deviation of each ln(value)."""
-        log_abundance, log_q, sd = self._solve(samples, trajectory)
-        return log_abundance + log_q - self.bias_corrected * sd**2 / 2, sd
+        log_abundance, log_catchability, sd = self._solve(samples, trajectory)
+        return log_abundance + log_catchability - self.bias_corrected * sd**2 / 2, sd
 
-    def _solve(self, samples: Samples, trajectory: Any) -> tuple[jax.Array, jax.Array, jax.Array]:
+    def _solve(self, samples: IndexSamples, trajectory: Abundance) -> tuple[Array, Numbers, Array]:
+        """ln E, ln q and s."""
         log_abundance = jnp.log(
-            trajectory.abundance(samples["at"], self.fleet, self.step, self.time, self.units)
+            trajectory.abundance(samples.at, self.fleet, self.step, self.time, self.units)
         )
-        residuals, weights = jnp.log(samples["observed"]) - log_abundance, self.weights(samples)
-        process, extra = (0.0 if part is None else part for part in (self.process_cv, self.sd))
-        variance = (
-            jnp.log1p(samples["cv"] ** 2 + process**2) + samples["sd_log"] ** 2 + extra**2 + samples["solved"]
-        )
-        if "solved_log_q" in samples.values:
-            log_q = samples["solved_log_q"]
+        log_ratios, weights = jnp.log(samples.observed) - log_abundance, self.weights(samples)
+        variance, held = self._stated_variance(samples), samples.held or _Held()
+        log_catchability: Numbers
+        if held.log_catchability is not None:
+            log_catchability = held.log_catchability
         elif self.catchability is None:
-            log_q = self._analytical_log_q(residuals + self.bias_corrected * variance / 2, weights / variance)
+            corrected = log_ratios + self.bias_corrected * variance / 2
+            log_catchability = self._best_log_catchability(corrected, weights / variance)
         else:
-            log_q = jnp.log(self._in_years("catchability", samples, samples["year"]))
-        if "solved_sd" in samples.values:
-            variance = variance * samples["solved_sd"] ** 2
-        elif samples["solved"]:
-            variance = (
-                variance * (jnp.sum(weights * (residuals - log_q) ** 2) + 1e-100) / (weights.sum() + 1e-100)
-            )
-        return log_abundance, log_q, jnp.sqrt(variance)
+            log_catchability = jnp.log(in_years(self, "catchability", samples.years, samples.year))
+        if held.sd is not None:
+            variance = variance * held.sd**2
+        elif samples.solved:
+            squares = jnp.sum(weights * (log_ratios - log_catchability) ** 2)
+            variance = variance * (squares + 1e-100) / (weights.sum() + 1e-100)
+        return log_abundance, log_catchability, jnp.sqrt(variance)
 
-    def _analytical_log_q(self, residuals: jax.Array, precision: jax.Array) -> jax.Array:
-        above, below = jnp.sum(precision * residuals), precision.sum() + 1e-100
+    def _stated_variance(self, samples: IndexSamples) -> Float[Array, " sample"]:
+        """s^2 = ln(1 + cv^2 + process_cv^2) + sd_log^2 + sd^2; or 1, to be scaled, if none is given."""
+        process_cv, sd = (0.0 if part is None else part for part in (self.process_cv, self.sd))
+        return jnp.log1p(samples.cv**2 + process_cv**2) + samples.sd_log**2 + sd**2 + samples.solved
+
+    def _best_log_catchability(
+        self, log_ratios: Float[Array, " sample"], precision: Float[Array, " sample"]
+    ) -> Scalar:
+        """The mean of ln(value/E), weighted by precision, as the prior shifts it and within the bounds."""
+        above, below = jnp.sum(precision * log_ratios), precision.sum() + 1e-100
         prior = self.catchability_prior
         if isinstance(prior, LognormalByMean):
             variance = jnp.log1p(prior.cv**2)
@@ -152,24 +194,24 @@ class Index(Observation):
         bounds = np.log(np.maximum(self.catchability_bounds or (0, np.inf), 1e-300))
         return jnp.clip(above / below, *bounds)
 
-    def distribution(self, samples: Samples, trajectory: Any) -> dist.Distribution:
+    def distribution(self, samples: IndexSamples, trajectory: Abundance) -> DataDistribution:
         return dist.LogNormal(*self.expected(samples, trajectory), validate_args=False)
 
-    def _log_prior(self, samples: Samples, trajectory: Any) -> Any:
+    def _solved(self, samples: IndexSamples, trajectory: Abundance) -> Solved:
+        if self.catchability is not None and not samples.solved:
+            return Solved()
+        _, log_catchability, sd = self._solve(samples, trajectory)
+        held = _Held(
+            log_catchability if self.catchability is None else None, sd[0] if samples.solved else None
+        )
+        outputs: dict[str, Scalar] = (
+            {"catchability": jnp.exp(log_catchability)} if self.catchability is None else {}
+        )
+        outputs |= {"sd": sd[0]} if samples.solved else {}
         if self.catchability_prior is None:
-            return None
-        log_prior = self.catchability_prior.log_prob(jnp.exp(self._solve(samples, trajectory)[1]))
-        return jnp.where(self.weights(samples).sum() > 0, log_prior, 0.0)
+            return Solved(held, outputs)
+        log_prior = self.catchability_prior.log_prob(jnp.exp(log_catchability))
+        return Solved(held, outputs, jnp.where(self.weights(samples).sum() > 0, log_prior, 0.0))
 
-    def _solved(self, samples: Samples, trajectory: Any) -> dict[str, jax.Array]:
-        _, log_q, sd = self._solve(samples, trajectory)
-        solved = {"solved_log_q": log_q} if self.catchability is None else {}
-        return solved | ({"solved_sd": sd[0]} if samples["solved"] else {})
-
-    def _constants(self, samples: Samples, trajectory: Any) -> dict[str, Any]:
-        _, log_q, sd = self._solve(samples, trajectory)
-        solved = {"catchability": jnp.exp(log_q)} if self.catchability is None else {}
-        return solved | ({"sd": sd[0]} if samples["solved"] else {})
-
-    def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
+    def with_observed(self, samples: IndexSamples, observed: np.ndarray) -> Self:
         return self._replace(data=self.data.replace(value=observed))

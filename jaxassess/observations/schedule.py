@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import Findings
+from ..parameters import Component, fields_of
 from ..tables import Records, group_rows
 
 ENDED_AFTER = 5  # Years without a sample, after which a yearly series counts as ended.
 
 
-def later_years(sampled: np.ndarray, last: int, end: int, findings: Findings, who: str = "it") -> np.ndarray:
+def later_years(sampled: Array, last: int, end: int, findings: Findings, who: str = "it") -> np.ndarray:
     """The years after `last`, up to `end`, in which a series is sampled at its usual interval.
 
     That is the median of its last five gaps. A series that was sampled once, or has ended, has none.
@@ -43,3 +45,26 @@ def repeated(table: Records, last: int, end: int, findings: Findings) -> Records
         rows.append(np.tile(latest, len(later)))
         years.append(np.repeat(later, len(latest)))
     return table.take(np.concatenate(rows)).replace(year=np.concatenate(years))
+
+
+def lengthened_fields(
+    observation: Component, year: np.ndarray, last: int, end: int, findings: Findings
+) -> dict[str, np.ndarray | tuple[object, ...]]:
+    """For an observation without tables: its fields that have a value for every sample, with the latest repeated."""
+    by_sample = {
+        name: np.asarray(value)
+        for name in fields_of(type(observation))
+        if isinstance(value := getattr(observation, name), tuple | list | np.ndarray)
+        and len(value) == len(year)
+    }
+    if not any(np.array_equal(values, year) for values in by_sample.values()):
+        findings.note("none of its fields lists its samples' years, so it yields no new data.")
+        return {}
+    later, latest = later_years(year, last, end, findings), np.flatnonzero(year == year.max())
+    rows = np.append(np.arange(len(year)), np.tile(latest, len(later)))
+    years = np.append(year, np.repeat(later, len(latest)))
+    longer = {name: years if np.array_equal(each, year) else each[rows] for name, each in by_sample.items()}
+    return {
+        name: values if isinstance(getattr(observation, name), np.ndarray) else tuple(values.tolist())
+        for name, values in longer.items()
+    }

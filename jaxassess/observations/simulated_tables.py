@@ -1,14 +1,15 @@
 """From simulated arrays back to a table like the user's."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
+from ..arrays import Array
 from ..tables import Records
 from ..tables.groups import UPPER
 
 
-def rebuild(table: Records, columns: dict[str, Any], keep: np.ndarray) -> Records:
+def rebuild(table: Records, columns: Mapping[str, Array], keep: Array) -> Records:
     """A table like `table` from columns that broadcast against the mask `keep`; others are left blank."""
     blank = {name: "" if values.dtype.kind == "U" else np.nan for name, values in table.columns.items()}
     filled = {

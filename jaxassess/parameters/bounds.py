@@ -7,8 +7,9 @@ import numpy as np
 from numpyro.distributions import Distribution
 
 from ..errors import Findings, require
-from .component import Domain, Expression, fields_of
+from .component import Expression, fields_of
 from .estimate import Estimate
+from .fields import Domain
 from .priors import Interval, support_of, ties_elements, unwrapped
 
 

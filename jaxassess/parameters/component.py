@@ -10,46 +10,22 @@ import types
 import typing
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, NamedTuple, Union
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar, Union, cast
 
 import equinox as eqx
 import jax
 import numpy as np
+from typing_extensions import TypeAliasType
 
+from ..arrays import Array
 from ..errors import Findings, InputError, require, unknown
 from ..tables import Schema, read_table
 from .estimate import Estimate
+from .fields import Domain, Setting
 from .portable import declare_sent_fields, make_portable
 from .read_only import read_only
 
-
-class Domain(NamedTuple):
-    """The values that a numeric field can take. `open` excludes the lower limit."""
-
-    lower: float = -np.inf
-    upper: float = np.inf
-    open: bool = False
-
-    def holds(self, values: Any) -> bool:
-        above = values > self.lower if self.open else values >= self.lower
-        return bool(np.all(np.isfinite(values) & above & (values <= self.upper)))
-
-    def __str__(self) -> str:
-        limits = [f"{'above' if self.open else 'at least'} {self.lower:g}"] if self.lower > -np.inf else []
-        limits += [f"at most {self.upper:g}"] if self.upper < np.inf else []
-        return " and ".join(limits) or "a finite number"
-
-
-Real = Annotated[Any, Domain()]
-"""A numeric field: a number, an array or an `Estimate`."""
-Positive = Annotated[Any, Domain(0, open=True)]
-"""A numeric field above zero."""
-NonNegative = Annotated[Any, Domain(0)]
-"""A numeric field of zero or more."""
-Proportion = Annotated[Any, Domain(0, 1)]
-"""A numeric field from zero to one."""
-Setting = Annotated[float, "setting"]  # A number that shapes the computation, so is never estimated.
-
+Tree = TypeVar("Tree")
 REGISTRY: dict[str, type["Component"]] = {}
 
 
@@ -59,7 +35,7 @@ class Field(NamedTuple):
     domain: Domain | None = None
     schema: Schema | None = None
     components: tuple[type, ...] = ()
-    settings: tuple[Any, ...] = ()
+    settings: tuple[object, ...] = ()
     containers: tuple[type, ...] = ()
     optional: bool = False
 
@@ -68,8 +44,12 @@ class Field(NamedTuple):
         return bool(self.settings) and not (self.domain or self.schema or self.components)
 
 
-def _describe(hint: Any, field: Field = Field()) -> Field:
+def _describe(hint: object, field: Field = Field()) -> Field:
+    if isinstance(hint, TypeAliasType) and hint is not Setting:
+        return _describe(hint.__value__, field)
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin is Annotated and isinstance(arguments[0], TypeAliasType):  # With a note of the user's own.
+        return _describe(arguments[0], field)
     if origin in (Union, types.UnionType):
         return functools.reduce(lambda so_far, argument: _describe(argument, so_far), arguments, field)
     if hint is type(None):
@@ -110,7 +90,7 @@ def type_name(kind: type) -> str:
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", kind.__name__).lower()
 
 
-def is_concrete(value: Any) -> bool:
+def is_concrete(value: object) -> bool:
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
@@ -141,7 +121,7 @@ class Component(_Module):
     Text, whole numbers and flags are static. A subclass can be named in model files, in snake case.
     """
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
         if declare_sent_fields(cls):
             REGISTRY.setdefault(type_name(cls), cls)
@@ -191,20 +171,38 @@ class Component(_Module):
     def _complete(self) -> None:
         """Check the fields against each other and fill in what follows from them."""
 
-    def _assign(self, **values: Any) -> None:
+    def _assign(self, **values: object) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, read_only(value))
 
-    def _replace(self, **changes: Any) -> Any:
+    def _replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
 
-    def _until(self, year: int) -> Any:
-        """This component in a model that ends in `year`, or None if nothing of it is left."""
+    def _until(self, year: int) -> Self | None:
+        """See `cut_after`."""
         return self
 
     def _doubts(self, areas: tuple[str, ...]) -> list[str]:
-        """Warnings about its values, once numbers stand in place of its estimates."""
+        """See `doubts_of`."""
         return []
+
+
+AnyComponent = TypeVar("AnyComponent", bound=Component)
+
+
+def with_fields(component: AnyComponent, **fields: object) -> AnyComponent:
+    """`dataclasses.replace`, for fields that only some kinds of the component have."""
+    return component._replace(**fields)
+
+
+def cut_after(component: AnyComponent, year: int) -> AnyComponent | None:
+    """The component in a model that ends in `year`, or None if nothing of it is left."""
+    return component._until(year)
+
+
+def doubts_of(component: Component, areas: tuple[str, ...]) -> list[str]:
+    """Warnings about its values, once numbers stand in place of its estimates."""
+    return component._doubts(areas)
 
 
 def _blank(kind: type[Component]) -> Component:
@@ -215,7 +213,7 @@ class Expression(Component):
     """A number that is worked out from others."""
 
     @abc.abstractmethod
-    def value(self) -> Any: ...
+    def value(self) -> Array: ...
 
     def _limits(self, lower: np.ndarray, upper: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """By field, limits that keep the value from `lower` to `upper`; none if they depend on an estimate."""
@@ -226,17 +224,17 @@ def estimates_in(tree: object) -> list[Estimate]:
     return [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, Estimate)]
 
 
-def start_of(value: Any) -> np.ndarray:
+def start_of(value: object) -> np.ndarray:
     """A fixed number itself, or its value when estimates are at their starts."""
     if isinstance(value, Expression):
         value = evaluated(jax.tree.map(start_of, value))
     return np.asarray(value.start if isinstance(value, Estimate) else value)
 
 
-def evaluated(tree: Any) -> Any:
+def evaluated(tree: Tree) -> Tree:
     """A tree of numbers with each expression replaced by its value."""
 
-    def value(node: Any) -> Any:
+    def value(node: object) -> object:
         if not isinstance(node, Expression):
             return node
         return jax.tree.map(
@@ -246,7 +244,7 @@ def evaluated(tree: Any) -> Any:
     return jax.tree.map(value, tree, is_leaf=lambda node: isinstance(node, Expression))
 
 
-def _normalise(value: Any, field: Field, name: str) -> Any:
+def _normalise(value: object, field: Field, name: str) -> object:
     if value is None and field.optional:
         return None
     if field.schema:
@@ -274,7 +272,7 @@ def _normalise(value: Any, field: Field, name: str) -> Any:
     raise InputError(f"{name} must be a {' or '.join(expected)}, not {type(value).__name__}.")
 
 
-def _number(value: Any, domain: Domain, name: str) -> Any:
+def _number(value: object, domain: Domain, name: str) -> object:
     if isinstance(value, Estimate):
         name = f"{name} ({value.name})" if value.name else name
         outside = ~((value.lower <= value.start) & (value.start <= value.upper))
@@ -302,11 +300,11 @@ def _number(value: Any, domain: Domain, name: str) -> Any:
     return array.astype(float) if array.ndim else float(array)
 
 
-def _setting(value: Any, hints: tuple[Any, ...], name: str) -> Any:
+def _setting(value: object, hints: tuple[Any, ...], name: str) -> object:
     expected = []
     for hint in hints:
         origin, arguments = typing.get_origin(hint), typing.get_args(hint)
-        number = isinstance(value, numbers.Real) and not isinstance(value, bool) and np.isfinite(float(value))
+        number = float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else np.nan
         if origin is Literal:
             require(value in arguments or len(hints) > 1, unknown(name, value, arguments))
             if value in arguments:
@@ -319,12 +317,12 @@ def _setting(value: Any, hints: tuple[Any, ...], name: str) -> Any:
                 return tuple(_setting(item, arguments[:1], f"each of {name}") for item in value)
             expected.append("a list")
         elif hint is Setting:
-            if number:
-                return float(value)
+            if np.isfinite(number):
+                return number
             expected.append("a fixed number")
         elif hint is int:
-            if number and value == int(value):
-                return int(value)
+            if number.is_integer():
+                return int(cast(int, value))
             expected.append("a whole number")
         elif isinstance(value, origin or hint):
             return value

@@ -6,10 +6,16 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from ..errors import InputError, require
+from .fields import NumericField, Prior
 from .priors import take_prior
 from .read_only import read_only
+
+NumberOrList = TypeAliasType(
+    "NumberOrList", Any
+)  # Given as a number, a list or an array, and held as an array.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,10 +34,10 @@ class Estimate:
         labels: Names of an array's elements, such as years. Components that know them fill them in.
     """
 
-    start: Any
-    lower: Any = -np.inf
-    upper: Any = np.inf
-    prior: Any = None
+    start: NumberOrList
+    lower: NumberOrList = -np.inf
+    upper: NumberOrList = np.inf
+    prior: Prior | None = None
     _: KW_ONLY
     name: str | None = None
     random: bool = False
@@ -68,21 +74,19 @@ class Estimate:
     def _replace(self, **changes: Any) -> "Estimate":
         return dataclasses.replace(self, **changes)
 
-    def _take(self, keep: Any) -> "Estimate":
-        """Some elements along the first axis, with their priors."""
 
-        def cut(values: Any) -> Any:
-            return np.asarray(values)[keep] if np.shape(values) == self.start.shape else values
-
-        prior = self.prior
-        if prior is not None:
-            prior = take_prior(prior, self.start.shape, keep, self.name or "an estimate by year")
-        return self._replace(
-            start=cut(self.start), lower=cut(self.lower), upper=cut(self.upper), prior=prior, labels=None
-        )
+def take_elements(estimate: Estimate, keep: slice | np.ndarray) -> Estimate:
+    """Some elements along the first axis, with their priors."""
+    prior = estimate.prior
+    if prior is not None:
+        prior = take_prior(prior, estimate.start.shape, keep, estimate.name or "an estimate by year")
+    start, lower, upper = (each[keep] for each in (estimate.start, estimate.lower, estimate.upper))
+    return dataclasses.replace(estimate, start=start, lower=lower, upper=upper, prior=prior, labels=None)
 
 
-def labelled(value: Any, shape: tuple[int, ...], labels: Iterable[object], field: str) -> Any:
+def labelled(
+    value: NumericField, shape: tuple[int, ...], labels: Iterable[object], field: str
+) -> NumericField:
     """Spread a number or estimate over `shape`, naming an estimate's elements."""
     require(not hasattr(value, "value"), f"{field} must be numbers or an Estimate, not an expression.")
     given = value.start.shape if isinstance(value, Estimate) else np.shape(value)
@@ -94,6 +98,6 @@ def labelled(value: Any, shape: tuple[int, ...], labels: Iterable[object], field
     return value * np.ones(shape)
 
 
-def count_values(value: Any) -> int:
+def count_values(value: NumericField) -> int:
     """How many numbers a field holds, fixed or estimated."""
     return int(np.size(value.start if isinstance(value, Estimate) else value))

@@ -1,11 +1,11 @@
 """Numbers worked out from other numbers or estimates. Either can stand in any numeric field."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 
-from .component import Expression, Real, Setting, estimates_in, start_of
+from ..arrays import Array
+from .component import Expression, estimates_in, start_of
+from .fields import Real, Setting
 
 
 class Exp(Expression):
@@ -13,7 +13,7 @@ class Exp(Expression):
 
     log: Real
 
-    def value(self) -> Any:
+    def value(self) -> Array:
         return jnp.exp(self.log)
 
     def _limits(self, lower: np.ndarray, upper: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -28,7 +28,7 @@ class WeightedSum(Expression):
     second: Real
     weights: tuple[Setting, Setting] = (1.0, 1.0)
 
-    def value(self) -> Any:
+    def value(self) -> Array:
         return self.weights[0] * self.first + self.weights[1] * self.second
 
     def _limits(self, lower: np.ndarray, upper: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:

@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from ..errors import Findings, InputError, unknown
 from .component import Component, Field, fields_of
@@ -14,7 +14,7 @@ from .read_only import like
 EARLIER_YEARS = "0000"
 
 
-def children(node: Any) -> dict[str, Any]:
+def children(node: object) -> dict[str, object]:
     if isinstance(node, Component):
         return {name: getattr(node, name) for name in fields_of(type(node))}
     if isinstance(node, Mapping):
@@ -31,19 +31,19 @@ def _is_part(item: object) -> bool:
     return isinstance(item, Component | Estimate) or hasattr(item, "shape") or bool(children(item))
 
 
-def _rebuild(node: Any, changes: dict[str, Any]) -> Any:
+def _rebuild(node: object, changes: dict[str, object]) -> object:
     if isinstance(node, Component):
         return node._replace(**changes)
     removed = [key for key, item in changes.items() if item is None]
     merged = {key: item for key, item in (children(node) | changes).items() if key not in removed}
-    return OrderedDict(merged) if isinstance(node, Mapping) else like(node, merged.values())
+    return OrderedDict(merged) if isinstance(node, Mapping) else like(cast(list, node), merged.values())
 
 
 def _join(path: str, key: str) -> str:
     return f"{path}.{key}" if path else key
 
 
-def leaves(node: Any, path: str = "", field: Field = Field()) -> Iterator[tuple[str, Any, Field]]:
+def leaves(node: object, path: str = "", field: Field = Field()) -> Iterator[tuple[str, object, Field]]:
     """Every part of a tree, parents first, with its path and the field that holds it."""
     yield path, node, field
     for key, child in children(node).items():
@@ -51,7 +51,7 @@ def leaves(node: Any, path: str = "", field: Field = Field()) -> Iterator[tuple[
         yield from leaves(child, _join(path, key), own)
 
 
-def lookup(root: Any, path: str) -> Any:
+def lookup(root: object, path: str) -> Any:
     """The part at a dotted path."""
     parts = {name: node for name, node, _ in leaves(root)}
     if path not in parts:
@@ -59,7 +59,7 @@ def lookup(root: Any, path: str) -> Any:
     return parts[path]
 
 
-def transform(node: Any, function: Callable[[str, Any], Any], path: str = "") -> Any:
+def transform(node: object, function: Callable[[str, object], object], path: str = "") -> Any:
     """Rebuild a tree from the leaves up through `function(path, part)`, checking each changed component."""
     old = children(node)
     new = {key: transform(child, function, _join(path, key)) for key, child in old.items()}
@@ -106,11 +106,11 @@ def named_by_path(value: object, path: str) -> object:
     )
 
 
-def change(node: Any, changes: Mapping[str, Any], path: str = "", aliases: Sequence[str] = ()) -> Any:
+def change(node: object, changes: Mapping[str, object], path: str = "", aliases: Sequence[str] = ()) -> Any:
     """A tree with the parts at some paths replaced. None removes an entry; `aliases` only serve as hints."""
     old = children(node)
-    direct: dict[str, Any] = {}
-    nested: dict[str, dict[str, Any]] = {}
+    direct: dict[str, object] = {}
+    nested: dict[str, dict[str, object]] = {}
     findings = Findings()
     for address, value in changes.items():
         # A key may itself hold a dot, as a Casal2 label can.

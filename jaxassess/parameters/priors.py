@@ -12,6 +12,7 @@ from numpyro import distributions as dist
 from numpyro.distributions.constraints import Constraint
 from numpyro.distributions.transforms import Transform
 
+from ..arrays import Array
 from ..errors import InputError, require
 
 Interval = tuple[ArrayLike, ArrayLike]
@@ -63,7 +64,7 @@ def support_of(prior: dist.Distribution) -> Interval:
     return jnp.fmax(lower, stated[0]), jnp.fmin(upper, stated[1])
 
 
-def _image(transform: Transform, end: ArrayLike) -> jax.Array:
+def _image(transform: Transform, end: ArrayLike) -> Array:
     """The transform of an end, with no gradient from an infinite one."""
     end, finite = jnp.asarray(end, dtype=float), jnp.isfinite(end)
     return jnp.where(finite, transform(jnp.where(finite, end, 1.0)), jax.lax.stop_gradient(transform(end)))

@@ -2,13 +2,13 @@
 
 import dataclasses
 import itertools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, require, unknown
 from .component import Component
 
@@ -29,7 +29,7 @@ def default_of(component: Component, field: str) -> float | None:
 
 
 def pick(
-    value: Any, name: str, default: float | None = None, names: Collection[str] = (), **labels: Any
+    value: object, name: str, default: float | None = None, names: Collection[str] = (), **labels: str | int
 ) -> Any:
     """Descend through dicts to the entry for the given `sex`, `fleet` or `year`.
 
@@ -42,7 +42,7 @@ def pick(
             value = value[named[0]]
         elif "year" in labels and is_blocks(value, names):
             starts = sorted(value, key=int)
-            begun = [start for start in starts if int(start) <= labels["year"]]
+            begun = [start for start in starts if int(start) <= int(labels["year"])]
             if not begun and default is not None:
                 return default
             value = value[begun[-1] if begun else starts[0]]
@@ -55,7 +55,7 @@ def pick(
     return value
 
 
-def check_keys(value: Any, name: str, allowed: Sequence[str], years: range | None = None) -> None:
+def check_keys(value: object, name: str, allowed: Sequence[str], years: range | None = None) -> None:
     """Refuse keys that `pick` would never reach, such as a misspelt fleet."""
     if not isinstance(value, Mapping):
         return
@@ -70,7 +70,7 @@ def check_keys(value: Any, name: str, allowed: Sequence[str], years: range | Non
         check_keys(item, f"{name}.{key}", allowed, years)
 
 
-def block_starts(value: Any, names: Collection[str] = ()) -> set[int]:
+def block_starts(value: object, names: Collection[str] = ()) -> set[int]:
     """Every year in which some block starts."""
     if not isinstance(value, Mapping):
         return set()
@@ -91,7 +91,11 @@ def blocks_until(value: object, year: int, default: float | None, names: Collect
 
 
 def variants(
-    value: Any, name: str, default: float | None = None, names: Collection[str] = (), **axes: Sequence[Any]
+    value: object,
+    name: str,
+    default: float | None = None,
+    names: Collection[str] = (),
+    **axes: Sequence[str] | Sequence[int],
 ) -> tuple[list[Any], np.ndarray]:
     """The distinct entries of a varying value, and which applies at each combination of the axes."""
     shape = tuple(len(labels) for labels in axes.values())
@@ -99,15 +103,20 @@ def variants(
         return [value], np.zeros(shape, dtype=int)
     distinct: dict[int, tuple[int, Any]] = {}
     index = []
-    for combination in itertools.product(*axes.values()):
+    combinations: Iterable[tuple[Any, ...]] = itertools.product(*axes.values())
+    for combination in combinations:
         entry = pick(value, name, default, names, **dict(zip(axes, combination, strict=True)))
         index.append(distinct.setdefault(id(entry), (len(distinct), entry))[0])
     return [entry for _, entry in distinct.values()], np.reshape(index, shape)
 
 
 def stack_values(
-    value: Any, name: str, default: float | None = None, names: Collection[str] = (), **axes: Sequence[Any]
-) -> jax.Array:
+    value: object,
+    name: str,
+    default: float | None = None,
+    names: Collection[str] = (),
+    **axes: Sequence[str] | Sequence[int],
+) -> Array:
     """A varying number as an array over the axes."""
     entries, index = variants(value, name, default, names, **axes)
     require(all(jnp.ndim(entry) == 0 for entry in entries), f"{name} must hold single numbers, not lists.")
@@ -118,7 +127,7 @@ def stack_values(
 
 def by_year(
     component: Component, field: str, years: range, names: Collection[str] = (), **axes: Sequence[str]
-) -> jax.Array:
+) -> Array:
     """A component's field as an array by year and any other axes, with its default before its first block."""
     return stack_values(
         getattr(component, field), field, default_of(component, field), names, year=years, **axes

@@ -2,24 +2,32 @@
 
 import dataclasses
 import operator
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
+from typing_extensions import TypeAliasType
 
+from ..arrays import AnyArray, Array
 from ..errors import Findings, InputError, require, unknown
 from .bounds import Range, limits_through, narrowed, prior_range, truncates
-from .component import Domain, Expression, estimates_in, evaluated
+from .component import Expression, Tree, estimates_in, evaluated
 from .estimate import Estimate
+from .fields import Domain
 from .paths import leaves
 from .priors import Interval
 from .read_only import read_only
 from .shares import ROUNDING, Shares
+
+# By name, or as a vector in the order of a model's `parameters`. None stands for the start values.
+ParameterValues = TypeAliasType(
+    "ParameterValues", Mapping[str, ArrayLike | Sequence[float]] | Array | Sequence[float] | None
+)
 
 
 class Slot(eqx.Module):
@@ -32,7 +40,7 @@ class Slot(eqx.Module):
     def span(self) -> slice:
         return slice(self.offset, self.offset + int(np.prod(self.shape)))
 
-    def take(self, vector: Any) -> Any:
+    def take(self, vector: AnyArray) -> AnyArray:
         return vector[..., self.span].reshape(vector.shape[:-1] + self.shape)
 
 
@@ -98,10 +106,10 @@ class Parameters:
             names += [f"{name}[{label}]" for label in labels] if estimate.start.ndim else [name]
         return names
 
-    def unpack(self, vector: Any) -> dict[str, Any]:
+    def unpack(self, vector: AnyArray) -> dict[str, AnyArray]:
         return {name: slot.take(vector) for name, slot in self.slots.items()}
 
-    def pack(self, values: Any) -> Any:
+    def pack(self, values: ParameterValues) -> Array:
         """A vector from values by name; what is left out takes its start value."""
         if values is None:
             return self.start
@@ -111,7 +119,7 @@ class Parameters:
                     np.shape(values) == (self.free.sum(),), f"expected {self.free.sum()} parameter values."
                 )
                 return jnp.asarray(self.start).at[np.flatnonzero(self.free)].set(values)
-            return values
+            return values if isinstance(values, jax.Array | np.ndarray) else jnp.asarray(values)
         for name in values:
             require(name in self.slots, unknown("estimated parameter", name, self.slots))
         library = jnp if any(isinstance(value, jax.core.Tracer) for value in values.values()) else np
@@ -130,7 +138,7 @@ class Parameters:
         return self.inside(np.clip(np.array(values, dtype=float), self.lower, self.upper))
 
 
-def extract(tree: Any) -> tuple[Any, Parameters]:
+def extract(tree: Tree) -> tuple[Tree, Parameters]:
     """The tree with a `Slot` for each estimate, and the parameters that fill the slots."""
     estimates: dict[str, Estimate] = {}
     slots: dict[str, Slot] = {}
@@ -219,7 +227,7 @@ def _merge(first: Estimate, other: Estimate, name: str) -> Estimate:
     )
 
 
-def fill(template: Any, vector: Any) -> Any:
+def fill(template: Tree, vector: Array) -> Tree:
     """The tree with each slot replaced by its values."""
     vector = read_only(vector)  # The tree must not share memory with a fit's values.
     filled = jax.tree.map(

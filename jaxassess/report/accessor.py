@@ -2,8 +2,12 @@
 
 import functools
 import inspect
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
+from matplotlib.axes import Axes
+
+from ..inference.result import Result
 from . import plot
 
 _OF_RESULTS = [
@@ -14,10 +18,14 @@ _OF_RESULTS = [
 class Plots:
     """The plots of one fit or posterior."""
 
-    def __init__(self, result: Any) -> None:
+    def __init__(self, result: Result) -> None:
         for name in _OF_RESULTS:
             function = getattr(plot, name)
             setattr(self, name, functools.update_wrapper(functools.partial(function, result), function))
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Callable[..., Axes]: ...
 
     def __repr__(self) -> str:
         return f"Plots: {', '.join(_OF_RESULTS)}"

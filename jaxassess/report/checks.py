@@ -1,7 +1,6 @@
 """The pass or warn list at the top of a report."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -84,7 +83,7 @@ def of_diagnostic(kind: str, table: pd.DataFrame) -> Iterator[Check]:
 
 
 def all_checks(
-    fit: Fit, posterior: Posterior | None, residuals: pd.DataFrame, diagnostics: Mapping[str, Any]
+    fit: Fit, posterior: Posterior | None, residuals: pd.DataFrame, diagnostics: Mapping[str, pd.DataFrame]
 ) -> list[Check]:
     checks = list(of_fit(fit, posterior, residuals))
     return checks + [

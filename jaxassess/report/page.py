@@ -10,7 +10,7 @@ from .._progress import progress_bar
 from ..advice import CatchAdvice
 from ..advice.equilibrium_split import equilibrium_split, has_fishery
 from ..errors import require, unknown
-from ..inference import Fit, Posterior
+from ..inference import Fit, Posterior, solution_of
 from ..storage import atomic
 
 _DIAGNOSTICS = (
@@ -75,12 +75,13 @@ def write_report(
     )
     text = environment.get_template("page.html").render(
         model=fit.model,
-        unsound=[each.verdict for each in (fit, posterior) if each and not each.converged] + fit._outdated,
+        unsound=[each.verdict for each in (fit, posterior) if each and not each.converged]
+        + solution_of(fit).outdated,
         status=sections.status(result),
         advice=advice,
         checks=checks.all_checks(fit, posterior, tables_of(fit)[0], diagnostics),
         notes=[
-            *fit._notes,
+            *solution_of(fit).notes,
             *(posterior.adaptations if posterior else ()),
             *(advice.warnings if advice else ()),
         ],

@@ -4,24 +4,24 @@ import base64
 import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..advice import reference_points, yield_curve
+from ..advice import CatchAdvice, reference_points, yield_curve
 from ..diagnostics import mase, mohns_rho, summarise_runs
 from ..diagnostics.series import cell_axis
 from ..inference import Fit, Posterior
+from ..model import problem_of
 from ..observations import Tags
 from . import plot
 from .plot.fits import TAG_SUMMARIES, tables_of
 from .plot.stock import curves_of, thresholds, with_intervals
 from .plot.style import STYLE, label
 
-Item = dict[str, Any]
+Item = dict[str, object]
 _MOST_PARAMETERS = 24
 _POINTS = {
     "msy": "MSY (t)",
@@ -63,7 +63,9 @@ _HEADLINES = (
 )
 
 
-def figure(caption: str, draws: Sequence[Callable[..., Any]], columns: int = 2, height: float = 3.1) -> Item:
+def figure(
+    caption: str, draws: Sequence[Callable[..., object]], columns: int = 2, height: float = 3.1
+) -> Item:
     """Plots in a grid, as a PNG inside the page."""
     rows, buffer = -(-len(draws) // columns), io.BytesIO()
     used = min(columns, len(draws))
@@ -82,7 +84,7 @@ def figure(caption: str, draws: Sequence[Callable[..., Any]], columns: int = 2, 
     }
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     if value is None or value is pd.NA or value != value:
         return ""
     if isinstance(value, bool | np.bool_):
@@ -93,7 +95,7 @@ def cell_text(value: Any) -> str:
 
 
 def table(caption: str, frame: pd.DataFrame, folded: bool = False) -> Item:
-    def text(name: str, value: Any) -> str:
+    def text(name: str, value: object) -> str:
         precise = str(name).startswith("objective") and value == value
         return f"{value:,.2f}" if precise else cell_text(value)
 
@@ -108,7 +110,7 @@ def table(caption: str, frame: pd.DataFrame, folded: bool = False) -> Item:
     }
 
 
-def status(result: Any) -> Item:
+def status(result: Fit | Posterior) -> Item:
     rows = with_intervals(result)
     rows = rows[
         ~rows["name"].str.contains(r"\[")
@@ -137,7 +139,9 @@ def status(result: Any) -> Item:
     )
 
 
-def advice_items(fit: Fit, advice: Any, split: Mapping[str, float] | None, with_msy: bool) -> Iterator[Item]:
+def advice_items(
+    fit: Fit, advice: CatchAdvice | None, split: Mapping[str, float] | None, with_msy: bool
+) -> Iterator[Item]:
     if advice:
         levels = thresholds(fit.model) or [0.2, 0.5]
         yield table(
@@ -177,16 +181,16 @@ def advice_items(fit: Fit, advice: Any, split: Mapping[str, float] | None, with_
 
 
 def data_items(fit: Fit) -> Iterator[Item]:
-    problem = fit.model._problem
+    problem = problem_of(fit.model)
     if problem.layout.fleets:
-        rows = problem.inputs.data["catch"].any(0).sum() + sum(
+        rows = problem.inputs.history.catch.any(0).sum() + sum(
             len(each.values.get("sampled_fleets", "x")) for each in problem.samples.values()
         )
         yield figure(
             "The data. Within a row, a marker's area follows the catch or the sample size.",
             [partial(plot.coverage, fit)],
             1,
-            0.9 + 0.22 * rows,
+            0.9 + 0.22 * int(rows),
         )
         yield figure("Landed catch by fleet.", [partial(plot.catch, fit)], 1)
 
@@ -211,7 +215,7 @@ def biology_items(fit: Fit) -> Iterator[Item]:
         )
 
 
-def trajectory_items(result: Any, fit: Fit) -> Iterator[Item]:
+def trajectory_items(result: Fit | Posterior, fit: Fit) -> Iterator[Item]:
     wanted = ("ssb", "depletion", "biomass", "harvest_rate", "recruitment", "recruitment_multiplier", "index")
     for by_area in (False, True):
         names = [name for name in wanted if name + "_by_area" * by_area in fit.outputs]
@@ -229,7 +233,7 @@ def fit_items(fit: Fit) -> Iterator[Item]:
     residuals, series = tables_of(fit)
     indices = (
         series[series["measure"] == "index"]["observation"].unique()
-        if fit.model._problem.layout.fleets
+        if problem_of(fit.model).layout.fleets
         else []
     )
     if len(indices):
@@ -237,9 +241,9 @@ def fit_items(fit: Fit) -> Iterator[Item]:
             "Indices, with 95% intervals from the assumed error.",
             [partial(plot.series, fit, name) for name in indices],
         )
-    panels: dict[str, list[Any]] = {"compositions": [], "ages": [], "records": []}
+    panels: dict[str, list[Callable[..., object]]] = {"compositions": [], "ages": [], "records": []}
     for name, observation in fit.model.observations.items():
-        samples = fit.model._problem.samples[name]
+        samples = problem_of(fit.model).samples[name]
         fleets = samples.values.get("sampled_fleets", [None])
         if isinstance(observation, Tags):
             wanted = {

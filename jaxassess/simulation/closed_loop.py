@@ -1,7 +1,8 @@
 """Closed-loop tests of management procedures."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -12,8 +13,10 @@ from ..advice import Advice
 from ..advice.basis import Basis, over_draws
 from ..advice.compiling import with_rule
 from ..advice.recruits import FutureRecruitment, future_multipliers, recruitment_notes
+from ..arrays import Array
 from ..errors import require
-from ..model import Model
+from ..inference import Fit, Posterior
+from ..model import Model, problem_of
 from ..model.base import random_key
 from ..model.compiled.xla import on_accelerator
 from ..observations import Observation
@@ -35,20 +38,23 @@ from .operating import (
 from .procedures import Refit, Seen, TagRule
 from .refits import Refits, with_later_year_classes
 
-Procedure = Callable[[Seen], jax.Array | float]
+if TYPE_CHECKING:
+    from distributed import Client
+
+Procedure = Callable[[Seen], Array | float]
 ByFleet = Mapping[str, float]
 _CHUNK = 10  # Replicates in one compiled call on a CPU.
 
 
-def _manage(procedure: Procedure, loop: Loop, replicates: Replicate, assessments: jax.Array) -> jax.Array:
-    def one(replicate: Replicate) -> jax.Array:
-        def assess(history: History, year: jax.Array) -> tuple[History, None]:
+def _manage(procedure: Procedure, loop: Loop, replicates: Replicate, assessments: Array) -> Array:
+    def one(replicate: Replicate) -> Array:
+        def assess(history: History, year: Array) -> tuple[History, None]:
             history, seen = observe_and_show(loop, replicate, history, year)
             return impose(loop, replicate, history, year, procedure(seen)), None
 
         return finish(loop, replicate, jax.lax.scan(assess, begin(loop, replicate), assessments)[0])
 
-    return over_draws(one, replicates)  # type: ignore[no-any-return]
+    return over_draws(one, replicates)
 
 
 def _run_compiled(
@@ -85,13 +91,13 @@ def _draw_replicates(
 def _plan_of(procedure: Refit, basis: Basis) -> tuple[Model, Advice]:
     """Today's assessment, and the advice that it gives."""
     today = procedure.estimator or basis.problem.model
-    layout = today._problem.layout
+    layout = problem_of(today).layout
     require(
         (layout.years, layout.fleets) == (basis.problem.layout.years, basis.fleets),
         "the estimator must have the operating model's years and fleets.",
     )
     plan = today.advice if isinstance(today.advice, Advice) else Advice(draws=200)
-    plan = plan._replace(rule=procedure.rule or plan.rule, draws=procedure.draws or plan.draws)
+    plan = replace(plan, rule=procedure.rule or plan.rule, draws=procedure.draws or plan.draws)
     require(plan.rule is not None, "Refit needs a rule. Give it one, or give the model an [advice] rule.")
     return today, plan
 
@@ -119,15 +125,17 @@ def _unused_advice(model: Model, split: ByFleet | None, fixed: ByFleet | None) -
 
 def _unfished_samples(model: Model, fished: np.ndarray, last_year: int) -> list[str]:
     """Notes on fishing fleets that are given no catch, but whose sampling goes on."""
-    layout, notes = model._problem.layout, []
+    layout, notes = problem_of(model).layout, []
     idle = {fleet for fleet, used in zip(layout.fleets, fished, strict=True) if not used} - set(
         layout.surveys
     )
-    for name, samples in model._problem.samples.items():
+    for name, samples in problem_of(model).samples.items():
         fleets = samples.labels.get(
             "fleet", samples.labels.get("release_fleet", getattr(model.observations[name], "fleet", None))
         )
-        later = np.broadcast_to(np.ravel(fleets), len(samples["year"]))[samples["year"] > last_year]
+        later = np.broadcast_to(np.ravel(np.asarray(fleets)), len(samples["year"]))[
+            samples["year"] > last_year
+        ]
         notes += [
             f"observations.{name}: {fleet} takes no catch in the loop, but its sampling goes on, as research fishing."
             for fleet in sorted(idle & set(later))
@@ -136,8 +144,8 @@ def _unfished_samples(model: Model, fished: np.ndarray, last_year: int) -> list[
 
 
 def closed_loop(
-    operating: Any,
-    procedure: Any,
+    operating: Fit | Posterior | Model,
+    procedure: Procedure,
     years: int = 20,
     replicates: int = 200,
     *,
@@ -150,7 +158,7 @@ def closed_loop(
     recruitment: FutureRecruitment | None = None,
     design: Mapping[str, Mapping[str, float]] | None = None,
     seed: int = 0,
-    client: Any = None,
+    client: "Client | str | None" = None,
     progress: bool = True,
 ) -> ClosedLoop:
     """Manage a simulated stock by a procedure, which sees only the data that the stock yields.
@@ -209,9 +217,10 @@ def closed_loop(
         np.inf if max_change is None else float(max_change),
         float(current),
     )
-    loop = Loop(model._problem.inputs, cell_labels(model._problem), *map(np.asarray, settings))
+    loop = Loop(problem_of(model).inputs, cell_labels(problem_of(model)), *map(np.asarray, settings))
     drawn = _draw_replicates(basis, years, recruitment, implementation_sd, seed)
-    assessments, failures = np.arange(first, first + years, interval), []
+    assessments = np.arange(first, first + years, interval)
+    failures: list[str] = []
     if isinstance(procedure, Refit):
         estimator = with_later_year_classes(extended(today, years, planned)[0], today, max(years - lag, 0))
         check_estimator(estimator, model)
@@ -221,7 +230,7 @@ def closed_loop(
                 or each is basis.problem.model.observations[name],
                 f"observations.{name} needs a `with_observed` method, to pass its new data to the refits.",
             )
-        task = Refits(loop, drawn, assessments, model, today, estimator, plan.rule, assumed, plan.draws, seed)  # type: ignore[arg-type]
+        task = Refits(loop, drawn, assessments, model, today, estimator, plan.rule, assumed, plan.draws, seed)
         results = run_replicates(task, replicates, "Closed loop", progress, client)
         series = np.array([each["series"] for each in results])
         failures = [failure for each in results for failure in each["failures"]]
@@ -254,8 +263,8 @@ def trade_off(loops: Mapping[str, ClosedLoop], limit: float = 0.2) -> pd.DataFra
 
 
 def tune(
-    operating: Any,
-    procedure: Callable[[float], Any],
+    operating: Fit | Posterior | Model,
+    procedure: Callable[[float], Procedure],
     between: tuple[float, float],
     *,
     risk: float = 0.1,

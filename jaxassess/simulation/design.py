@@ -1,13 +1,18 @@
 """Changing what a model samples, running it on, and passing simulated data to an estimator."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ..arrays import Array
 from ..diagnostics.series import cell_axis
-from ..errors import Findings, require, unknown
-from ..model import Model
+from ..errors import Findings, InputError, require, unknown
+from ..model import Model, Problem, problem_of
 from ..observations import AgeAtLength, Compositions
+from ..observations.design import check_can_read, resized, run_on, tables_in, with_tables_of
+from ..parameters import cut_after, with_fields
 from ..tables import Records
 
 _MEASURES = ("per_tonne", "per_year", "scale")
@@ -15,7 +20,7 @@ _MEASURES = ("per_tonne", "per_year", "scale")
 
 def with_design(model: Model, design: Mapping[str, Mapping[str, float]], after: float = -np.inf) -> Model:
     """The model with other sample sizes `after` a year, in the years and proportions that it already samples."""
-    problem, changes = model._problem, {}
+    problem, changes = problem_of(model), {}
     for name, wanted in design.items():
         require(name in model.observations, f"design: {unknown('observation', name, model.observations)}")
         require(
@@ -26,17 +31,23 @@ def with_design(model: Model, design: Mapping[str, Mapping[str, float]], after: 
             f"design['{name}'] must be a dict with one of {', '.join(_MEASURES)}, above zero.",
         )
         ((measure, amount),) = wanted.items()
-        observation, samples = model.observations[name], problem.samples[name]
-        years, sizes = observation._effort(samples)
-        new = sizes.astype(float)
-        for year in np.unique(years[years > after]):
-            own = sizes[years == year]
-            catch = problem.inputs.data["catch"][year - problem.layout.years[0]].sum()
-            total = amount * {"per_tonne": catch, "per_year": 1, "scale": own.sum()}[measure]
-            # Rounding the running total gives whole numbers with the right sum.
-            new[years == year] = np.diff(np.round(np.cumsum(own) * total / max(own.sum(), 1e-300)), prepend=0)
-        changes[f"observations.{name}"] = observation._resized(samples, new)
+        new_sizes = partial(_sizes, problem, measure, amount, after)
+        changes[f"observations.{name}"] = resized(model.observations[name], problem.samples[name], new_sizes)
     return model.set(changes) if changes else model
+
+
+def _sizes(
+    problem: Problem, measure: str, amount: float, after: float, years: np.ndarray, sizes: np.ndarray
+) -> np.ndarray:
+    """Each later year's samples are scaled together, to the total that the design asks for."""
+    new = sizes.astype(float)
+    for year in np.unique(years[years > after]):
+        own = sizes[years == year]
+        catch = problem.inputs.history.catch[year - problem.layout.years[0]].sum()
+        total = amount * {"per_tonne": catch, "per_year": 1, "scale": own.sum()}[measure]
+        # Rounding the running total gives whole numbers with the right sum.
+        new[years == year] = np.diff(np.round(np.cumsum(own) * total / max(own.sum(), 1e-300)), prepend=0)
+    return new
 
 
 def check_estimator(estimator: Model, operating: Model) -> None:
@@ -52,9 +63,9 @@ def check_estimator(estimator: Model, operating: Model) -> None:
             isinstance(own, type(source)) or isinstance(source, type(own)),
             f"the observation '{name}' is of another kind in an estimator than in the operating model.",
         )
-        samples, simulated = estimator._problem.samples[name], operating._problem.samples[name]
+        samples, simulated = problem_of(estimator).samples[name], problem_of(operating).samples[name]
         with findings.collecting(f"an estimator's observation '{name}'"):
-            own._check_can_read(source)
+            check_can_read(own, source)
             if isinstance(own, Compositions | AgeAtLength) and (axis := cell_axis(samples)):
                 missing = np.setdiff1d(samples.labels[axis], simulated.labels[axis])
                 require(
@@ -62,7 +73,7 @@ def check_estimator(estimator: Model, operating: Model) -> None:
                     f"it has bins at {axis} {', '.join(f'{each:g}' for each in missing[:8])}, which are not simulated "
                     "and would be read as empty. Give it the operating model's min_age and max_age, or length_edges.",
                 )
-            if not own._tables() and not estimator._observed_tables:
+            if not tables_in(own) and not problem_of(estimator).observed_tables:
                 require(
                     np.array_equal(samples["year"], simulated["year"]),
                     "it has no tables, so it needs the same samples as the operating model's.",
@@ -70,35 +81,36 @@ def check_estimator(estimator: Model, operating: Model) -> None:
     findings.raise_problems()
 
 
-def with_data_of(
-    estimator: Model, operating: Model, simulated: Model, drawn: Mapping[str, np.ndarray]
-) -> Model:
+def with_data_of(estimator: Model, operating: Model, simulated: Model, drawn: Mapping[str, Array]) -> Model:
     """The estimator with the data of the observations that it has, up to its own last year.
 
     `simulated` is the operating model with the values `drawn` in its tables.
     """
-    last, observations = estimator._problem.layout.years[-1], dict(estimator.observations)
+    last, observations = problem_of(estimator).layout.years[-1], dict(estimator.observations)
     for name, own in estimator.observations.items():
         source = simulated.observations[name]
-        if own._tables():
-            source = source._until(last) if last < operating._problem.layout.years[-1] else source
-            require(source is not None, f"the operating model has no '{name}' data up to {last}.")
-            observations[name] = own._with_tables_of(source)
-        elif name in drawn and not estimator._observed_tables:
-            observations[name] = own.with_observed(estimator._problem.samples[name], np.asarray(drawn[name]))
-    tables = {name: getattr(simulated, name) for name in estimator._observed_tables}
-    return estimator._replace(observations=observations, **tables)  # type: ignore[no-any-return]
+        if tables_in(own):
+            shorter = cut_after(source, last) if last < problem_of(operating).layout.years[-1] else source
+            if shorter is None:
+                raise InputError(f"the operating model has no '{name}' data up to {last}.")
+            observations[name] = with_tables_of(own, shorter)
+        elif name in drawn and not problem_of(estimator).observed_tables:
+            observations[name] = own.with_observed(
+                problem_of(estimator).samples[name], np.asarray(drawn[name])
+            )
+    tables = {name: getattr(simulated, name) for name in problem_of(estimator).observed_tables}
+    return replace(estimator, observations=observations, **tables)
 
 
 def with_catch(model: Model, catch: np.ndarray, **fields: object) -> Model:
     """The model with landed catches from a matrix by (year, fleet), and other `fields` replaced."""
-    layout = model._problem.layout
+    layout = problem_of(model).layout
     year, fleet = np.indices(catch.shape).reshape(2, -1)
     table = Records(
         {"year": year + layout.years[0], "fleet": np.array(layout.fleets)[fleet], "catch_t": catch.ravel()},
         "catch",
     )
-    return model._replace(catch=table, **fields)  # type: ignore[no-any-return]
+    return with_fields(model, catch=table, **fields)
 
 
 def extended(model: Model, years: int, landed: np.ndarray) -> tuple[Model, list[str]]:
@@ -106,10 +118,10 @@ def extended(model: Model, years: int, landed: np.ndarray) -> tuple[Model, list[
 
     Its catches there, `landed` by fleet, and its data are placeholders.
     """
-    problem, observations, notes = model._problem, {}, []
+    problem, observations, notes = problem_of(model), {}, []
     last = problem.layout.years[-1]
     for name, each in model.observations.items():
-        observations[name] = each._extended(problem.samples[name], last, last + years, findings := Findings())
-        notes += [f"observations.{name}: {note}" for note in findings.notes]
-    catch = np.append(problem.inputs.data["catch"], np.tile(landed, (years, 1)), 0)
+        observations[name], ended = run_on(each, problem.samples[name], last, last + years)
+        notes += [f"observations.{name}: {note}" for note in ended]
+    catch = np.concatenate([problem.inputs.history.catch, np.tile(landed, (years, 1))])
     return with_catch(model, catch, observations=observations, last_year=last + years), notes

@@ -3,28 +3,33 @@
 import json
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from .._progress import progress_bar
 from .._threads import as_finished, cores, started
 from ..errors import InputError, require
-from ..storage import write_json
+from ..storage import Stored, write_json
 from ..storage.files import json_checksum
 from ..storage.model_file import FORMAT_VERSION, check_version
 
-Task = Callable[[Sequence[int]], list[Any]]
+if TYPE_CHECKING:
+    from distributed import Client
+
+Task = Callable[[Sequence[int]], list[Stored]]
 """From replicates' indices to their results, as plain data."""
 
 
 class Checkpoints:
     """A folder with a file for each finished replicate. It refuses work with another `identity`."""
 
-    def __init__(self, folder: str | os.PathLike[str], identity: dict[str, Any], values: np.ndarray) -> None:
+    def __init__(
+        self, folder: str | os.PathLike[str], identity: Mapping[str, object], values: np.ndarray
+    ) -> None:
         self.folder = Path(folder)
         manifest, summary = self.folder / "manifest.json", np.append(values.mean(0), values[-1]).tolist()
         if not manifest.exists():
@@ -34,7 +39,8 @@ class Checkpoints:
             )
             write_json({"format_version": FORMAT_VERSION, **identity, "values": summary}, manifest)
         stored = self._read(manifest)
-        require(isinstance(stored, dict), f"{manifest} is damaged. Use another folder.")
+        if not isinstance(stored, dict):
+            raise InputError(f"{manifest} is damaged. Use another folder.")
         check_version(stored.get("format_version"), manifest)
         changed = [name for name in identity if stored.get(name) != identity[name]]
         if not changed and (
@@ -49,7 +55,7 @@ class Checkpoints:
         )
 
     @staticmethod
-    def _read(path: Path) -> Any:
+    def _read(path: Path) -> Stored | None:
         try:
             return json.loads(path.read_text(encoding="utf-8"))
         except (OSError, ValueError):
@@ -58,18 +64,18 @@ class Checkpoints:
     def _path(self, index: int) -> Path:
         return self.folder / f"replicate_{index:06d}.json"
 
-    def load(self, index: int) -> Any:
+    def load(self, index: int) -> Stored | None:
         """A finished replicate, or None. One that cannot be read, or is damaged, is run again."""
         result = self._read(self._path(index))
         if isinstance(result, dict) and "checksum" in result:
             return result if result.pop("checksum") == json_checksum(result) else None
         return result
 
-    def store(self, index: int, result: dict[str, object]) -> None:
-        write_json(result | {"checksum": json_checksum(result)}, self._path(index))
+    def store(self, index: int, result: Stored) -> None:
+        write_json(dict(result) | {"checksum": json_checksum(result)}, self._path(index))
 
 
-def _locally(task: Task, batches: list[list[int]], workers: int) -> Iterator[tuple[list[int], list[Any]]]:
+def _locally(task: Task, batches: list[list[int]], workers: int) -> Iterator[tuple[list[int], list[Stored]]]:
     with started(task, batches, workers) as futures:
         batch_of = dict(zip(futures, batches, strict=True))
         for future in as_finished(futures):
@@ -87,11 +93,13 @@ def _unseal(sealed: _Sealed) -> _Sealed:
     return sealed
 
 
-def _run_sealed(sealed: _Sealed, batch: list[int]) -> list[Any]:
+def _run_sealed(sealed: _Sealed, batch: list[int]) -> list[Stored]:
     return sealed.task(batch)
 
 
-def _on_dask(task: Task, batches: list[list[int]], client: Any) -> Iterator[tuple[list[int], list[Any]]]:
+def _on_dask(
+    task: Task, batches: list[list[int]], client: "Client | str"
+) -> Iterator[tuple[list[int], list[Stored]]]:
     try:
         import distributed
     except ImportError:
@@ -106,6 +114,7 @@ def _on_dask(task: Task, batches: list[list[int]], client: Any) -> Iterator[tupl
                 raise InputError(
                     f"no Dask scheduler answers at {client} ({error}). Check the address."
                 ) from None
+        assert not isinstance(client, str)
         # The task travels as the result of another, which the scheduler can make again if its worker dies.
         shared = client.submit(_unseal, _Sealed(task), pure=False)
         futures = {client.submit(_run_sealed, shared, batch, pure=False): batch for batch in batches}
@@ -124,10 +133,10 @@ def run_replicates(
     count: int,
     description: str,
     progress: bool,
-    client: Any = None,
+    client: "Client | str | None" = None,
     checkpoints: Checkpoints | None = None,
     batch_size: int = 1,
-) -> list[Any]:
+) -> list[Stored]:
     """The results of replicates 0 to `count` - 1, in order."""
     results = [checkpoints.load(index) if checkpoints else None for index in range(count)]
     missing = [index for index, result in enumerate(results) if result is None]
@@ -145,4 +154,4 @@ def run_replicates(
                 if checkpoints:
                     checkpoints.store(index, outcome)
             advance(len(batch))
-    return results
+    return cast(list[Stored], results)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 
 @dataclass(repr=False)
@@ -21,9 +22,6 @@ class ClosedLoop:
     failed_fits: int = 0
     warnings: list[str] = field(default_factory=list)
 
-    def _by_replicate(self, name: str) -> np.ndarray:
-        return self.table.pivot(index="replicate", columns="year", values=name).to_numpy()  # type: ignore[no-any-return]
-
     def summary(self, limit: float = 0.2) -> pd.Series:
         """risk, mean_catch, catch_variability, final_depletion and failed_fits.
 
@@ -31,7 +29,7 @@ class ClosedLoop:
         sum of changes in catch from year to year over the sum of catches. Final depletion is the median.
         Catches are total removals.
         """
-        depletion, catch = self._by_replicate("depletion"), self._by_replicate("catch")
+        depletion, catch = by_replicate(self, "depletion"), by_replicate(self, "catch")
         return pd.Series(
             {
                 "risk": np.mean(depletion.min(1) < limit),
@@ -52,3 +50,7 @@ class ClosedLoop:
                 *(f"Warning: {each}" for each in self.warnings),
             ]
         )
+
+
+def by_replicate(loop: ClosedLoop, name: str) -> Float[np.ndarray, "replicate year"]:
+    return loop.table.pivot(index="replicate", columns="year", values=name).to_numpy()

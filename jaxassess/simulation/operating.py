@@ -1,19 +1,24 @@
 """The operating model of a closed loop: the stock, and the data that it yields year by year."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, PyTree, UInt32
 
 from ..advice.basis import over_draws
-from ..advice.projector import stock_series
+from ..advice.forward import stock_series
 from ..advice.status import ComingYear
+from ..arrays import Array, Position, Scalar
 from ..distributions import CountDistribution
-from ..model import Problem
+from ..dynamics.outlook import StockHistory
+from ..model import Model, Problem
 from ..model.compiled.problem import distributions, solved_values
 from ..model.compiled.program import Inputs
-from ..observations import Index, Tags
+from ..observations import Index, Tags, with_values
+from ..observations.design import sizes_following_catch
 from .procedures import Seen
 
 NEVER = 1_000_000  # The year of the cell that counts tags never seen again.
@@ -24,43 +29,40 @@ class Loop(NamedTuple):
     """What all replicates share. Years are positions among the extended model's, and catches total removals."""
 
     inputs: Inputs
-    labels: dict[str, dict[str, Any]]
-    split: Any
-    fixed: Any
-    first: Any
-    lag: Any
-    max_change: Any
-    first_limit: Any
+    labels: Mapping[str, Mapping[str, Array]]
+    split: Float[Array, " fleet"]
+    fixed: Float[Array, " fleet"]
+    first: Position
+    lag: Position
+    max_change: Scalar
+    first_limit: Scalar
 
 
 class Replicate(NamedTuple):
-    vector: Any
-    imposed: Any  # Recruitment multipliers by (year, area or 1).
-    errors: Any  # Implementation multipliers by year.
-    key: Any
-    solved: dict[str, dict[str, jax.Array]]  # What observations solve for, such as q, from the real data.
-    removals_per_tonne_landed: jax.Array  # By fleet, in the future.
+    vector: Float[Array, "*replicate parameter"]
+    imposed: Float[Array, "*replicate year #area"]  # Recruitment multipliers.
+    errors: Float[Array, "*replicate year"]  # Implementation multipliers.
+    key: UInt32[Array, "*replicate 2"]
+    solved: dict[str, PyTree]  # What observations solve for, such as q, from the real data.
+    removals_per_tonne_landed: Array  # By fleet, in the future.
 
 
 class History(NamedTuple):
     """A replicate so far. `observed` holds data for the years up to `revealed`, and placeholders after."""
 
-    catch: Any  # Landings asked for, by (year, fleet).
-    limits: Any
-    observed: dict[str, Any]
-    revealed: Any
-    landed: jax.Array  # Landings made, as of the latest assessment.
-    sizes: dict[str, dict[str, jax.Array]]  # The sizes of samples that follow the catch.
+    catch: Float[Array, "year fleet"]  # Landings asked for.
+    limits: Float[Array, " year"]
+    observed: Mapping[str, Array]
+    revealed: Position
+    landed: Array  # Landings made, as of the latest assessment.
+    sizes: dict[str, dict[str, Array]]  # The sizes of samples that follow the catch.
 
 
-def fixed_in_replicates(
-    inputs: Inputs, vectors: jax.Array
-) -> tuple[dict[str, dict[str, jax.Array]], jax.Array]:
+def fixed_in_replicates(inputs: Inputs, vectors: Array) -> tuple[dict[str, PyTree], Array]:
     """The last two fields of each `Replicate`, from the model as it is today."""
 
-    def one(vector: jax.Array) -> tuple[dict[str, dict[str, jax.Array]], jax.Array]:
-        model, _ = inputs.run(vector)
-        return solved_values(inputs, vector), model._removals_per_tonne_landed(inputs.data["layout"])[-1]
+    def one(vector: Array) -> tuple[dict[str, PyTree], Array]:
+        return solved_values(inputs, vector), inputs.removals_per_tonne_landed(vector)[-1]
 
     return over_draws(one, vectors)
 
@@ -89,13 +91,13 @@ def cell_labels(problem: Problem) -> dict[str, dict[str, np.ndarray]]:
     return labels
 
 
-def _run(loop: Loop, replicate: Replicate, catch: jax.Array) -> tuple[Any, Any]:
+def _run(loop: Loop, replicate: Replicate, catch: Array) -> tuple[Model, StockHistory]:
     return loop.inputs.with_data(catch=catch, imposed=replicate.imposed).run(replicate.vector)
 
 
-def _sizes(loop: Loop, model: Any, trajectory: Any) -> dict[str, dict[str, jax.Array]]:
+def _sizes(loop: Loop, model: Model, trajectory: StockHistory) -> dict[str, dict[str, Array]]:
     return {
-        name: each._following_catch(loop.inputs.samples[name], trajectory, loop.first)
+        name: sizes_following_catch(each, loop.inputs.samples[name], trajectory, loop.first)
         for name, each in model.observations.items()
     }
 
@@ -103,7 +105,7 @@ def _sizes(loop: Loop, model: Any, trajectory: Any) -> dict[str, dict[str, jax.A
 def begin(loop: Loop, replicate: Replicate) -> History:
     """The real catches and data."""
     past = jnp.arange(len(replicate.errors)) < loop.first
-    catch = loop.inputs.data["catch"] * past[:, None]
+    catch = loop.inputs.history.catch * past[:, None]
     observed = {name: pair[1] * 1.0 for name, pair in distributions(loop.inputs, replicate.vector).items()}
     limits = jnp.full(len(past), loop.first_limit, dtype=float)
     return History(
@@ -112,19 +114,21 @@ def begin(loop: Loop, replicate: Replicate) -> History:
 
 
 def _observe(
-    loop: Loop, replicate: Replicate, history: History, year: Any, model: Any, trajectory: Any
+    loop: Loop, replicate: Replicate, history: History, year: Position, model: Model, trajectory: StockHistory
 ) -> History:
     sizes, observed = _sizes(loop, model, trajectory), {}
     for index, (name, observation) in enumerate(model.observations.items()):
-        samples = loop.inputs.samples[name]._with(**replicate.solved[name], **sizes[name])
+        samples = with_values(loop.inputs.samples[name], held=replicate.solved[name], **sizes[name])
         distribution = observation.distribution(samples, trajectory)
-        key = jax.random.fold_in(jax.random.fold_in(jax.random.wrap_key_data(replicate.key), year), index)
+        key = jax.random.fold_in(
+            jax.random.fold_in(jax.random.wrap_key_data(jnp.asarray(replicate.key)), year), index
+        )
         known = loop.labels[name]["year"] <= history.revealed
         if isinstance(distribution, CountDistribution):
             # A release's later recaptures depend on how many of its fish are still at large.
             drawn = distribution.sample(key, known, history.observed[name])
         else:
-            drawn = distribution.sample(key)
+            drawn = jnp.asarray(distribution.sample(key))
         observed[name] = jnp.where(known, history.observed[name], drawn)
     real = (jnp.arange(len(history.limits)) < loop.first)[:, None]
     return history._replace(
@@ -135,16 +139,18 @@ def _observe(
     )
 
 
-def observe(loop: Loop, replicate: Replicate, history: History, year: Any) -> History:
+def observe(loop: Loop, replicate: Replicate, history: History, year: Position) -> History:
     """Simulate the data that have arrived by `year`, each with its observation's own distribution."""
     return _observe(loop, replicate, history, year, *_run(loop, replicate, history.catch))
 
 
-def observe_and_show(loop: Loop, replicate: Replicate, history: History, year: Any) -> tuple[History, Seen]:
+def observe_and_show(
+    loop: Loop, replicate: Replicate, history: History, year: Position
+) -> tuple[History, Seen]:
     """The same, and what a procedure then sees."""
     model, trajectory = _run(loop, replicate, history.catch)
     history = _observe(loop, replicate, history, year, model, trajectory)
-    years, outlook = jnp.array(loop.inputs.data["layout"].years), trajectory.outlook(year - 1)
+    years, outlook = jnp.array(loop.inputs.history.layout.years), trajectory.outlook(year - 1)
     coming = ComingYear(outlook, outlook.state, replicate.imposed[year], loop.split, loop.fixed)
     known = jnp.arange(len(years)) <= year - loop.lag
     scanned = {
@@ -166,7 +172,7 @@ def observe_and_show(loop: Loop, replicate: Replicate, history: History, year: A
     )
 
 
-def impose(loop: Loop, replicate: Replicate, history: History, year: Any, advised: Any) -> History:
+def impose(loop: Loop, replicate: Replicate, history: History, year: Position, advised: Scalar) -> History:
     """Hold the limit to its allowed change and fish it, with error, from `year` on."""
     last = history.limits[year - 1]
     held = jnp.clip(advised, last * (1 - loop.max_change), last * (1 + loop.max_change))
@@ -181,7 +187,7 @@ def impose(loop: Loop, replicate: Replicate, history: History, year: Any, advise
     )
 
 
-def finish(loop: Loop, replicate: Replicate, history: History) -> jax.Array:
+def finish(loop: Loop, replicate: Replicate, history: History) -> Array:
     """Each of `SERIES` by year."""
     model, trajectory = _run(loop, replicate, history.catch)
     series = stock_series(model, loop.inputs.with_data(catch=history.catch), trajectory) | {

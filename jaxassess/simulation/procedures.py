@@ -1,14 +1,17 @@
 """Management procedures: from the data seen so far to a catch limit."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
+from jaxtyping import Bool, Float, Int
+from typing_extensions import TypeAliasType
 
 from ..advice import Status
 from ..advice.rules import CatchRule
+from ..arrays import Array, Position, Scalar
 from ..assessments.chapman import tag_biomass
 from ..errors import require, unknown
 from ..model import Model
@@ -29,55 +32,59 @@ class Seen(eqx.Module):
         truth: The true `Status`, which a realistic procedure leaves alone.
     """
 
-    year: Any
-    last_catch: Any
-    years: Any
-    known: Any
-    catch: Any
+    year: Position
+    last_catch: Scalar
+    years: Int[Array, " year"]
+    known: Bool[Array, " year"]
+    catch: Float[Array, " year"]
     truth: Status
-    _observed: dict[str, Any]
-    _labels: dict[str, dict[str, Any]]
-    landed_catch: jax.Array | None = None
-    _scanned: dict[str, jax.Array] = eqx.field(
+    _observed: Mapping[str, Array]
+    _labels: Mapping[str, Mapping[str, Array]]
+    landed_catch: Array | None = None
+    _scanned: Mapping[str, Array] = eqx.field(
         default_factory=dict
     )  # Fish searched for Petersen tags, by year.
 
-    def _label(self, name: str, label: str) -> Any:
+    def _label(self, name: str, label: str) -> Array:
         require(name in self._observed, unknown("observation", name, self._observed))
         require(
             label in self._labels[name], f"the observation '{name}' has no {label.replace('_', ' ')} to use."
         )
         return self._labels[name][label]
 
-    def index(self, name: str) -> jax.Array:
+    def index(self, name: str) -> Array:
         """An index by year; NaN where there is none, or where the assessment gives it a weight of zero."""
         shown = jnp.where(self._label(name, "shown"), self._observed[name], jnp.nan)
         values = jnp.full(len(self.years), jnp.nan).at[self._label(name, "index_year")].set(shown)
         return jnp.where(self.known, values, jnp.nan)
 
-    def releases(self, name: str) -> jax.Array:
+    def releases(self, name: str) -> Array:
         """Tags released by year."""
-        return self._label(name, "releases") * self.known  # type: ignore[no-any-return]
+        return self._label(name, "releases") * self.known
 
-    def recaptures(self, name: str) -> jax.Array:
+    def recaptures(self, name: str) -> Array:
         """Tags recaptured, shape (release year, year). Those not recorded, or of zero weight, are zero."""
         cells = (self._label(name, "release_year"), self._label(name, "year"))
         shown = self._observed[name] * self._label(name, "shown")
-        return jnp.zeros((len(self.years),) * 2).at[cells].add(shown, mode="drop") * self.known  # type: ignore[no-any-return]
+        return jnp.zeros((len(self.years),) * 2).at[cells].add(shown, mode="drop") * self.known
 
 
-def _latest(usable: Any, count: int) -> jax.Array:
+def _latest(usable: Bool[Array, " year"], count: int) -> Array:
     """Marks the last `count` usable years."""
-    return usable & (jnp.cumsum(usable[::-1])[::-1] <= count)  # type: ignore[no-any-return]
+    return usable & (jnp.cumsum(usable[::-1])[::-1] <= count)
+
+
+# Any function of a `Status`. As a field it is left as it is given, so that a component's numbers are traced.
+StatusRule = TypeAliasType("StatusRule", Any)
 
 
 class PerfectInformation(Component):
     """Applies a `rule` of the stock's `Status`, such as a `RampRule`, to the truth."""
 
-    rule: Any
+    rule: StatusRule
 
-    def __call__(self, seen: Seen) -> jax.Array:
-        return self.rule(seen.truth)  # type: ignore[no-any-return]
+    def __call__(self, seen: Seen) -> Array:
+        return self.rule(seen.truth)
 
 
 class CPUERule(Component):
@@ -92,13 +99,13 @@ class CPUERule(Component):
     trend_gain: Real = 0.0
     years: int = 3
 
-    def __call__(self, seen: Seen) -> jax.Array:
+    def __call__(self, seen: Seen) -> Array:
         index = seen.index(self.observation)
         used = _latest(~jnp.isnan(index), self.years)
         values, centred = jnp.where(used, index, 1.0), used * (seen.years - jnp.mean(seen.years, where=used))
         slope = jnp.sum(centred * jnp.log(values)) / jnp.maximum(jnp.sum(centred**2), 1e-9)
         change = self.gain * (jnp.mean(values, where=used) / self.target - 1) + self.trend_gain * slope
-        return seen.last_catch * jnp.where(used.any(), 1 + change, 1.0)  # type: ignore[no-any-return]
+        return seen.last_catch * jnp.where(used.any(), 1 + change, 1.0)
 
 
 class TagRule(Component):
@@ -126,12 +133,12 @@ class TagRule(Component):
             f"only {recorded}, so later recaptures would be read as none. Shorten the one, or lengthen the other.",
         )
 
-    def __call__(self, seen: Seen) -> jax.Array:
+    def __call__(self, seen: Seen) -> Array:
         scanned = seen._scanned.get(self.observation)
         biomass, _, _, recaptured = tag_biomass(
             seen.releases(self.observation) * (1 - self.tagging_mortality),
             seen.recaptures(self.observation),
-            seen.landed_catch if scanned is None else scanned * self.mean_weight,
+            jnp.asarray(seen.landed_catch) if scanned is None else scanned * self.mean_weight,
             self.mean_weight,
             self.natural_mortality + self.shedding,
             self.max_years_at_liberty,
@@ -154,3 +161,6 @@ class Refit(Component):
     rule: CatchRule | None = None
     estimator: Model | None = None
     draws: int | None = None
+
+
+Procedure = TypeAliasType("Procedure", Callable[[Seen], Scalar] | Refit)

@@ -1,32 +1,35 @@
 """Drawing a model's recruitment, and its other random effects, anew."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 
 from ..biology import Deviations, SimplexStrengths
+from ..biology.deviations import draw_true_deviations
 from ..errors import InputError
-from ..model import Model
+from ..model import Model, problem_of, variation_of, with_variation
 from ..parameters import Estimate, leaves
 
-_draw_deviations = jax.jit(Deviations._new_values)
+_draw_deviations = jax.jit(draw_true_deviations)
 
 
 def with_deviations_freed(model: Model) -> Model:
     """The model with each set of deviations that is given as numbers made an estimate, which can be redrawn."""
     variation = tuple(
-        each._replace(values=Estimate(each.values))
+        replace(each, values=Estimate(each.values))
         if isinstance(each, Deviations) and not isinstance(each.values, Estimate)
         else each
-        for each in model._variation()
+        for each in variation_of(model)
     )
-    unchanged = all(new is old for new, old in zip(variation, model._variation(), strict=True))
-    return model if unchanged else model._replace(**model._variation_fields(variation))
+    unchanged = all(new is old for new, old in zip(variation, variation_of(model), strict=True))
+    return model if unchanged else with_variation(model, variation)
 
 
 def redraw_process_error(model: Model, vector: np.ndarray, key: jax.Array) -> np.ndarray:
     """New values for estimated deviations, year-class strengths and random effects, within their bounds."""
-    parameters, vector = model._problem.parameters, vector.copy()
-    variation = model._variation()
+    parameters, vector = problem_of(model).parameters, vector.copy()
+    variation = variation_of(model)
     filled = {path: part for path, part, _ in leaves(model.at(vector))}
     owners = {path: part for path, part, _ in leaves(model) if any(part is each for each in variation)}
     for index, (path, name) in enumerate(parameters.paths.items()):

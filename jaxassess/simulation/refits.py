@@ -2,7 +2,8 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import TypeVar, cast
 
 import jax
 import numpy as np
@@ -11,18 +12,23 @@ from ..advice import FalklandsRule
 from ..advice.basis import Basis
 from ..advice.recruits import FutureRecruitment
 from ..advice.rules import CatchRule
-from ..biology.year_classes import moved_on
+from ..biology.variation import moved_on
 from ..errors import InputError, require
+from ..inference import Fit
 from ..inference.mode.peeling import fit_shorter
-from ..model import Model
+from ..model import Model, problem_of, variation_of, with_variation
+from ..model.base import with_recruitment_of
+from ..observations import with_values
 from .design import with_catch, with_data_of
 from .operating import NEVER, History, Loop, Replicate, begin, finish, impose, observe
+
+Returned = TypeVar("Returned")
 
 
 def with_later_year_classes(model: Model, today: Model, years: int) -> Model:
     """`model` with the year classes that `today`'s assessment would estimate that many years later."""
-    variation = moved_on(today._variation(), years, today._problem.layout.years[0])
-    return model._replace(**today._variation_fields(variation))
+    variation = moved_on(variation_of(today), years, problem_of(today).layout.years[0])
+    return with_variation(with_recruitment_of(model, today), variation)
 
 
 @dataclasses.dataclass
@@ -53,9 +59,9 @@ class Refits:
         ]
 
     def _one(self, replicate: Replicate) -> dict[str, list]:
-        def call(function: Callable[..., Any], *arguments: object) -> Any:
+        def call(function: Callable[..., Returned], *arguments: object) -> Returned:
             arguments = jax.tree.map(np.asarray, (self.loop, replicate, *arguments))
-            compiled = self.operating._problem.program.compile(function, function, *arguments)
+            compiled = problem_of(self.operating).program.compile(function, function, *arguments)
             return jax.tree.map(np.asarray, compiled(*arguments))
 
         history, failures, previous = call(begin), [], None
@@ -72,14 +78,14 @@ class Refits:
 
     def _assess(self, history: History, replicate: Replicate, year: int, previous: Basis | None) -> Basis:
         """The fit to the data that have arrived by the year at position `year`, carried up to that year."""
-        whole, years = self._with_data(history, replicate, year), self.estimator._problem.layout.years
+        whole, years = self._with_data(history, replicate, year), problem_of(self.estimator).layout.years
         data_year = years[0] + year - int(self.loop.lag)
-        later = data_year - self.today._problem.layout.years[-1]
+        later = data_year - problem_of(self.today).layout.years[-1]
         if later < 0:
             shorter = self.today.until(data_year)
         else:
             shorter = with_later_year_classes(whole.until(data_year), self.today, later)
-        peel = fit_shorter(whole, shorter, previous and previous.assessment)  # type: ignore[arg-type]
+        peel = fit_shorter(whole, shorter, cast(Fit, previous.assessment) if previous else None)
         require(peel.fit.converged, peel.fit.verdict)
         return Basis.ahead(peel, years[year] - 1, self.draws)
 
@@ -90,10 +96,10 @@ class Refits:
         catch = np.where(position <= history.revealed, history.landed, assumed)
         # Later catches are placeholders that keep the fleets fishing, so that the shapes stay.
         catch = np.where(position < year, catch, loop.split + loop.fixed)
-        return np.where(position < loop.first, self.estimator._problem.inputs.data["catch"], catch)
+        return np.where(position < loop.first, problem_of(self.estimator).inputs.history.catch, catch)
 
     def _with_data(self, history: History, replicate: Replicate, year: int) -> Model:
-        problem, observations, drawn = self.operating._problem, dict(self.operating.observations), {}
+        problem, observations, drawn = problem_of(self.operating), dict(self.operating.observations), {}
         for name, values in history.observed.items():
             cell_year = self.loop.labels[name]["year"]
             if not ((cell_year >= self.loop.first) & (cell_year != NEVER)).any():
@@ -103,9 +109,9 @@ class Refits:
                 seen = np.where(cell_year <= history.revealed, values, 0)
                 # Tags not yet recaptured have, so far, never been seen.
                 drawn[name] = np.where(cell_year == NEVER, (values - seen).sum(1, keepdims=True), seen)
-            samples = problem.samples[name]._with(**history.sizes[name])
-            observations[name] = observations[name].with_observed(samples, drawn[name])
-        simulated = self.operating._replace(observations=observations)
+            samples = with_values(problem.samples[name], **history.sizes[name])
+            observations[name] = observations[name].with_observed(samples, np.asarray(drawn[name]))
+        simulated = replace(self.operating, observations=observations)
         estimator = with_data_of(self.estimator, self.operating, simulated, drawn)
         return with_catch(
             self.estimator, self._landings(history, replicate, year), observations=estimator.observations
@@ -118,12 +124,19 @@ class Refits:
         assessed_share = float(loop.split @ as_assessed)
         split = basis.named(loop.split * as_assessed / assessed_share)
         if isinstance(rule, FalklandsRule):
-            rule, extra = rule._replace(current_catch=current * assessed_share), {"previous": previous}
-        recruitment, later = self.recruitment, basis.last_year - self.today._problem.layout.years[-1]
+            rule, extra = replace(rule, current_catch=current * assessed_share), {"previous": previous}
+        recruitment, later = self.recruitment, basis.last_year - problem_of(self.today).layout.years[-1]
         if recruitment is not None and recruitment.redraw_from is not None:
-            recruitment = recruitment._replace(redraw_from=recruitment.redraw_from + later)
+            recruitment = replace(recruitment, redraw_from=recruitment.redraw_from + later)
         fixed = basis.named(loop.fixed * as_assessed)
+        # A basis stands in for the fit, carried up to this year. `project` and the rules take either.
         advice = rule.catch_limit(
-            basis, split, fixed=fixed, recruitment=recruitment, draws=self.draws, seed=self.seed, **extra
+            cast(Fit, basis),
+            split,
+            fixed=fixed,
+            recruitment=recruitment,
+            draws=self.draws,
+            seed=self.seed,
+            **extra,
         )
         return sum(advice.by_fleet.get(fleet, 0.0) for fleet in split) / assessed_share

@@ -6,29 +6,34 @@ from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..errors import InputError, require, unknown
-from ..inference import Fit, Posterior
+from ..inference import Fit, Posterior, draws_of, solution_of
 from ..inference.mode.batched import approach_together
 from ..inference.mode.outdated import warn_if_outdated
 from ..inference.mode.search import Search
-from ..model import Model
+from ..model import Model, problem_of
 from ..model.base import random_key
 from ..model.compiled.problem import draw_observations, solved_values
 from ..model.compiled.program import Inputs
 from ..model.compiled.xla import on_accelerator
 from ..model.outputs import flatten
-from ..storage import dump_model
+from ..observations import with_values
+from ..storage import Stored, dump_model
 from ..storage.model_file import FORMAT_VERSION, version_in
 from .design import check_estimator, with_data_of, with_design
 from .executors import Checkpoints, run_replicates
 from .process_error import redraw_process_error, with_deviations_freed
 from .study_result import Study
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _USUAL = ("ssb0", "ssb", "depletion", "biomass", "msy")
 _BATCH = 64
@@ -36,7 +41,7 @@ _BATCH = 64
 
 def _named(model: Model) -> pd.DataFrame:
     """The name and year of each output for the whole stock, then of each parameter, with its position."""
-    problem = model._problem
+    problem = problem_of(model)
     outputs = problem.program.catalogue.table
     table = pd.concat(
         [outputs, pd.DataFrame({"name": problem.parameters.names, "area": ""})], ignore_index=True
@@ -45,15 +50,17 @@ def _named(model: Model) -> pd.DataFrame:
 
 
 def _truth_and_data(
-    inputs: Inputs, fitted: jax.Array, vector: jax.Array, key: jax.Array
-) -> tuple[jax.Array, dict[str, jax.Array]]:
+    inputs: Inputs, fitted: Array, vector: Array, key: jax.Array
+) -> tuple[Array, dict[str, Array]]:
     """The outputs at `vector`, and data drawn there.
 
     What observations solve for, such as an index's q and sd, stays as at `fitted`: the real data say nothing
     about a stock whose recruitment was redrawn.
     """
     solved = solved_values(inputs, fitted)
-    samples = OrderedDict((name, each._with(**solved[name])) for name, each in inputs.samples.items())
+    samples = OrderedDict(
+        (name, with_values(each, held=solved[name])) for name, each in inputs.samples.items()
+    )
     inputs = replace(inputs, samples=samples)
     return flatten(inputs.evaluate(vector)[1]), draw_observations(inputs, vector, key)
 
@@ -72,21 +79,21 @@ class _Replicates:
     seed: int
     batched: bool
 
-    def _simulate(self, index: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    def _simulate(self, index: int) -> tuple[np.ndarray, dict[str, Array]]:
         draw, process, sampling = jax.random.split(jax.random.fold_in(random_key(self.seed), index), 3)
         fitted = self.vectors[
             np.random.default_rng(np.asarray(jax.random.key_data(draw))).integers(len(self.vectors))
         ]
         vector = redraw_process_error(self.operating, fitted, process) if self.process_error else fitted
-        outputs, drawn = self.operating._problem.call(_truth_and_data, fitted, vector, sampling)
+        outputs, drawn = problem_of(self.operating).call(_truth_and_data, fitted, vector, sampling)
         return np.append(outputs, vector), drawn
 
-    def __call__(self, indices: Sequence[int]) -> list[Any]:
-        results: list[dict[str, Any]] = []
+    def __call__(self, indices: Sequence[int]) -> list[Stored]:
+        results: list[dict[str, dict[str, object]]] = []
         searches = []
         for index in indices:
             truth, drawn = self._simulate(index)
-            simulated = self.operating._with_observed(drawn)
+            simulated = problem_of(self.operating).with_observed(drawn)
             results.append({})
             for name, estimator in self.estimators.items():
                 own = results[-1][name] = {
@@ -95,7 +102,7 @@ class _Replicates:
                     "at_bound": [],
                 }
                 try:
-                    problem = with_data_of(estimator, self.operating, simulated, drawn)._problem
+                    problem = problem_of(with_data_of(estimator, self.operating, simulated, drawn))
                     searches.append((Search(problem), own, self.positions[name][1]))
                 except InputError as error:
                     own["verdict"] = f"Failed: {error}"
@@ -107,17 +114,18 @@ class _Replicates:
             except (InputError, np.linalg.LinAlgError) as error:
                 own["verdict"] = f"Failed: {error}"
                 continue
-            own["estimate"] = np.append(fit._outputs, fit._vector)[positions].tolist()
-            own["standard_error"] = np.append(fit._errors, np.sqrt(np.diag(fit._covariance)))[
+            found = solution_of(fit)
+            own["estimate"] = np.append(found.outputs, found.vector)[positions].tolist()
+            own["standard_error"] = np.append(found.errors, np.sqrt(np.diag(found.covariance)))[
                 positions
             ].tolist()
             own |= {"converged": fit.converged, "at_bound": fit.at_bound, "verdict": fit.verdict}
-        return results
+        return list(results)
 
 
 def _digest(model: Model, version: int) -> str:
     return hashlib.sha256(
-        dump_model(model._replace(title="", description="", advice=None), version).encode()
+        dump_model(replace(model, title="", description="", advice=None), version).encode()
     ).hexdigest()
 
 
@@ -200,7 +208,7 @@ def simulation_study(
     quantities: Sequence[str] | None = None,
     seed: int = 0,
     folder: str | os.PathLike[str] | None = None,
-    client: Any = None,
+    client: "Client | str | None" = None,
     batched: bool | None = None,
     progress: bool = True,
 ) -> Study:
@@ -234,9 +242,9 @@ def simulation_study(
     random_key(seed)
     base = operating if isinstance(operating, Model) else operating.model
     vectors = (
-        operating._flat("vector")
+        draws_of(operating)[0]
         if isinstance(operating, Posterior)
-        else getattr(operating, "_vector", base._problem.parameters.start)[None]
+        else getattr(operating, "_vector", problem_of(base).parameters.start)[None]
     )
     require(
         estimators is None
@@ -266,7 +274,7 @@ def simulation_study(
     }
 
     batched = on_accelerator() if batched is None else batched
-    own, freed = truth._problem.parameters, drawable._problem.parameters
+    own, freed = problem_of(truth).parameters, problem_of(drawable).parameters
     true_vectors = vectors if drawable is truth else np.array([freed.match(own, each) for each in vectors])
     task = _Replicates(drawable, true_vectors, estimators, positions, process_error, seed, batched)
     checkpoints = None

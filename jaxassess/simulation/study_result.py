@@ -3,13 +3,12 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..model import Model
-from ..storage import decode, encode, write_result
+from ..storage import Stored, decode, encode, write_result
 from ..storage.migrations import migrated
 from ..storage.results import versions
 
@@ -82,18 +81,18 @@ class Study:
         }
         write_result(path, "study", record, {"vectors": self._vectors})
 
-    @classmethod
-    def _restore(cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Study":
-        def restored(data: Mapping[str, object]) -> Any:
-            return migrated(decode(data, Model), record["format_version"])
 
-        return cls(
-            table=pd.DataFrame(record["table"]).astype({"year": "Int64"}),
-            fits=pd.DataFrame(record["fits"]),
-            operating=restored(record["operating"]),
-            estimators={name: restored(each) for name, each in record["estimators"].items()},
-            seed=record["seed"],
-            process_error=record["process_error"],
-            versions=record["made_with"],
-            _vectors=arrays["vectors"],
-        )
+def restore_study(record: Stored, arrays: Mapping[str, np.ndarray]) -> Study:
+    def restored(data: Mapping[str, object]) -> Model:
+        return migrated(decode(data, Model), record["format_version"])
+
+    return Study(
+        table=pd.DataFrame(record["table"]).astype({"year": "Int64"}),
+        fits=pd.DataFrame(record["fits"]),
+        operating=restored(record["operating"]),
+        estimators={name: restored(each) for name, each in record["estimators"].items()},
+        seed=record["seed"],
+        process_error=record["process_error"],
+        versions=record["made_with"],
+        _vectors=arrays["vectors"],
+    )

@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpyro import distributions as dist
@@ -52,6 +52,8 @@ _TRUNCATIONS = (
     dist.TwoSidedTruncatedDistribution,
 )
 PRIORS |= {f"truncated_{type_name(base)}": function for base, function in _TRUNCATED.items()}
+Stored = Mapping[str, Any]  # Plain data from a file, which can hold anything until they are checked.
+Key = TypeVar("Key")
 _ESTIMATE = [field.name for field in dataclasses.fields(Estimate)]
 _LONGEST_RANGE = 100_000
 _UNTYPED = (Field(), Field(optional=True))
@@ -64,7 +66,7 @@ def _arguments(kind: type) -> list[str]:
     return [name for name in arguments if name not in ("self", "validate_args")]
 
 
-def inline_table(table: Records, path: str) -> dict[str, Any]:
+def inline_table(table: Records, path: str) -> dict[str, object]:
     return {
         "source": table.source,
         "rows": table.rows.tolist(),
@@ -73,15 +75,15 @@ def inline_table(table: Records, path: str) -> dict[str, Any]:
 
 
 def encode(
-    node: Any, table: Callable[[Records, str], Any] = inline_table, brief: bool = False, path: str = ""
+    node: object, table: Callable[[Records, str], object] = inline_table, brief: bool = False, path: str = ""
 ) -> Any:
     """Plain data for a component. `brief` leaves out fields that have their default values."""
 
-    def inner(child: Any, key: object) -> Any:
+    def inner(child: object, key: object) -> Any:
         return encode(child, table, brief, f"{path}.{key}".lstrip("."))
 
     if isinstance(node, Component):
-        data: dict[str, Any] = {"type": type_name(type(node))}
+        data: dict[str, object] = {"type": type_name(type(node))}
         for field in dataclasses.fields(node):
             value = inner(getattr(node, field.name), field.name)
             if fields_of(type(node))[field.name] in _UNTYPED:
@@ -99,7 +101,7 @@ def encode(
             "name": node.name,
         }
         for bound in ("lower", "upper"):
-            values = np.unique(data[bound])
+            values = np.unique(getattr(node, bound))
             data[bound] = data[bound] if len(values) > 1 else values[0] if np.isfinite(values[0]) else None
         data["random"] = node.random or None
         data["labels"] = None if brief else node.labels
@@ -144,14 +146,14 @@ def _mark_estimates(node: object, data: object) -> object:
     return data
 
 
-def decode(data: Any, expected: Any, folder: Path | None = None) -> Any:
+def decode(data: object, expected: type | tuple[type, ...], folder: Path | None = None) -> Any:
     """A component of the `expected` kind from plain data. Table files are looked for in `folder`."""
     return _decode(
         data, Field(components=expected if isinstance(expected, tuple) else (expected,)), "", folder
     )
 
 
-def _decode(data: Any, field: Field, path: str, folder: Path | None) -> Any:
+def _decode(data: object, field: Field, path: str, folder: Path | None) -> object:
     if data is None:
         return None
     if field.schema:
@@ -197,8 +199,8 @@ def _decode(data: Any, field: Field, path: str, folder: Path | None) -> Any:
 
 
 def _each(
-    data: Mapping[Any, Any], field: Callable[[Any], Field], path: str, folder: Path | None
-) -> dict[Any, Any]:
+    data: Mapping[Key, object], field: Callable[[Key], Field], path: str, folder: Path | None
+) -> dict[Key, Any]:
     findings, decoded = Findings(), {}
     for key, value in data.items():
         with findings.collecting():
@@ -207,7 +209,7 @@ def _each(
     return decoded
 
 
-def _kind(data: Mapping[str, Any], field: Field, path: str) -> type | None:
+def _kind(data: Stored, field: Field, path: str) -> type | None:
     """The class that a table describes, or None if it is a dict of such tables."""
     options = {
         name: kind
@@ -239,7 +241,7 @@ def _kind(data: Mapping[str, Any], field: Field, path: str) -> type | None:
     return named[0]
 
 
-def _component(kind: type, data: Mapping[str, Any], path: str, folder: Path | None) -> Any:
+def _component(kind: type, data: Stored, path: str, folder: Path | None) -> object:
     fields, findings, prefix = fields_of(kind), Findings(), f"{path}: " if path else ""
     for key in data:
         if key not in fields and key != "type":
@@ -256,7 +258,7 @@ def _component(kind: type, data: Mapping[str, Any], path: str, folder: Path | No
     raise InputError(*findings.problems)
 
 
-def _prior(data: Mapping[str, Any]) -> dist.Distribution:
+def _prior(data: Stored) -> dist.Distribution:
     require(str(data.get("type")) in PRIORS, unknown("prior type", data.get("type"), PRIORS))
     kind = PRIORS[data["type"]]
     arguments = {key: value for key, value in data.items() if key != "type"}
@@ -272,7 +274,7 @@ def _prior(data: Mapping[str, Any]) -> dist.Distribution:
     return prior
 
 
-def _range(data: Mapping[str, Any]) -> list[float]:
+def _range(data: Stored) -> list[float]:
     first, last, by = data["from"], data.get("to"), data.get("by", 1)
     numeric = all(isinstance(value, int | float) for value in (first, last, by))
     require(
@@ -284,7 +286,7 @@ def _range(data: Mapping[str, Any]) -> list[float]:
     return [first + by * index for index in range(int((last - first) / by + 1e-9) + 1)]
 
 
-def _table(data: Any, path: str, folder: Path | None) -> Any:
+def _table(data: object, path: str, folder: Path | None) -> object:
     if isinstance(data, Mapping) and "cells" in data:
         return Records(data["cells"], data["source"], data["rows"])
     if isinstance(data, str) or (isinstance(data, Mapping) and "file" in data):

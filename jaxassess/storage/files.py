@@ -8,7 +8,6 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,7 +37,7 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         ) from None
 
 
-def as_text(value: Any) -> Any:
+def as_text(value: object) -> object:
     """A label that a spreadsheet will not run as a formula. The table reader takes the quote off again."""
     return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
 
@@ -53,7 +52,7 @@ def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         )
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -67,7 +66,7 @@ def json_checksum(data: object) -> str:
     return hashlib.sha256(json.dumps(_plain(data), sort_keys=True).encode()).hexdigest()
 
 
-def write_json(data: Any, path: str | os.PathLike[str]) -> None:
+def write_json(data: object, path: str | os.PathLike[str]) -> None:
     """Strict JSON: what is not finite becomes null."""
     with atomic(path) as temporary:
         temporary.write_text(json.dumps(_plain(data), indent=2) + "\n", encoding="utf-8")

@@ -1,12 +1,16 @@
 """Giving what an earlier format stored the meaning that it had then."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import cast
 
 from ..fishery import Baranov, Fleet
-from ..fishery.mortality import CEILING, THRESHOLD
-from ..model import Model
+from ..fishery.cap import CEILING, THRESHOLD
+from ..model import Model, problem_of
 from ..observations import Observation
-from ..parameters import Component, fields_of, is_blocks, transform
+from ..observations.design import tables_in
+from ..parameters import fields_of, is_blocks, transform, with_fields
+from ..parameters.component import AnyComponent
 from ..parameters.paths import EARLIER_YEARS, named_by_path
 from ..parameters.varying import default_of
 from ..tables import Records
@@ -43,15 +47,15 @@ def _first_blocks_from(
 
 def _from_format_1(model: Model, whole: bool) -> tuple[Model, list[str]]:
     """In format 1 a field's first block also covered all earlier years, and Baranov fishing had a default cap."""
-    layout = model._problem.layout
+    layout = problem_of(model).layout
     moved: list[str] = []
 
     def migrate(path: str, part: object) -> object:
         if whole and isinstance(part, Baranov) and (part.threshold, part.ceiling) == (THRESHOLD, CEILING):
-            return part._replace(threshold=None, ceiling=None)
+            return replace(part, threshold=None, ceiling=None)
         if not isinstance(part, Fleet | Observation):
             return part
-        tables = part._tables().values() if isinstance(part, Observation) else ()
+        tables = tables_in(part).values() if isinstance(part, Observation) else ()
         dated = [table["year"].min() for table in tables if len(table) and "year" in table.columns]
         first_year = int(min(dated, default=layout.years[0]))
         changes: dict[str, object] = {}
@@ -62,7 +66,7 @@ def _from_format_1(model: Model, whole: bool) -> tuple[Model, list[str]]:
                     getattr(part, field), first_year, default, f"{path}.{field}", layout.fleets, moved
                 )
                 changes |= {field: value} if len(moved) > before else {}
-        return part._replace(**changes) if changes else part
+        return with_fields(part, **changes) if changes else part
 
     model = transform(model, migrate)
     note = (
@@ -72,18 +76,20 @@ def _from_format_1(model: Model, whole: bool) -> tuple[Model, list[str]]:
     return model, [note] * bool(moved)
 
 
-def migrated(model: Component, version: int, whole: bool = True) -> Component:
+def migrated(model: AnyComponent, version: int, whole: bool = True) -> AnyComponent:
     """A model that was stored in an earlier format, in today's terms. `check` gives any warning.
 
     A saved result holds the `whole` model, its defaults too. A model file holds only what its author chose.
     """
-    if version > 1 or not isinstance(model, Model) or not model._problem.layout.fleets:
+    if version > 1 or not isinstance(model, Model) or not problem_of(model).layout.fleets:
         return model
-    model, notes = _from_format_1(model, whole)
-    if not notes:
-        return model
-    catch = model.catch  # type: ignore[attr-defined]
-    return model._replace(catch=Records(catch.columns, catch.source, catch.rows, (*catch.notes, *notes)))
+    current, notes = _from_format_1(model, whole)
+    if notes:
+        catch: Records = vars(current)["catch"]
+        current = with_fields(
+            current, catch=Records(catch.columns, catch.source, catch.rows, (*catch.notes, *notes))
+        )
+    return cast(AnyComponent, current)
 
 
 def as_format_1(data: object) -> object:

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import Findings, InputError, require
 from ..model import Model
+from ..parameters import Component
 from ..tables import Records, decode_text, read_bytes
 from .codec import decode, encode
 from .files import atomic, write_csv
@@ -19,11 +20,9 @@ _DEEP_KEY = re.compile(
 )
 
 
-def check_version(version: Any, name: object) -> None:
-    require(
-        isinstance(version, int) and version >= 1,
-        f"{name}: needs `format_version = {FORMAT_VERSION}` at the top.",
-    )
+def check_version(version: object, name: object) -> None:
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{name}: needs `format_version = {FORMAT_VERSION}` at the top.")
     require(
         version <= FORMAT_VERSION,
         f"{name}: has format version {version}, from a newer jaxassess than this, which reads up to "
@@ -47,7 +46,7 @@ def _depth(data: object) -> int:
     return depth
 
 
-def read_model(path: Path, expected: Any = Model) -> Any:
+def read_model(path: Path, expected: type | tuple[type, ...] = Model) -> Any:
     """The checked model in a TOML file."""
     text = decode_text(read_bytes(path), path)
     if deep := _DEEP_KEY.search(text):
@@ -64,13 +63,13 @@ def read_model(path: Path, expected: Any = Model) -> Any:
     findings = Findings()
     with findings.collecting(path.name):
         require(_depth(data) <= 60, "its tables are nested over 60 deep, which no model needs. Correct it.")
-        model: Any = migrated(decode(data, expected, path.parent), version, whole=False)
+        model = migrated(decode(data, expected, path.parent), version, whole=False)
         model.check()
     findings.raise_problems()
     return model
 
 
-def write_model(model: Any, folder: Path) -> Path:
+def write_model(model: Component, folder: Path) -> Path:
     """Write model.toml and a CSV file for each table. The model file goes last."""
     import tomli_w
 

@@ -9,13 +9,13 @@ import zlib
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..errors import InputError, require
-from .codec import encode
+from ..parameters import Component
+from .codec import Stored, encode
 from .files import atomic
 from .migrations import as_format_1
 from .model_file import FORMAT_VERSION, check_version
@@ -37,7 +37,7 @@ def versions() -> dict[str, str]:
     return {package: version(package) for package in ("jaxassess", "jax", "numpyro", "numpy", "scipy")}
 
 
-def dump_model(model: Any, version: int = FORMAT_VERSION) -> str:
+def dump_model(model: Component, version: int = FORMAT_VERSION) -> str:
     """A model with its data as one text, the same for equal models, as a format `version` would give it."""
     data = encode(model, lambda table, _: {name: values.tolist() for name, values in table.columns.items()})
     return json.dumps(as_format_1(data) if version == 1 else data)
@@ -59,8 +59,8 @@ def _checksum(kind: str, arrays: Mapping[str, np.ndarray]) -> str:
 def write_result(
     path: str | os.PathLike[str],
     kind: str,
-    record: Mapping[str, Any],
-    arrays: Mapping[str, Any],
+    record: Mapping[str, object],
+    arrays: Mapping[str, np.ndarray],
     **groups: xr.Dataset,
 ) -> None:
     """Save plain data in `record`, plain `arrays`, and any further groups for other programs to read."""
@@ -97,7 +97,7 @@ def _check_seal(path: Path) -> None:
     require(seal != _SEAL or hashlib.sha256(body).digest() == digest, f"{path}: {_MISMATCH}")
 
 
-def read_result(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict[str, np.ndarray]]:
+def read_result(path: str | os.PathLike[str]) -> tuple[str, Stored, dict[str, np.ndarray]]:
     """A saved file's kind, record and arrays."""
     require(Path(path).is_file(), f"{path}: no such file. Check the name and the folder.")
     try:

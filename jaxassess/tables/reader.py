@@ -6,10 +6,11 @@ import warnings
 from collections.abc import Mapping
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from typing_extensions import TypeAliasType
 
 from ..errors import Findings, InputError, require, unknown
 from .cell_table import CellTable
@@ -26,6 +27,8 @@ from .workbooks import is_merged
 
 _STANDARD_ERRORS = ("se", "s_e", "std_err", "stderr", "std_error", "standard_error")
 _AMOUNTS = ("count", "proportion", "catch_t", "catch_kg", "value")
+# A path, a DataFrame, a dict of columns, or a dict with `file` and options; see `read_table`.
+Table = TypeAliasType("Table", str | os.PathLike[str] | pd.DataFrame | Mapping[Any, object] | Records)
 
 
 class _Options(NamedTuple):

@@ -1,9 +1,9 @@
 """A checked table that remembers where each row came from."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
 
 from ..errors import Findings, unknown
@@ -14,9 +14,9 @@ class Records:
 
     def __init__(
         self,
-        columns: Mapping[str, Any],
+        columns: Mapping[str, npt.ArrayLike],
         source: str = "table",
-        rows: Any = None,
+        rows: npt.ArrayLike | None = None,
         notes: Sequence[str] = (),
         drop_incomplete: bool = False,
     ) -> None:
@@ -55,11 +55,11 @@ class Records:
             {name: values for name, values in self.columns.items() if self.has(name).any() or not len(self)}
         )
 
-    def take(self, keep: Any) -> "Records":
+    def take(self, keep: np.ndarray) -> "Records":
         columns = {name: values[keep] for name, values in self.columns.items()}
         return Records(columns, self.source, self.rows[keep], self.notes)
 
-    def replace(self, **columns: Any) -> "Records":
+    def replace(self, **columns: npt.ArrayLike) -> "Records":
         return Records({**self.columns, **columns}, self.source, self.rows, self.notes)
 
     def complete_in(self, names: Iterable[str]) -> "Records":
@@ -75,10 +75,10 @@ class Records:
         kept = self.take(keep)
         return Records(kept.columns, self.source, kept.rows, (*self.notes, *notes))
 
-    def place(self, index: Any) -> str:
+    def place(self, index: int | np.integer) -> str:
         return f"{self.source}, row {self.rows[index]}"
 
-    def reject(self, findings: Findings, wrong: Any, message: str | Callable[[int], str]) -> None:
+    def reject(self, findings: Findings, wrong: npt.ArrayLike, message: str | Callable[[int], str]) -> None:
         """Record a mistake for each row where `wrong` holds."""
         findings.each_row(
             self.source,

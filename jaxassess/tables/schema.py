@@ -1,7 +1,7 @@
 """What a table must hold."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 SEXES = ("female", "male")
 
@@ -46,3 +46,7 @@ class Schema:
 
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
+
+
+# A component's field that holds a table: any `Table` when it is given, and `Records` once the component is made.
+TableField = Any

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import jaxassess as ja
+from jaxassess.inference.mode.peeling import fit_shorter
 from tests.stocks import YEARS, grid, population
 
 NO_NOISE = ja.LognormalRecruitment(0)
@@ -103,6 +104,14 @@ def test_refits_last_year_when_no_assessment_is_given(simple_fit):
     assert table.loc["ssb", "catch_t"] == pytest.approx(
         700 * min(simple_fit.outputs["ssb"][-1] / earlier, 1), rel=1e-5
     )
+
+
+def test_the_previous_assessment_in_a_loop_keeps_the_penalties(simple_fit):
+    smooth = {"smooth": ja.SmoothnessPenalty("recruitment.deviations.values", 1, multiplier=100)}
+    fit = ja.fit(simple_fit.model.set({"penalties": smooth}))
+    whole = fit.model.set({"penalties": {}})  # As a loop carries it through later years.
+    found = fit_shorter(whole, fit.model.until(2014), fit).fit
+    assert found.objective == pytest.approx(ja.fit(fit.model.until(2014)).objective, abs=1e-6)
 
 
 def test_a_catch_above_msy_is_not_sustained_by_two_strong_year_classes():

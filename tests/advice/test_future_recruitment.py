@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxassess as ja
-from jaxassess.biology.year_classes import moved_on
+from jaxassess.biology.variation import moved_on
 from tests.stocks import population
 
 

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxassess as ja
+from tests.stocks import population
 
 EDGES = np.array([10.0, 20, 30, 35, 40, 50, 70, 100])
 
@@ -148,3 +149,24 @@ def test_haist_and_simplex_strengths_average_one():
     simplex = ja.SimplexStrengths(2000, 2003, logits, ja.UniformLog())
     jacobian = np.linalg.slogdet(jax.jacobian(shares)(logits)[:3])[1]
     assert simplex.log_density() == pytest.approx(jacobian - np.log(4 * shares(logits)).sum())
+
+
+def test_a_users_recruitment_curve_is_checked_against_its_own_equilibrium():
+    class Cushing(ja.Recruitment):
+        height: ja.Positive
+        exponent: ja.Positive
+
+        def relative(self, depletion):
+            return self.height * depletion**0.2
+
+        def equilibrium(self, spawning_ratio):
+            return spawning_ratio**self.exponent
+
+    def doubts(*fields):
+        return [
+            each for each in population(recruitment=Cushing(*fields, r0=1e6)).check() if "Cushing" in each
+        ]
+
+    assert not doubts(1.0, 0.25)
+    assert "does not solve" in doubts(1.0, 0.2)[0]
+    assert "relative(1) is 1.1" in doubts(1.1, 0.25)[0]

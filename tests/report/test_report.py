@@ -5,7 +5,7 @@ import pytest
 from matplotlib import pyplot
 
 import jaxassess as ja
-from tests.analyses import hauls
+from tests.inputs.cpue import hauls
 from tests.stocks import production
 
 QUIET = {"progress": False}

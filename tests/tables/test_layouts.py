@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxassess as ja
-from jaxassess.fishery import CATCH
+from jaxassess.fishery.fleet import CATCH
 from jaxassess.observations.index import INDEX
 from jaxassess.tables import read_table
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxassess import InputError
-from jaxassess.fishery import CATCH
+from jaxassess.fishery.fleet import CATCH
 from jaxassess.storage import write_csv
 from jaxassess.tables import Column, Schema, read_table, text
 

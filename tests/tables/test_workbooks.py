@@ -8,7 +8,7 @@ import xlwt
 from odf import opendocument, style, table, text
 
 import jaxassess as ja
-from jaxassess.fishery import CATCH
+from jaxassess.fishery.fleet import CATCH
 from jaxassess.tables import read_table
 
 WIDE = [["year", "line", "trawl"], [2001, 120, 900], [2002, 150.5, 1400]]

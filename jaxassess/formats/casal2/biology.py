@@ -1,11 +1,9 @@
 """@selectivity, @age_length, @length_weight and @ageing_error."""
 
-from typing import Any
-
 import numpy as np
 
 from ... import biology
-from ...parameters import Estimate
+from ...parameters import Estimate, NumericField
 from .estimates import Estimates
 from .syntax import Block, to_numbers
 
@@ -13,7 +11,7 @@ _TONNES = {"tonnes": 1.0, "kgs": 1e-3, "kg": 1e-3, "grams": 1e-6}
 
 
 def selectivity(block: Block, estimates: Estimates, ages: range) -> biology.Curve:
-    def value(key: str, default: Any = None) -> Any:
+    def value(key: str, default: float | None = None) -> NumericField:
         return estimates.scalar(block, key, default)
 
     if block.flag("length_based", False):
@@ -26,28 +24,28 @@ def selectivity(block: Block, estimates: Estimates, ages: range) -> biology.Curv
         if len(block.numbers("v")) != len(at):
             block.refuse(f"`v` needs {len(at)} values.", "v")
         return biology.Values(tuple(at), estimates.vector(block, "v", at, block.numbers("v")), 0.0, by="age")
-    common: dict[str, Any] = {"by": "age", "scale": value("alpha", 1.0)}
+    scale = value("alpha", 1.0)
     if block.type == "logistic":
-        return biology.Logistic(value("a50"), value("ato95"), **common)
+        return biology.Logistic(value("a50"), value("ato95"), by="age", scale=scale)
     if block.type == "double_normal":
-        return biology.DoubleNormal(value("mu"), value("sigma_l"), value("sigma_r"), **common)
+        return biology.DoubleNormal(value("mu"), value("sigma_l"), value("sigma_r"), by="age", scale=scale)
     if block.type == "logistic_producing":
         return biology.LogisticProducing(
-            value("a50"), value("ato95"), block.integer("l"), block.integer("h"), **common
+            value("a50"), value("ato95"), block.integer("l"), block.integer("h"), by="age", scale=scale
         )
     if block.type == "knife_edge":
-        return biology.KnifeEdge(block.number("e"), **common)
+        return biology.KnifeEdge(block.number("e"), by="age", scale=scale)
     block.refuse(
         f"the selectivity type '{block.type}' is not supported. Give its values with all_values.", "type"
     )
 
 
 def growth(block: Block, estimates: Estimates) -> biology.Growth:
-    def value(key: str) -> Any:
+    def value(key: str) -> NumericField:
         return estimates.scalar(block, key)
 
     block.allow("compatibility_option", "casal_switch")
-    kinds: dict[str, Any] = {
+    kinds: dict[str, type[biology.NormalSpread | biology.LognormalSpread]] = {
         "normal": biology.NormalSpread,
         "lognormal": biology.LognormalSpread,
         "none": biology.NormalSpread,

@@ -2,15 +2,18 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpyro import distributions as dist
 
 from ...distributions import LognormalByMean, ScaledBeta, UniformExp, UniformLog
+from ...distributions.priors import as_lognormal
 from ...errors import Findings, InputError
-from ...parameters import Estimate, Exp, WeightedSum
+from ...parameters import Estimate, Exp, NumericField, Prior, WeightedSum
+from ..refusals import refusal
 from .syntax import Block, Blocks, expand
 
 _ADDRESS = re.compile(r"(\w+)\[([^\]]+)\]\.(\w+)(?:\{([^}]*)\})?")
@@ -48,8 +51,8 @@ def prior_terms(block: Block, size: int) -> list[np.ndarray]:
     return [sized(block, key, size) for key in _PRIOR_KEYS[block.type]]
 
 
-def make_prior(block: Block, terms: Sequence[Any]) -> Any:
-    makers: dict[str, Any] = {
+def make_prior(block: Block, terms: Sequence[np.ndarray]) -> Prior:
+    makers: dict[str, Callable[..., Prior]] = {
         "uniform": lambda: None,
         "uniform_log": UniformLog,
         "lognormal": LognormalByMean,
@@ -110,10 +113,10 @@ class Estimates:
         self,
         block: Block,
         key: str,
-        default: Any = None,
+        default: float | None = None,
         element: str | None = None,
         start: float | None = None,
-    ) -> Any:
+    ) -> NumericField:
         """A number, or with `element` one category's entry, whose `start` the caller has read."""
         if start is None:
             start = block.number(key) if default is None else block.number(key, default)
@@ -144,10 +147,10 @@ class Estimates:
                 extra.refuse(
                     "a second prior on one parameter, or one on a fixed parameter, is not supported."
                 )
-            estimate = estimate._replace(prior=make_prior(extra, prior_terms(extra, 1)))
+            estimate = replace(estimate, prior=make_prior(extra, prior_terms(extra, 1)))
         return estimate
 
-    def _estimate(self, by: Block, start: float, name: str) -> Any:
+    def _estimate(self, by: Block, start: float, name: str) -> NumericField:
         by.allow("estimation_phase", "same", "parameter")
         for key in ("lower_bound", "upper_bound", *_PRIOR_KEYS.get(by.type, ())):
             if len(set(by.numbers(key))) > 1:
@@ -169,7 +172,7 @@ class Estimates:
         claims = self.take(block, key, "estimate")
         return claims[0].by if claims else None
 
-    def _transformed(self, claim: Claim, start: float) -> Any:
+    def _transformed(self, claim: Claim, start: float) -> NumericField:
         block = claim.by
         restored = block.flag("prior_applies_to_restored_parameters", False)
         if block.type == "log" and start > 0:
@@ -177,7 +180,7 @@ class Estimates:
             estimate = by and self._estimate(by, float(np.log(start)), block.label)
             if by is None or not isinstance(estimate, Estimate):
                 return start
-            return Exp(estimate._replace(prior=_prior_of_log(by, estimate.prior)) if restored else estimate)
+            return Exp(replace(estimate, prior=_prior_of_log(by, estimate.prior)) if restored else estimate)
         if block.type == "average_difference" and not restored and len(block.words("parameters")) == 2:
             first, second = (self._start_at(block, address) for address in block.words("parameters"))
             parts = []
@@ -207,9 +210,9 @@ class Estimates:
             claim.by.refuse(f"its elements must lie within {labels[0]}-{labels[-1]}.", "parameter")
         return np.array([known[each] for each in claim.elements or known])
 
-    def vector(self, block: Block, key: str, labels: Sequence[int], start: Any) -> Any:
+    def vector(self, block: Block, key: str, labels: Sequence[int], given: Sequence[float]) -> NumericField:
         """Numbers indexed by year or age. Elements that are not estimated get equal bounds."""
-        start, claims = np.array(start, dtype=float), self.take(block, key, "estimate")
+        start, claims = np.array(given, dtype=float), self.take(block, key, "estimate")
         for other in [
             *self._extra_priors(block, key),
             *(claim.by for claim in self.take(block, key, "parameter_transformation")),
@@ -253,14 +256,14 @@ class Estimates:
                 self.blocks.used.pop(id(claim.by), None)
 
 
-def _prior_of_log(by: Block, prior: Any) -> Any:
+def _prior_of_log(by: Block, prior: Prior) -> Prior:
     """The prior of ln(x), Jacobian included, given that of x."""
     if isinstance(prior, LognormalByMean):
-        prior = prior._lognormal()
+        prior = as_lognormal(prior)
     if isinstance(prior, dist.LogNormal):
         return dist.Normal(np.asarray(prior.loc), np.asarray(prior.scale))
     if by.type not in ("uniform", "uniform_log"):
         raise InputError(
-            f"{by.place}: {by}: a {by.type} prior on the restored value of a log is not supported."
+            refusal(by.place, by, f"a {by.type} prior on the restored value of a log is not supported.")
         )
     return UniformExp() if prior is None else None

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 from ...biology import Constant
 from ...errors import Findings
@@ -12,10 +13,11 @@ from ...fishery import Fleet
 from ...model import AgeStructuredModel, MeanPenalty, Penalty, SmoothnessPenalty
 from ...parameters import Estimate, leaves
 from ...tables import Records
+from ..refusals import refusal
 from . import population, tags
 from .observations import TRANSLATORS, Survey
 from .recruitment import recruitment
-from .structure import RECRUITMENT, Structure, built
+from .structure import RECRUITMENT, Fields, Made, Structure, built
 from .syntax import Block, Blocks, parse
 
 _NO_EFFECT = ("report", "minimiser", "mcmc", "assert", "profile", "project", "simulate")
@@ -41,7 +43,7 @@ _TRANSLATED = (
     "parameter_transformation",
     "additional_prior",
 )
-_MEANS = {"k": "mean", "l": "mean_log", "m": "log_mean"}
+_MEANS: dict[str, Literal["mean", "mean_log", "log_mean"]] = {"k": "mean", "l": "mean_log", "m": "log_mean"}
 
 
 def import_casal2(path: Path) -> AgeStructuredModel:
@@ -49,10 +51,12 @@ def import_casal2(path: Path) -> AgeStructuredModel:
     blocks, findings = Blocks(parse(path)), Findings()
     for block in blocks.all:
         if block.kind not in (*_NO_EFFECT, *_ON_DEMAND, *_TRANSLATED):
-            findings.error(f"{block.place}: {block}: this kind of block is not supported.")
+            findings.error(refusal(block.place, block, "this kind of block is not supported."))
         elif block.kind == "observation" and block.type not in (*TRANSLATORS, "tag_recapture_by_length"):
-            findings.error(f"{block.place}: {block}: the observation type '{block.type}' is not supported.")
-    fields: dict[str, Any] = {}
+            findings.error(
+                refusal(block.place, block, f"the observation type '{block.type}' is not supported.")
+            )
+    fields: Fields = {}
     with findings.collecting():
         structure = Structure(blocks, path.name, findings)
         fields = _translate(structure)
@@ -75,24 +79,25 @@ def import_casal2(path: Path) -> AgeStructuredModel:
             description=f"Imported from {path.name}.",
             **fields,
         )
-        model = model._replace(penalties=_penalties(structure, model))
+        model = replace(model, penalties=_penalties(structure, model))
         model.check()
     findings.raise_problems()
-    return model  # type: ignore[no-any-return]
+    return model
 
 
-def _translate(structure: Structure) -> dict[str, Any]:
+def _translate(structure: Structure) -> Fields:
     findings, model = structure.findings, structure.model
-    fields: dict[str, Any] = {}
+    fields: Fields = {}
 
-    def attempt(block: Block, work: Callable[[], Any]) -> Any:
+    def attempt(block: Block, work: Callable[[], Made]) -> Made | None:
         with findings.collecting():
             return built(block, work)
+        return None
 
     attempt(model, lambda: population.check_setup(structure))
     structure.find_sexes()
     for part in (population.size, population.natural_mortality, population.fishery, population.spawning):
-        fields |= attempt(model, lambda part=part: part(structure)) or {}  # type: ignore[misc]
+        fields |= attempt(model, partial(part, structure)) or {}
     survey = Survey(structure, fields.get("fleets", {}))
     cohorts = tags.cohorts(structure, survey)
     losses = tags.losses(structure, cohorts)
@@ -109,7 +114,7 @@ def _translate(structure: Structure) -> dict[str, Any]:
     for block in structure.blocks.of("observation"):
         if block.type in TRANSLATORS and ("fleets" in fields or not block.type.startswith("process")):
             if block.label in observations:
-                findings.error(f"{block.place}: {block}: another observation has this label.")
+                findings.error(refusal(block.place, block, "another observation has this label."))
             observations[block.label] = attempt(
                 block, partial(TRANSLATORS[block.type], structure.blocks.use(block), survey)
             )
@@ -150,7 +155,7 @@ def _penalties(structure: Structure, model: AgeStructuredModel) -> dict[str, Pen
                 "only vector_average and vector_smoothing, over a whole list of values, are supported."
             )
         if block.type == "vector_average":
-            method: Any = _MEANS[block.text("method", "k").lower()]
+            method = _MEANS[block.text("method", "k").lower()]
             penalties[block.label] = MeanPenalty(path, block.number("k"), method, multiplier=multiplier)
         else:
             span = max(block.integer("lower_bound", 1), 1), block.integer("upper_bound", 0) or None
@@ -160,7 +165,7 @@ def _penalties(structure: Structure, model: AgeStructuredModel) -> dict[str, Pen
     return penalties
 
 
-def _notes(structure: Structure, fields: dict[str, Any]) -> list[str]:
+def _notes(structure: Structure, fields: Fields) -> list[str]:
     """What was ignored, and which of Casal2's quirks would have touched this model."""
     blocks = structure.blocks
     ignored = Counter(

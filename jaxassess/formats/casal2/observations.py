@@ -1,14 +1,17 @@
 """Indices, compositions and aged fish."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
 
+from ...biology import AgeingError, Curve
 from ...fishery import Fleet
 from ...observations import (
     AgeCompositions,
     AgeLengthPairs,
+    Compositions,
     Index,
     LengthCompositions,
     Multinomial,
@@ -16,7 +19,7 @@ from ...observations import (
 )
 from . import biology
 from .estimates import make_prior, prior_terms, sized
-from .structure import MORTALITY, Structure
+from .structure import MORTALITY, Fields, Structure
 from .syntax import Block
 
 
@@ -27,20 +30,18 @@ class Survey:
         self.structure, self.fleets = structure, fleets
         self.solved: set[int] = set()
 
-    def add_fleet(self, label: str, selectivity: Any, step: str) -> str:
+    def add_fleet(self, label: str, selectivity: Curve | dict[str, Curve], step: str) -> str:
         while label.lower() in map(str.lower, self.fleets):
             label += "_"
         self.fleets[label] = Fleet(selectivity, step=step, survey=True)
         return label
 
-    def selectivity(
-        self, block: Block, key: str = "selectivities", categories: str = "categories"
-    ) -> dict[str, Any]:
+    def selectivity(self, block: Block, key: str = "selectivities", categories: str = "categories") -> Fields:
         structure = self.structure
         labels = structure.categories.paired(block, structure.categories.listed(block, categories), key)
         return structure.by_sex(block, labels, structure.when(block)[1])
 
-    def sampled_by(self, block: Block) -> dict[str, Any]:
+    def sampled_by(self, block: Block) -> Fields:
         """A fleet with the block's selectivity, and when it samples."""
         step = self.structure.when(block)[0]
         fleet = self.add_fleet(block.label, self.structure.merged(self.selectivity(block)), step)
@@ -49,7 +50,7 @@ class Survey:
     def length_edges(self, block: Block) -> tuple[float, ...]:
         """A plus group is one more bin, up to `top`."""
         model = self.structure.model
-        edges = block.numbers("length_bins", None) or model.numbers("length_bins")
+        edges: list[float] = block.numbers("length_bins", []) or model.numbers("length_bins")
         plus = block.flag(block.spelling("length_plus", "plus_group"), model.flag("length_plus", False))
         return (*edges, self.top) if plus else tuple(edges)
 
@@ -64,7 +65,7 @@ class Survey:
         edges = self.all_edges
         return edges[-1] + (edges[-1] - edges[-2] if len(edges) > 1 else 10)
 
-    def ageing_error(self, block: Block) -> Any:
+    def ageing_error(self, block: Block) -> AgeingError | None:
         if "ageing_error" not in block:
             return None
         structure = self.structure
@@ -72,7 +73,7 @@ class Survey:
         return biology.ageing_error(own, structure.estimates, structure.ages, structure.plus_group)
 
 
-def common(block: Block, likelihood: str) -> dict[str, Any]:
+def common(block: Block, likelihood: str) -> Fields:
     block.allow("simulation_likelihood", "simulated_data_sum_to_one", "sum_to_one", "tolerance", "delta")
     if block.text("likelihood", likelihood).lower() != likelihood:
         block.refuse(f"only the {likelihood} likelihood is supported here.", "likelihood")
@@ -83,7 +84,7 @@ def years_of(block: Block, structure: Structure) -> list[int]:
     years = block.integers(block.spelling("years", "year"))
     if not set(years) <= set(structure.years):
         block.refuse("its years must be among the model's.", "years")
-    return years  # type: ignore[no-any-return]
+    return years
 
 
 def index(block: Block, survey: Survey) -> Observation:
@@ -126,7 +127,7 @@ def index(block: Block, survey: Survey) -> Observation:
     )
 
 
-def _removed_by(block: Block, survey: Survey) -> dict[str, Any]:
+def _removed_by(block: Block, survey: Survey) -> Fields:
     structure, method = survey.structure, block.text("method_of_removal")
     process = structure.blocks.find(
         "process", block.text(block.spelling("mortality_process", "mortality_instantaneous_process")), block
@@ -165,10 +166,11 @@ def compositions(block: Block, survey: Survey) -> Observation:
     years, sexes = years_of(block, structure), _sexes(block, structure)
     options |= _removed_by(block, survey) if block.type.startswith("process") else survey.sampled_by(block)
     if by_age := block.type.endswith("age"):
-        bins: Any = range(block.integer("min_age"), block.integer("max_age") + 1)
+        youngest, oldest = block.integer("min_age"), block.integer("max_age")
+        bins: Sequence[float] = range(youngest, oldest + 1)
         options |= {
-            "min_age": bins.start,
-            "max_age": bins.stop - 1,
+            "min_age": youngest,
+            "max_age": oldest,
             "ageing_error": survey.ageing_error(block),
         }
         options["plus_group"] = block.flag(block.spelling("plus_group", "age_plus"), True)
@@ -190,11 +192,11 @@ def compositions(block: Block, survey: Survey) -> Observation:
         [years, sexes, bins], names=["year", "sex", "age" if by_age else "length_cm"]
     ).to_frame(index=False)
     table = table.assign(proportion=np.ravel(observed), sample_size=np.repeat(size, len(bins) * len(sexes)))
-    kind: Any = AgeCompositions if by_age else LengthCompositions
+    kind: type[Compositions] = AgeCompositions if by_age else LengthCompositions
     likelihood = Multinomial(block.number("delta", 1e-11))
     return kind(
         table, likelihood, sexes="joined" if len(sexes) == 2 else "apart", minus_group=False, **options
-    )  # type: ignore[no-any-return]
+    )
 
 
 def aged_fish(block: Block, survey: Survey) -> Observation:
@@ -216,7 +218,7 @@ def aged_fish(block: Block, survey: Survey) -> Observation:
     return AgeLengthPairs(
         table,
         survey.ageing_error(block),
-        sampling=block.text("sample_type", "length").lower(),
+        sampling=cast(Literal["length", "age", "random"], block.text("sample_type", "length").lower()),
         **survey.sampled_by(block),
         **options,
     )

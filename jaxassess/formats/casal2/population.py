@@ -1,19 +1,20 @@
 """Growth, mortality, fishing, spawning and the annual cycle."""
 
 from collections import defaultdict
-from typing import Any
+from dataclasses import replace
 
-from ...biology import Constant
+from ...biology import Constant, Growth, LengthWeight
 from ...dynamics import Step
 from ...errors import require
 from ...fishery import Fleet, HarvestRates
 from ...tables import Records
+from ..refusals import refusal
 from . import biology
-from .structure import MORTALITY, RECRUITMENT, Structure
+from .structure import MORTALITY, RECRUITMENT, Fields, Structure
 from .syntax import Block, to_numbers
 
 
-def check_setup(structure: Structure) -> dict[str, Any]:
+def check_setup(structure: Structure) -> Fields:
     model = structure.model
     model.allow("projection_final_year", "threads", "length_bins", "length_plus", "length_plus_group")
     if model.type not in ("", "age"):
@@ -60,7 +61,7 @@ def shares_by_step(structure: Structure, process: Block) -> dict[int, float]:
     }
 
 
-def natural_mortality(structure: Structure) -> dict[str, Any]:
+def natural_mortality(structure: Structure) -> Fields:
     process = structure.one_process("mortality", *MORTALITY)
     names, shares = _covers_all(structure, process), shares_by_step(structure, process)
     if abs(sum(shares.values()) - 1) > 1e-3:
@@ -88,11 +89,11 @@ def natural_mortality(structure: Structure) -> dict[str, Any]:
             )
         if shape.scale != 1:
             process.refuse("a relative_m_by_age with an alpha or c other than 1 is not supported.", key)
-        rates[sex] = rate if isinstance(shape, Constant) else shape._replace(scale=rate)
+        rates[sex] = rate if isinstance(shape, Constant) else replace(shape, scale=rate)
     return {"natural_mortality": structure.merged(rates)}
 
 
-def fishery(structure: Structure) -> dict[str, Any]:
+def fishery(structure: Structure) -> Fields:
     process = structure.one_process("mortality", *MORTALITY)
     if process.type == "mortality_constant_rate":
         return {"fleets": {}, "catch": {"year": [], "catch_t": []}}
@@ -160,7 +161,7 @@ def fishery(structure: Structure) -> dict[str, Any]:
             lines.append(int(place.rpartition(" ")[2]))
     require(
         cells and len({cell[:2] for cell in cells}) == len(cells),
-        f"{process.place}: {process}: the catch table needs one row for each year.",
+        refusal(process.place, process, "the catch table needs one row for each year."),
     )
     catch = Records(
         dict(zip(("year", "fleet", "catch_t"), zip(*cells, strict=True), strict=True)),
@@ -185,10 +186,10 @@ def age_lengths(structure: Structure) -> dict[str, Block]:
     }
 
 
-def size(structure: Structure) -> dict[str, Any]:
-    curves: dict[str, Any] = {}
+def size(structure: Structure) -> Fields:
+    curves: dict[str, Growth] = {}
     blocks, weights, offsets = age_lengths(structure), {}, set()
-    made: dict[int, Any] = {}
+    made: dict[int, tuple[Growth, LengthWeight]] = {}
     for name, sex in structure.sex.items():
         block = blocks[name]
         if id(block) not in made:
@@ -222,13 +223,13 @@ def size(structure: Structure) -> dict[str, Any]:
     }
 
 
-def spawning(structure: Structure) -> dict[str, Any]:
+def spawning(structure: Structure) -> Fields:
     process, blocks = structure.one_process("recruitment", *RECRUITMENT), structure.blocks
     if "ssb" not in process and not blocks.of("derived_quantity"):
         process.refuse("the model needs a @derived_quantity of biomass to serve as spawning biomass.")
     block = blocks.get(
         "derived_quantity",
-        process.text("ssb", None) or blocks.of("derived_quantity")[0].label,
+        process.text("ssb", "") or blocks.of("derived_quantity")[0].label,
         process,
         "ssb",
     )

@@ -1,26 +1,24 @@
 """Recruitment and its year classes."""
 
-from typing import Any
-
 import numpy as np
 
-from ...biology import BevertonHolt, MeanRecruitment, SimplexStrengths, YearClassStrengths
+from ...biology import BevertonHolt, MeanRecruitment, SimplexStrengths, YearClasses, YearClassStrengths
 from ...dynamics import Step
 from ...dynamics.cycle import recruitment_lag
 from ...parameters import Estimate
 from .estimates import Claim, make_prior, prior_terms
-from .structure import RECRUITMENT, Structure
+from .structure import RECRUITMENT, Fields, Structure
 from .syntax import Block
 
 
-def recruitment(structure: Structure, steps: tuple[Step, ...]) -> dict[str, Any]:
+def recruitment(structure: Structure, steps: tuple[Step, ...]) -> Fields:
     process, estimates = structure.one_process("recruitment", *RECRUITMENT), structure.estimates
     process.allow("b0_initialisation_phase", "b0_intialisation_phase")
     if process.integer("age", structure.ages[0]) != structure.ages[0]:
         process.refuse("recruits must enter at the model's youngest age.", "age")
     if abs(sum(structure.recruited.values()) - 1) > 1e-4:
         process.refuse("`proportions` must sum to 1.", "proportions")
-    options: dict[str, Any] = (
+    options: Fields = (
         {"ssb0": estimates.scalar(process, "b0")}
         if "b0" in process
         else {"r0": estimates.scalar(process, "r0")}
@@ -35,7 +33,7 @@ def recruitment(structure: Structure, steps: tuple[Step, ...]) -> dict[str, Any]
     return {"recruitment": BevertonHolt(estimates.scalar(process, "steepness", 1.0), **options)}
 
 
-def _year_classes(structure: Structure, process: Block, lag: int) -> Any:
+def _year_classes(structure: Structure, process: Block, lag: int) -> YearClasses | tuple[YearClasses, ...]:
     key, years = process.spelling("recruitment_multipliers", "ycs_values"), structure.years
     shift = lag if key == "ycs_values" else 0  # The older spelling counts by year of spawning.
     labels, values = [year - shift for year in years], process.numbers(key)
@@ -62,7 +60,7 @@ def _year_classes(structure: Structure, process: Block, lag: int) -> Any:
 
 def _simplex(
     structure: Structure, claim: Claim, labels: list[int], values: np.ndarray, standardise: tuple[int, ...]
-) -> Any:
+) -> YearClasses | tuple[YearClasses, ...]:
     block, index = claim.by, structure.estimates.positions(claim, labels)
     by, years = structure.estimates.of_transformation(block, "simplex"), np.array(structure.years)[index]
     supported = (

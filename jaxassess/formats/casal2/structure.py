@@ -1,14 +1,15 @@
 """A Casal2 model's annual cycle and partition, in the engine's terms."""
 
 from collections import defaultdict
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ...biology import Constant, Curve, Values
 from ...errors import Findings
 from ...parameters import Estimate, leaves
+from ..refusals import refused_at
 from . import biology
 from .categories import Categories
 from .estimates import Estimates
@@ -23,6 +24,7 @@ _RANKS = (
     | {"ageing": 2}
 )
 _SEX_PARTS = {"female": ("f", "female", "females", "fem"), "male": ("m", "male", "males", "mal")}
+Made = TypeVar("Made")
 
 
 class Structure:
@@ -98,12 +100,11 @@ class Structure:
 
     def when(self, block: Block, label: str | None = None) -> tuple[str, int]:
         """The engine step in which a block observes, and how many processes have run by then."""
-        step, position = self.observed.get(
-            self.blocks.find("time_step", label or block.text("time_step"), block, "time_step").label,
-            (None, 0),
-        )
-        if step is None:
+        named: str = label if label else block.text("time_step")
+        time_step = self.blocks.find("time_step", named, block, "time_step").label
+        if time_step not in self.observed:
             block.refuse("its time step is not in the model's time_steps.", "time_step")
+        step, position = self.observed[time_step]
         return self.steps[step]["name"], position
 
     def find_sexes(self) -> None:
@@ -241,7 +242,7 @@ class Structure:
             block.refuse("it names no category that holds untagged fish.")
         return result
 
-    def merged(self, by_sex: dict[str, Any], absent: Any = Constant(scale=0.0)) -> Any:
+    def merged(self, by_sex: Mapping[str, object], absent: object = Constant(scale=0.0)) -> Any:
         """One value if the sexes agree, and otherwise a dict."""
         values = {sex: by_sex.get(sex, absent) for sex in self.sexes}
         first = values[self.sexes[0]]
@@ -252,14 +253,12 @@ class Structure:
         )
 
 
-def built(block: Block, make: Callable[[], Any]) -> Any:
+def built(block: Block, make: Callable[[], Made]) -> Made:
     """`make()`, with the block's place put on mistakes that components find."""
-    findings = Findings()
-    with findings.collecting():
+    with refused_at(block.place, block):
         made = make()
-        block.finished = block.kind != "model" and block.type != "tag_recapture_by_length"
-        return made
-    findings.problems = [
-        each if ", line " in each else f"{block.place}: {block}: {each}" for each in findings.problems
-    ]
-    findings.raise_problems()
+    block.finished = block.kind != "model" and block.type != "tag_recapture_by_length"
+    return made
+
+
+Fields = dict[str, Any]  # A component's arguments by name. It checks them when it is made.

@@ -5,15 +5,20 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Never, NoReturn, cast
+
+from typing_extensions import TypeVar
 
 from ...errors import Findings, InputError, require
 from ...tables import decode_text, read_bytes
+from ..refusals import place_of, refusal
 
 MAX_VALUES = 100_000
 _MAX_TOTAL = 5_000_000
 _MAX_FILES = 2000
-_REQUIRED: Any = object()
+_REQUIRED: Never = cast(Never, object())
+# The type of a key's default. Without one the key is required, and only its own type comes back.
+Default = TypeVar("Default", default=Never)
 _COMMENT = re.compile(r"#[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _INLINE = re.compile(r"(?:([\w.-]+)\s*=\s*)?\[([^\[\]]*=[^\[\]]*)\]")
 _INLINE_KINDS = {
@@ -50,49 +55,54 @@ class Block:
         return key in self.entries
 
     def refuse(self, why: str, key: str = "") -> NoReturn:
-        raise InputError(f"{self.entries[key][1] if key in self else self.place}: {self}: {why}")
+        raise InputError(refusal(self.entries[key][1] if key in self else self.place, self, why))
 
     def spelling(self, *keys: str) -> str:
         """The first of several spellings of a key that the block uses."""
         return next((key for key in keys if key in self), keys[0])
 
-    def words(self, key: str, default: Any = _REQUIRED) -> Any:
+    def words(self, key: str, default: Default = _REQUIRED) -> list[str] | Default:
         self.read.add(key)
         if key not in self and default is _REQUIRED:
             self.refuse(f"needs `{key}`.")
         return self.entries[key][0] if key in self else default
 
-    def text(self, key: str, default: Any = _REQUIRED) -> Any:
-        words = self.words(key, default if default is _REQUIRED else [default])
+    def _is_left_out(self, key: str, default: object) -> bool:
+        return key not in self and default is not _REQUIRED
+
+    def text(self, key: str, default: Default = _REQUIRED) -> str | Default:
+        if self._is_left_out(key, default):
+            return default
+        words: list[str] = self.words(key)
         if len(words) != 1:
             self.refuse(f"`{key}` takes one value here, not {len(words)}.", key)
         return words[0]
 
     @property
     def type(self) -> str:
-        return str(self.text("type", "")).lower()
+        return self.text("type", "").lower()
 
-    def numbers(self, key: str, default: Any = _REQUIRED) -> Any:
+    def numbers(self, key: str, default: Default = _REQUIRED) -> list[float] | Default:
         return (
-            to_numbers(self.words(key), self.entries[key][1])
-            if key in self or default is _REQUIRED
-            else default
+            default if self._is_left_out(key, default) else to_numbers(self.words(key), self.entries[key][1])
         )
 
-    def number(self, key: str, default: Any = _REQUIRED) -> Any:
+    def number(self, key: str, default: Default = _REQUIRED) -> float | Default:
         return (
-            to_numbers([self.text(key)], self.entries[key][1])[0]
-            if key in self or default is _REQUIRED
-            else default
+            default
+            if self._is_left_out(key, default)
+            else to_numbers([self.text(key)], self.entries[key][1])[0]
         )
 
-    def integers(self, key: str, default: Any = _REQUIRED) -> Any:
-        values = self.numbers(key, default)
-        if key in self and (not values or any(value != int(value) for value in values)):
+    def integers(self, key: str, default: Default = _REQUIRED) -> list[int] | Default:
+        if self._is_left_out(key, default):
+            return default
+        values: list[float] = self.numbers(key)
+        if not values or any(value != int(value) for value in values):
             self.refuse(f"`{key}` takes whole numbers.", key)
-        return [int(value) for value in values] if key in self else values
+        return [int(value) for value in values]
 
-    def integer(self, key: str, default: Any = _REQUIRED) -> Any:
+    def integer(self, key: str, default: Default = _REQUIRED) -> int | Default:
         return default if self.text(key, default) is default else self.integers(key)[0]
 
     def flag(self, key: str, default: bool) -> bool:
@@ -115,7 +125,7 @@ class Block:
                 year, *values = to_numbers(words, place)
                 require(
                     year in years and year not in rows and values,
-                    f"{place}: {self}: this row's year is repeated, has no values, or is not in `years`.",
+                    refusal(place, self, "this row's year is repeated, has no values, or is not in `years`."),
                 )
                 rows[year] = values
         if len(rows) != len(years):
@@ -131,7 +141,7 @@ class Block:
             f"table {name}": self.place for name in self.tables
         }
         return [
-            f"{place}: {self}: `{key}` is not supported. Remove it if it has no effect."
+            refusal(place, self, f"`{key}` is not supported. Remove it if it has no effect.")
             for key, place in places.items()
             if key not in self.read
         ]
@@ -183,7 +193,7 @@ def _lines(path: Path, root: Path, chain: tuple[Path, ...], opened: list[int]) -
     text = _COMMENT.sub(lambda match: " " + "\n" * match[0].count("\n"), decode_text(content, path))
     name = path.relative_to(root).as_posix() if path.is_relative_to(root) else path.name
     for number, line in enumerate(text.split("\n"), 1):
-        line, place = line.strip(), f"{name}, line {number}"
+        line, place = line.strip(), place_of(name, number)
         if line.lower().startswith("!include"):
             target = line[len("!include") :].strip().strip("\"'").replace("\\", "/")
             # Casal2 takes a name with a slash from its working folder, which is usually the entry file's.
@@ -224,7 +234,7 @@ def parse(path: Path) -> list[Block]:
                 add_entry(own, part.replace("=", " ", 1).strip() or "=", place)
             return f" {own.label} "
 
-        require(key not in block, f"{place}: {block}: `{key}` is given twice. Delete one.")
+        require(key not in block, refusal(place, block, f"`{key}` is given twice. Delete one."))
         block.entries[key] = (
             expand(_INLINE.sub(lift, rest) if "[" in rest and len(rest) < 5000 else rest, place),
             place,

@@ -1,17 +1,19 @@
 """Tag releases, loss and recaptures. Tagged categories become tracers."""
 
 from collections import defaultdict
+from collections.abc import Hashable
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...biology import Curve
 from ...observations import Observation, PetersenTags
 from .estimates import sized
 from .observations import Survey, common, years_of
 from .population import age_lengths, shares_by_step
-from .structure import Structure, built
+from .structure import Fields, Structure, built
 from .syntax import Block
 
 
@@ -125,14 +127,14 @@ def _growth_delay(structure: Structure, names: frozenset[str]) -> float:
     return delays.pop()
 
 
-def _plain(word: str) -> Any:
+def _plain(word: str) -> float | str:
     try:
         return float(word)
     except ValueError:
         return word.lower()
 
 
-def _scanning(block: Block, survey: Survey, names: frozenset[str]) -> tuple[Any, ...]:
+def _scanning(block: Block, survey: Survey, names: frozenset[str]) -> tuple[tuple[str, Curve], ...]:
     """The selectivities of scanning, by sex."""
     structure, categories = survey.structure, survey.structure.categories
     if len(categories.groups(block, "categories")) != 1 or not set(structure.sex) <= set(
@@ -153,11 +155,29 @@ def _scanning(block: Block, survey: Survey, names: frozenset[str]) -> tuple[Any,
     return tuple(survey.selectivity(block).items())
 
 
+class _Scanning(NamedTuple):
+    """What the observations of one `PetersenTags` share."""
+
+    step: str
+    time: float
+    weight: float
+    floor: float
+    length_edges: tuple[float, ...]
+    growth_delay: float
+    release_step: int
+    selectivities: tuple[int, ...]  # By identity.
+
+
+Members = dict[
+    int, tuple[Block, frozenset[str]]
+]  # By release year: an observation, and its tagged categories.
+
+
 def recaptures(
     structure: Structure, survey: Survey, found: dict[frozenset[str], Cohort], rates: dict[str, float]
 ) -> dict[str, Observation]:
     """Recapture observations that differ only in their cohort become one `PetersenTags`."""
-    groups: dict[Any, dict[int, tuple[Block, frozenset[str]]]] = defaultdict(dict)
+    groups: dict[tuple[_Scanning, int], Members] = defaultdict(dict)
     for block in structure.blocks.of("observation"):
         if block.type != "tag_recapture_by_length":
             continue
@@ -176,7 +196,7 @@ def recaptures(
                 or block.number("error_value_multiplier", 1.0) != 1
             ):
                 block.refuse("process error on tags is not supported. Use `dispersion`.")
-            settings = (
+            settings = _Scanning(
                 structure.when(block)[0],
                 block.number("time_step_proportion", 0.5),
                 common(block, "binomial")["weight"],
@@ -201,17 +221,17 @@ def recaptures(
 
 def _petersen(
     survey: Survey,
-    settings: Any,
-    members: dict[int, Any],
+    settings: _Scanning,
+    members: Members,
     found: dict[frozenset[str], Cohort],
     rates: dict[str, float],
 ) -> Observation:
     structure, (step, time, weight, floor, edges, delay, release_step, _) = survey.structure, settings
     release_edges, release_name = survey.length_edges(structure.model), structure.steps[release_step]["name"]
     tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    by_year: dict[str, dict[int, Any]] = defaultdict(dict)
-    mortality: dict[str, dict[int, Any]] = defaultdict(dict)
-    releasers: dict[Any, str] = {}
+    by_year: Fields = defaultdict(dict)
+    mortality: dict[str, dict[int, float]] = defaultdict(dict)
+    releasers: dict[Hashable, str] = {}
     for year, (block, names) in members.items():
         years = years_of(block, structure)
         for name in ("recaptured", "scanned"):
@@ -263,5 +283,5 @@ def _petersen(
         tagging_mortality=dict(mortality),
         min_years_at_liberty=1 if lags.min() > 0 else 0,
         max_years_at_liberty=max(int(lags.max()), 1),
-        **by_year,  # type: ignore[arg-type]
+        **by_year,
     )

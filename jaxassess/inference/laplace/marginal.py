@@ -7,30 +7,33 @@ bounds that are not reached change nothing.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
 
 from ..._threads import in_threads
+from ...arrays import Array, Numbers
 from ...model.compiled.problem import Evaluation, Problem
-from ...model.compiled.program import Program
+from ...model.compiled.program import Constants, Program
 from ...parameters.bounds import Range
 from ..optimiser import newton_step, positive_definite
 from ..planes import TOUCHING
 from ..scales import Unconstrained
 
+_UNMEASURED: np.ndarray = np.zeros(0)
 
-def _derivatives(program: Program) -> Callable[..., Any]:
-    def derivatives(joint: Any, direction: Any, scale: Unconstrained, constants: Any) -> Any:
+
+def _derivatives(program: Program) -> Callable[..., PyTree]:
+    def derivatives(joint: Array, direction: Array, scale: Unconstrained, constants: Constants) -> PyTree:
         """F, and its first three derivatives with all but one index along `direction`."""
 
-        def objective(joint: Any) -> tuple[jax.Array, Any]:
+        def objective(joint: Array) -> tuple[Array, PyTree]:
             vector, log_jacobian = scale._replace(held=joint).constrain(joint[scale.index])
             terms, outputs = program.rest(vector, constants)
             return terms.sum() - log_jacobian, (vector, terms, outputs)
 
-        def second(joint: Any) -> tuple[Any, Any]:
+        def second(joint: Array) -> tuple[Array, PyTree]:
             (value, gradient), (_, product) = jax.jvp(
                 jax.value_and_grad(objective, has_aux=True), (joint,), (direction,)
             )
@@ -55,7 +58,7 @@ class Marginal:
         self.compiled = problem.program.compile(
             "laplace", _derivatives(problem.program), start, start, self.scale, problem.constants
         )
-        self.hessian: Any = None
+        self.hessian = _UNMEASURED
         self.best = (np.inf, self.effects)
         # Effects that never meet, as in a GLMM with one grouping, need one product in place of one each.
         probe = np.random.default_rng(0).uniform(1, 2, len(self.effects))
@@ -65,7 +68,7 @@ class Marginal:
         )
         self.diagonal = np.allclose(uneven, probe * plain, rtol=1e-11, atol=0)
 
-    def _along(self, vector: np.ndarray, effects: np.ndarray, direction: Any) -> Any:
+    def _along(self, vector: np.ndarray, effects: np.ndarray, direction: Numbers) -> PyTree:
         joint, full = vector.copy(), np.zeros(len(vector))
         joint[self.random], full[self.random] = effects, direction
         return jax.tree.map(np.asarray, self.compiled(joint, full, self.scale, self.problem.constants))
@@ -73,7 +76,7 @@ class Marginal:
     def _measure(self, vector: np.ndarray, effects: np.ndarray) -> np.ndarray:
         """H, or its diagonal if that is all there is."""
         if self.diagonal:
-            return self._along(vector, effects, 1.0)[2][self.random]  # type: ignore[no-any-return]
+            return self._along(vector, effects, 1.0)[2][self.random]
         return np.array(
             in_threads(lambda row: self._along(vector, effects, row)[2][self.random], np.eye(len(effects)))
         )
@@ -99,14 +102,14 @@ class Marginal:
         """Newton's method, keeping the last Hessian for as long as it serves."""
         effects, gain = self.best[1], np.inf
         (value, _), gradient, *_ = self._along(vector, effects, 0.0)
-        stale = self.hessian is None
+        stale = self.hessian is _UNMEASURED
         for _ in range(200):
             if not np.isfinite(value):
                 return None
             if stale or self.diagonal:
                 self.hessian = self._measure(vector, effects)
             if not np.isfinite(self.hessian).all():
-                self.hessian = None
+                self.hessian = _UNMEASURED
                 return None
             step = self._step(effects, gradient[self.random])
             last, gain = gain, -gradient[self.random] @ step
@@ -149,7 +152,7 @@ class Marginal:
         joint = vector.copy()
         joint[self.random] = self.effects
 
-        def natural(joint: jax.Array) -> jax.Array:
+        def natural(joint: Array) -> Array:
             return self.scale._replace(held=joint).constrain(joint[self.scale.index])[0]
 
         if len(self.scale.members):  # A share depends on the others in its row.
@@ -160,7 +163,7 @@ class Marginal:
         """A function's gradient as the conditional mode, last found at `vector`, follows the fixed parameters."""
         gradient = gradient @ self._jacobian(vector)
         drift = self._solve(gradient[self.random])
-        return gradient - self._along(vector, self.effects, drift)[2]  # type: ignore[no-any-return]
+        return gradient - self._along(vector, self.effects, drift)[2]
 
     def covariance(self, vector: np.ndarray, fixed: np.ndarray) -> np.ndarray:
         """The covariance of all parameters: the effects' conditional one, plus what `fixed` passes on to them."""
@@ -176,4 +179,4 @@ class Marginal:
         covariance = response @ fixed @ response.T
         covariance[np.ix_(self.random, self.random)] += self._solve(np.eye(len(self.effects)))
         jacobian = self._jacobian(vector)
-        return jacobian @ covariance @ jacobian.T  # type: ignore[no-any-return]
+        return jacobian @ covariance @ jacobian.T

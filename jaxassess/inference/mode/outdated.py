@@ -5,14 +5,15 @@ import warnings
 
 import numpy as np
 
+from ...model import problem_of
 from ...parameters.shares import ROUNDING
 from ..laplace.marginal import Marginal
-from .result import Fit
+from .result import Fit, with_errors
 from .search import Search
 
 
 def _objective_now(fit: Fit) -> float:
-    problem = fit.model._problem
+    problem = problem_of(fit.model)
     parameters = problem.parameters
     bounded = np.isfinite(parameters.lower) | np.isfinite(parameters.upper)
     if "laplace" in fit.components and (parameters.random & bounded).any():
@@ -21,7 +22,7 @@ def _objective_now(fit: Fit) -> float:
 
 
 def _difference(fit: Fit) -> str | None:
-    parameters = fit.model._problem.parameters
+    parameters = problem_of(fit.model).parameters
     room = 1e-9 * abs(fit._vector)
     if (outside := (fit._vector < parameters.lower - room) | (fit._vector > parameters.upper + room)).any():
         return f"{parameters.names[int(outside.argmax())]} lies outside the range that its prior allows"
@@ -58,7 +59,7 @@ def current(fit: Fit) -> Fit:
     """For work that goes on from a mode: an outdated fit is made again, and any other gains the outputs added since."""
     if not isinstance(fit, Fit):
         return fit
-    problem = fit.model._problem
+    problem = problem_of(fit.model)
     if fit._outdated:
         warnings.warn(
             "This fit was saved by an earlier release that has since been corrected, so it is refitted first.",
@@ -67,5 +68,5 @@ def current(fit: Fit) -> Fit:
         return Search(problem, fit).run()
     if list(fit._catalogue.axes) == list(problem.program.catalogue.axes):
         return fit
-    outputs, errors = fit._derive(lambda vector: problem.evaluate(vector).outputs)
+    outputs, errors = with_errors(fit, lambda vector: problem.evaluate(vector).outputs)
     return dataclasses.replace(fit, _catalogue=problem.program.catalogue, _outputs=outputs, _errors=errors)

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...biology import SimplexStrengths
-from ...model import Model, Problem
+from ...biology.variation import agree_in_early_years
+from ...model import Model, Problem, problem_of, variation_of
+from ...model.base import with_recruitment_of
 from ...model.outputs import Catalogue
 from ...model.shortening import with_blocks_until
 from .result import Fit
@@ -26,47 +28,47 @@ class Peel(NamedTuple):
 
 def _classes_until(shorter: Model) -> int:
     """The last year that has a year class of its own."""
-    first = shorter._problem.layout.years[0]
-    return max((each.last_year for each in shorter._variation()), default=first - 1)
+    first = problem_of(shorter).layout.years[0]
+    return max((each.last_year for each in variation_of(shorter)), default=first - 1)
 
 
 def _maskable(whole: Model, shorter: Model) -> bool:
     """Whether masks on the whole model give the shorter one's objective and outputs."""
-    carried = with_blocks_until(whole, shorter._problem.layout.years[-1])
-    ends = [(each.first_year, each.last_year) for each in shorter._variation()]
+    carried = with_blocks_until(whole, problem_of(shorter).layout.years[-1])
+    ends = [(each.first_year, each.last_year) for each in variation_of(shorter)]
     masked_ends = [
-        (each.first_year, min(each.last_year, _classes_until(shorter))) for each in whole._variation()
+        (each.first_year, min(each.last_year, _classes_until(shorter))) for each in variation_of(whole)
     ]
     # A simplex's shares, and a penalty, change with the number of years.
     simplex = any(
         isinstance(each, SimplexStrengths) and each.last_year > _classes_until(shorter)
-        for each in whole._variation()
+        for each in variation_of(whole)
     )
     # A mask would condition a joint prior on later elements that are held, which the shorter model lacks.
     conditioned = any(
         getattr(each.prior, "event_shape", ()) and (each.lower == each.upper).any()
-        for each in whole._problem.parameters.estimates.values()
+        for each in problem_of(whole).parameters.estimates.values()
     )
     return (
         not conditioned
         and ends == masked_ends
         and all(
-            each._treats_years_as(own)
-            for each, own in zip(whole._variation(), shorter._variation(), strict=True)
+            agree_in_early_years(each, own)
+            for each, own in zip(variation_of(whole), variation_of(shorter), strict=True)
         )
         and not simplex
-        and not whole.penalties
+        and not (whole.penalties or shorter.penalties)
         and list(whole.observations) == list(shorter.observations)
         and all(carried.observations[name] is each for name, each in whole.observations.items())
-        and set(shorter._problem.parameters.names) <= set(whole._problem.parameters.names)
+        and set(problem_of(shorter).parameters.names) <= set(problem_of(whole).parameters.names)
     )
 
 
 def _masked_search(whole: Model, shorter: Model, start: Fit | None) -> Search:
     """A search that ignores the later data, and holds the parameters that the shorter model does not estimate."""
-    parameters, own = whole._problem.parameters, shorter._problem.parameters
+    parameters, own = problem_of(whole).parameters, problem_of(shorter).parameters
     kept = np.isin(parameters.names, np.array(own.names, dtype=str)[own.free])
-    problem = Problem(whole, shorter._problem.layout.years[-1], kept)
+    problem = Problem(whole, problem_of(shorter).layout.years[-1], kept)
     problem.inputs = problem.inputs.with_data(classes_until=np.array(float(_classes_until(shorter))))
     search = Search(problem, start, held=~kept)
     given = dict(zip(parameters.names, parameters.start, strict=True)) | dict(
@@ -77,13 +79,13 @@ def _masked_search(whole: Model, shorter: Model, start: Fit | None) -> Search:
 
 
 def _as_fit_of(shorter: Model, masked: Fit) -> Fit:
-    year = shorter._problem.layout.years[-1]
-    position = {name: index for index, name in enumerate(masked.model._problem.parameters.names)}
-    order = [position[name] for name in shorter._problem.parameters.names]
+    year = problem_of(shorter).layout.years[-1]
+    position = {name: index for index, name in enumerate(problem_of(masked.model).parameters.names)}
+    order = [position[name] for name in problem_of(shorter).parameters.names]
     catalogue = Catalogue(
         {
             name: {
-                axis: [each for each in labels if axis != "year" or each <= year]
+                axis: [each for each in labels if axis != "year" or int(each) <= year]
                 for axis, labels in own.items()
             }
             for name, own in masked._catalogue.axes.items()
@@ -91,12 +93,12 @@ def _as_fit_of(shorter: Model, masked: Fit) -> Fit:
     )
     rows = (masked._catalogue.table["year"].fillna(year) <= year).to_numpy()
     # The whole model's cautions are on the same biology, and need no new compilation.
-    notes = shorter._problem.notes + shorter._warnings(catalogue.unpack(masked._outputs[rows]))
+    cautions = problem_of(masked.model).cautions(masked._vector)
     return dataclasses.replace(
         masked,
         model=shorter,
         _catalogue=catalogue,
-        _notes=list(dict.fromkeys(notes + masked.model._cautions(masked._vector))),
+        _notes=problem_of(shorter).warnings(catalogue.unpack(masked._outputs[rows]), cautions),
         _vector=masked._vector[order],
         _covariance=masked._covariance[np.ix_(order, order)],
         _outputs=masked._outputs[rows],
@@ -106,7 +108,7 @@ def _as_fit_of(shorter: Model, masked: Fit) -> Fit:
 
 def fit_shorter(whole: Model, shorter: Model, start: Fit | None, standard_errors: bool = False) -> Peel:
     """Fit `shorter`, which is `whole` up to some year and may estimate fewer of its year classes."""
-    carried = with_blocks_until(whole, shorter._problem.layout.years[-1])
+    carried = with_blocks_until(whole, problem_of(shorter).layout.years[-1])
     if _maskable(whole, shorter):
         search = _masked_search(whole, shorter, start)
         masked = search.run(standard_errors)
@@ -114,9 +116,9 @@ def fit_shorter(whole: Model, shorter: Model, start: Fit | None, standard_errors
         if carried is whole:  # Otherwise its later years would have blocks that the shorter model lacks.
             return Peel(fit, search.problem, masked._vector)
     else:
-        fit = Search(shorter._problem, start).run(standard_errors)
-    problem = carried._replace(penalties={}, **shorter._variation_fields())._problem
-    return Peel(fit, problem, problem.parameters.match(shorter._problem.parameters, fit._vector))
+        fit = Search(problem_of(shorter), start).run(standard_errors)
+    problem = problem_of(with_recruitment_of(carried, shorter, penalties={}))
+    return Peel(fit, problem, problem.parameters.match(problem_of(shorter).parameters, fit._vector))
 
 
 def peel(whole: Fit, year: int, standard_errors: bool = True) -> Peel:

@@ -2,17 +2,20 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
+from jax.typing import ArrayLike
+from jaxtyping import Float
 
-from ...model import Model
+from ...arrays import Array
+from ...model import Model, problem_of
 from ...model.outputs import Catalogue
-from ...storage import decode, encode, write_result
+from ...storage import Stored, decode, encode, write_result
 from ...storage.migrations import migrated
 from ...storage.results import versions
 from ..result import Result, listed
@@ -61,13 +64,13 @@ class Fit(Result):
         return float(sum(self.components.values()))
 
     @property
-    def verdict(self) -> str:  # type: ignore[override]
+    def verdict(self) -> str:
         if self.converged:
             return f"Converged: objective {self.objective:.4f}, largest gradient {self.max_gradient:.1e}."
         return f"Not converged: {'; '.join(self._failures)}."
 
     @property
-    def warnings(self) -> list[str]:  # type: ignore[override]
+    def warnings(self) -> list[str]:
         warnings = [] if self.converged else [self.verdict]
         if self.at_bound:
             warnings.append(f"At a bound, so without a standard error: {listed(self.at_bound, most=30)}.")
@@ -80,7 +83,7 @@ class Fit(Result):
     @property
     def values(self) -> dict[str, np.ndarray]:
         """The estimates by name, as the model's methods take them."""
-        return self.model._problem.parameters.unpack(self._vector.copy())
+        return problem_of(self.model).parameters.unpack(self._vector.copy())
 
     @property
     def estimated(self) -> Any:
@@ -95,7 +98,7 @@ class Fit(Result):
     @cached_property
     def parameters(self) -> pd.DataFrame:
         """name, estimate, standard_error, lower and upper (the bounds), on the natural scale."""
-        each = self.model._problem.parameters
+        each = problem_of(self.model).parameters
         errors = np.where(
             np.isin(each.names, self.at_bound + self.flat), np.nan, np.sqrt(np.diag(self._covariance))
         )
@@ -109,31 +112,28 @@ class Fit(Result):
         return pd.DataFrame(table)[each.free].reset_index(drop=True)
 
     @cached_property
-    def quantities(self) -> pd.DataFrame:  # type: ignore[override]
+    def quantities(self) -> pd.DataFrame:
         """name, year, area, estimate and standard_error. `area` is empty for the whole stock."""
         return self._catalogue.table.assign(estimate=self._outputs, standard_error=self._errors)
 
     @property
     def covariance(self) -> pd.DataFrame:
         """The parameters' covariance on the natural scale."""
-        free, names = self.model._problem.parameters.free, self.parameters["name"]
+        free, names = problem_of(self.model).parameters.free, self.parameters["name"]
         return pd.DataFrame(self._covariance[np.ix_(free, free)], names, names)
 
-    def derive(self, function: Callable[[dict[str, Any]], Any]) -> tuple[np.ndarray, np.ndarray]:
+    def derive(self, function: Callable[[dict[str, Array]], ArrayLike]) -> tuple[np.ndarray, np.ndarray]:
         """Any JAX function of `values` at the mode, and its standard errors by the delta method."""
-        unpack, compiled = self.model._problem.parameters.unpack, jax.jit(function)
+        unpack, compiled = problem_of(self.model).parameters.unpack, jax.jit(function)
         shape = np.shape(compiled(self.values))
-        return tuple(each.reshape(shape) for each in self._derive(lambda vector: compiled(unpack(vector))))  # type: ignore[return-value]
-
-    def _derive(self, function: Callable[[np.ndarray], Any]) -> tuple[np.ndarray, np.ndarray]:
-        parameters = self.model._problem.parameters
-        return derive(function, self._vector, self._covariance, (parameters.lower, parameters.upper))
+        values, errors = with_errors(self, lambda vector: compiled(unpack(vector)))
+        return values.reshape(shape), errors.reshape(shape)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its model and data, to a netCDF file."""
         write_result(path, "fit", *self._stored())
 
-    def _stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    def _stored(self) -> tuple[dict[str, object], dict[str, np.ndarray]]:
         plain = {
             each.name.lstrip("_"): getattr(self, each.name)
             for each in fields(self)
@@ -142,20 +142,49 @@ class Fit(Result):
         plain |= {
             "model": encode(self.model),
             "catalogue": self._catalogue.axes,
-            "names": self.model._problem.parameters.names,
+            "names": problem_of(self.model).parameters.names,
         }
         return {"fit": plain}, {name.lstrip("_"): getattr(self, name) for name in _ARRAYS}
 
     @classmethod
-    def _restore(cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Fit":
+    def _restore(cls, record: Stored, arrays: Mapping[str, np.ndarray]) -> "Fit":
         stored = {**record["fit"], **arrays}
-        model: Any = migrated(decode(stored["model"], Model), record["format_version"])
+        model = migrated(decode(stored["model"], Model), record["format_version"])
         stored = {"outdated": []} | stored | {"model": model, "catalogue": Catalogue(stored["catalogue"])}
         # Parameters are matched by name, so that a later release may order them differently.
         position = {name: index for index, name in enumerate(stored["names"])}
-        order = [position[name] for name in stored["model"]._problem.parameters.names]
+        order = [position[name] for name in problem_of(stored["model"]).parameters.names]
         stored |= {
             "vector": stored["vector"][order],
             "covariance": stored["covariance"][np.ix_(order, order)],
         }
         return cls(**{each.name: stored[each.name.lstrip("_")] for each in fields(cls)})
+
+
+class Solution(NamedTuple):
+    """A fit's numbers, as other packages work on them. The vector includes the elements that are held."""
+
+    vector: Float[np.ndarray, " parameter"]
+    covariance: Float[np.ndarray, "parameter parameter"]
+    outputs: Float[np.ndarray, " output"]
+    errors: Float[np.ndarray, " output"]
+    catalogue: Catalogue  # What each output is.
+    notes: list[str]  # The warnings about its inputs and values.
+    outdated: list[str]  # Why a saved fit needs refitting, if it does.
+
+
+def solution_of(fit: Fit) -> Solution:
+    return Solution(
+        fit._vector, fit._covariance, fit._outputs, fit._errors, fit._catalogue, fit._notes, fit._outdated
+    )
+
+
+def with_errors(fit: Fit, function: Callable[[np.ndarray], ArrayLike]) -> tuple[np.ndarray, np.ndarray]:
+    """A function of the parameter vector at the mode, flattened, and its standard errors by the delta method."""
+    parameters = problem_of(fit.model).parameters
+    return derive(function, fit._vector, fit._covariance, (parameters.lower, parameters.upper))
+
+
+def failed(fit: Fit, reason: str) -> Fit:
+    """The fit, no longer counted as converged."""
+    return replace(fit, _failures=[*fit._failures, reason])

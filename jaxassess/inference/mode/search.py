@@ -2,16 +2,16 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ..._progress import progress_bar
 from ...errors import InputError, require
-from ...model import Model, Problem
+from ...model import Model, Problem, problem_of
 from ...model.compiled.problem import Evaluation
 from ...model.spreads import collapses
 from ...model.walls import broken_rules
+from ...parameters.vector import ParameterValues
 from ..laplace.marginal import Marginal
 from ..optimiser import GRADIENT_TOLERANCE, Optimum, minimise
 from ..result import listed
@@ -22,7 +22,7 @@ from .uncertainty import delta_method, derive, invert_along
 _AT_A_WALL = 1e-4
 
 
-def fit(model: Model, start: Any = None, *, progress: bool = False) -> Fit:
+def fit(model: Model, start: ParameterValues | Fit = None, *, progress: bool = False) -> Fit:
     """Find the mode of a model's density, with standard errors and a verdict on convergence.
 
     Estimates marked random are integrated out by the Laplace approximation. Parameter standard errors come
@@ -38,12 +38,12 @@ def fit(model: Model, start: Any = None, *, progress: bool = False) -> Fit:
         isinstance(model, Model), f"fit needs a model, not a {type(model).__name__}. Open one with `load`."
     )
     with progress_bar("Fitting", None, progress) as advance:
-        return Search(model._problem, start).run(advance=advance)
+        return Search(problem_of(model), start).run(advance=advance)
 
 
-def evaluate(model: Model, values: Any = None) -> Fit:
+def evaluate(model: Model, values: ParameterValues = None) -> Fit:
     """A model's objective and outputs at its start values, or at `values`, as a `Fit` without standard errors."""
-    search = Search(model._problem, values)
+    search = Search(problem_of(model), values)
     search.check_walls()
     point = search.scale.point(search.start)
     here = _on_scale(search.problem.check_finite(search.start), search.scale, point)
@@ -61,13 +61,15 @@ def _on_scale(here: Evaluation, scale: WorkingScale, point: np.ndarray) -> Evalu
 class Search:
     """One search for a mode. Parameters marked in `held` keep their starting values."""
 
-    def __init__(self, problem: Problem, start: Any = None, held: Any = False) -> None:
+    def __init__(
+        self, problem: Problem, start: ParameterValues | Fit = None, held: np.ndarray | bool = False
+    ) -> None:
         self.problem = problem
         parameters = problem.parameters
         self.earlier = start if isinstance(start, Fit) else None
         self.notes: list[str] = []
         if isinstance(start, Fit):
-            self.start = parameters.match(start.model._problem.parameters, start._vector)
+            self.start = parameters.match(problem_of(start.model).parameters, start._vector)
         else:
             self.start = self._allowed(np.array(parameters.pack(start), dtype=float))
         self.random = parameters.random & ~np.asarray(held)
@@ -111,7 +113,7 @@ class Search:
             return None
         index = [self.earlier._searched.index(name) for name in self.names]
         slope = self.scale.slope(self.scale.point(self.start))
-        return self.earlier._hessian[np.ix_(index, index)] * np.outer(slope, slope)  # type: ignore[no-any-return]
+        return self.earlier._hessian[np.ix_(index, index)] * np.outer(slope, slope)
 
     def _joint_mode(self) -> np.ndarray:
         """The mode with the effects' distribution held at its start. It costs about one marginal evaluation."""
@@ -281,7 +283,7 @@ class Search:
             at_bound=self.names[optimum.at_bound].tolist() + self._random_at_bound(),
             flat=self.names[flat].tolist(),
             _failures=failures,
-            _notes=problem.warnings(vector, catalogue.unpack(outputs)) + self.notes,
+            _notes=problem.warnings(catalogue.unpack(outputs), problem.cautions(vector)) + self.notes,
             _catalogue=catalogue,
             _searched=self.names.tolist(),
             _vector=vector,

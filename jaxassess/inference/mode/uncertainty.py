@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from jax.typing import ArrayLike
 
 from ..._threads import in_threads
 from ..planes import along_planes
@@ -64,11 +65,11 @@ def invert_along(hessian: np.ndarray, interior: np.ndarray, loads: np.ndarray) -
 
 def delta_method(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """The square root of the diagonal of J V J'."""
-    return np.sqrt(np.maximum(((jacobian @ covariance) * jacobian).sum(1), 0))  # type: ignore[no-any-return]
+    return np.sqrt(np.maximum(((jacobian @ covariance) * jacobian).sum(1), 0))
 
 
 def derive(
-    function: Callable[[np.ndarray], np.ndarray],
+    function: Callable[[np.ndarray], ArrayLike],
     vector: np.ndarray,
     covariance: np.ndarray,
     bounds: tuple[np.ndarray, np.ndarray],

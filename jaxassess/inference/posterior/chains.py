@@ -2,13 +2,14 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import numpy as np
 
 from ..._threads import in_threads
+from ...arrays import Array
 from ...errors import InputError, require
+from ...model import problem_of
 from ...model.compiled.problem import Evaluation, Problem
 from ...model.spreads import spreads
 from ..mode.result import Fit
@@ -23,11 +24,11 @@ _locate = jax.jit(Geometry.locate)
 
 
 @jax.jit
-def _pull_back(geometry: Geometry, position: Any, gradient: Any) -> jax.Array:
-    return jax.vjp(geometry.locate, position)[1]((gradient, -1.0))[0]  # type: ignore[no-any-return]
+def _pull_back(geometry: Geometry, position: Array, gradient: Array) -> Array:
+    return jax.vjp(geometry.locate, position)[1]((gradient, -1.0))[0]
 
 
-def _potential(problem: Problem, geometry: Geometry, position: np.ndarray) -> Evaluation:
+def _potential(problem: Problem, geometry: Geometry, position: Array) -> Evaluation:
     """What NUTS follows, from the gradient that the fit has already compiled."""
     vector, log_jacobian = _locate(geometry, position)
     here = problem.evaluate(np.asarray(vector))
@@ -37,7 +38,7 @@ def _potential(problem: Problem, geometry: Geometry, position: np.ndarray) -> Ev
 
 def _sampling_scale(fit: Fit) -> Unconstrained:
     """Deviations whose sd is estimated are non-centred as far as the data leave them to their prior."""
-    parameters = fit.model._problem.parameters
+    parameters = problem_of(fit.model).parameters
     scale = Unconstrained.of(parameters, parameters.free, fit._vector)
     spread, power = np.arange(len(fit._vector)), np.zeros(len(fit._vector))
     is_log = np.zeros(len(fit._vector), dtype=bool)
@@ -57,7 +58,7 @@ def _sampling_scale(fit: Fit) -> Unconstrained:
 
 def initial_geometry(fit: Fit, target_acceptance: float) -> Geometry:
     """The mode of the unconstrained density, Jacobian included, with its Hessian as the metric."""
-    problem, scale = fit.model._problem, _sampling_scale(fit)
+    problem, scale = problem_of(fit.model), _sampling_scale(fit)
     parameters = problem.parameters
     if parameters.conflicts:
         raise InputError(*parameters.conflicts)
@@ -95,7 +96,7 @@ class Sampler:
     def at_mode(
         cls, fit: Fit, chains: int, key: jax.Array, target_acceptance: float, method: str
     ) -> "Sampler":
-        sampler = cls(fit.model._problem, initial_geometry(fit, target_acceptance), [], method)
+        sampler = cls(problem_of(fit.model), initial_geometry(fit, target_acceptance), [], method)
         for index in range(chains):
             own = np.asarray(jax.random.key_data(jax.random.fold_in(key, index)))
             position = np.random.default_rng(own).normal(size=len(sampler.geometry.centre))
@@ -107,7 +108,7 @@ class Sampler:
             sampler.records.append([])
         return sampler
 
-    def chain_at(self, position: np.ndarray, key: np.ndarray, step_size: float = 0.3) -> Chain:
+    def chain_at(self, position: Array, key: Array, step_size: float = 0.3) -> Chain:
         here = _potential(self.problem, self.geometry, position)
         chain = Chain(
             position,
@@ -117,7 +118,7 @@ class Sampler:
             step_size,
             start_averaging(step_size),
         )
-        return jax.tree.map(np.asarray, chain)  # type: ignore[no-any-return]
+        return jax.tree.map(np.asarray, chain)
 
     @property
     def length(self) -> int:

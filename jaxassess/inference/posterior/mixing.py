@@ -1,12 +1,12 @@
 """Summaries of draws, and how well chains mix."""
 
 import warnings
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
 
-def import_arviz() -> Any:
+def import_arviz() -> ModuleType:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces its successor on import.
         import arviz

@@ -1,15 +1,17 @@
 """NumPyro's NUTS in short runs on the device, on a scale where the posterior is near standard normal."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Bool, Float, PyTree, UInt32
 from numpyro.infer.hmc import hmc
 from numpyro.infer.hmc_util import dual_averaging
 from numpyro.infer.util import ParamInfo
 
-from ...model.compiled.program import Program
+from ...arrays import Array, Scalar
+from ...model.compiled.program import Constants, Program
 from ..scales import Unconstrained
 from .warp import Warp
 
@@ -21,12 +23,12 @@ class Geometry(NamedTuple):
     """A chain's position z stands for the unconstrained point `warp(centre + factor @ z)`."""
 
     scale: Unconstrained
-    centre: Any
-    factor: Any
-    target_acceptance: Any
+    centre: Float[Array, " free"]
+    factor: Float[Array, "free free"]
+    target_acceptance: Scalar
     warp: Warp
 
-    def locate(self, position: Any) -> tuple[jax.Array, jax.Array]:
+    def locate(self, position: Float[Array, " free"]) -> tuple[Array, Array]:
         """The parameter vector, and the log of the Jacobian up to a constant."""
         point, warping = self.warp(self.centre + self.factor @ position)
         vector, bounding = self.scale.constrain(point)
@@ -34,23 +36,25 @@ class Geometry(NamedTuple):
 
 
 class Chain(NamedTuple):
-    position: Any
-    potential: Any
-    gradient: Any
-    key: Any  # Raw key data, which can be saved.
-    step_size: Any
-    averaging: Any  # The state of step-size adaptation.
+    position: Float[Array, " free"]
+    potential: Scalar
+    gradient: Float[Array, " free"]
+    key: UInt32[Array, " 2"]  # Raw key data, which can be saved.
+    step_size: Scalar
+    averaging: PyTree  # The state of step-size adaptation.
 
 
-def start_averaging(step_size: float) -> Any:
+def start_averaging(step_size: float) -> PyTree:
     return dual_averaging()[0](jnp.log(10 * step_size))
 
 
-def chain_runner(program: Program) -> Callable[..., Any]:
+def chain_runner(program: Program) -> Callable[..., tuple[Chain, dict[str, Array]]]:
     """`run(chain, adapt, geometry, constants)` makes `RUN_LENGTH` transitions and returns the chain and its draws."""
 
-    def run(chain: Chain, adapt: Any, geometry: Geometry, constants: Any) -> tuple[Chain, dict[str, Any]]:
-        def potential(position: jax.Array) -> jax.Array:
+    def run(
+        chain: Chain, adapt: Bool[Array, ""], geometry: Geometry, constants: Constants
+    ) -> tuple[Chain, dict[str, Array]]:
+        def potential(position: Array) -> Array:
             vector, log_jacobian = geometry.locate(position)
             return program.objective(vector, constants) - log_jacobian
 
@@ -61,10 +65,10 @@ def chain_runner(program: Program) -> Callable[..., Any]:
             adapt_step_size=False,
             adapt_mass_matrix=False,
             max_tree_depth=MAX_TREE_DEPTH,
-            rng_key=jax.random.wrap_key_data(chain.key),
+            rng_key=jax.random.wrap_key_data(jnp.asarray(chain.key)),
         )
 
-        def draw(carry: Any, _: None) -> tuple[Any, dict[str, Any]]:
+        def draw(carry: PyTree, _: None) -> tuple[PyTree, dict[str, Array]]:
             state, step_size, averaging = carry
             state = transition(state._replace(adapt_state=state.adapt_state._replace(step_size=step_size)))
             updated = dual_averaging()[1](

@@ -4,34 +4,30 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
+from jaxtyping import Float
 
-from ..._threads import in_threads
-from ...model import Model
-from ...model.compiled.problem import draw_observations, pointwise
+from ...arrays import Array
+from ...model import Model, problem_of
 from ...parameters import fill
 from ...parameters.shares import ROUNDING
-from ...storage import write_result
+from ...storage import Stored, write_result
 from ..mode.result import Fit
 from ..result import Result, listed
 from ..scales import Unconstrained
 from .chains import Sampler
-from .mixing import import_arviz, mixing, summarise
+from .export import for_arviz, labelled_draws, sampler_statistics, variable_name
+from .mixing import mixing, summarise
 from .nuts import MAX_TREE_DEPTH, Chain, Geometry
 from .warp import Warp
 
 MAX_RHAT = 1.01
 _LEAST_SIZE_A_CHAIN = 100
-_STATISTICS = ("lp", "energy", "diverging", "n_steps", "acceptance_rate", "step_size")
-
-
-def _variable(name: str) -> str:
-    return name.replace("/", "_")  # netCDF reads a slash as a group.
 
 
 @dataclass(eq=False, repr=False)
@@ -74,7 +70,7 @@ class Posterior(Result):
         )
 
     @cached_property
-    def quantities(self) -> pd.DataFrame:  # type: ignore[override]
+    def quantities(self) -> pd.DataFrame:
         """name, year, area, mean, sd, median and a 95% interval (lower, upper)."""
         return self.fit._catalogue.table.assign(**summarise(self._flat("outputs")))
 
@@ -111,7 +107,7 @@ class Posterior(Result):
         return not self._failures()
 
     @property
-    def verdict(self) -> str:  # type: ignore[override]
+    def verdict(self) -> str:
         if not self.converged:
             return f"Not converged: {'; '.join(self._failures())}. Sample for longer, or add priors."
         return (
@@ -121,7 +117,7 @@ class Posterior(Result):
         )
 
     @property
-    def warnings(self) -> list[str]:  # type: ignore[override]
+    def warnings(self) -> list[str]:
         deepest = np.mean(self._draws["n_steps"] >= 2**MAX_TREE_DEPTH - 1)
         possible = {
             self.verdict: not self.converged,
@@ -144,37 +140,7 @@ class Posterior(Result):
     @cached_property
     def draws(self) -> xr.Dataset:
         """Parameters and derived quantities, with dimensions chain, draw, and year, area or their own."""
-        parameters, catalogue = self.model._problem.parameters, self.fit._catalogue
-        variables: dict[str, Any] = {}
-        coordinates = {
-            name: np.arange(size)
-            for name, size in zip(("chain", "draw"), self._draws["lp"].shape, strict=True)
-        }
-
-        def add(name: str, values: np.ndarray, axes: Mapping[str, Any]) -> None:
-            dimensions = []
-            for axis, labels in axes.items():
-                axis = axis if np.array_equal(coordinates.get(axis, labels), labels) else f"{name}_{axis}"
-                coordinates[axis] = np.array(labels)
-                dimensions.append(axis)
-            variables[name] = (("chain", "draw", *dimensions), values)
-
-        for name, values in catalogue.unpack(self._draws["outputs"]).items():
-            add(_variable(name), values, catalogue.axes[name])
-        derived = list(variables)
-        for name, values in parameters.unpack(self._draws["vector"]).items():
-            labels, name = parameters.estimates[name].labels, _variable(name)
-            if name in variables and np.array_equal(variables[name][1], values):
-                continue
-            name += "_parameter" * (name in variables or name in coordinates)
-            add(name, values, _own_axes(name, labels, values.shape[2:]))
-        return xr.Dataset(variables, coordinates)[[*list(variables)[len(derived) :], *derived]]
-
-    def _statistics(self) -> xr.Dataset:
-        return xr.Dataset(
-            {name: (("chain", "draw"), self._draws[name]) for name in _STATISTICS},
-            self.draws[["chain", "draw"]].coords,
-        )
+        return labelled_draws(self)
 
     def to_arviz(self, log_likelihood: bool = False, predictive: bool = False) -> Any:
         """The draws as the installed ArviZ takes them.
@@ -182,54 +148,14 @@ class Posterior(Result):
         `log_likelihood` adds each sample's weighted log likelihood, for `arviz.loo`. `predictive` adds data
         simulated from each draw, with the observed data.
         """
-        groups = {"posterior": self.draws, "sample_stats": self._statistics()}
-        problem, shape = self.model._problem, self._draws["lp"].shape
-
-        def group(arrays: Mapping[str, Any], leading: tuple[str, ...]) -> xr.Dataset:
-            def dimensions(name: str, values: Any) -> tuple[str, ...]:
-                return (
-                    *leading,
-                    *(
-                        f"{_variable(name)}_{axis}"
-                        for axis in ("sample", "cell")[: np.ndim(values) - len(leading)]
-                    ),
-                )
-
-            return xr.Dataset(
-                {
-                    _variable(name): (dimensions(name, values), np.asarray(values))
-                    for name, values in arrays.items()
-                }
-            )
-
-        def by_draw(function: Any) -> xr.Dataset:
-            results = in_threads(lambda pair: function(*pair), enumerate(self._flat("vector")))
-            stacked = jax.tree.map(lambda *arrays: np.reshape(arrays, (*shape, *arrays[0].shape)), *results)
-            return group(stacked, ("chain", "draw")).assign_coords(self.draws[["chain", "draw"]].coords)
-
-        if log_likelihood:
-            groups["log_likelihood"] = by_draw(lambda _, vector: problem.call(pointwise, vector))
-        if predictive:
-            key = jax.random.key(self.seed)
-            groups["posterior_predictive"] = by_draw(
-                lambda index, vector: problem.call(draw_observations, vector, jax.random.fold_in(key, index))
-            )
-            groups["observed_data"] = group(
-                {name: pair[1] for name, pair in problem.distributions(self.fit._vector).items()}, ()
-            )
-        arviz = import_arviz()
-        return (
-            arviz.InferenceData(**groups)
-            if arviz.__version__.startswith("0.")
-            else xr.DataTree.from_dict(groups)
-        )
+        return for_arviz(self, log_likelihood, predictive)
 
     def _is_possible(self) -> bool:
         """Whether every draw is within the model's limits. Those in a file of format 1 need not be."""
-        problem, vectors = self.model._problem, self._flat("vector")
+        problem, vectors = problem_of(self.model), self._flat("vector")
         parameters, inputs = problem.parameters, problem.inputs
 
-        def beyond_a_wall(vector: jax.Array) -> list[jax.Array]:
+        def beyond_a_wall(vector: Array) -> list[Array]:
             return [wall.excess(fill(inputs.template, vector)) > 0 for wall in inputs.walls]
 
         return bool(
@@ -243,7 +169,7 @@ class Posterior(Result):
 
     def _can_resume(self) -> bool:
         """Whether its chains move within the model's limits as they now are."""
-        parameters = self.model._problem.parameters
+        parameters = problem_of(self.model).parameters
         current = Unconstrained.of(parameters, parameters.free, self.fit._vector)
         return current.same_limits(self._geometry.scale) and not self._is_outdated()
 
@@ -254,7 +180,7 @@ class Posterior(Result):
         ]
 
     def _resume(self, method: str) -> Sampler:
-        sampler = Sampler(self.model._problem, self._geometry, [], method)
+        sampler = Sampler(problem_of(self.model), self._geometry, [], method)
         sampler.chains = [
             sampler.chain_at(chain.position, chain.key, float(chain.step_size)) for chain in self._chains
         ]
@@ -275,10 +201,12 @@ class Posterior(Result):
             "chains": [[chain.position, chain.key, chain.step_size] for chain in self._chains],
         }
         arrays |= {f"draws_{name}": values for name, values in self._draws.items() if name != "outputs"}
-        write_result(path, "posterior", record, arrays, posterior=self.draws, sample_stats=self._statistics())
+        write_result(
+            path, "posterior", record, arrays, posterior=self.draws, sample_stats=sampler_statistics(self)
+        )
 
     @classmethod
-    def _restore(cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Posterior":
+    def _restore(cls, record: Stored, arrays: Mapping[str, np.ndarray]) -> "Posterior":
         fit, own = Fit._restore(record, arrays), record["posterior"]
         draws = {
             name.removeprefix("draws_"): values
@@ -286,17 +214,18 @@ class Posterior(Result):
             if name.startswith("draws_")
         }
         outputs = [
-            arrays[f"posterior/{_variable(name)}"].reshape(*draws["lp"].shape, -1)
+            arrays[f"posterior/{variable_name(name)}"].reshape(*draws["lp"].shape, -1)
             for name in fit._catalogue.axes
         ]
         draws["outputs"] = np.concatenate([np.zeros((*draws["lp"].shape, 0)), *outputs], -1)
         scale = Unconstrained(**{name: np.array(values) for name, values in own["scale"].items()})
         scale = scale._replace(members=scale.members.astype(int))  # An empty list has no type.
-        chains = [
-            Chain(np.array(position), None, None, np.array(key, dtype=np.uint32), step, None)
+        chains = [  # The potential and its gradient are worked out again if a chain goes on.
+            Chain(np.array(position), np.nan, np.zeros(0), np.array(key, dtype=np.uint32), step, None)
             for position, key, step in own["chains"]
         ]
-        geometry = Geometry(scale, *map(np.array, [*own["geometry"]]), Warp(*map(np.array, own["warp"])))  # type: ignore[call-arg, arg-type]
+        centre, factor, target_acceptance = map(np.array, own["geometry"])
+        geometry = Geometry(scale, centre, factor, target_acceptance, Warp(*map(np.array, own["warp"])))
         return cls(
             fit,
             draws,
@@ -309,16 +238,23 @@ class Posterior(Result):
         )
 
 
-def _own_axes(name: str, labels: tuple[str, ...] | None, shape: tuple[int, ...]) -> dict[str, Any]:
-    """An array parameter's axes. Labels such as "1990,north" give one for each part."""
-    parts = [
-        list(dict.fromkeys(part)) for part in zip(*(label.split(",") for label in labels or ()), strict=False)
-    ]
-    if tuple(map(len, parts)) != shape:
-        return {f"{name}_{axis}": np.arange(size) for axis, size in enumerate(shape)}
-    axes: dict[str, Any] = {}
-    for axis, part in enumerate(parts):
-        whole = all(map(str.isdigit, part))
-        kind = "year" if whole and int(part[0]) > 1000 else "area" if axis else "element"
-        axes[f"{name}_{kind}"] = [int(label) for label in part] if whole else part
-    return axes
+class Chains(NamedTuple):
+    """A posterior's numbers, as other packages work on them."""
+
+    vectors: Float[np.ndarray, "chain draw parameter"]
+    outputs: Float[np.ndarray, "chain draw output"]
+    log_density: Float[np.ndarray, "chain draw"]
+
+
+def chains_of(posterior: Posterior) -> Chains:
+    return Chains(*(posterior._draws[name] for name in ("vector", "outputs", "lp")))
+
+
+def draws_of(posterior: Posterior, count: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Vectors and outputs with the chains joined: `count` of them, evenly spaced, and reused if there are too few."""
+    return posterior._flat("vector", count), posterior._flat("outputs", count)
+
+
+def draws_to_keep(posterior: Posterior) -> int:
+    """The draws a chain that stay if it is sampled further: all, unless it is outdated."""
+    return 0 if posterior._is_outdated() else posterior._draws["lp"].shape[1]

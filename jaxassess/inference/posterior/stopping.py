@@ -3,15 +3,16 @@
 import dataclasses
 import time
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from ..._progress import progress_bar
 from ..._threads import in_threads
 from ...errors import require, unknown
-from ...model import Model
+from ...model import Model, problem_of
 from ...model.base import random_key
 from ...model.compiled.xla import on_accelerator
 from ..mode.outdated import current
@@ -170,7 +171,7 @@ def _with_current_outputs(saved: Posterior) -> Posterior:
     fit, vectors = current(saved.fit), saved._draws["vector"]
     if fit is saved.fit:
         return saved
-    outputs = in_threads(lambda vector: fit.model._problem.evaluate(vector).outputs, saved._flat("vector"))
+    outputs = in_threads(lambda vector: problem_of(fit.model).evaluate(vector).outputs, saved._flat("vector"))
     draws = saved._draws | {"outputs": np.reshape(outputs, (*vectors.shape[:2], -1))}
     return dataclasses.replace(saved, fit=fit, _draws=draws)
 
@@ -186,7 +187,10 @@ def _new_chains(
         if valid
         else "Started again, because the saved draws came from a release that has since been corrected."
     )
-    key, target = jax.random.wrap_key_data(saved._chains[0].key), float(saved._geometry.target_acceptance)
+    key, target = (
+        jax.random.wrap_key_data(jnp.asarray(saved._chains[0].key)),
+        float(saved._geometry.target_acceptance),
+    )
     return (
         fit,
         Sampler.at_mode(fit, len(saved._chains), key, target, method),
@@ -196,7 +200,7 @@ def _new_chains(
 
 class _Run:
     def __init__(
-        self, sampler: Sampler, warmup: int, advance: Callable[..., Any], save: Callable[[], None] | None
+        self, sampler: Sampler, warmup: int, advance: Callable[..., None], save: Callable[[], None] | None
     ) -> None:
         self.sampler, self.warmup, self.advance, self.save = sampler, warmup, advance, save
         self.adapting, self.planned = False, 0
@@ -228,7 +232,8 @@ class _Run:
             self.lengthen(2 * self.warmup // 3)
         vectors = sampler.draws()["vector"][:, 10:]
         sampler.refit_metric(
-            vectors.reshape(-1, vectors.shape[-1]), target_acceptance or sampler.geometry.target_acceptance
+            vectors.reshape(-1, vectors.shape[-1]),
+            target_acceptance or float(sampler.geometry.target_acceptance),
         )
         self.lengthen(self.warmup // 3 if target_acceptance is None else self.warmup)
         sampler.settle()

@@ -4,12 +4,15 @@ A selectivity limb that the data bound on one side only has a sharp peak and a l
 prior. No metric suits both, but this map draws the plateau in until it is an ordinary tail.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 from scipy.special import ndtr
+
+from ...arrays import Array
 
 _SCORES = np.linspace(-2.1, 2.1, 7)
 _KNOTS = _SCORES[1:-1]
@@ -20,8 +23,8 @@ _UNEVEN = 2.5  # Slopes that differ by less than this factor could be chance, an
 class Warp(NamedTuple):
     """offset + a line whose `slopes`, shape (parameter, piece), change smoothly at the knots."""
 
-    offset: Any
-    slopes: Any
+    offset: Float[Array, " parameter"]
+    slopes: Float[Array, "parameter piece"]
 
     @classmethod
     def identity(cls, size: int) -> "Warp":
@@ -37,7 +40,7 @@ class Warp(NamedTuple):
         straight = cls(np.zeros(len(sd)), slopes)
         return cls(np.median(points, 0) - np.asarray(_apply(straight, straight.offset)[0]), slopes)
 
-    def __call__(self, scores: Any) -> tuple[jax.Array, jax.Array]:
+    def __call__(self, scores: Float[Array, "*draw parameter"]) -> tuple[Array, Array]:
         """The mapped values, and the log of the Jacobian."""
         past, changes = _SHARPNESS * (scores[..., None] - _KNOTS), jnp.diff(self.slopes)
         values = (
@@ -53,12 +56,12 @@ _apply = jax.jit(Warp.__call__)
 
 
 @jax.jit
-def _invert(warp: Warp, points: Any) -> jax.Array:
-    reach = abs(points - warp.offset) / warp.slopes.min(1) + 1e4
+def _invert(warp: Warp, points: Float[Array, "*draw parameter"]) -> Array:
+    reach = jnp.abs(points - warp.offset) / warp.slopes.min(1) + 1e4
 
-    def halve(_: int, ends: Any) -> Any:
+    def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (ends[0] + ends[1]) / 2
         above = warp(middle)[0] > points
         return jnp.where(above, ends[0], middle), jnp.where(above, middle, ends[1])
 
-    return jax.lax.fori_loop(0, 70, halve, (-reach, reach))[0]  # type: ignore[no-any-return]
+    return jax.lax.fori_loop(0, 70, halve, (-reach, reach))[0]

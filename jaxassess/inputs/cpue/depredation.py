@@ -1,17 +1,19 @@
 """Fish that whales take unseen, by model differencing (Winter and Pompert 2016, as in Skeljo 2025)."""
 
-from typing import Any
+from dataclasses import replace
 
 import pandas as pd
 
 from ...errors import require
 from ...inference import fit
-from ...tables import read_and_warn
+from ...tables import Table, read_and_warn
 from .model import HAULS, CPUEModel
 from .results import predict
 
 
-def depredation(model: CPUEModel, commercial: Any = None, *, flag: str = "depredated") -> pd.DataFrame:
+def depredation(
+    model: CPUEModel, commercial: Table | None = None, *, flag: str = "depredated"
+) -> pd.DataFrame:
     """Each year's catch, the fish `lost`, and `depredation`, their ratio, which is what a `Fleet` takes.
 
     `model` describes the catch on observed lines, whose column `flag` is 1 where whales left signs. It is
@@ -26,7 +28,7 @@ def depredation(model: CPUEModel, commercial: Any = None, *, flag: str = "depred
     lines = table if commercial is None else read_and_warn(commercial, HAULS, "commercial")
     fits = [
         fit(each)
-        for each in (model._replace(data=table.take(table[flag] == 0), positive=None, presence=None), model)
+        for each in (replace(model, data=table.take(table[flag] == 0), positive=None, presence=None), model)
     ]
     for each in fits:
         require(each.converged, f"a catch model could not be fitted. {each.verdict}")

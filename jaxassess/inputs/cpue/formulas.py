@@ -5,7 +5,7 @@ import keyword
 import re
 import warnings
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,10 @@ from scipy import sparse
 
 from ...errors import InputError, require, unknown
 
+if TYPE_CHECKING:
+    import formulaic
+
+DesignMatrix: TypeAlias = "formulaic.ModelMatrix[sparse.spmatrix]"
 _FUNCTIONS = ("C", "I", "bs", "center", "cr", "exp", "log", "log10", "poly", "scale", "sqrt")
 _KEYWORDS = ("df", "degree", "lower_bound", "upper_bound")
 _RANDOM = re.compile(r"\+\s*\(\s*1\s*\|\s*([\w\s:]+)\)")
@@ -20,7 +24,7 @@ _LARGEST_ORDER = 50
 _MOST_COLUMNS = 2000
 
 
-def _check(node: ast.AST, columns: Any) -> set[str]:
+def _check(node: ast.AST, columns: Collection[str]) -> set[str]:
     """The columns that an expression uses. Only arithmetic and the listed functions pass."""
     if isinstance(node, ast.Name):
         require(node.id in columns, unknown("column", node.id, columns))
@@ -55,7 +59,7 @@ class Formula(NamedTuple):
     """`response ~ fixed terms + (1 | a:b)`; each of `groups` lists the columns of one random effect."""
 
     response: str
-    fixed: Any
+    fixed: "formulaic.SimpleFormula"
     groups: list[list[str]]
     columns: list[str]
 
@@ -117,7 +121,9 @@ def parse(text: str, names: Mapping[str, str]) -> Formula:
     return Formula(response, fixed, groups, sorted(used))
 
 
-def design(specification: Any, frame: pd.DataFrame) -> Any:
+def design(
+    specification: "formulaic.SimpleFormula | formulaic.ModelSpec", frame: pd.DataFrame
+) -> DesignMatrix:
     """A sparse design matrix from a checked formula, or from the `model_spec` of an earlier matrix."""
     import formulaic
 
@@ -159,7 +165,7 @@ def centred(matrix: sparse.spmatrix, offset: np.ndarray) -> sparse.spmatrix:
     return matrix - sparse.csr_matrix(np.ones((matrix.shape[0], 1))) @ sparse.csr_matrix(offset)
 
 
-def by_row(matrix: Any) -> list[np.ndarray]:
+def by_row(matrix: sparse.spmatrix) -> list[np.ndarray]:
     """A sparse matrix as column indices and values, each of shape (entry, row), so that X b is a gather."""
     matrix = matrix.tocsr()
     sizes = np.diff(matrix.indptr)

@@ -1,28 +1,51 @@
 """CPUE standardisation by generalised linear mixed models."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple, cast
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jaxtyping import Int
 from numpyro import distributions as dist
 from scipy.sparse.linalg import lsqr
+from typing_extensions import TypeAliasType
 
+from ...arrays import Array, Scalar
+from ...distributions import DataDistribution
 from ...errors import Findings, InputError, require
 from ...model import Output
-from ...observations import Samples
+from ...observations import Record, Samples, with_values
 from ...parameters import Component, Estimate, Positive, Real, count_values
-from ...tables import Column, Records, Schema
-from ..records_model import RecordsModel
-from .formulas import Formula, by_row, centred, design, offsets
+from ...tables import Column, Schema, Table, TableField
+from ..records_model import RecordsModel, Rows
+from .formulas import DesignMatrix, Formula, by_row, centred, design, offsets
 from .haul_columns import HaulColumns
+from .hurdle import Hurdle
 
 HAULS = Schema((Column("year", "year", aliases=("season",)),), keep_others=True)
+HaulTable = TypeAliasType("HaulTable", Annotated[TableField, HAULS])
 _LARGEST_GRID = 2_000_000
+
+
+class Covariates(Record):
+    """Rows to predict for."""
+
+    design: Sequence[Array]  # The sparse design matrix, as `by_row` gives it.
+    levels: list[Int[Array, " record"]]  # For each random effect, each row's level; -1 if it was never seen.
+
+
+class Hauls(Rows):
+    covariates: Covariates
+
+
+class IndexGrid(Record):
+    """Each year, with each combination of the density columns."""
+
+    index_years: tuple[int, ...]
+    covariates: Covariates
 
 
 class RandomLevels(Component):
@@ -40,49 +63,20 @@ class Predictor(Component):
     coefficients: Real
     effects: dict[str, RandomLevels]
 
-    def __call__(self, rows: Samples) -> jax.Array:
-        columns, values = rows["design"]
+    def __call__(self, rows: Covariates) -> Array:
+        columns, values = rows.design
         total = sum(self.coefficients[column] * value for column, value in zip(columns, values, strict=True))
         # A level that was never seen points at the appended zero, the effects' mean.
         return jnp.asarray(total) + sum(
             jnp.append(each.values, 0.0)[level]
-            for each, level in zip(self.effects.values(), rows["levels"], strict=True)
-        )  # type: ignore[no-any-return]
-
-
-class Hurdle(eqx.Module):
-    """Zero, or with the chance given by `logit` a draw from `positive`."""
-
-    logit: jax.Array
-    positive: Any
-
-    @property
-    def mean(self) -> jax.Array:
-        return jax.nn.sigmoid(self.logit) * self.positive.mean  # type: ignore[no-any-return]
-
-    @property
-    def variance(self) -> jax.Array:
-        return jax.nn.sigmoid(self.logit) * (self.positive.variance + self.positive.mean**2) - self.mean**2  # type: ignore[no-any-return]
-
-    def log_prob(self, value: Any) -> jax.Array:
-        caught = jax.nn.log_sigmoid(self.logit) + self.positive.log_prob(jnp.where(value > 0, value, 1.0))
-        return jnp.where(value > 0, caught, jax.nn.log_sigmoid(-self.logit))
-
-    def cdf_bounds(self, value: Any) -> tuple[jax.Array, jax.Array]:
-        upper = 1 - jax.nn.sigmoid(self.logit) * (
-            1 - (value > 0) * self.positive.cdf(jnp.where(value > 0, value, 1.0))
+            for each, level in zip(self.effects.values(), rows.levels, strict=True)
         )
-        return (value > 0) * upper, upper
-
-    def sample(self, key: jax.Array) -> jax.Array:
-        presence, amount = jax.random.split(key)
-        return jax.random.bernoulli(presence, jax.nn.sigmoid(self.logit)) * self.positive.sample(amount)  # type: ignore[no-any-return]
 
 
 class _Design(NamedTuple):
     formula: Formula
     frame: pd.DataFrame
-    matrix: Any
+    matrix: DesignMatrix
     levels: dict[str, pd.Index]
     offset: np.ndarray
 
@@ -101,7 +95,7 @@ def _typical(column: pd.Series, caught: np.ndarray) -> float | str:
     return str(column[column.isin(column[caught])].mode()[0])
 
 
-class CPUEModel(RecordsModel):
+class CPUEModel(RecordsModel[Hauls]):
     """A standardised index from hauls, by predicting and then aggregating. `cpue_index` gives it as a table.
 
     CPUE is predicted for each year and each combination of the `density` columns, with other covariates at
@@ -117,7 +111,7 @@ class CPUEModel(RecordsModel):
         density: Columns, such as area, that describe where the fish are rather than how they are caught.
     """
 
-    data: Annotated[Any, HAULS]
+    data: HaulTable
     formula: str
     family: Literal["lognormal", "gamma", "delta_lognormal", "delta_gamma"] = "lognormal"
     _: KW_ONLY
@@ -154,7 +148,7 @@ class CPUEModel(RecordsModel):
             f"{self.data.source}: {formula.response} is never above zero. Check the column.",
         )
 
-        def predictor(given: Predictor | None, start: Any) -> Predictor:
+        def predictor(given: Predictor | None, start: Callable[[], np.ndarray]) -> Predictor:
             """What was given stays for as long as it still matches the formula and the data."""
             if (
                 given
@@ -188,7 +182,7 @@ class CPUEModel(RecordsModel):
 
     def _years_of_zeros(self) -> list[int]:
         caught = self._cpue() > 0
-        return np.setdiff1d(self.data["year"], self.data["year"][caught]).tolist()  # type: ignore[no-any-return]
+        return np.setdiff1d(self.data["year"], self.data["year"][caught]).tolist()
 
     def _zeros_warning(self) -> str:
         return (
@@ -196,13 +190,13 @@ class CPUEModel(RecordsModel):
             "zero and its cv means nothing. `cpue_index` leaves such a year out; to use it, pool it with a neighbour."
         )
 
-    def _rows(self, own: _Design, frame: pd.DataFrame) -> dict[str, Any]:
+    def _rows(self, own: _Design, frame: pd.DataFrame) -> Covariates:
         matrix = own.matrix if frame is own.frame else design(own.matrix.model_spec, frame)
         levels = [
             each.get_indexer(_level_names(frame, group))
             for each, group in zip(own.levels.values(), own.formula.groups, strict=True)
         ]
-        return {"design": by_row(centred(matrix.tocsr(), own.offset)), "levels": levels}
+        return Covariates(design=by_row(centred(matrix.tocsr(), own.offset)), levels=list(levels))
 
     def _read(self, findings: Findings) -> dict[str, Samples]:
         own, table, columns = self._design(), self.data, self._columns()
@@ -243,24 +237,32 @@ class CPUEModel(RecordsModel):
                 )
         rows = self._rows(own, grid)
         # Random effects of how fish are caught, such as vessel, take their mean.
-        rows["levels"] = [
+        levels = [
             level if set(group) <= {"year", *density} else 0 * level - 1
-            for level, group in zip(rows["levels"], own.formula.groups, strict=True)
+            for level, group in zip(rows.levels, own.formula.groups, strict=True)
         ]
         return {
-            "records": Samples({"year": table["year"]}, observed=response, **self._rows(own, frame)),
-            "model": Samples(index_years=tuple(years.tolist()), **rows),
+            "records": Hauls(
+                labels={"year": table["year"]}, observed=response, covariates=self._rows(own, frame)
+            ),
+            "model": IndexGrid(
+                index_years=tuple(years.tolist()), covariates=with_values(rows, levels=levels)
+            ),
         }
 
-    def _distribution(self, part: str, samples: Samples) -> Any:
-        predicted = self.positive(samples)  # type: ignore[misc]
+    def _distribution(self, part: str, samples: Hauls) -> DataDistribution:
+        return self._predicted(samples.covariates)
+
+    def _predicted(self, rows: Covariates) -> dist.Distribution | Hurdle:
+        predicted = cast(Predictor, self.positive)(rows)
+        positive: dist.Distribution
         if self.family.endswith("gamma"):
-            positive: Any = dist.Gamma(self.cv**-2, jnp.exp(-predicted) / self.cv**2, validate_args=False)
+            positive = dist.Gamma(self.cv**-2, jnp.exp(-predicted) / self.cv**2, validate_args=False)
         else:
             positive = dist.LogNormal(predicted, jnp.sqrt(jnp.log1p(self.cv**2)), validate_args=False)
-        return Hurdle(self.presence(samples), positive) if self.presence else positive
+        return Hurdle(self.presence(rows), positive) if self.presence else positive
 
-    def _process(self, data: Samples, trajectory: Any) -> dict[str, Any]:
+    def _process(self, data: Samples, trajectory: RecordsModel) -> dict[str, Scalar]:
         effects = [
             each
             for predictor in (self.positive, self.presence)
@@ -277,13 +279,14 @@ class CPUEModel(RecordsModel):
             else {}
         )
 
-    def _outputs(self, data: Samples, trajectory: Any) -> dict[str, Output]:
-        years = data["index_years"]
+    def _outputs(self, data: Samples, trajectory: RecordsModel) -> dict[str, Output]:
+        grid = cast(IndexGrid, data)
+        years = grid.index_years
         return {
             "index": Output(
-                self._distribution("records", data).mean.reshape(len(years), -1).mean(1), year=years
+                jnp.asarray(self._predicted(grid.covariates).mean).reshape(len(years), -1).mean(1), year=years
             )
         }
 
-    def _rebuilt(self, samples: Mapping[str, Samples], drawn: Mapping[str, np.ndarray]) -> dict[str, Records]:
+    def _rebuilt(self, samples: Mapping[str, Hauls], drawn: Mapping[str, np.ndarray]) -> Mapping[str, Table]:
         return {"data": self.data.replace(**{self._columns().cpue_heading: drawn["records"]})}

@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,6 @@ import pandas as pd
 from ..._progress import progress_bar
 from ...errors import InputError, require
 from ...inference import Fit, fit
-from ...observations import Samples
 from ...tables import Records
 from .model import CPUEModel
 
@@ -19,13 +19,10 @@ _NEXT_TO_NOTHING = 1e-5  # As a share of the year's mean catch rate.
 
 def predict(result: Fit, table: Records) -> np.ndarray:
     """The mean response for each row of another table."""
-    model: Any = result.model
+    model = cast(CPUEModel, result.model)
     own = model._design()
-    return np.asarray(
-        result.estimated._distribution(
-            "records", Samples(**model._rows(own, model._columns().frame(table, own.formula.columns)))
-        ).mean
-    )
+    rows = model._rows(own, model._columns().frame(table, own.formula.columns))
+    return np.asarray(result.estimated._predicted(rows).mean)
 
 
 def _without_empty_cells(table: pd.DataFrame, model: CPUEModel) -> pd.DataFrame:
@@ -74,7 +71,7 @@ def cpue_influence(result: Fit) -> pd.DataFrame:
     on the positive catches.
     """
     require(isinstance(result.model, CPUEModel), "cpue_influence needs the fit of a CPUEModel.")
-    model: Any = result.model
+    model = cast(CPUEModel, result.model)
     matrix, coefficients = model._design().matrix, result.estimated.positive.coefficients
     tables = []
     for term, columns in matrix.model_spec.term_indices.items():
@@ -99,7 +96,7 @@ def select_terms(
 
     def fitted(formula: str) -> Fit:
         advance()
-        return fit(model._replace(formula=formula, positive=None, presence=None))
+        return fit(replace(model, formula=formula, positive=None, presence=None))
 
     def pseudo_r2(each: Fit) -> float:
         return float(-np.expm1(2 * (each.objective - null.objective) / len(model.data)))
@@ -108,7 +105,8 @@ def select_terms(
     with progress_bar("Selecting terms", None, progress) as advance:
         null, best = fitted(model.formula.partition("~")[0] + "~ 1"), fitted(model.formula)
         for step in range(1, len(candidates) + 1):
-            trials = {term: fitted(f"{best.model.formula} + {term}") for term in remaining}  # type: ignore[attr-defined]
+            formula = cast(CPUEModel, best.model).formula
+            trials = {term: fitted(f"{formula} + {term}") for term in remaining}
             gains = {term: pseudo_r2(each) - pseudo_r2(best) for term, each in trials.items()}
             chosen = max(
                 (term for term in trials if trials[term].converged and gains[term] >= threshold),

@@ -1,21 +1,30 @@
 """A model made ready for inference: its tables checked and turned into arrays."""
 
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax.typing import ArrayLike
+from jaxtyping import PyTree
 
+from ...arrays import Array
+from ...distributions import DataDistribution
 from ...errors import Findings, InputError
+from ...observations.base import in_years, prepare_samples, solved_by
 from ...parameters import extract, fill, leaves
 from ...tables import Records
 from ..restrictions import restrict
 from .outside_values import outside_values
-from .program import Inputs, Program, program_for
+from .program import Constants, Inputs, Program, Returned, program_for
+
+if TYPE_CHECKING:
+    from ..base import Model
 
 
 class Evaluation(NamedTuple):
@@ -33,7 +42,7 @@ class Problem:
     `until` masks later data and `counted` switches off some priors, both without changing any shape.
     """
 
-    def __init__(self, model: Any, until: float = np.inf, counted: Any = True) -> None:
+    def __init__(self, model: "Model", until: float = np.inf, counted: np.ndarray | bool = True) -> None:
         self.model = model
         findings = Findings()
         for _, part, _ in leaves(model):
@@ -47,24 +56,20 @@ class Problem:
         for name, observation in model.observations.items():
             own = Findings()
             with findings.collecting(f"observations.{name}"):
-                self.samples[name] = observation._samples(type(context)(**{**vars(context), "findings": own}))
+                self.samples[name] = prepare_samples(observation, replace(context, findings=own))
             findings.problems += [f"observations.{name}: {problem}" for problem in own.problems]
             findings.notes += own.notes
         findings.raise_problems()
         self.parameters, priors, walls = restrict(model, template, self.parameters, self.layout)
         self.notes = list(dict.fromkeys([*findings.notes, *self.parameters.notes]))
 
-        template = jax.tree.map(lambda leaf: None if isinstance(leaf, Records) else leaf, template)
-        template._assign(title="", description="", advice=None)
-        # Equinox marks copies of a model that has cached its problem, which would look like another structure.
-        for name in [name for name in vars(template) if name.startswith("__")]:
-            del vars(template)[name]
+        template = _structure_only(template)
         inputs = Inputs(
             template, data, self.samples, priors, self.parameters.free & counted, walls, outside_values(model)
         )
         self.inputs: Inputs = jax.tree.map(np.asarray, inputs)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Compiled code stays behind when a model goes to another process."""
         return {
             name: value
@@ -77,11 +82,11 @@ class Problem:
         return program_for(self.inputs)
 
     @cached_property
-    def constants(self) -> list[jax.Array]:
-        return self.program.once(jax.tree.leaves(self.inputs))  # type: ignore[no-any-return]
+    def constants(self) -> Constants:
+        return self.program.once(jax.tree.leaves(self.inputs))
 
     @cached_property
-    def _evaluation(self) -> Callable[..., Any]:
+    def _evaluation(self) -> Callable[..., Array]:
         return self.program.compile(
             "evaluation", self.program.evaluation, self.parameters.start, self.constants
         )
@@ -94,15 +99,15 @@ class Problem:
         end = size + len(self.program.terms)
         return Evaluation(float(packed[size:end].sum()), packed[:size], packed[size:end], packed[end:])
 
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def call(self, function: Callable[..., Returned], *arguments: PyTree) -> Returned:
         """`function(inputs, *arguments)`, compiled once for this structure."""
         return self.program.compile(function, function, self.inputs, *arguments)(self.inputs, *arguments)
 
-    def distributions(self, vector: np.ndarray) -> dict[str, tuple[Any, Any]]:
+    def distributions(self, vector: np.ndarray) -> dict[str, tuple[DataDistribution, Array]]:
         """Each observation's distribution and its observed values."""
-        return self.call(distributions, vector)  # type: ignore[no-any-return]
+        return self.call(distributions, vector)
 
-    def cells(self, name: str, **columns: Any) -> pd.DataFrame:
+    def cells(self, name: str, **columns: ArrayLike) -> pd.DataFrame:
         """A row for each cell of an observation, with its labels and the given arrays."""
         samples = self.samples[name]
         shape = samples["observed"].shape
@@ -111,16 +116,28 @@ class Problem:
         table = {"sample": sample, **samples.labels, **columns}
         return pd.DataFrame({key: np.broadcast_to(values, shape)[shown] for key, values in table.items()})
 
-    def warnings(self, vector: np.ndarray, outputs: dict[str, np.ndarray]) -> list[str]:
-        """The notes on the inputs, and what the model has to say about these values and their outputs."""
-        return list(dict.fromkeys(self.notes + self.model._warnings(outputs) + self.model._cautions(vector)))
+    def warnings(self, outputs: dict[str, np.ndarray], cautions: list[str]) -> list[str]:
+        """The notes on the inputs, what the model has to say about its outputs, and the `cautions`."""
+        return list(dict.fromkeys(self.notes + self.model._warnings(outputs) + cautions))
+
+    def cautions(self, vector: np.ndarray) -> list[str]:
+        """What the model has to say about these parameter values."""
+        return self.model._cautions(vector)
+
+    @property
+    def observed_tables(self) -> tuple[str, ...]:
+        """The model's own fields that hold observed data. Most models leave those to their observations."""
+        return self.model._observed_tables
+
+    def with_observed(self, drawn: Mapping[str, Array]) -> "Model":
+        """The model with each observation's `drawn` values as its data."""
+        return self.model._with_observed(drawn)
 
     def fitted(self, name: str, vector: np.ndarray) -> np.ndarray:
         """Whether each of an observation's samples has any weight."""
         samples = self.samples[name]
-        weight = fill(self.inputs.template.observations[name], vector)._in_years(
-            "weight", samples, samples["year"]
-        )
+        observation = fill(self.inputs.template.observations[name], vector)
+        weight = in_years(observation, "weight", samples["years"], samples["year"])
         return np.asarray(weight) * samples["used"] > 0
 
     def check_finite(self, vector: np.ndarray) -> Evaluation:
@@ -162,7 +179,17 @@ class Problem:
         ]
 
 
-def distributions(inputs: Inputs, vector: Any) -> dict[str, tuple[Any, Any]]:
+def _structure_only(template: "Model") -> "Model":
+    """Without its tables, words and advice, none of which may cause a compilation."""
+    template = jax.tree.map(lambda leaf: None if isinstance(leaf, Records) else leaf, template)
+    vars(template).update(title="", description="", advice=None)
+    # Equinox marks copies of a model that has cached its problem, which would look like another structure.
+    for name in [name for name in vars(template) if name.startswith("__")]:
+        del vars(template)[name]
+    return template
+
+
+def distributions(inputs: Inputs, vector: Array) -> dict[str, tuple[DataDistribution, Array]]:
     model, trajectory = inputs.run(vector)
     return OrderedDict(
         (name, (each.distribution(inputs.samples[name], trajectory), each.observed(inputs.samples[name])))
@@ -170,7 +197,7 @@ def distributions(inputs: Inputs, vector: Any) -> dict[str, tuple[Any, Any]]:
     )
 
 
-def pointwise(inputs: Inputs, vector: Any) -> dict[str, jax.Array]:
+def pointwise(inputs: Inputs, vector: Array) -> dict[str, Array]:
     """Each sample's weighted log likelihood."""
     model, trajectory = inputs.run(vector)
     return OrderedDict(
@@ -179,15 +206,18 @@ def pointwise(inputs: Inputs, vector: Any) -> dict[str, jax.Array]:
     )
 
 
-def draw_observations(inputs: Inputs, vector: Any, key: jax.Array) -> dict[str, jax.Array]:
+def draw_observations(inputs: Inputs, vector: Array, key: jax.Array) -> dict[str, Array]:
     """Simulated values of every observation."""
     return OrderedDict(
-        (name, distribution.sample(jax.random.fold_in(key, index)).astype(jnp.float64))
+        (name, jnp.asarray(distribution.sample(jax.random.fold_in(key, index)), dtype=float))
         for index, (name, (distribution, _)) in enumerate(distributions(inputs, vector).items())
     )
 
 
-def solved_values(inputs: Inputs, vector: jax.Array) -> dict[str, dict[str, jax.Array]]:
-    """What each observation solves for from its data, such as q, as entries that hold it in its samples."""
+def solved_values(inputs: Inputs, vector: Array) -> dict[str, PyTree]:
+    """What each observation solves for from its data, such as q, for its samples' `held`."""
     model, trajectory = inputs.run(vector)
-    return {name: each._solved(inputs.samples[name], trajectory) for name, each in model.observations.items()}
+    return {
+        name: solved_by(each, inputs.samples[name], trajectory).held
+        for name, each in model.observations.items()
+    }

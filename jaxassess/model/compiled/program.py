@@ -4,65 +4,90 @@ import dataclasses
 import threading
 import weakref
 from collections import OrderedDict
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jaxtyping import Bool, Float, PyTree
 
+from ...arrays import Array, Scalar
 from ...errors import Findings
-from ...observations import Samples
+from ...observations import Samples, with_values
+from ...observations.base import solved_by
 from ...parameters import fill
+from ..catch_history import HistoryData
 from ..outputs import Catalogue, Output, flatten
 from ..priors import EstimatePrior, SharePrior
 from ..walls import Wall
 from .staging import split
 from .xla import compile_for
 
+if TYPE_CHECKING:
+    from ..base import Model
+
+Returned = TypeVar("Returned")
+Constants = list[Array]  # What `Program.once` makes of the inputs' arrays.
+
 _KEPT = 24  # Programs kept in memory; the disk cache holds the rest.
-_PROGRAMS: OrderedDict[Any, "Program"] = OrderedDict()
+_PROGRAMS: OrderedDict[Hashable, "Program"] = OrderedDict()
 # A program that some model still holds is found again, however long ago it was made.
-_IN_USE: weakref.WeakValueDictionary[Any, "Program"] = weakref.WeakValueDictionary()
+_IN_USE: weakref.WeakValueDictionary[Hashable, "Program"] = weakref.WeakValueDictionary()
 _LOCK = threading.RLock()
 
 
 class Inputs(eqx.Module):
     """Everything but the parameters: fixed values, data and priors. Its arrays never cause a compilation."""
 
-    template: Any  # The model, with a slot for each estimate and no tables.
+    template: "Model"  # The model, with a slot for each estimate and no tables.
     data: Samples
     samples: OrderedDict[str, Samples]
     priors: tuple[EstimatePrior | SharePrior, ...]
-    counted: Any  # Whether each parameter's prior counts.
+    counted: Bool[Array, " parameter"]  # Whether each parameter's prior counts.
     walls: tuple[Wall, ...] = ()
     outside_values: str = eqx.field(static=True, default="")
 
-    def with_data(self, **arrays: Any) -> "Inputs":
+    def with_data(self, **arrays: Array) -> "Inputs":
         """With some of the model's own arrays replaced."""
-        return dataclasses.replace(self, data=Samples(**self.data.values | arrays))
+        return dataclasses.replace(self, data=with_values(self.data, **arrays))
 
-    def run(self, vector: Any) -> tuple[Any, Any]:
+    @property
+    def history(self) -> HistoryData:
+        """The data of a model that runs on known catches."""
+        return cast(HistoryData, self.data)
+
+    def outputs(self, model: "Model", trajectory: object) -> dict[str, Array]:
+        """The derived quantities of a model and trajectory from `run`."""
+        return {
+            name: jnp.asarray(each.values) for name, each in model._outputs(self.data, trajectory).items()
+        }
+
+    def removals_per_tonne_landed(self, vector: Array) -> Float[Array, "year fleet"]:
+        return fill(self.template, vector)._removals_per_tonne_landed(self.history.layout)
+
+    def run(self, vector: Array) -> tuple["Model", Any]:
         """The model with these parameter values, and its trajectory."""
         model = fill(self.template, vector)
         return model, model._trajectory(self.data)
 
-    def evaluate(self, vector: Any) -> tuple[dict[str, Any], dict[str, Output]]:
+    def evaluate(self, vector: Array) -> tuple[dict[str, Scalar], dict[str, Output]]:
         """The objective's components, as negative log densities, and the outputs."""
         model, trajectory = self.run(vector)
         outputs = model._outputs(self.data, trajectory)
         findings = Findings()
-        terms, priors = {}, []
+        terms: dict[str, Scalar] = {}
+        priors: list[Scalar] = []
         for name, observation in model.observations.items():
             with findings.collecting(f"observations.{name}"):
                 samples = self.samples[name]
                 terms[name] = -observation.log_likelihood(samples, trajectory)
-                priors.append(observation._log_prior(samples, trajectory))
-                for key, value in observation._constants(samples, trajectory).items():
-                    outputs[f"{key}_{name}"] = Output(value)
+                solved = solved_by(observation, samples, trajectory)
+                priors += [] if solved.log_prior is None else [solved.log_prior]
+                outputs |= {f"{key}_{name}": Output(value) for key, value in solved.outputs.items()}
         own = model._process(self.data, trajectory)
         priors += [prior.log_density(model, vector, self.counted) for prior in self.priors]
-        if priors := [prior for prior in priors if prior is not None]:
+        if priors:
             own["priors"] = -sum(priors)
         for name, penalty in model.penalties.items():
             with findings.collecting(f"penalties.{name}"):
@@ -79,13 +104,13 @@ class Inputs(eqx.Module):
 
 
 class Program:
-    """The functions of one model structure. `constants` are what `once` makes of the inputs' arrays."""
+    """The functions of one model structure."""
 
     def __init__(self, inputs: Inputs) -> None:
         arrays, structure = jax.tree.flatten(inputs)
-        self._compiled: dict[Any, Any] = {}
+        self._compiled: dict[Hashable, Callable[..., Any]] = {}
 
-        def evaluate(vector: jax.Array, arrays: list[Any]) -> list[jax.Array]:
+        def evaluate(vector: Array, arrays: list[Array]) -> list[Array]:
             terms, outputs = jax.tree.unflatten(structure, arrays).evaluate(vector)
             self.terms, self.catalogue = (
                 list(terms),
@@ -96,32 +121,34 @@ class Program:
         once, self.rest = split(evaluate, jnp.zeros(len(inputs.counted)), arrays)
         self.once, self.traceable = jax.jit(once), jax.jit(self.rest)
 
-    def objective(self, vector: Any, constants: Any) -> jax.Array:
+    def objective(self, vector: Array, constants: Constants) -> Array:
         return self.rest(vector, constants)[0].sum()
 
-    def outputs(self, vector: Any, constants: Any) -> jax.Array:
+    def outputs(self, vector: Array, constants: Constants) -> Array:
         return self.rest(vector, constants)[1]
 
-    def evaluation(self, vector: Any, constants: Any) -> jax.Array:
+    def evaluation(self, vector: Array, constants: Constants) -> Array:
         """The gradient, the components and the outputs in one vector, so that a fit compiles one function."""
 
-        def total(vector: Any) -> tuple[jax.Array, Any]:
+        def total(vector: Array) -> tuple[Array, tuple[Array, Array]]:
             terms, outputs = self.rest(vector, constants)
             return terms.sum(), (terms, outputs)
 
         gradient, (terms, outputs) = jax.grad(total, has_aux=True)(vector)
         return jnp.concatenate([gradient, terms, outputs])
 
-    def compile(self, key: Any, function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
+    def compile(
+        self, key: Hashable, function: Callable[..., Returned], *arguments: PyTree
+    ) -> Callable[..., Returned]:
         """`function` compiled for arguments like these, once for each `key`, however many threads ask."""
         key = (key, *_signature(arguments))
         with _LOCK:
             if key not in self._compiled:
                 self._compiled[key] = compile_for(function, *arguments)
-            return self._compiled[key]  # type: ignore[no-any-return]
+            return self._compiled[key]
 
 
-def _signature(tree: Any) -> tuple[Any, ...]:
+def _signature(tree: PyTree) -> tuple[Hashable, ...]:
     arrays, structure = jax.tree.flatten(tree)
     return structure, tuple((jnp.shape(array), str(getattr(array, "dtype", type(array)))) for array in arrays)
 

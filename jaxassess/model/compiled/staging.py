@@ -1,20 +1,24 @@
 """Splitting a function into the work that depends on its parameters and the work that can be done once."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import cast
 
 import jax
 import jax.numpy as jnp
 from jax.extend import core
 
+from ...arrays import Array
+
 # Repeating these is cheaper than reading their results from memory.
 _FREE = ("broadcast_in_dim", "iota")
 _SMALL = 2000
+Atom = core.Var | core.Literal
+Repack = Callable[[Sequence[jax.Array]], list[jax.Array]]
 
 
 def split(
-    function: Callable[..., Any], vector: Any, inputs: Sequence[Any]
-) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    function: Callable[[Array, list[Array]], list[Array]], vector: Array, inputs: Sequence[Array]
+) -> tuple[Callable[..., list[jax.Array]], Callable[..., list[jax.Array]]]:
     """Return `once` and `rest`, with `rest(vector, once(inputs))` equal to `function(vector, inputs)`.
 
     `function` takes an array and a list of arrays, and returns a list of arrays. Fixed biology, likelihood
@@ -27,33 +31,35 @@ def split(
         if any(each in varying for each in _variables(equation.invars)):
             varying.update(equation.outvars)
 
-    def in_rest(equation: Any) -> bool:
+    def in_rest(equation: core.JaxprEqn) -> bool:
         return equation.primitive.name in _FREE or any(each in varying for each in equation.outvars)
 
     rest, wanted = _needed([each for each in jaxpr.eqns if in_rest(each)], jaxpr.outvars)
     constants = [each for each in wanted if each is not jaxpr.invars[0] and each not in jaxpr.constvars]
     once, _ = _needed(jaxpr.eqns, constants)
 
-    def as_function(arguments: list[Any], equations: list[Any], results: Sequence[Any]) -> Callable[..., Any]:
+    def as_function(
+        arguments: list[core.Var], equations: Sequence[core.JaxprEqn], results: Sequence[Atom]
+    ) -> Callable[..., list[jax.Array]]:
         information = jaxpr.debug_info._replace(arg_names=None, result_paths=None)
         part = core.Jaxpr(jaxpr.constvars, arguments, list(results), equations, jaxpr.effects, information)
         return core.jaxpr_as_fun(core.ClosedJaxpr(part, traced.consts))
 
     run_once = as_function(list(jaxpr.invars[1:]), once, constants)
     run_rest = as_function([jaxpr.invars[0], *constants], rest, jaxpr.outvars)
-    pack, unpack = _packing([each.aval for each in constants])
+    pack, unpack = _packing([cast(jax.core.ShapedArray, each.aval) for each in constants])
     return lambda inputs: pack(run_once(*inputs)), lambda vector, packed: run_rest(vector, *unpack(packed))
 
 
-def _packing(shapes: Sequence[Any]) -> tuple[Callable[..., Any], Callable[..., Any]]:
+def _packing(shapes: Sequence[jax.core.ShapedArray]) -> tuple[Repack, Repack]:
     """Join small arrays of one type and part them again, since each argument adds to the cost of a call."""
-    groups: dict[Any, list[int]] = {}
+    groups: dict[str | int, list[int]] = {}
     for index, shape in enumerate(shapes):
         groups.setdefault(
             shape.dtype.name if shape.size <= _SMALL and not shape.weak_type else index, []
         ).append(index)
 
-    def pack(arrays: Sequence[Any]) -> list[Any]:
+    def pack(arrays: Sequence[jax.Array]) -> list[jax.Array]:
         return [
             arrays[key]
             if isinstance(key, int)
@@ -61,7 +67,7 @@ def _packing(shapes: Sequence[Any]) -> tuple[Callable[..., Any], Callable[..., A
             for key, group in groups.items()
         ]
 
-    def unpack(packed: Sequence[Any]) -> list[Any]:
+    def unpack(packed: Sequence[jax.Array]) -> list[jax.Array]:
         arrays = {}
         for (key, group), joined in zip(groups.items(), packed, strict=True):
             start = 0
@@ -76,11 +82,13 @@ def _packing(shapes: Sequence[Any]) -> tuple[Callable[..., Any], Callable[..., A
     return pack, unpack
 
 
-def _variables(atoms: Sequence[Any]) -> list[Any]:
+def _variables(atoms: Sequence[Atom]) -> list[core.Var]:
     return [atom for atom in atoms if not isinstance(atom, core.Literal)]
 
 
-def _needed(equations: Sequence[Any], results: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+def _needed(
+    equations: Sequence[core.JaxprEqn], results: Sequence[Atom]
+) -> tuple[list[core.JaxprEqn], list[core.Var]]:
     """The equations that `results` depend on, and the variables that those take from outside."""
     wanted = dict.fromkeys(_variables(results))
     kept = []

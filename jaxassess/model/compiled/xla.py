@@ -3,12 +3,15 @@
 import functools
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
+from jaxtyping import PyTree
 
 from ..._memory import require_memory
 from .cache import use_cache
+
+Returned = TypeVar("Returned")
 
 # Compiles each small CPU loop to one kernel, which later versions of JAX do unasked.
 _SMALL_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
@@ -32,19 +35,21 @@ def on_accelerator() -> bool:
 @functools.cache
 def _compiler_options() -> dict[str, Any]:
     """Plain loops for sums, whose arrays here are too small for a threaded library, and wide vectors."""
-    wanted = {
+    wanted: dict[str, str | int] = {
         "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
         "xla_cpu_prefer_vector_width": 512,
     }
-    options = {name: value for name, value in wanted.items() if name not in os.environ.get("XLA_FLAGS", "")}
+    options: dict[str, Any] = {
+        name: value for name, value in wanted.items() if name not in os.environ.get("XLA_FLAGS", "")
+    }
     try:
-        jax.jit(lambda: 0).lower().compile(options)  # type: ignore[arg-type]
+        jax.jit(lambda: 0).lower().compile(options)
     except jax.errors.JaxRuntimeError:
         return {}  # Another version of XLA may not know them.
     return options
 
 
-def compile_for(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
+def compile_for(function: Callable[..., Returned], *arguments: PyTree) -> Callable[..., Returned]:
     """`function` compiled for arguments of these shapes."""
     compiled = jax.jit(function).lower(*arguments).compile(None if on_accelerator() else _compiler_options())
     if not on_accelerator() and (needs := compiled.memory_analysis()):

@@ -1,42 +1,46 @@
 """Individual fish, each aged and measured, from which growth is estimated inside the model."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Float, Int
+from numpyro import distributions as dist
+from typing_extensions import TypeAliasType
 
+from ...arrays import Array
 from ...biology import AgeingError
-from ...distributions import CountDistribution
+from ...distributions import CountDistribution, DataDistribution
 from ...dynamics import Trajectory
 from ...errors import require
 from ...parameters import leaves
-from ...tables import Schema
-from ..base import Observation
+from ...tables import Schema, TableField
 from ..context import Context
-from ..samples import Samples
-from .base import FleetSamples, sex_labels, sex_weights
+from .base import FleetObservation, FleetSamples, sex_labels, sex_weights
 from .tables import AGE, LENGTH, SAMPLE
 
 
 class PairDistribution(eqx.Module):
     """A read age and a length for each fish, shape (fish, 2), as a mixture over sex and true age."""
 
-    shares: jax.Array  # (fish, sex, age), summing to one
-    lengths: list[Any]  # For each sex, the distribution of length at each age.
-    reading: jax.Array  # (true age, read age)
-    ages: jax.Array
-    given_ages: Any  # The read ages, if the sample was chosen by them.
+    shares: Float[Array, "fish sex age"]  # Summing to one.
+    lengths: list[dist.Distribution]  # For each sex, the distribution of length at each age.
+    reading: Float[Array, "age age"]  # P(read age | true age).
+    ages: Float[Array, " age"]
+    given_ages: Float[Array, " fish"] | None  # The read ages, if the sample was chosen by them.
 
-    def _by_sex(self, function: Any) -> jax.Array:
+    def _by_sex(self, function: Callable[[dist.Distribution], ArrayLike]) -> Array:
         return jnp.stack([function(lengths) for lengths in self.lengths], -2)
 
-    def _mix(self, values: Any) -> jax.Array:
+    def _mix(self, values: Array) -> Float[Array, " fish"]:
         return (self.shares * values).sum((1, 2))
 
-    def _moment(self, power: int) -> jax.Array:
+    def _moment(self, power: int) -> Array:
         age = (
             self._mix(self.reading @ self.ages**power) if self.given_ages is None else self.given_ages**power
         )
@@ -45,20 +49,20 @@ class PairDistribution(eqx.Module):
         )
 
     @property
-    def mean(self) -> jax.Array:
+    def mean(self) -> Array:
         return self._moment(1)
 
     @property
-    def variance(self) -> jax.Array:
+    def variance(self) -> Array:
         return self._moment(2) - self.mean**2
 
-    def log_prob(self, pairs: Any) -> jax.Array:
+    def log_prob(self, pairs: Float[Array, "fish 2"]) -> Array:
         density = jnp.exp(self._by_sex(lambda each: each.log_prob(pairs[:, 1:])))
         if self.given_ages is None:
             density = density * self.reading.T[(pairs[:, 0] - self.ages[0]).astype(int), None]
         return jnp.log(self._mix(density))
 
-    def sample(self, key: jax.Array) -> jax.Array:
+    def sample(self, key: jax.Array) -> Array:
         class_key, length_key, age_key = jax.random.split(key, 3)
         fish = len(self.shares)
         chosen = jax.random.categorical(class_key, jnp.log(self.shares.reshape(fish, -1)))
@@ -68,7 +72,19 @@ class PairDistribution(eqx.Module):
         return jnp.stack([read if self.given_ages is None else self.given_ages, length], 1)
 
 
-class AgeLengthPairs(FleetSamples):
+PairTable = TypeAliasType("PairTable", Annotated[TableField, Schema((*SAMPLE, AGE, LENGTH))])
+
+
+class PairSamples(FleetSamples):
+    """A sample is one fish. `observed` marks its read age if it was chosen by length, or else is (age, length)."""
+
+    age: Int[Array, " sample"]  # The position of its read age.
+    length: Float[Array, " sample"]  # In cm.
+    bin: Int[Array, " sample"] | None  # The model's length bin, if selectivity needs it.
+    mix: Float[Array, "sample sex"]  # Which of the model's sexes it may be.
+
+
+class AgeLengthPairs(FleetObservation[PairSamples]):
     """Aged fish with exact lengths. A fish read as age r at length l has density sum_a n_a A(a, r) f(l | a).
 
     n is the selected numbers, A the `ageing_error` and f the growth curve's spread.
@@ -79,15 +95,15 @@ class AgeLengthPairs(FleetSamples):
             (as otoliths usually are), by "age", or at "random". The last two need selectivity by age.
     """
 
-    data: Annotated[Any, Schema((*SAMPLE, AGE, LENGTH))]
+    data: PairTable
     ageing_error: AgeingError | None = None
     _: KW_ONLY
     sampling: Literal["length", "age", "random"] = "length"
 
-    def prepare(self, context: Context) -> Samples:
+    def prepare(self, context: Context) -> PairSamples:
         table, layout = self.data, context.layout
         require(
-            not context.model.plus_group_growth,
+            not context.population.plus_group_growth,
             "exact lengths cannot be fitted with plus_group_growth. Raise max_age instead, or use AgeAtLength.",
         )
         years, fleets, sexes = (
@@ -100,14 +116,16 @@ class AgeLengthPairs(FleetSamples):
         )
         age = table.offsets("age", layout.ages, context.findings)
         parts = [
-            part for fleet in set(fleets) for _, part, _ in leaves(context.model.fleets[layout.fleets[fleet]])
+            part
+            for fleet in set(fleets)
+            for _, part, _ in leaves(context.population.fleets[layout.fleets[fleet]])
         ]
         by_length = any(getattr(part, "by", None) == "length" for part in parts)
         require(
             self.sampling == "length" or not by_length,
             f"sampling = '{self.sampling}' needs selectivity by age.",
         )
-        labels: dict[str, Any] = {
+        labels = {
             "year": table["year"][:, None],
             "fleet": np.array(layout.fleets)[fleets, None],
             "sex": sex_labels(context, sexes[:, None]),
@@ -118,42 +136,41 @@ class AgeLengthPairs(FleetSamples):
         else:
             labels["measure"] = np.array([["age", "length_cm"]])
             observed = np.stack([table["age"], table["length_cm"]], 1)
-        return Samples(
-            labels,
-            np.array([False, True]) if self.sampling == "age" else True,
+        return PairSamples(
+            labels=labels,
+            shown=np.array([False, True]) if self.sampling == "age" else True,
             observed=observed,
             age=age,
             length=table["length_cm"],
             bin=np.searchsorted(layout.edges[1:-1], table["length_cm"], side="right") if by_length else None,
             mix=sex_weights(context, sexes),
-            **self._where(context, table, np.arange(len(table)), years, fleets),
+            **self._origins(context, table, np.arange(len(table)), years, fleets),
         )
 
-    def distribution(self, samples: Samples, trajectory: Trajectory) -> Any:
+    def distribution(self, samples: PairSamples, trajectory: Trajectory) -> DataDistribution:
         stock, layout = trajectory.stock, trajectory.layout
-        ages, where = jnp.array(layout.ages, dtype=float), (samples["period"], samples["fleet"])
+        ages, where = jnp.array(layout.ages, dtype=float), (samples.period, samples.fleet)
         reading = self.ageing_error.matrix(ages) if self.ageing_error else jnp.eye(len(ages))
         curves = [stock.growth(sex) for sex in layout.sexes]
         lengths = [
-            each.spread.distribution(each.length(ages + layout.cycle[samples["step"]].growth))
-            for each in curves
+            each.spread.distribution(each.length(ages + layout.cycle[samples.step].growth)) for each in curves
         ]
-        numbers = self._numbers(samples, trajectory) * stock.gear.of_age[where] * samples["mix"][..., None]
+        numbers = self._numbers(samples, trajectory) * stock.gear.of_age[where] * samples.mix[..., None]
         if self.sampling == "length":
-            if samples["bin"] is not None:
-                numbers = numbers * stock.gear.of_length[(*where, slice(None), samples["bin"])][..., None]
-            density = jnp.stack([jnp.exp(each.log_prob(samples["length"][:, None])) for each in lengths], 1)
+            if samples.bin is not None:
+                numbers = numbers * stock.gear.by_length[(*where, slice(None), samples.bin)][..., None]
+            density = jnp.stack([jnp.exp(each.log_prob(samples.length[:, None])) for each in lengths], 1)
             read = (numbers * density).sum(1) @ reading
             return CountDistribution(jnp.ones(len(read)), read / read.sum(1, keepdims=True))
         if self.sampling == "age":
-            numbers = numbers * reading.T[samples["age"], None]
-        given = ages[samples["age"]] if self.sampling == "age" else None
+            numbers = numbers * reading.T[samples.age, None]
+        given = ages[samples.age] if self.sampling == "age" else None
         return PairDistribution(numbers / numbers.sum((1, 2), keepdims=True), lengths, reading, ages, given)
 
-    def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
+    def with_observed(self, samples: PairSamples, observed: np.ndarray) -> Self:
         if self.sampling == "length":
             return self._replace(data=self.data.replace(age=samples.labels["age"][0, observed.argmax(1)]))
         return self._replace(data=self.data.replace(age=observed[:, 0].astype(int), length_cm=observed[:, 1]))
 
-    def _resized(self, samples: Samples, sizes: np.ndarray) -> Observation:
+    def _resized(self, samples: PairSamples, sizes: np.ndarray) -> Self:
         return self._replace(data=self.data.take(np.repeat(np.arange(len(sizes)), sizes.astype(int))))

@@ -1,45 +1,50 @@
 """What all samples of a fleet's fish share: where and when they were taken."""
 
 from dataclasses import KW_ONLY
-from typing import Any
+from typing import TypedDict, TypeVar
 
-import jax
 import numpy as np
+from jaxtyping import Float, Int
 
+from ...arrays import Array
 from ...dynamics import Trajectory
 from ...errors import require
-from ...parameters import Setting
+from ...parameters import Setting, stack_values
 from ...tables import Records, group_rows
 from ..base import Observation
 from ..context import Context
-from ..samples import Samples
+from ..samples import ObservedSamples
 
 
-def sample_arrays(context: Context, years: np.ndarray, fleets: np.ndarray) -> dict[str, Any]:
-    """Where and when samples were taken, as positions."""
-    layout = context.layout
-    sampled, position = np.unique(fleets, return_inverse=True)
-    return {
-        "year": years + layout.years[0],
-        "at": years,
-        "fleet": fleets,
-        "area": np.array(layout.fleet_areas)[fleets],
-        "period": layout.periods[years],
-        "sampled_fleets": tuple(layout.fleets[fleet] for fleet in sampled),
-        "sampled_fleet": position,
-    }
+class FleetSamples(ObservedSamples):
+    """Where and when each sample was taken, as positions along the model's axes."""
+
+    at: Int[Array, " sample"]  # Its year.
+    step: int
+    fleet: Int[Array, " sample"]
+    area: Int[Array, " sample"]
+    period: Int[Array, " sample"]  # Of selectivity.
+    sampled_fleets: tuple[str, ...]
+    sampled_fleet: Int[Array, " sample"]  # Its fleet among those.
 
 
-def sex_labels(context: Context, sexes: np.ndarray) -> np.ndarray:
-    return np.array([*context.layout.sexes, ""])[sexes]
+class Origins(TypedDict):
+    """The fields of `FleetSamples`, as arguments."""
+
+    year: np.ndarray
+    at: np.ndarray
+    step: int
+    fleet: np.ndarray
+    area: np.ndarray
+    period: np.ndarray
+    sampled_fleets: tuple[str, ...]
+    sampled_fleet: np.ndarray
 
 
-def sex_weights(context: Context, sexes: np.ndarray) -> np.ndarray:
-    """Which of the model's sexes each sample holds, shape (..., sex)."""
-    return ((sexes[..., None] < 0) | (sexes[..., None] == np.arange(len(context.layout.sexes)))).astype(float)
+Data = TypeVar("Data", bound=FleetSamples)
 
 
-class FleetSamples(Observation):
+class FleetObservation(Observation[Data, Trajectory]):
     """Samples of what fleets select.
 
     Args:
@@ -56,20 +61,43 @@ class FleetSamples(Observation):
     def _complete(self) -> None:
         require(0 <= (self.time or 0) <= 1, "time must be from 0 to 1.")
 
-    def _where(
-        self, context: Context, table: Records, first: np.ndarray, years: Any, fleets: Any
-    ) -> dict[str, Any]:
+    def _origins(
+        self, context: Context, table: Records, first: np.ndarray, years: np.ndarray, fleets: np.ndarray
+    ) -> Origins:
+        """`years` and `fleets` are those of the table's rows, and `first` is each sample's first row."""
+        layout = context.layout
         if self.time is None:
             events = first[group_rows(years[first], fleets[first])[0]]
             context.check_fishing(table, events, years[events], fleets[events])
-        return {
-            **sample_arrays(context, years[first], fleets[first]),
-            "step": context.step(self.step, fleets),
-        }
+        sampled, position = np.unique(fleets[first], return_inverse=True)
+        return Origins(
+            year=years[first] + layout.years[0],
+            at=years[first],
+            step=context.step(self.step, fleets),
+            fleet=fleets[first],
+            area=np.array(layout.fleet_areas)[fleets[first]],
+            period=layout.periods[years[first]],
+            sampled_fleets=tuple(layout.fleets[fleet] for fleet in sampled),
+            sampled_fleet=position,
+        )
 
-    def _effort(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
-        return samples["year"], samples.values.get("size", np.ones(len(samples["year"])))
+    def _effort(self, samples: Data) -> tuple[np.ndarray, np.ndarray]:
+        return np.asarray(samples.year), samples.values.get("size", np.ones(len(samples.year)))
 
-    def _numbers(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
-        """Shape (sample, sex, age)."""
-        return trajectory.numbers_at(samples["step"], self.time)[samples["at"], samples["area"]]
+    def _numbers(self, samples: Data, trajectory: Trajectory) -> Float[Array, "sample sex age"]:
+        """The population where and when each sample was taken."""
+        return trajectory.numbers_at(samples.step, self.time)[samples.at, samples.area]
+
+
+def by_fleet(value: object, name: str, samples: FleetSamples) -> Float[Array, " sample"]:
+    """A number that may differ by fleet, for each sample. Only fleets with samples need an entry."""
+    return stack_values(value, name, fleet=samples.sampled_fleets)[samples.sampled_fleet]
+
+
+def sex_labels(context: Context, sexes: np.ndarray) -> np.ndarray:
+    return np.array([*context.layout.sexes, ""])[sexes]
+
+
+def sex_weights(context: Context, sexes: Int[np.ndarray, "*sample"]) -> Float[np.ndarray, "*sample sex"]:
+    """One for each of the model's sexes that a sample holds. An unsexed sample, -1, holds both."""
+    return ((sexes[..., None] < 0) | (sexes[..., None] == np.arange(len(context.layout.sexes)))).astype(float)

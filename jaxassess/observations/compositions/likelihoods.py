@@ -1,38 +1,51 @@
 """The distributions that a composition can have about its expected proportions."""
 
 import abc
-from typing import Annotated, Any
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Bool, Float
 from numpyro import distributions as dist
 
-from ...distributions import CountDistribution, robustify
-from ...parameters import Component, Domain, Positive, Setting, stack_values
-from ..samples import Samples
+from ...arrays import Array
+from ...distributions import CountDistribution, DataDistribution, robustify
+from ...parameters import Component, Overdispersion, Positive, Setting
+from .base import FleetSamples, by_fleet
 
-Overdispersion = Annotated[Any, Domain(1)]
 
+class CompositionSamples(FleetSamples):
+    """A sample's cells are its bins; or if the sexes are joined, the females' bins and then the males'."""
 
-def by_fleet(value: Any, name: str, samples: Samples) -> jax.Array:
-    """A number that may differ by fleet, for each sample. Only fleets with samples need an entry."""
-    return stack_values(value, name, fleet=samples["sampled_fleets"])[samples["sampled_fleet"]]
+    observed: Float[Array, "sample cell"]  # Proportions.
+    size: Float[Array, " sample"]
+    present: Bool[Array, "sample cell"]  # An unsexed sample among joined ones has only the first half.
+    mix: Float[Array, "sample half sex"]  # Which of the model's sexes each half holds.
+    rebin: Float[Array, "model_bin bin"] | None  # None if the data are in the model's own bins.
+    weights: Float[Array, " sample"] | None = None  # The observation's, once its likelihood is asked.
 
 
 class CompositionLikelihood(Component):
-    """Turns expected proportions, shape (sample, cell), and sample sizes into a distribution."""
+    """Turns expected proportions and sample sizes into a distribution.
+
+    A subclass provides:
+        distribution: That distribution.
+        observed: Only if it is not of counts.
+    """
 
     @abc.abstractmethod
-    def distribution(self, samples: Samples, expected: jax.Array, size: jax.Array) -> Any:
+    def distribution(
+        self,
+        samples: CompositionSamples,
+        expected: Float[Array, "sample cell"],
+        size: Float[Array, " sample"],
+    ) -> DataDistribution:
         """The distribution of `observed`."""
 
-    def observed(self, proportions: Any, size: Any) -> Any:
+    def observed(
+        self, proportions: Float[Array, "sample cell"], size: Float[Array, " sample"]
+    ) -> Float[Array, "sample cell"]:
         """What the distribution describes; by default counts."""
         return proportions * size[:, None]
-
-    def _solved(self, samples: Samples, expected: jax.Array) -> dict[str, jax.Array]:
-        """As `Observation._solved`."""
-        return {}
 
 
 class Multinomial(CompositionLikelihood):
@@ -43,9 +56,14 @@ class Multinomial(CompositionLikelihood):
 
     floor: Setting = 0.0
 
-    def distribution(self, samples: Samples, expected: jax.Array, size: jax.Array) -> Any:
+    def distribution(
+        self,
+        samples: CompositionSamples,
+        expected: Float[Array, "sample cell"],
+        size: Float[Array, " sample"],
+    ) -> DataDistribution:
         return CountDistribution(
-            size, robustify(expected, self.floor) * samples["present"] if self.floor else expected
+            size, robustify(expected, self.floor) * samples.present if self.floor else expected
         )
 
 
@@ -57,7 +75,12 @@ class DirichletMultinomial(CompositionLikelihood):
 
     phi: Overdispersion | dict[str, Overdispersion]
 
-    def distribution(self, samples: Samples, expected: jax.Array, size: jax.Array) -> Any:
+    def distribution(
+        self,
+        samples: CompositionSamples,
+        expected: Float[Array, "sample cell"],
+        size: Float[Array, " sample"],
+    ) -> DataDistribution:
         return CountDistribution(size, expected, by_fleet(self.phi, "phi", samples))
 
 
@@ -70,29 +93,34 @@ class PuntKennedy(CompositionLikelihood):
 
     sd: Positive | dict[str, Positive] | None = None
 
-    def observed(self, proportions: Any, size: Any) -> Any:
+    def observed(
+        self, proportions: Float[Array, "sample cell"], size: Float[Array, " sample"]
+    ) -> Float[Array, "sample cell"]:
         return proportions
 
-    def _solved(self, samples: Samples, expected: jax.Array) -> dict[str, jax.Array]:
+    def distribution(
+        self,
+        samples: CompositionSamples,
+        expected: Float[Array, "sample cell"],
+        size: Float[Array, " sample"],
+    ) -> DataDistribution:
         if self.sd is not None:
-            return {}
-        present = samples["present"]
-        expected = jnp.where(present, expected, 1.0)
-        squares = expected * jnp.log(jnp.where(present, samples["observed"], 1.0) / expected) ** 2
-        member = jax.nn.one_hot(samples["sampled_fleet"], len(samples["sampled_fleets"]))
-        member = member * samples["weights"][:, None]
-        return {
-            "solved_sd": jnp.sqrt((squares.sum(1) @ member + 1e-100) / (present.sum(1) @ member + 1e-100))
-        }
-
-    def distribution(self, samples: Samples, expected: jax.Array, size: jax.Array) -> Any:
-        present = samples["present"]
-        expected = jnp.where(present, expected, 1.0)
-        if self.sd is None:
-            solved = samples.values if "solved_sd" in samples.values else self._solved(samples, expected)
-            sd = solved["solved_sd"][samples["sampled_fleet"]]
-        else:
             sd = by_fleet(self.sd, "sd", samples)
-        return dist.LogNormal(jnp.log(expected), sd[:, None] / jnp.sqrt(expected), validate_args=False).mask(
-            present
-        )
+        else:
+            of_fleets = punt_kennedy_sd(samples, expected) if samples.held is None else samples.held
+            sd = of_fleets[samples.sampled_fleet]
+        expected = jnp.where(samples.present, expected, 1.0)
+        lognormal = dist.LogNormal(jnp.log(expected), sd[:, None] / jnp.sqrt(expected), validate_args=False)
+        return lognormal.mask(samples.present)
+
+
+def punt_kennedy_sd(
+    samples: CompositionSamples, expected: Float[Array, "sample cell"]
+) -> Float[Array, " fleet"]:
+    """sd^2 = the weighted mean over a fleet's cells of p (ln observed - ln p)^2."""
+    observed, expected = (jnp.where(samples.present, each, 1.0) for each in (samples.observed, expected))
+    squares = expected * jnp.log(observed / expected) ** 2
+    weights = jnp.asarray(samples.weights)[:, None] * jax.nn.one_hot(
+        samples.sampled_fleet, len(samples.sampled_fleets)
+    )
+    return jnp.sqrt((squares.sum(1) @ weights + 1e-100) / (samples.present.sum(1) @ weights + 1e-100))

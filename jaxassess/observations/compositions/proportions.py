@@ -2,24 +2,27 @@
 
 import abc
 from dataclasses import KW_ONLY
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
+from typing_extensions import TypeAliasType
 
+from ...arrays import Array
 from ...biology import AgeingError, Spread
+from ...distributions import DataDistribution
 from ...dynamics import Trajectory
 from ...parameters import Positive, Setting, check_keys, variants
-from ...tables import Column, Schema
-from ..base import Observation
+from ...tables import Column, Schema, TableField
+from ..base import Solved
 from ..bins import Bins, age_bins, length_bins
 from ..cells import to_length
 from ..context import Context
-from ..samples import Samples
+from ..samples import with_values
 from ..simulated_tables import rebuild
-from .base import FleetSamples, sex_labels, sex_weights
-from .likelihoods import CompositionLikelihood, Multinomial, PuntKennedy, by_fleet
+from .base import FleetObservation, by_fleet, sex_labels, sex_weights
+from .likelihoods import CompositionLikelihood, CompositionSamples, Multinomial, PuntKennedy, punt_kennedy_sd
 from .tables import AGE_BIN, AMOUNTS, LENGTH_BIN, SAMPLE, tabulate
 
 
@@ -28,7 +31,11 @@ def _schema(bin_column: Column) -> Schema:
     return Schema((*SAMPLE, bin_column, *AMOUNTS), key=("year", "fleet", "sex", name), wide=(name, "count"))
 
 
-class Compositions(FleetSamples):
+LengthTable = TypeAliasType("LengthTable", Annotated[TableField, _schema(LENGTH_BIN)])
+AgeTable = TypeAliasType("AgeTable", Annotated[TableField, _schema(AGE_BIN)])
+
+
+class Compositions(FleetObservation[CompositionSamples]):
     """Proportions in bins, by year and fleet.
 
     Args:
@@ -40,7 +47,7 @@ class Compositions(FleetSamples):
         sample_size_multiplier: Scales the sample sizes, for all fleets or by fleet. `reweight` sets it.
     """
 
-    data: Any
+    data: TableField
     likelihood: CompositionLikelihood = Multinomial()
     _: KW_ONLY
     sexes: Literal["joined", "apart", "pooled"] = "joined"
@@ -51,86 +58,92 @@ class Compositions(FleetSamples):
     _column: ClassVar[str]
 
     @abc.abstractmethod
-    def _bins(self, context: Context) -> Bins: ...
+    def _bins(self, context: Context) -> Bins:
+        """The data's bins, and how the model's add up to them."""
 
     @abc.abstractmethod
-    def _selected(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
-        """Numbers in the model's bins, shape (sample, sex, bin)."""
+    def _selected(
+        self, samples: CompositionSamples, trajectory: Trajectory
+    ) -> Float[Array, "sample sex model_bin"]:
+        """The numbers that each sample's fleet selects."""
 
-    def prepare(self, context: Context) -> Samples:
-        table, bins = self._bins(context).as_grouped_in(self.data, self._column, context.findings)
-        check_keys(self.sample_size_multiplier, "sample_size_multiplier", context.layout.fleets)
+    def prepare(self, context: Context) -> CompositionSamples:
+        layout, findings = context.layout, context.findings
+        table, bins = self._bins(context).as_grouped_in(self.data, self._column, findings)
+        check_keys(self.sample_size_multiplier, "sample_size_multiplier", layout.fleets)
         for name in ("phi", "sd"):
-            check_keys(getattr(self.likelihood, name, None), f"likelihood.{name}", context.layout.fleets)
+            check_keys(getattr(self.likelihood, name, None), f"likelihood.{name}", layout.fleets)
         years, fleets = context.years(table), context.fleets(table, default=self.fleet)
         sexes = np.full(len(table), -1) if self.sexes == "pooled" else context.sexes(table)
-        slots = 2 if self.sexes == "joined" and (sexes >= 0).any() else 1
-        cell = bins.locate(table, self._column, context.findings) + (slots - 1) * (sexes == 1) * len(
-            bins.lower
-        )
-        keys = (years, fleets, np.minimum(sexes, 0) if slots == 2 else sexes)
-        first, proportions, size = tabulate(table, context, keys, cell, slots * len(bins.lower))
 
-        sex = sexes[first, None] if slots == 1 else np.where(sexes[first, None] < 0, -1, [0, 1])
-        exists = (sex >= 0) | (np.arange(slots) == 0)
-        present = np.repeat(exists, len(bins.lower), 1)
-        labels = {
-            "year": table["year"][first, None],
-            "fleet": np.array(context.layout.fleets)[fleets[first], None],
-            "sex": np.repeat(sex_labels(context, sex), len(bins.lower), 1),
-            self._column: np.tile(bins.lower, slots)[None],
-        }
+        # Joined sexes are the two halves of one sample.
+        joined, width = self.sexes == "joined" and (sexes >= 0).any(), len(bins.lower)
+        halves = 2 if joined else 1
+        cell = bins.locate(table, self._column, findings) + width * (joined & (sexes == 1))
+        keys = (years, fleets, np.minimum(sexes, 0) if joined else sexes)
+        first, proportions, size = tabulate(table, findings, keys, cell, halves * width)
+        sex_of_half = np.where(sexes[first, None] < 0, -1, [0, 1]) if joined else sexes[first, None]
+        has_half = (sex_of_half >= 0) | (np.arange(halves) == 0)
+
+        present = np.repeat(has_half, width, 1)
         if isinstance(self.likelihood, PuntKennedy):
             for sample, empty in np.argwhere(present & (proportions == 0))[:10]:
-                context.findings.error(
+                findings.error(
                     f"{table.place(first[sample])}: the sample has no fish at {self._column} "
-                    f"{labels[self._column][0, empty]:g}, and a lognormal cannot be zero. Merge bins."
+                    f"{bins.lower[empty % width]:g}, and a lognormal cannot be zero. Merge bins."
                 )
-        return Samples(
-            labels,
-            present,
+        return CompositionSamples(
+            labels={
+                "year": table["year"][first, None],
+                "fleet": np.array(layout.fleets)[fleets[first], None],
+                "sex": np.repeat(sex_labels(context, sex_of_half), width, 1),
+                self._column: np.tile(bins.lower, halves)[None],
+            },
+            shown=present,
             observed=proportions,
             size=size,
             present=present,
-            mix=sex_weights(context, sex) * exists[..., None],
+            mix=sex_weights(context, sex_of_half) * has_half[..., None],
             rebin=None if bins.is_identity else bins.matrix,
-            **self._where(context, table, first, years, fleets),
+            **self._origins(context, table, first, years, fleets),
         )
 
-    def expected(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
-        """Expected proportions, shape (sample, cell)."""
-        numbers = (samples["mix"][..., None] * self._selected(samples, trajectory)[:, None]).sum(2)
-        if samples["rebin"] is not None:
-            numbers = numbers @ samples["rebin"]
+    def expected(self, samples: CompositionSamples, trajectory: Trajectory) -> Float[Array, "sample cell"]:
+        """p = the selected numbers in each cell, over their sum."""
+        numbers = (samples.mix[..., None] * self._selected(samples, trajectory)[:, None]).sum(2)
+        if samples.rebin is not None:
+            numbers = numbers @ samples.rebin
         numbers = numbers.reshape(len(numbers), -1)
         return numbers / numbers.sum(1, keepdims=True)
 
-    def _size(self, samples: Samples) -> jax.Array:
-        return samples["size"] * by_fleet(self.sample_size_multiplier, "sample_size_multiplier", samples)
+    def _size(self, samples: CompositionSamples) -> Float[Array, " sample"]:
+        return samples.size * by_fleet(self.sample_size_multiplier, "sample_size_multiplier", samples)
 
-    def observed(self, samples: Samples) -> Any:
-        return self.likelihood.observed(samples["observed"], self._size(samples))
+    def observed(self, samples: CompositionSamples) -> Float[Array, "sample cell"]:
+        return self.likelihood.observed(samples.observed, self._size(samples))
 
-    def distribution(self, samples: Samples, trajectory: Trajectory) -> Any:
-        weighted = samples._with(weights=self.weights(samples))
+    def distribution(self, samples: CompositionSamples, trajectory: Trajectory) -> DataDistribution:
+        weighted = with_values(samples, weights=self.weights(samples))
         return self.likelihood.distribution(weighted, self.expected(samples, trajectory), self._size(samples))
 
-    def _solved(self, samples: Samples, trajectory: Trajectory) -> dict[str, jax.Array]:
-        weighted = samples._with(weights=self.weights(samples))
-        return self.likelihood._solved(weighted, self.expected(samples, trajectory))
+    def _solved(self, samples: CompositionSamples, trajectory: Trajectory) -> Solved:
+        if not isinstance(self.likelihood, PuntKennedy) or self.likelihood.sd is not None:
+            return Solved()
+        weighted = with_values(samples, weights=self.weights(samples))
+        return Solved(held=punt_kennedy_sd(weighted, self.expected(samples, trajectory)))
 
-    def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
-        observed = observed * samples["present"]
+    def with_observed(self, samples: CompositionSamples, observed: np.ndarray) -> Self:
+        observed = observed * samples.present
         columns = {
             "proportion": observed / observed.sum(1, keepdims=True),
-            "sample_size": samples["size"][:, None],
+            "sample_size": samples.size[:, None],
         }
         # Empty cells stay, so that sparse draws are not mistaken for wider bins.
-        return self._replace(data=rebuild(self.data, {**samples.labels, **columns}, samples["present"]))
+        return self._replace(data=rebuild(self.data, {**samples.labels, **columns}, samples.present))
 
-    def _resized(self, samples: Samples, sizes: np.ndarray) -> Observation:
-        columns = {**samples.labels, "proportion": samples["observed"], "sample_size": sizes[:, None]}
-        return self._replace(data=rebuild(self.data, columns, samples["present"] & (sizes[:, None] > 0)))
+    def _resized(self, samples: CompositionSamples, sizes: np.ndarray) -> Self:
+        columns = {**samples.labels, "proportion": samples.observed, "sample_size": sizes[:, None]}
+        return self._replace(data=rebuild(self.data, columns, samples.present & (sizes[:, None] > 0)))
 
 
 class LengthCompositions(Compositions):
@@ -143,7 +156,7 @@ class LengthCompositions(Compositions):
         spread: A spread of length at age for these samples in place of the growth curve's; may be by fleet.
     """
 
-    data: Annotated[Any, _schema(LENGTH_BIN)]
+    data: LengthTable
     _: KW_ONLY
     length_edges: tuple[Setting, ...] = ()
     spread: Spread | dict[str, Spread] | None = None
@@ -156,16 +169,20 @@ class LengthCompositions(Compositions):
             context.layout.edges, self.length_edges, self.data, self.minus_group, self.plus_group
         )
 
-    def _selected(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
-        stock, where = trajectory.stock, (samples["period"], samples["fleet"])
-        numbers = self._numbers(samples, trajectory) * stock.gear.of_age[where]
-        spreads, index = variants(self.spread, "spread", fleet=samples["sampled_fleets"])
-        own = jnp.asarray(index)[samples["sampled_fleet"], None, None]
-        at_length: Any = 0.0
-        for which, spread in enumerate(spreads):
-            part = to_length(numbers, stock.length_at_age(samples["step"], spread=spread))
-            at_length = jnp.where(own == which, part, at_length) if which else part
-        return at_length * stock.gear.of_length[where]
+    def _selected(
+        self, samples: CompositionSamples, trajectory: Trajectory
+    ) -> Float[Array, "sample sex length"]:
+        """s(l) times the sum over ages of N(a) s(a) P(l | a)."""
+        stock, gear = trajectory.stock, (samples.period, samples.fleet)
+        at_age = self._numbers(samples, trajectory) * stock.gear.of_age[gear]
+        spreads, of_fleet = variants(self.spread, "spread", fleet=samples.sampled_fleets)
+        at_length, *others = (
+            to_length(at_age, stock.length_at_age(samples.step, spread=each)) for each in spreads
+        )
+        own_spread = jnp.asarray(of_fleet)[samples.sampled_fleet, None, None]
+        for spread, with_it in enumerate(others, 1):
+            at_length = jnp.where(own_spread == spread, with_it, at_length)
+        return at_length * stock.gear.by_length[gear]
 
 
 class AgeCompositions(Compositions):
@@ -177,7 +194,7 @@ class AgeCompositions(Compositions):
         max_age: The last.
     """
 
-    data: Annotated[Any, _schema(AGE_BIN)]
+    data: AgeTable
     _: KW_ONLY
     min_age: int | None = None
     max_age: int | None = None
@@ -188,11 +205,12 @@ class AgeCompositions(Compositions):
     def _bins(self, context: Context) -> Bins:
         return age_bins(context.layout.ages, self.min_age, self.max_age, self.minus_group, self.plus_group)
 
-    def _selected(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
-        selectivity = trajectory.stock.gear_in(samples["step"]).at_age[samples["period"], samples["fleet"]]
-        numbers = self._numbers(samples, trajectory) * selectivity
-        return (
-            numbers @ self.ageing_error.matrix(np.array(trajectory.layout.ages))
-            if self.ageing_error
-            else numbers
-        )
+    def _selected(
+        self, samples: CompositionSamples, trajectory: Trajectory
+    ) -> Float[Array, "sample sex age"]:
+        """The sum over true ages of N(a) s(a) P(read age | a)."""
+        selectivity = trajectory.stock.gear_in(samples.step).at_age[samples.period, samples.fleet]
+        at_true_age = self._numbers(samples, trajectory) * selectivity
+        if self.ageing_error is None:
+            return at_true_age
+        return at_true_age @ self.ageing_error.matrix(np.array(trajectory.layout.ages))

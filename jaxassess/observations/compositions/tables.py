@@ -1,12 +1,13 @@
 """From rows of counts or proportions to samples."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
 
-from ...errors import Findings, require
+from ...errors import Findings, InputError, require
 from ...tables import Column, Records, group_rows
-from ..context import Context
 
 SAMPLE = (
     Column("year", "year", aliases=("season",)),
@@ -23,21 +24,34 @@ AGE = Column("age", "whole", aliases=("age_yr",))
 LENGTH_BIN, AGE_BIN = replace(LENGTH, grouped=True), replace(AGE, grouped=True)
 
 
+class Tabulated(NamedTuple):
+    first: Int[np.ndarray, " sample"]  # Its first row in the table.
+    proportions: Float[np.ndarray, "sample cell"]
+    size: Float[np.ndarray, " sample"]
+
+
 def tabulate(
-    table: Records, context: Context, keys: tuple[np.ndarray, ...], cell: np.ndarray, cells: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Group rows into samples: each one's first row, proportions of shape (sample, cell), and size."""
-    findings = context.findings
+    table: Records, findings: Findings, keys: tuple[np.ndarray, ...], cell: np.ndarray, cells: int
+) -> Tabulated:
+    """Rows that share their `keys` are a sample, and each adds to its `cell`. Empty samples are left out."""
     counted, sized = table.has("count"), table.has("sample_size")
-    require(
-        np.all(counted | (table.has("proportion") & sized)),
-        f"{table.place(np.argmin(counted | (table.has('proportion') & sized))) if len(table) else ''}: "
-        "needs a count, or a proportion and a sample_size.",
-    )
+    usable = counted | (table.has("proportion") & sized)
+    if not usable.all():
+        raise InputError(
+            f"{table.place(int(usable.argmin()))}: needs a count, or a proportion and a sample_size."
+        )
     first, sample = group_rows(*keys)
     amounts = np.zeros((len(first), cells))
     np.add.at(amounts, (sample, cell), np.where(counted, table["count"], table["proportion"]))
     total = amounts.sum(1)
+    size = np.where(sized[first], _stated_sizes(table, first, sample, findings), total)
+    _check_totals(table, first, amounts, size, findings)
+    _note_unlikely_sizes(table, size[total > 0], amounts, bool(sized.any()), findings)
+    kept = (total > 0) & (size > 0)
+    return Tabulated(first[kept], amounts[kept] / total[kept, None], size[kept])
+
+
+def _stated_sizes(table: Records, first: np.ndarray, sample: np.ndarray, findings: Findings) -> np.ndarray:
     stated = np.nan_to_num(table["sample_size"], nan=-1)
     table.reject(
         findings,
@@ -47,24 +61,24 @@ def tabulate(
             "sample. A sample has one size, over both sexes unless they are kept apart."
         ),
     )
-    size = np.where(sized[first], stated[first], total)
-    for at in np.flatnonzero((total == 0) | (size == 0)):
-        findings.note(
-            f"{table.place(first[at])}: the sample for {table['year'][first[at]]} is empty, so is not fitted."
-        )
-    for at in np.flatnonzero(
-        ~counted[first] & (total > 0) & (abs(total - 1) > 0.03) & (abs(total - 100) > 3)
-    ):
+    return stated[first]
+
+
+def _check_totals(
+    table: Records, first: np.ndarray, amounts: np.ndarray, size: np.ndarray, findings: Findings
+) -> None:
+    total = amounts.sum(1)
+    for row in first[(total == 0) | (size == 0)]:
+        findings.note(f"{table.place(row)}: the sample for {table['year'][row]} is empty, so is not fitted.")
+    near_one, near_a_hundred = abs(total - 1) <= 0.03, abs(total - 100) <= 3
+    for at in np.flatnonzero(~table.has("count")[first] & (total > 0) & ~near_one & ~near_a_hundred):
         findings.note(
             f"{table.place(first[at])}: the sample's proportions sum to {total[at]:.3g} and are rescaled to 1."
         )
     require(
-        sized.any() or not len(first) or np.any(abs(total[total > 0] - 1) > 0.03) or np.all(amounts % 1 == 0),
+        table.has("sample_size").any() or not near_one[total > 0].all() or np.all(amounts % 1 == 0),
         f"{table.source}: every sample sums to 1, so these are proportions. Add a sample_size column.",
     )
-    _note_unlikely_sizes(table, size[total > 0], amounts, bool(sized.any()), findings)
-    kept = (total > 0) & (size > 0)
-    return first[kept], amounts[kept] / total[kept, None], size[kept]
 
 
 def _note_unlikely_sizes(

@@ -6,14 +6,16 @@ length flattened along it. Every stage is then elementwise over long rows, which
 tight loops in both directions of differentiation.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
-Chances = list[jax.Array]
+from ...arrays import Array
+
+Chances = list[Array]
 Stage = Callable[[Chances], Chances]
 """Carries chances from the end of some part of the year back to its start."""
 
@@ -27,27 +29,27 @@ class States:
     cells: int
     lengths: int
 
-    def flatten(self, values: Any) -> jax.Array:
+    def flatten(self, values: Array) -> Float[Array, "year state"]:
         """From a shape that broadcasts to (year, sex, cell, length)."""
         return jnp.broadcast_to(values, (self.years, self.sexes, self.cells, self.lengths)).reshape(
             self.years, -1
         )
 
-    def unflatten(self, values: jax.Array) -> jax.Array:
+    def unflatten(self, values: Float[Array, "*batch state"]) -> Float[Array, "*batch sex cell length"]:
         return values.reshape(*values.shape[:-1], self.sexes, self.cells, self.lengths)
 
-    def survive(self, survival: Sequence[Any]) -> Stage:
-        """`survival` has an array of shape (year, sex, length) for each area."""
+    def survive(self, survival: Float[Array, " area #year #sex #length"]) -> Stage:
+        """c = S c."""
         factors = [self.flatten(each[..., None, :]) for each in survival]
         return lambda chances: [factor * each for factor, each in zip(factors, chances, strict=True)]
 
-    def move(self, matrix: Any) -> Stage:
-        """`matrix` has shape (from, to, sex or 1, length or 1)."""
+    def move(self, matrix: Float[Array, "area area #sex #length"]) -> Stage:
+        """c[from] = sum over areas of P(from, to) c[to]."""
         rows = [[self.flatten(share[:, None]) for share in row] for row in matrix]
         return lambda chances: [_total(map(jnp.multiply, row, chances)) for row in rows]
 
-    def grow(self, matrix: Any, reach: int | None = None) -> Stage:
-        """`matrix` has shape (sex, from, to). If no fish grows by more than `reach` bins, only that band is used."""
+    def grow(self, matrix: Float[Array, "sex length length"], reach: int | None = None) -> Stage:
+        """c[from] = sum over lengths of G(from, to) c[to]. Only a band is used if none grows over `reach` bins."""
         if reach is None:
             return lambda chances: [
                 jnp.einsum("yscj,sij->ysci", self.unflatten(each), matrix).reshape(each.shape)
@@ -56,16 +58,16 @@ class States:
         padded = jnp.pad(matrix, ((0, 0), (0, 0), (0, reach)))
         band = [self.flatten(jnp.diagonal(padded, bins, 1, 2)[:, None])[0] for bins in range(reach + 1)]
 
-        def grown(chances: jax.Array) -> jax.Array:
+        def grown(chances: Array) -> Array:
             chances = jnp.pad(chances, ((0, 0), (0, reach)))
             return _total(share * chances[:, bins : bins + len(share)] for bins, share in enumerate(band))
 
         return lambda chances: [grown(each) for each in chances]
 
 
-def _total(terms: Any) -> jax.Array:
+def _total(terms: Iterable[Array]) -> Array:
     first, *others = terms
-    return sum(others, first)  # type: ignore[no-any-return]
+    return sum(others, first)
 
 
 def carry_back(stages: Sequence[Stage], chances: Chances) -> Chances:
@@ -75,19 +77,18 @@ def carry_back(stages: Sequence[Stage], chances: Chances) -> Chances:
 
 
 def backward_pass(
-    reported: Chances, before: Sequence[Stage], after: Sequence[Stage], retained: jax.Array
-) -> tuple[jax.Array, jax.Array]:
-    """Chances for fish released in each year: (lag, area, year, state), and their sum times `retained`.
+    reported: Chances, before: Sequence[Stage], after: Sequence[Stage], retained: Float[Array, "lag year"]
+) -> tuple[Float[Array, "lag area year state"], Float[Array, "area year state"]]:
+    """c(k) = T c(k - 1) for fish released in each year, and their sum times `retained`.
 
     `reported` holds the chances within the same year for a fish at large at its start. `before` and
-    `after` are the year's stages on either side of the release, in time order. `retained` has shape
-    (lag, year), for lags from 1.
+    `after` are the year's stages on either side of the release, in time order. Lags count from 1.
     """
 
     def from_year_before(chances: Chances) -> Chances:
         return carry_back(after, [jnp.pad(each[1:], ((0, 1), (0, 0))) for each in chances])
 
-    def one_more_year(carry: tuple[Chances, Chances], kept: jax.Array) -> tuple[Any, jax.Array]:
+    def one_more_year(carry: tuple[Chances, Chances], kept: Array) -> tuple[tuple[Chances, Chances], Array]:
         chances, totals = carry
         totals = [total + kept[:, None] * each for total, each in zip(totals, chances, strict=True)]
         return (from_year_before(carry_back(before, chances)), totals), jnp.stack(chances)
@@ -100,12 +101,12 @@ def backward_pass(
 
 
 def brownie_probabilities(
-    survival: Any,
-    recovery: Any,
-    movement: Any = None,
-    growth: Any = None,
+    survival: Float[Array, " year *state"],
+    recovery: Float[Array, " year *state"],
+    movement: Float[Array, "area area"] | None = None,
+    growth: Float[Array, "length length"] | None = None,
     max_years_at_liberty: int | None = None,
-) -> jax.Array:
+) -> Array:
     """The Brownie model's chance that a tag released at the start of a year is recovered.
 
     In one state, an animal released in year i is recovered in year j with chance S_i ... S_(j-1) f_j.
@@ -122,8 +123,9 @@ def brownie_probabilities(
         Shape (release year, years at liberty), or (release year, area, length, years at liberty,
         recovery area). Years at liberty count from 0; years beyond the last have chance 0.
     """
-    if jnp.ndim(survival) == 1:
-        survival, recovery = (jnp.asarray(each)[:, None, None] for each in (survival, recovery))
+    survival, recovery = jnp.asarray(survival), jnp.asarray(recovery)
+    if survival.ndim == 1:
+        survival, recovery = survival[:, None, None], recovery[:, None, None]
         return brownie_probabilities(survival, recovery, max_years_at_liberty=max_years_at_liberty)[
             :, 0, 0, :, 0
         ]
@@ -132,7 +134,7 @@ def brownie_probabilities(
     reported = [
         states.flatten(recovery[:, area, None, None] * jnp.eye(areas)[area, :, None]) for area in range(areas)
     ]
-    stages = [states.survive([survival[:, area, None] for area in range(areas)])]
+    stages = [states.survive(jnp.moveaxis(survival, 1, 0)[:, :, None])]
     stages += [] if movement is None else [states.move(jnp.asarray(movement)[..., None, None])]
     stages += [] if growth is None else [states.grow(jnp.asarray(growth)[None])]
     lags = years - 1 if max_years_at_liberty is None else max_years_at_liberty

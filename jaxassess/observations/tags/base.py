@@ -1,21 +1,24 @@
 """What all tag data share: the tables, the fate of tags, and the window of years at liberty."""
 
 from dataclasses import KW_ONLY
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self, TypeVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Int
+from typing_extensions import TypeAliasType
 
+from ...arrays import Array
 from ...dynamics import Layout, Trajectory
 from ...errors import Findings, require
 from ...parameters import NonNegative, Proportion, Setting, check_keys
 from ...parameters.varying import by_year
-from ...tables import Column, Records, Schema
+from ...tables import Column, Records, Schema, TableField
 from ..base import Observation
 from ..context import Context
-from ..samples import Samples
+from ..samples import ObservedSamples
 from ..schedule import ENDED_AFTER, repeated
+from .loss import tag_retention
 
 _NUMBERS = ("n", "number", "numbers")
 RECAPTURED = Column("count", fallbacks=(*_NUMBERS, "recaptures", "recaptured", "n_recaptured"))
@@ -33,9 +36,31 @@ RELEASES = Schema(
     wide=("length_cm", "count"),
 )
 RECAPTURE_YEARS = (Column("release_year", "year"), Column("year", "year", aliases=("recapture_year",)))
+ReleaseTable = TypeAliasType("ReleaseTable", Annotated[TableField, RELEASES])
 
 
-class Tags(Observation):
+class TagSamples(ObservedSamples):
+    lags: int  # The most years at liberty.
+    release_step: int
+    release_fleets: tuple[str, ...]  # Those that release tags; "" stands for an unknown one.
+    release_fleet: Int[Array, " release"]  # Each release's among those.
+
+
+class Releases(NamedTuple):
+    """Where and when each row of the releases was made, as positions along the model's axes."""
+
+    year: Int[np.ndarray, " row"]
+    area: Int[np.ndarray, " row"]
+    fleet: Int[np.ndarray, " row"]  # -1 if unknown.
+    step: int
+    named_fleets: tuple[str, ...]
+    named_fleet: Int[np.ndarray, " row"]  # Its fleet among those.
+
+
+Data = TypeVar("Data", bound=TagSamples)
+
+
+class Tags(Observation[Data, Trajectory]):
     """Tags ride on the population's survival, movement and harvest, and never feed back into it.
 
     Fish are released just after the fishing of `release_step`. Rates may be dicts by block of release years;
@@ -56,8 +81,8 @@ class Tags(Observation):
         unrecorded_years: Other years in which they were not recorded, which is not the same as none found.
     """
 
-    releases: Annotated[Any, RELEASES]
-    recaptures: Any
+    releases: ReleaseTable
+    recaptures: TableField
     _: KW_ONLY
     max_years_at_liberty: int | None = None
     tagging_mortality: Proportion | dict[str, Proportion] = 0.0
@@ -77,24 +102,23 @@ class Tags(Observation):
             "max_years_at_liberty must be 1 or more.",
         )
 
-    def _retained(self, years: range, release: Any, time: Any) -> jax.Array:
-        """The share of tagged fish still marked and present `time` years after the year at position `release`."""
+    def _retained(self, years: range, release: Array | slice, time: Array) -> Array:
+        """`tag_retention` after `time` years, at the rates of the release years at the positions `release`."""
         shedding, emigration = (by_year(self, name, years)[release] for name in ("shedding", "emigration"))
-        kept = jnp.exp(-shedding * time)
-        return (kept if self.tags_per_fish == 1 else kept * (2 - kept)) * jnp.exp(-emigration * time)
+        return tag_retention(time, shedding, emigration, self.tags_per_fish)
 
-    def _surviving(self, layout: Layout, samples: Samples, release: Any) -> jax.Array:
-        """The share of each release that survives tagging. `release` is the position of its year."""
-        dying = by_year(
-            self, "tagging_mortality", layout.years, layout.fleets, fleet=samples["release_fleets"]
-        )
-        return 1 - dying[release, samples["release_fleet"]]
+    def _surviving(
+        self, layout: Layout, samples: Data, release: Int[Array, " release"]
+    ) -> Float[Array, " release"]:
+        """1 - tagging_mortality. `release` is the position of each one's year."""
+        dying = by_year(self, "tagging_mortality", layout.years, layout.fleets, fleet=samples.release_fleets)
+        return 1 - dying[release, samples.release_fleet]
 
-    def _reported_rates(self, trajectory: Trajectory) -> jax.Array:
-        """The part of each fleet's rate whose tags come back: landed, and then reported. Shape (year, fleet)."""
+    def _reported_rates(self, trajectory: Trajectory) -> Float[Array, "year fleet"]:
+        """u x the landed share x reporting: the part of each fleet's rate whose tags come back."""
         layout = trajectory.layout
         reporting = by_year(self, "reporting", layout.years, layout.fleets, fleet=layout.fleets)
-        return trajectory._landed_rates * reporting
+        return trajectory.rates * trajectory.landed_share * reporting
 
     def _places(
         self, context: Context, table: Records, area: str, fleet: str
@@ -113,8 +137,9 @@ class Tags(Observation):
         )
         return np.maximum(areas, home), fleets
 
-    def _release_places(self, context: Context) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+    def _locate_releases(self, context: Context) -> Releases:
         layout, table = context.layout, self.releases
+        years = context.years(table)
         check_keys(self.tagging_mortality, "tagging_mortality", layout.fleets, layout.years)
         for name in ("shedding", "emigration"):
             check_keys(getattr(self, name), name, (), layout.years)
@@ -123,14 +148,9 @@ class Tags(Observation):
         table.reject(context.findings, areas < 0, lambda _: "needs the area or the fleet of release.")
         named, position = np.unique(fleets, return_inverse=True)
         fishing = fleets[fleets >= 0] if (fleets >= 0).any() else np.flatnonzero(context.catch.any(0))
-        return (
-            np.maximum(areas, 0),
-            fleets,
-            {
-                "release_step": context.step(self.release_step, fishing),
-                "release_fleets": tuple([*layout.fleets, ""][fleet] for fleet in named),
-                "release_fleet": position,
-            },
+        names = tuple([*layout.fleets, ""][fleet] for fleet in named)
+        return Releases(
+            years, np.maximum(areas, 0), fleets, context.step(self.release_step, fishing), names, position
         )
 
     def _window(self, context: Context, first_release: int) -> tuple[int, int]:
@@ -180,10 +200,10 @@ class Tags(Observation):
                 f"{released[at]:g} fish. Correct the counts."
             )
 
-    def _effort(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    def _effort(self, samples: Data) -> tuple[np.ndarray, np.ndarray]:
         return self.releases["year"], self.releases["count"]
 
-    def _resized(self, samples: Samples, sizes: np.ndarray) -> Observation:
+    def _resized(self, samples: Data, sizes: np.ndarray) -> Self:
         changed = self.releases["year"][sizes != self.releases["count"]]
         table = self.recaptures
         recaptures = table.replace(
@@ -193,9 +213,9 @@ class Tags(Observation):
                 table["count"],
             )
         )
-        return self._replace(releases=self.releases.replace(count=sizes), recaptures=recaptures)  # type: ignore[no-any-return]
+        return self._replace(releases=self.releases.replace(count=sizes), recaptures=recaptures)
 
-    def _extended(self, samples: Samples, last: int, end: int, findings: Findings) -> Self:
+    def _extended(self, samples: Data, last: int, end: int, findings: Findings) -> Self:
         """Recording starts again after `last`. The years since it stopped stay unrecorded."""
         stopped = min(self.last_year or last, last)
         if stopped < last - ENDED_AFTER:
@@ -233,6 +253,16 @@ class Tags(Observation):
             unrecorded_years=tuple(sorted({*self.unrecorded_years, *source.unrecorded_years})),
         )
 
-    def _until(self, year: int) -> Any:
+    def _until(self, year: int) -> Self | None:
         shorter = super()._until(year)
         return shorter if shorter is not None and shorter.releases["year"].min() < year else None
+
+
+def selectivity_of_releases(
+    layout: Layout,
+    selectivity: Float[Array, "period fleet sex x"],
+    year: Int[Array, " release"],
+    fleet: Int[Array, " release"],
+) -> Float[Array, "release sex x"]:
+    """That of each release's fleet in its year; 1 where the fleet is -1."""
+    return jnp.where((fleet >= 0)[:, None, None], selectivity[jnp.asarray(layout.periods)[year], fleet], 1.0)

@@ -1,22 +1,24 @@
 """Poisson and negative-binomial counts of recaptured tags."""
 
 from dataclasses import KW_ONLY
-from typing import Annotated, Any
+from typing import Annotated, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Int
 from numpyro import distributions as dist
+from typing_extensions import TypeAliasType
 
+from ...arrays import Array
+from ...distributions import DataDistribution
 from ...dynamics import Trajectory
 from ...parameters import Positive, Proportion, check_keys
-from ...tables import Column, Schema
-from ..base import Observation
+from ...tables import Column, Schema, TableField
 from ..context import Context
-from ..samples import Samples
 from ..simulated_tables import rebuild
 from .base import RECAPTURE_YEARS, RECAPTURED
-from .tracers import AgeTags
+from .tracers import AgeTags, CohortSamples
 
 RECAPTURES = Schema(
     (
@@ -28,9 +30,17 @@ RECAPTURES = Schema(
     key=("release_year", "year", "age"),
     wide=("year", "count"),
 )
+CountTable = TypeAliasType("CountTable", Annotated[TableField, RECAPTURES])
 
 
-class RecaptureCounts(AgeTags):
+class CountSamples(CohortSamples):
+    """A sample is one of the pairs, or if releases are pooled all the pairs of one year."""
+
+    observed: Float[Array, "sample age"]  # With one column, if ages are not given.
+    pair_sample: Int[Array, " pair"]
+
+
+class RecaptureCounts(AgeTags[CountSamples]):
     """Recaptures by all fleets, with mean the sum of tagged fish x landed rate x selectivity x `reporting`.
 
     Every recorded year from 1 to `max_years_at_liberty` after a release is fitted; absent cells are zero.
@@ -44,7 +54,7 @@ class RecaptureCounts(AgeTags):
         dispersion: Divides the log likelihood. It does not widen simulated data.
     """
 
-    recaptures: Annotated[Any, RECAPTURES]
+    recaptures: CountTable
     _: KW_ONLY
     reporting: Proportion | dict[str, Proportion] = 1.0
     pool_releases: bool = False
@@ -61,36 +71,27 @@ class RecaptureCounts(AgeTags):
             release, released = 0 * release, released.sum(keepdims=True)
         super()._reject_excess(context, release, released)
 
-    def prepare(self, context: Context) -> Samples:
+    def prepare(self, context: Context) -> CountSamples:
         layout, table, findings = context.layout, self.recaptures, context.findings
         check_keys(self.reporting, "reporting", layout.fleets, layout.years)
-        cohorts, arrays = self._cohorts(context)
-        last, lags = self._window(context, cohorts[0])
         for name in ("release_year", "age"):
             table.reject(
-                findings,
-                table.has(name) != table.has(name).any(),
-                lambda _, name=name: f"has no {name}, though other rows do.",
-            )  # type: ignore[misc]
-        pooled = self._pools_releases
-        by_age = bool(table.has("age").any())
+                findings, table.has(name) != table.has(name).any(), f"has no {name}, though other rows do."
+            )
+        cohorts, releases = self._cohorts(context)
+        cohort_years = np.asarray(cohorts.years)
+        last, lags = self._window(context, cohort_years[0])
+        cohort, lag = self._possible_pairs(context, cohort_years, last, lags)
+        release_year, year = cohort_years[cohort], cohort_years[cohort] + lag
 
-        cohort, lag = (
-            grid.ravel()
-            for grid in np.meshgrid(np.arange(len(cohorts)), np.arange(1, lags + 1), indexing="ij")
-        )
-        year = cohorts[cohort] + lag
-        possible = (year <= last) & (context.catch.any(1) & self._recorded(layout.years))[
-            np.minimum(year, last)
-        ]
-        cohort, lag, year = cohort[possible], lag[possible], year[possible]
-        stride = 0 if pooled else len(layout.years)
-        codes, first, sample = np.unique(
-            cohorts[cohort] * stride + year, return_index=True, return_inverse=True
-        )
+        def sample_code(release_year: np.ndarray, year: np.ndarray) -> np.ndarray:
+            return year if self._pools_releases else release_year * len(layout.years) + year
 
+        codes, first, pair_sample = np.unique(
+            sample_code(release_year, year), return_index=True, return_inverse=True
+        )
         usable = self._usable(context, lags, last) & (table["count"] > 0)
-        code = context.years(table, "release_year") * stride + context.years(table)
+        code = sample_code(context.years(table, "release_year"), context.years(table))
         table.reject(
             findings,
             usable & ~np.isin(code, codes),
@@ -99,47 +100,60 @@ class RecaptureCounts(AgeTags):
             ),
         )
         findings.raise_problems()
+
+        by_age = bool(table.has("age").any())
         counts = np.zeros((len(codes), len(layout.ages) if by_age else 1))
         age = np.maximum(table.offsets("age", layout.ages, findings), 0)
         np.add.at(counts, (np.searchsorted(codes, code[usable]), age[usable]), table["count"][usable])
-        labels = {} if pooled else {"release_year": cohorts[cohort[first], None] + layout.years[0]}
-        labels |= {
-            "year": year[first, None] + layout.years[0],
-            **({"age": np.array(layout.ages)[None]} if by_age else {}),
-        }
-        return Samples(
-            labels,
+        labels = {} if self._pools_releases else {"release_year": release_year[first, None] + layout.years[0]}
+        labels["year"] = year[first, None] + layout.years[0]
+        return CountSamples(
+            labels=labels | ({"age": np.array(layout.ages)[None]} if by_age else {}),
             observed=counts,
             year=year[first] + layout.years[0],
+            cohorts=cohorts,
             pair_cohort=cohort,
             pair_lag=lag,
-            pair_sample=sample,
+            pair_sample=pair_sample,
             lags=int(lags),
-            **arrays,
+            release_step=releases.step,
+            release_fleets=releases.named_fleets,
+            release_fleet=releases.named_fleet,
         )
 
-    def weights(self, samples: Samples) -> jax.Array:
+    def _possible_pairs(
+        self, context: Context, cohort_years: np.ndarray, last: int, lags: int
+    ) -> tuple[Int[np.ndarray, " pair"], Int[np.ndarray, " pair"]]:
+        """Each cohort and lag whose year had a catch, and a record of recaptures."""
+        year = cohort_years[:, None] + np.arange(1, lags + 1)
+        searched = context.catch.any(1) & self._recorded(context.layout.years)
+        cohort, lag = np.nonzero((year <= last) & searched[np.minimum(year, last)])
+        return cohort, lag + 1
+
+    def weights(self, samples: CountSamples) -> Float[Array, " sample"]:
         return super().weights(samples) / self.dispersion
 
-    def distribution(self, samples: Samples, trajectory: Trajectory) -> dist.Distribution:
+    def distribution(self, samples: CountSamples, trajectory: Trajectory) -> DataDistribution:
+        """The mean is the sum over steps, areas and sexes of marked fish x the sum over fleets of u' s.
+
+        u' is the part of a fleet's rate whose tags come back.
+        """
         layout, at_large = trajectory.layout, self._at_large(samples, trajectory)
-        rates = self._reported_rates(trajectory)
-        at = samples["cohort_at"][samples["pair_cohort"]] + samples["pair_lag"]
-        reported: Any = 0.0
+        rates, selectivity = self._reported_rates(trajectory), trajectory.stock.gear.at_age[layout.periods]
+        year = samples.cohorts.years[samples.pair_cohort] + samples.pair_lag
+        reported = jnp.zeros(())
         for step in sorted(set(layout.fleet_steps)):
-            home = layout.home * (np.array(layout.fleet_steps) == step)[:, None]
-            pressure = jnp.einsum(
-                "yf,fr,yfsa->yrsa", rates, home, trajectory.stock.gear.at_age[layout.periods]
-            )
-            reported += (self._marked(samples, trajectory, at_large, step, None) * pressure[at]).sum((1, 2))
-        if samples["observed"].shape[1] == 1:
+            fishes_here = layout.home * (np.array(layout.fleet_steps) == step)[:, None]
+            pressure = jnp.einsum("yf,fr,yfsa->yrsa", rates, fishes_here, selectivity)
+            reported += (self._marked(samples, trajectory, at_large, step, None) * pressure[year]).sum((1, 2))
+        if samples.observed.shape[1] == 1:
             reported = reported.sum(1, keepdims=True)
-        mean = jax.ops.segment_sum(reported, samples["pair_sample"], len(samples["observed"])) + 1e-100
+        mean = jax.ops.segment_sum(reported, samples.pair_sample, len(samples.observed)) + 1e-100
         if self.size is None:
             return dist.Poisson(mean, validate_args=False)
         return dist.NegativeBinomial2(mean, self.size, validate_args=False)
 
-    def with_observed(self, samples: Samples, observed: np.ndarray) -> Observation:
+    def with_observed(self, samples: CountSamples, observed: np.ndarray) -> Self:
         return self._replace(
             recaptures=rebuild(self.recaptures, {**samples.labels, "count": observed}, observed >= 0)
         )

@@ -1,147 +1,182 @@
 """Tagged cohorts followed forward by age."""
 
-from typing import Any
+from typing import TypeVar, cast
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Int
 
-from ...dynamics import Trajectory, advance
-from ...dynamics.year import interpolate
+from ...arrays import Array
+from ...dynamics import Trajectory, move_and_age, numbers_within
+from ...fishery import after_release
 from ...tables import group_rows
 from ..bins import length_bins
 from ..cells import to_length
 from ..context import Context
-from ..samples import Samples
-from .base import Tags
+from .base import Releases, Tags, TagSamples, selectivity_of_releases
+from .loss import years_at_liberty
 
 
-class AgeTags(Tags):
+class Cohorts(eqx.Module):
+    """Releases by event: those of one year, area and fleet. A cohort is the events of one year."""
+
+    year: Int[Array, " event"]  # Positions, as are the next three.
+    area: Int[Array, " event"]
+    fleet: Int[Array, " event"]  # -1 if unknown.
+    cohort: Int[Array, " event"]
+    years: Int[Array, " cohort"]
+    # The fish released, by what is known of them. Each is None if there are no such fish.
+    unmeasured: Float[Array, "event 1"] | None
+    at_age: Float[Array, "event age"] | None
+    at_length: Float[Array, "event bin"] | None
+    bins: Float[Array, "length bin"] | None
+
+
+class CohortSamples(TagSamples):
+    """A pair is a cohort in one of its years at liberty."""
+
+    cohorts: Cohorts
+    pair_cohort: Int[Array, " pair"]
+    pair_lag: Int[Array, " pair"]
+
+
+Data = TypeVar("Data", bound=CohortSamples)
+
+
+class AgeTags(Tags[Data]):
     """Tags whose releases become numbers at age, one cohort for each release year.
 
     A release of known length or age is shared among sexes and ages like the fleet's catch of that length
     or age; one with neither, like its whole catch. Without a fleet, it is like the population.
     """
 
-    def _cohorts(self, context: Context) -> tuple[np.ndarray, dict[str, Any]]:
-        """The cohorts' years as positions, and the releases as arrays by event (year, area and fleet)."""
-        layout, table = context.layout, self.releases
-        years = context.years(table)
-        areas, fleets, arrays = self._release_places(context)
-        first, event = group_rows(years, areas, fleets)
-        cohorts, cohort = np.unique(years[first], return_inverse=True)
+    def _cohorts(self, context: Context) -> tuple[Cohorts, Releases]:
+        """The releases by event. The second has the first row of each."""
+        layout, findings, table = context.layout, context.findings, self.releases
+        rows = self._locate_releases(context)
+        first, event = group_rows(rows.year, rows.area, rows.fleet)
+        years, cohort = np.unique(rows.year[first], return_inverse=True)
         by_length, by_age = table.has("length_cm"), table.has("age")
-        table.reject(
-            context.findings, by_length & by_age, lambda _: "has both a length and an age. Keep one."
-        )
+        table.reject(findings, by_length & by_age, "has both a length and an age. Keep one.")
 
-        def counts(rows: np.ndarray, cell: np.ndarray, cells: int) -> np.ndarray | None:
+        def counts(chosen: np.ndarray, cell: np.ndarray, cells: int) -> np.ndarray | None:
             matrix = np.zeros((len(first), cells))
-            np.add.at(matrix, (event[rows], cell[rows]), table["count"][rows])
-            return matrix if rows.any() else None
+            np.add.at(matrix, (event[chosen], cell[chosen]), table["count"][chosen])
+            return matrix if chosen.any() else None
 
-        arrays |= {"release_at_length": None, "release_fleet": arrays["release_fleet"][first]}
+        at_length = in_bins = None
         if by_length.any():
             bins = length_bins(layout.edges, self.length_edges, table, False, False)
-            length = bins.locate(table, "length_cm", context.findings)
-            arrays |= {
-                "release_at_length": counts(by_length, length, len(bins.lower)),
-                "release_bins": bins.matrix,
-            }
-        released = np.bincount(cohort[event], table["count"])
-        release = context.years(self.recaptures, "release_year")
-        self._reject_excess(
-            context, np.where(np.isin(release, cohorts), np.searchsorted(cohorts, release), -1), released
+            at_length = counts(by_length, bins.locate(table, "length_cm", findings), len(bins.lower))
+            in_bins = bins.matrix
+        release_year = context.years(self.recaptures, "release_year")
+        of_recapture = np.where(np.isin(release_year, years), np.searchsorted(years, release_year), -1)
+        self._reject_excess(context, of_recapture, np.bincount(cohort[event], table["count"]))
+        events = Releases(
+            rows.year[first],
+            rows.area[first],
+            rows.fleet[first],
+            rows.step,
+            rows.named_fleets,
+            rows.named_fleet[first],
         )
-        return cohorts, arrays | {
-            "release_at_age": counts(
-                by_age, table.offsets("age", layout.ages, context.findings), len(layout.ages)
-            ),
-            "release_total": counts(~by_length & ~by_age, 0 * event, 1),
-            "release_at": years[first],
-            "release_area": areas[first],
-            "selector": fleets[first],
-            "release_cohort": cohort,
-            "cohort_at": cohorts,
-        }
-
-    def _released(self, samples: Samples, trajectory: Trajectory) -> jax.Array:
-        """Fish that survive tagging, shape (cohort, area, sex, age)."""
-        layout, step, at = trajectory.layout, samples["release_step"], samples["release_at"]
-        gear = trajectory.stock.gear_in(step)
-
-        def selectivity(values: jax.Array) -> jax.Array:
-            own = values[jnp.asarray(layout.periods)[at], samples["selector"]]
-            return jnp.where((samples["selector"] >= 0)[:, None, None], own, 1.0)
-
-        numbers = trajectory.numbers_at(step)[at, samples["release_area"]]
-        caught = numbers * selectivity(gear.at_age) + 1e-150
-        tagged: Any = 0.0
-        if samples["release_total"] is not None:
-            tagged += samples["release_total"][..., None] * caught / caught.sum((1, 2), keepdims=True)
-        if samples["release_at_age"] is not None:
-            tagged += samples["release_at_age"][:, None] * caught / caught.sum(1, keepdims=True)
-        if samples["release_at_length"] is not None:
-            numbers, of_length = numbers * selectivity(gear.of_age), selectivity(gear.of_length)
-            length_at_age, bins = trajectory.stock.length_at_age(step), samples["release_bins"]
-            in_bin = (to_length(numbers, length_at_age) * of_length).sum(1) @ bins
-            share = (samples["release_at_length"] / (in_bin + 1e-150)) @ bins.T
-            tagged += numbers * jnp.einsum("nsl,sal->nsa", share[:, None] * of_length, length_at_age)
-        alive = self._surviving(layout, samples, at)
-        empty = jnp.zeros((len(samples["cohort_at"]), *layout.shape))
-        return empty.at[samples["release_cohort"], samples["release_area"]].add(tagged * alive[:, None, None])
-
-    def _at_large(self, samples: Samples, trajectory: Trajectory) -> list[jax.Array]:
-        """For each step, tagged fish as its mortality begins, before tag loss; (lag, cohort, area, sex, age)."""
-        stock, layout = trajectory.stock, trajectory.layout
-        lags = jnp.arange(samples["lags"] + 1)
-        year = jnp.minimum(lags[:, None] + samples["cohort_at"], len(layout.years) - 1)
-        release = layout.cycle[samples["release_step"]]
-        released = self._released(samples, trajectory) * stock.population.fishing._after_release(
-            stock.mortality * release.mortality,
-            release.fishing_time,
-            trajectory.years.survival[samples["release_step"]][year[0]],
+        cohorts = Cohorts(
+            year=events.year,
+            area=events.area,
+            fleet=events.fleet,
+            cohort=cohort,
+            years=years,
+            unmeasured=counts(~by_length & ~by_age, 0 * event, 1),
+            at_age=counts(by_age, table.offsets("age", layout.ages, findings), len(layout.ages)),
+            at_length=at_length,
+            bins=in_bins,
         )
+        return cohorts, events
 
-        def one_year(tagged: jax.Array, drivers: Any) -> tuple[jax.Array, list[jax.Array]]:
-            starts = []
-            for index, (part, survival) in enumerate(zip(layout.cycle, drivers[1], strict=True)):
-                starts.append(tagged)
-                tagged = tagged * survival
-                if index == samples["release_step"]:
-                    tagged = tagged + (drivers[0] == 0) * released
-                tagged = advance(stock, part, tagged)
-            return tagged, starts
-
-        survivals = [survival[year] for survival in trajectory.years.survival]
-        return jax.lax.scan(one_year, jnp.zeros_like(released), (lags, survivals))[1]
+    def _at_large(
+        self, samples: Data, trajectory: Trajectory
+    ) -> list[Float[Array, "lag cohort area sex age"]]:
+        """For each step, the tagged fish as its mortality begins, before any tag is lost."""
+        layout, cohorts = trajectory.layout, samples.cohorts
+        alive = self._surviving(layout, samples, cohorts.year)
+        tagged = released_at_age(cohorts, trajectory, samples.release_step) * alive[:, None, None]
+        by_cohort = (
+            jnp.zeros((len(cohorts.years), *layout.shape)).at[cohorts.cohort, cohorts.area].add(tagged)
+        )
+        return follow_cohorts(trajectory, by_cohort, cohorts.years, samples.release_step, samples.lags)
 
     def _marked(
-        self,
-        samples: Samples,
-        trajectory: Trajectory,
-        at_large: list[jax.Array],
-        step: int,
-        time: float | None,
-    ) -> jax.Array:
-        """Fish with a tag for each pair of cohort and year, as `Trajectory.numbers_at`; (pair, area, sex, age)."""
-        layout, lag, cohort = trajectory.layout, samples["pair_lag"], samples["pair_cohort"]
-        release = samples["cohort_at"][cohort]
-        clock = np.cumsum([0, *(part._tag_loss for part in layout.cycle)])
+        self, samples: Data, trajectory: Trajectory, at_large: list[Array], step: int, time: float | None
+    ) -> Float[Array, "pair area sex age"]:
+        """Those that still carry a tag, at a time within a step as for `Trajectory.numbers_at`."""
+        layout, lag = trajectory.layout, samples.pair_lag
+        release_year = samples.cohorts.years[samples.pair_cohort]
+        tagged, year = at_large[step][lag, samples.pair_cohort], release_year + lag
 
-        def moment(step: int, share: float) -> float:
-            return clock[step] + share * (clock[step + 1] - clock[step])
+        def retained(share: float) -> Array:
+            at_liberty = years_at_liberty(layout, samples.release_step, lag, step, share)
+            return self._retained(layout.years, release_year, at_liberty)[:, None, None, None]
 
-        def retained(share: float) -> jax.Array:
-            since = (
-                lag
-                + moment(step, share)
-                - moment(samples["release_step"], layout.cycle[samples["release_step"]].fishing_time)
-            )
-            return self._retained(layout.years, release, jnp.maximum(since, 0))[:, None, None, None]
-
-        tagged, part = at_large[step][lag, cohort], layout.cycle[step]
         if time is None:
-            return tagged * trajectory.years.exposure[step][release + lag] * retained(part.fishing_time)
-        survival = trajectory.years.survival[step][release + lag] * retained(1) / retained(0)
-        return interpolate(tagged * retained(0), survival, time, part.interpolation)
+            return tagged * trajectory.years.exposure[step][year] * retained(layout.cycle[step].fishing_time)
+        survival = trajectory.years.survival[step][year] * retained(1) / retained(0)
+        return numbers_within(tagged * retained(0), survival, time, layout.cycle[step].interpolation)
+
+
+def released_at_age(cohorts: Cohorts, trajectory: Trajectory, step: int) -> Float[Array, "event sex age"]:
+    """T(a) = T P(a | what is known of the fish), where P is that among the fish that the fleet selects."""
+    stock, gear = trajectory.stock, trajectory.stock.gear_in(step)
+
+    def selectivity(values: Array) -> Array:
+        return selectivity_of_releases(trajectory.layout, values, cohorts.year, cohorts.fleet)
+
+    numbers = trajectory.numbers_at(step)[cohorts.year, cohorts.area]
+    caught = numbers * selectivity(gear.at_age) + 1e-150
+    parts = []
+    if cohorts.unmeasured is not None:
+        parts.append(cohorts.unmeasured[..., None] * caught / caught.sum((1, 2), keepdims=True))
+    if cohorts.at_age is not None:
+        parts.append(cohorts.at_age[:, None] * caught / caught.sum(1, keepdims=True))
+    if cohorts.at_length is not None and cohorts.bins is not None:
+        numbers, of_length = numbers * selectivity(gear.of_age), selectivity(gear.by_length)
+        length_at_age = stock.length_at_age(step)
+        caught_in_bin = (to_length(numbers, length_at_age) * of_length).sum(1) @ cohorts.bins
+        share_tagged = (cohorts.at_length / (caught_in_bin + 1e-150)) @ cohorts.bins.T
+        parts.append(numbers * jnp.einsum("nsl,sal->nsa", share_tagged[:, None] * of_length, length_at_age))
+    return sum(parts[1:], parts[0])
+
+
+def follow_cohorts(
+    trajectory: Trajectory,
+    released: Float[Array, "cohort area sex age"],
+    release_year: Int[Array, " cohort"],
+    release_step: int,
+    lags: int,
+) -> list[Float[Array, "lag cohort area sex age"]]:
+    """Tagged fish survive, move and age with the population. There is an array for the start of each step."""
+    stock, cycle, lag = trajectory.stock, trajectory.layout.cycle, jnp.arange(lags + 1)
+    year = jnp.minimum(lag[:, None] + release_year, len(trajectory.layout.years) - 1)
+    survivals = [survival[year] for survival in trajectory.years.survival]
+    natural_mortality = stock.mortality * cycle[release_step].mortality
+    rest_of_step = after_release(
+        stock.population.fishing,
+        natural_mortality,
+        cycle[release_step].fishing_time,
+        survivals[release_step][0],
+    )
+    joining = released * rest_of_step.survival
+
+    def one_year(tagged: Array, drivers: tuple[Array, list[Array]]) -> tuple[Array, list[Array]]:
+        (lag, survival), starts = drivers, []
+        for index, step in enumerate(cycle):
+            starts.append(tagged)
+            tagged = tagged * survival[index]
+            if index == release_step:
+                tagged = tagged + (lag == 0) * joining
+            tagged = move_and_age(stock, step, tagged)
+        return tagged, starts
+
+    none_yet = cast(Array, jnp.zeros_like(joining))
+    return jax.lax.scan(one_year, none_yet, (lag, survivals))[1]

@@ -1,18 +1,21 @@
 """Plots of yields, projections and simulations."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ...advice import Projection
 from ...advice import kobe as status_by_year
+from ...assessments.chapman import TagEstimate
 from ...inference import Fit, Posterior
-from .style import BLUE, COLOURS, GREY, choose, interval, label, rule, styled
+from ...simulation import ClosedLoop, Study
+from ...simulation.loop_result import by_replicate
+from .style import BLUE, COLOURS, GREY, NEW_AXES, choose, interval, label, rule, styled
 
 
-def _fan(ax: Any, years: Any, draws: np.ndarray, name: str) -> None:
+def _fan(ax: Axes, years: np.ndarray, draws: np.ndarray, name: str) -> None:
     for share, alpha in ((0.025, 0.15), (0.25, 0.3)):
         ax.fill_between(
             years,
@@ -28,8 +31,12 @@ def _fan(ax: Any, years: Any, draws: np.ndarray, name: str) -> None:
 
 @styled
 def projection(
-    projected: Any, name: str = "depletion", levels: Sequence[float] = (), *, ax: Any = None
-) -> Any:
+    projected: Projection,
+    name: str = "depletion",
+    levels: Sequence[float] = (),
+    *,
+    ax: Axes = NEW_AXES,
+) -> Axes:
     """A fan of a `Projection`'s ssb, depletion, biomass, recruitment, catch or landed_catch; lines at `levels`."""
     _fan(
         ax,
@@ -43,27 +50,30 @@ def projection(
     ax.axvline(projected.first_year - 0.5, color=GREY, linewidth=0.7)
     for level in levels:
         rule(ax, level)
+    return ax
 
 
 @styled
-def risk(table: pd.DataFrame, *, ax: Any = None) -> Any:
+def risk(table: pd.DataFrame, *, ax: Axes = NEW_AXES) -> Axes:
     """The chance by year of depletion below each threshold, from `Projection.risk`."""
     for threshold, own in table.groupby("threshold"):
         ax.plot(own["year"], own["probability"], label=f"below {threshold:g}", clip_on=False)
     ax.set(xlabel="Year", ylabel="Probability", ylim=(-0.02, 1.02))
+    return ax
 
 
 @styled
-def yield_curve(table: pd.DataFrame, against: str = "depletion", *, ax: Any = None) -> Any:
+def yield_curve(table: pd.DataFrame, against: str = "depletion", *, ax: Axes = NEW_AXES) -> Axes:
     """Equilibrium yield against depletion or harvest rate."""
     best = table.loc[table["yield_t"].idxmax()]
     ax.plot(table[choose("axis", against, table.columns)], table["yield_t"])
     ax.plot(best[against], best["yield_t"], "o", color=BLUE)
     ax.set(xlabel=label(against), ylabel="Equilibrium removals (t)", xlim=(0, None), ylim=(0, None))
+    return ax
 
 
 @styled
-def kobe(result: Fit | Posterior, split: Mapping[str, float] | None = None, *, ax: Axes | None = None) -> Any:
+def kobe(result: Fit | Posterior, split: Mapping[str, float] | None = None, *, ax: Axes = NEW_AXES) -> Axes:
     """F/Fmsy against B/Bmsy by year, up to the last year with a catch, whose 95% intervals are drawn."""
     assert ax is not None
     table = status_by_year(result, split)
@@ -103,10 +113,11 @@ def kobe(result: Fit | Posterior, split: Mapping[str, float] | None = None, *, a
     ax.vlines(x["median"], y["lower"], y["upper"], color=BLUE)
     ax.plot(x["median"], y["median"], "o", color=BLUE, markersize=7, label=str(last))
     ax.set(xlabel=label("b_over_bmsy"), ylabel=label("f_over_fmsy"), xlim=(0, right), ylim=(0, top))
+    return ax
 
 
 @styled
-def study(studied: Any, name: str | None = None, *, ax: Any = None) -> Any:
+def study(studied: Study, name: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
     """Relative errors of a `Study`: of constants and last-year values, or of the quantity `name` by year."""
     table = studied.table[studied.table["converged"]]
     table = table.assign(error=100 * (table["estimate"] / table["true"] - 1))
@@ -152,21 +163,23 @@ def study(studied: Any, name: str | None = None, *, ax: Any = None) -> Any:
         ylabel=f"Error{f' in {name}' if name else ''} (%), median and 95%",
     )
     ax.set_title(legend if len(studied.estimators) == 1 else "")
+    return ax
 
 
 @styled
-def closed_loop(loop: Any, name: str = "depletion", *, ax: Any = None) -> Any:
+def closed_loop(loop: ClosedLoop, name: str = "depletion", *, ax: Axes = NEW_AXES) -> Axes:
     """A fan of a `ClosedLoop`'s ssb, depletion, limit, catch or landed_catch, with three of its futures."""
     years, draws = (
         loop.table["year"].unique(),
-        loop._by_replicate(choose("quantity", name, loop.table.columns[2:])),
+        by_replicate(loop, choose("quantity", name, loop.table.columns[2:])),
     )
     ax.plot(years, draws[:3].T, "-", color=GREY, linewidth=0.5)
     _fan(ax, years, draws, name)
+    return ax
 
 
 @styled
-def trade_off(table: pd.DataFrame, measure: str = "risk", *, ax: Any = None) -> Any:
+def trade_off(table: pd.DataFrame, measure: str = "risk", *, ax: Axes = NEW_AXES) -> Axes:
     """Each procedure's mean catch against its risk, catch_variability or final_depletion."""
     names = {
         "risk": "Risk of falling below the limit",
@@ -183,10 +196,11 @@ def trade_off(table: pd.DataFrame, measure: str = "risk", *, ax: Any = None) -> 
         )
     ax.margins(0.15)
     ax.set(xlabel=names[measure], ylabel="Mean total removals (t)", ylim=(0, None))
+    return ax
 
 
 @styled
-def chapman(estimate: Any, *, ax: Any = None) -> Any:
+def chapman(estimate: TagEstimate, *, ax: Axes = NEW_AXES) -> Axes:
     """Yearly tag-based biomass with its intervals, and the recent geometric mean."""
     table = estimate.table
     ax.errorbar(
@@ -200,3 +214,4 @@ def chapman(estimate: Any, *, ax: Any = None) -> Any:
     )
     ax.axhline(estimate.recent_mean, color=COLOURS[1], linestyle="--", label="recent geometric mean")
     ax.set(xlabel="Year", ylabel=label("biomass"), ylim=(0, None))
+    return ax

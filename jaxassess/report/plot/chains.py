@@ -1,36 +1,37 @@
 """The posterior's draws."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from ...errors import require
-from ...inference import Posterior
+from ...inference import Posterior, chains_of, solution_of
+from ...model import problem_of, variation_of
 from ...parameters import leaves
-from .style import BLUE, COLOURS, GREY, RED, choose, label, rule, styled
+from .style import BLUE, COLOURS, GREY, NEW_AXES, RED, choose, label, rule, styled
 
 
-def _draws(result: Any, name: str | None) -> tuple[str, np.ndarray, int | None]:
+def _draws(result: Posterior, name: str | None) -> tuple[str, np.ndarray, int | None]:
     require(isinstance(result, Posterior), "this plot needs a posterior.")
-    names = result.model._problem.parameters.names
+    names = problem_of(result.model).parameters.names
     name = choose("parameter or quantity", name, [*result.parameters["name"], *result.quantities["name"]])
     if name in names:
-        return name, result._draws["vector"][..., names.index(name)], names.index(name)
-    return name, result._draws["outputs"][..., result.fit._catalogue.position(name)], None
+        return name, chains_of(result).vectors[..., names.index(name)], names.index(name)
+    return name, chains_of(result).outputs[..., solution_of(result.fit).catalogue.position(name)], None
 
 
 @styled
-def trace(result: Any, name: str | None = None, *, ax: Any = None) -> Any:
+def trace(result: Posterior, name: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
     """Each chain's path for a parameter, or for a quantity in the last year."""
     name, draws, _ = _draws(result, name)
     ax.plot(draws.T, linewidth=0.4, alpha=0.8)
     ax.set(xlabel="Draw", title=label(name))
+    return ax
 
 
 def _log_prior(result: Posterior, index: int, x: np.ndarray) -> np.ndarray | None:
     """None where the prior is the model's own process error."""
-    parameters = result.model._problem.parameters
+    parameters = problem_of(result.model).parameters
     name, slot = next(
         (name, slot) for name, slot in parameters.slots.items() if slot.span.start <= index < slot.span.stop
     )
@@ -38,7 +39,7 @@ def _log_prior(result: Posterior, index: int, x: np.ndarray) -> np.ndarray | Non
     if estimate.prior is None:
         varying = any(
             getattr(part, "start", None) is estimate.start
-            for each in result.model._variation()
+            for each in variation_of(result.model)
             for _, part, _ in leaves(each)
         )
         return None if (varying and slot.shape) or estimate.random else np.zeros(len(x))
@@ -47,12 +48,12 @@ def _log_prior(result: Posterior, index: int, x: np.ndarray) -> np.ndarray | Non
 
 
 @styled
-def posterior(result: Any, name: str | None = None, *, ax: Any = None) -> Any:
+def posterior(result: Posterior, name: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
     """A histogram of the draws, with the prior's shape (dashed) and the mode (dotted)."""
     name, draws, index = _draws(result, name)
     heights, edges, _ = ax.hist(draws.ravel(), 30, density=True, color=BLUE, alpha=0.6)
     if index is not None:
-        parameters, reach = result.model._problem.parameters, 0.3 * np.ptp(edges)
+        parameters, reach = problem_of(result.model).parameters, 0.3 * np.ptp(edges)
         x = np.linspace(
             max(edges[0] - reach, parameters.lower[index]),
             min(edges[-1] + reach, parameters.upper[index]),
@@ -61,13 +62,14 @@ def posterior(result: Any, name: str | None = None, *, ax: Any = None) -> Any:
         if (log_density := _log_prior(result, index, x)) is not None:
             shape = np.exp(np.nan_to_num(log_density - np.nanmax(log_density), nan=-np.inf))
             ax.plot(x, shape / np.trapezoid(shape, x), "--", color=RED)
-        ax.axvline(result.fit._vector[index], color=GREY, linestyle=":", linewidth=1)
-    ax.set(title=label(name), yticks=[], ylim=(0, 1.15 * heights.max()), ylabel="Density")
+        ax.axvline(solution_of(result.fit).vector[index], color=GREY, linestyle=":", linewidth=1)
+    ax.set(title=label(name), yticks=[], ylim=(0, 1.15 * np.max(heights)), ylabel="Density")
     ax.locator_params("x", nbins=4)
+    return ax
 
 
 @styled
-def chain_tests(table: pd.DataFrame, *, ax: Any = None) -> Any:
+def chain_tests(table: pd.DataFrame, *, ax: Axes = NEW_AXES) -> Axes:
     """Geweke's score for each parameter and chain; crosses mark chains that fail the stationarity test."""
     position = pd.factorize(table["name"])[0] + 1
     for passed, marker, colour in ((True, "o", COLOURS[0]), (False, "x", RED)):
@@ -83,3 +85,4 @@ def chain_tests(table: pd.DataFrame, *, ax: Any = None) -> Any:
     for level in (-1.96, 1.96):
         rule(ax, level)
     ax.set(xlabel="Parameter number", ylabel="Geweke z")
+    return ax

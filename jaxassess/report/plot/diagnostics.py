@@ -1,18 +1,17 @@
 """Plots of the diagnostics' tables."""
 
-from typing import Any
-
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from ...diagnostics import mase, mohns_rho
-from .style import BLUE, GREY, RED, band, choose, interval, label, rule, styled
+from .style import BLUE, GREY, NEW_AXES, RED, band, choose, interval, label, rule, styled
 
 
 @styled
-def residuals(table: pd.DataFrame, observation: str | None = None, *, ax: Any = None) -> Any:
+def residuals(table: pd.DataFrame, observation: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
     """One-step-ahead residuals against the standard normal; by default of every data set."""
     table = (
         table
@@ -30,10 +29,11 @@ def residuals(table: pd.DataFrame, observation: str | None = None, *, ax: Any = 
         )
     ax.axline((0, 0), slope=1, color=GREY, linewidth=0.7)
     ax.set(xlabel="Standard normal quantile", ylabel="One-step-ahead residual")
+    return ax
 
 
 @styled
-def predictive_check(table: pd.DataFrame, *, ax: Any = None) -> Any:
+def predictive_check(table: pd.DataFrame, *, ax: Axes = NEW_AXES) -> Axes:
     """Each data set's discrepancy over that of its replicates. Far above 1 is more scatter than the model allows."""
     ratios = {
         f"{name} (p = {own['p_value'].iloc[0]:.2f})": own["observed"] / own["replicated"]
@@ -45,10 +45,11 @@ def predictive_check(table: pd.DataFrame, *, ax: Any = None) -> Any:
     ax.axvline(1, color=GREY, linewidth=0.7, linestyle=":")
     ax.set_yticks(range(len(ratios)), list(ratios))
     ax.set(xlabel="Observed over replicated discrepancy (95%)", ylim=(len(ratios) - 0.5, -0.5))
+    return ax
 
 
 @styled
-def profile(table: pd.DataFrame, cohorts: bool = False, *, ax: Any = None) -> Any:
+def profile(table: pd.DataFrame, cohorts: bool = False, *, ax: Axes = NEW_AXES) -> Axes:
     """The rise in the objective and its parts, or with `cohorts` in each tag cohort. Crosses did not converge."""
     shown = table[table["cohort"].notna() == cohorts]
     groups = [
@@ -75,9 +76,10 @@ def profile(table: pd.DataFrame, cohorts: bool = False, *, ax: Any = None) -> An
         ylabel="Rise in negative log density",
         ylim=(0, min(max(1.05 * shown["change"].max(), 2.5), 25)),
     )
+    return ax
 
 
-def _overlay(table: pd.DataFrame, name: str | None, ax: Any) -> str:
+def _overlay(table: pd.DataFrame, name: str | None, ax: Axes) -> str:
     table = table[(table["area"] == "") & table["year"].notna()]
     name = choose(
         "quantity",
@@ -107,30 +109,32 @@ def _overlay(table: pd.DataFrame, name: str | None, ax: Any) -> str:
                 linewidth=2.2,
             )
     ax.set(xlabel="Year", ylabel=label(name), ylim=(0, None))
-    return name  # type: ignore[no-any-return]
+    return name
 
 
 @styled
-def sensitivity(table: pd.DataFrame, name: str | None = None, *, ax: Any = None) -> Any:
+def sensitivity(table: pd.DataFrame, name: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
     """A quantity's trajectory in each run of a `compare` table, with the first run's 95% interval."""
     _overlay(table, name, ax)
+    return ax
 
 
-def leave_one_out(table: pd.DataFrame, name: str | None = None, *, ax: Any = None) -> Any:
+def leave_one_out(table: pd.DataFrame, name: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
     """As `sensitivity`."""
     return sensitivity(table, name, ax=ax)
 
 
 @styled
-def retrospective(table: pd.DataFrame, name: str | None = None, *, ax: Any = None) -> Any:
+def retrospective(table: pd.DataFrame, name: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
     """Each peel's trajectory, with Mohn's rho."""
     name = _overlay(table, name, ax)
     if name in (rho := mohns_rho(table)):
         ax.set_title(f"Mohn's rho {rho[name]:+.3f}, in each peel's last year")
+    return ax
 
 
 @styled
-def jitter(table: pd.DataFrame, *, ax: Any = None) -> Any:
+def jitter(table: pd.DataFrame, *, ax: Axes = NEW_AXES) -> Axes:
     """Where each run ended, relative to the fit."""
     for converged, marker, colour in ((True, "o", BLUE), (False, "x", RED)):
         if len(own := table[table["converged"] == converged]):
@@ -150,10 +154,11 @@ def jitter(table: pd.DataFrame, *, ax: Any = None) -> Any:
         ylim=(-reach, reach),
         title=f"{table['same_optimum'].sum()} of {len(table)} runs reach the same optimum",
     )
+    return ax
 
 
 @styled
-def hindcast(table: pd.DataFrame, *, ax: Any = None) -> Any:
+def hindcast(table: pd.DataFrame, *, ax: Axes = NEW_AXES) -> Axes:
     """Each series' MASE. Below 1 the model predicts a year ahead better than the last value does."""
     scores = mase(table)
     names = [
@@ -164,10 +169,11 @@ def hindcast(table: pd.DataFrame, *, ax: Any = None) -> Any:
     ax.axvline(1, color=GREY, linewidth=0.7, linestyle=":")
     ax.invert_yaxis()
     ax.set(xlabel="Mean absolute scaled error")
+    return ax
 
 
 @styled
-def influence(table: pd.DataFrame, kind: str | None = None, count: int = 15, *, ax: Any = None) -> Any:
+def influence(table: pd.DataFrame, kind: str | None = None, count: int = 15, *, ax: Axes = NEW_AXES) -> Axes:
     """The inputs with the largest elasticities; of all kinds, or of one."""
     top = (table if kind is None else table[table["kind"] == choose("kind", kind, table["kind"])]).head(count)
     names = [
@@ -186,10 +192,11 @@ def influence(table: pd.DataFrame, kind: str | None = None, count: int = 15, *, 
     )
     ax.invert_yaxis()
     ax.set(xlabel="Change in the result (%) for a 1% rise")
+    return ax
 
 
 @styled
-def cpue_influence(table: pd.DataFrame, *, ax: Any = None) -> Any:
+def cpue_influence(table: pd.DataFrame, *, ax: Axes = NEW_AXES) -> Axes:
     """Each term's influence by year."""
     for term, own in table.groupby("term", sort=False):
         ax.plot(own["year"], own["influence"], marker="o", label=term)
@@ -199,11 +206,13 @@ def cpue_influence(table: pd.DataFrame, *, ax: Any = None) -> Any:
         ylabel="Influence (multiple of CPUE)",
         title=table["term"].iloc[0] if table["term"].nunique() == 1 else "",
     )
+    return ax
 
 
 @styled
-def smooth_trend(table: pd.DataFrame, *, ax: Any = None) -> Any:
+def smooth_trend(table: pd.DataFrame, *, ax: Axes = NEW_AXES) -> Axes:
     """Yearly means, and their trend with its band."""
     ax.plot(table["year"], table["mean"], "o", color=GREY, label="yearly mean")
     band(ax, table["year"], table["trend"], table["lower"], table["upper"], "trend")
     ax.set(xlabel="Year", ylabel="Mean value")
+    return ax

@@ -1,31 +1,35 @@
 """The model beside the data, at the mode."""
 
 import weakref
-from typing import Any, Literal
+from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from ...diagnostics.residuals import residuals
 from ...diagnostics.series import cell_axis
 from ...diagnostics.series import series as yearly_series
 from ...errors import require
+from ...inference import Fit, Posterior, solution_of
+from ...model import problem_of
 from ...observations import Tags
-from .style import BLUE, COLOURS, GREY, RED, band, choose, interval, label, mode_of, styled
+from .style import BLUE, COLOURS, GREY, NEW_AXES, RED, band, choose, interval, label, mode_of, styled
 
-_TABLES: Any = weakref.WeakKeyDictionary()
+_TABLES: weakref.WeakKeyDictionary[Fit, tuple[pd.DataFrame, pd.DataFrame]] = weakref.WeakKeyDictionary()
 TAG_SUMMARIES = ("liberty", "release_year", "year", "area")
 
 
-def tables_of(result: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+def tables_of(result: Fit | Posterior) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A fit's residuals and yearly series, worked out once for all its plots."""
     fit = mode_of(result)
     if fit not in _TABLES:
-        _TABLES[fit] = residuals(fit), yearly_series(fit.model._problem, fit._vector)
-    return _TABLES[fit]  # type: ignore[no-any-return]
+        _TABLES[fit] = residuals(fit), yearly_series(problem_of(fit.model), solution_of(fit).vector)
+    return _TABLES[fit]
 
 
-def _rows(table: pd.DataFrame, observation: str | None, fleet: str | None, ax: Any) -> pd.DataFrame:
+def _rows(table: pd.DataFrame, observation: str | None, fleet: str | None, ax: Axes) -> pd.DataFrame:
     observation = choose("observation", observation, table["observation"])
     table = table[table["observation"] == observation].dropna(axis=1, how="all")
     if "fleet" in table:
@@ -36,9 +40,9 @@ def _rows(table: pd.DataFrame, observation: str | None, fleet: str | None, ax: A
 
 
 def _binned(
-    result: Any, observation: str | None, fleet: str | None, ax: Any, conditional: bool = False
+    result: Fit | Posterior, observation: str | None, fleet: str | None, ax: Axes, conditional: bool = False
 ) -> tuple[pd.DataFrame, str]:
-    samples, table = result.model._problem.samples, tables_of(result)[0]
+    samples, table = problem_of(result.model).samples, tables_of(result)[0]
     kinds = [
         name
         for name, each in samples.items()
@@ -49,7 +53,9 @@ def _binned(
 
 
 @styled
-def series(result: Any, observation: str | None = None, fleet: str | None = None, *, ax: Any = None) -> Any:
+def series(
+    result: Fit | Posterior, observation: str | None = None, fleet: str | None = None, *, ax: Axes = NEW_AXES
+) -> Axes:
     """An index, or a composition's mean length or age, by year. Bars are 95% intervals from the assumed error."""
     table = _rows(tables_of(result)[1], observation, fleet, ax)
     measure, observed = table["measure"].iloc[0], table["observed"].to_numpy(dtype=float)
@@ -74,17 +80,18 @@ def series(result: Any, observation: str | None = None, fleet: str | None = None
         ylabel=label(measure) if measure in ("index", "recaptures") else f"Mean {label(measure).lower()}",
     )
     ax.set_ylim(0 if measure in ("index", "recaptures") else None)
+    return ax
 
 
 @styled
 def composition(
-    result: Any,
+    result: Fit | Posterior,
     observation: str | None = None,
     fleet: str | None = None,
     year: int | None = None,
     *,
-    ax: Any = None,
-) -> Any:
+    ax: Axes = NEW_AXES,
+) -> Axes:
     """Observed (points) and expected (line) proportions, over all years or in one."""
     table, axis = _binned(result, observation, fleet, ax)
     table = table if year is None else table[table["year"] == choose("year", year, table["year"])]
@@ -95,10 +102,13 @@ def composition(
         )
         ax.plot(sums.index, sums["expected"], "-", color=colour, label=f"{sex} expected".strip())
     ax.set(xlabel=label(axis), ylabel="Proportion", ylim=(0, None))
+    return ax
 
 
 @styled
-def bubbles(result: Any, observation: str | None = None, fleet: str | None = None, *, ax: Any = None) -> Any:
+def bubbles(
+    result: Fit | Posterior, observation: str | None = None, fleet: str | None = None, *, ax: Axes = NEW_AXES
+) -> Axes:
     """Pearson residuals by year and bin, sexes together. Filled circles are more fish than expected."""
     table, axis = _binned(result, observation, fleet, ax)
     sums = (
@@ -108,21 +118,22 @@ def bubbles(result: Any, observation: str | None = None, fleet: str | None = Non
     )
     residual = np.clip(sums["gap"] / np.sqrt(sums["variance"]), -5, 5).fillna(0)
     unit = min(14, 500 / max(sums[axis].nunique(), sums["year"].nunique()))
-    for sign, style in (
-        (1, {"color": BLUE, "alpha": 0.7, "linewidths": 0}),
-        (-1, {"facecolors": "none", "edgecolors": RED, "linewidths": 0.7}),
+    for sign, scatter in (
+        (1, partial(ax.scatter, color=BLUE, alpha=0.7, linewidths=0)),
+        (-1, partial(ax.scatter, facecolors="none", edgecolors=RED, linewidths=0.7)),
     ):
         own = sign * residual > 0
-        ax.scatter(sums["year"][own], sums[axis][own], unit * abs(residual[own]), **style)
-        ax.scatter([], [], 2 * unit, label=f"{2 * sign:+d}", **style)
+        scatter(sums["year"][own], sums[axis][own], unit * abs(residual[own]))
+        scatter([], [], 2 * unit, label=f"{2 * sign:+d}")
     low, high = sums[axis].min(), sums[axis].max()
     ax.set(xlabel="Year", ylabel=label(axis), ylim=(low - 0.04 * (high - low), high + 0.04 * (high - low)))
+    return ax
 
 
 @styled
 def age_at_length(
-    result: Any, observation: str | None = None, fleet: str | None = None, *, ax: Any = None
-) -> Any:
+    result: Fit | Posterior, observation: str | None = None, fleet: str | None = None, *, ax: Axes = NEW_AXES
+) -> Axes:
     """Mean age in each length bin over all years: observed (points), and expected with its 95% range."""
     table, _ = _binned(result, observation, fleet, ax, conditional=True)
     if table["length_cm"].nunique() > 60:
@@ -147,16 +158,17 @@ def age_at_length(
         )
         ax.plot(sums.index, means["seen"], "o", color=colour, markersize=3)
     ax.set(xlabel=label("length_cm"), ylabel="Mean age (years)", ylim=(0, None))
+    return ax
 
 
 @styled
 def tags(
-    result: Any,
+    result: Fit | Posterior,
     by: Literal["liberty", "release_year", "year", "area"] = "year",
     observation: str | None = None,
     *,
-    ax: Any = None,
-) -> Any:
+    ax: Axes = NEW_AXES,
+) -> Axes:
     """Observed (points) and expected (lines) recaptures, in the four summaries of Hillary and Day (2021).
 
     `by` is "liberty" (each release year's successive recaptures), "release_year", "year" (of recapture) or
@@ -173,7 +185,7 @@ def tags(
         None,
         ax,
     )
-    by = choose("summary", by, TAG_SUMMARIES)
+    choose("summary", by, TAG_SUMMARIES)
     require(
         "release_year" in table or by in ("year", "area"), "these recaptures are pooled over release years."
     )
@@ -211,13 +223,14 @@ def tags(
     )
     if by == "liberty":
         ax.set_title(f"{ax.get_title('left')}: a line for each release year")
+    return ax
 
 
 @styled
-def records(result: Any, observation: str | None = None, *, ax: Any = None) -> Any:
+def records(result: Fit | Posterior, observation: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
     """Observed and expected values against their first label, as for growth, maturity or daily catches."""
     table = _rows(tables_of(result)[0], observation, None, ax)
-    samples = result.model._problem.samples[table["observation"].iloc[0]]
+    samples = problem_of(result.model).samples[table["observation"].iloc[0]]
     axis, *others = samples.labels
     name = getattr(result.model, "_response", "Observed")
     if "trials" in samples.values:
@@ -242,3 +255,4 @@ def records(result: Any, observation: str | None = None, *, ax: Any = None) -> A
         means = own.groupby(axis)["expected"].mean()
         ax.plot(means.index, means, "-", color=colour, label=str(group))
     ax.set(xlabel="Year" if axis == "year" else label(axis), ylabel=label(name), ylim=(0, None))
+    return ax

@@ -1,19 +1,21 @@
 """The stock: its trajectories, biology, selectivity and data."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from ...biology import Constant, Curve
+from ...dynamics import Layout
 from ...errors import require
-from ...inference import Posterior
+from ...inference import Fit, Posterior
+from ...model import AgeStructuredModel, Model, problem_of
 from ...parameters import leaves, pick
-from .style import COLOURS, band, choose, interval, label, mode_of, rule, styled
+from .style import COLOURS, NEW_AXES, band, choose, interval, label, mode_of, rule, styled
 
 
-def with_intervals(result: Any) -> pd.DataFrame:
+def with_intervals(result: Fit | Posterior) -> pd.DataFrame:
     """Quantities with `middle`, `lower` and `upper`: the posterior median or the mode, and 95% limits."""
     table = result.quantities
     if isinstance(result, Posterior):
@@ -23,7 +25,7 @@ def with_intervals(result: Any) -> pd.DataFrame:
 
 
 @styled
-def quantity(result: Any, name: str, by_area: bool = False, *, ax: Any = None) -> Any:
+def quantity(result: Fit | Posterior, name: str, by_area: bool = False, *, ax: Axes = NEW_AXES) -> Axes:
     """Any output through time, with its 95% interval."""
     table, axis = with_intervals(result), "Year"
     daily = table["name"].str.extract(r"^(\w+)\[(\d+)\]$")
@@ -36,29 +38,30 @@ def quantity(result: Any, name: str, by_area: bool = False, *, ax: Any = None) -
     ):
         band(ax, own["year"], own["middle"], own["lower"], own["upper"], str(area))
     ax.set(xlabel=axis, ylabel=label(name), ylim=(0, None))
+    return ax
 
 
-def ssb(result: Any, by_area: bool = False, *, ax: Any = None) -> Any:
+def ssb(result: Fit | Posterior, by_area: bool = False, *, ax: Axes = NEW_AXES) -> Axes:
     """Spawning biomass."""
     return quantity(result, "ssb", by_area, ax=ax)
 
 
-def biomass(result: Any, by_area: bool = False, *, ax: Any = None) -> Any:
+def biomass(result: Fit | Posterior, by_area: bool = False, *, ax: Axes = NEW_AXES) -> Axes:
     """Total biomass."""
     return quantity(result, "biomass", by_area, ax=ax)
 
 
-def recruitment(result: Any, by_area: bool = False, *, ax: Any = None) -> Any:
+def recruitment(result: Fit | Posterior, by_area: bool = False, *, ax: Axes = NEW_AXES) -> Axes:
     """Recruits."""
     return quantity(result, "recruitment", by_area, ax=ax)
 
 
-def harvest_rate(result: Any, by_area: bool = False, *, ax: Any = None) -> Any:
+def harvest_rate(result: Fit | Posterior, by_area: bool = False, *, ax: Axes = NEW_AXES) -> Axes:
     """Catch over vulnerable biomass, summed over fleets."""
     return quantity(result, "harvest_rate", by_area, ax=ax)
 
 
-def thresholds(model: Any) -> list[float]:
+def thresholds(model: Model) -> list[float]:
     """The depletion levels of the model's own rule."""
     own = getattr(model.advice, "rule", None)
     return [
@@ -66,7 +69,7 @@ def thresholds(model: Any) -> list[float]:
     ]
 
 
-def depletion(result: Any, by_area: bool = False, *, ax: Any = None) -> Any:
+def depletion(result: Fit | Posterior, by_area: bool = False, *, ax: Axes = NEW_AXES) -> Axes:
     """Spawning biomass over its unfished level, with the levels of the model's advice rule."""
     ax = quantity(result, "depletion", by_area, ax=ax)
     for level in () if by_area else thresholds(result.model):
@@ -75,13 +78,13 @@ def depletion(result: Any, by_area: bool = False, *, ax: Any = None) -> Any:
 
 
 @styled
-def catch(result: Any, *, ax: Any = None) -> Any:
+def catch(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
     """Landed catch by fleet."""
-    problem, below = result.model._problem, 0.0
+    problem, below = problem_of(result.model), 0.0
     require(problem.layout.fleets, "this model has no yearly catch.")
     fished = [
         (fleet, tonnes)
-        for fleet, tonnes in zip(problem.layout.fleets, problem.inputs.data["catch"].T, strict=True)
+        for fleet, tonnes in zip(problem.layout.fleets, problem.inputs.history.catch.T, strict=True)
         if tonnes.any()
     ]
     for index, (fleet, tonnes) in enumerate(fished):
@@ -95,13 +98,14 @@ def catch(result: Any, *, ax: Any = None) -> Any:
         )
         below = below + tonnes
     ax.set(xlabel="Year", ylabel="Landed catch (t)", ylim=(0, 1.05 * np.max(below) or 1))
+    return ax
 
 
 @styled
-def coverage(result: Any, *, ax: Any = None) -> Any:
+def coverage(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
     """Which data there are in which years. A marker's area follows the amount, within its row."""
-    problem, rows = result.model._problem, {}
-    for fleet, tonnes in zip(problem.layout.fleets, problem.inputs.data["catch"].T, strict=True):
+    problem, rows = problem_of(result.model), {}
+    for fleet, tonnes in zip(problem.layout.fleets, problem.inputs.history.catch.T, strict=True):
         rows["catch", fleet] = pd.Series(tonnes, problem.layout.years)
     for name, samples in problem.samples.items():
         amount = samples.values.get("size", samples.values.get("total", np.ones(len(samples["year"]))))
@@ -127,16 +131,17 @@ def coverage(result: Any, *, ax: Any = None) -> Any:
         range(len(rows)), [kind if fleet in ("", kind) else f"{kind}: {fleet}" for kind, fleet in rows]
     )
     ax.set(xlabel="Year", ylim=(len(rows) - 0.3, -0.7))
+    return ax
 
 
-def _population(result: Any) -> tuple[Any, Any, np.ndarray]:
+def _population(result: Fit | Posterior) -> tuple[AgeStructuredModel, Layout, np.ndarray]:
     fit = mode_of(result)
     require(hasattr(fit.model, "fleets"), "this plot needs an age-structured model.")
-    return fit.estimated, fit.model._problem.layout, np.array(fit.model._problem.layout.ages)
+    return fit.estimated, problem_of(fit.model).layout, np.array(problem_of(fit.model).layout.ages)
 
 
 @styled
-def growth(result: Any, *, ax: Any = None) -> Any:
+def growth(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
     """Length at age, with the range of 95% of fish."""
     model, layout, ages = _population(result)
     for sex in layout.sexes:
@@ -145,25 +150,27 @@ def growth(result: Any, *, ax: Any = None) -> Any:
         law = curve.spread.distribution(lengths)
         band(ax, ages, lengths, law.icdf(0.025), law.icdf(0.975), sex)
     ax.set(xlabel=label("age"), ylabel=label("length_cm"), ylim=(0, None))
+    return ax
 
 
 @styled
-def weight(result: Any, *, ax: Any = None) -> Any:
+def weight(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
     """Weight at length."""
     model, layout, ages = _population(result)
     for sex in layout.sexes:
         lengths = np.linspace(0, pick(model.growth, "growth", sex=sex).length(ages[-1]))
         ax.plot(lengths, 1000 * pick(model.length_weight, "length_weight", sex=sex)(lengths), label=sex)
     ax.set(xlabel=label("length_cm"), ylabel=label("weight_kg"), ylim=(0, None))
+    return ax
 
 
-def curves_of(value: Any, name: str) -> dict[str, Curve]:
+def curves_of(value: object, name: str) -> dict[str, Curve]:
     """By labels such as "trawl female from 2003"."""
     parts = {path: part for path, part, _ in leaves(value, name) if isinstance(part, Curve)}
     return {re.sub(r"\.(?=\d{4}\b)", " from ", path).replace(".", " "): part for path, part in parts.items()}
 
 
-def _draw_curves(ax: Any, curves: dict[str, Curve], by: str | None, layout: Any, what: str) -> None:
+def _draw_curves(ax: Axes, curves: dict[str, Curve], by: str | None, layout: Layout, what: str) -> None:
     by = choose("basis", by, [curve.by for curve in curves.values()])
     x = np.array(layout.ages) if by == "age" else np.linspace(layout.edges[0], layout.edges[-1], 200)
     for name, curve in curves.items():
@@ -173,14 +180,15 @@ def _draw_curves(ax: Any, curves: dict[str, Curve], by: str | None, layout: Any,
 
 
 @styled
-def maturity(result: Any, by: str | None = None, *, ax: Any = None) -> Any:
+def maturity(result: Fit | Posterior, by: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
     """The maturity ogive."""
     model, layout, _ = _population(result)
     _draw_curves(ax, curves_of(model.maturity, ""), by, layout, "Proportion mature")
+    return ax
 
 
 @styled
-def selectivity(result: Any, by: str | None = None, *, ax: Any = None) -> Any:
+def selectivity(result: Fit | Posterior, by: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
     """The fleets' curves that are `by` "length" or "age"."""
     model, layout, _ = _population(result)
     curves: dict[str, Curve] = {}
@@ -196,3 +204,4 @@ def selectivity(result: Any, by: str | None = None, *, ax: Any = None) -> Any:
             elif not twin and not (fleet.survey and isinstance(curve, Constant)):
                 curves[key] = curve
     _draw_curves(ax, curves, by, layout, "Selectivity")
+    return ax

@@ -1,16 +1,17 @@
 """One look for every plot, in the colour-blind-safe palette of Okabe and Ito."""
 
 import functools
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias, TypeVar, cast
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ...errors import require, unknown
+from ...errors import InputError, require, unknown
 from ...inference import Fit, Posterior
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -53,7 +54,10 @@ LABELS = {
     "day": "Day of the year",
     "years_at_liberty": "Time at liberty (years)",
 }
-Plot = TypeVar("Plot", bound=Callable[..., Any])
+Plot = TypeVar("Plot", bound=Callable[..., Axes])
+Series: TypeAlias = np.ndarray | pd.Series
+Option = TypeVar("Option")
+NEW_AXES = cast(Axes, None)  # As a default: `styled` puts new axes in its place.
 
 
 def label(name: str) -> str:
@@ -64,7 +68,7 @@ def styled(draw: Plot) -> Plot:
     """Gives a plot the style, new axes if it has none, and a legend if it has labels; returns the axes."""
 
     @functools.wraps(draw)
-    def plot(*arguments: Any, ax: Axes | None = None, **options: Any) -> Axes:
+    def plot(*arguments: object, ax: Axes | None = None, **options: object) -> Axes:
         with mpl.rc_context(STYLE):
             if ax is None:
                 from matplotlib import pyplot
@@ -75,7 +79,7 @@ def styled(draw: Plot) -> Plot:
             _finish(ax)
         return ax
 
-    return plot  # type: ignore[return-value]
+    return cast(Plot, plot)
 
 
 def _finish(ax: Axes) -> None:
@@ -100,7 +104,9 @@ def _finish(ax: Axes) -> None:
             )
 
 
-def band(ax: Axes, x: Any, middle: Any, lower: Any, upper: Any, name: str | None = None, **line: Any) -> None:
+def band(
+    ax: Axes, x: Series, middle: Series, lower: Series, upper: Series, name: str | None = None, **line: Any
+) -> None:
     x = np.asarray(x, dtype=float)
     (drawn,) = ax.plot(x, middle, label=name, **line)
     ax.fill_between(x, lower, upper, color=drawn.get_color(), alpha=0.2, linewidth=0)
@@ -110,7 +116,7 @@ def rule(ax: Axes, level: float) -> None:
     ax.axhline(level, color=GREY, linewidth=0.7, linestyle=":")
 
 
-def interval(estimate: Any, error: Any) -> tuple[np.ndarray, np.ndarray]:
+def interval(estimate: Series, error: Series) -> tuple[np.ndarray, np.ndarray]:
     """95%, lognormal for a positive quantity so that it stays positive."""
     estimate, error = np.asarray(estimate, dtype=float), np.asarray(error, dtype=float)
     factor = np.exp(1.96 * np.sqrt(np.log1p((error / np.where(estimate > 0, estimate, np.inf)) ** 2)))
@@ -119,15 +125,13 @@ def interval(estimate: Any, error: Any) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-def mode_of(result: Any) -> Fit:
-    require(
-        isinstance(result, Fit | Posterior),
-        f"this plot needs a fit or a posterior, not a {type(result).__name__}.",
-    )
-    return result.fit if isinstance(result, Posterior) else result  # type: ignore[no-any-return]
+def mode_of(result: object) -> Fit:
+    if not isinstance(result, Fit | Posterior):
+        raise InputError(f"this plot needs a fit or a posterior, not a {type(result).__name__}.")
+    return result.fit if isinstance(result, Posterior) else result
 
 
-def choose(kind: str, name: Any, options: Any) -> Any:
+def choose(kind: str, name: Option | None, options: Iterable[Option]) -> Option:
     """`name` if it is among the options, or the first of them."""
     options = list(dict.fromkeys(options))
     require(options, f"there is no {kind} to plot.")

@@ -6,7 +6,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import jaxassess as ja
-from tests.analyses import hauls
+from tests.inputs.cpue import hauls
 from tests.stocks import population
 
 HAULS = hauls.simulate(1500, 8, 5)

@@ -1,0 +1,119 @@
+"""Carrying draws of a stock through the years to come, as pure JAX functions."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Float, Int, PyTree
+
+from ..arrays import Array, Position, Scalar
+from ..dynamics.outlook import Outlook
+from ..model import Model
+from ..model.compiled.program import Inputs
+from .basis import over_draws
+from .status import ComingYear, Status
+
+Mode = Literal["catch", "rates", "harvest_rate", "rule"]
+Rule = Callable[[Status], Scalar]
+
+
+def stock_series(model: Model, inputs: Inputs, trajectory: object) -> dict[str, Float[Array, " year"]]:
+    """The history of any kind of stock. A production model's spawning biomass is its biomass."""
+    outputs = inputs.outputs(model, trajectory)
+    biomass = outputs["biomass"]
+    usual = {"ssb": biomass, "recruitment": 0 * biomass, "landed_catch": outputs["catch"]}
+    return {name: (usual | outputs)[name] for name in ("biomass", "depletion", "catch", *usual)}
+
+
+class Origin(NamedTuple):
+    """Where a projection starts."""
+
+    outlook: Outlook
+    history: dict[str, Float[Array, "*draw year"]]
+    removals_per_tonne_landed: Float[Array, "*draw fleet"]
+
+
+def origins(
+    inputs: Inputs,
+    vectors: Float[Array, "draw parameter"],
+    imposed: Float[Array, "draw year #area"],
+    last: Position,
+) -> Origin:
+    """Each draw's stock after the year at position `last`, with any `imposed` year classes."""
+
+    def origin(vector: Array, imposed: Array) -> Origin:
+        model, trajectory = inputs.with_data(imposed=imposed).run(vector)
+        history = stock_series(model, inputs, trajectory)
+        return Origin(trajectory.outlook(last), history, inputs.removals_per_tonne_landed(vector)[last])
+
+    return over_draws(origin, vectors, imposed)
+
+
+class FutureFishing(NamedTuple):
+    """The fishing in the years to come. What `plan` holds depends on the mode.
+
+    - "catch": each fleet's total removals, in tonnes.
+    - "rates": each fleet's harvest rate or F.
+    - "harvest_rate": the stock's, with the catch shared by `split`.
+    - "rule": each fleet's removals besides those that the rule sets, which are shared by `split`.
+    """
+
+    years: Int[Array, " year"]
+    plan: Float[Array, "year ..."]
+    split: Float[Array, " fleet"]
+    last_catch: Scalar  # What a rule first sees as its last catch.
+
+
+class Future(NamedTuple):
+    """In tonnes, or numbers of recruits."""
+
+    ssb: Float[Array, "*year"]
+    biomass: Float[Array, "*year"]
+    recruitment: Float[Array, "*year"]
+    catch: Float[Array, "*year fleet"]  # The total removals taken.
+    wanted: Float[Array, "*year"]  # Those asked for, over all fleets.
+
+
+def carry_forward(
+    rule: Rule | None,
+    mode: Mode,
+    outlooks: Outlook,
+    multipliers: Float[Array, "draw year #area"],
+    fishing: FutureFishing,
+) -> Future:
+    """Each draw goes through the same year as in its history, with recruitment at `multipliers` times the curve."""
+
+    def one_draw(outlook: Outlook, multipliers: Array) -> Future:
+        def one_year(
+            before: tuple[PyTree, Scalar], drivers: tuple[Array, ...]
+        ) -> tuple[tuple[PyTree, Scalar], Future]:
+            (state, last_catch), (year, multiplier, target) = before, drivers
+            if rule is not None:
+                status = ComingYear(outlook, state, multiplier, fishing.split, target).status(
+                    year, last_catch
+                )
+                last_catch = jnp.maximum(rule(status), 0.0)
+                target = target + fishing.split * last_catch
+            elif mode == "harvest_rate":
+                no_other_catch = jnp.zeros_like(fishing.split)
+                target, _ = ComingYear(outlook, state, multiplier, fishing.split, no_other_catch).rates_for(
+                    target
+                )
+            state, future = _fished(
+                outlook, state, target, multiplier, by_rate=mode in ("harvest_rate", "rates")
+            )
+            return (state, last_catch), future
+
+        drivers = (fishing.years, multipliers, fishing.plan)
+        return jax.lax.scan(one_year, (outlook.state, fishing.last_catch), drivers)[1]
+
+    return over_draws(one_draw, outlooks, multipliers)
+
+
+def _fished(
+    outlook: Outlook, state: PyTree, target: Float[Array, " fleet"], multiplier: Array, by_rate: bool
+) -> tuple[PyTree, Future]:
+    state, year = outlook.step(state, target, multiplier, by_rate)
+    wanted = target * year.vulnerable if by_rate else target
+    return state, Future(year.ssb, year.biomass, year.recruitment, year.catch, wanted.sum())

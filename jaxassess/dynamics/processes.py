@@ -1,0 +1,70 @@
+"""What happens to fish within a step, apart from fishing."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+from ..arrays import Array
+from .cycle import Step
+from .stock import Stock
+
+
+def add_recruits(
+    numbers: Float[Array, "area sex age"], recruits: Float[Array, "area sex"]
+) -> Float[Array, "area sex age"]:
+    """N[youngest] += R."""
+    is_youngest = np.arange(numbers.shape[-1]) == 0
+    return numbers + recruits[..., None] * is_youngest
+
+
+def move(
+    numbers: Float[Array, "*batch area sex age"], movement: Float[Array, "area area #age"]
+) -> Float[Array, "*batch area sex age"]:
+    """N[to] = sum over areas of N[from] P(from, to)."""
+    first, *others = (
+        numbers[..., origin : origin + 1, :, :] * movement[origin, :, None, :]
+        for origin in range(len(movement))
+    )
+    return sum(others, first)
+
+
+def age(numbers: Float[Array, "*batch age"], plus_group: bool) -> Float[Array, "*batch age"]:
+    """N[a + 1] = N[a]. The oldest fish stay if they are a plus group, and otherwise die."""
+    is_oldest = np.arange(numbers.shape[-1]) == numbers.shape[-1] - 1
+    a_year_older = jnp.pad(numbers[..., :-1], [(0, 0)] * (numbers.ndim - 1) + [(1, 0)])
+    return a_year_older + numbers * is_oldest if plus_group else a_year_older
+
+
+def move_and_age(
+    stock: Stock, step: Step, survivors: Float[Array, "*batch area sex age"]
+) -> Float[Array, "*batch area sex age"]:
+    """The end of a step, for the population or for tagged fish."""
+    if step.movement and stock.movement is not None:
+        survivors = move(survivors, stock.movement)
+    return age(survivors, stock.layout.plus_group) if step.ageing else survivors
+
+
+def numbers_within(
+    numbers: Float[Array, "*classes"], survival: Array, time: float, method: str
+) -> Float[Array, "*classes"]:
+    """Numbers a share t of the way through a step's mortality: N S^t, or if "linear" N (1 - t + t S)."""
+    if time == 0:
+        return numbers
+    if method == "linear" or time == 1:
+        return numbers * (1 - time + time * survival)
+    return numbers * jnp.maximum(survival, 1e-300) ** time
+
+
+def spawning_biomass(
+    stock: Stock, step: Step, numbers: Float[Array, "area sex age"], survival: Array
+) -> Float[Array, " area"]:
+    """SSB = sum of N x maturity x weight, with N at the time of spawning."""
+
+    def ssb_of(spawners: Array) -> Array:
+        return (spawners * stock.spawning_output).sum((1, 2))
+
+    time, method = step.spawning or 0.0, step.spawning_interpolation or step.interpolation
+    if method == "total":
+        before, after = ssb_of(numbers) + 1e-300, ssb_of(numbers * survival) + 1e-300
+        return before ** (1 - time) * after**time
+    return ssb_of(numbers_within(numbers, survival, time, method))

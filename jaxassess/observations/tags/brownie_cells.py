@@ -1,0 +1,60 @@
+"""Brownie chances for the fates that hold fish alone. They are tested against the plain distribution.
+
+It serves where every release is in one length bin. Arrays are indexed flat, which compiles to plain gathers.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float, Int
+
+from ...arrays import Array
+from ...dynamics import Trajectory
+from ..cells import to_length
+from .brownie_samples import BrownieSamples
+from .brownie_year import Recaptures
+
+
+class SeenChances(NamedTuple):
+    release: Int[Array, " seen"]  # That of each of the samples' `cells`.
+    in_cell: Float[Array, " seen"]  # A tagged fish's chance of being reported there.
+    ever: Float[Array, " release"]  # Its chance of being reported at all.
+
+
+def chances_of_seen_cells(
+    samples: BrownieSamples,
+    trajectory: Trajectory,
+    paths: Recaptures,
+    alive: Float[Array, " release"],
+    retained: Float[Array, "lag year"],
+) -> SeenChances:
+    lags, _, years, sexes, cells, lengths = paths.chances.shape
+    year, length = samples.at - samples.first, samples.length - samples.shortest
+    area_year_sex = (samples.area * years + year) * sexes + np.arange(sexes)[:, None]
+    settling = paths.settling.ravel()[area_year_sex * lengths + length]
+    at_large = _sex_ratio(samples, trajectory) * alive * settling
+
+    in_first_cell = area_year_sex * cells * lengths + length
+    ever = jnp.asarray(sum(paths.totals.ravel()[in_first_cell + cell * lengths] for cell in range(cells)))
+    release, fate = jnp.divmod(samples.cells, lags * cells)
+    lag, cell = jnp.divmod(fate, cells)
+    chances = paths.chances.ravel()[lag * paths.totals.size + in_first_cell[:, release] + cell * lengths]
+    in_cell = _over_sexes(chances * at_large[:, release]) * retained[lag, year[release]]
+    return SeenChances(release, in_cell, _over_sexes(at_large * ever))
+
+
+def _over_sexes(values: Float[Array, "sex n"]) -> Float[Array, " n"]:
+    """Adding the rows fuses with the work around it, where a reduction would not."""
+    return sum(values[1:], values[0])
+
+
+def _sex_ratio(samples: BrownieSamples, trajectory: Trajectory) -> Float[Array, "sex release"]:
+    """The population's, at each release's length."""
+    numbers = trajectory.numbers_at(samples.release_step)[samples.first :]
+    years, areas, sexes, _ = numbers.shape
+    length_at_age = trajectory.stock.length_at_age(samples.release_step)[..., samples.shortest :]
+    at_length = to_length(numbers.reshape(years * areas, sexes, -1), length_at_age)
+    year_area_sex = ((samples.at - samples.first) * areas + samples.area) * sexes + np.arange(sexes)[:, None]
+    own = at_length.ravel()[year_area_sex * at_length.shape[-1] + samples.length - samples.shortest] + 1e-150
+    return own / _over_sexes(own)

@@ -1,0 +1,50 @@
+"""Fish that are followed by length can meet a rate by age only as its mean at their length."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+from ...arrays import Array
+from ...biology import Constant, Curve
+from ...dynamics import Population, Trajectory
+from ...errors import Findings
+from ...parameters import leaves, start_of
+
+
+def mean_at_length(
+    trajectory: Trajectory, step: int, by_age: Float[Array, "*batch sex age"]
+) -> Float[Array, "*batch sex length"]:
+    """x(l) = sum over ages of x(a) P(a | l), with P from the unfished population."""
+    unfished = trajectory.unfished.year.numbers[step].sum(0)
+    fish = unfished[..., None] * trajectory.stock.length_at_age(step) + 1e-150
+    return jnp.einsum("...sa,sal->...sl", by_age, fish / fish.sum(1, keepdims=True))
+
+
+def curves_of_age(value: object) -> list[Curve]:
+    return [part for _, part, _ in leaves(value) if isinstance(part, Curve) and part.by == "age"]
+
+
+def _depends_on_age(value: object) -> bool:
+    return not all(isinstance(curve, Constant) for curve in curves_of_age(value))
+
+
+def note_rates_by_age(population: Population, fleets_used: np.ndarray, findings: Findings) -> None:
+    """Warn of rates by age, which a fish followed by length can only meet as their mean at that length."""
+    mortality = population.natural_mortality
+    listed = any(start_of(each).ndim for each in jax.tree.leaves(mortality))
+    fleets = [
+        f"the selectivity of {name}"
+        for (name, fleet), used in zip(population.fleets.items(), fleets_used, strict=True)
+        if used and _depends_on_age(fleet.selectivity)
+    ]
+    others = {
+        "natural mortality": listed or _depends_on_age(mortality),
+        "movement": _depends_on_age(population.movement),
+    }
+    if by_age := fleets + [name for name, applies in others.items() if applies]:
+        findings.note(
+            f"Brownie tags are followed by length, but {' and '.join(by_age)} go{'es' * (len(by_age) == 1)} by age. A "
+            "tagged fish meets the mean over the ages at its length, which is poor where growth has slowed. Use "
+            "selectivity by length, or RecaptureCounts, which follows tags by age."
+        )
