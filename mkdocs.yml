@@ -3,6 +3,7 @@ use_directory_urls: false
 theme:
   name: readthedocs
   highlightjs: false
+exclude_docs: signatures.py
 extra_css: [manual.css]
 validation:
   anchors: warn
@@ -29,6 +30,9 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/signatures.py]
+            merge_init_into_class: true
+            show_attribute_values: false
             show_source: false
             show_bases: true
             filters: ["!^_"]

@@ -75,6 +75,7 @@ class Deviations(YearClasses):
         return np.interp(self.years, corners, [0, 1, 1, 0])
 
     def multipliers(self, until: Scalar = np.inf) -> Float[Array, " year #area"]:
+        """m = exp(e - b sd^2/2), with e the `effects` and b the bias correction times its ramp."""
         correction = (self.years <= until) * self._ramp() * self.bias_correction * self.sd**2 / 2
         return jnp.exp(self.effects(until) - correction[:, None])
 

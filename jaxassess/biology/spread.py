@@ -87,6 +87,7 @@ class NormalSpread(Spread):
         edges: Sequence[float] | Num[Array, " edge"],
         tails: Tails = "fold",
     ) -> Float[Array, "age length"]:
+        """P(bin | age) = Phi((upper - L)/sd) - Phi((lower - L)/sd), with sd = cv L and L the curve's length."""
         sd = self.variation(lengths) * lengths
         return normal_bins((jnp.asarray(edges) - lengths[:, None]) / sd[:, None], tails, self.truncation)
 

@@ -148,6 +148,10 @@ class AgeLengthPairs(FleetObservation[PairSamples]):
         )
 
     def distribution(self, samples: PairSamples, trajectory: Trajectory) -> DataDistribution:
+        """P(read age r, length l) is proportional to the sum over sexes and ages of N(a) s f(l | a) P(r | a).
+
+        It is then conditioned on whichever of the two the `sampling` fixed.
+        """
         stock, layout = trajectory.stock, trajectory.layout
         ages, where = jnp.array(layout.ages, dtype=float), (samples.period, samples.fleet)
         reading = self.ageing_error.matrix(ages) if self.ageing_error else jnp.eye(len(ages))
