@@ -54,7 +54,7 @@ def _check(name, value, hint):
     if fields := _fields(type(value)):
         with jaxtyped("context"):  # A record's axes are its own.
             for field, own in fields.items():
-                _check(f"{type(value).__name__}.{field}", getattr(value, field), own)
+                _check(f"{type(value).__name__}.{field}", getattr(value, field, None), own)
         return
     options = _options(hint)
     if type(value) in (tuple, list) and typing.get_origin(hint) is type(value):

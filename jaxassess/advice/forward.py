@@ -1,6 +1,7 @@
 """Carrying draws of a stock through the years to come, as pure JAX functions."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Literal, NamedTuple
 
 import jax
@@ -82,38 +83,42 @@ def carry_forward(
     multipliers: Float[Array, "draw year #area"],
     fishing: FutureFishing,
 ) -> Future:
-    """Each draw goes through the same year as in its history, with recruitment at `multipliers` times the curve."""
+    """N(y + 1) is N(y) through the same year as in the history, with recruits at `multipliers` x R0 g(SSB/SSB0)."""
 
     def one_draw(outlook: Outlook, multipliers: Array) -> Future:
-        def one_year(
-            before: tuple[PyTree, Scalar], drivers: tuple[Array, ...]
-        ) -> tuple[tuple[PyTree, Scalar], Future]:
-            (state, last_catch), (year, multiplier, target) = before, drivers
-            if rule is not None:
-                status = ComingYear(outlook, state, multiplier, fishing.split, target).status(
-                    year, last_catch
-                )
-                last_catch = jnp.maximum(rule(status), 0.0)
-                target = target + fishing.split * last_catch
-            elif mode == "harvest_rate":
-                no_other_catch = jnp.zeros_like(fishing.split)
-                target, _ = ComingYear(outlook, state, multiplier, fishing.split, no_other_catch).rates_for(
-                    target
-                )
-            state, future = _fished(
-                outlook, state, target, multiplier, by_rate=mode in ("harvest_rate", "rates")
-            )
-            return (state, last_catch), future
-
+        one_year = partial(_one_year, rule, mode, outlook, fishing.split)
         drivers = (fishing.years, multipliers, fishing.plan)
         return jax.lax.scan(one_year, (outlook.state, fishing.last_catch), drivers)[1]
 
     return over_draws(one_draw, outlooks, multipliers)
 
 
+def _one_year(
+    rule: Rule | None,
+    mode: Mode,
+    outlook: Outlook,
+    split: Float[Array, " fleet"],
+    before: tuple[PyTree, Scalar],
+    drivers: tuple[Array, ...],
+) -> tuple[tuple[PyTree, Scalar], Future]:
+    """Turn the year's plan into each fleet's tonnes or rate, and fish the stock so."""
+    (state, last_catch), (year, multiplier, plan) = before, drivers
+    if rule is not None:
+        status = ComingYear(outlook, state, multiplier, split, plan).status(year, last_catch)
+        last_catch = jnp.maximum(rule(status), 0.0)
+        state, future = _fished(outlook, state, plan + split * last_catch, multiplier, by_rate=False)
+    elif mode == "harvest_rate":
+        rates, _ = ComingYear(outlook, state, multiplier, split, jnp.zeros_like(split)).rates_for(plan)
+        state, future = _fished(outlook, state, rates, multiplier, by_rate=True)
+    else:
+        state, future = _fished(outlook, state, plan, multiplier, by_rate=mode == "rates")
+    return (state, last_catch), future
+
+
 def _fished(
-    outlook: Outlook, state: PyTree, target: Float[Array, " fleet"], multiplier: Array, by_rate: bool
+    outlook: Outlook, state: PyTree, amounts: Float[Array, " fleet"], multiplier: Array, by_rate: bool
 ) -> tuple[PyTree, Future]:
-    state, year = outlook.step(state, target, multiplier, by_rate)
-    wanted = target * year.vulnerable if by_rate else target
+    """`amounts` are rates or tonnes."""
+    state, year = outlook.step(state, amounts, multiplier, by_rate)
+    wanted = amounts * year.vulnerable if by_rate else amounts
     return state, Future(year.ssb, year.biomass, year.recruitment, year.catch, wanted.sum())

@@ -58,7 +58,10 @@ def numbers_within(
 def spawning_biomass(
     stock: Stock, step: Step, numbers: Float[Array, "area sex age"], survival: Array
 ) -> Float[Array, " area"]:
-    """SSB = sum of N x maturity x weight, with N at the time of spawning."""
+    """SSB = sum of N x maturity x weight, with N at the time of spawning.
+
+    Under the "total" method it is B^(1 - t) B'^t, from the SSB before and after the step's mortality.
+    """
 
     def ssb_of(spawners: Array) -> Array:
         return (spawners * stock.spawning_output).sum((1, 2))

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ..arrays import Array, Position
+from ..errors import require, unknown
 from .equilibrium import Equilibrium
 from .layout import Layout
 from .outlook import AgeOutlook
@@ -59,11 +60,12 @@ class Trajectory(eqx.Module):
         """The total removals taken."""
         return self.years.catch
 
-    def numbers_at(self, step: int, time: float | None = None) -> Float[Array, "year area sex age"]:
-        """Numbers a share `time` through a step's mortality.
+    def numbers_at(self, step: int | str, time: float | None = None) -> Float[Array, "year area sex age"]:
+        """Numbers a share `time` through the mortality of a step, given by name or position.
 
         Without `time` they are the numbers that fishing acts on, to which catches are proportional.
         """
+        step = self.layout.step_index(step) if isinstance(step, str) else step
         if time is None:
             return self.years.numbers[step] * self.years.exposure[step]
         method = self.layout.cycle[step].interpolation
@@ -84,11 +86,13 @@ class Trajectory(eqx.Module):
         time: float | None = None,
         units: str = "biomass",
     ) -> Float[Array, " sample"]:
-        """What a fleet selects in its area, in tonnes or numbers, at positions `years` among the years.
+        """What a fleet selects in its area, at positions `years` among the years.
 
+        `units` is "biomass", in tonnes, or "numbers".
         Without a fleet it is the whole stock, by default in the first step with mortality.
         """
         layout, stock = self.layout, self.stock
+        require(units in ("biomass", "numbers"), unknown("units", units, ("biomass", "numbers")))
         if fleet is None:
             index = layout.step_index(step or next(part.name for part in layout.cycle if part.mortality))
             per_fish = stock.weight[index] if units == "biomass" else 1.0

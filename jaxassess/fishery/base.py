@@ -52,11 +52,12 @@ class Fishing(Component):
         """The rates that take `catch`, in tonnes, less what the cap forbids."""
 
     @abc.abstractmethod
-    def _allowed(self, rates: Float[Array, " fleet"], met: Encounter) -> Float[Array, " fleet"]: ...
+    def _allowed(self, rates: Float[Array, " fleet"], met: Encounter) -> Float[Array, " fleet"]:
+        """What the cap leaves of given rates."""
 
     @abc.abstractmethod
     def _after_release(self, mortality: Numbers, time: float, survival: Array) -> tuple[Array, Array]:
-        """The two fields of `AfterRelease`."""
+        """For a fish tagged during the fishing: its survival to the step's end, and the share of the fishing left."""
 
     def _limits(self, fleets: Sequence[str]) -> tuple[Float[Array, " fleet"], Float[Array, " fleet"]]:
         threshold = stack_values(self.threshold, "fishing.threshold", fleet=fleets)

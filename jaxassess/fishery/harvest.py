@@ -46,9 +46,8 @@ class AfterRelease(NamedTuple):
     """The rest of a step, for a fish that is tagged during its fishing."""
 
     survival: Array
-    still_fished: (
-        Array  # Its chance of being caught, as a share of that of a fish at large from the step's start.
-    )
+    # Its chance of being caught, as a share of that of a fish at large from the step's start.
+    still_fished: Array
 
 
 def after_release(fishing: Fishing, mortality: Numbers, time: float, survival: Array) -> AfterRelease:

@@ -40,7 +40,10 @@ class HarvestRates(Fishing):
         return rates * self._share_allowed(rates, met) if self.cap == "fleet" else rates
 
     def outcome(self, mortality: Numbers, time: float, pressure: Numbers) -> tuple[Array, Array]:
-        """Survival, exp(-M) (1 - sum of u s), and the share alive at the fishing, exp(-t M)."""
+        """Survival, exp(-M) (1 - sum of u s), and the share alive at the fishing, exp(-t M).
+
+        Under a cap by age, both the sum of u s and that share are multiplied by the share that the cap allows.
+        """
         exposure = jnp.exp(-time * mortality)
         if self.cap == "age":
             share = _share_under_cap_by_age(pressure, *self._limits_for_all())
@@ -49,9 +52,8 @@ class HarvestRates(Fishing):
         return jnp.exp(-mortality) * (1 - pressure), exposure
 
     def _limits_for_all(self) -> tuple[Numbers, Numbers]:
-        return cast(
-            tuple[Numbers, Numbers], (self.threshold, self.ceiling)
-        )  # A cap by age has none by fleet.
+        """A cap by age has no limits by fleet."""
+        return cast(tuple[Numbers, Numbers], (self.threshold, self.ceiling))
 
     def _after_release(self, mortality: Numbers, time: float, survival: Array) -> tuple[Array, Array]:
         """The pulse is over, so only the rest of the natural mortality acts: exp(-(1 - t) M)."""
@@ -66,5 +68,6 @@ class HarvestRates(Fishing):
 
 
 def _share_under_cap_by_age(pressure: Numbers, threshold: Numbers, ceiling: Numbers) -> Array:
+    """The capped pressure over the pressure x: (t + (c - t)(1 - exp(-(x - t)/(c - t)))) / x, or 1 below t."""
     room, excess = ceiling - threshold, jnp.maximum(pressure - threshold, 0)
     return (threshold - room * jnp.expm1(-excess / room)) / (threshold + excess)

@@ -26,6 +26,8 @@ class HistoryData(Record):
 def catch_matrix(table: Records, layout: Layout, findings: Findings) -> Float[np.ndarray, "year fleet"]:
     """Tonnes landed by year and fleet; absent rows are zero."""
     context = Context(layout, findings)
+    if not len(table) and len(layout.fleets) > len(layout.surveys):
+        findings.note(f"{table.source} has no rows, so nothing is caught in any year.")
     catch = np.zeros((len(layout.years), len(layout.fleets)))
     fleets = context.fleets(table)
     np.add.at(catch, (context.years(table), fleets), table["catch_t"])

@@ -26,7 +26,9 @@ Observed = TypeVar("Observed")  # What the model's dynamics make, such as a `Tra
 class Solved(NamedTuple):
     """What an observation works out from its own data, such as q, in place of estimating it."""
 
-    held: PyTree | None = None  # As `samples.held`, this keeps the values whatever the stock then does.
+    held: PyTree | None = (
+        None  # As `samples.held_solution`, this keeps the values whatever the stock then does.
+    )
     outputs: Mapping[str, Scalar] = {}
     log_prior: Scalar | None = None
 
@@ -144,7 +146,7 @@ def prepare_samples(observation: Observation, context: Context) -> Samples:
     require(len(samples["observed"]), "has no data. Give it rows, or remove it from the model.")
     year = np.asarray(samples.values.get("year", np.full(len(samples["observed"]), years[0])))
     used = samples.values.get("used", 1.0) * (year <= min(context.until, years[-1]))
-    samples.values.update(year=year, used=used, years=years, held=samples.values.get("held"))
+    samples.values.update(year=year, used=used, years=years)
     samples.labels = samples.labels or {"year": year}
     if not observation._tables() and context.layout.fleets:  # A table's years are checked row by row.
         _check_years(samples, years, context.findings)

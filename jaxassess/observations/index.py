@@ -57,7 +57,7 @@ class IndexSamples(ObservedSamples):
     cv: Float[Array, " sample"]  # Zero if not given, as is `sd_log`.
     sd_log: Float[Array, " sample"]
     solved: bool  # Whether no error is given, so that the sd is solved for.
-    held: _Held | None = None
+    held_solution: _Held | None = None
 
 
 class Index(Observation[IndexSamples, Abundance]):
@@ -159,7 +159,7 @@ class Index(Observation[IndexSamples, Abundance]):
             trajectory.abundance(samples.at, self.fleet, self.step, self.time, self.units)
         )
         log_ratios, weights = jnp.log(samples.observed) - log_abundance, self.weights(samples)
-        variance, held = self._stated_variance(samples), samples.held or _Held()
+        variance, held = self._stated_variance(samples), samples.held_solution or _Held()
         log_catchability: Numbers
         if held.log_catchability is not None:
             log_catchability = held.log_catchability

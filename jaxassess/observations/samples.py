@@ -1,7 +1,7 @@
 """Data as arrays, ready for compiled code."""
 
 import inspect
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, Self, TypeVar, dataclass_transform
 
 import jax
 import numpy as np
@@ -11,6 +11,7 @@ from ..arrays import Array, Numbers
 from ..dynamics import Layout
 
 Labels = dict[str, np.ndarray]
+_OPTIONAL: set[str] = set()  # Entries that are None unless given, in a subclass's rebuilt `Samples` too.
 _Structure = tuple[tuple[str, ...], tuple[tuple[str, object], ...]]
 
 
@@ -34,9 +35,11 @@ class Samples:
     if not TYPE_CHECKING:  # So that a misspelt field of a `Record` is found by the type checker.
 
         def __getattr__(self, name: str) -> object:
-            if name not in vars(self).get("values", ()):
+            if name in vars(self).get("values", ()):
+                return self.values[name]
+            if name not in _OPTIONAL:
                 raise AttributeError(f"these samples have no '{name}'")
-            return self.values[name]
+            return None
 
     def tree_flatten(self) -> tuple[list[object], _Structure]:
         static = {
@@ -60,23 +63,16 @@ class Samples:
 class Record(Samples):
     """`Samples` whose entries are declared, with their types, as a dataclass's fields are."""
 
-    _defaults: ClassVar[dict[str, object]] = {}
-
     def __init_subclass__(cls) -> None:
-        own = {name: vars(cls)[name] for name in inspect.get_annotations(cls) if name in vars(cls)}
-        for name in own:
+        for name in inspect.get_annotations(cls).keys() & vars(cls).keys():
+            if vars(cls)[name] is None:
+                _OPTIONAL.add(name)
             delattr(cls, name)  # A class's attribute would hide the entry.
-        cls._defaults = cls._defaults | {name: own[name] for name in own if name not in ("labels", "shown")}
         jax.tree_util.register_pytree_node_class(cls)
-
-    def __init__(
-        self, labels: Labels | None = None, shown: np.ndarray | bool = True, **values: object
-    ) -> None:
-        super().__init__(labels, shown, **self._defaults | values)
 
 
 class ObservedSamples(Record):
-    """What every observation's samples hold. `prepare_samples` fills in those that have defaults."""
+    """What every observation's samples hold. `prepare_samples` adds `used` and `years`."""
 
     labels: Labels = {}
     shown: np.ndarray | bool = True
@@ -84,7 +80,8 @@ class ObservedSamples(Record):
     year: Int[Array, " sample"]
     used: Numbers = 1.0  # By sample; zero for those that a peel has cut.
     years: range = range(0)  # The model's.
-    held: PyTree | None = None  # What the observation solves for, if a simulation holds it at a fit's values.
+    # What the observation solves for, if a simulation holds it at a fit's values.
+    held_solution: PyTree | None = None
 
 
 AnySamples = TypeVar("AnySamples", bound=Samples)

@@ -118,7 +118,7 @@ def _observe(
 ) -> History:
     sizes, observed = _sizes(loop, model, trajectory), {}
     for index, (name, observation) in enumerate(model.observations.items()):
-        samples = with_values(loop.inputs.samples[name], held=replicate.solved[name], **sizes[name])
+        samples = with_values(loop.inputs.samples[name], held_solution=replicate.solved[name], **sizes[name])
         distribution = observation.distribution(samples, trajectory)
         key = jax.random.fold_in(
             jax.random.fold_in(jax.random.wrap_key_data(jnp.asarray(replicate.key)), year), index

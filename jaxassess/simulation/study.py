@@ -59,7 +59,7 @@ def _truth_and_data(
     """
     solved = solved_values(inputs, fitted)
     samples = OrderedDict(
-        (name, with_values(each, held=solved[name])) for name, each in inputs.samples.items()
+        (name, with_values(each, held_solution=solved[name])) for name, each in inputs.samples.items()
     )
     inputs = replace(inputs, samples=samples)
     return flatten(inputs.evaluate(vector)[1]), draw_observations(inputs, vector, key)

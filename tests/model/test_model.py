@@ -102,3 +102,10 @@ def test_mistakes_in_several_tables_come_at_once():
 
 def test_a_model_describes_itself():
     assert "cpue (26 samples)" in repr(production())
+
+
+def test_a_catch_table_without_rows_is_noted():
+    empty = population().catch.to_frame().iloc[:0]
+    assert any(
+        "no rows, so nothing is caught" in each for each in ja.evaluate(population(catch=empty)).warnings
+    )

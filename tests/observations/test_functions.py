@@ -114,3 +114,35 @@ CHANCES = np.full((3, 3), 0.1)
 def test_bad_arrays_are_refused(function, arguments, message):
     with pytest.raises(ja.InputError, match=message):
         inspect.unwrap(function)(*arguments)  # As users have it, without the tests' check of shapes.
+
+
+def test_more_bad_arrays_are_refused():
+    lengths, ages, tags = map(
+        inspect.unwrap,
+        (ja.dirichlet_multinomial_log_likelihood, ja.age_at_length_log_likelihood, ja.brownie_log_likelihood),
+    )
+    for message, function, *arguments in [
+        ("a number for each release", tags, 100, RECAPTURED, CHANCES),
+        ("is empty", tags, [], np.zeros((0, 2)), np.zeros((0, 2))),
+        ("infinite", lengths, [1, np.inf], [1, 1]),
+        ("masked", lengths, np.ma.masked_equal([1, 99], 99), [1, 1]),
+        ("equal length", lengths, [[1, 2], [3]], [1, 1]),
+        ("length_at_age sums", ages, AGED, NUMBERS, 7 * LENGTH_AT_AGE),
+        ("ageing_error sums", ages, AGED, NUMBERS, LENGTH_AT_AGE, 2 * READING),
+    ]:
+        with pytest.raises(ja.InputError, match=message):
+            function(*arguments)
+
+
+@pytest.mark.parametrize("phi", [None, 2.0])
+def test_traced_chances_that_sum_past_one_are_impossible(phi):
+    of = jax.jit(lambda recaptured, chances: ja.brownie_log_likelihood(20, recaptured, chances, phi))
+    assert of(np.array([8, 6]), np.full(2, 0.7)) == of(np.array([10, 10]), np.full(2, 0.9)) == -np.inf
+    every_fish_seen = by_scipy(np.array([10, 10]), np.full(2, 0.5), phi)
+    assert of(np.array([10, 10 - 1e-15]), np.array([0.5, 0.5 + 1e-12])) == pytest.approx(every_fish_seen)
+
+
+def test_counts_broadcast_against_draws_of_any_scale():
+    right = [by_scipy(COUNTS[0], each / each.sum(), 2.0) for each in EXPECTED]
+    found = ja.dirichlet_multinomial_log_likelihood(COUNTS[0], EXPECTED * 1e-160, 2.0)
+    np.testing.assert_allclose(found, right)

@@ -21,7 +21,7 @@ class CompositionSamples(FleetSamples):
     present: Bool[Array, "sample cell"]  # An unsexed sample among joined ones has only the first half.
     mix: Float[Array, "sample half sex"]  # Which of the model's sexes each half holds.
     rebin: Float[Array, "model_bin bin"] | None  # None if the data are in the model's own bins.
-    weights: Float[Array, " sample"] | None = None  # The observation's, once its likelihood is asked.
+    likelihood_weights: Float[Array, " sample"] | None = None  # The observation's `weights`.
 
 
 class CompositionLikelihood(Component):
@@ -107,7 +107,9 @@ class PuntKennedy(CompositionLikelihood):
         if self.sd is not None:
             sd = by_fleet(self.sd, "sd", samples)
         else:
-            of_fleets = punt_kennedy_sd(samples, expected) if samples.held is None else samples.held
+            of_fleets = (
+                punt_kennedy_sd(samples, expected) if samples.held_solution is None else samples.held_solution
+            )
             sd = of_fleets[samples.sampled_fleet]
         expected = jnp.where(samples.present, expected, 1.0)
         lognormal = dist.LogNormal(jnp.log(expected), sd[:, None] / jnp.sqrt(expected), validate_args=False)
@@ -120,7 +122,7 @@ def punt_kennedy_sd(
     """sd^2 = the weighted mean over a fleet's cells of p (ln observed - ln p)^2."""
     observed, expected = (jnp.where(samples.present, each, 1.0) for each in (samples.observed, expected))
     squares = expected * jnp.log(observed / expected) ** 2
-    weights = jnp.asarray(samples.weights)[:, None] * jax.nn.one_hot(
+    weights = jnp.asarray(samples.likelihood_weights)[:, None] * jax.nn.one_hot(
         samples.sampled_fleet, len(samples.sampled_fleets)
     )
     return jnp.sqrt((squares.sum(1) @ weights + 1e-100) / (samples.present.sum(1) @ weights + 1e-100))

@@ -123,13 +123,13 @@ class Compositions(FleetObservation[CompositionSamples]):
         return self.likelihood.observed(samples.observed, self._size(samples))
 
     def distribution(self, samples: CompositionSamples, trajectory: Trajectory) -> DataDistribution:
-        weighted = with_values(samples, weights=self.weights(samples))
+        weighted = with_values(samples, likelihood_weights=self.weights(samples))
         return self.likelihood.distribution(weighted, self.expected(samples, trajectory), self._size(samples))
 
     def _solved(self, samples: CompositionSamples, trajectory: Trajectory) -> Solved:
         if not isinstance(self.likelihood, PuntKennedy) or self.likelihood.sd is not None:
             return Solved()
-        weighted = with_values(samples, weights=self.weights(samples))
+        weighted = with_values(samples, likelihood_weights=self.weights(samples))
         return Solved(held=punt_kennedy_sd(weighted, self.expected(samples, trajectory)))
 
     def with_observed(self, samples: CompositionSamples, observed: np.ndarray) -> Self:

@@ -80,7 +80,8 @@ class BrownieTags(Tags[BrownieSamples]):
     def distribution(self, samples: BrownieSamples, trajectory: Trajectory) -> DataDistribution:
         """p(lag, cell) = (1 - tagging mortality) x retention(lag) x the mean chance of report over the release's fish.
 
-        The last fate, never seen, has 1 - sum of p.
+        That chance includes survival through the rest of the release step. Where recaptures in the release year
+        are recorded, p is divided by the chance of not being one. The last fate, never seen, has 1 - sum of p.
         """
         paths, alive, retained = self._follow(samples, trajectory)
         area, year = samples.area, samples.at - samples.first

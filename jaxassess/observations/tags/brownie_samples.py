@@ -17,7 +17,7 @@ class BrownieSamples(TagSamples):
     total: Float[Array, " sample"]  # The fish released, less those `taken_off`.
     taken_off: Float[Array, " sample"]  # Recaptured in the year of release.
     # Which releases show that such recaptures are recorded. None if there are none, or the model can have none.
-    has_first_year: Bool[Array, " sample"] | None
+    has_first_year: Bool[Array, " sample"] | None = None
     at: Int[Array, " sample"]  # The position of its year.
     first: int  # The earliest of those.
     area: Int[Array, " sample"]

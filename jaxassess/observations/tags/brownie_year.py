@@ -36,9 +36,8 @@ class _Mortality(NamedTuple):
 
     natural: Float[Array, " sex #length"]
     survival: Float[Array, " area #year sex #length"]
-    reported: (
-        Float[Array, "area year sex length"] | None
-    )  # The chance of being caught and reported, if any fish.
+    # The chance of being caught and reported, or None if no fleet fishes.
+    reported: Float[Array, "area year sex length"] | None
 
 
 class _Fishing(NamedTuple):
@@ -121,10 +120,8 @@ def _in_release_year(
     cycle: _Cycle, states: States, release_step: int
 ) -> Float[Array, "area year sex length"]:
     """The chance of being reported in the rest of the release step, or in a later step of that year."""
-    rest, chance = (
-        cycle.rest_of_release_step,
-        jnp.zeros((len(cycle.fishing[0].reported), states.years, states.sexes, states.lengths)),
-    )
+    rest, areas = cycle.rest_of_release_step, len(cycle.fishing[0].reported)
+    chance = jnp.zeros((areas, states.years, states.sexes, states.lengths))
     for fishing in cycle.fishing:
         if fishing.step >= release_step:
             reported = carry_back(
@@ -159,7 +156,11 @@ def _mortality(
 def _pressure_at_length(
     samples: BrownieSamples, trajectory: Trajectory, step: int, rates: Float[Array, "kind year fleet"]
 ) -> Float[Array, "kind area year sex length"]:
-    """The sum over the step's fleets in each area of rate x selectivity, as one product over periods and fleets."""
+    """Pressure(l) = the sum of u s(l) over the step's fleets in each area, for two kinds of rate: all, and reported.
+
+    Each year's rates are put in the column of that year's selectivity period, and zeros in the others. The sum is
+    then one matrix product, whose gradient is much quicker than that of looking selectivity up by year.
+    """
     stock, layout = trajectory.stock, trajectory.layout
     selectivity = stock.gear.by_length
     if curves_of_age(stock.population.fleets):

@@ -97,9 +97,9 @@ class PetersenTags(AgeTags[PetersenSamples]):
         layout = context.layout
         for name in ("detection", "dispersion"):
             check_keys(getattr(self, name), name, (), layout.years)
-        cohorts, releases = self._cohorts(context)
-        step, bins = self._scanning_step(context, releases.step), self._scanning_bins(context)
-        years = np.asarray(cohorts.years)
+        cohorts = self._cohorts(context)
+        step, bins = self._scanning_step(context, cohorts["release_step"]), self._scanning_bins(context)
+        years = cohorts["cohort_at"]
         last, lags = self._window(context, years[0])
         recorded = self._recorded(layout.years)[context.years(self.scanned)]
         scanned = self._tally(context, self.scanned, recorded, years, lags, bins)
@@ -125,13 +125,10 @@ class PetersenTags(AgeTags[PetersenSamples]):
             year=release_year + lag,
             step=step,
             bins=bins.matrix if self.scanned.has("length_cm").any() else None,
-            cohorts=cohorts,
             pair_cohort=cohort,
             pair_lag=lag,
             lags=int(lags),
-            release_step=releases.step,
-            release_fleets=releases.named_fleets,
-            release_fleet=releases.named_fleet,
+            **cohorts,
         )
 
     def _scanning_step(self, context: Context, release_step: int) -> int:

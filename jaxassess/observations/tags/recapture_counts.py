@@ -78,8 +78,8 @@ class RecaptureCounts(AgeTags[CountSamples]):
             table.reject(
                 findings, table.has(name) != table.has(name).any(), f"has no {name}, though other rows do."
             )
-        cohorts, releases = self._cohorts(context)
-        cohort_years = np.asarray(cohorts.years)
+        cohorts = self._cohorts(context)
+        cohort_years = cohorts["cohort_at"]
         last, lags = self._window(context, cohort_years[0])
         cohort, lag = self._possible_pairs(context, cohort_years, last, lags)
         release_year, year = cohort_years[cohort], cohort_years[cohort] + lag
@@ -111,14 +111,11 @@ class RecaptureCounts(AgeTags[CountSamples]):
             labels=labels | ({"age": np.array(layout.ages)[None]} if by_age else {}),
             observed=counts,
             year=year[first] + layout.years[0],
-            cohorts=cohorts,
             pair_cohort=cohort,
             pair_lag=lag,
             pair_sample=pair_sample,
             lags=int(lags),
-            release_step=releases.step,
-            release_fleets=releases.named_fleets,
-            release_fleet=releases.named_fleet,
+            **cohorts,
         )
 
     def _possible_pairs(
@@ -140,7 +137,7 @@ class RecaptureCounts(AgeTags[CountSamples]):
         """
         layout, at_large = trajectory.layout, self._at_large(samples, trajectory)
         rates, selectivity = self._reported_rates(trajectory), trajectory.stock.gear.at_age[layout.periods]
-        year = samples.cohorts.years[samples.pair_cohort] + samples.pair_lag
+        year = samples.cohort_at[samples.pair_cohort] + samples.pair_lag
         reported = jnp.zeros(())
         for step in sorted(set(layout.fleet_steps)):
             fishes_here = layout.home * (np.array(layout.fleet_steps) == step)[:, None]

@@ -1,8 +1,7 @@
 """Tagged cohorts followed forward by age."""
 
-from typing import TypeVar, cast
+from typing import TypedDict, TypeVar, cast
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,31 +14,45 @@ from ...tables import group_rows
 from ..bins import length_bins
 from ..cells import to_length
 from ..context import Context
-from .base import Releases, Tags, TagSamples, selectivity_of_releases
+from .base import Tags, TagSamples, selectivity_of_releases
 from .loss import years_at_liberty
 
 
-class Cohorts(eqx.Module):
-    """Releases by event: those of one year, area and fleet. A cohort is the events of one year."""
-
-    year: Int[Array, " event"]  # Positions, as are the next three.
-    area: Int[Array, " event"]
-    fleet: Int[Array, " event"]  # -1 if unknown.
-    cohort: Int[Array, " event"]
-    years: Int[Array, " cohort"]
-    # The fish released, by what is known of them. Each is None if there are no such fish.
-    unmeasured: Float[Array, "event 1"] | None
-    at_age: Float[Array, "event age"] | None
-    at_length: Float[Array, "event bin"] | None
-    bins: Float[Array, "length bin"] | None
-
-
 class CohortSamples(TagSamples):
-    """A pair is a cohort in one of its years at liberty."""
+    """An event is the releases of one year, area and fleet, and a cohort is the events of one year.
 
-    cohorts: Cohorts
+    A pair is a cohort in one of its years at liberty. Years, areas, fleets and cohorts are positions.
+    """
+
+    release_at: Int[Array, " event"]  # The year.
+    release_area: Int[Array, " event"]
+    selector: Int[Array, " event"]  # The fleet, or -1 if it is unknown.
+    release_cohort: Int[Array, " event"]
+    cohort_at: Int[Array, " cohort"]  # The year.
+    # The fish released, by what is known of them: nothing, age or length. None if there are no such fish.
+    release_total: Float[Array, "event 1"] | None
+    release_at_age: Float[Array, "event age"] | None
+    release_at_length: Float[Array, "event release_bin"] | None
+    release_bins: Float[Array, "length release_bin"] | None = None
     pair_cohort: Int[Array, " pair"]
     pair_lag: Int[Array, " pair"]
+
+
+class Cohorts(TypedDict):
+    """The entries of `CohortSamples` that come from the table of releases."""
+
+    release_at: np.ndarray
+    release_area: np.ndarray
+    selector: np.ndarray
+    release_cohort: np.ndarray
+    cohort_at: np.ndarray
+    release_total: np.ndarray | None
+    release_at_age: np.ndarray | None
+    release_at_length: np.ndarray | None
+    release_bins: np.ndarray | None
+    release_step: int
+    release_fleets: tuple[str, ...]
+    release_fleet: np.ndarray
 
 
 Data = TypeVar("Data", bound=CohortSamples)
@@ -52,8 +65,7 @@ class AgeTags(Tags[Data]):
     or age; one with neither, like its whole catch. Without a fleet, it is like the population.
     """
 
-    def _cohorts(self, context: Context) -> tuple[Cohorts, Releases]:
-        """The releases by event. The second has the first row of each."""
+    def _cohorts(self, context: Context) -> Cohorts:
         layout, findings, table = context.layout, context.findings, self.releases
         rows = self._locate_releases(context)
         first, event = group_rows(rows.year, rows.area, rows.fleet)
@@ -74,45 +86,38 @@ class AgeTags(Tags[Data]):
         release_year = context.years(self.recaptures, "release_year")
         of_recapture = np.where(np.isin(release_year, years), np.searchsorted(years, release_year), -1)
         self._reject_excess(context, of_recapture, np.bincount(cohort[event], table["count"]))
-        events = Releases(
-            rows.year[first],
-            rows.area[first],
-            rows.fleet[first],
-            rows.step,
-            rows.named_fleets,
-            rows.named_fleet[first],
+        return Cohorts(
+            release_at=rows.year[first],
+            release_area=rows.area[first],
+            selector=rows.fleet[first],
+            release_cohort=cohort,
+            cohort_at=years,
+            release_total=counts(~by_length & ~by_age, 0 * event, 1),
+            release_at_age=counts(by_age, table.offsets("age", layout.ages, findings), len(layout.ages)),
+            release_at_length=at_length,
+            release_bins=in_bins,
+            release_step=rows.step,
+            release_fleets=rows.named_fleets,
+            release_fleet=rows.named_fleet[first],
         )
-        cohorts = Cohorts(
-            year=events.year,
-            area=events.area,
-            fleet=events.fleet,
-            cohort=cohort,
-            years=years,
-            unmeasured=counts(~by_length & ~by_age, 0 * event, 1),
-            at_age=counts(by_age, table.offsets("age", layout.ages, findings), len(layout.ages)),
-            at_length=at_length,
-            bins=in_bins,
-        )
-        return cohorts, events
 
     def _at_large(
         self, samples: Data, trajectory: Trajectory
     ) -> list[Float[Array, "lag cohort area sex age"]]:
         """For each step, the tagged fish as its mortality begins, before any tag is lost."""
-        layout, cohorts = trajectory.layout, samples.cohorts
-        alive = self._surviving(layout, samples, cohorts.year)
-        tagged = released_at_age(cohorts, trajectory, samples.release_step) * alive[:, None, None]
-        by_cohort = (
-            jnp.zeros((len(cohorts.years), *layout.shape)).at[cohorts.cohort, cohorts.area].add(tagged)
-        )
-        return follow_cohorts(trajectory, by_cohort, cohorts.years, samples.release_step, samples.lags)
+        layout = trajectory.layout
+        alive = self._surviving(layout, samples, samples.release_at)
+        tagged = released_at_age(samples, trajectory) * alive[:, None, None]
+        by_cohort = jnp.zeros((len(samples.cohort_at), *layout.shape))
+        by_cohort = by_cohort.at[samples.release_cohort, samples.release_area].add(tagged)
+        return follow_cohorts(trajectory, by_cohort, samples.cohort_at, samples.release_step, samples.lags)
 
     def _marked(
         self, samples: Data, trajectory: Trajectory, at_large: list[Array], step: int, time: float | None
     ) -> Float[Array, "pair area sex age"]:
         """Those that still carry a tag, at a time within a step as for `Trajectory.numbers_at`."""
         layout, lag = trajectory.layout, samples.pair_lag
-        release_year = samples.cohorts.years[samples.pair_cohort]
+        release_year = samples.cohort_at[samples.pair_cohort]
         tagged, year = at_large[step][lag, samples.pair_cohort], release_year + lag
 
         def retained(share: float) -> Array:
@@ -125,25 +130,26 @@ class AgeTags(Tags[Data]):
         return numbers_within(tagged * retained(0), survival, time, layout.cycle[step].interpolation)
 
 
-def released_at_age(cohorts: Cohorts, trajectory: Trajectory, step: int) -> Float[Array, "event sex age"]:
+def released_at_age(samples: CohortSamples, trajectory: Trajectory) -> Float[Array, "event sex age"]:
     """T(a) = T P(a | what is known of the fish), where P is that among the fish that the fleet selects."""
-    stock, gear = trajectory.stock, trajectory.stock.gear_in(step)
+    stock, step = trajectory.stock, samples.release_step
+    gear = stock.gear_in(step)
 
     def selectivity(values: Array) -> Array:
-        return selectivity_of_releases(trajectory.layout, values, cohorts.year, cohorts.fleet)
+        return selectivity_of_releases(trajectory.layout, values, samples.release_at, samples.selector)
 
-    numbers = trajectory.numbers_at(step)[cohorts.year, cohorts.area]
+    numbers = trajectory.numbers_at(step)[samples.release_at, samples.release_area]
     caught = numbers * selectivity(gear.at_age) + 1e-150
     parts = []
-    if cohorts.unmeasured is not None:
-        parts.append(cohorts.unmeasured[..., None] * caught / caught.sum((1, 2), keepdims=True))
-    if cohorts.at_age is not None:
-        parts.append(cohorts.at_age[:, None] * caught / caught.sum(1, keepdims=True))
-    if cohorts.at_length is not None and cohorts.bins is not None:
+    if samples.release_total is not None:
+        parts.append(samples.release_total[..., None] * caught / caught.sum((1, 2), keepdims=True))
+    if samples.release_at_age is not None:
+        parts.append(samples.release_at_age[:, None] * caught / caught.sum(1, keepdims=True))
+    if samples.release_at_length is not None and samples.release_bins is not None:
         numbers, of_length = numbers * selectivity(gear.of_age), selectivity(gear.by_length)
         length_at_age = stock.length_at_age(step)
-        caught_in_bin = (to_length(numbers, length_at_age) * of_length).sum(1) @ cohorts.bins
-        share_tagged = (cohorts.at_length / (caught_in_bin + 1e-150)) @ cohorts.bins.T
+        caught_in_bin = (to_length(numbers, length_at_age) * of_length).sum(1) @ samples.release_bins
+        share_tagged = (samples.release_at_length / (caught_in_bin + 1e-150)) @ samples.release_bins.T
         parts.append(numbers * jnp.einsum("nsl,sal->nsa", share_tagged[:, None] * of_length, length_at_age))
     return sum(parts[1:], parts[0])
 

@@ -1,0 +1,63 @@
+"""Users' subclasses of the built-in observations, which read and change what `prepare` returns."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxassess as ja
+from jaxassess.model import problem_of
+from tests.stocks import YEARS, grid, population
+
+INDEX = grid(year=YEARS[2:], value=1.0, cv=0.1).assign(value=np.linspace(2, 1, len(YEARS) - 2))
+RELEASES = pd.DataFrame({"year": [2003, 2004], "fleet": "line", "count": [500, 400]})
+RECAPTURES = pd.DataFrame({"release_year": [2003, 2004], "year": [2004, 2006], "count": [30, 12]})
+SCANNED = pd.DataFrame({"year": [2004, 2005, 2006], "count": 3e5})
+
+
+def objective(observation):
+    return float(ja.evaluate(population(observations={"own": observation})).objective)
+
+
+def masked(samples):
+    samples.values.setdefault("used", samples["year"] != 2005)
+    return samples
+
+
+def rebuilt(samples):
+    return ja.Samples(samples.labels, samples.shown, used=samples["year"] != 2005, **samples.values)
+
+
+def cut(samples):
+    kept = samples["year"] != 2005
+    values = {name: each[kept] if np.ndim(each) else each for name, each in samples.values.items()}
+    return ja.Samples(**values, held=kept)
+
+
+@pytest.mark.parametrize("change", [masked, rebuilt, cut])
+def test_a_subclass_can_leave_a_sample_out(change):
+    class LeavingOut(ja.Index):
+        def prepare(self, context):
+            return change(super().prepare(context))
+
+    right = objective(ja.Index(INDEX.query("year != 2005"), "line"))
+    assert objective(LeavingOut(INDEX, "line")) == pytest.approx(right)
+
+
+@pytest.mark.parametrize(("kind", "more"), [(ja.RecaptureCounts, ()), (ja.PetersenTags, (SCANNED,))])
+def test_a_subclass_can_change_the_releases(kind, more):
+    class Halved(kind):
+        def prepare(self, context):
+            samples = super().prepare(context)
+            halved = {"release_total": samples["release_total"] / 2, "selector": np.full(2, -1)}
+            return ja.Samples(samples.labels, samples.shown, **samples.values | halved)
+
+    right = objective(kind(RELEASES.drop(columns="fleet").assign(count=[250, 200]), RECAPTURES, *more))
+    assert objective(Halved(RELEASES, RECAPTURES, *more)) == pytest.approx(right)
+
+
+def test_a_trajectory_takes_steps_by_name_and_refuses_unknown_units():
+    problem = problem_of(population())
+    _, trajectory = problem.inputs.run(problem.parameters.start)
+    np.testing.assert_array_equal(trajectory.numbers_at("year", 0.5), trajectory.numbers_at(0, 0.5))
+    with pytest.raises(ja.InputError, match="tonnes"):
+        trajectory.abundance(np.arange(2), units="tonnes")
