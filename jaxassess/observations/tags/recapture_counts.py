@@ -36,7 +36,7 @@ CountTable = TypeAliasType("CountTable", Annotated[TableField, RECAPTURES])
 class CountSamples(CohortSamples):
     """A sample is one of the pairs, or if releases are pooled all the pairs of one year."""
 
-    observed: Float[Array, "sample #age"]  # With one column, if ages are not given.
+    observed: Float[Array, " sample #age"]  # With one column, if ages are not given.
     pair_sample: Int[Array, " pair"]
 
 
