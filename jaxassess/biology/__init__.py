@@ -18,6 +18,6 @@ from .deviations import Deviations
 from .growth import Growth, LengthWeight, Schnute, VonBertalanffy
 from .movement import Movement
 from .recruit_shares import check_area_shares, recruit_shares
-from .recruitment import BevertonHolt, MeanRecruitment, Recruitment, Ricker, year_classes_of
+from .recruitment import BevertonHolt, MeanRecruitment, Recruitment, Ricker, curve_for, year_classes_of
 from .spread import LognormalSpread, NormalSpread, Spread
 from .year_classes import SimplexStrengths, YearClasses, YearClassStrengths

@@ -71,6 +71,10 @@ class Recruitment(Component):
     def equilibrium(self, spawning_ratio: Numbers) -> Numbers:
         """Equilibrium recruits as a share of R0, when SSB per recruit is this share of its unfished value."""
 
+    def _for_stock(self, ssb_per_recruit: Numbers) -> "Recruitment":
+        """See `curve_for`."""
+        return self
+
     def _doubts(self, areas: tuple[str, ...]) -> list[str]:
         return area_share_doubts(self, areas) + self._curve_doubts()
 
@@ -92,6 +96,11 @@ class Recruitment(Component):
                     "a fished start are wrong. Correct it.",
                 ]
         return doubts
+
+
+def curve_for(recruitment: Recruitment, ssb_per_recruit: Numbers) -> Recruitment:
+    """The curve of a stock whose SSB0/R0 is this. Most curves work in shares alone, and do not depend on it."""
+    return recruitment._for_stock(ssb_per_recruit)
 
 
 def year_classes_of(recruitment: Recruitment) -> tuple[YearClasses, ...]:

@@ -91,4 +91,4 @@ def equilibrium(stock: Stock, rates: Float[Array, " fleet"], period: Position = 
     """The equilibrium under each fleet's constant harvest rate or F."""
     numbers, year = _per_recruit(stock, Fishery(rates, by_rate=True, period=period))
     spawning_ratio = year.ssb.sum() * stock.r0 / stock.ssb0
-    return Equilibrium(numbers, year, stock.r0 * stock.population.recruitment.equilibrium(spawning_ratio))
+    return Equilibrium(numbers, year, stock.r0 * stock.stock_recruit_curve.equilibrium(spawning_ratio))

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ..arrays import Array, Position, Scalar
-from ..biology import Growth, Spread, recruit_shares
+from ..biology import Growth, Recruitment, Spread, curve_for, recruit_shares
 from ..fishery import Encounter
 from ..parameters import pick
 from .cycle import position
@@ -38,6 +38,10 @@ class Stock(eqx.Module):
     gear: Gear
     r0: Scalar = 1.0
     ssb0: Scalar = 1.0
+
+    @property
+    def stock_recruit_curve(self) -> Recruitment:
+        return curve_for(self.population.recruitment, self.ssb0 / self.r0)
 
     def growth(self, sex: str) -> Growth:
         return pick(self.population.growth, "growth", sex=sex)

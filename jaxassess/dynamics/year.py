@@ -55,7 +55,7 @@ def run_year(stock: Stock, state: State, fishery: Fishery, multipliers: Numbers 
 
 def recruitment(stock: Stock, parents: Scalar, multipliers: Numbers) -> Float[Array, "area sex"]:
     """R = R0 g(SSB/SSB0) m, shared among areas and sexes. g is the stock-recruit curve, and SSB the `parents`."""
-    on_the_curve = stock.r0 * stock.population.recruitment.relative(parents / stock.ssb0 + 1e-300)
+    on_the_curve = stock.r0 * stock.stock_recruit_curve.relative(parents / stock.ssb0 + 1e-300)
     return on_the_curve * jnp.reshape(multipliers, (-1, 1)) * stock.recruit_shares
 
 
