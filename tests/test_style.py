@@ -80,7 +80,7 @@ def test_a_base_class_states_what_a_subclass_provides(kind):
 
 def test_the_tests_check_axes_in_functions_and_records():
     with pytest.raises(TypeError, match="movement"):
-        move(jnp.ones((2, 1, 5)), jnp.ones((3, 3, 1)))
+        move(jnp.ones((2, 1, 5)), jnp.ones((3, 3, 1, 1)))
     with pytest.raises(TypeError, match="state"):
         run_year(None, State(jnp.ones((4, 2, 1, 5)), jnp.ones(1)), None)
     met = Encounter(

@@ -6,11 +6,13 @@ from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float, Int, PyTree
+import numpy as np
+from jaxtyping import Float, Int, PyTree, UInt32
 
 from ..arrays import Array, Position, Scalar
 from ..dynamics.outlook import Outlook
 from ..model import Model
+from ..model.base import random_key
 from ..model.compiled.program import Inputs
 from .basis import over_draws
 from .status import ComingYear, Status
@@ -35,20 +37,30 @@ class Origin(NamedTuple):
     removals_per_tonne_landed: Float[Array, "*draw fleet"]
 
 
+def future_keys(seed: int, draws: int) -> UInt32[np.ndarray, "draw 2"]:
+    """A key for each draw's future. A projection and a closed loop with one seed share them."""
+    return np.asarray(jax.random.key_data(jax.random.split(random_key(seed), draws)))
+
+
 def origins(
     inputs: Inputs,
     vectors: Float[Array, "draw parameter"],
     imposed: Float[Array, "draw year #area"],
     last: Position,
+    keys: UInt32[Array, "draw 2"],
+    years: Int[Array, " future"],
 ) -> Origin:
-    """Each draw's stock after the year at position `last`, with any `imposed` year classes."""
+    """Each draw's stock after the year at position `last`, with any `imposed` year classes.
 
-    def origin(vector: Array, imposed: Array) -> Origin:
-        model, trajectory = inputs.with_data(imposed=imposed).run(vector)
+    `keys` draw the deviations in those `years` to come, of whatever else runs on.
+    """
+
+    def origin(vector: Array, imposed: Array, key: Array) -> Origin:
+        model, trajectory = inputs.with_future(key, len(years)).with_data(imposed=imposed).run(vector)
         history = stock_series(model, inputs, trajectory)
         return Origin(trajectory.outlook(last), history, inputs.removals_per_tonne_landed(vector)[last])
 
-    return over_draws(origin, vectors, imposed)
+    return over_draws(origin, vectors, imposed, keys)
 
 
 class FutureFishing(NamedTuple):
@@ -103,6 +115,7 @@ def _one_year(
 ) -> tuple[tuple[PyTree, Scalar], Future]:
     """Turn the year's plan into each fleet's tonnes or rate, and fish the stock so."""
     (state, last_catch), (year, multiplier, plan) = before, drivers
+    outlook = outlook.in_year(year)
     if rule is not None:
         status = ComingYear(outlook, state, multiplier, split, plan).status(year, last_catch)
         last_catch = jnp.maximum(rule(status), 0.0)

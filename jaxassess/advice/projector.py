@@ -11,7 +11,7 @@ from ..inference import Fit, Posterior
 from ..model import Model
 from .basis import Amounts, Basis, amounts
 from .compiling import with_rule
-from .forward import FutureFishing, Mode, Rule, carry_forward, origins
+from .forward import FutureFishing, Mode, Rule, carry_forward, future_keys, origins
 from .projection import Projection
 from .recruits import FutureRecruitment, future_multipliers, recruitment_notes
 from .status import Status
@@ -36,8 +36,10 @@ class Projector:
         self.years = np.arange(years) + basis.last_year + 1
         imposed, self.multipliers = future_multipliers(recruitment, basis, years, seed)
         self.notes = (*basis.notes, *recruitment_notes(recruitment, basis))
+        # A stock in which nothing varies compiles one origin for projections of any length.
+        horizon = self.years if basis.problem.layout.varying else self.years[:0]
         self.outlooks, history, per_tonne = basis.problem.call(
-            origins, basis.vectors, imposed, np.asarray(basis.last)
+            origins, basis.vectors, imposed, np.asarray(basis.last), future_keys(seed, len(imposed)), horizon
         )
         self.history = {name: np.asarray(values)[:, : basis.last + 1] for name, values in history.items()}
         self.removals_per_tonne_landed = np.asarray(per_tonne)
@@ -100,7 +102,9 @@ def project(
     draws: int = 1000,
     seed: int = 0,
 ) -> Projection:
-    """Carry the stock forward with the last year's selectivity. Give one of `catch`, `harvest_rate` and `rule`.
+    """Carry the stock forward with the last year's selectivity, and the `future` of each `Varying`.
+
+    Give one of `catch`, `harvest_rate` and `rule`.
 
     Every catch here is total removals. The last year's shares of illegal catch and depredation go on, and give
     the result's `landed_catch`.

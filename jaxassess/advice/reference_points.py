@@ -17,6 +17,7 @@ from ..inference.mode.result import with_errors
 from ..inference.posterior.mixing import summarise
 from ..model import Model, problem_of
 from ..model.compiled.program import Inputs
+from ..model.yearly_values import future_of
 from ..parameters.vector import ParameterValues
 from . import steady
 from .basis import Basis
@@ -168,6 +169,7 @@ def _table(result: Source, basis: Basis, split: np.ndarray, ratios: Sequence[flo
     notes["msy"] = _msy_note(
         layout, int(history["limiting_fleet"]), unfished, jax.tree.map(lambda each: each[0], found)
     )
+    notes["msy"] = " ".join([notes["msy"], *future_of(basis.problem.model, basis.last_year)])
     return table.assign(note=table["name"].map(notes).fillna(""))
 
 

@@ -118,6 +118,9 @@ class ProductionOutlook(eqx.Module):
             biomass, biomass, 0.0 * biomass, catch, catch / biomass, each, each
         )
 
+    def in_year(self, year: Position) -> "ProductionOutlook":
+        return self
+
     def equilibrium(self, rates: Array) -> Steady:
         """A "recruit" is a tonne of biomass. The cap acts from a rate of 4, which takes 80% of B + production."""
         one = jnp.ones_like(rates)

@@ -1,28 +1,24 @@
 """Year classes as normal deviations on the log scale."""
 
 from dataclasses import KW_ONLY, replace
-from typing import Annotated, ClassVar, Self
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
-from typing_extensions import TypeAliasType
 
 from ..arrays import Array, Numbers, Scalar
 from ..errors import require
 from ..parameters import (
-    Domain,
     Estimate,
-    NumericField,
     Positive,
     Proportion,
     Real,
     labelled,
 )
+from ..parameters.year_effects import Correlation, autoregress
 from .year_classes import YearClasses
-
-Correlation = TypeAliasType("Correlation", Annotated[NumericField, Domain(-0.9999, 0.9999)])
 
 
 class Deviations(YearClasses):
@@ -130,9 +126,3 @@ def correlate_areas(z: Array, correlation: Numbers) -> Array:
     """From independent standard normals to equally correlated ones, over the areas on the last axis."""
     mean = z.mean(-1, keepdims=True)
     return mean * jnp.sqrt(1 + (z.shape[-1] - 1) * correlation) + (z - mean) * jnp.sqrt(1 - correlation)
-
-
-def autoregress(innovations: Array, coefficient: Numbers, before: Numbers = 0.0) -> Array:
-    """x[t] = coefficient x[t - 1] + innovations[t] along the first axis, from x[-1] = `before`."""
-    start = jnp.broadcast_to(before, innovations.shape[1:]).astype(float)
-    return jax.lax.scan(lambda last, new: (coefficient * last + new,) * 2, start, innovations)[1]

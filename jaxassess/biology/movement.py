@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
+from typing import Literal
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,8 +11,9 @@ from jaxtyping import Float, Num
 from ..arrays import Array, Scalar
 from ..distributions.shares import dirichlet_doubts, log_dirichlet
 from ..errors import require
-from ..parameters import Component, Positive, Proportion, check_keys, is_concrete, start_of
+from ..parameters import Component, Positive, Proportion, check_keys, is_concrete, start_of, varyings_in
 from ..parameters.shares import ROUNDING
+from ..parameters.varying import blocks_as_varying
 from .curves import Curve
 
 
@@ -22,20 +24,30 @@ class Movement(Component):
         rates: Estimates are kept so that the chances of leaving an area sum to at most 1 at every age.
         dirichlet: Dirichlet priors on rows of single numbers, as concentrations `dirichlet[from][to]`: one for
             each destination in the row, and one for staying, under the area's own name.
+        ages: The first and last ages that move so. A model may have a list of movements, for different fish.
+        sex: "female" or "male", if only they move so.
     """
 
     rates: dict[str, dict[str, Proportion | Curve]]
     _: KW_ONLY
     dirichlet: dict[str, dict[str, Positive]] | None = None
+    ages: tuple[int, int] | None = None
+    sex: Literal["female", "male"] | None = None
 
     def _complete(self) -> None:
         require(isinstance(self.rates, dict), "rates must be a table of areas: {from = {to = chance}}.")
         for origin, row in self.rates.items():
             require(isinstance(row, dict), f"rates.{origin} must be a table of destinations.")
+        by_origin = {
+            origin: {area: blocks_as_varying(rate) for area, rate in row.items()}
+            for origin, row in self.rates.items()
+        }
+        self._assign(rates=by_origin)
+        for origin, row in self.rates.items():
             require(origin not in row, f"rates.{origin}.{origin}: leave out staying; it is what remains.")
             curves = [rate for rate in row.values() if isinstance(rate, Curve)]
             require(all(curve.by == "age" for curve in curves), f"rates.{origin}: a curve needs by = 'age'.")
-            if not curves and is_concrete(row):
+            if not curves and is_concrete(row) and not varyings_in(row):
                 chances = [start_of(rate) for rate in row.values()]
                 require(
                     len({each.size for each in chances} - {1}) <= 1,
@@ -57,10 +69,11 @@ class Movement(Component):
         values = [*row.values(), *concentrations.values()]
         require(
             not any(
-                isinstance(each, Curve) or (is_concrete(each) and start_of(each).ndim) for each in values
+                isinstance(each, Curve) or varyings_in(each) or (is_concrete(each) and start_of(each).ndim)
+                for each in values
             ),
             f"dirichlet.{origin}: a Dirichlet prior needs single numbers, in it and in rates.{origin}. "
-            "For rates that vary with age, put priors on their estimates.",
+            "For rates that vary with age or year, put priors on their estimates.",
         )
 
     def _doubts(self, areas: tuple[str, ...]) -> list[str]:
@@ -80,6 +93,45 @@ class Movement(Component):
         total = leaving.sum(1, keepdims=True)  # Only fixed curves can pass 1, and `check` warns of that.
         leaving = leaving / jnp.where(total > 1, total, 1)
         return leaving + jnp.eye(len(areas))[..., None] * (1 - leaving.sum(1, keepdims=True))
+
+
+def _listed(movement: Movement | tuple[Movement, ...]) -> tuple[Movement, ...]:
+    return (movement,) if isinstance(movement, Movement) else movement
+
+
+def _moving(movement: Movement, sexes: int, ages: range) -> Float[np.ndarray, "#sex #age"]:
+    """One for the fish that it applies to."""
+    of_sex = np.ones(1) if movement.sex is None else np.eye(sexes)[int(movement.sex == "male")]
+    of_age = np.ones(1) if movement.ages is None else np.clip(ages, *movement.ages) == np.array(ages)
+    return of_sex[:, None] * of_age
+
+
+def check_movements(
+    movement: Movement | tuple[Movement, ...], areas: Sequence[str], sexes: int, ages: range
+) -> None:
+    for each in _listed(movement):
+        check_keys(each.rates, "movement.rates", areas)
+        require(sexes == 2 or not each.sex, "movement: `sex` needs a model with sexes = 2.")
+        require(
+            not each.ages or ages[0] <= each.ages[0] <= each.ages[1] <= ages[-1],
+            f"movement: `ages` are a first and a last, within {ages[0]}-{ages[-1]}.",
+        )
+    require(
+        np.max(sum(_moving(each, sexes, ages) for each in _listed(movement))) <= 1,
+        "movement: two of the list apply to the same fish. Give them different `ages` or a `sex`.",
+    )
+
+
+def movement_matrix(
+    movement: Movement | tuple[Movement, ...], areas: Sequence[str], sexes: int, ages: range
+) -> Float[Array, "area area #sex #age"]:
+    """P(from, to) by sex and age. Fish that no movement applies to stay."""
+    staying = np.eye(len(areas))[..., None, None]
+    matrix: Array = staying
+    for each in _listed(movement):
+        own, applies = each.matrix(areas, np.array(ages))[:, :, None], _moving(each, sexes, ages)
+        matrix = own if applies.all() else jnp.where(applies > 0, own, matrix)
+    return matrix
 
 
 def movement_log_prior(movement: Movement) -> Scalar:

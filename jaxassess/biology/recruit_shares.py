@@ -10,7 +10,7 @@ from jaxtyping import Float
 from ..arrays import Array, Scalar
 from ..distributions.shares import dirichlet_doubts, log_dirichlet
 from ..errors import require
-from ..parameters import check_keys, is_concrete, start_of
+from ..parameters import check_keys, is_concrete, start_of, varyings_in
 from ..parameters.shares import ROUNDING
 
 if TYPE_CHECKING:
@@ -38,10 +38,14 @@ def check_area_shares(recruitment: "Recruitment", areas: Sequence[str]) -> None:
     shares = recruitment.area_shares or {}
     check_keys(shares, "recruitment.area_shares", areas)
     require(
+        not any(isinstance(share, dict) for share in shares.values()),
+        "recruitment.area_shares: for blocks of years, put them in the `base` of a Varying.",
+    )
+    require(
         not shares or len(shares) >= len(areas) - 1,
         "recruitment.area_shares can leave out one area only.",
     )
-    if len(shares) < len(areas) and is_concrete(shares):
+    if len(shares) < len(areas) and is_concrete(shares) and not varyings_in(shares):
         total = sum(map(start_of, shares.values()))
         require(total <= 1 + ROUNDING, "recruitment.area_shares sum to more than 1.")
     if (concentrations := recruitment.area_shares_dirichlet) is not None:
@@ -50,6 +54,10 @@ def check_area_shares(recruitment: "Recruitment", areas: Sequence[str]) -> None:
             len(concentrations) == len(areas)
             and all(start_of(each).ndim == 0 for each in concentrations.values()),
             f"recruitment.area_shares_dirichlet needs one number for each of {', '.join(areas)}.",
+        )
+        require(
+            not varyings_in(shares),
+            "recruitment.area_shares_dirichlet needs shares that do not vary. Put priors on their estimates.",
         )
         require(
             0 < len(shares) < len(areas),

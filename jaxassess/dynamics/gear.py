@@ -14,7 +14,7 @@ from ..errors import InputError, require
 from ..parameters import variants
 from .layout import Layout
 from .population import Population
-from .size import Size
+from .size import Size, given_at_age
 
 
 class Gear(eqx.Module):
@@ -84,11 +84,15 @@ def build_gear(
     for step in sorted(set(layout.fleet_steps)):
         by_length_here = curves.by_length() & (fleet_steps == step)[:, None, None]
         if of_length is not None and by_length_here.any():
-            by_sex = [
-                size.over_lengths(of_length[:, :, sex], size.length_weight)
-                for sex, size in enumerate(sizes[step])
-            ]
+            by_sex = [size.over_lengths(of_length[:, :, sex]) for sex, size in enumerate(sizes[step])]
             mean, mean_with_weight = (jnp.stack(each, 2) for each in zip(*by_sex, strict=True))
             at_age = jnp.where(by_length_here, mean, at_age)
             selected_weight = jnp.where(by_length_here, mean_with_weight, selected_weight)
+    for index, (name, fleet) in enumerate(population.fleets.items()):
+        if fleet.weight_at_age is not None:
+            own = [
+                given_at_age(fleet.weight_at_age, f"fleets.{name}.weight_at_age", layout, sex)
+                for sex in layout.sexes
+            ]
+            selected_weight = jnp.asarray(selected_weight).at[:, index].set(at_age[:, index] * jnp.stack(own))
     return Gear(of_length, of_age, at_age, selected_weight)

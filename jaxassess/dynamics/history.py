@@ -1,5 +1,7 @@
 """Running a population from its start through its catches."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Float
@@ -11,7 +13,7 @@ from .cycle import position
 from .equilibrium import Equilibrium, equilibrium, scaled
 from .layout import Layout
 from .population import Population
-from .stock import Stock, build_stock
+from .stock import Stock, build_stock, stock_in_year
 from .trajectory import Trajectory
 from .year import Fishery, State, Year, run_year
 
@@ -27,11 +29,13 @@ def run_history(
 
     Year classes after the year `until` are average. `imposed` replaces their multipliers wherever it is not NaN.
     """
-    stock, unfished = scaled(build_stock(population, layout))
+    at_start, unfished = scaled(stock_in_year(population, layout, layout.years[0] - 1))
+    stock = build_stock(population, layout) if layout.varying else at_start
+    stock = dataclasses.replace(stock, r0=at_start.r0, ssb0=at_start.ssb0)
     initial = unfished
     if population.initial:
         rates = jnp.stack([population.initial.rates.get(fleet, 0.0) for fleet in layout.fleets])
-        initial = equilibrium(stock, rates, period=0)
+        initial = equilibrium(at_start, rates, period=0)
 
     earlier, multipliers = jnp.split(recruitment_multipliers(population, layout, until), [len(layout.ages)])
     multipliers = jnp.where(jnp.isnan(imposed), multipliers, imposed)

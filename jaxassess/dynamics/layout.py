@@ -1,6 +1,6 @@
 """The labels and sizes of a model's axes. They are static: changing one compiles the model again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float
@@ -23,9 +23,16 @@ class Layout:
     fleet_areas: tuple[int, ...] = ()
     fleet_steps: tuple[int, ...] = ()
     surveys: tuple[str, ...] = ()
-    period_starts: tuple[int, ...] = ()  # The years in which any selectivity changes.
+    period_starts: tuple[int, ...] = ()  # The years in which any selectivity or biology changes.
     lag: int = 1
     plus_group: bool = True
+    varying: tuple[str, ...] = ()  # The population's fields that hold a `Varying`.
+    block_starts: tuple[int, ...] = ()  # The years in which a fleet takes another curve.
+
+    @property
+    def of_one_year(self) -> "Layout":
+        """That of a stock in which each `Varying` has one year's value."""
+        return replace(self, period_starts=self.block_starts, varying=()) if self.varying else self
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -42,7 +49,7 @@ class Layout:
 
     @property
     def periods(self) -> np.ndarray:
-        """The selectivity period of each year."""
+        """The period of each year."""
         return np.searchsorted(self.period_starts, self.years, side="right") - 1
 
     @property

@@ -1,8 +1,9 @@
 """A stock as projections see it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import equinox as eqx
 from jaxtyping import Float
@@ -11,7 +12,8 @@ from ..arrays import Array, Numbers, Position, Scalar
 from .cycle import position
 from .equilibrium import equilibrium
 from .exploitation import load_on_cap, vulnerable_biomass
-from .stock import Stock
+from .population import Population
+from .stock import Stock, stock_in_year
 from .year import Fishery, State, Year, run_year
 
 StockState = TypeVar("StockState")  # Numbers at age, or a biomass.
@@ -59,13 +61,26 @@ class Outlook(Protocol[StockState]):
 
     def equilibrium(self, rates: Float[Array, " fleet"]) -> Steady: ...
 
+    def in_year(self, year: Position) -> Self:
+        """With the biology and selectivity of one of the years to come."""
+
 
 class AgeOutlook(eqx.Module):
-    """An age-structured stock at the start of a year, with the selectivity that is to hold from then on."""
+    """An age-structured stock at the start of a year, with that year's biology and selectivity.
+
+    They hold from then on, unless some process runs on: `changing` is then the population that says how.
+    """
 
     stock: Stock
     state: State
     period: Position
+    changing: Population | None = None
+
+    def in_year(self, year: Position) -> Self:
+        if self.changing is None:
+            return self
+        stock = stock_in_year(self.changing, self.stock.layout, year)
+        return replace(self, stock=replace(stock, r0=self.stock.r0, ssb0=self.stock.ssb0))
 
     @property
     def ssb0(self) -> Float[Array, "*draw"] | float:

@@ -15,15 +15,30 @@ from ..biology import (
     check_area_shares,
     year_classes_of,
 )
+from ..biology.mortality import Lorenzen
+from ..biology.movement import check_movements
 from ..errors import Findings, require, unknown
 from ..fishery import CatchTable, Fishing, Fleet, HarvestRates
-from ..parameters import Component, NonNegative, Positive, Setting, block_starts, check_keys
+from ..parameters import (
+    Component,
+    NonNegative,
+    Positive,
+    Proportion,
+    Setting,
+    block_starts,
+    check_keys,
+    varyings_in,
+)
+from ..parameters.varying import blocks_as_varying
+from ..parameters.yearly import change_years
 from ..tables import SEXES
 from .cycle import ONE_STEP, Step, check_cycle, recruitment_lag
 from .layout import Layout
 
 LIMITS = {"years": 2000, "ages": 300, "length bins": 1000, "areas": 50, "fleets": 200, "steps": 50}
 MAX_CELLS = 20_000_000
+BY_SEX = ("natural_mortality", "growth", "length_weight", "weight_at_age", "length_at_age", "maturity")
+_CAN_VARY = (*BY_SEX, "fecundity", "movement", "recruitment", "fleets")
 
 
 class FishedStart(Component):
@@ -58,18 +73,24 @@ class Population(Component):
     length_tails: Literal["fold", "drop", "plus_group"] = "fold"
     mean_weight: Literal["integrated", "mean_length", "cv_corrected"] | None = None
     spawners: Literal["female", "both"] = "female"
-    natural_mortality: NonNegative | Curve | dict[str, NonNegative | Curve]
+    natural_mortality: NonNegative | Curve | Lorenzen | dict[str, NonNegative | Curve | Lorenzen]
     catch: CatchTable
     cycle: tuple[Step, ...] = ONE_STEP
-    growth: Growth | dict[str, Growth]
-    length_weight: LengthWeight | dict[str, LengthWeight]
-    maturity: Curve | dict[str, Curve]
-    fecundity: Curve | LengthWeight | None = None
+    growth: Growth | dict[str, Growth] | None = None
+    length_weight: LengthWeight | dict[str, LengthWeight] | None = None
+    weight_at_age: NonNegative | dict[str, NonNegative] | None = None
+    length_at_age: Proportion | dict[str, Proportion] | None = None
+    maturity: Curve | Proportion | dict[str, Curve | Proportion]
+    fecundity: Curve | LengthWeight | NonNegative | None = None
     recruitment: Recruitment
-    movement: Movement | None = None
+    movement: Movement | tuple[Movement, ...] | None = None
     fleets: dict[str, Fleet]
     fishing: Fishing = HarvestRates()
     initial: FishedStart | None = None
+
+    def _complete(self) -> None:
+        super()._complete()
+        self._assign(**{name: blocks_as_varying(getattr(self, name)) for name in BY_SEX})
 
     def _layout(self) -> Layout:
         """The axes, once the parts are known to agree."""
@@ -94,10 +115,10 @@ class Population(Component):
         with findings.collecting():
             check_cycle(self.cycle)
             lag = recruitment_lag(self.cycle, self.min_age, self.recruitment.lag)
-        for check in (self._check_axes, self._check_movement, self._check_recruitment):
+        for check in (self._check_axes, self._check_sizes, self._check_movement, self._check_recruitment):
             with findings.collecting():
                 check()
-        for name in ("natural_mortality", "growth", "length_weight", "maturity"):
+        for name in BY_SEX:
             with findings.collecting():
                 check_keys(getattr(self, name), name, sexes)
         with findings.collecting():
@@ -109,10 +130,13 @@ class Population(Component):
             with findings.collecting(f"fleets.{name}"):
                 places.append(self._place(fleet))
                 check_keys(fleet.selectivity, "selectivity", sexes, years)
+                check_keys(fleet.weight_at_age, "weight_at_age", sexes)
                 for field in ("illegal_catch", "depredation"):
                     check_keys(getattr(fleet, field), field, (), years)
         findings.raise_problems()
         starts = set().union(*(block_starts(fleet.selectivity) for fleet in self.fleets.values()))
+        varying = {name: getattr(self, name) for name in _CAN_VARY if varyings_in(getattr(self, name))}
+        block_years = (years[0], *sorted(start for start in starts if start in years[1:]))
         return Layout(
             years=years,
             cycle=self.cycle,
@@ -124,9 +148,11 @@ class Population(Component):
             fleet_areas=tuple(area for area, _ in places),
             fleet_steps=tuple(step for _, step in places),
             surveys=tuple(name for name, fleet in self.fleets.items() if fleet.survey),
-            period_starts=(years[0], *sorted(start for start in starts if start in years[1:])),
+            period_starts=tuple(sorted({*block_years, *change_years(varying, years)})),
             lag=lag,
             plus_group=self.plus_group,
+            varying=tuple(varying),
+            block_starts=block_years,
         )
 
     def _check_size(self) -> None:
@@ -156,9 +182,24 @@ class Population(Component):
                 names and len(distinct) == len(names), f"{kind} need names that differ in more than case."
             )
 
+    def _check_sizes(self) -> None:
+        has_lengths = self.growth is not None or self.length_at_age is not None
+        require(
+            self.weight_at_age is not None or (has_lengths and self.length_weight is not None),
+            "the fish have no weights. Give `growth` and `length_weight`, or `weight_at_age`.",
+        )
+        require(
+            self.length_at_age is None or (self.growth is None and self.length_edges),
+            "length_at_age takes the place of `growth`, and needs `length_edges`. Give one of the two.",
+        )
+        require(
+            not self.plus_group_growth or (self.growth is not None and self.weight_at_age is None),
+            "plus_group_growth needs sizes from a growth curve. Leave it out if they are given at age.",
+        )
+
     def _check_movement(self) -> None:
         if self.movement:
-            check_keys(self.movement.rates, "movement.rates", self.areas)
+            check_movements(self.movement, self.areas, self.sexes, range(self.min_age, self.max_age + 1))
             steps = sum(step.movement for step in self.cycle)
             require(
                 steps, "the model has movement, but no step of the cycle does. Set movement = true on one."

@@ -18,12 +18,11 @@ def add_recruits(
 
 
 def move(
-    numbers: Float[Array, "*batch area sex age"], movement: Float[Array, "area area #age"]
+    numbers: Float[Array, "*batch area sex age"], movement: Float[Array, "area area #sex #age"]
 ) -> Float[Array, "*batch area sex age"]:
     """N[to] = sum over areas of N[from] P(from, to)."""
     first, *others = (
-        numbers[..., origin : origin + 1, :, :] * movement[origin, :, None, :]
-        for origin in range(len(movement))
+        numbers[..., origin : origin + 1, :, :] * movement[origin] for origin in range(len(movement))
     )
     return sum(others, first)
 

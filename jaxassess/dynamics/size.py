@@ -1,6 +1,7 @@
 """Length, weight, spawning output and natural mortality at age, for one sex."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ from jaxtyping import Float
 
 from ..arrays import Array, Scalar
 from ..biology import Curve, Growth, LengthWeight, Spread
+from ..biology.mortality import Lorenzen, lorenzen_at_age
 from ..errors import require
 from ..parameters import pick
 from .layout import Layout
@@ -17,17 +19,27 @@ from .population import Population
 PLUS_GROUP_YEARS = np.arange(100)
 
 
+def given_at_age(value: object, name: str, layout: Layout, sex: str) -> Float[Array, " age"]:
+    """A field that holds one number, or one for each age."""
+    own = pick(value, name, sex=sex)
+    require(np.shape(own) in ((), (len(layout.ages),)), f"{name} needs 1 or {len(layout.ages)} values.")
+    return jnp.broadcast_to(own, len(layout.ages))
+
+
+def growth_of(population: Population, sex: str) -> Growth:
+    require(population.growth is not None, "this needs lengths from a growth curve. Give the model `growth`.")
+    return pick(population.growth, "growth", sex=sex)
+
+
 def natural_mortality(population: Population, layout: Layout, sex: str) -> Float[Array, " age"]:
     """Per year."""
     value = pick(population.natural_mortality, "natural_mortality", sex=sex)
+    if isinstance(value, Lorenzen):
+        return lorenzen_at_age(value, growth_of(population, sex), np.array(layout.ages))
     if isinstance(value, Curve):
         require(value.by == "age", "natural_mortality: a curve needs by = 'age'.")
         return value(np.array(layout.ages))
-    require(
-        np.shape(value) in ((), (len(layout.ages),)),
-        f"natural_mortality needs 1 or {len(layout.ages)} values.",
-    )
-    return jnp.broadcast_to(value, len(layout.ages))
+    return given_at_age(value, "natural_mortality", layout, sex)
 
 
 def plus_group_shares(mortality: Scalar) -> Float[Array, " k"]:
@@ -44,12 +56,23 @@ class Size:
 
     def __init__(self, population: Population, layout: Layout, sex: str, offset: Scalar) -> None:
         self.population, self.layout, self.sex = population, layout, sex
-        self.growth: Growth = pick(population.growth, "growth", sex=sex)
-        self.length_weight: LengthWeight = pick(population.length_weight, "length_weight", sex=sex)
         self.ages = np.array(layout.ages) + offset
-        self.lengths = self.growth.length(self.ages)
         self.method = population.mean_weight or ("integrated" if layout.length_edges else "mean_length")
         self._bins: Array | None = None
+
+    @property
+    def growth(self) -> Growth:
+        return growth_of(self.population, self.sex)
+
+    @property
+    def length_weight(self) -> LengthWeight:
+        return pick(self.population.length_weight, "length_weight", sex=self.sex)
+
+    @cached_property
+    def lengths(self) -> Float[Array, " age"]:
+        if self.population.length_at_age is not None:
+            return self.bins() @ self.layout.midpoints
+        return self.growth.length(self.ages)
 
     def _at_age(self, of_lengths: Callable[[Array], Array]) -> Float[Array, "age ..."]:
         """A function of the curve's lengths; in a plus group that grows, its mean over the ages there."""
@@ -69,11 +92,27 @@ class Size:
 
     def bins(self, spread: Spread | None = None) -> Float[Array, "age length"]:
         """P(length bin | age), with the growth curve's spread or another."""
+        if self.population.length_at_age is not None:
+            require(
+                spread is None, "a `spread` needs a growth curve, and the model has length_at_age instead."
+            )
+            given = pick(self.population.length_at_age, "length_at_age", sex=self.sex)
+            shape = (len(self.layout.ages), len(self.layout.midpoints))
+            require(
+                np.shape(given) == shape, f"length_at_age needs {shape[0]} ages by {shape[1]} length bins."
+            )
+            return given / jnp.sum(given, 1, keepdims=True)
         if spread is not None:
             return self._in_bins(spread)
         if self._bins is None:
             self._bins = self._in_bins(self.growth.spread)
         return self._bins
+
+    def weight(self) -> Float[Array, " age"]:
+        """In tonnes."""
+        if self.population.weight_at_age is None:
+            return self.mean(self.length_weight)
+        return given_at_age(self.population.weight_at_age, "weight_at_age", self.layout, self.sex)
 
     def mean(self, power: LengthWeight) -> Float[Array, " age"]:
         """The mean of a L^b at each age."""
@@ -85,28 +124,32 @@ class Size:
         return self._at_age(lambda lengths: power(lengths) * (1 + cv(lengths) ** 2) ** exponent)
 
     def over_lengths(
-        self, values: Float[Array, "*batch length"], power: LengthWeight
+        self, values: Float[Array, "*batch length"], power: LengthWeight | None = None
     ) -> tuple[Float[Array, "*batch age"], Float[Array, "*batch age"]]:
-        """The sum over lengths of P(l | a) x(l), and the mean at age of x times a L^b."""
+        """The sum over lengths of P(l | a) x(l), and the mean at age of x times weight, or times `power`."""
         at_age = values @ self.bins().T
+        if power is None and self.population.weight_at_age is not None:
+            return at_age, at_age * self.weight()
+        power = power or self.length_weight
         if self.method == "integrated":
             return at_age, values @ (self.bins() * power(self.layout.midpoints)).T
         return at_age, at_age * self.mean(power)
 
-    def spawning_output(
-        self, maturity: Curve, fecundity: Curve | LengthWeight | None
-    ) -> Float[Array, " age"]:
-        """The mean at age of maturity times weight, or times `fecundity`."""
-        power = fecundity if isinstance(fecundity, LengthWeight) else self.length_weight
-        curves = [maturity, fecundity] if isinstance(fecundity, Curve) else [maturity]
+    def spawning_output(self) -> Float[Array, " age"]:
+        """The mean at age of maturity times weight, or times fecundity."""
+        population, layout = self.population, self.layout
+        power = population.fecundity if isinstance(population.fecundity, LengthWeight) else None
+        by_weight = power is not None or population.fecundity is None
         of_age: Array = jnp.ones(())
         of_length: Array | None = None
-        for curve in curves:
-            if curve.by == "age":
-                of_age = of_age * curve(np.array(self.layout.ages))
+        for name in ("maturity",) if by_weight else ("maturity", "fecundity"):
+            factor = pick(getattr(population, name), name, sex=self.sex)
+            if not isinstance(factor, Curve):
+                of_age = of_age * given_at_age(factor, name, layout, self.sex)
+            elif factor.by == "age":
+                of_age = of_age * factor(np.array(layout.ages))
             else:
-                of_length = curve(self.layout.midpoints) * (1.0 if of_length is None else of_length)
-        plain, weighted = (
-            (jnp.ones(()), self.mean(power)) if of_length is None else self.over_lengths(of_length, power)
-        )
-        return of_age * (plain if isinstance(fecundity, Curve) else weighted)
+                of_length = factor(layout.midpoints) * (1.0 if of_length is None else of_length)
+        if of_length is not None:
+            return of_age * self.over_lengths(of_length, power)[int(by_weight)]
+        return of_age * (self.mean(power) if power else self.weight()) if by_weight else of_age

@@ -3,19 +3,33 @@
 import dataclasses
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from ..arrays import Array, Position, Scalar
 from ..biology import Growth, Recruitment, Spread, curve_for, recruit_shares
+from ..biology.mortality import Lorenzen
+from ..biology.movement import movement_matrix
+from ..errors import require
 from ..fishery import Encounter
-from ..parameters import pick
+from ..parameters import in_year, leaves
 from .cycle import position
 from .gear import Gear, build_gear
 from .layout import Layout
 from .population import Population
-from .size import Size, natural_mortality
+from .size import Size, growth_of, natural_mortality
+
+_SIZE = ("growth", "length_weight", "weight_at_age", "length_at_age")
+# Each of a stock's arrays, and the population's fields that it follows from.
+_SOURCES = {
+    "mortality": ("natural_mortality",),
+    "weight": _SIZE,
+    "spawning_output": (*_SIZE, "maturity", "fecundity"),
+    "movement": ("movement",),
+    "recruit_shares": ("recruitment",),
+}
 
 
 class Stock(eqx.Module):
@@ -26,32 +40,64 @@ class Stock(eqx.Module):
         weight: In tonnes.
         spawning_output: Maturity times weight, or times fecundity.
         movement: The chance of going from each area to each.
+        changing: The arrays that differ by year. They alone have a first axis of periods.
     """
 
     layout: Layout = eqx.field(static=True)
     population: Population
-    mortality: Float[Array, "sex age"]
-    weight: Float[Array, "step sex age"]
-    spawning_output: Float[Array, "sex age"]
-    movement: Float[Array, "area area #age"] | None
-    recruit_shares: Float[Array, "area sex"]
+    mortality: Float[Array, "... sex age"]
+    weight: Float[Array, "... step sex age"]
+    spawning_output: Float[Array, "... sex age"]
+    movement: Float[Array, "... area area #sex #age"] | None
+    recruit_shares: Float[Array, "... area sex"]
     gear: Gear
     r0: Scalar = 1.0
     ssb0: Scalar = 1.0
+    changing: tuple[str, ...] = eqx.field(static=True, default=())
+
+    def in_period(self, period: Position) -> "Stock":
+        """With the biology of one period."""
+        if not self.changing:
+            return self
+        year = jnp.asarray(self.layout.period_starts)[period]
+        arrays = {name: getattr(self, name)[period] for name in self.changing}
+        return dataclasses.replace(self, population=in_year(self.population, year), changing=(), **arrays)
+
+    def in_years(
+        self, name: str, years: Int[Array, " sample"] | slice = slice(None)
+    ) -> Float[Array, "#sample ..."]:
+        """One of the arrays at positions among the years. The first axis has size one if they are all alike."""
+        array = getattr(self, name)
+        return array[jnp.asarray(self.layout.periods)[years]] if name in self.changing else array[None]
 
     @property
     def stock_recruit_curve(self) -> Recruitment:
         return curve_for(self.population.recruitment, self.ssb0 / self.r0)
 
     def growth(self, sex: str) -> Growth:
-        return pick(self.population.growth, "growth", sex=sex)
+        return growth_of(self.population, sex)
 
     def length_at_age(
         self, step: int, delay: Scalar = 0.0, spread: Spread | None = None
     ) -> Float[Array, "sex age length"]:
         """P(length bin | age) in a step, for fish `delay` years behind in growth."""
-        sizes = _sizes(self.population, self.layout, self.layout.cycle[step].growth - delay)
-        return jnp.stack([size.bins(spread) for size in sizes])
+        by_period = self.length_at_age_by_period(step, delay, spread)
+        require(len(by_period) == 1, "this cannot follow lengths at age that vary by year.")
+        return by_period[0]
+
+    def length_at_age_by_period(
+        self, step: int, delay: Scalar = 0.0, spread: Spread | None = None
+    ) -> Float[Array, "#period sex age length"]:
+        """The same for each period, or once if they are all alike."""
+        layout = self.layout
+
+        def in_one(year: Position) -> Array:
+            sizes = _sizes(in_year(self.population, year), layout, layout.cycle[step].growth - delay)
+            return jnp.stack([size.bins(spread) for size in sizes])
+
+        if sizes_vary(self.population, layout):
+            return jax.vmap(in_one)(np.array(layout.period_starts))
+        return in_one(layout.years[0])[None]
 
     def gear_in(self, step: int) -> Gear:
         """Selectivity for fish of the size that they have in a step, rather than in each fleet's own."""
@@ -60,8 +106,7 @@ class Stock(eqx.Module):
         if all(layout.cycle[own].growth == offset for own in layout.fleet_steps):
             return self.gear
         moved = dataclasses.replace(layout, fleet_steps=(step,) * len(layout.fleets))
-        sizes = _sizes(self.population, layout, offset)
-        return build_gear(self.population, moved, [sizes] * len(layout.cycle), self.weight)
+        return build_stock(self.population, moved).gear
 
     def encounter(self, step: int, numbers: Float[Array, "area sex age"], period: Position) -> Encounter:
         """What the fleets that fish in a step meet."""
@@ -82,20 +127,36 @@ def _sizes(population: Population, layout: Layout, offset: Scalar) -> list[Size]
     return [Size(population, layout, sex, offset) for sex in layout.sexes]
 
 
+def _varying_fields(population: Population, layout: Layout) -> set[str]:
+    """With those that follow from them: a growing plus group's size from M, and Lorenzen's M from size."""
+    varying = set(layout.varying)
+    if "growth" in varying and any(
+        isinstance(part, Lorenzen) for _, part, _ in leaves(population.natural_mortality)
+    ):
+        varying.add("natural_mortality")
+    return varying | (
+        {"growth"} if population.plus_group_growth and "natural_mortality" in varying else set()
+    )
+
+
+def sizes_vary(population: Population, layout: Layout) -> bool:
+    """Whether length at age differs by year."""
+    return bool(_varying_fields(population, layout) & {"growth", "length_at_age"})
+
+
 def _spawning_output(population: Population, size: Size) -> Float[Array, " age"]:
     if size.sex == "male" and population.spawners == "female":
         return jnp.zeros(len(size.ages))
-    return size.spawning_output(pick(population.maturity, "maturity", sex=size.sex), population.fecundity)
+    return size.spawning_output()
 
 
-def build_stock(population: Population, layout: Layout) -> Stock:
-    """The arrays for a population whose fields all hold numbers. Its scale is not yet set."""
+def stock_in_year(population: Population, layout: Layout, year: Position) -> Stock:
+    """The arrays of a stock that keeps one year's value of each `Varying`. Its scale is not yet set."""
+    population, layout = in_year(population, year), layout.of_one_year
     # Steps in which the fish have grown equally far share their arrays.
     offsets = sorted({step.growth for step in layout.cycle})
     sizes_at = {offset: _sizes(population, layout, offset) for offset in offsets}
-    weight_at = {
-        offset: jnp.stack([size.mean(size.length_weight) for size in sizes_at[offset]]) for offset in offsets
-    }
+    weight_at = {offset: jnp.stack([size.weight() for size in sizes_at[offset]]) for offset in offsets}
     sizes = [sizes_at[step.growth] for step in layout.cycle]
     weight = jnp.stack([weight_at[step.growth] for step in layout.cycle])
     spawners, movement = sizes[position(layout.cycle, "spawning")], population.movement
@@ -105,7 +166,30 @@ def build_stock(population: Population, layout: Layout) -> Stock:
         mortality=jnp.stack([natural_mortality(population, layout, sex) for sex in layout.sexes]),
         weight=weight,
         spawning_output=jnp.stack([_spawning_output(population, size) for size in spawners]),
-        movement=None if movement is None else movement.matrix(layout.areas, np.array(layout.ages)),
+        movement=movement_matrix(movement, layout.areas, len(layout.sexes), layout.ages)
+        if movement
+        else None,
         recruit_shares=recruit_shares(population.recruitment, layout.areas, len(layout.sexes)),
         gear=build_gear(population, layout, sizes, weight),
+    )
+
+
+def build_stock(population: Population, layout: Layout) -> Stock:
+    """The arrays for all of a population's years. Its scale is not yet set."""
+    first = stock_in_year(population, layout, layout.years[0])
+    if not layout.varying:
+        return first
+    varying = _varying_fields(population, layout)
+    changing = tuple(name for name, sources in _SOURCES.items() if varying & set(sources))
+
+    def in_period(year: Position, block: Position) -> tuple[dict[str, Array], Gear]:
+        own = stock_in_year(population, layout, year)
+        return {name: getattr(own, name) for name in changing}, jax.tree.map(
+            lambda each: each[block], own.gear
+        )
+
+    starts = np.array(layout.period_starts)
+    arrays, gear = jax.vmap(in_period)(starts, layout.of_one_year.periods[starts - layout.years[0]])
+    return dataclasses.replace(
+        first, layout=layout, population=population, gear=gear, changing=changing, **arrays
     )

@@ -1,5 +1,7 @@
 """The population's history."""
 
+from dataclasses import replace
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -8,11 +10,12 @@ from jaxtyping import Float, Int
 
 from ..arrays import Array, Position
 from ..errors import require, unknown
+from ..parameters import varyings_in
 from .equilibrium import Equilibrium
 from .layout import Layout
 from .outlook import AgeOutlook
 from .processes import numbers_within
-from .stock import Stock
+from .stock import Stock, stock_in_year
 from .year import State, Year
 
 
@@ -76,7 +79,14 @@ class Trajectory(eqx.Module):
         state = jax.tree.map(
             lambda past, final: jnp.append(past, final[None], 0)[last + 1], self.states, self.final
         )
-        return AgeOutlook(self.stock, state, jnp.asarray(self.layout.periods)[last])
+        stock, layout = self.stock, self.layout
+        period = jnp.asarray(layout.of_one_year.periods)[last]
+        if not layout.varying:
+            return AgeOutlook(stock, state, period)
+        coming = stock_in_year(stock.population, layout, layout.years[0] + last + 1)
+        runs_on = any(each.future == "process" for each in varyings_in(stock.population))
+        coming = replace(coming, r0=stock.r0, ssb0=stock.ssb0)
+        return AgeOutlook(coming, state, period, stock.population if runs_on else None)
 
     def abundance(
         self,
@@ -95,7 +105,7 @@ class Trajectory(eqx.Module):
         require(units in ("biomass", "numbers"), unknown("units", units, ("biomass", "numbers")))
         if fleet is None:
             index = layout.step_index(step or next(part.name for part in layout.cycle if part.mortality))
-            per_fish = stock.weight[index] if units == "biomass" else 1.0
+            per_fish = stock.in_years("weight", years)[:, index, None] if units == "biomass" else 1.0
             return (self.numbers_at(index, time)[years] * per_fish).sum((1, 2, 3))
         own = layout.fleet_index(fleet)
         index = layout.fleet_steps[own] if step is None else layout.step_index(step)

@@ -39,7 +39,7 @@ class Fishery(NamedTuple):
 
     target: Float[Array, " fleet"]
     by_rate: bool
-    period: Position  # Of selectivity.
+    period: Position  # Of selectivity and biology.
 
 
 def run_year(stock: Stock, state: State, fishery: Fishery, multipliers: Numbers = 1.0) -> tuple[State, Year]:
@@ -49,6 +49,7 @@ def run_year(stock: Stock, state: State, fishery: Fishery, multipliers: Numbers 
         parents = state.past_ssb[0] if stock.layout.lag else this_years_ssb.sum()
         return recruitment(stock, parents, multipliers)
 
+    stock = stock.in_period(fishery.period)
     numbers, year = run_cycle(stock, state.numbers, recruits_from, fishery)
     return State(numbers, jnp.append(state.past_ssb[1:], year.ssb.sum())), year
 

@@ -11,7 +11,7 @@ from typing_extensions import TypeAliasType
 from ..arrays import Array
 from ..biology import Curve
 from ..parameters import Component, NonNegative
-from ..parameters.varying import by_year
+from ..parameters.varying import blocks_as_varying, by_year
 from ..tables import Column, Schema, TableField
 
 CATCH = Schema(
@@ -38,6 +38,7 @@ class Fleet(Component):
             is none before the first block, and the last goes on in the future.
         depredation: Fish lost to predators, likewise. Total removals are the landed catch times
             (1 + illegal_catch + depredation). Only the landed fish return tags.
+        weight_at_age: Tonnes at each age in its catch, in place of the stock's; may differ by sex.
     """
 
     selectivity: Curve | dict[str, Curve]
@@ -47,6 +48,10 @@ class Fleet(Component):
     survey: bool = False
     illegal_catch: NonNegative | dict[str, NonNegative] = 0.0
     depredation: NonNegative | dict[str, NonNegative] = 0.0
+    weight_at_age: NonNegative | dict[str, NonNegative] | None = None
+
+    def _complete(self) -> None:
+        self._assign(weight_at_age=blocks_as_varying(self.weight_at_age))
 
 
 def removals_per_tonne_landed(fleets: Mapping[str, Fleet], years: range) -> Float[Array, "year fleet"]:

@@ -37,7 +37,8 @@ def _initial_landings(trajectory: Trajectory, fleets: tuple[str, ...]) -> Array:
 class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
     """A population by area, sex and age, fished by fleets with exact catches. Units are cm, tonnes and years.
 
-    Biology may differ by sex, as a dict with "female" and "male". See `Model` for observations and methods.
+    Biology may differ by sex, as a dict with "female" and "male", and by year, as a `Varying`. See `Model` for
+    observations and methods.
 
     Args:
         first_year: The first year, which starts from equilibrium.
@@ -55,16 +56,19 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
         mean_weight: Weight at age: "integrated" over the length bins (the default when there are bins),
             that at the "mean_length", or that times (1 + cv^2)^(b(b - 1)/2), "cv_corrected".
         spawners: Whether the spawning biomass of a two-sex model counts "female" fish or "both" sexes.
-        natural_mortality: Per year: a number, one for each age, or a curve of age.
+        natural_mortality: Per year: a number, one for each age, a curve of age, or `Lorenzen`.
         catch: A table of year, fleet and catch_t, the tonnes landed. Absent rows are zero.
         cycle: The year's steps. The default is one: recruitment, spawning, half of M, fishing, half of
             M, movement, ageing.
         growth: A growth curve.
         length_weight: Weight at length.
-        maturity: A curve of length or age.
-        fecundity: Spawning output of a mature fish in place of its weight: a curve, or a L^b.
+        weight_at_age: Tonnes at each age, in place of those that follow from lengths. A model that has them needs
+            `growth` only for what works by length.
+        length_at_age: The share of each age in each length bin, shape (age, length), in place of `growth`.
+        maturity: A curve of length or age, or a proportion for each age.
+        fecundity: Spawning output of a mature fish in place of its weight: a curve, a L^b, or one for each age.
         recruitment: A stock-recruit curve, which also holds the stock's scale.
-        movement: Movement between areas.
+        movement: A `Movement`, or a list of them for different ages or sexes.
         fleets: Fisheries and surveys, by name.
         fishing: `HarvestRates` or `Baranov`.
         initial: A `FishedStart`; by default the stock starts unfished.

@@ -17,7 +17,18 @@ from ..biology import YearClasses
 from ..dynamics import Layout
 from ..errors import Findings, InputError, require
 from ..observations import Context, Observation, Samples
-from ..parameters import Component, Estimate, change, doubts_of, fill, leaves, transform, with_fields
+from ..parameters import (
+    Component,
+    Estimate,
+    change,
+    doubts_of,
+    fill,
+    in_year,
+    leaves,
+    transform,
+    varyings_in,
+    with_fields,
+)
 from ..parameters.edits import changes_by_path
 from ..parameters.vector import ParameterValues
 from ..tables import Records
@@ -111,7 +122,10 @@ class Model(Component, Generic[Data, Dynamics]):
     def _cautions(self, vector: np.ndarray) -> list[str]:
         """What a user should know about a set of parameter values."""
         areas = self._problem.layout.areas
-        parts = [part for _, part, _ in leaves(self.at(vector)) if isinstance(part, Component)]
+        last_year = (
+            in_year(self.at(vector), self._problem.layout.years[-1]) if varyings_in(self) else self.at(vector)
+        )
+        parts = [part for _, part, _ in leaves(last_year) if isinstance(part, Component)]
         return [doubt for part in parts for doubt in doubts_of(part, areas)]
 
     def _cut(self, year: int) -> dict[str, object]:

@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..arrays import Array
-from ..biology import Growth
+from ..biology import Curve, Growth
 from ..dynamics import Layout, Population
 from ..dynamics.size import PLUS_GROUP_YEARS, Size, natural_mortality, plus_group_shares
-from ..parameters import fill, pick
+from ..parameters import fill, in_year, pick
 from .compiled.problem import Problem
 from .compiled.program import Inputs
 
@@ -25,7 +25,9 @@ def _spawning_biomass_lost(population: Population, layout: Layout) -> Array:
         shares = plus_group_shares(mortality[-1])
         numbers = jnp.exp(mortality - jnp.cumsum(mortality)).at[-1].divide(shares[0] + 1e-12)
         maturity = pick(population.maturity, "maturity", sex=sex)
-        mature = numbers * maturity(size.ages if maturity.by == "age" else size.lengths)
+        if isinstance(maturity, Curve):
+            maturity = maturity(size.ages if maturity.by == "age" else size.lengths)
+        mature = numbers * maturity
         weight = size.length_weight(size.lengths)
         grown = shares @ size.length_weight(size.growth.length(size.ages[-1] + PLUS_GROUP_YEARS))
         counted, missing = counted + mature @ weight, missing + mature[-1] * (grown - weight[-1])
@@ -34,6 +36,7 @@ def _spawning_biomass_lost(population: Population, layout: Layout) -> Array:
 
 def _measures(inputs: Inputs, vector: Array) -> tuple[Array, Array]:
     population, layout = cast(Population, fill(inputs.template, vector)), inputs.history.layout
+    population = in_year(population, layout.years[-1])
     curves: list[Growth] = [pick(population.growth, "growth", sex=sex) for sex in layout.sexes]
     ages = np.array(layout.ages) + max(step.growth for step in layout.cycle)
     return jnp.stack([curve.length(ages) for curve in curves]), _spawning_biomass_lost(population, layout)
@@ -41,6 +44,8 @@ def _measures(inputs: Inputs, vector: Array) -> tuple[Array, Array]:
 
 def growth_warnings(population: Population, problem: Problem, vector: np.ndarray) -> list[str]:
     """For the `population` whose `problem` this is, at these parameter values."""
+    if population.growth is None or population.weight_at_age is not None:
+        return []
     layout = problem.layout
     lengths, lost = map(np.asarray, problem.call(_measures, vector))
     warnings = []

@@ -8,6 +8,8 @@ from ..errors import Findings
 from ..parameters import block_starts, leaves, pick, start_of
 from ..tables import Records
 
+_HEAVY = 0.02  # Tonnes. Few fish weigh as much, and most weigh more than that many kilograms.
+
 
 def _large_length(growth: Growth) -> float | None:
     if isinstance(growth, VonBertalanffy | Schnute):
@@ -15,10 +17,8 @@ def _large_length(growth: Growth) -> float | None:
     return None
 
 
-def note_unit_slips(population: Population, layout: Layout, findings: Findings) -> None:
-    """Judge the start values against what fish are like."""
-    for sex in layout.sexes:
-        power = pick(population.length_weight, "length_weight", sex=sex)
+def _note_weights(population: Population, sex: str, findings: Findings) -> None:
+    if (power := pick(population.length_weight, "length_weight", sex=sex)) is not None:
         kilograms = float(np.max(1000 * start_of(power.a) * 100.0 ** start_of(power.b)))
         if not 0.3 < kilograms < 200:
             shown = f"{kilograms / 1000:,.3g} tonnes" if kilograms >= 1000 else f"{kilograms:.3g} kg"
@@ -26,6 +26,21 @@ def note_unit_slips(population: Population, layout: Layout, findings: Findings) 
                 f"length_weight: a 100 cm fish would weigh {shown}. `a` must give tonnes from cm; "
                 "divide a coefficient for kilograms by 1,000, and one for grams by a million."
             )
+    owners = {"": population, **{f"fleets.{name}.": fleet for name, fleet in population.fleets.items()}}
+    for path, owner in owners.items():
+        given = pick(vars(owner)["weight_at_age"], f"{path}weight_at_age", sex=sex)
+        in_tonnes = getattr(given, "table", None) and given.table.has("weight_t").any()
+        if given is not None and not in_tonnes and (tonnes := float(np.median(start_of(given)))) > _HEAVY:
+            findings.note(
+                f"{path}weight_at_age is in tonnes, so a typical fish would weigh {1000 * tonnes:,.0f} kg. If it "
+                "is in kilograms, divide it by 1,000, or call a table's column weight_kg."
+            )
+
+
+def note_unit_slips(population: Population, layout: Layout, findings: Findings) -> None:
+    """Judge the start values against what fish are like."""
+    for sex in layout.sexes:
+        _note_weights(population, sex, findings)
         length = _large_length(pick(population.growth, "growth", sex=sex))
         if length is None:
             continue
@@ -84,6 +99,9 @@ def rough_unfished_biomass(population: Population, layout: Layout) -> float:
     recruitment, sex = population.recruitment, layout.sexes[0]
     if recruitment.ssb0 is not None:
         return float(start_of(recruitment.ssb0).max())
+    if population.weight_at_age is not None:
+        weight = start_of(pick(population.weight_at_age, "weight_at_age", sex=sex))
+        return float(10 * np.max(start_of(recruitment.r0)) * weight.max())
     power = pick(population.length_weight, "length_weight", sex=sex)
     length = _large_length(pick(population.growth, "growth", sex=sex)) or 200.0
     return float(np.max(start_of(recruitment.r0) * start_of(power.a) * length ** start_of(power.b)))

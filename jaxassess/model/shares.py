@@ -11,7 +11,7 @@ import numpy as np
 from ..biology import Curve, Movement, Recruitment
 from ..dynamics import Layout
 from ..errors import Findings
-from ..parameters import Component, Estimate, Parameters, leaves
+from ..parameters import Component, Estimate, Parameters, leaves, varyings_in
 from ..parameters.bounds import Range, narrowed
 from ..parameters.component import estimates_in, evaluated, start_of
 from ..parameters.shares import ROUNDING, Shares
@@ -26,6 +26,8 @@ class Whole(NamedTuple):
     @property
     def linear(self) -> bool:
         """Whether the sum is linear in the estimates. A curve is linear in its `scale` alone."""
+        if varyings_in(self.parts):
+            return False
         return all(not estimates_in(part) or _multiplier(part) is not None for part in self.parts.values())
 
 
@@ -54,6 +56,8 @@ def _rows(whole: Whole, parameters: Parameters, ages: np.ndarray) -> Shares:
     """A row for each age. A share that is not linear in its estimates is left to a `Wall`."""
     loads, room = np.zeros((len(ages), len(parameters.start))), np.ones(len(ages))
     for area, part in whole.parts.items():
+        if varyings_in(part):
+            continue
         if not estimates_in(part):
             room = room - _by_age(part, ages)
         elif (within := _multiplier(part)) is not None:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, TypeVar
 
 from ..fishery import Fleet
 from ..observations import Observation
-from ..parameters import Component, cut_after, fields_of, transform
+from ..parameters import Component, Varying, cut_after, fields_of, transform
 from ..parameters.varying import blocks_until, default_of
+from .yearly_values import as_known_in
 
 if TYPE_CHECKING:
     from .base import Model
@@ -57,6 +58,8 @@ def with_blocks_until(model: AnyModel, year: int) -> AnyModel:
     """
 
     def carry_on(path: str, part: object) -> object:
+        if isinstance(part, Varying):
+            return part if set(path.split(".")[2:]) & set(_UNREPORTED) else as_known_in(part, year)
         if not isinstance(part, Component):
             return part
         spared = _UNREPORTED if isinstance(part, Fleet) else ("weight",) * isinstance(part, Observation)

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..biology import Deviations
-from ..parameters import Component, Parameters, leaves, lookup
+from ..parameters import Component, Parameters, YearEffects, leaves, lookup
 from ..parameters.expressions import Exp
 from .base import Model
 
@@ -48,9 +48,11 @@ def _joint_correlations(model: Model) -> Iterator[tuple[str, str]]:
     parameters = model._problem.parameters
     for path, part, _ in leaves(model):
         for values in (
-            _estimated(parameters, f"{path}.values").values() if isinstance(part, Deviations) else ()
+            _estimated(parameters, f"{path}.values").values()
+            if isinstance(part, Deviations | YearEffects)
+            else ()
         ):
-            for field in ("autocorrelation", "area_correlation"):
+            for field in ("autocorrelation", "area_correlation", "age_correlation"):
                 if _estimated(parameters, f"{path}.{field}") and not parameters.estimates[values].random:
                     yield f"{path}.{field}", values
 

@@ -18,7 +18,7 @@ def stock_outputs(trajectory: Trajectory) -> dict[str, Output]:
     """
     layout, stock, years = trajectory.layout, trajectory.stock, trajectory.layout.years
     step = position(layout.cycle, "recruitment")
-    biomass = (trajectory.years.numbers[step] * stock.weight[step]).sum((2, 3))
+    biomass = (trajectory.years.numbers[step] * stock.in_years("weight")[:, step, None]).sum((2, 3))
     ssb0 = trajectory.unfished.recruits * trajectory.unfished.year.ssb
     own, everywhere = vulnerable_biomass(
         stock, trajectory.years, layout.periods if len(layout.period_starts) > 1 else 0
@@ -60,7 +60,7 @@ def year_class_outputs(
     """Each year's multiplier, over all areas; and the mean deviation, on the log scale, up to the year `until`."""
     if not sets:
         return {}
-    multiplier = (trajectory.multipliers * trajectory.stock.recruit_shares.sum(1)).sum(1)
+    multiplier = (trajectory.multipliers * trajectory.stock.in_years("recruit_shares").sum(2)).sum(1)
     deviations = [
         each.effects(until) if isinstance(each, Deviations) else jnp.log(each.multipliers(until) + 1e-300)
         for each in sets

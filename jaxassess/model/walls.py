@@ -12,12 +12,14 @@ from numpyro.distributions import Distribution
 from ..arrays import Array
 from ..biology import Curve, SimplexStrengths
 from ..dynamics import Layout
-from ..parameters import Component, Exp, Expression, leaves, lookup
+from ..parameters import Component, Exp, Expression, in_year, leaves, lookup, varyings_in
 from ..parameters.bounds import limits_through
 from ..parameters.component import estimates_in
 from ..parameters.priors import support_of
 from ..parameters.shares import ROUNDING
+from ..parameters.yearly import timeline_of
 from .shares import wholes
+from .timelines import can_leave, places_in
 
 
 class Wall(eqx.Module):
@@ -31,13 +33,22 @@ class Wall(eqx.Module):
 
     def _values(self, model: Component) -> ArrayLike:
         part = lookup(model, self.path)
+        if varying := varyings_in(part):
+            years = np.array(timeline_of(varying[0]).years)
+            return jax.vmap(lambda year: self._numbers(in_year(part, year), part))(years)
+        return self._numbers(part, part)
+
+    def _numbers(self, part: object, described: object) -> Array:
+        if isinstance(described, Expression):  # It may give each sex its own.
+            return jnp.stack(jax.tree.leaves(part))
         if isinstance(part, SimplexStrengths):
             return part.multipliers()[:, 0]
         if isinstance(part, Mapping):
-            return sum(
+            shares = [
                 each(np.array(self.ages)) if isinstance(each, Curve) else each for each in part.values()
-            )
-        return part
+            ]
+            return jnp.asarray(sum(shares))
+        return jnp.asarray(part)
 
     def excess(self, model: Component) -> Array:
         """How far beyond it a model with values for its estimates lies; negative inside."""
@@ -48,6 +59,7 @@ class Wall(eqx.Module):
 def _expression_walls(model: Component) -> Iterator[Wall]:
     """An expression of one estimate is kept within its field's domain by that estimate's bounds."""
     found = [(path, part, field) for path, part, field in leaves(model) if isinstance(part, Expression)]
+    places = places_in(model)
     for path, expression, field in found:
         # Only the outermost has a value in the model, and advice is no part of the objective.
         if not field.domain or path.startswith(("advice.", *(f"{other}." for other, _, _ in found))):
@@ -55,7 +67,14 @@ def _expression_walls(model: Component) -> Iterator[Wall]:
         lower, upper, _ = field.domain
         lower = -np.inf if isinstance(expression, Exp) and lower <= 0 else lower
         bounded = limits_through(expression, (lower, upper), path)
-        if np.isfinite([lower, upper]).any() and estimates_in(expression) and not bounded:
+        if varyings_in(expression):
+            own = [place for place in places if place.field == path]
+            kept = own[0].path == path and own[0].varying.table is None and not can_leave(own[0])
+            unscaled = own[0].path == path and not estimates_in(expression) and not can_leave(own[0])
+            if np.isfinite([lower, upper]).any() and not (kept or unscaled):
+                rule = f"{path} must be {field.domain} in every year. Choose a `link` that keeps it so"
+                yield Wall(path, rule, lower, upper)
+        elif np.isfinite([lower, upper]).any() and estimates_in(expression) and not bounded:
             rule = f"{path} must be {field.domain}. Bound the estimates in it, or give them priors"
             yield Wall(path, rule, lower, upper)
 

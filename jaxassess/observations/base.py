@@ -12,7 +12,7 @@ from jaxtyping import Float, Int, Num, PyTree
 from ..arrays import Array, Numbers, Position, Scalar
 from ..distributions import DataDistribution
 from ..errors import Findings, InputError, require
-from ..parameters import Component, NonNegative, check_keys, fields_of
+from ..parameters import Component, Expression, NonNegative, check_keys, fields_of
 from ..parameters.varying import by_year
 from ..tables import Records
 from .context import Context
@@ -131,7 +131,9 @@ class Observation(Component, Generic[Data, Observed]):
 def in_years(observation: Observation, field: str, years: range, year: Int[Array, " sample"]) -> Numbers:
     """A field that may differ by block of the model's `years`, in each sample's `year`."""
     value = getattr(observation, field)
-    return by_year(observation, field, years)[year - years[0]] if isinstance(value, dict) else value
+    return (
+        by_year(observation, field, years)[year - years[0]] if isinstance(value, dict | Expression) else value
+    )
 
 
 def solved_by(observation: Observation, samples: Samples, trajectory: object) -> Solved:

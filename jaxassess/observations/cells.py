@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from ..arrays import Array
 
@@ -12,6 +12,17 @@ def to_length(
 ) -> Float[Array, "sample sex length"]:
     """N(l) = sum over ages of N(a) P(l | a). A plain product for each sex beats a batched one."""
     return jnp.stack([numbers[:, sex] @ matrix for sex, matrix in enumerate(length_at_age)], 1)
+
+
+def at_length_in(
+    numbers: Float[Array, "sample sex age"],
+    length_at_age: Float[Array, "#period sex age length"],
+    period: Int[Array, " sample"],
+) -> Float[Array, "sample sex length"]:
+    """The same, where each sample has the lengths at age of its own period."""
+    if len(length_at_age) == 1:
+        return to_length(numbers, length_at_age[0])
+    return jnp.einsum("nsa,nsal->nsl", numbers, jnp.asarray(length_at_age)[period])
 
 
 def capacity_for(needed: int, usual: float) -> int:

@@ -29,3 +29,5 @@ from .fields import (
 from .paths import change, leaves, lookup, transform
 from .varying import block_starts, check_keys, is_blocks, pick, stack_values, variants
 from .vector import Parameters, Slot, extract, fill
+from .year_effects import YearEffects
+from .yearly import Varying, in_year, varyings_in

@@ -1,5 +1,6 @@
 """The bounds that an estimate gets from its prior, and from the field that its expression stands in."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax
@@ -45,13 +46,16 @@ def limits_through(expression: Expression, limits: Interval, path: str) -> dict[
     """By path, limits on the estimate in an expression that keep its value within `limits`."""
     found: dict[str, Interval] = {}
     for name, own in expression._limits(*map(np.asarray, limits)).items():
-        part = getattr(expression, name)
-        if isinstance(part, Expression):
-            domain = fields_of(type(expression))[name].domain or Domain()
-            own = np.maximum(own[0], domain.lower), np.minimum(own[1], domain.upper)
-            found |= limits_through(part, own, f"{path}.{name}")
-        elif isinstance(part, Estimate):
-            found[f"{path}.{name}"] = own
+        value, domain = getattr(expression, name), fields_of(type(expression))[name].domain or Domain()
+        parts = (
+            {f".{key}": each for key, each in value.items()} if isinstance(value, Mapping) else {"": value}
+        )
+        for key, part in parts.items():
+            if isinstance(part, Expression):
+                within = np.maximum(own[0], domain.lower), np.minimum(own[1], domain.upper)
+                found |= limits_through(part, within, f"{path}.{name}{key}")
+            elif isinstance(part, Estimate):
+                found[f"{path}.{name}{key}"] = own
     return found
 
 

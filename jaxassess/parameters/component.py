@@ -9,8 +9,8 @@ import re
 import types
 import typing
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar, Union, cast
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeVar, Union, cast
 
 import equinox as eqx
 import jax
@@ -205,6 +205,13 @@ def doubts_of(component: Component, areas: tuple[str, ...]) -> list[str]:
     return component._doubts(areas)
 
 
+def with_unchecked(component: AnyComponent, **fields: object) -> AnyComponent:
+    """A copy with other fields, for a running model. Its tables are gone, so it could not be checked again."""
+    copy = jax.tree.map(lambda leaf: leaf, component)
+    vars(copy).update(fields)
+    return copy
+
+
 def _blank(kind: type[Component]) -> Component:
     return object.__new__(kind)
 
@@ -212,12 +219,26 @@ def _blank(kind: type[Component]) -> Component:
 class Expression(Component):
     """A number that is worked out from others."""
 
+    _differs_by_year: ClassVar[bool] = False
+
     @abc.abstractmethod
     def value(self) -> Array: ...
+
+    def _evaluated(self) -> "Array | Expression":
+        """Its value, once its parts hold numbers. One that holds a `Varying` has to wait for a year."""
+        parts = jax.tree.leaves(self, is_leaf=_is_expression_in(self))
+        return self if any(isinstance(part, Expression) for part in parts) else self.value()
+
+    def _at_start(self) -> Array:
+        return jax.tree.map(start_of, self, is_leaf=_is_expression_in(self)).value()
 
     def _limits(self, lower: np.ndarray, upper: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """By field, limits that keep the value from `lower` to `upper`; none if they depend on an estimate."""
         return {}
+
+
+def _is_expression_in(outer: object) -> Callable[[object], bool]:
+    return lambda part: isinstance(part, Expression) and part is not outer
 
 
 def estimates_in(tree: object) -> list[Estimate]:
@@ -227,7 +248,7 @@ def estimates_in(tree: object) -> list[Estimate]:
 def start_of(value: object) -> np.ndarray:
     """A fixed number itself, or its value when estimates are at their starts."""
     if isinstance(value, Expression):
-        value = evaluated(jax.tree.map(start_of, value))
+        value = value._at_start()
     return np.asarray(value.start if isinstance(value, Estimate) else value)
 
 
@@ -237,9 +258,7 @@ def evaluated(tree: Tree) -> Tree:
     def value(node: object) -> object:
         if not isinstance(node, Expression):
             return node
-        return jax.tree.map(
-            value, node, is_leaf=lambda each: isinstance(each, Expression) and each is not node
-        ).value()
+        return jax.tree.map(value, node, is_leaf=_is_expression_in(node))._evaluated()
 
     return jax.tree.map(value, tree, is_leaf=lambda node: isinstance(node, Expression))
 
@@ -255,9 +274,13 @@ def _normalise(value: object, field: Field, name: str) -> object:
         return value
     if isinstance(value, field.components):
         return value
+    if field.domain and dict not in field.containers and _is_by_year(value):
+        with (findings := Findings()).collecting(name):
+            value = REGISTRY["varying"](value)
+        findings.raise_problems()
     if isinstance(value, Expression) and field.domain:
         require(
-            not is_concrete(value) or field.domain.holds(start_of(value)),
+            not is_concrete(value) or value._differs_by_year or field.domain.holds(start_of(value)),
             f"{name} must be {field.domain} at the start.",
         )
         return value
@@ -270,6 +293,12 @@ def _normalise(value: object, field: Field, name: str) -> object:
         return _number(value, field.domain, name)
     expected = [kind.__name__ for kind in dict.fromkeys(field.components)] + ["number"] * bool(field.domain)
     raise InputError(f"{name} must be a {' or '.join(expected)}, not {type(value).__name__}.")
+
+
+def _is_by_year(value: object) -> bool:
+    return (
+        isinstance(value, Mapping) and bool(value) and all(re.fullmatch(r"\d{4}", str(key)) for key in value)
+    )
 
 
 def _number(value: object, domain: Domain, name: str) -> object:

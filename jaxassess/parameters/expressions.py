@@ -6,6 +6,7 @@ import numpy as np
 from ..arrays import Array
 from .component import Expression, estimates_in, start_of
 from .fields import Real, Setting
+from .yearly import varyings_in
 
 
 class Exp(Expression):
@@ -34,7 +35,7 @@ class WeightedSum(Expression):
     def _limits(self, lower: np.ndarray, upper: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         name, other = ("first", self.second) if estimates_in(self.first) else ("second", self.first)
         weight, other_weight = self.weights if name == "first" else self.weights[::-1]
-        if estimates_in(other) or not weight:
+        if estimates_in(other) or varyings_in(self) or not weight:
             return {}
         ends = [(limit - other_weight * start_of(other)) / weight for limit in (lower, upper)]
         return {name: (np.minimum(*ends), np.maximum(*ends))}

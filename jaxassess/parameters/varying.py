@@ -3,14 +3,15 @@
 import dataclasses
 import itertools
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import jax.numpy as jnp
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, require, unknown
-from .component import Component
+from .component import Component, Expression
+from .yearly import Varying, in_each_year, varyings_in
 
 
 def is_blocks(value: object, names: Collection[str] = ()) -> bool:
@@ -20,6 +21,18 @@ def is_blocks(value: object, names: Collection[str] = ()) -> bool:
         and all(str(key).isdigit() for key in value)
         and not all(key in names for key in value)
     )
+
+
+def blocks_as_varying(value: object, names: Collection[str] = ()) -> object:
+    """For a field whose dicts are by sex or by `names`: numbers by block of years in them become a `Varying`."""
+    if not isinstance(value, Mapping) or not value:
+        return value
+    is_numeric = all(
+        isinstance(item, Expression) or not isinstance(item, Mapping | Component) for item in value.values()
+    )
+    if is_numeric and is_blocks(value, names) and all(len(key) == 4 for key in value):
+        return Varying(value)
+    return {key: blocks_as_varying(item, names) for key, item in value.items()}
 
 
 def default_of(component: Component, field: str) -> float | None:
@@ -119,6 +132,10 @@ def stack_values(
 ) -> Array:
     """A varying number as an array over the axes."""
     entries, index = variants(value, name, default, names, **axes)
+    if varyings_in(entries):
+        series = in_each_year(entries, cast(Sequence[int], axes["year"]))
+        require(all(each.ndim == 1 for each in series), f"{name} must hold single numbers, not lists.")
+        return jnp.stack(series)[index, np.indices(index.shape)[list(axes).index("year")]]
     require(all(jnp.ndim(entry) == 0 for entry in entries), f"{name} must hold single numbers, not lists.")
     if len(entries) == 1:
         return jnp.broadcast_to(entries[0], index.shape)

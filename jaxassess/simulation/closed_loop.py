@@ -12,13 +12,14 @@ from .._threads import in_threads
 from ..advice import Advice
 from ..advice.basis import Basis, over_draws
 from ..advice.compiling import with_rule
+from ..advice.forward import future_keys
 from ..advice.recruits import FutureRecruitment, future_multipliers, recruitment_notes
 from ..arrays import Array
 from ..errors import require
 from ..inference import Fit, Posterior
 from ..model import Model, problem_of
-from ..model.base import random_key
 from ..model.compiled.xla import on_accelerator
+from ..model.yearly_values import with_later_deviations
 from ..observations import Observation
 from .design import check_estimator, extended, with_design
 from .executors import run_replicates
@@ -83,7 +84,7 @@ def _draw_replicates(
     log_errors = np.random.default_rng([seed, 1]).normal(
         -(implementation_sd**2) / 2, implementation_sd, imposed.shape[:2]
     )
-    keys = np.asarray(jax.random.key_data(jax.random.split(random_key(seed), len(imposed))))
+    keys = future_keys(seed, len(imposed))
     held = jax.tree.map(np.asarray, basis.problem.call(fixed_in_replicates, basis.vectors))
     return Replicate(basis.vectors, imposed, np.exp(log_errors), keys, *held)
 
@@ -222,7 +223,8 @@ def closed_loop(
     assessments = np.arange(first, first + years, interval)
     failures: list[str] = []
     if isinstance(procedure, Refit):
-        estimator = with_later_year_classes(extended(today, years, planned)[0], today, max(years - lag, 0))
+        estimator = with_later_deviations(extended(today, years, planned)[0], basis.last_year, years)
+        estimator = with_later_year_classes(estimator, today, max(years - lag, 0))
         check_estimator(estimator, model)
         for name, each in model.observations.items():
             require(

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..diagnostics.series import cell_axis
 from ..errors import Findings, InputError, require, unknown
 from ..model import Model, Problem, problem_of
+from ..model.yearly_values import with_future_from
 from ..observations import AgeAtLength, Compositions
 from ..observations.design import check_can_read, resized, run_on, tables_in, with_tables_of
 from ..parameters import cut_after, with_fields
@@ -124,4 +125,5 @@ def extended(model: Model, years: int, landed: np.ndarray) -> tuple[Model, list[
         observations[name], ended = run_on(each, problem.samples[name], last, last + years)
         notes += [f"observations.{name}: {note}" for note in ended]
     catch = np.concatenate([problem.inputs.history.catch, np.tile(landed, (years, 1))])
-    return with_catch(model, catch, observations=observations, last_year=last + years), notes
+    longer = with_catch(model, catch, observations=observations, last_year=last + years)
+    return with_future_from(longer, last + 1), notes

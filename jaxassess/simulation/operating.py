@@ -92,7 +92,8 @@ def cell_labels(problem: Problem) -> dict[str, dict[str, np.ndarray]]:
 
 
 def _run(loop: Loop, replicate: Replicate, catch: Array) -> tuple[Model, StockHistory]:
-    return loop.inputs.with_data(catch=catch, imposed=replicate.imposed).run(replicate.vector)
+    inputs = loop.inputs.with_future(replicate.key)
+    return inputs.with_data(catch=catch, imposed=replicate.imposed).run(replicate.vector)
 
 
 def _sizes(loop: Loop, model: Model, trajectory: StockHistory) -> dict[str, dict[str, Array]]:

@@ -9,9 +9,11 @@ from ..biology import Deviations, SimplexStrengths
 from ..biology.deviations import draw_true_deviations
 from ..errors import InputError
 from ..model import Model, problem_of, variation_of, with_variation
-from ..parameters import Estimate, leaves
+from ..parameters import Estimate, YearEffects, leaves, transform
+from ..parameters.year_effects import draw_effects
 
 _draw_deviations = jax.jit(draw_true_deviations)
+_draw_effects = jax.jit(draw_effects)
 
 
 def with_deviations_freed(model: Model) -> Model:
@@ -23,7 +25,12 @@ def with_deviations_freed(model: Model) -> Model:
         for each in variation_of(model)
     )
     unchanged = all(new is old for new, old in zip(variation, variation_of(model), strict=True))
-    return model if unchanged else with_variation(model, variation)
+    return transform(model if unchanged else with_variation(model, variation), _with_effects_freed)
+
+
+def _with_effects_freed(_: str, part: object) -> object:
+    given = isinstance(part, YearEffects) and not isinstance(part.values, Estimate)
+    return replace(part, values=Estimate(part.values)) if isinstance(part, YearEffects) and given else part
 
 
 def redraw_process_error(model: Model, vector: np.ndarray, key: jax.Array) -> np.ndarray:
@@ -41,6 +48,8 @@ def redraw_process_error(model: Model, vector: np.ndarray, key: jax.Array) -> np
         varies = owner in owners and path.endswith((".values", ".logits"))
         if varies and isinstance(owners[owner], Deviations):
             values = _draw_deviations(filled[owner], own_key)
+        elif isinstance(filled[owner], YearEffects) and path.endswith(".values"):
+            values = _draw_effects(filled[owner], own_key)
         elif varies or estimate.random:
             prior = getattr(owners.get(owner), "prior", estimate.prior)
             if prior is None:

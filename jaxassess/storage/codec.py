@@ -191,7 +191,7 @@ def _decode(data: object, field: Field, path: str, folder: Path | None) -> objec
         return _component(kind, data, path, folder)
     else:
         require(
-            dict in field.containers or not field.domain,
+            dict in field.containers or not field.domain or all(map(str.isdigit, data)),
             f"{path}: needs a number, or an estimate with a `start`, not the keys {', '.join(data)}.",
         )
         return _each(data, lambda _: field, path, folder)

@@ -11,6 +11,7 @@ from ...model import Model, Problem, problem_of, variation_of
 from ...model.base import with_recruitment_of
 from ...model.outputs import Catalogue
 from ...model.shortening import with_blocks_until
+from ...parameters import varyings_in
 from .result import Fit
 from .search import Search
 
@@ -57,6 +58,7 @@ def _maskable(whole: Model, shorter: Model) -> bool:
             for each, own in zip(variation_of(whole), variation_of(shorter), strict=True)
         )
         and not simplex
+        and not any(each.deviations for each in varyings_in(whole))
         and not (whole.penalties or shorter.penalties)
         and list(whole.observations) == list(shorter.observations)
         and all(carried.observations[name] is each for name, each in whole.observations.items())

@@ -20,6 +20,7 @@ from ...observations.base import in_years, prepare_samples, solved_by
 from ...parameters import extract, fill, leaves
 from ...tables import Records
 from ..restrictions import restrict
+from ..timelines import with_timelines
 from .outside_values import outside_values
 from .program import Constants, Inputs, Program, Returned, program_for
 
@@ -60,6 +61,7 @@ class Problem:
             findings.problems += [f"observations.{name}: {problem}" for problem in own.problems]
             findings.notes += own.notes
         findings.raise_problems()
+        template = with_timelines(template, model, self.layout, findings)
         self.parameters, priors, walls = restrict(model, template, self.parameters, self.layout)
         self.notes = list(dict.fromkeys([*findings.notes, *self.parameters.notes]))
 

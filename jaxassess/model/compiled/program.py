@@ -10,17 +10,19 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Bool, Float, PyTree
+from jaxtyping import Bool, Float, PyTree, UInt32
 
 from ...arrays import Array, Scalar
 from ...errors import Findings
 from ...observations import Samples, with_values
 from ...observations.base import solved_by
-from ...parameters import fill
+from ...parameters import fill, varyings_in
+from ...parameters.yearly import run_into_future
 from ..catch_history import HistoryData
 from ..outputs import Catalogue, Output, flatten
 from ..priors import EstimatePrior, SharePrior
 from ..walls import Wall
+from ..yearly_values import variation_outputs, variation_terms
 from .staging import split
 from .xla import compile_for
 
@@ -51,6 +53,13 @@ class Inputs(eqx.Module):
     def with_data(self, **arrays: Array) -> "Inputs":
         """With some of the model's own arrays replaced."""
         return dataclasses.replace(self, data=with_values(self.data, **arrays))
+
+    def with_future(self, key: UInt32[Array, " 2"], years: int = 0) -> "Inputs":
+        """With what varies by year run on that far after the last, and its deviations to come drawn from `key`."""
+        if not varyings_in(self.template):
+            return self
+        template = run_into_future(self.template, key, self.history.layout.years[-1] + years)
+        return dataclasses.replace(self, template=template)
 
     @property
     def history(self) -> HistoryData:
@@ -85,7 +94,8 @@ class Inputs(eqx.Module):
                 solved = solved_by(observation, samples, trajectory)
                 priors += [] if solved.log_prior is None else [solved.log_prior]
                 outputs |= {f"{key}_{name}": Output(value) for key, value in solved.outputs.items()}
-        own = model._process(self.data, trajectory)
+        outputs |= variation_outputs(model, self.template)
+        own = model._process(self.data, trajectory) | variation_terms(model)
         priors += [prior.log_density(model, vector, self.counted) for prior in self.priors]
         if priors:
             own["priors"] = -sum(priors)

@@ -13,13 +13,14 @@ from ...biology import AgeingError
 from ...distributions import DataDistribution
 from ...distributions.counts import CountDistribution, cell_terms
 from ...dynamics import Stock, Trajectory
-from ...parameters import Positive, Setting, check_keys
+from ...dynamics.stock import sizes_vary
+from ...parameters import Positive, Setting, check_keys, varyings_in
 from ...tables import Schema, TableField
 from ..bins import age_bins, length_bins
 from ..context import Context
 from ..simulated_tables import rebuild
 from .age_at_length_cells import Blocks, expected_in_cells, in_blocks
-from .base import FleetObservation, FleetSamples, by_fleet, sex_labels, sex_weights
+from .base import FleetObservation, FleetSamples, as_read, by_fleet, sex_labels, sex_weights
 from .tables import AGE_BIN, AMOUNTS, LENGTH_BIN, SAMPLE, tabulate
 
 AGE_AT_LENGTH = Schema(
@@ -93,6 +94,7 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
         }
         # Selectivity at length cancels in a sample of one sex in one of the model's bins.
         simple = lengths.is_identity and (len(layout.sexes) == 1 or bool(np.all(sexes >= 0)))
+        simple = simple and not (sizes_vary(context.population, layout) or varyings_in(self.ageing_error))
         return AgeAtLengthSamples(
             labels=labels,
             observed=counts,
@@ -122,6 +124,14 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
 
     def _in_its_bin(self, samples: AgeAtLengthSamples, stock: Stock) -> Float[Array, "sample sex age"]:
         """The sum of P(l | a) s(l) over the model's bins in each sample's."""
+        if stock.layout.varying and samples.blocks is None:  # There may be more periods than samples.
+            in_bin = (
+                stock.gear.by_length[samples.period, samples.fleet] * samples.lengths.T[samples.length, None]
+            )
+            by_period = stock.length_at_age_by_period(samples.step)
+            return jnp.einsum(
+                "nsl,nsal->nsa", in_bin, by_period[jnp.minimum(samples.period, len(by_period) - 1)]
+            )
         length_at_age = stock.length_at_age(samples.step)
         if samples.blocks is not None:  # Then s(l) cancels.
             return jnp.moveaxis(length_at_age, 2, 0)[samples.length]
@@ -133,7 +143,7 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
         selectivity = trajectory.stock.gear.of_age[samples.period, samples.fleet]
         selected = self._numbers(samples, trajectory) * selectivity * samples.mix[..., None]
         at_true_age = (selected * self._in_its_bin(samples, trajectory.stock)).sum(1)
-        read = at_true_age @ self._reading(samples, trajectory)
+        read = as_read(at_true_age, self.ageing_error, samples, trajectory.layout) @ samples.ages
         return CountDistribution(samples.size * self._multiplier(samples), read / read.sum(1, keepdims=True))
 
     def log_likelihood(self, samples: AgeAtLengthSamples, trajectory: Trajectory) -> Scalar:

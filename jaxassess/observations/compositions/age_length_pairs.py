@@ -18,7 +18,7 @@ from ...biology import AgeingError
 from ...distributions import CountDistribution, DataDistribution
 from ...dynamics import Trajectory
 from ...errors import require
-from ...parameters import leaves
+from ...parameters import leaves, varyings_in
 from ...tables import Schema, TableField
 from ..context import Context
 from .base import FleetObservation, FleetSamples, sex_labels, sex_weights
@@ -105,6 +105,10 @@ class AgeLengthPairs(FleetObservation[PairSamples]):
         require(
             not context.population.plus_group_growth,
             "exact lengths cannot be fitted with plus_group_growth. Raise max_age instead, or use AgeAtLength.",
+        )
+        require(
+            not varyings_in((context.population.growth, self.ageing_error)),
+            "exact lengths cannot be fitted with growth or ageing error that varies by year. Use AgeAtLength.",
         )
         years, fleets, sexes = (
             context.years(table),

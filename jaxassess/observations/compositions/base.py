@@ -3,13 +3,16 @@
 from dataclasses import KW_ONLY
 from typing import TypedDict, TypeVar
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
 
 from ...arrays import Array
-from ...dynamics import Trajectory
+from ...biology import AgeingError
+from ...dynamics import Layout, Trajectory
 from ...errors import require
-from ...parameters import Setting, stack_values
+from ...parameters import Setting, in_year, stack_values, varyings_in
 from ...tables import Records, group_rows
 from ..base import Observation
 from ..context import Context
@@ -92,6 +95,19 @@ class FleetObservation(Observation[Data, Trajectory]):
 def by_fleet(value: object, name: str, samples: FleetSamples) -> Float[Array, " sample"]:
     """A number that may differ by fleet, for each sample. Only fleets with samples need an entry."""
     return stack_values(value, name, fleet=samples.sampled_fleets)[samples.sampled_fleet]
+
+
+def as_read(
+    numbers: Float[Array, "sample ... age"], error: AgeingError | None, samples: FleetSamples, layout: Layout
+) -> Float[Array, "sample ... age"]:
+    """N(read age r) = the sum over true ages of N(a) P(r | a), with the ageing error of each sample's year."""
+    if error is None:
+        return numbers
+    ages = np.array(layout.ages)
+    if not varyings_in(error):
+        return numbers @ error.matrix(ages)
+    by_year = jax.vmap(lambda year: in_year(error, year).matrix(ages))(np.array(layout.years))
+    return jnp.einsum("n...a,nar->n...r", numbers, by_year[samples.at])
 
 
 def sex_labels(context: Context, sexes: np.ndarray) -> np.ndarray:

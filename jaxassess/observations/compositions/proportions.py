@@ -17,11 +17,11 @@ from ...parameters import Positive, Setting, check_keys, variants
 from ...tables import Column, Schema, TableField
 from ..base import Solved
 from ..bins import Bins, age_bins, length_bins
-from ..cells import to_length
+from ..cells import at_length_in
 from ..context import Context
 from ..samples import with_values
 from ..simulated_tables import rebuild
-from .base import FleetObservation, by_fleet, sex_labels, sex_weights
+from .base import FleetObservation, as_read, by_fleet, sex_labels, sex_weights
 from .likelihoods import CompositionLikelihood, CompositionSamples, Multinomial, PuntKennedy, punt_kennedy_sd
 from .tables import AGE_BIN, AMOUNTS, LENGTH_BIN, SAMPLE, tabulate
 
@@ -177,7 +177,8 @@ class LengthCompositions(Compositions):
         at_age = self._numbers(samples, trajectory) * stock.gear.of_age[gear]
         spreads, of_fleet = variants(self.spread, "spread", fleet=samples.sampled_fleets)
         at_length, *others = (
-            to_length(at_age, stock.length_at_age(samples.step, spread=each)) for each in spreads
+            at_length_in(at_age, stock.length_at_age_by_period(samples.step, spread=each), samples.period)
+            for each in spreads
         )
         own_spread = jnp.asarray(of_fleet)[samples.sampled_fleet, None, None]
         for spread, with_it in enumerate(others, 1):
@@ -211,6 +212,4 @@ class AgeCompositions(Compositions):
         """The sum over true ages of N(a) s(a) P(read age | a)."""
         selectivity = trajectory.stock.gear_in(samples.step).at_age[samples.period, samples.fleet]
         at_true_age = self._numbers(samples, trajectory) * selectivity
-        if self.ageing_error is None:
-            return at_true_age
-        return at_true_age @ self.ageing_error.matrix(np.array(trajectory.layout.ages))
+        return as_read(at_true_age, self.ageing_error, samples, trajectory.layout)

@@ -12,12 +12,13 @@ from jaxtyping import Float
 from ...arrays import Array
 from ...biology import Growth, NormalSpread, Schnute, VonBertalanffy
 from ...dynamics import Layout, Population, Trajectory
+from ...errors import require
 from ...fishery import after_release, outcome_at_length
 from ...fishery.harvest import AfterRelease
 from ...parameters import Estimate, is_concrete, leaves, pick
 from .backward_pass import Chances, Stage, States, backward_pass, carry_back
 from .brownie_samples import BrownieSamples
-from .rates_by_length import curves_of_age, mean_at_length
+from .rates_by_length import curves_of_age, differs_by_age, mean_at_length
 
 _WIDEST_BAND = 6  # Beyond this a matrix product is quicker.
 
@@ -104,7 +105,7 @@ def _cycle(
                 stock.population.fishing, mortality.natural, step.fishing_time, mortality.survival
             )
         if step.movement and stock.movement is not None:
-            movement = stock.movement[:, :, None]
+            movement = stock.movement
             if movement.shape[-1] > 1:
                 movement = mean_at_length(trajectory, index, movement * jnp.ones_like(stock.mortality))[
                     ..., shortest:
@@ -138,7 +139,7 @@ def _mortality(
     """As for the population, but with selectivity at length."""
     stock, layout = trajectory.stock, trajectory.layout
     given, natural = stock.population.natural_mortality, stock.mortality[:, :1]
-    if curves_of_age(given) or any(np.ndim(each) for each in jax.tree.leaves(given)):
+    if curves_of_age(given) or differs_by_age(given):
         natural = mean_at_length(trajectory, step, stock.mortality)[:, samples.shortest :]
     natural = natural * layout.cycle[step].mortality
     fleets = [layout.fleets[fleet] for fleet in layout.fleets_in(step)]
@@ -173,6 +174,11 @@ def _pressure_at_length(
 
 def growth_reach(population: Population, layout: Layout) -> int | None:
     """The most bins that a fish grows in a year, if growth is fixed and that is only a few."""
+    require(population.growth is not None, "Brownie tags by length need a growth curve. Follow them by age.")
+    require(
+        not (varying := sorted(set(layout.varying) & {"growth", "natural_mortality", "movement"})),
+        f"Brownie tags by length cannot follow {' or '.join(varying)} that varies by year. Follow them by age.",
+    )
     edges, reach = layout.edges, 2
     for sex in layout.sexes:
         growth = pick(population.growth, "growth", sex=sex)

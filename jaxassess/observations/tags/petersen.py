@@ -17,7 +17,7 @@ from ...parameters import NonNegative, Positive, Proportion, Setting, check_keys
 from ...tables import Column, Records, Schema, TableField
 from ..base import Observation, in_years
 from ..bins import Bins, length_bins
-from ..cells import to_length
+from ..cells import at_length_in
 from ..context import Context
 from ..schedule import later_years
 from ..simulated_tables import rebuild
@@ -204,7 +204,9 @@ class PetersenTags(AgeTags[PetersenSamples]):
         present = numbers.sum(1) if fleet is None else numbers[:, layout.fleet_areas[fleet]]
         if samples.bins is None:
             return selected(present, gear.at_age).sum((1, 2))[:, None]
-        at_length = to_length(selected(present, gear.of_age), stock.length_at_age(samples.step, delay))
+        at_length = at_length_in(
+            selected(present, gear.of_age), stock.length_at_age_by_period(samples.step, delay), period
+        )
         return selected(at_length, gear.by_length).sum(1) @ samples.bins
 
     def with_observed(self, samples: PetersenSamples, observed: np.ndarray) -> Self:

@@ -6,10 +6,11 @@ import numpy as np
 from jaxtyping import Float
 
 from ...arrays import Array
-from ...biology import Constant, Curve
+from ...biology import Constant, Curve, Movement
+from ...biology.mortality import Lorenzen
 from ...dynamics import Population, Trajectory
 from ...errors import Findings
-from ...parameters import leaves, start_of
+from ...parameters import Estimate, YearEffects, leaves
 
 
 def mean_at_length(
@@ -25,21 +26,31 @@ def curves_of_age(value: object) -> list[Curve]:
     return [part for _, part, _ in leaves(value) if isinstance(part, Curve) and part.by == "age"]
 
 
+def differs_by_age(mortality: object) -> bool:
+    """Whether natural mortality is a list by age, or follows length at age."""
+    parts = jax.tree.leaves(mortality, is_leaf=lambda part: isinstance(part, Lorenzen))
+    return any(
+        isinstance(part, Lorenzen) or jnp.ndim(part.start if isinstance(part, Estimate) else part)
+        for part in parts
+    )
+
+
 def _depends_on_age(value: object) -> bool:
+    if any(isinstance(part, Movement | YearEffects) and part.ages for _, part, _ in leaves(value)):
+        return True
     return not all(isinstance(curve, Constant) for curve in curves_of_age(value))
 
 
 def note_rates_by_age(population: Population, fleets_used: np.ndarray, findings: Findings) -> None:
     """Warn of rates by age, which a fish followed by length can only meet as their mean at that length."""
     mortality = population.natural_mortality
-    listed = any(start_of(each).ndim for each in jax.tree.leaves(mortality))
     fleets = [
         f"the selectivity of {name}"
         for (name, fleet), used in zip(population.fleets.items(), fleets_used, strict=True)
         if used and _depends_on_age(fleet.selectivity)
     ]
     others = {
-        "natural mortality": listed or _depends_on_age(mortality),
+        "natural mortality": differs_by_age(mortality) or _depends_on_age(mortality),
         "movement": _depends_on_age(population.movement),
     }
     if by_age := fleets + [name for name, applies in others.items() if applies]:

@@ -8,11 +8,11 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ...arrays import Array
-from ...dynamics import Trajectory, move_and_age, numbers_within
+from ...dynamics import Step, Trajectory, move_and_age, numbers_within
 from ...fishery import after_release
 from ...tables import group_rows
 from ..bins import length_bins
-from ..cells import to_length
+from ..cells import at_length_in
 from ..context import Context
 from .base import Tags, TagSamples, selectivity_of_releases
 from .loss import years_at_liberty
@@ -147,10 +147,15 @@ def released_at_age(samples: CohortSamples, trajectory: Trajectory) -> Float[Arr
         parts.append(samples.release_at_age[:, None] * caught / caught.sum(1, keepdims=True))
     if samples.release_at_length is not None and samples.release_bins is not None:
         numbers, of_length = numbers * selectivity(gear.of_age), selectivity(gear.by_length)
-        length_at_age = stock.length_at_age(step)
-        caught_in_bin = (to_length(numbers, length_at_age) * of_length).sum(1) @ samples.release_bins
+        length_at_age = stock.length_at_age_by_period(step)
+        period = jnp.asarray(trajectory.layout.periods)[samples.release_at]
+        caught_in_bin = (at_length_in(numbers, length_at_age, period) * of_length).sum(
+            1
+        ) @ samples.release_bins
         share_tagged = (samples.release_at_length / (caught_in_bin + 1e-150)) @ samples.release_bins.T
-        parts.append(numbers * jnp.einsum("nsl,sal->nsa", share_tagged[:, None] * of_length, length_at_age))
+        parts.append(
+            numbers * at_length_in(share_tagged[:, None] * of_length, length_at_age.swapaxes(2, 3), period)
+        )
     return sum(parts[1:], parts[0])
 
 
@@ -165,7 +170,7 @@ def follow_cohorts(
     stock, cycle, lag = trajectory.stock, trajectory.layout.cycle, jnp.arange(lags + 1)
     year = jnp.minimum(lag[:, None] + release_year, len(trajectory.layout.years) - 1)
     survivals = [survival[year] for survival in trajectory.years.survival]
-    natural_mortality = stock.mortality * cycle[release_step].mortality
+    natural_mortality = stock.in_years("mortality", release_year)[:, None] * cycle[release_step].mortality
     rest_of_step = after_release(
         stock.population.fishing,
         natural_mortality,
@@ -174,15 +179,21 @@ def follow_cohorts(
     )
     joining = released * rest_of_step.survival
 
-    def one_year(tagged: Array, drivers: tuple[Array, list[Array]]) -> tuple[Array, list[Array]]:
-        (lag, survival), starts = drivers, []
+    def end_of_step(step: Step, tagged: Array, year: Array) -> Array:
+        if "movement" not in stock.changing:
+            return move_and_age(stock, step, tagged)
+        period = jnp.asarray(trajectory.layout.periods)[year]
+        return jax.vmap(lambda own, fish: move_and_age(stock.in_period(own), step, fish))(period, tagged)
+
+    def one_year(tagged: Array, drivers: tuple[Array, Array, list[Array]]) -> tuple[Array, list[Array]]:
+        (lag, year, survival), starts = drivers, []
         for index, step in enumerate(cycle):
             starts.append(tagged)
             tagged = tagged * survival[index]
             if index == release_step:
                 tagged = tagged + (lag == 0) * joining
-            tagged = move_and_age(stock, step, tagged)
+            tagged = end_of_step(step, tagged, year)
         return tagged, starts
 
     none_yet = cast(Array, jnp.zeros_like(joining))
-    return jax.lax.scan(one_year, none_yet, (lag, survivals))[1]
+    return jax.lax.scan(one_year, none_yet, (lag, year, survivals))[1]

@@ -1,0 +1,92 @@
+"""What the numbers that vary by year add to a model's objective and outputs, and how their future is fixed."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..arrays import Scalar
+from ..parameters import Component, Estimate, Slot, cut_after, transform
+from ..parameters.varying import blocks_until
+from ..parameters.year_effects import log_density_of, with_more_years
+from ..parameters.yearly import Varying, timeline_of, varyings_in
+from .outputs import Output
+from .timelines import places_in
+
+AnyModel = TypeVar("AnyModel", bound=Component)
+_SEEN_LATE = 3  # Years. Deviations that end this near the model's end would go on with it.
+
+
+def variation_terms(model: Component) -> dict[str, Scalar]:
+    """The negative log density of the deviations. A set that several fields share counts once."""
+    sets = {timeline_of(each).stream: each.deviations for each in varyings_in(model) if each.deviations}
+    return {"variation": -sum(map(log_density_of, sets.values()))} if sets else {}
+
+
+def variation_outputs(model: Component, template: Component) -> dict[str, Output]:
+    """By year, each `Varying` that has an estimate in it, as `varying[path]` or `varying[path,age]`."""
+    columns, labels = [], []
+    for place, unfilled in zip(places_in(model), varyings_in(template), strict=True):
+        timeline, effects = timeline_of(place.varying), place.varying.deviations
+        values, years = jnp.asarray(timeline.values)[1:-1], timeline.years[1:-1]
+        parts = jax.tree.leaves(unfilled, is_leaf=lambda node: isinstance(node, Slot))
+        if not any(isinstance(part, Slot) for part in parts) or timeline.sexes:
+            continue
+        if values.ndim == 1:
+            labels.append(place.path)
+            columns.append(values[:, None])
+        elif values.shape[1:] == (len(timeline.ages),):
+            first, last = (effects and effects.ages) or (timeline.ages[0], timeline.ages[-1])
+            labels += [f"{place.path},{age}" for age in range(first, last + 1)]
+            columns.append(values[:, np.arange(first, last + 1) - timeline.ages[0]])
+    return {"varying": Output(jnp.concatenate(columns, 1), year=years, parameter=labels)} if columns else {}
+
+
+def with_future_from(model: AnyModel, year: int) -> AnyModel:
+    """With each `Varying`'s future starting by `year`, whatever the model's last year then becomes."""
+
+    def pinned(_: str, part: object) -> object:
+        if not isinstance(part, Varying):
+            return part
+        return replace(part, future_from=min(part.future_from or year, year))
+
+    return transform(model, pinned) if varyings_in(model) else model
+
+
+def as_known_in(varying: Varying, year: int) -> Varying:
+    """Without its later blocks, rows and deviations, and with its future in their place."""
+    effects = varying.deviations and cut_after(varying.deviations, year)
+    shorter = replace(varying, base=blocks_until(varying.base, year, None, ()), deviations=effects)
+    return replace(
+        cut_after(shorter, year) or shorter, future_from=min(varying.future_from or year + 1, year + 1)
+    )
+
+
+def with_later_deviations(model: AnyModel, last_year: int, years: int) -> AnyModel:
+    """A model that was run on from `last_year`, estimating deviations in those `years` as its assessors would."""
+
+    def moved_on(_: str, part: object) -> object:
+        effects = part.deviations if isinstance(part, Varying) else None
+        if not (isinstance(part, Varying) and effects and isinstance(effects.values, Estimate)):
+            return part
+        if effects.last_year < last_year - _SEEN_LATE or part.future_from != last_year + 1:
+            return part
+        future = part.future if isinstance(part.future, str) else tuple(np.add(part.future, years))
+        return replace(part, deviations=with_more_years(effects, years), future=future, future_from=None)
+
+    return transform(model, moved_on) if varyings_in(model) else model
+
+
+def future_of(model: Component, last_year: int) -> list[str]:
+    """In words, which years the stock's and the fleets' varying numbers take their future from."""
+    by_phrase: dict[str, list[str]] = {}
+    for path, varying, _, _ in places_in(model):
+        known = min(varying.future_from or last_year + 1, last_year + 1) - 1
+        phrase = {"last": f"as in {known}", "process": f"as expected in {last_year + 1}"}.get(
+            str(varying.future), "the mean of {}-{}".format(*varying.future)
+        )
+        if not path.startswith("observations."):
+            by_phrase.setdefault(phrase, []).append(path)
+    return [f"{', '.join(paths)}: {phrase}." for phrase, paths in by_phrase.items()]
