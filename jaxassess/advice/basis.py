@@ -112,13 +112,42 @@ class Basis:
         ratios = self.problem.call(Inputs.removals_per_tonne_landed, np.median(self.vectors, 0))
         return np.asarray(ratios)[: self.last + 1]
 
-    def landed(self, removals: np.ndarray) -> np.ndarray:
-        """The landed part of fleets' future removals, shape (fleet,)."""
+    def reported(self, removals: np.ndarray) -> np.ndarray:
+        """Fleets' future removals without illegal catch and depredation, shape (fleet,)."""
         return removals / self.removals_per_tonne_landed[-1]
+
+    @cached_property
+    def _removals(self) -> np.ndarray:
+        """In tonnes, shape (year, fleet), at the parameters' medians."""
+        return np.asarray(self.problem.call(Inputs.catch_by_fleet, np.median(self.vectors, 0))[0])
+
+    def places_of(self, fleets: Collection[str]) -> np.ndarray:
+        """Marks the fleets that these names stand for, in all their places."""
+        return np.isin(self.fleets, list(fleets)) | np.isin(self.problem.layout.owners, list(fleets))
+
+    def _shared_among_places(self, fleet: str, name: str) -> np.ndarray:
+        """Shape (fleet,). A fleet that has several places shares its catch among them as it last did."""
+        own = self.places_of([fleet])
+        require(
+            own.any(),
+            f"{name}: {unknown('fleet', fleet, dict.fromkeys(self.problem.layout.owners + self.fleets))}",
+        )
+        require(
+            not (own & self.places_of(self.problem.layout.surveys)).any(),
+            f"{name}: {fleet} is a survey, so takes no catch.",
+        )
+        if own.sum() == 1 or name == "harvest_rate":
+            return own * 1.0
+        latest = self.latest_catch(own)
+        require(
+            latest.any(),
+            f"{name}: {fleet} has no past catch to share this by. Name its places, as {self.fleets[own.argmax()]}.",
+        )
+        return latest / latest.sum()
 
     def latest_catch_year(self, fleets: np.ndarray | bool = True) -> int | None:
         """The position of the last year in which the marked fleets caught anything."""
-        fished = (self.problem.inputs.history.catch[: self.last + 1] * fleets).any(1)
+        fished = (self.problem.fished[: self.last + 1] * fleets).any(1)
         return int(np.flatnonzero(fished)[-1]) if fished.any() else None
 
     def latest_catch(self, fleets: np.ndarray) -> np.ndarray:
@@ -126,7 +155,7 @@ class Basis:
         year = self.latest_catch_year(fleets)
         if year is None:
             return np.zeros(len(self.fleets))
-        return self.problem.inputs.history.catch[year] * self.removals_per_tonne_landed[year] * fleets
+        return self._removals[year] * fleets
 
     def _years_idle(self, fleets: np.ndarray) -> float:
         """From the marked fleets' last catch to the stock's."""
@@ -163,17 +192,14 @@ class Basis:
         require(isinstance(values, Mapping | None), f"{name} must be a dict by fleet.")
         table = np.zeros((years or 1, len(self.fleets)))
         for fleet, value in (values or {}).items():
-            require(fleet in self.fleets, f"{name}: {unknown('fleet', fleet, self.fleets)}")
-            require(
-                fleet not in self.problem.layout.surveys, f"{name}: {fleet} is a survey, so takes no catch."
-            )
-            table[:, self.fleets.index(fleet)] = amounts(value, f"{name}['{fleet}']", years)
+            shares = self._shared_among_places(fleet, name)
+            table += np.reshape(amounts(value, f"{name}['{fleet}']", years), (-1, 1)) * shares
         return table if years else table[0]
 
     def split(self, split: Mapping[str, float] | None, without: Collection[str] = ()) -> np.ndarray:
         """Shares of the removals, shape (fleet,); by default those of the latest year with a catch."""
         if split is None:
-            catch = self.latest_catch(~np.isin(self.fleets, list(without)))
+            catch = self.latest_catch(~self.places_of(without))
             require(
                 catch.any() or len(self.fleets) == 1,
                 "there is no past catch to take a split from. Give `split`.",
@@ -181,7 +207,10 @@ class Basis:
             shares = catch if catch.any() else np.ones(1)
         else:
             shares = self.by_fleet(split, "split")
-            require(not set(split) & set(without), "a fleet cannot be in both `split` and `fixed`.")
+            require(
+                not (self.places_of(split) & self.places_of(without)).any(),
+                "a fleet cannot be in both `split` and `fixed`.",
+            )
             total = shares.sum()
             require(
                 abs(total - 1) < 0.011 or total > 2,

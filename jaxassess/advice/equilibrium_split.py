@@ -16,4 +16,4 @@ def equilibrium_split(fit: Fit, advice: CatchAdvice | None) -> dict[str, float] 
 
 def has_fishery(fit: Fit) -> bool:
     problem = problem_of(fit.model)
-    return bool(problem.layout.fleets and problem.inputs.history.catch.any())
+    return bool(problem.layout.fleets and problem.fished.any())

@@ -107,7 +107,7 @@ class FalklandsRule(CatchRule):
         else:
             name, (catch, why) = "expansion", self._in_expansion_range(trials)
         projection = projector.constant(others + catch * shares)
-        projection._fixed = tuple(fixed or ())
+        projection._fixed = tuple(basis.named(basis.places_of(fixed or ())))
         return CatchAdvice(
             float(catch),
             basis.named(others + catch * shares),
@@ -239,7 +239,8 @@ class _Trials:
         return median_msy(self.projector.basis, removals / removals.sum()) - float(removals.sum())
 
     def landed(self, catch: float) -> float:
-        return float(self.projector.basis.landed(catch * self.shares).sum())
+        shares = self.projector.constant(self.others + catch * self.shares)._landed_shares
+        return float(catch * self.shares @ list(shares.values()))
 
     def table(self, options: Mapping[str, float]) -> pd.DataFrame:
         rows = [

@@ -86,6 +86,7 @@ class Future(NamedTuple):
     recruitment: Float[Array, "*year"]
     catch: Float[Array, "*year fleet"]  # The total removals taken.
     wanted: Float[Array, "*year"]  # Those asked for, over all fleets.
+    retained_share: Float[Array, "*year fleet"]  # Of the removals; the rest is dead discards.
 
 
 def carry_forward(
@@ -134,4 +135,5 @@ def _fished(
     """`amounts` are rates or tonnes."""
     state, year = outlook.step(state, amounts, multiplier, by_rate)
     wanted = amounts * year.vulnerable if by_rate else amounts
-    return state, Future(year.ssb, year.biomass, year.recruitment, year.catch, wanted.sum())
+    retained = year.retained_share * jnp.ones_like(year.catch)
+    return state, Future(year.ssb, year.biomass, year.recruitment, year.catch, wanted.sum(), retained)

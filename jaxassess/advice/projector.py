@@ -67,6 +67,7 @@ class Projector:
         def after_history(name: str, values: np.ndarray) -> np.ndarray:
             return np.concatenate([self.history[name], values], 1)
 
+        first_shares = basis.reported(np.median(future.retained_share[:, 0], 0))
         return Projection(
             years=np.arange(basis.problem.layout.years[0], self.years[-1] + 1),
             first_year=int(self.years[0]),
@@ -77,12 +78,13 @@ class Projector:
             recruitment=after_history("recruitment", future.recruitment),
             catch=after_history("catch", future.catch.sum(2)),
             landed_catch=after_history(
-                "landed_catch", (future.catch / self.removals_per_tonne_landed[:, None]).sum(2)
+                "landed_catch",
+                (future.catch * future.retained_share / self.removals_per_tonne_landed[:, None]).sum(2),
             ),
             wanted=future.wanted,
             catch_by_fleet=future.catch,
             _notes=self.notes,
-            _landed_shares=basis.named(basis.landed(np.ones(len(basis.fleets)))),
+            _landed_shares=dict(zip(basis.fleets, first_shares.tolist(), strict=True)),
         )
 
     def constant(self, catch: np.ndarray) -> Projection:
@@ -106,8 +108,8 @@ def project(
 
     Give one of `catch`, `harvest_rate` and `rule`.
 
-    Every catch here is total removals. The last year's shares of illegal catch and depredation go on, and give
-    the result's `landed_catch`.
+    Every catch here is total removals. The last year's shares of illegal catch and depredation go on. With each
+    year's dead discards they give the result's `landed_catch`.
 
     Args:
         result: A posterior; or a fit or a model, whose draws differ only in recruitment.
@@ -149,5 +151,5 @@ def project(
     else:
         totals = amounts(catch, "catch", years) * np.ones(years)
         projection = projector.run(others + np.outer(totals, basis.split(split, fixed or ())))
-    projection._fixed = tuple(fixed or ())
+    projection._fixed = tuple(basis.named(basis.places_of(fixed or ())))
     return projection

@@ -4,7 +4,6 @@ import weakref
 from collections.abc import Mapping, Sequence
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
@@ -47,7 +46,7 @@ def _search(
     history = {
         "ssb": outputs.get("ssb", outputs["biomass"]),
         "harvest_rate": outputs["harvest_rate"],
-        "landed_share": jnp.sum(split / inputs.removals_per_tonne_landed(vector)[last]),
+        "reported_share": split / inputs.removals_per_tonne_landed(vector)[last],
     }
     along = steady.equilibria(trajectory.outlook(last), split)
     return *steady.search(along, ratios), history | {"limiting_fleet": along.limiting}
@@ -62,10 +61,10 @@ def median_msy(basis: Basis, split: np.ndarray) -> float:
 
 @jax.jit
 def _msy(inputs: Inputs, vector: Array, shares: Array, year: int | None) -> dict[str, Array]:
-    """With a `year`, the shares are of its landings, and become shares of its removals."""
+    """With a `year`, the shares are those of its removals."""
     _, trajectory = inputs.run(vector)
     if year is not None:
-        shares = shares * inputs.removals_per_tonne_landed(vector)[year]
+        shares = inputs.catch_by_fleet(vector)[0][year]
     outlook = trajectory.outlook(len(inputs.history.layout.years) - 1)
     return _at_msy(steady.differentiable_msy(steady.equilibria(outlook, shares / shares.sum())))
 
@@ -80,7 +79,7 @@ def msy(
     problem = problem_of(model)
     basis = Basis.at_start(problem)
     year = basis.latest_catch_year() if split is None else None
-    shares = basis.split(split) if year is None else problem.inputs.history.catch[year]
+    shares = basis.split(split) if year is None else np.zeros(len(basis.fleets))
     return _msy(problem.inputs, problem.parameters.pack(values), shares, year)
 
 
@@ -136,7 +135,7 @@ def _rows(found: Point, history: Mapping[str, np.ndarray], ratios: Sequence[floa
         for row, ratio in enumerate(ratios, 2):
             rows[f"harvest_rate_spr{100 * ratio:g}"] = found.harvest_rate[row]
             rows[f"yield_spr{100 * ratio:g}"] = found.yield_t[row]
-        rows["landed_msy"] = rows["msy"] * history["landed_share"]
+        rows["landed_msy"] = rows["msy"] * (history["reported_share"] @ found.retained_share[0])
     status = (history["ssb"] / rows["ssb_msy"], history["harvest_rate"] / rows["harvest_rate_msy"])
     return rows | dict(zip(_STATUS, status, strict=True))
 

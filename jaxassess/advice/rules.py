@@ -42,7 +42,8 @@ class CatchAdvice:
 
     @property
     def landed_by_fleet(self) -> dict[str, float]:
-        """The landed part of `by_fleet`, at the last shares of illegal catch and depredation.
+        """The landed part of `by_fleet`, at the last shares of illegal catch and depredation, and less the first
+        year's dead discards.
 
         The shares are the projection's, so the amounts are NaN in advice that was made without one.
         """

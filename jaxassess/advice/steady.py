@@ -31,7 +31,7 @@ _SLACK = 1.05  # Lets the limiting fleet lead from well before the peak.
 
 
 class Point(NamedTuple):
-    """An equilibrium. Yields are total removals in tonnes, and the last three have shape (fleet,)."""
+    """An equilibrium. Yields are total removals in tonnes, and the last four have shape (fleet,)."""
 
     harvest_rate: Array
     yield_t: Array
@@ -44,6 +44,7 @@ class Point(NamedTuple):
     log_rate_per_share: Array  # ln(a fleet's rate / its share of the split), finite for a share of zero
     vulnerable: Array
     load: Array
+    retained_share: Array
 
 
 class Equilibria(NamedTuple):
@@ -77,6 +78,7 @@ def _substitute(along: Equilibria, log_load: ArrayLike, guess: Array) -> tuple[A
         log_rate_per_share=guess,
         vulnerable=recruits * outcome.vulnerable,
         load=load * catch_per_recruit,
+        retained_share=outcome.retained_share * jnp.ones_like(split),
     )
 
 

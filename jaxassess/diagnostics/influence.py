@@ -169,7 +169,9 @@ def _table(fit: Fit, derivatives: PyTree, result: float) -> pd.DataFrame:
             label = f"{path}[{','.join(map(str, index))}]" if index else path
             rows.append((kind, label, None, "", float(values[index]), float(derivative[index])))
     if catch is not None:
-        given, layout = problem.inputs.history.catch, problem.layout
+        given, layout = np.array(problem.inputs.history.catch), problem.layout
+        if (with_error := problem.inputs.history.with_error) is not None:
+            given.flat[with_error] = 0  # They are samples of the observation "catches".
         rows += [
             (
                 "catch",

@@ -10,6 +10,7 @@ from jaxtyping import Float
 
 from ..arrays import Array, Position, Scalar
 from ..fishery import solve_small
+from .exploitation import retained_share
 from .stock import Stock
 from .year import Fishery, State, Year, run_cycle
 
@@ -20,6 +21,7 @@ class Equilibrium(NamedTuple):
     numbers: Float[Array, "area sex age"]  # At the start of the year.
     year: Year
     recruits: Scalar
+    retained_share: Float[Array, " fleet"] | float = 1.0  # Of the catch; the rest is dead discards.
 
     @property
     def ssb(self) -> Scalar:
@@ -91,4 +93,5 @@ def equilibrium(stock: Stock, rates: Float[Array, " fleet"], period: Position = 
     """The equilibrium under each fleet's constant harvest rate or F."""
     numbers, year = _per_recruit(stock, Fishery(rates, by_rate=True, period=period))
     spawning_ratio = year.ssb.sum() * stock.r0 / stock.ssb0
-    return Equilibrium(numbers, year, stock.r0 * stock.stock_recruit_curve.equilibrium(spawning_ratio))
+    recruits = stock.r0 * stock.stock_recruit_curve.equilibrium(spawning_ratio)
+    return Equilibrium(numbers, year, recruits, retained_share(stock, year, period))

@@ -1,33 +1,39 @@
-"""The fleets' selectivity as arrays, and its mean at age."""
+"""The fleets' selectivity, retention and discard mortality as arrays, and their means at age."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from ..arrays import Array
+from ..arrays import Array, Numbers
 from ..biology import Curve
 from ..errors import InputError, require
 from ..parameters import variants
 from .layout import Layout
-from .population import Population
+from .population import Population, fleets_by_place
 from .size import Size, given_at_age
+
+Part = Literal["landed", "discarded", "all"]
 
 
 class Gear(eqx.Module):
-    """Selectivity. A period is a run of years in which no fleet's changes.
+    """The share of fish that each fleet lands, for a rate of 1. A period is a run of years in which none changes.
 
-    A fish is selected with `of_length` times `of_age`; one of the two is 1. `at_age` is the mean of that
-    over length at age, and `weight` the mean of that times weight, in tonnes.
+    That share is `of_length` times `of_age`. `at_age` is its mean over length at age, and `weight` the mean of it
+    times weight, in tonnes. The last three are the same for other fates, and are None if no fleet discards.
     """
 
     of_length: Float[Array, "period fleet sex length"] | None
     of_age: Float[Array, "period fleet sex age"]
     at_age: Float[Array, "period fleet sex age"]
     weight: Float[Array, "period fleet sex age"]
+    selected: "Gear | None" = None
+    discarded: "Gear | None" = None
+    discarded_dead: "Gear | None" = None
 
     @property
     def by_length(self) -> Float[Array, "period fleet sex length"]:
@@ -36,35 +42,113 @@ class Gear(eqx.Module):
             raise InputError("this needs length bins. Give the model `length_edges`.")
         return self.of_length
 
+    def part(self, name: Part) -> "Gear":
+        return {"landed": self, "discarded": self.discarded, "all": self.selected}[name] or self
 
-class _Curves(NamedTuple):
-    """The fleets' distinct curves, and which applies where."""
+    @property
+    def killed(self) -> Float[Array, "period fleet sex age"]:
+        """The mean at age of s (r + (1 - r) d)."""
+        return self.at_age if self.discarded_dead is None else self.at_age + self.discarded_dead.at_age
 
-    distinct: list[Curve]
-    which: Int[Array, "period fleet sex"]
-
-    def at(self, basis: str, x: Float[Array, " x"]) -> Float[Array, "period fleet sex x"]:
-        """The curves that go by `basis` at these lengths or ages, and 1 for the others."""
-        values = [curve(x) if curve.by == basis else np.ones(len(x)) for curve in self.distinct]
-        return jnp.stack(values)[self.which]
-
-    def by_length(self) -> Bool[Array, "period fleet sex 1"]:
-        return np.array([curve.by == "length" for curve in self.distinct])[self.which][..., None]
+    @property
+    def killed_weight(self) -> Float[Array, "period fleet sex age"]:
+        return self.weight if self.discarded_dead is None else self.weight + self.discarded_dead.weight
 
 
-def _selectivity_curves(population: Population, layout: Layout) -> _Curves:
-    distinct: list[Curve] = []
-    which = []
+class _Share(NamedTuple):
+    """A share of fish that is one function of length times one of age."""
+
+    of_length: Float[Array, "period fleet sex length"] | None
+    of_age: Float[Array, "period fleet sex age"]
+    by_length: Bool[np.ndarray, "period fleet sex 1"]  # Elsewhere `of_length` is 1.
+
+    def times(self, other: "_Share") -> "_Share":
+        of_length = (
+            None if self.of_length is None or other.of_length is None else self.of_length * other.of_length
+        )
+        return _Share(of_length, self.of_age * other.of_age, self.by_length | other.by_length)
+
+    def rest(self) -> "_Share":
+        """1 less the share, which must go by length or by age alone."""
+        of_length = None if self.of_length is None else jnp.where(self.by_length, 1 - self.of_length, 1.0)
+        return _Share(of_length, jnp.where(self.by_length, 1.0, 1 - self.of_age), self.by_length)
+
+
+def _distinct_curves(
+    population: Population, layout: Layout, field: str
+) -> tuple[list[Curve | Numbers], Int[np.ndarray, "period fleet sex"]]:
+    """The fleets' curves or numbers in a field, and which applies where."""
+    distinct: list[Curve | Numbers] = []
+    which = {}
     for name, fleet in population.fleets.items():
-        path = f"fleets.{name}.selectivity"
-        own, index = variants(fleet.selectivity, path, year=layout.period_starts, sex=layout.sexes)
+        path, given = f"fleets.{name}.{field}", getattr(fleet, field)
+        own, index = variants(
+            1.0 if given is None else given, path, year=layout.period_starts, sex=layout.sexes
+        )
         require(
-            layout.length_edges or all(curve.by == "age" for curve in own),
+            layout.length_edges or all(_basis(curve) == "age" for curve in own),
             f'{path} is by length. Give it by="age", or give the model `length_edges`.',
         )
-        which.append(index + len(distinct))
+        for each in own:
+            require(
+                isinstance(each, Curve) or np.shape(each) in ((), (len(layout.ages),)),
+                f"{path} needs 1 or {len(layout.ages)} values.",
+            )
+        which[name] = index + len(distinct)
         distinct += own
-    return _Curves(distinct, np.stack(which, 1))
+    return distinct, np.stack([which[name] for name in layout.owners], 1)
+
+
+def _basis(curve: Curve | Numbers) -> str:
+    return curve.by if isinstance(curve, Curve) else "age"
+
+
+def _share(population: Population, layout: Layout, field: str) -> _Share:
+    curves, which = _distinct_curves(population, layout, field)
+
+    def at(basis: str, x: Float[np.ndarray, " x"]) -> Float[Array, "period fleet sex x"]:
+        values = [
+            np.ones(len(x))
+            if _basis(each) != basis
+            else each(x)
+            if isinstance(each, Curve)
+            else each * np.ones(len(x))
+            for each in curves
+        ]
+        return (
+            jnp.stack(values)[which] if field == "selectivity" else jnp.minimum(jnp.stack(values), 1.0)[which]
+        )
+
+    return _Share(
+        at("length", layout.midpoints) if layout.length_edges else None,
+        at("age", np.array(layout.ages, dtype=float)),
+        np.array([_basis(each) == "length" for each in curves])[which][..., None],
+    )
+
+
+def _means_at_age(
+    share: _Share,
+    population: Population,
+    layout: Layout,
+    sizes: Sequence[Sequence[Size]],
+    weight: Float[Array, "step sex age"],
+) -> Gear:
+    """s(a) = sum over lengths of P(l | a) s(l), and likewise s w."""
+    (of_length, of_age, by_length), fleet_steps = share, np.array(layout.fleet_steps)
+    at_age, selected_weight = of_age, of_age * weight[fleet_steps]
+    for step in sorted(set(layout.fleet_steps)):
+        by_length_here = by_length & (fleet_steps == step)[:, None, None]
+        if of_length is not None and by_length_here.any():
+            by_sex = [size.over_lengths(of_length[:, :, sex]) for sex, size in enumerate(sizes[step])]
+            mean, mean_with_weight = (of_age * jnp.stack(each, 2) for each in zip(*by_sex, strict=True))
+            at_age = jnp.where(by_length_here, mean, at_age)
+            selected_weight = jnp.where(by_length_here, mean_with_weight, selected_weight)
+    for index, fleet in enumerate(fleets_by_place(population, layout).values()):
+        if fleet.weight_at_age is not None:
+            path = f"fleets.{layout.owners[index]}.weight_at_age"
+            own = jnp.stack([given_at_age(fleet.weight_at_age, path, layout, sex) for sex in layout.sexes])
+            selected_weight = jnp.asarray(selected_weight).at[:, index].set(at_age[:, index] * own)
+    return Gear(of_length, of_age, at_age, selected_weight)
 
 
 def build_gear(
@@ -73,26 +157,22 @@ def build_gear(
     sizes: Sequence[Sequence[Size]],
     weight: Float[Array, "step sex age"],
 ) -> Gear:
-    """s(a) = sum over lengths of P(l | a) s(l), and likewise s w. `sizes` are by step and sex.
+    """Of the fish selected, s r are landed, s (1 - r) discarded, and s (1 - r) d discarded dead.
 
-    Each fleet meets fish of the size that they have in its own step.
+    `sizes` are by step and sex: each fleet meets fish of the size that they have in its own step.
     """
-    curves, fleet_steps = _selectivity_curves(population, layout), np.array(layout.fleet_steps)
-    of_age = curves.at("age", np.array(layout.ages, dtype=float))
-    of_length = curves.at("length", layout.midpoints) if layout.length_edges else None
-    at_age, selected_weight = of_age, of_age * weight[fleet_steps]
-    for step in sorted(set(layout.fleet_steps)):
-        by_length_here = curves.by_length() & (fleet_steps == step)[:, None, None]
-        if of_length is not None and by_length_here.any():
-            by_sex = [size.over_lengths(of_length[:, :, sex]) for sex, size in enumerate(sizes[step])]
-            mean, mean_with_weight = (jnp.stack(each, 2) for each in zip(*by_sex, strict=True))
-            at_age = jnp.where(by_length_here, mean, at_age)
-            selected_weight = jnp.where(by_length_here, mean_with_weight, selected_weight)
-    for index, (name, fleet) in enumerate(population.fleets.items()):
-        if fleet.weight_at_age is not None:
-            own = [
-                given_at_age(fleet.weight_at_age, f"fleets.{name}.weight_at_age", layout, sex)
-                for sex in layout.sexes
-            ]
-            selected_weight = jnp.asarray(selected_weight).at[:, index].set(at_age[:, index] * jnp.stack(own))
-    return Gear(of_length, of_age, at_age, selected_weight)
+
+    def gear_of(share: _Share) -> Gear:
+        return _means_at_age(share, population, layout, sizes, weight)
+
+    selected = _share(population, layout, "selectivity")
+    if all(fleet.retention is None for fleet in population.fleets.values()):
+        return gear_of(selected)
+    retention, dying = (_share(population, layout, name) for name in ("retention", "discard_mortality"))
+    discarded = selected.times(retention.rest())
+    return replace(
+        gear_of(selected.times(retention)),
+        selected=gear_of(selected),
+        discarded=gear_of(discarded),
+        discarded_dead=gear_of(discarded.times(dying)),
+    )

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Float
@@ -9,23 +10,26 @@ from jaxtyping import Float
 from ..arrays import Array, Scalar
 from ..biology import year_classes_of
 from ..fishery import removals_per_tonne_landed
+from ..parameters.varying import has_entry, pick
+from .account import recorded_catch
+from .catches import Catches, fishing_by_year
 from .cycle import position
 from .equilibrium import Equilibrium, equilibrium, scaled
 from .layout import Layout
-from .population import Population
+from .population import Population, fleets_by_place
 from .stock import Stock, build_stock, stock_in_year
 from .trajectory import Trajectory
-from .year import Fishery, State, Year, run_year
+from .year import IN_NUMBERS, IN_REMOVALS, Fishery, State, Year, run_year
 
 
 def run_history(
     population: Population,
     layout: Layout,
-    landed: Float[Array, "year fleet"],
+    catches: Catches,
     until: Scalar,
     imposed: Float[Array, " year #area"],
 ) -> Trajectory:
-    """The trajectory of a population whose fields all hold numbers, under `landed` catches in tonnes.
+    """The trajectory of a population whose fields all hold numbers, under its `catches`.
 
     Year classes after the year `until` are average. `imposed` replaces their multipliers wherever it is not NaN.
     """
@@ -34,30 +38,47 @@ def run_history(
     stock = dataclasses.replace(stock, r0=at_start.r0, ssb0=at_start.ssb0)
     initial = unfished
     if population.initial:
-        rates = jnp.stack([population.initial.rates.get(fleet, 0.0) for fleet in layout.fleets])
+        given = population.initial.rates
+        rates = jnp.stack(
+            [
+                pick(given, "initial.rates", fleet=fleet) if has_entry(given, fleet) else 0.0
+                for fleet in layout.fleets
+            ]
+        )
         initial = equilibrium(at_start, rates, period=0)
 
     earlier, multipliers = jnp.split(recruitment_multipliers(population, layout, until), [len(layout.ages)])
     multipliers = jnp.where(jnp.isnan(imposed), multipliers, imposed)
-    removals_per_tonne = removals_per_tonne_landed(population.fleets, layout.years)
-    removals = landed * removals_per_tonne
-    periods = layout.periods if len(layout.period_starts) > 1 else None
+    fishing = fishing_by_year(population, layout, catches)
+    by_year, constant = eqx.partition(fishing, eqx.is_array)
 
-    def one_year(
-        state: State, drivers: tuple[Array, Array, Array | None]
-    ) -> tuple[State, tuple[Year, State]]:
-        catch, multiplier, period = drivers
-        fishery = Fishery(catch, by_rate=False, period=0 if period is None else period)
-        following, year = run_year(stock, state, fishery, multiplier)
+    def one_year(state: State, drivers: tuple[Fishery, Array]) -> tuple[State, tuple[Year, State]]:
+        fishery, multiplier = drivers
+        following, year = run_year(stock, state, eqx.combine(fishery, constant), multiplier)
         return following, (year, state)
 
     start = _first_state(stock, initial, earlier)
     years: Year
     states: State
-    final, (years, states) = jax.lax.scan(one_year, start, (removals, multipliers, periods))
-    return Trajectory(
-        stock, unfished, initial, years, states, final, multipliers, removals, 1 / removals_per_tonne
+    final, (years, states) = jax.lax.scan(one_year, start, (by_year, multipliers))
+    reported = 1 / removals_per_tonne_landed(fleets_by_place(population, layout), layout.years)
+    trajectory = Trajectory(
+        stock, unfished, initial, years, states, final, multipliers, fishing.target, reported
     )
+    return dataclasses.replace(trajectory, wanted=_removals_wanted(trajectory, fishing))
+
+
+def _removals_wanted(trajectory: Trajectory, fishing: Fishery) -> Float[Array, "year fleet"]:
+    """In tonnes: the removals taken, scaled up by as much as a cap cut them."""
+    if fishing.by_rate:
+        return trajectory.catch
+    wanted = fishing.target
+    if fishing.measure is not None:
+        tonnes, numbers = (recorded_catch(trajectory, units) for units in ("biomass", "numbers"))
+        taken = jnp.where(fishing.measure == IN_NUMBERS, numbers, tonnes) / trajectory.landed_share
+        scaled_up = trajectory.catch * wanted / jnp.where(taken > 0, taken, 1.0)
+        wanted = jnp.where((fishing.measure == IN_REMOVALS) | (taken == 0), wanted, scaled_up)
+    return wanted if fishing.given is None else jnp.where(fishing.given > 0, trajectory.catch, wanted)
 
 
 def recruitment_multipliers(

@@ -1,5 +1,6 @@
 """The labels and sizes of a model's axes. They are static: changing one compiles the model again."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,10 @@ from .cycle import Step
 
 @dataclass(frozen=True)
 class Layout:
-    """Axes have one order throughout: year, step, area, sex, age (or length)."""
+    """Axes have one order throughout: year, step, area, sex, age (or length).
+
+    A fleet that fishes in several areas or steps is one of `fleets` in each, named as in "line:west".
+    """
 
     years: range
     cycle: tuple[Step, ...] = ()
@@ -28,6 +32,13 @@ class Layout:
     plus_group: bool = True
     varying: tuple[str, ...] = ()  # The population's fields that hold a `Varying`.
     block_starts: tuple[int, ...] = ()  # The years in which a fleet takes another curve.
+    fleet_owners: tuple[str, ...] = ()
+    bycatch: tuple[str, ...] = ()  # The fleets that land nothing.
+
+    @property
+    def owners(self) -> tuple[str, ...]:
+        """The model's own name for each of `fleets`."""
+        return self.fleet_owners or self.fleets
 
     @property
     def of_one_year(self) -> "Layout":
@@ -72,5 +83,11 @@ class Layout:
         return names.index(name)
 
     def fleet_index(self, name: str) -> int:
-        require(name in self.fleets, unknown("fleet", name, self.fleets))
-        return self.fleets.index(name)
+        places = [fleet for fleet, owner in zip(self.fleets, self.owners, strict=True) if owner == name]
+        require(len(places) < 2, f"{name} fishes in several places. Name one: {', '.join(places)}.")
+        return self.name_among(name, self.fleets)
+
+    @staticmethod
+    def name_among(name: str, fleets: Sequence[str]) -> int:
+        require(name in fleets, unknown("fleet", name, fleets))
+        return fleets.index(name)

@@ -11,7 +11,7 @@ from jaxtyping import Float
 from ..arrays import Array, Numbers, Position, Scalar
 from .cycle import position
 from .equilibrium import equilibrium
-from .exploitation import load_on_cap, vulnerable_biomass
+from .exploitation import load_on_cap, retained_share, vulnerable_biomass
 from .population import Population
 from .stock import Stock, stock_in_year
 from .year import Fishery, State, Year, run_year
@@ -29,6 +29,7 @@ class Outcome(NamedTuple):
     rates: Float[Array, "*year fleet"]
     vulnerable: Float[Array, "*year fleet"]  # A fleet's catch is its rate times this.
     vulnerable_everywhere: Float[Array, "*year fleet"]
+    retained_share: Float[Array, "*#year_and_fleet"] | float = 1.0  # Of the catch; the rest is dead discards.
 
     @property
     def harvest_rate(self) -> Float[Array, "*year"]:
@@ -91,7 +92,10 @@ class AgeOutlook(eqx.Module):
         start = position(stock.layout.cycle, "recruitment")
         biomass = (year.numbers[start] * stock.weight[start]).sum()
         vulnerable = vulnerable_biomass(stock, year, self.period)
-        return Outcome(year.ssb.sum(), biomass, year.recruits.sum(), year.catch, year.rates, *vulnerable)
+        retained = retained_share(stock, year, self.period)
+        return Outcome(
+            year.ssb.sum(), biomass, year.recruits.sum(), year.catch, year.rates, *vulnerable, retained
+        )
 
     def step(
         self, state: State, target: Float[Array, " fleet"], multiplier: Numbers, by_rate: bool = False

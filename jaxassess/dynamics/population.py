@@ -1,7 +1,8 @@
 """The description of an age-structured population and its fishery."""
 
+import itertools
 from dataclasses import KW_ONLY
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from ..biology import (
 from ..biology.mortality import Lorenzen
 from ..biology.movement import check_movements
 from ..errors import Findings, require, unknown
-from ..fishery import CatchTable, Fishing, Fleet, HarvestRates
+from ..fishery import CatchNumbers, CatchTable, Fishing, Fleet, HarvestRates
+from ..fishery.fleet import CATCH, lands_nothing
 from ..parameters import (
     Component,
     NonNegative,
@@ -31,13 +33,14 @@ from ..parameters import (
 )
 from ..parameters.varying import blocks_as_varying
 from ..parameters.yearly import change_years
-from ..tables import SEXES
+from ..tables import SEXES, read_table
 from .cycle import ONE_STEP, Step, check_cycle, recruitment_lag
 from .layout import Layout
 
 LIMITS = {"years": 2000, "ages": 300, "length bins": 1000, "areas": 50, "fleets": 200, "steps": 50}
 MAX_CELLS = 20_000_000
 BY_SEX = ("natural_mortality", "growth", "length_weight", "weight_at_age", "length_at_age", "maturity")
+_CURVES = ("selectivity", "retention", "discard_mortality")
 _CAN_VARY = (*BY_SEX, "fecundity", "movement", "recruitment", "fleets")
 
 
@@ -74,7 +77,8 @@ class Population(Component):
     mean_weight: Literal["integrated", "mean_length", "cv_corrected"] | None = None
     spawners: Literal["female", "both"] = "female"
     natural_mortality: NonNegative | Curve | Lorenzen | dict[str, NonNegative | Curve | Lorenzen]
-    catch: CatchTable
+    catch: CatchTable | None = None
+    catch_numbers: CatchNumbers | None = None
     cycle: tuple[Step, ...] = ONE_STEP
     growth: Growth | dict[str, Growth] | None = None
     length_weight: LengthWeight | dict[str, LengthWeight] | None = None
@@ -90,6 +94,12 @@ class Population(Component):
 
     def _complete(self) -> None:
         super()._complete()
+        if self.catch is None:
+            known = self.catch_numbers is not None or any(
+                each.rate is not None for each in self.fleets.values()
+            )
+            require(known, "`catch` is missing. Add it.")
+            self._assign(catch=read_table({"year": [], "catch_t": []}, CATCH, "catch"))
         self._assign(**{name: blocks_as_varying(getattr(self, name)) for name in BY_SEX})
 
     def _layout(self) -> Layout:
@@ -121,20 +131,28 @@ class Population(Component):
         for name in BY_SEX:
             with findings.collecting():
                 check_keys(getattr(self, name), name, sexes)
-        with findings.collecting():
-            check_keys(self.initial and self.initial.rates, "initial.rates", list(self.fleets))
-            for name in ("threshold", "ceiling"):
-                check_keys(getattr(self.fishing, name), f"fishing.{name}", list(self.fleets))
-        places = []
+        places: list[_Place] = []
+        curves = [getattr(fleet, field) for fleet in self.fleets.values() for field in _CURVES]
         for name, fleet in self.fleets.items():
             with findings.collecting(f"fleets.{name}"):
-                places.append(self._place(fleet))
-                check_keys(fleet.selectivity, "selectivity", sexes, years)
+                places += self._places(name, fleet)
+                for field in _CURVES:
+                    check_keys(getattr(fleet, field), field, sexes, years)
                 check_keys(fleet.weight_at_age, "weight_at_age", sexes)
                 for field in ("illegal_catch", "depredation"):
                     check_keys(getattr(fleet, field), field, (), years)
+        labels = [place.label for place in places] + list(self.fleets)
+        with findings.collecting():
+            check_keys(self.initial and self.initial.rates, "initial.rates", labels)
+            for name in ("threshold", "ceiling"):
+                check_keys(getattr(self.fishing, name), f"fishing.{name}", labels)
+            check_keys(getattr(self.fishing, "catch_sd", None), "fishing.catch_sd", labels, years)
         findings.raise_problems()
-        starts = set().union(*(block_starts(fleet.selectivity) for fleet in self.fleets.values()))
+        require(
+            len(places) <= LIMITS["fleets"],
+            f"the fleets fish in {len(places):,} places; the limit is {LIMITS['fleets']}.",
+        )
+        starts = set().union(*map(block_starts, curves))
         varying = {name: getattr(self, name) for name in _CAN_VARY if varyings_in(getattr(self, name))}
         block_years = (years[0], *sorted(start for start in starts if start in years[1:]))
         return Layout(
@@ -144,10 +162,12 @@ class Population(Component):
             sexes=sexes,
             ages=ages,
             length_edges=self.length_edges,
-            fleets=tuple(self.fleets),
-            fleet_areas=tuple(area for area, _ in places),
-            fleet_steps=tuple(step for _, step in places),
-            surveys=tuple(name for name, fleet in self.fleets.items() if fleet.survey),
+            fleets=tuple(place.label for place in places),
+            fleet_owners=tuple(place.owner for place in places),
+            fleet_areas=tuple(place.area for place in places),
+            fleet_steps=tuple(place.step for place in places),
+            surveys=tuple(place.label for place in places if self.fleets[place.owner].survey),
+            bycatch=tuple(place.label for place in places if lands_nothing(self.fleets[place.owner])),
             period_starts=tuple(sorted({*block_years, *change_years(varying, years)})),
             lag=lag,
             plus_group=self.plus_group,
@@ -219,11 +239,39 @@ class Population(Component):
                 f"recruitment.deviations.areas must be the model's, in order: {', '.join(self.areas)}.",
             )
 
-    def _place(self, fleet: Fleet) -> tuple[int, int]:
+    def _places(self, name: str, fleet: Fleet) -> list["_Place"]:
         require(fleet.area or len(self.areas) == 1, f"needs an area: one of {', '.join(self.areas)}.")
-        area = fleet.area or self.areas[0]
-        require(area in self.areas, unknown("area", area, self.areas))
-        steps = [step.name for step in self.cycle]
-        step = fleet.step or next((step.name for step in self.cycle if step.mortality), "")
-        require(step in steps, unknown("step", step, steps))
-        return self.areas.index(area), steps.index(step)
+        names = [step.name for step in self.cycle]
+        usual = (self.areas[0], next((step.name for step in self.cycle if step.mortality), ""))
+        areas, steps = (
+            given if isinstance(given, tuple) else (given or default,)
+            for given, default in zip((fleet.area, fleet.step), usual, strict=True)
+        )
+        places = []
+        for area, step in itertools.product(areas, steps):
+            require(area in self.areas, unknown("area", area, self.areas))
+            require(step in names, unknown("step", step, names))
+            label = ":".join([name, *[area] * (len(areas) > 1), *[step] * (len(steps) > 1)])
+            require(label == name or label not in self.fleets, f"another fleet is called {label}. Rename it.")
+            places.append(_Place(label, name, self.areas.index(area), names.index(step)))
+        return places
+
+
+class _Place(NamedTuple):
+    """A fleet in one of its areas and steps."""
+
+    label: str
+    owner: str
+    area: int
+    step: int
+
+
+def fleets_by_place(population: Population, layout: Layout) -> dict[str, Fleet]:
+    """The model's fleet for each of the layout's."""
+    return {
+        label: population.fleets[owner] for label, owner in zip(layout.fleets, layout.owners, strict=True)
+    }
+
+
+def layout_of(population: Population) -> Layout:
+    return population._layout()

@@ -117,8 +117,8 @@ class Stock(eqx.Module):
             natural_mortality=self.mortality * layout.cycle[step].mortality,
             fishing_time=layout.cycle[step].fishing_time,
             fleets=tuple(layout.fleets[fleet] for fleet in layout.fleets_in(step)),
-            selectivity=in_own_area * self.gear.at_age[period][fleets][:, None],
-            selected_weight=in_own_area * self.gear.weight[period][fleets][:, None],
+            selectivity=in_own_area * self.gear.killed[period][fleets][:, None],
+            selected_weight=in_own_area * self.gear.killed_weight[period][fleets][:, None],
             home=layout.home[fleets],
         )
 

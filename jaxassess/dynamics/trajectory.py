@@ -5,7 +5,6 @@ from dataclasses import replace
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Float, Int
 
 from ..arrays import Array, Position
@@ -25,7 +24,7 @@ class Trajectory(eqx.Module):
     Attributes:
         years: By year: `ssb` and `recruits`, shape (year, area).
         wanted: The total removals asked for.
-        landed_share: The share of a fleet's removals that is landed, and so seen.
+        landed_share: The share of a fleet's rate that is not illegal catch or depredation, and so is seen.
         multipliers: Recruitment relative to the curve.
     """
 
@@ -96,7 +95,7 @@ class Trajectory(eqx.Module):
         time: float | None = None,
         units: str = "biomass",
     ) -> Float[Array, " sample"]:
-        """What a fleet selects in its area, at positions `years` among the years.
+        """What a fleet would land from its area at a rate of 1, at positions `years` among the years.
 
         `units` is "biomass", in tonnes, or "numbers".
         Without a fleet it is the whole stock, by default in the first step with mortality.
@@ -114,10 +113,3 @@ class Trajectory(eqx.Module):
             jnp.asarray(layout.periods)[years], own
         ]
         return (self.numbers_at(index, time)[years, layout.fleet_areas[own]] * per_fish).sum((1, 2))
-
-
-def landed_numbers(trajectory: Trajectory) -> Float[Array, "year fleet"]:
-    """Fish landed: u x the landed share x the selected numbers."""
-    layout, years = trajectory.layout, np.arange(len(trajectory.layout.years))
-    selected = [trajectory.abundance(years, fleet, units="numbers") for fleet in layout.fleets]
-    return trajectory.rates * trajectory.landed_share * jnp.stack(selected, 1)

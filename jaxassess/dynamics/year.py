@@ -1,15 +1,20 @@
 """One year of the population. Equilibria, history, projections and closed loops all go through here."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Float
+import numpy as np
+from jaxtyping import Float, Int
 
 from ..arrays import Array, Numbers, Position, Scalar
 from ..fishery import Harvest, fish_at_rates, take_catch
 from .processes import add_recruits, move_and_age, spawning_biomass
 from .stock import Stock
+
+# What a fleet's target can be in: its catch table's tonnes or numbers, or its total removals.
+IN_TONNES, IN_NUMBERS, IN_REMOVALS = 0, 1, 2
 
 
 class State(NamedTuple):
@@ -37,9 +42,11 @@ class Year(NamedTuple):
 class Fishery(NamedTuple):
     """A year's fishing. `target` is each fleet's removals in tonnes, or with `by_rate` its harvest rate or F."""
 
-    target: Float[Array, " fleet"]
+    target: Float[Array, "*year fleet"]
     by_rate: bool
-    period: Position  # Of selectivity and biology.
+    period: Int[Array, "..."] | int  # Of selectivity and biology.
+    measure: Int[Array, "*year fleet"] | None = None  # What each target is in, if some are not removals.
+    given: Float[Array, "*year fleet"] | None = None  # The rates of fleets that have no target.
 
 
 def run_year(stock: Stock, state: State, fishery: Fishery, multipliers: Numbers = 1.0) -> tuple[State, Year]:
@@ -99,7 +106,25 @@ def run_cycle(
     )
 
 
+def _counted(
+    stock: Stock, period: Position, measure: Int[Array, " fleet"]
+) -> Float[Array, "fleet area sex age"]:
+    """What one fish in the sea adds to each fleet's target, for a rate of 1. A bycatch fleet's is its discards."""
+    layout, gear, every = stock.layout, stock.gear, stock.gear.part("all")
+    is_bycatch, own = np.isin(layout.fleets, layout.bycatch)[:, None, None], measure[:, None, None]
+    tonnes = jnp.where(is_bycatch, every.weight[period], gear.weight[period])
+    numbers = jnp.where(is_bycatch, every.at_age[period], gear.at_age[period])
+    counted = jnp.where(
+        own == IN_TONNES, tonnes, jnp.where(own == IN_NUMBERS, numbers, gear.killed_weight[period])
+    )
+    return layout.home[:, :, None, None] * counted[:, None]
+
+
 def _fish(stock: Stock, step: int, numbers: Float[Array, "area sex age"], fishery: Fishery) -> Harvest:
-    met = stock.encounter(step, numbers, fishery.period)
+    met, fleets = stock.encounter(step, numbers, fishery.period), stock.layout.fleet_slice(step)
+    if fishery.measure is not None:
+        met = replace(met, counted=_counted(stock, fishery.period, fishery.measure)[fleets])
+    if fishery.given is not None:
+        met = replace(met, given=fishery.given[fleets])
     method = fish_at_rates if fishery.by_rate else take_catch
-    return method(stock.population.fishing, met, fishery.target[stock.layout.fleet_slice(step)])
+    return method(stock.population.fishing, met, fishery.target[fleets])

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Float
 
 from ..arrays import Array, Numbers, Position, Scalar
-from ..parameters import Proportion
+from ..parameters import Positive, Proportion, Real
 from .base import Fishing
 from .cap import CEILING, THRESHOLD, share_under_cap
 from .encounter import NO_FISH, Encounter, biomass_of, pressure_of
@@ -25,13 +25,27 @@ class Baranov(Fishing):
     Each fleet's F is solved from its catch. It is exact up to an F of 6 on the fleet's most selected age,
     and above that is bent smoothly to stay below 7. Giving `threshold` or `ceiling` adds the cap of
     `HarvestRates`, judged on the pulse at the middle of the step that would take the same catch.
+
+    Exact catches multiply any error in the early stock year after year, so at an F above about 0.4 a fit may not
+    converge. The remedy is a `catch_sd`.
+
+    Args:
+        catch_sd: The standard deviation of ln(catch), for all fleets or by fleet; those that are left out keep
+            exact catches. Each catch's F is then a parameter, and the catches are the observation "catches".
+        log_f: Those parameters, by year and then fleet. The model makes them, starting from the exact catches' F.
+        exact_from: The year from which all catches are exact.
     """
 
     _: KW_ONLY
     threshold: Proportion | dict[str, Proportion] | None = None
     ceiling: Proportion | dict[str, Proportion] | None = None
+    catch_sd: Positive | dict[str, Positive] | None = None
+    log_f: Real | None = None
+    exact_from: int | None = None
 
     def _complete(self) -> None:
+        if self.catch_sd is None:
+            self._assign(log_f=None)
         if self.threshold is not None or self.ceiling is not None:
             self._assign(
                 threshold=THRESHOLD if self.threshold is None else self.threshold,
@@ -49,10 +63,13 @@ class Baranov(Fishing):
         at_middle = _biomass_at_middle(met)
         if self.threshold is not None:
             catch = catch * self._share_allowed(catch / at_middle, met)
-        equation = _CatchEquation(
-            catch, met.numbers * met.selected_weight, met.natural_mortality, met.selectivity
-        )
-        return catch * jnp.exp(_log_f_per_tonne(self, equation, at_middle))
+        given = None if met.given is None else self._allowed(met.given, met)
+        other_mortality = met.natural_mortality
+        if given is not None:
+            other_mortality = other_mortality + pressure_of(given, met.selectivity)
+        equation = _CatchEquation(catch, met.numbers * met.counted_per_fish, other_mortality, met.selectivity)
+        solved = catch * jnp.exp(_log_f_per_tonne(self, equation, at_middle))
+        return solved if given is None else solved + given
 
     def _allowed(self, rates: Float[Array, " fleet"], met: Encounter) -> Float[Array, " fleet"]:
         return rates * share_under_cap(rates * _peak(met.selectivity), _EXACT_F, _HIGHEST_F)
@@ -78,7 +95,7 @@ def _peak(selectivity: Float[Array, "fleet area sex age"]) -> Float[Array, " fle
 
 
 def _biomass_at_middle(met: Encounter) -> Float[Array, " fleet"]:
-    return met.vulnerable_biomass(jnp.exp(-met.natural_mortality / 2)) + NO_FISH
+    return met.catch_per_rate(jnp.exp(-met.natural_mortality / 2)) + NO_FISH
 
 
 class _CatchEquation(NamedTuple):
@@ -89,7 +106,7 @@ class _CatchEquation(NamedTuple):
 
     catch: Float[Array, " fleet"]
     selected_biomass: Float[Array, "fleet area sex age"]
-    natural_mortality: Float[Array, "sex age"]
+    other_mortality: Float[Array, "... sex age"]  # Natural, and of the fleets whose F is known.
     selectivity: Float[Array, "fleet area sex age"]
 
 

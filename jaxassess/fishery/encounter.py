@@ -14,9 +14,11 @@ class Encounter(eqx.Module):
     Attributes:
         natural_mortality: The step's part of the year's M.
         fishing_time: The share of that which comes before a pulse of fishing.
-        selectivity: Zero outside a fleet's area.
+        selectivity: The share killed, for a rate of 1. It is zero outside a fleet's area.
         selected_weight: Selectivity times weight, in tonnes.
         home: One in a fleet's own area.
+        counted: What a fish adds to the catch that is to be matched, if that is not `selected_weight`.
+        given: Rates that are known, and zero for those that are solved for.
     """
 
     numbers: Float[Array, "area sex age"]
@@ -26,6 +28,16 @@ class Encounter(eqx.Module):
     selectivity: Float[Array, "fleet area sex age"]
     selected_weight: Float[Array, "fleet area sex age"]
     home: Float[Array, "fleet area"]
+    counted: Float[Array, "fleet area sex age"] | None = None
+    given: Float[Array, " fleet"] | None = None
+
+    @property
+    def counted_per_fish(self) -> Float[Array, "fleet area sex age"]:
+        return self.selected_weight if self.counted is None else self.counted
+
+    def catch_per_rate(self, exposure: Float[Array, "*#classes"]) -> Float[Array, " fleet"]:
+        """As `vulnerable_biomass`, in the measure of the catch that is to be matched."""
+        return biomass_of(self.numbers * exposure, self.counted_per_fish)
 
     def vulnerable_biomass(self, exposure: Float[Array, "*#classes"]) -> Float[Array, " fleet"]:
         """V = sum of N e s w in tonnes, where e, by (area, sex, age), is the share of N that fishing meets."""

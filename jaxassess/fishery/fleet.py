@@ -10,52 +10,88 @@ from typing_extensions import TypeAliasType
 
 from ..arrays import Array
 from ..biology import Curve
-from ..parameters import Component, NonNegative
+from ..errors import require
+from ..parameters import Component, NonNegative, Proportion
 from ..parameters.varying import blocks_as_varying, by_year
 from ..tables import Column, Schema, TableField
 
-CATCH = Schema(
-    (
-        Column("year", "year", aliases=("season",)),
-        Column("fleet", "label", optional=True),
-        Column("catch_t", aliases=("catch", "catch_tonnes")),
-    ),
-    key=("year", "fleet"),
-    wide=("fleet", "catch_t"),
-)
+# They say where a row was taken, for a fleet that fishes in several places.
+PLACE = (Column("area", "label", optional=True), Column("step", "label", optional=True))
+
+
+def _catch_schema(amount: Column) -> Schema:
+    origin = (Column("year", "year", aliases=("season",)), Column("fleet", "label", optional=True), *PLACE)
+    return Schema((*origin, amount), key=("year", "fleet", "area", "step"), wide=("fleet", amount.name))
+
+
+CATCH = _catch_schema(Column("catch_t", aliases=("catch", "catch_tonnes")))
 CatchTable = TypeAliasType("CatchTable", Annotated[TableField, CATCH])
+CatchNumbers = TypeAliasType(
+    "CatchNumbers",
+    Annotated[TableField, _catch_schema(Column("count", fallbacks=("n", "number", "numbers")))],
+)
 
 
 class Fleet(Component):
     """A fishery or a survey.
 
+    It meets fish as its `selectivity` s says, lands the share r of them, and discards the rest, of which the share
+    d die. So it kills s (r + (1 - r) d). Its catches, and by default its samples and tags, are of the landed s r.
+
     Args:
         selectivity: A curve, or a dict of them by sex or by the first year of each block (or both, nested).
-        area: Where it fishes; needed if the model has several areas.
-        step: The step in which it fishes; by default the first with natural mortality.
+        area: Where it fishes; needed if the model has several areas. With a list, it has a catch and a rate in each,
+            and its tables need an area column. Results name each as "fleet:area".
+        step: The step in which it fishes; by default the first with natural mortality. A list is as for `area`.
         survey: It only samples, and may have no catch.
         illegal_catch: Unreported catch as a share of the landed, as a number or by block of years. There
             is none before the first block, and the last goes on in the future.
-        depredation: Fish lost to predators, likewise. Total removals are the landed catch times
+        depredation: Fish lost to predators, likewise. Total removals are the landed catch and dead discards times
             (1 + illegal_catch + depredation). Only the landed fish return tags.
         weight_at_age: Tonnes at each age in its catch, in place of the stock's; may differ by sex.
+        retention: r, as a number or a curve, by sex or block as for `selectivity`. With 0 it is a bycatch
+            fleet, whose catches in the tables are what it discards.
+        discard_mortality: d, likewise.
+        rate: Its harvest rate or F in the model's years, as a number, an estimate or a `Varying`, for a fleet whose
+            catches are not known.
     """
 
     selectivity: Curve | dict[str, Curve]
-    area: str | None = None
+    area: str | tuple[str, ...] | None = None
     _: KW_ONLY
-    step: str | None = None
+    step: str | tuple[str, ...] | None = None
     survey: bool = False
     illegal_catch: NonNegative | dict[str, NonNegative] = 0.0
     depredation: NonNegative | dict[str, NonNegative] = 0.0
     weight_at_age: NonNegative | dict[str, NonNegative] | None = None
+    retention: Curve | Proportion | dict[str, Curve | Proportion] | None = None
+    discard_mortality: Curve | Proportion | dict[str, Curve | Proportion] = 1.0
+    rate: NonNegative | None = None
 
     def _complete(self) -> None:
-        self._assign(weight_at_age=blocks_as_varying(self.weight_at_age))
+        for name in ("weight_at_age", "discard_mortality"):
+            self._assign(**{name: blocks_as_varying(getattr(self, name))})
+        for name in ("area", "step"):
+            places = getattr(self, name)
+            require(
+                not isinstance(places, tuple) or len(set(places)) == len(places) > 0,
+                f"{name} must list each once.",
+            )
+        require(not (self.survey and self.rate is not None), "a survey takes no catch, so has no `rate`.")
+        require(
+            self.retention is not None
+            or (isinstance(self.discard_mortality, float) and self.discard_mortality == 1),
+            "discard_mortality needs a `retention`, which says what is discarded.",
+        )
+
+
+def lands_nothing(fleet: Fleet) -> bool:
+    """Whether it is a bycatch fleet."""
+    return isinstance(fleet.retention, float) and fleet.retention == 0
 
 
 def removals_per_tonne_landed(fleets: Mapping[str, Fleet], years: range) -> Float[Array, "year fleet"]:
-    """1 + illegal_catch + depredation."""
+    """1 + illegal_catch + depredation. Dead discards are besides."""
     by_fleet = [
         1 + by_year(fleet, "illegal_catch", years) + by_year(fleet, "depredation", years)
         for fleet in fleets.values()

@@ -33,8 +33,8 @@ class HarvestRates(Fishing):
     def _rates_for(self, catch: Float[Array, " fleet"], met: Encounter) -> Float[Array, " fleet"]:
         """u = C / sum(N exp(-t M) s w), where the share t of the step's M comes before the fishing."""
         alive_at_fishing = jnp.exp(-met.fishing_time * met.natural_mortality)
-        harvest_rates = catch / (met.vulnerable_biomass(alive_at_fishing) + NO_FISH)
-        return self._allowed(harvest_rates, met)
+        harvest_rates = catch / (met.catch_per_rate(alive_at_fishing) + NO_FISH)
+        return self._allowed(harvest_rates if met.given is None else harvest_rates + met.given, met)
 
     def _allowed(self, rates: Float[Array, " fleet"], met: Encounter) -> Float[Array, " fleet"]:
         return rates * self._share_allowed(rates, met) if self.cap == "fleet" else rates

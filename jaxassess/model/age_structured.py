@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,12 +12,23 @@ from jaxtyping import Float
 from ..arrays import Array, Scalar
 from ..biology import YearClasses, year_classes_of
 from ..dynamics import Layout, Population, Trajectory, run_history
+from ..dynamics.account import recorded_catch
+from ..dynamics.population import fleets_by_place
 from ..errors import Findings
 from ..fishery import removals_per_tonne_landed
-from ..observations import Context
+from ..observations import Context, with_values
 from ..parameters import start_of
+from ..tables import Records
 from .base import Model
-from .catch_history import HistoryData, catch_matrix, history_data, shortfall, shortfall_warnings
+from .catch_history import (
+    HistoryData,
+    history_data,
+    read_catches,
+    shortfall,
+    shortfall_warnings,
+    where_fished,
+)
+from .fitted_rates import fields_for_catch_error, tables_with_catches
 from .growth_checks import growth_warnings
 from .outputs import Output
 from .plausibility import (
@@ -27,15 +39,19 @@ from .plausibility import (
 )
 from .stock_outputs import stock_outputs, year_class_outputs
 
+_HEAVY_FISHING = (
+    7.0  # The sum of the years' rates. An error in the first year's stock then grows a thousandfold.
+)
+
 
 def _initial_landings(trajectory: Trajectory, fleets: tuple[str, ...]) -> Array:
     """Tonnes landed by these fleets in the starting equilibrium, with the first year's unreported shares."""
-    landed = (trajectory.initial.catch * trajectory.landed_share)[0]
+    landed = (trajectory.initial.catch * trajectory.initial.retained_share * trajectory.landed_share)[0]
     return landed[np.array([trajectory.layout.fleet_index(fleet) for fleet in fleets])]
 
 
 class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
-    """A population by area, sex and age, fished by fleets with exact catches. Units are cm, tonnes and years.
+    """A population by area, sex and age, and the fleets that fish it. Units are cm, tonnes and years.
 
     Biology may differ by sex, as a dict with "female" and "male", and by year, as a `Varying`. See `Model` for
     observations and methods.
@@ -58,6 +74,7 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
         spawners: Whether the spawning biomass of a two-sex model counts "female" fish or "both" sexes.
         natural_mortality: Per year: a number, one for each age, a curve of age, or `Lorenzen`.
         catch: A table of year, fleet and catch_t, the tonnes landed. Absent rows are zero.
+        catch_numbers: A table of year, fleet and count, for catches that are known as numbers of fish.
         cycle: The year's steps. The default is one: recruitment, spawning, half of M, fishing, half of
             M, movement, ageing.
         growth: A growth curve.
@@ -74,17 +91,28 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
         initial: A `FishedStart`; by default the stock starts unfished.
     """
 
+    def _complete(self) -> None:
+        super()._complete()
+        self._assign(**fields_for_catch_error(self))
+
     def _prepare(self, findings: Findings, until: float) -> tuple[HistoryData, Context]:
         layout = self._layout()
-        catch = catch_matrix(self.catch, layout, findings)
+        catches = read_catches(self, layout, findings)
+        fished = where_fished(self, layout, catches)
         with findings.collecting():
             note_unit_slips(self, layout, findings)
-            note_catch_in_kilograms(self.catch, rough_unfished_biomass(self, layout), findings)
-        note_late_selectivity(self, layout, catch, findings)
-        return history_data(layout, catch, until), Context(layout, findings, until, catch, self)
+            note_catch_in_kilograms(cast(Records, self.catch), rough_unfished_biomass(self, layout), findings)
+        note_late_selectivity(self, layout, fished, findings)
+        data = with_values(
+            history_data(layout, np.asarray(catches.tonnes), until),
+            numbers=catches.numbers,
+            with_error=catches.with_error,
+            all_given=not catches.any_exact and bool(fished.any()),
+        )
+        return data, Context(layout, findings, until, fished, self, catches=catches)
 
     def _trajectory(self, data: HistoryData) -> Trajectory:
-        return run_history(self, data.layout, data.catch, data.classes_until, data.imposed)
+        return run_history(self, data.layout, data.catches, data.classes_until, data.imposed)
 
     def _process(self, data: HistoryData, trajectory: Trajectory) -> dict[str, Scalar]:
         terms: dict[str, Scalar] = {}
@@ -104,7 +132,15 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
         return outputs | year_class_outputs(trajectory, self._variation(), data.classes_until)
 
     def _removals_per_tonne_landed(self, layout: Layout) -> Float[Array, "year fleet"]:
-        return removals_per_tonne_landed(self.fleets, layout.years)
+        return removals_per_tonne_landed(fleets_by_place(self, layout), layout.years)
+
+    def _catch_by_fleet(
+        self, data: HistoryData
+    ) -> tuple[Float[Array, "year fleet"], Float[Array, "year fleet"]]:
+        if data.numbers is None and all(each.retention is each.rate is None for each in self.fleets.values()):
+            return super()._catch_by_fleet(data)
+        trajectory = self._trajectory(data)
+        return trajectory.wanted, jnp.where(data.catch > 0, data.catch, recorded_catch(trajectory, "biomass"))
 
     def _warnings(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
         return shortfall_warnings(outputs, self.first_year) + self._initial_warnings(outputs)
@@ -128,7 +164,24 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
         return super()._cautions(vector) + growth_warnings(self, self._problem, vector)
 
     def _cut(self, year: int) -> dict[str, object]:
-        return {"last_year": year, "catch": self.catch.take(self.catch["year"] <= year)}
+        tables = {
+            name: table for name in ("catch", "catch_numbers") if (table := getattr(self, name)) is not None
+        }
+        return {"last_year": year} | {
+            name: table.take(table["year"] <= year) for name, table in tables.items()
+        }
+
+    def _with_observed(self, drawn: Mapping[str, Array]) -> Self:
+        simulated, tables = super()._with_observed(drawn), tables_with_catches(self, drawn)
+        return simulated._replace(**tables) if tables else simulated
+
+    def _remedies(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
+        if self._problem.inputs.history.all_given or not outputs["harvest_rate"].sum() > _HEAVY_FISHING:
+            return []
+        return [
+            "exact catches multiply errors from year to year in a stock that is fished this hard. Make F "
+            "parameters, with fishing = Baranov(catch_sd=0.05)"
+        ]
 
     def _variation(self) -> tuple[YearClasses, ...]:
         return year_classes_of(self.recruitment)

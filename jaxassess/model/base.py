@@ -32,6 +32,7 @@ from ..parameters import (
 from ..parameters.edits import changes_by_path
 from ..parameters.vector import ParameterValues
 from ..tables import Records
+from .catch_history import HistoryData
 from .compiled.problem import Problem, draw_observations
 from .compiled.program import Inputs
 from .outputs import Output
@@ -119,6 +120,10 @@ class Model(Component, Generic[Data, Dynamics]):
         """What a user should know about a set of results."""
         return []
 
+    def _remedies(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
+        """Likely causes, with their remedies, if a fit with these results has failed."""
+        return []
+
     def _cautions(self, vector: np.ndarray) -> list[str]:
         """What a user should know about a set of parameter values."""
         areas = self._problem.layout.areas
@@ -143,6 +148,12 @@ class Model(Component, Generic[Data, Dynamics]):
     def _removals_per_tonne_landed(self, layout: Layout) -> Float[Array, "year fleet"]:
         """In a model whose fields all hold numbers."""
         return jnp.ones((len(layout.years), len(layout.fleets)))
+
+    def _catch_by_fleet(
+        self, data: HistoryData
+    ) -> tuple[Float[Array, "year fleet"], Float[Array, "year fleet"]]:
+        """See `Inputs.catch_by_fleet`."""
+        return data.catch * self._removals_per_tonne_landed(data.layout), data.catch
 
     @property
     def _problem(self) -> Problem:

@@ -1,15 +1,19 @@
 """What the models that run on known catches share: those catches as arrays, and the penalty for missing them."""
 
 from collections.abc import Mapping
+from typing import cast
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 
 from ..arrays import Array, Scalar
-from ..dynamics import Layout
+from ..dynamics import Layout, Population
+from ..dynamics.catches import Catches
+from ..dynamics.population import fleets_by_place
 from ..errors import Findings
 from ..observations import Context, Record
+from ..parameters.varying import has_entry, is_blocks
 from ..tables import Records
 
 
@@ -21,19 +25,72 @@ class HistoryData(Record):
     until: Float[Array, ""]  # Later catches are not penalised.
     classes_until: Float[Array, ""]  # Later year classes are average.
     imposed: Float[Array, " year #area"]  # Replaces the recruitment multipliers wherever it is not NaN.
+    # The rest are as in `Catches`.
+    numbers: Float[Array, "year fleet"] | None = None
+    with_error: Int[Array, " cell"] | None = None
+    all_given: bool | None = None
+    managed_from: Int[Array, ""] | None = None
+
+    @property
+    def catches(self) -> Catches:
+        return Catches(self.catch, self.numbers, self.with_error, not self.all_given, self.managed_from)
 
 
 def catch_matrix(table: Records, layout: Layout, findings: Findings) -> Float[np.ndarray, "year fleet"]:
-    """Tonnes landed by year and fleet; absent rows are zero."""
-    context = Context(layout, findings)
-    if not len(table) and len(layout.fleets) > len(layout.surveys):
-        findings.note(f"{table.source} has no rows, so nothing is caught in any year.")
+    """Tonnes or fish landed by year and fleet; absent rows are zero."""
+    context, amounts = Context(layout, findings), table["catch_t" if "catch_t" in table.columns else "count"]
     catch = np.zeros((len(layout.years), len(layout.fleets)))
     fleets = context.fleets(table)
-    np.add.at(catch, (context.years(table), fleets), table["catch_t"])
-    surveyed = np.isin(layout.fleets, layout.surveys)[fleets] & (table["catch_t"] > 0)
+    np.add.at(catch, (context.years(table), fleets), amounts)
+    surveyed = np.isin(layout.fleets, layout.surveys)[fleets] & (amounts > 0)
     table.reject(findings, surveyed, lambda _: "is a catch by a survey. Set survey = false on that fleet.")
     return catch
+
+
+def _cell(layout: Layout, cells: np.ndarray) -> str:
+    year, fleet = np.argwhere(cells)[0]
+    return f"{layout.fleets[fleet]} in {layout.years[year]}"
+
+
+def _with_error(population: Population, layout: Layout) -> Bool[np.ndarray, "year fleet"]:
+    """Where a catch would have error."""
+    sd, exact_from = (getattr(population.fishing, name, None) for name in ("catch_sd", "exact_from"))
+    for_all = is_blocks(sd, layout.fleets)
+    fleets = [sd is not None and (for_all or has_entry(sd, fleet)) for fleet in layout.fleets]
+    return np.outer(np.array(layout.years) < (exact_from or np.inf), fleets)
+
+
+def read_catches(population: Population, layout: Layout, findings: Findings) -> Catches:
+    """An age-structured model's catch tables, as NumPy arrays."""
+    by_weight, table = cast(Records, population.catch), population.catch_numbers
+    tonnes = catch_matrix(by_weight, layout, findings)
+    numbers = None if table is None else catch_matrix(table, layout, findings)
+    if numbers is not None and (twice := (numbers > 0) & (tonnes > 0)).any():
+        findings.error(f"the catch of {_cell(layout, twice)} is given in both tonnes and numbers. Keep one.")
+    fished = (tonnes if numbers is None else tonnes + numbers) > 0
+    has_rate = np.array([fleet.rate is not None for fleet in fleets_by_place(population, layout).values()])
+    if (clash := fished & has_rate).any():
+        findings.error(
+            f"there is a catch for {_cell(layout, clash)}, but that fleet has a `rate`. Remove the rate; with "
+            "Baranov(catch_sd=...) each catch then has an estimated F."
+        )
+    if not (len(by_weight) or numbers is not None or has_rate.any()) and set(layout.fleets) - set(
+        layout.surveys
+    ):
+        findings.note(f"{by_weight.source} has no rows, so nothing is caught in any year.")
+    with_error = fished & _with_error(population, layout)
+    return Catches(
+        tonnes,
+        numbers,
+        np.flatnonzero(with_error) if with_error.any() else None,
+        bool((fished & ~with_error).any()),
+    )
+
+
+def where_fished(population: Population, layout: Layout, catches: Catches) -> Float[np.ndarray, "year fleet"]:
+    """Above zero where a fleet fished: its catch in tonnes or numbers, or 1 if only its rate is given."""
+    has_rate = [fleet.rate is not None for fleet in fleets_by_place(population, layout).values()]
+    return np.asarray(catches.tonnes + (0 if catches.numbers is None else catches.numbers)) + has_rate
 
 
 def history_data(layout: Layout, catch: np.ndarray, until: float) -> HistoryData:

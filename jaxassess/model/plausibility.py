@@ -75,7 +75,8 @@ def note_late_selectivity(
     population: Population, layout: Layout, catch: np.ndarray, findings: Findings
 ) -> None:
     """Selectivity has no default, so its first block must also serve for any earlier catch."""
-    for (name, fleet), tonnes in zip(population.fleets.items(), catch.T, strict=True):
+    for name, tonnes in zip(layout.owners, catch.T, strict=True):
+        fleet = population.fleets[name]
         first = min(block_starts(fleet.selectivity), default=layout.years[0])
         if tonnes[np.array(layout.years) < first].any():
             findings.note(

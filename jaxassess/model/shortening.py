@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
-from ..fishery import Fleet
+from ..fishery import Baranov, Fleet
 from ..observations import Observation
-from ..parameters import Component, Varying, cut_after, fields_of, transform
+from ..parameters import Component, Varying, cut_after, fields_of, transform, with_fields
 from ..parameters.varying import blocks_until, default_of
 from .yearly_values import as_known_in
 
@@ -65,4 +65,12 @@ def with_blocks_until(model: AnyModel, year: int) -> AnyModel:
         spared = _UNREPORTED if isinstance(part, Fleet) else ("weight",) * isinstance(part, Observation)
         return _without_later_blocks(part, year, _names(model), spared)
 
-    return transform(model, carry_on)
+    return with_exact_catches_from(transform(model, carry_on), year + 1)
+
+
+def with_exact_catches_from(model: AnyModel, year: int) -> AnyModel:
+    """A fit has no F for the catches that come after it, so those are taken as they are."""
+    fishing = getattr(model, "fishing", None)
+    if not isinstance(fishing, Baranov) or fishing.catch_sd is None:
+        return model
+    return with_fields(model, fishing=replace(fishing, exact_from=min(fishing.exact_from or year, year)))

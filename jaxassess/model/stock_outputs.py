@@ -6,6 +6,7 @@ import numpy as np
 from ..arrays import Scalar
 from ..biology import Deviations, YearClasses
 from ..dynamics import Trajectory
+from ..dynamics.account import dead_discards, reported_catch
 from ..dynamics.cycle import position
 from ..dynamics.exploitation import vulnerable_biomass
 from .outputs import Output
@@ -23,6 +24,7 @@ def stock_outputs(trajectory: Trajectory) -> dict[str, Output]:
     own, everywhere = vulnerable_biomass(
         stock, trajectory.years, layout.periods if len(layout.period_starts) > 1 else 0
     )
+    landed = reported_catch(trajectory, "landed", "biomass")
     by_area = {
         "ssb": trajectory.ssb,
         "depletion": trajectory.ssb / (ssb0 + 1e-300),
@@ -34,11 +36,14 @@ def stock_outputs(trajectory: Trajectory) -> dict[str, Output]:
         "depletion": trajectory.ssb.sum(1) / stock.ssb0,
         "harvest_rate": (trajectory.rates * own / everywhere).sum(1),
         "catch": trajectory.catch.sum(1),
-        "landed_catch": (trajectory.catch * trajectory.landed_share).sum(1),
+        "landed_catch": landed.sum(1),
         "catch_shortfall": jnp.where(
             trajectory.catch < trajectory.wanted * (1 - 1e-9), trajectory.wanted - trajectory.catch, 0
         ).sum(1),
     }
+    if stock.gear.discarded is not None:
+        totals["discards"] = reported_catch(trajectory, "discarded", "biomass").sum(1)
+        totals["dead_discards"] = dead_discards(trajectory).sum(1)
     outputs = {"ssb0": Output(stock.ssb0), "r0": Output(stock.r0)}
     outputs |= {name: Output(values, year=years) for name, values in totals.items()}
     if len(layout.areas) > 1:

@@ -20,12 +20,12 @@ from ..tables import Records
 _OF_FISH = "natural_mortality|maturity|fecundity|weight_at_age|length_at_age"
 _OF_OBSERVATIONS = "catchability|reporting|shedding|emigration|tagging_mortality|detection|ageing_error"
 _CAN_VARY = re.compile(
-    rf"({_OF_FISH}|growth|length_weight|fleets|movement(\.\d+)?\.rates|observations\..+\.({_OF_OBSERVATIONS})"
+    rf"({_OF_FISH}|growth|length_weight|fleets|fishing\.catch_sd|movement(\.\d+)?\.rates|observations\..+\.({_OF_OBSERVATIONS})"
     r"|recruitment\.(?!(r0|ssb0|deviations|area_shares_dirichlet)\b)\w+)(\..*)?"
 )
 _BY_SEX = re.compile(rf"{_OF_FISH}|fleets\..+\.weight_at_age")
 _BY_AGE = re.compile(
-    rf"({_OF_FISH}|fleets\..+\.weight_at_age)(\.(female|male))?|movement.*|.*\.ageing_error\.(cv|sd|bias)"
+    rf"({_OF_FISH}|fleets\..+\.(weight_at_age|retention|discard_mortality))(\.(female|male))?|movement.*|.*\.ageing_error\.(cv|sd|bias)"
     r"|growth.*\.lengths"
 )
 _YEARLY = 0.5  # A table that lists this share of the years in its span is meant to list them all.

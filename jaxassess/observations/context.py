@@ -8,9 +8,11 @@ import numpy as np
 from jaxtyping import Float
 
 from ..dynamics import Layout, Population
+from ..dynamics.catches import Catches
 from ..errors import Findings, InputError, require
 from ..parameters import Component
 from ..tables import Records
+from .places import fleet_of_rows
 from .samples import Samples
 
 
@@ -23,9 +25,10 @@ class Context:
     until: float = np.inf  # Later data are masked, which gives a retrospective peel the same shapes.
     catch: Float[np.ndarray, "year fleet"] = dataclasses.field(
         default_factory=lambda: np.zeros((0, 0))
-    )  # Landed.
+    )  # Above zero where a fleet fished: tonnes landed, if they are known.
     model: Component | None = None
     prepared: Mapping[str, Samples] | None = None  # By a model for its own observations, by part.
+    catches: Catches | None = None
 
     @property
     def population(self) -> Population:
@@ -39,14 +42,7 @@ class Context:
 
     def fleets(self, table: Records, column: str = "fleet", default: str | None = None) -> np.ndarray:
         """Each row's fleet. Blanks take `default`, or the only fleet."""
-        layout = self.layout
-        blank = layout.fleet_index(default) if default else 0 if len(layout.fleets) == 1 else -1
-        fleets = table.positions(column, layout.fleets, self.findings, blank)
-        if (fleets < 0).any():
-            self.findings.error(
-                f"{table.place(np.argmin(fleets))}: names no fleet. Fill in the {column} column."
-            )
-        return np.maximum(fleets, 0)
+        return fleet_of_rows(table, column, self.layout, self.findings, default)
 
     def sexes(self, table: Records) -> np.ndarray:
         """Each row's sex; -1 if unsexed, which in a one-sex model all must be."""

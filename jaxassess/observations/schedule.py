@@ -28,7 +28,7 @@ def later_years(sampled: Array, last: int, end: int, findings: Findings, who: st
 
 def _series(table: Records) -> list[tuple[str, np.ndarray]]:
     """The name and the rows of each fleet's or area's own series."""
-    labels = [table[name] for name in ("fleet", "area") if name in table.columns]
+    labels = [table[name] for name in ("fleet", "area", "step") if name in table.columns]
     first, group = group_rows(np.zeros(len(table)), *(np.char.lower(each) for each in labels))
     return [
         (next((each[row] for each in labels if each[row]), ""), np.flatnonzero(group == index))

@@ -41,6 +41,17 @@ def default_of(component: Component, field: str) -> float | None:
     return default if isinstance(default, float) else None
 
 
+def _keys(label: str | int) -> list[str]:
+    """The keys that stand for a label, the most exact first: "line:west" is also "line"."""
+    parts = str(label).split(":")
+    return [":".join(parts[:count]) for count in range(len(parts), 0, -1)]
+
+
+def has_entry(value: object, label: str) -> bool:
+    """Whether a value that may be a dict by fleet or sex says anything for this one."""
+    return not isinstance(value, Mapping) or any(key in value for key in _keys(label))
+
+
 def pick(
     value: object, name: str, default: float | None = None, names: Collection[str] = (), **labels: str | int
 ) -> Any:
@@ -50,7 +61,9 @@ def pick(
     the first block.
     """
     while isinstance(value, Mapping):
-        named = [label for axis, label in labels.items() if axis != "year" and label in value]
+        named = [
+            key for axis, label in labels.items() if axis != "year" for key in _keys(label) if key in value
+        ]
         if named:
             value = value[named[0]]
         elif "year" in labels and is_blocks(value, names):
@@ -79,7 +92,7 @@ def check_keys(value: object, name: str, allowed: Sequence[str], years: range | 
                 f"{name} has a block from {key}, after the last year, {years[-1]}. Remove it.",
             )
         else:
-            require(key in allowed, f"{name}: {unknown('key', key, allowed)}")
+            require(any(key in _keys(each) for each in allowed), f"{name}: {unknown('key', key, allowed)}")
         check_keys(item, f"{name}.{key}", allowed, years)
 
 

@@ -145,7 +145,7 @@ def advice_items(
     if advice:
         levels = thresholds(fit.model) or [0.2, 0.5]
         yield table(
-            "The catch under the advice. Total removals include illegal catch and depredation.",
+            "The catch under the advice. Total removals include dead discards, illegal catch and depredation.",
             pd.DataFrame(
                 {
                     "fleet": list(advice.by_fleet),
@@ -183,7 +183,7 @@ def advice_items(
 def data_items(fit: Fit) -> Iterator[Item]:
     problem = problem_of(fit.model)
     if problem.layout.fleets:
-        rows = problem.inputs.history.catch.any(0).sum() + sum(
+        rows = len(set(np.array(problem.layout.owners)[problem.fished.any(0)])) + sum(
             len(each.values.get("sampled_fleets", "x")) for each in problem.samples.values()
         )
         yield figure(

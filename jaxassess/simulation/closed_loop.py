@@ -19,6 +19,7 @@ from ..errors import require
 from ..inference import Fit, Posterior
 from ..model import Model, problem_of
 from ..model.compiled.xla import on_accelerator
+from ..model.shortening import with_exact_catches_from
 from ..model.yearly_values import with_later_deviations
 from ..observations import Observation
 from .design import check_estimator, extended, with_design
@@ -204,8 +205,8 @@ def closed_loop(
     if current is None:
         current = basis.current_catch(shares > 0)
         cautions += basis.idle_notes(shares > 0)
-    planned = basis.landed(max(current, 1e-3) * shares + others)
-    model, notes = extended(basis.problem.model, years, planned)
+    planned = basis.reported(max(current, 1e-3) * shares + others)
+    model, notes = extended(with_exact_catches_from(basis.problem.model, basis.last_year + 1), years, planned)
     model = with_design(model, design or {}, after=basis.last_year)
     notes += _unfished_samples(model, planned > 0, basis.last_year)
 
@@ -218,7 +219,8 @@ def closed_loop(
         np.inf if max_change is None else float(max_change),
         float(current),
     )
-    loop = Loop(problem_of(model).inputs, cell_labels(problem_of(model)), *map(np.asarray, settings))
+    inputs = problem_of(model).inputs.with_data(managed_from=np.asarray(first))
+    loop = Loop(inputs, cell_labels(problem_of(model)), *map(np.asarray, settings))
     drawn = _draw_replicates(basis, years, recruitment, implementation_sd, seed)
     assessments = np.arange(first, first + years, interval)
     failures: list[str] = []

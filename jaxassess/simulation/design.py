@@ -1,7 +1,6 @@
 """Changing what a model samples, running it on, and passing simulated data to an estimator."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,9 +9,12 @@ from ..arrays import Array
 from ..diagnostics.series import cell_axis
 from ..errors import Findings, InputError, require, unknown
 from ..model import Model, Problem, problem_of
+from ..model.compiled.program import Inputs
 from ..model.yearly_values import with_future_from
-from ..observations import AgeAtLength, Compositions
+from ..observations import AgeAtLength, Compositions, Observation
 from ..observations.design import check_can_read, resized, run_on, tables_in, with_tables_of
+from ..observations.fitted_catches import NAME as CATCHES
+from ..observations.fitted_catches import FittedCatches
 from ..parameters import cut_after, with_fields
 from ..tables import Records
 
@@ -41,20 +43,41 @@ def _sizes(
     problem: Problem, measure: str, amount: float, after: float, years: np.ndarray, sizes: np.ndarray
 ) -> np.ndarray:
     """Each later year's samples are scaled together, to the total that the design asks for."""
-    new = sizes.astype(float)
+    new, tonnes = sizes.astype(float), np.zeros(len(problem.layout.years))
+    if measure == "per_tonne":
+        tonnes = np.asarray(problem.call(Inputs.catch_by_fleet, problem.parameters.start)[1])
     for year in np.unique(years[years > after]):
         own = sizes[years == year]
-        catch = problem.inputs.history.catch[year - problem.layout.years[0]].sum()
+        catch = float(tonnes[year - problem.layout.years[0]].sum())
         total = amount * {"per_tonne": catch, "per_year": 1, "scale": own.sum()}[measure]
         # Rounding the running total gives whole numbers with the right sum.
         new[years == year] = np.diff(np.round(np.cumsum(own) * total / max(own.sum(), 1e-300)), prepend=0)
     return new
 
 
+def _own_data(model: Model) -> dict[str, Observation]:
+    """Its observations, but for the catches, which are in its own tables."""
+    return {name: each for name, each in model.observations.items() if not isinstance(each, FittedCatches)}
+
+
+def _simulated_catches(estimator: Model, simulated: Model) -> dict[str, Records]:
+    """The tables of an operating model whose catches have error, up to the estimator's last year."""
+    if _own_data(simulated).keys() == simulated.observations.keys():
+        return {}
+    last = problem_of(estimator).layout.years[-1]
+    tables = {name: table for name in ("catch", "catch_numbers") if (table := getattr(simulated, name))}
+    require(
+        problem_of(estimator).layout.fleets == problem_of(simulated).layout.fleets
+        and set(tables) <= set(vars(estimator)),
+        "the operating model's catches have error, so an estimator needs its fleets, to read the simulated catches.",
+    )
+    return {name: table.take(table["year"] <= last) for name, table in tables.items()}
+
+
 def check_estimator(estimator: Model, operating: Model) -> None:
     """Refuse an estimator that would read what the operating model does not simulate as counts of zero."""
     findings = Findings()
-    for name, own in estimator.observations.items():
+    for name, own in _own_data(estimator).items():
         require(
             name in operating.observations,
             f"an estimator has the observation '{name}', which the operating model lacks.",
@@ -88,7 +111,7 @@ def with_data_of(estimator: Model, operating: Model, simulated: Model, drawn: Ma
     `simulated` is the operating model with the values `drawn` in its tables.
     """
     last, observations = problem_of(estimator).layout.years[-1], dict(estimator.observations)
-    for name, own in estimator.observations.items():
+    for name, own in _own_data(estimator).items():
         source = simulated.observations[name]
         if tables_in(own):
             shorter = cut_after(source, last) if last < problem_of(operating).layout.years[-1] else source
@@ -99,14 +122,20 @@ def with_data_of(estimator: Model, operating: Model, simulated: Model, drawn: Ma
             observations[name] = own.with_observed(
                 problem_of(estimator).samples[name], np.asarray(drawn[name])
             )
+    catches = _simulated_catches(estimator, simulated) if CATCHES in drawn else {}
     tables = {name: getattr(simulated, name) for name in problem_of(estimator).observed_tables}
-    return replace(estimator, observations=observations, **tables)
+    return with_fields(estimator, observations=observations, **tables, **catches)
 
 
 def with_catch(model: Model, catch: np.ndarray, **fields: object) -> Model:
-    """The model with landed catches from a matrix by (year, fleet), and other `fields` replaced."""
+    """The model with landed catches from a matrix by (year, fleet), and other `fields` replaced.
+
+    A fleet that has a rate of its own has no catches.
+    """
     layout = problem_of(model).layout
     year, fleet = np.indices(catch.shape).reshape(2, -1)
+    if fleets := getattr(model, "fleets", None):
+        catch = catch * [fleets[name].rate is None for name in layout.owners]
     table = Records(
         {"year": year + layout.years[0], "fleet": np.array(layout.fleets)[fleet], "catch_t": catch.ravel()},
         "catch",

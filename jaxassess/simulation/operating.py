@@ -13,6 +13,8 @@ from ..advice.forward import stock_series
 from ..advice.status import ComingYear
 from ..arrays import Array, Position, Scalar
 from ..distributions import CountDistribution
+from ..dynamics import Trajectory
+from ..dynamics.account import recorded_catch
 from ..dynamics.outlook import StockHistory
 from ..model import Model, Problem
 from ..model.compiled.problem import distributions, solved_values
@@ -50,12 +52,13 @@ class Replicate(NamedTuple):
 class History(NamedTuple):
     """A replicate so far. `observed` holds data for the years up to `revealed`, and placeholders after."""
 
-    catch: Float[Array, "year fleet"]  # Landings asked for.
+    catch: Float[Array, "year fleet"]  # Landings asked for; in the managed years with their dead discards.
     limits: Float[Array, " year"]
     observed: Mapping[str, Array]
     revealed: Position
-    landed: Array  # Landings made, as of the latest assessment.
+    recorded: Array  # Landings made, or bycatch discarded, as of the latest assessment.
     sizes: dict[str, dict[str, Array]]  # The sizes of samples that follow the catch.
+    recorded_share: Array  # `recorded` over the landings and dead discards.
 
 
 def fixed_in_replicates(inputs: Inputs, vectors: Array) -> tuple[dict[str, PyTree], Array]:
@@ -110,7 +113,13 @@ def begin(loop: Loop, replicate: Replicate) -> History:
     observed = {name: pair[1] * 1.0 for name, pair in distributions(loop.inputs, replicate.vector).items()}
     limits = jnp.full(len(past), loop.first_limit, dtype=float)
     return History(
-        catch, limits, observed, loop.first - 1, catch, _sizes(loop, *_run(loop, replicate, catch))
+        catch,
+        limits,
+        observed,
+        loop.first - 1,
+        catch,
+        _sizes(loop, *_run(loop, replicate, catch)),
+        jnp.ones_like(catch),
     )
 
 
@@ -132,11 +141,15 @@ def _observe(
             drawn = jnp.asarray(distribution.sample(key))
         observed[name] = jnp.where(known, history.observed[name], drawn)
     real = (jnp.arange(len(history.limits)) < loop.first)[:, None]
+    recorded = killed = trajectory.catch / replicate.removals_per_tonne_landed
+    if isinstance(trajectory, Trajectory):
+        recorded = recorded_catch(trajectory, "biomass")
     return history._replace(
         observed=observed,
         revealed=jnp.maximum(year - loop.lag, history.revealed),
-        landed=jnp.where(real, history.catch, trajectory.catch / replicate.removals_per_tonne_landed),
+        recorded=jnp.where(real & (history.catch > 0), history.catch, recorded),
         sizes=sizes,
+        recorded_share=jnp.where(killed > 0, recorded / jnp.where(killed > 0, killed, 1.0), 1.0),
     )
 
 
@@ -151,7 +164,8 @@ def observe_and_show(
     """The same, and what a procedure then sees."""
     model, trajectory = _run(loop, replicate, history.catch)
     history = _observe(loop, replicate, history, year, model, trajectory)
-    years, outlook = jnp.array(loop.inputs.history.layout.years), trajectory.outlook(year - 1)
+    layout = loop.inputs.history.layout
+    years, outlook = jnp.array(layout.years), trajectory.outlook(year - 1)
     coming = ComingYear(outlook, outlook.state, replicate.imposed[year], loop.split, loop.fixed)
     known = jnp.arange(len(years)) <= year - loop.lag
     scanned = {
@@ -168,7 +182,7 @@ def observe_and_show(
         truth=coming.status(years[year], history.limits[year - 1]),
         _observed=history.observed,
         _labels=loop.labels,
-        landed_catch=history.landed.sum(1) * known,
+        landed_catch=history.recorded @ ~np.isin(layout.fleets, layout.bycatch) * known,
         _scanned=scanned,
     )
 

@@ -93,7 +93,8 @@ class Refits:
         """Landed catch by (year, fleet), as the assessors know it. Until it is reported, they assume the limit."""
         loop, position = self.loop, np.arange(len(history.limits))[:, None]
         assumed = (loop.fixed + history.limits[:, None] * loop.split) / replicate.removals_per_tonne_landed
-        catch = np.where(position <= history.revealed, history.landed, assumed)
+        assumed = assumed * history.recorded_share[int(history.revealed)]
+        catch = np.where(position <= history.revealed, history.recorded, assumed)
         # Later catches are placeholders that keep the fleets fishing, so that the shapes stay.
         catch = np.where(position < year, catch, loop.split + loop.fixed)
         return np.where(position < loop.first, problem_of(self.estimator).inputs.history.catch, catch)

@@ -59,8 +59,15 @@ def read_table(source: object, schema: Schema, name: str = "table") -> Records:
     of `columns` (our name to theirs), `where` (their column to the values to keep), `sheet` and `drop_incomplete`.
     """
     if isinstance(source, Records):
-        if all(column.name in source.columns for column in schema.columns):
-            return source
+        absent = [column for column in schema.columns if column.name not in source.columns]
+        if all(
+            column.optional and column.is_text for column in absent
+        ):  # As in a file from an earlier release.
+            return (
+                source.replace(**{column.name: np.full(len(source), "") for column in absent})
+                if absent
+                else source
+            )
         source = source.to_frame()
     options = _options(source)
     source, headings = options.file, Headings(schema, options.columns)

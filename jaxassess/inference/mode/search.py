@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -219,7 +220,10 @@ class Search:
             )
         collapsed, doubts = collapses(self.problem.model, vector)
         self.notes += doubts + self._limits_reached(optimum)
-        return self.describe(optimum, vector, failures + collapsed)
+        fit = self.describe(optimum, vector, failures + collapsed)
+        if fit.converged or collapsed:
+            return fit
+        return replace(fit, _failures=fit._failures + self.problem.remedies(optimum.evaluation.outputs))
 
     def _random_at_bound(self) -> list[str]:
         names = np.array(self.problem.parameters.names, dtype=str)[self.random]

@@ -52,7 +52,7 @@ class Problem:
         with findings.collecting():
             template, self.parameters = extract(model)
         data, context = model._prepare(findings, until)
-        self.layout = context.layout
+        self.layout, self.fished = context.layout, context.catch > 0
         self.samples = OrderedDict()
         for name, observation in model.observations.items():
             own = Findings()
@@ -121,6 +121,10 @@ class Problem:
     def warnings(self, outputs: dict[str, np.ndarray], cautions: list[str]) -> list[str]:
         """The notes on the inputs, what the model has to say about its outputs, and the `cautions`."""
         return list(dict.fromkeys(self.notes + self.model._warnings(outputs) + cautions))
+
+    def remedies(self, outputs: np.ndarray) -> list[str]:
+        """Likely causes of a failed fit that has these outputs."""
+        return self.model._remedies(self.program.catalogue.unpack(outputs))
 
     def cautions(self, vector: np.ndarray) -> list[str]:
         """What the model has to say about these parameter values."""

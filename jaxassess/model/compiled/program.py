@@ -75,6 +75,11 @@ class Inputs(eqx.Module):
     def removals_per_tonne_landed(self, vector: Array) -> Float[Array, "year fleet"]:
         return fill(self.template, vector)._removals_per_tonne_landed(self.history.layout)
 
+    def catch_by_fleet(self, vector: Array) -> tuple[Float[Array, "year fleet"], Float[Array, "year fleet"]]:
+        """In tonnes: the total removals, and what a catch table would hold. Where those are given, as given."""
+        model = fill(self.template, vector)
+        return model._catch_by_fleet(self.history)
+
     def run(self, vector: Array) -> tuple["Model", Any]:
         """The model with these parameter values, and its trajectory."""
         model = fill(self.template, vector)

@@ -25,7 +25,7 @@ from .tables import AGE_BIN, AMOUNTS, LENGTH_BIN, SAMPLE, tabulate
 
 AGE_AT_LENGTH = Schema(
     (*SAMPLE, LENGTH_BIN, AGE_BIN, *AMOUNTS),
-    key=("year", "fleet", "sex", "length_cm", "age"),
+    key=("year", "fleet", "area", "step", "sex", "length_cm", "age"),
     wide=("age", "count"),
 )
 AgeAtLengthTable = TypeAliasType("AgeAtLengthTable", Annotated[TableField, AGE_AT_LENGTH])
@@ -126,7 +126,8 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
         """The sum of P(l | a) s(l) over the model's bins in each sample's."""
         if stock.layout.varying and samples.blocks is None:  # There may be more periods than samples.
             in_bin = (
-                stock.gear.by_length[samples.period, samples.fleet] * samples.lengths.T[samples.length, None]
+                stock.gear.part(self.part).by_length[samples.period, samples.fleet]
+                * samples.lengths.T[samples.length, None]
             )
             by_period = stock.length_at_age_by_period(samples.step)
             return jnp.einsum(
@@ -135,12 +136,14 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
         length_at_age = stock.length_at_age(samples.step)
         if samples.blocks is not None:  # Then s(l) cancels.
             return jnp.moveaxis(length_at_age, 2, 0)[samples.length]
-        in_bins = jnp.einsum("pfsl,lb,sal->pfbsa", stock.gear.by_length, samples.lengths, length_at_age)
+        in_bins = jnp.einsum(
+            "pfsl,lb,sal->pfbsa", stock.gear.part(self.part).by_length, samples.lengths, length_at_age
+        )
         return in_bins[samples.period, samples.fleet, samples.length]
 
     def distribution(self, samples: AgeAtLengthSamples, trajectory: Trajectory) -> DataDistribution:
         """P(read age r | l) is proportional to the sum over sexes and ages of N(a) s(a) P(l | a) s(l) P(r | a)."""
-        selectivity = trajectory.stock.gear.of_age[samples.period, samples.fleet]
+        selectivity = trajectory.stock.gear.part(self.part).of_age[samples.period, samples.fleet]
         selected = self._numbers(samples, trajectory) * selectivity * samples.mix[..., None]
         at_true_age = (selected * self._in_its_bin(samples, trajectory.stock)).sum(1)
         read = as_read(at_true_age, self.ageing_error, samples, trajectory.layout) @ samples.ages
@@ -155,7 +158,10 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
             samples.at[first], samples.area[first], samples.sex[first]
         ]
         selected = (
-            numbers * stock.gear.of_age[samples.period[first], samples.fleet[first], samples.sex[first]]
+            numbers
+            * stock.gear.part(self.part).of_age[
+                samples.period[first], samples.fleet[first], samples.sex[first]
+            ]
         )
         length_at_age, reading = stock.length_at_age(samples.step), self._reading(samples, trajectory)
         in_cells, totals = expected_in_cells(

@@ -122,7 +122,7 @@ class AgeLengthPairs(FleetObservation[PairSamples]):
         parts = [
             part
             for fleet in set(fleets)
-            for _, part, _ in leaves(context.population.fleets[layout.fleets[fleet]])
+            for _, part, _ in leaves(context.population.fleets[layout.owners[fleet]])
         ]
         by_length = any(getattr(part, "by", None) == "length" for part in parts)
         require(
@@ -163,10 +163,17 @@ class AgeLengthPairs(FleetObservation[PairSamples]):
         lengths = [
             each.spread.distribution(each.length(ages + layout.cycle[samples.step].growth)) for each in curves
         ]
-        numbers = self._numbers(samples, trajectory) * stock.gear.of_age[where] * samples.mix[..., None]
+        numbers = (
+            self._numbers(samples, trajectory)
+            * stock.gear.part(self.part).of_age[where]
+            * samples.mix[..., None]
+        )
         if self.sampling == "length":
             if samples.bin is not None:
-                numbers = numbers * stock.gear.by_length[(*where, slice(None), samples.bin)][..., None]
+                numbers = (
+                    numbers
+                    * stock.gear.part(self.part).by_length[(*where, slice(None), samples.bin)][..., None]
+                )
             density = jnp.stack([jnp.exp(each.log_prob(samples.length[:, None])) for each in lengths], 1)
             read = (numbers * density).sum(1) @ reading
             return CountDistribution(jnp.ones(len(read)), read / read.sum(1, keepdims=True))

@@ -11,6 +11,7 @@ from jaxtyping import Float, Int
 from ...arrays import Array
 from ...biology import AgeingError
 from ...dynamics import Layout, Trajectory
+from ...dynamics.gear import Part
 from ...errors import require
 from ...parameters import Setting, in_year, stack_values, varyings_in
 from ...tables import Records, group_rows
@@ -54,12 +55,14 @@ class FleetObservation(Observation[Data, Trajectory]):
         fleet: The fleet of rows that name none.
         step: When they are taken; by default when the fleets fish.
         time: How far through the step's mortality (0 to 1). Without it they are samples of the catch.
+        part: Of a fleet that discards: its "landed" fish, those "discarded", or "all".
     """
 
     _: KW_ONLY
     fleet: str | None = None
     step: str | None = None
     time: Setting | None = None
+    part: Part = "landed"
 
     def _complete(self) -> None:
         require(0 <= (self.time or 0) <= 1, "time must be from 0 to 1.")
@@ -73,6 +76,8 @@ class FleetObservation(Observation[Data, Trajectory]):
             events = first[group_rows(years[first], fleets[first])[0]]
             context.check_fishing(table, events, years[events], fleets[events])
         sampled, position = np.unique(fleets[first], return_inverse=True)
+        for fleet in sampled:
+            check_part(context, fleet, self.part)
         return Origins(
             year=years[first] + layout.years[0],
             at=years[first],
@@ -90,6 +95,23 @@ class FleetObservation(Observation[Data, Trajectory]):
     def _numbers(self, samples: Data, trajectory: Trajectory) -> Float[Array, "sample sex age"]:
         """The population where and when each sample was taken."""
         return trajectory.numbers_at(samples.step, self.time)[samples.at, samples.area]
+
+
+def check_part(context: Context, fleet: int, part: Part) -> None:
+    """Refuse samples of fish that a fleet does not have."""
+    layout = context.layout
+    name, discards = (
+        layout.owners[fleet],
+        context.population.fleets[layout.owners[fleet]].retention is not None,
+    )
+    require(
+        discards or part != "discarded",
+        f"{name} discards nothing. Give it a `retention`, or sample another part.",
+    )
+    require(
+        layout.fleets[fleet] not in layout.bycatch or part != "landed",
+        f"{name} lands nothing. Set part = 'discarded'.",
+    )
 
 
 def by_fleet(value: object, name: str, samples: FleetSamples) -> Float[Array, " sample"]:

@@ -28,7 +28,11 @@ from .tables import AGE_BIN, AMOUNTS, LENGTH_BIN, SAMPLE, tabulate
 
 def _schema(bin_column: Column) -> Schema:
     name = bin_column.name
-    return Schema((*SAMPLE, bin_column, *AMOUNTS), key=("year", "fleet", "sex", name), wide=(name, "count"))
+    return Schema(
+        (*SAMPLE, bin_column, *AMOUNTS),
+        key=("year", "fleet", "area", "step", "sex", name),
+        wide=(name, "count"),
+    )
 
 
 LengthTable = TypeAliasType("LengthTable", Annotated[TableField, _schema(LENGTH_BIN)])
@@ -173,8 +177,9 @@ class LengthCompositions(Compositions):
         self, samples: CompositionSamples, trajectory: Trajectory
     ) -> Float[Array, "sample sex length"]:
         """s(l) times the sum over ages of N(a) s(a) P(l | a)."""
-        stock, gear = trajectory.stock, (samples.period, samples.fleet)
-        at_age = self._numbers(samples, trajectory) * stock.gear.of_age[gear]
+        stock, own = trajectory.stock, (samples.period, samples.fleet)
+        gear = stock.gear.part(self.part)
+        at_age = self._numbers(samples, trajectory) * gear.of_age[own]
         spreads, of_fleet = variants(self.spread, "spread", fleet=samples.sampled_fleets)
         at_length, *others = (
             at_length_in(at_age, stock.length_at_age_by_period(samples.step, spread=each), samples.period)
@@ -183,7 +188,7 @@ class LengthCompositions(Compositions):
         own_spread = jnp.asarray(of_fleet)[samples.sampled_fleet, None, None]
         for spread, with_it in enumerate(others, 1):
             at_length = jnp.where(own_spread == spread, with_it, at_length)
-        return at_length * stock.gear.by_length[gear]
+        return at_length * gear.by_length[own]
 
 
 class AgeCompositions(Compositions):
@@ -210,6 +215,8 @@ class AgeCompositions(Compositions):
         self, samples: CompositionSamples, trajectory: Trajectory
     ) -> Float[Array, "sample sex age"]:
         """The sum over true ages of N(a) s(a) P(read age | a)."""
-        selectivity = trajectory.stock.gear_in(samples.step).at_age[samples.period, samples.fleet]
+        selectivity = (
+            trajectory.stock.gear_in(samples.step).part(self.part).at_age[samples.period, samples.fleet]
+        )
         at_true_age = self._numbers(samples, trajectory) * selectivity
         return as_read(at_true_age, self.ageing_error, samples, trajectory.layout)

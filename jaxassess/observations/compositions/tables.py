@@ -7,11 +7,13 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ...errors import Findings, InputError, require
+from ...fishery.fleet import PLACE
 from ...tables import Column, Records, group_rows
 
 SAMPLE = (
     Column("year", "year", aliases=("season",)),
     Column("fleet", "label", optional=True),
+    *PLACE,
     Column("sex", "sex", optional=True),
 )
 AMOUNTS = (

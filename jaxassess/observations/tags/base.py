@@ -16,6 +16,7 @@ from ...parameters.varying import by_year
 from ...tables import Column, Records, Schema, TableField
 from ..base import Observation
 from ..context import Context
+from ..places import fleets_named
 from ..samples import ObservedSamples
 from ..schedule import ENDED_AFTER, repeated
 from .loss import tag_retention
@@ -126,7 +127,17 @@ class Tags(Observation[Data, Trajectory]):
         """Each row's area and fleet, -1 if unknown. A fleet gives its area."""
         layout = context.layout
         areas = table.positions(area, layout.areas, context.findings, 0 if len(layout.areas) == 1 else -1)
-        fleets = table.positions(fleet, layout.fleets, context.findings)
+        named = fleets_named(table, fleet, layout, context.findings, None) & table.has(fleet)[:, None]
+        in_area = named & (np.array(layout.fleet_areas) == areas[:, None])
+        possible = np.where(in_area.any(1, keepdims=True), in_area, named)
+        table.reject(
+            context.findings,
+            possible.sum(1) > 1,
+            lambda row: (
+                f"needs an area in which its fleet fishes, or a fleet such as {layout.fleets[possible[row].argmax()]}."
+            ),
+        )
+        fleets = np.where(possible.any(1), possible.argmax(1), -1)
         home = np.array([*layout.fleet_areas, -1])[fleets]
         table.reject(
             context.findings,

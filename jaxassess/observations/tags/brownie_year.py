@@ -12,6 +12,7 @@ from jaxtyping import Float
 from ...arrays import Array
 from ...biology import Growth, NormalSpread, Schnute, VonBertalanffy
 from ...dynamics import Layout, Population, Trajectory
+from ...dynamics.gear import Gear
 from ...errors import require
 from ...fishery import after_release, outcome_at_length
 from ...fishery.harvest import AfterRelease
@@ -145,8 +146,12 @@ def _mortality(
     fleets = [layout.fleets[fleet] for fleet in layout.fleets_in(step)]
     if not fleets:
         return _Mortality(natural, jnp.exp(-natural) * jnp.ones((len(layout.areas), 1, 1, 1)), None)
-    rates = jnp.stack([trajectory.rates[samples.first :], reported_rates])
-    pressure, reported_pressure = _pressure_at_length(samples, trajectory, step, rates)
+    rates, gear = jnp.stack([trajectory.rates[samples.first :], reported_rates]), stock.gear
+    pressure, reported_pressure = _pressure_at_length(samples, trajectory, step, gear, rates)
+    if gear.discarded_dead is not None:
+        pressure = (
+            pressure + _pressure_at_length(samples, trajectory, step, gear.discarded_dead, rates[:1])[0]
+        )
     time = layout.cycle[step].fishing_time
     return _Mortality(
         natural,
@@ -155,7 +160,11 @@ def _mortality(
 
 
 def _pressure_at_length(
-    samples: BrownieSamples, trajectory: Trajectory, step: int, rates: Float[Array, "kind year fleet"]
+    samples: BrownieSamples,
+    trajectory: Trajectory,
+    step: int,
+    gear: Gear,
+    rates: Float[Array, "kind year fleet"],
 ) -> Float[Array, "kind area year sex length"]:
     """Pressure(l) = the sum of u s(l) over the step's fleets in each area, for two kinds of rate: all, and reported.
 
@@ -163,9 +172,9 @@ def _pressure_at_length(
     then one matrix product, whose gradient is much quicker than that of looking selectivity up by year.
     """
     stock, layout = trajectory.stock, trajectory.layout
-    selectivity = stock.gear.by_length
-    if curves_of_age(stock.population.fleets):
-        selectivity = selectivity * mean_at_length(trajectory, step, stock.gear.of_age)
+    selectivity = gear.by_length
+    if curves_of_age(stock.population.fleets) or stock.gear.discarded is not None:
+        selectivity = selectivity * mean_at_length(trajectory, step, gear.of_age)
     in_step = rates * (np.array(layout.fleet_steps) == step)
     in_area = in_step[:, None] * layout.home.T[:, None]
     in_period = in_area[..., None, :] * np.eye(len(selectivity))[layout.periods[samples.first :], :, None]

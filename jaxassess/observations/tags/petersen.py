@@ -11,7 +11,7 @@ from typing_extensions import TypeAliasType
 from ...arrays import Array, Numbers, Position, Scalar
 from ...distributions import DataDistribution, RobustBinomial
 from ...dynamics import Stock, Trajectory
-from ...dynamics.trajectory import landed_numbers
+from ...dynamics.account import reported_catch
 from ...errors import Findings, require
 from ...parameters import NonNegative, Positive, Proportion, Setting, check_keys
 from ...tables import Column, Records, Schema, TableField
@@ -244,7 +244,7 @@ class PetersenTags(AgeTags[PetersenSamples]):
             scanning = layout.home[:, layout.fleet_areas[layout.fleet_index(self.fleet)]]
         elif self.fleet:
             scanning = np.eye(len(layout.fleets))[layout.fleet_index(self.fleet)]
-        landed = landed_numbers(trajectory) @ scanning
+        landed = reported_catch(trajectory, "landed", "numbers") @ scanning
         then = landed[jnp.max(jnp.where(at < first, at, 0))]
         follows = (jnp.arange(len(landed)) >= first) & (then > 0)
         scale = jnp.where(follows, landed / jnp.where(then > 0, then, 1.0), 1.0)

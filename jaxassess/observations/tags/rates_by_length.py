@@ -9,6 +9,7 @@ from ...arrays import Array
 from ...biology import Constant, Curve, Movement
 from ...biology.mortality import Lorenzen
 from ...dynamics import Population, Trajectory
+from ...dynamics.population import layout_of
 from ...errors import Findings
 from ...parameters import Estimate, YearEffects, leaves
 
@@ -46,8 +47,8 @@ def note_rates_by_age(population: Population, fleets_used: np.ndarray, findings:
     mortality = population.natural_mortality
     fleets = [
         f"the selectivity of {name}"
-        for (name, fleet), used in zip(population.fleets.items(), fleets_used, strict=True)
-        if used and _depends_on_age(fleet.selectivity)
+        for name in dict.fromkeys(np.array(layout_of(population).owners)[fleets_used])
+        if _depends_on_age(population.fleets[name])
     ]
     others = {
         "natural mortality": differs_by_age(mortality) or _depends_on_age(mortality),

@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from ...biology import Constant, Curve
 from ...dynamics import Layout
 from ...errors import require
-from ...inference import Fit, Posterior
+from ...inference import Fit, Posterior, solution_of
 from ...model import AgeStructuredModel, Model, problem_of
+from ...model.compiled.program import Inputs
 from ...parameters import leaves, pick
 from .style import COLOURS, NEW_AXES, band, choose, interval, label, mode_of, rule, styled
 
@@ -77,16 +78,23 @@ def depletion(result: Fit | Posterior, by_area: bool = False, *, ax: Axes = NEW_
     return ax
 
 
+def _catches(result: Fit | Posterior) -> dict[str, np.ndarray]:
+    """Each fleet's tonnes by year, over all its places. Those that are not given are the fit's."""
+    fit = mode_of(result)
+    problem, layout = problem_of(fit.model), problem_of(fit.model).layout
+    tonnes = np.asarray(problem.call(Inputs.catch_by_fleet, solution_of(fit).vector)[1])
+    return {
+        name + " (discarded)" * (place in layout.bycatch): tonnes[:, np.array(layout.owners) == name].sum(1)
+        for name, place in zip(layout.owners, layout.fleets, strict=True)
+    }
+
+
 @styled
 def catch(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
     """Landed catch by fleet."""
     problem, below = problem_of(result.model), 0.0
     require(problem.layout.fleets, "this model has no yearly catch.")
-    fished = [
-        (fleet, tonnes)
-        for fleet, tonnes in zip(problem.layout.fleets, problem.inputs.history.catch.T, strict=True)
-        if tonnes.any()
-    ]
+    fished = [(fleet, tonnes) for fleet, tonnes in _catches(result).items() if tonnes.any()]
     for index, (fleet, tonnes) in enumerate(fished):
         ax.bar(
             problem.layout.years,
@@ -105,7 +113,7 @@ def catch(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
 def coverage(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
     """Which data there are in which years. A marker's area follows the amount, within its row."""
     problem, rows = problem_of(result.model), {}
-    for fleet, tonnes in zip(problem.layout.fleets, problem.inputs.history.catch.T, strict=True):
+    for fleet, tonnes in _catches(result).items():
         rows["catch", fleet] = pd.Series(tonnes, problem.layout.years)
     for name, samples in problem.samples.items():
         amount = samples.values.get("size", samples.values.get("total", np.ones(len(samples["year"]))))

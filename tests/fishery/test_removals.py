@@ -1,0 +1,208 @@
+"""Discards, catches in numbers or with error, and fleets in several places."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import jaxassess as ja
+from tests import stocks
+from tests.stocks import YEARS, grid, population
+
+AGES = np.arange(1, 12)
+WEIGHT = 1e-8 * (100 * (1 - np.exp(-0.22 * (AGES + 0.4)))) ** 3
+
+
+def logistic(at_50, to_95):
+    return 1 / (1 + 19 ** ((at_50 - AGES) / to_95))
+
+
+def mixed_fishery(fishing, **changes):
+    """Line discards and is caught in tonnes, pot in numbers; shrimp is bycatch, and net has a given rate."""
+    fleets = {
+        "line": ja.Fleet(
+            ja.Logistic(2.0, 1.6, by="age"),
+            retention=ja.Logistic(4.0, 1.0, by="age"),
+            discard_mortality=0.4,
+            illegal_catch=0.1,
+        ),
+        "pot": ja.Fleet(ja.Logistic(5.0, 2.0, by="age")),
+        "shrimp": ja.Fleet(ja.DoubleNormal(2.0, 1.0, 1.0, by="age"), retention=0.0, discard_mortality=0.8),
+        "net": ja.Fleet(ja.Logistic(3.0, 2.0, by="age"), rate={2000: 0.02, 2008: 0.05}),
+    }
+    catch = pd.concat(
+        [grid(year=YEARS, fleet="line", catch_t=300.0), grid(year=YEARS, fleet="shrimp", catch_t=20.0)]
+    )
+    numbers = grid(year=YEARS, fleet="pot", count=20_000)
+    return population(
+        **{"fleets": fleets, "catch": catch, "catch_numbers": numbers, "fishing": fishing} | changes
+    )
+
+
+def plain_history(continuous):
+    selected = np.array([logistic(2, 1.6), logistic(5, 2), 2.0 ** -((AGES - 2) ** 2), logistic(3, 2)])
+    retained = np.array([logistic(4, 1), AGES**0, 0 * AGES, AGES**0])
+    dying = np.array([[0.4], [1], [0.8], [1]])
+    killed, reported = selected * (retained + (1 - retained) * dying), np.array([1 / 1.1, 1, 1, 1])
+    counted = np.array([selected[0] * retained[0] * WEIGHT / 1.1, selected[1], selected[2] * WEIGHT])
+    numbers = 1e6 * np.exp(-0.25 * (AGES - 1))
+    numbers[-1] /= 1 - np.exp(-0.25)
+    ssb0 = ssb = numbers @ (WEIGHT * logistic(4, 1.5))
+    rows = []
+    for year in YEARS:
+        numbers[0] = 1e6 * 2.8 * ssb / (0.3 * ssb0 + 2.5 * ssb)
+        ssb = numbers @ (WEIGHT * logistic(4, 1.5))
+
+        def met(solved, year=year, numbers=numbers):
+            rates = np.append(solved, 0.02 if year < 2008 else 0.05)
+            total = 0.25 + rates @ killed
+            if continuous:
+                return rates, numbers * (1 - np.exp(-total)) / total, numbers * np.exp(-total)
+            return rates, numbers * np.exp(-0.125), numbers * np.exp(-0.25) * (1.25 - total)
+
+        solved = optimize.fsolve(
+            lambda x: x * (counted @ met(x)[1]) / [300, 20_000, 20] - 1, [0.05] * 3, xtol=1e-11
+        )
+        rates, exposed, left = met(solved)
+        tonnes = [rates * ((share * WEIGHT) @ exposed) for share in (killed, selected * retained, selected)]
+        removed, landed, caught = tonnes[0].sum(), tonnes[1] @ reported, tonnes[2] @ reported
+        rows.append((ssb, removed, landed, caught - landed, tonnes[0] @ reported - landed))
+        numbers = np.r_[0, left[:-2], left[-2:].sum()]
+    return dict(
+        zip(("ssb", "catch", "landed_catch", "discards", "dead_discards"), np.transpose(rows), strict=True)
+    )
+
+
+@pytest.mark.parametrize("fishing", [ja.HarvestRates(), ja.Baranov()], ids=["pulse", "continuous"])
+def test_the_account_follows_a_plain_loop(fishing):
+    outputs = mixed_fishery(fishing).outputs()
+    for name, wanted in plain_history(isinstance(fishing, ja.Baranov)).items():
+        np.testing.assert_allclose(outputs[name], wanted, rtol=1e-8, err_msg=name)
+    np.testing.assert_array_equal(outputs["catch_shortfall"], 0)
+
+
+@pytest.mark.slow
+def test_a_projection_takes_removals_and_lands_what_the_history_would():
+    model = mixed_fishery(ja.Baranov())
+    last_year = ja.project(
+        model.until(2014),
+        1,
+        catch=dict(zip(model.fleets, model.trajectory().catch[-1].tolist(), strict=True)),
+        draws=1,
+    )
+    assert last_year.landed_catch[0, -1] == pytest.approx(
+        float(model.outputs()["landed_catch"][-1]), rel=1e-8
+    )
+    model = model.set(
+        {"observations.cpue": ja.Index(grid(year=YEARS, value=1.0, cv=0.1), "line", catchability=1e-3)}
+    )
+    rule = ja.RampRule(0.1)
+    projection = ja.project(model, 4, rule=rule, draws=10)
+    loop = ja.closed_loop(model, ja.PerfectInformation(rule), 4, 10, progress=False).table.query(
+        "replicate == 0"
+    )
+    for name in ("ssb", "catch", "landed_catch"):
+        np.testing.assert_allclose(loop[name], getattr(projection, name)[0, -4:], rtol=1e-7)
+
+
+@pytest.mark.slow
+def test_a_fleet_in_several_places_is_a_fleet_in_each():
+    curve = ja.Logistic(ja.Estimate(55, name="middle"), 14)
+    cycle = (
+        ja.Step("wet", 0.4, recruitment=True, spawning=0, movement=True),
+        ja.Step("dry", 0.6, ageing=True),
+    )
+    catch = grid(year=YEARS[1:], area=["west", "east"], step=["wet", "dry"]).assign(
+        catch_t=lambda t: 20.0 + t.index
+    )
+    lengths = grid(year=YEARS[3::3], area=["west", "east"], step=["wet", "dry"], length_cm=[40, 50, 60])
+    lengths = lengths.assign(count=10 + lengths.index % 7).query("step == 'dry'")
+
+    def apart(table):
+        return table.assign(fleet=table["area"] + table["step"]).drop(columns=["area", "step"])
+
+    together = stocks.spatial_population(
+        cycle=cycle,
+        fleets={"line": ja.Fleet(curve, ("west", "east"), step=("wet", "dry"), depredation=0.1)},
+        catch=catch,
+        observations={"lengths": ja.LengthCompositions(lengths, ja.DirichletMultinomial({"line": 2.0}))},
+    )
+    each = stocks.spatial_population(
+        cycle=cycle,
+        fleets={
+            area + step: ja.Fleet(curve, area, step=step, depredation=0.1)
+            for area in ("west", "east")
+            for step in ("wet", "dry")
+        },
+        catch=apart(catch),
+        observations={"lengths": ja.LengthCompositions(apart(lengths), ja.DirichletMultinomial(2.0))},
+    )
+    assert float(together.objective()) == pytest.approx(float(each.objective()), rel=1e-12)
+    found, wanted = (
+        ja.project(together, 2, catch={"line": 300}, draws=1),
+        ja.project(each, 2, catch=300, draws=1),
+    )
+    np.testing.assert_allclose(found.catch_by_fleet, wanted.catch_by_fleet)
+    np.testing.assert_allclose(found.ssb, wanted.ssb)
+    assert set(together.simulate().observations["lengths"].data["fleet"]) == {
+        "line:west:dry",
+        "line:east:dry",
+    }
+
+
+@pytest.mark.slow
+def test_catches_with_error_are_lognormal_about_what_f_takes():
+    exact = mixed_fishery(ja.Baranov())
+    model = exact.set({"fishing": ja.Baranov(catch_sd={"line": 0.1, "pot": 0.2})})
+    assert list(model.parameters["name"][:2]) == ["log_f[2000,line]", "log_f[2000,pot]"]
+    np.testing.assert_allclose(model.outputs()["ssb"], exact.outputs()["ssb"], rtol=1e-8)
+    at_the_catch = 16 * (
+        stats.lognorm.logpdf(300, 0.1, scale=300) + stats.lognorm.logpdf(2e4, 0.2, scale=2e4)
+    )
+    assert float(model.components()["catches"]) == pytest.approx(-at_the_catch)
+    stocks.check_gradient(model)
+    simulated = model.simulate(seed=1)
+    tonnes = simulated.catch.to_frame().groupby("fleet")["catch_t"].agg(lambda each: np.log(each).std())
+    assert 0.05 < tonnes["line"] < 0.15 and tonnes["shrimp"] < 1e-12
+    assert 0.1 < np.log(simulated.catch_numbers["count"]).std() < 0.3
+    assert len(model.until(2009).parameters) == 20
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"catch_numbers": grid(year=2003, fleet="line", count=5)}, "line in 2003 is given in both"),
+        (
+            {"catch_numbers": grid(year=2003, fleet="net", count=5)},
+            "net in 2003, but that fleet has a `rate`",
+        ),
+        ({"fleets.pot.discard_mortality": 0.5}, "discard_mortality needs a `retention`"),
+        (
+            {"observations.ages": ja.AgeCompositions(grid(year=2003, fleet="shrimp", age=2, count=9))},
+            "shrimp lands nothing",
+        ),
+        (
+            {
+                "observations.ages": ja.AgeCompositions(
+                    grid(year=2003, fleet="pot", age=2, count=9), part="discarded"
+                )
+            },
+            "pot discards nothing",
+        ),
+        (
+            {"catch": grid(year=2003, fleet="line", area=["a", "b"], catch_t=5)},
+            "row 2: repeats row 1 but for its area",
+        ),
+    ],
+)
+def test_mistakes_are_named(changes, message):
+    with pytest.raises(ja.InputError, match=message):
+        mixed_fishery(ja.Baranov()).set(changes)
+
+
+def test_a_row_of_a_fleet_in_several_areas_needs_its_area():
+    fleets = {"line": ja.Fleet(ja.Logistic(55, 14), ("west", "east"))}
+    with pytest.raises(
+        ja.InputError, match="row 1: line fishes in several places, so the row needs its area"
+    ):
+        stocks.spatial_population(fleets=fleets, catch=grid(year=2003, area="middle", catch_t=5)).check()
