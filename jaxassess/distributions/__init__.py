@@ -3,3 +3,4 @@
 from .base import DataDistribution
 from .counts import CountDistribution, RobustBinomial, robustify
 from .priors import LognormalByMean, ScaledBeta, UniformExp, UniformLog
+from .student import LogStudentT

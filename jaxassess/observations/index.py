@@ -1,7 +1,7 @@
 """Indices of abundance: CPUE and surveys."""
 
 from dataclasses import KW_ONLY
-from typing import Annotated, Literal, Protocol, Self
+from typing import Annotated, Literal, Protocol, Self, cast
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -11,10 +11,12 @@ from numpyro import distributions as dist
 from typing_extensions import TypeAliasType
 
 from ..arrays import Array, Numbers, Scalar
-from ..distributions import DataDistribution, LognormalByMean, UniformLog
+from ..distributions import DataDistribution, LognormalByMean, LogStudentT, UniformLog
+from ..dynamics import Trajectory
 from ..errors import require
-from ..parameters import NonNegative, Positive, Prior, Setting, check_keys
+from ..parameters import Domain, NonNegative, NumericField, Positive, Prior, Setting, check_keys
 from ..tables import Column, Schema, TableField
+from .abundance import abundance_at_ages, recruits_or_ssb
 from .base import Observation, Solved, in_years
 from .context import Context
 from .samples import ObservedSamples
@@ -29,6 +31,7 @@ INDEX = Schema(
     key=("year",),
 )
 IndexTable = TypeAliasType("IndexTable", Annotated[TableField, INDEX])
+DegreesOfFreedom = TypeAliasType("DegreesOfFreedom", Annotated[NumericField, Domain(1)])
 
 
 class Abundance(Protocol):
@@ -61,21 +64,34 @@ class IndexSamples(ObservedSamples):
 
 
 class Index(Observation[IndexSamples, Abundance]):
-    """A lognormal index: ln(value) is normal about ln(q E), where E is the abundance that a fleet selects.
+    """An index of abundance. By default ln(value) is normal about ln(q E), where E is what a fleet selects.
 
     Its variance is s^2 = ln(1 + cv^2 + process_cv^2) + sd_log^2 + sd^2, from whichever are given. If none
     is, s takes its maximum-likelihood value, the root mean square log residual.
+
+    With `error="student_t"`, (ln(value) - ln(q E))/s has Student's t distribution. Neither q nor s can then be
+    solved for, and since the value has no mean, tables and plots show its median, q E.
+
+    With `error="normal"`, the value itself is normal about q E, with s^2 = (cv^2 + process_cv^2)(q E)^2 + sd^2,
+    so `sd` is in the index's units. q can be solved for unless there is both a cv and an `sd`. A simulated value
+    may be negative; it is fitted as it is, but a table that is read may not hold one.
 
     Args:
         data: Columns year and value, and optionally cv or sd_log.
         fleet: Whose selectivity and area it follows; without one, the whole stock.
         catchability: q, as a number or estimate, or by block of years. Without it q is solved for.
-        units: Whether E is in "biomass" (tonnes) or "numbers".
+            Indices share q if each is given an `Estimate` of the same name.
+        units: Whether E is "biomass" (tonnes) or "numbers"; or else the year's "ssb" or "recruits", in the
+            fleet's area and whatever its selectivity.
         step: When it is taken; by default when the fleet fishes.
         time: How far through the step's mortality (0 to 1); by default as fishing meets the fish.
         bias_corrected: Make q E the mean rather than the median, as Casal2 does.
         catchability_prior: For a q that is solved for: `UniformLog` or `LognormalByMean`.
         catchability_bounds: Limits on a q that is solved for.
+        power: b, which puts q E^b in place of q E. Below 1 the index falls more slowly than the stock.
+        ages: The first and last age that E counts. The model's oldest includes its plus group.
+        error: "lognormal", "student_t" or "normal".
+        degrees_of_freedom: Of Student's t.
     """
 
     data: IndexTable
@@ -84,12 +100,16 @@ class Index(Observation[IndexSamples, Abundance]):
     catchability: Positive | dict[str, Positive] | None = None
     sd: Positive | None = None
     process_cv: NonNegative | None = None
-    units: Literal["biomass", "numbers"] = "biomass"
+    units: Literal["biomass", "numbers", "ssb", "recruits"] = "biomass"
     step: str | None = None
     time: Setting | None = None
     bias_corrected: bool = False
     catchability_prior: Prior | None = None
     catchability_bounds: tuple[Setting, Setting] | None = None
+    power: Positive | None = None
+    ages: tuple[int, int] | None = None
+    error: Literal["lognormal", "student_t", "normal"] = "lognormal"
+    degrees_of_freedom: DegreesOfFreedom | None = None
 
     def _complete(self) -> None:
         require(0 <= (self.time or 0) <= 1, "time must be from 0 to 1.")
@@ -102,13 +122,59 @@ class Index(Observation[IndexSamples, Abundance]):
             or (self.catchability_prior is None and self.catchability_bounds is None),
             "put the prior and bounds of an estimated catchability on its Estimate.",
         )
+        require(
+            self.units in ("biomass", "numbers") or (self.step, self.time, self.ages) == (None, None, None),
+            f"an index of {self.units} has its own time and ages. Remove `step`, `time` and `ages`.",
+        )
+        require(
+            (self.error == "student_t") == (self.degrees_of_freedom is not None),
+            'degrees_of_freedom goes with error = "student_t". Give both, or neither.',
+        )
+        require(
+            self.error == "lognormal" or not (self.bias_corrected or self.catchability_prior),
+            f"bias_corrected and catchability_prior are for lognormal errors, not {self.error}. Remove them; "
+            "a prior can go on an Estimate for `catchability`.",
+        )
+        require(
+            self.error != "student_t" or self.catchability is not None,
+            "catchability cannot be solved for under student_t errors, whose likelihood may have several peaks. "
+            "Give `catchability` an Estimate.",
+        )
+
+    def _check_error(self, solved: bool) -> None:
+        """What the table's columns must be under errors other than the lognormal."""
+        table = self.data
+        require(
+            self.error != "student_t" or not solved,
+            "its sd cannot be solved for under student_t errors. Give `sd`, which may be an Estimate, or a cv column.",
+        )
+        if self.error != "normal":
+            return
+        require(
+            not table.has("sd_log").any(),
+            f"{table.source} gives sd_log, but normal errors are not on the log scale. Give a cv column, or `sd`.",
+        )
+        relative = (table["cv"] > 0).any() or self.process_cv is not None
+        require(
+            self.catchability is not None or self.sd is None or not relative,
+            "catchability cannot be solved for under normal errors that have both a cv and an `sd`. "
+            "Give `catchability` an Estimate.",
+        )
+
+    def _check_ages(self, context: Context) -> None:
+        if self.ages is not None:
+            youngest, oldest = context.population.min_age, context.population.max_age
+            require(
+                youngest <= self.ages[0] <= self.ages[1] <= oldest,
+                f"ages {list(self.ages)} must be a first and a last age within the model's, {youngest}-{oldest}.",
+            )
 
     def prepare(self, context: Context) -> IndexSamples:
         table, findings = self.data, context.findings
         check_keys(self.catchability, "catchability", (), context.layout.years)
         table.reject(
             findings,
-            table["value"] == 0,
+            (table["value"] == 0) & (self.error != "normal"),
             lambda row: (
                 f"the index{f' of {self.fleet}' if self.fleet else ''} is zero in {table['year'][row]}, "
                 "which a lognormal cannot be. Delete the row, or give the small value that was seen."
@@ -117,6 +183,8 @@ class Index(Observation[IndexSamples, Abundance]):
         cv, sd_log = np.nan_to_num(table["cv"]), np.nan_to_num(table["sd_log"])
         given = table.has("cv") | table.has("sd_log")
         solved = not given.any() and self.sd is None and self.process_cv is None
+        self._check_error(solved)
+        self._check_ages(context)
         if given.any():
             exact = (cv + sd_log == 0) & (self.sd is None and self.process_cv is None)
             table.reject(findings, ~given | exact, lambda _: "has no error. Give a cv or sd_log above zero.")
@@ -149,15 +217,31 @@ class Index(Observation[IndexSamples, Abundance]):
     def expected(
         self, samples: IndexSamples, trajectory: Abundance
     ) -> tuple[Float[Array, " sample"], Float[Array, " sample"]]:
-        """The mean and standard deviation of each ln(value)."""
+        """The mean and standard deviation of each ln(value).
+
+        Under Student's t they are its centre and scale, and under normal errors those of the value itself.
+        """
         log_abundance, log_catchability, sd = self._solve(samples, trajectory)
+        if self.error == "normal":
+            return jnp.exp(log_abundance + log_catchability), sd
         return log_abundance + log_catchability - self.bias_corrected * sd**2 / 2, sd
+
+    def _log_abundance(self, samples: IndexSamples, trajectory: Abundance) -> Float[Array, " sample"]:
+        """ln E, times the power."""
+        where = (samples.at, self.fleet, self.step, self.time, self.units)
+        if self.units in ("ssb", "recruits"):
+            abundance = recruits_or_ssb(cast(Trajectory, trajectory), samples.at, self.fleet, self.units)
+        elif self.ages is not None:
+            abundance = abundance_at_ages(cast(Trajectory, trajectory), *where, self.ages)
+        else:
+            abundance = trajectory.abundance(*where)
+        return jnp.log(abundance) if self.power is None else self.power * jnp.log(abundance)
 
     def _solve(self, samples: IndexSamples, trajectory: Abundance) -> tuple[Array, Numbers, Array]:
         """ln E, ln q and s."""
-        log_abundance = jnp.log(
-            trajectory.abundance(samples.at, self.fleet, self.step, self.time, self.units)
-        )
+        log_abundance = self._log_abundance(samples, trajectory)
+        if self.error == "normal":
+            return log_abundance, *self._solve_normal(samples, jnp.exp(log_abundance))
         log_ratios, weights = jnp.log(samples.observed) - log_abundance, self.weights(samples)
         variance, held = self._stated_variance(samples), samples.held_solution or _Held()
         log_catchability: Numbers
@@ -175,6 +259,31 @@ class Index(Observation[IndexSamples, Abundance]):
             variance = variance * (squares + 1e-100) / (weights.sum() + 1e-100)
         return log_abundance, log_catchability, jnp.sqrt(variance)
 
+    def _solve_normal(
+        self, samples: IndexSamples, abundance: Float[Array, " sample"]
+    ) -> tuple[Numbers, Float[Array, " sample"]]:
+        """ln q and s under normal errors."""
+        weights, held = self.weights(samples), samples.held_solution or _Held()
+        squared_cv = samples.cv**2 + (0.0 if self.process_cv is None else self.process_cv**2)
+        log_catchability: Numbers
+        if held.log_catchability is not None:
+            log_catchability = held.log_catchability
+        elif self.catchability is not None:
+            log_catchability = jnp.log(in_years(self, "catchability", samples.years, samples.year))
+        elif self.sd is None and not samples.solved:
+            best = _catchability_at_known_cv(samples.observed / abundance, squared_cv, weights)
+            log_catchability = self._bounded(jnp.log(best))
+        else:
+            best = _catchability_at_one_sd(samples.observed, abundance, weights)
+            log_catchability = self._bounded(jnp.log(best))
+        mean = jnp.exp(log_catchability) * abundance
+        variance: Numbers = 0.0 if self.sd is None else self.sd**2
+        if held.sd is not None:
+            variance = held.sd**2
+        elif samples.solved:
+            variance = (jnp.sum(weights * (samples.observed - mean) ** 2) + 1e-100) / (weights.sum() + 1e-100)
+        return log_catchability, jnp.sqrt(squared_cv * mean**2 + variance)
+
     def _stated_variance(self, samples: IndexSamples) -> Float[Array, " sample"]:
         """s^2 = ln(1 + cv^2 + process_cv^2) + sd_log^2 + sd^2; or 1, to be scaled, if none is given."""
         process_cv, sd = (0.0 if part is None else part for part in (self.process_cv, self.sd))
@@ -191,11 +300,18 @@ class Index(Observation[IndexSamples, Abundance]):
             above, below = above - 1.5 + jnp.log(prior.mu) / variance, below + 1 / variance
         elif prior is not None:
             above = above - (precision.sum() > 0)
+        return self._bounded(above / below)
+
+    def _bounded(self, log_catchability: Scalar) -> Scalar:
+        """Each likelihood that is solved has one peak in q, so the nearest bound is the best within them."""
         bounds = np.log(np.maximum(self.catchability_bounds or (0, np.inf), 1e-300))
-        return jnp.clip(above / below, *bounds)
+        return jnp.clip(log_catchability, *bounds)
 
     def distribution(self, samples: IndexSamples, trajectory: Abundance) -> DataDistribution:
-        return dist.LogNormal(*self.expected(samples, trajectory), validate_args=False)
+        centre, scale = self.expected(samples, trajectory)
+        if self.degrees_of_freedom is not None:
+            return LogStudentT(self.degrees_of_freedom, centre, scale)
+        return (dist.Normal if self.error == "normal" else dist.LogNormal)(centre, scale, validate_args=False)
 
     def _solved(self, samples: IndexSamples, trajectory: Abundance) -> Solved:
         if self.catchability is not None and not samples.solved:
@@ -215,3 +331,23 @@ class Index(Observation[IndexSamples, Abundance]):
 
     def with_observed(self, samples: IndexSamples, observed: np.ndarray) -> Self:
         return self._replace(data=self.data.replace(value=observed))
+
+
+def _catchability_at_one_sd(
+    observed: Float[Array, " sample"], abundance: Float[Array, " sample"], weights: Float[Array, " sample"]
+) -> Scalar:
+    """Least squares: q = sum w y E / sum w E^2, kept above zero. It is 1 if no sample has weight."""
+    above, below = jnp.sum(weights * observed * abundance), jnp.sum(weights * abundance**2)
+    return jnp.maximum(jnp.where(below > 0, above, 1.0) / jnp.where(below > 0, below, 1.0), 1e-100)
+
+
+def _catchability_at_known_cv(
+    ratios: Float[Array, " sample"], squared_cv: Float[Array, " sample"], weights: Float[Array, " sample"]
+) -> Scalar:
+    """The positive root of the score, q^2 + B q - A, with A and B the weighted means of r^2/cv^2 and r/cv^2.
+
+    r is value/E. If no sample has weight then all count, which keeps q finite.
+    """
+    weights = jnp.where(weights.sum() > 0, weights, 1.0)
+    first, second = (jnp.sum(weights * ratios**order / squared_cv) / weights.sum() for order in (1, 2))
+    return 2 * second / (first + jnp.sqrt(first**2 + 4 * second))
