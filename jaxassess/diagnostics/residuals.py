@@ -47,7 +47,7 @@ def _sequential(counts: np.ndarray, distribution: CountDistribution) -> tuple[np
     free = (trials > 0) & (share > 0) & (later > 1e-14)
     bounds = np.full((2, *counts.shape), np.nan)
     spread = np.broadcast_to(
-        0.0 if distribution.phi is None else np.asarray(distribution.spread)[:, None], counts.shape
+        0.0 if distribution.spread is None else np.asarray(distribution.spread)[:, None], counts.shape
     )
     plain, mixed = free & (spread < 1e-9), free & (spread >= 1e-9)
     for side, value in enumerate((whole - 1, whole)):
@@ -101,8 +101,8 @@ def residuals(fit: Fit, seed: int = 0) -> pd.DataFrame:
     `pearson` is (observed - expected)/sd. `quantile` is the one-step-ahead residual (Trijoulet and others
     2023): each cell is judged given the cells before it in its sample, and counts are randomised with
     `seed`, so that under the true model the residuals are independent and standard normal. Fractional
-    counts are rounded first. A cell with no freedom left, such as the last, has none. Nor has a sample
-    without weight, which is still shown beside its expected values.
+    counts are rounded first. A cell with no freedom left, such as the last, or a logistic-normal's first, has
+    none. Nor has a sample without weight, which is still shown beside its expected values.
     """
     from scipy.special import ndtri
 

@@ -7,11 +7,20 @@ import numpy as np
 import pandas as pd
 
 from .._progress import progress_bar
+from ..errors import require
 from ..inference import Fit, solution_of
 from ..inference import fit as find_mode
 from ..inference.mode.outdated import current
-from ..model import problem_of
-from ..observations import AgeAtLength, Compositions, Multinomial, PetersenTags, RecaptureCounts
+from ..model import Model, problem_of
+from ..observations import (
+    AgeAtLength,
+    Compositions,
+    DirichletMultinomial,
+    LogisticNormal,
+    Multinomial,
+    PetersenTags,
+    RecaptureCounts,
+)
 from ..parameters import Estimate, leaves, pick
 from .residuals import moments
 from .series import series
@@ -75,7 +84,10 @@ def reweight(fit: Fit, rounds: int = 1, *, progress: bool = True) -> Fit:
     """Set the Francis weights and refit, then set the tag dispersion and refit; `rounds` times over.
 
     The returned fit's model holds the weights. Weights that are estimated, or cannot be worked out, stay.
+    A `LogisticNormal` is weighted by its `sd`, and a linear `DirichletMultinomial` by its `theta`. Each refit
+    estimates these again, and one that is fixed is refused.
     """
+    _refuse_fixed_weights(fit.model)
     fit = current(fit)
     with progress_bar("Reweighting", 2 * rounds, progress) as advance:
         for stage in (_composition_changes, _tag_changes) * rounds:
@@ -83,6 +95,22 @@ def reweight(fit: Fit, rounds: int = 1, *, progress: bool = True) -> Fit:
                 fit = find_mode(fit.model.set(changes), fit)
             advance()
     return fit
+
+
+def _refuse_fixed_weights(model: Model) -> None:
+    for name, observation in model.observations.items():
+        likelihood = getattr(observation, "likelihood", None)
+        if isinstance(likelihood, LogisticNormal):
+            field, value = "sd", likelihood.sd
+        elif isinstance(likelihood, DirichletMultinomial) and likelihood.theta is not None:
+            field, value = "theta", likelihood.theta
+        else:
+            continue
+        require(
+            not any(map(_fixed, value.values() if isinstance(value, Mapping) else [value])),
+            f"observations.{name}.likelihood.{field} is fixed, and reweight cannot set the weight of a "
+            f"{type(likelihood).__name__}. Make it an Estimate, so that each fit sets it.",
+        )
 
 
 def _composition_changes(fit: Fit) -> Mapping[str, object]:

@@ -2,5 +2,6 @@
 
 from .base import DataDistribution
 from .counts import CountDistribution, RobustBinomial, robustify
+from .logistic_normal import LogisticNormalProportions
 from .priors import LognormalByMean, ScaledBeta, UniformExp, UniformLog
 from .student import LogStudentT

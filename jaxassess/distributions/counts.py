@@ -73,14 +73,18 @@ class CountDistribution(eqx.Module):
         probabilities: Each sample's sum to one.
         phi: Overdispersion of each sample, or None for the multinomial. The concentration is
             (n - phi)/(phi - 1), with phi held to at most (n + 1)/2; phi = 1 is the multinomial.
+        concentration: Each sample's Dirichlet concentration itself, in place of `phi`.
     """
 
     total: Float[Array, "*sample"]
     probabilities: Float[Array, "*sample cell"]
     phi: Float[Array, "*#sample"] | None = None
+    concentration: Float[Array, "*sample"] | None = None
 
     @property
     def spread(self) -> Array | None:
+        if self.concentration is not None:
+            return 1 / jnp.where(self.total > 0, self.concentration, 1.0)
         return None if self.phi is None else spread_of(self.total, self.phi)
 
     @property
@@ -90,7 +94,7 @@ class CountDistribution(eqx.Module):
     @property
     def inflation(self) -> Array:
         """Each sample's variance as a multiple of the multinomial's."""
-        spread = 0.0 if self.phi is None else spread_of(self.total, self.phi)
+        spread = 0.0 if (own := self.spread) is None else own
         return (1 + self.total * spread) / (1 + spread)
 
     @property

@@ -3,7 +3,7 @@
 from .base import Observation
 from .compositions.age_at_length import AgeAtLength
 from .compositions.age_length_pairs import AgeLengthPairs
-from .compositions.likelihoods import DirichletMultinomial, Multinomial, PuntKennedy
+from .compositions.likelihoods import DirichletMultinomial, LogisticNormal, Multinomial, PuntKennedy
 from .compositions.proportions import AgeCompositions, Compositions, LengthCompositions
 from .context import Context
 from .functions import (

@@ -2,5 +2,5 @@
 
 from .age_at_length import AgeAtLength
 from .age_length_pairs import AgeLengthPairs
-from .likelihoods import DirichletMultinomial, Multinomial, PuntKennedy
+from .likelihoods import DirichletMultinomial, LogisticNormal, Multinomial, PuntKennedy
 from .proportions import AgeCompositions, Compositions, LengthCompositions

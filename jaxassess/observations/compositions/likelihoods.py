@@ -1,14 +1,18 @@
 """The distributions that a composition can have about its expected proportions."""
 
 import abc
+from dataclasses import KW_ONLY
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Bool, Float
 from numpyro import distributions as dist
 
 from ...arrays import Array
-from ...distributions import CountDistribution, DataDistribution, robustify
+from ...biology.deviations import Correlation
+from ...distributions import CountDistribution, DataDistribution, LogisticNormalProportions, robustify
+from ...errors import require
 from ...parameters import Component, Overdispersion, Positive, Setting
 from .base import FleetSamples, by_fleet
 
@@ -71,9 +75,17 @@ class DirichletMultinomial(CompositionLikelihood):
     """Dirichlet-multinomial whose variance is `phi` times the multinomial's; `phi` may differ by fleet.
 
     The concentration is (n - phi)/(phi - 1), with a sample's phi held to at most (n + 1)/2.
+
+    `theta`, in place of `phi`, gives the linear form (Thorson and others 2017). The concentration is theta n, so
+    the effective sample size is (1 + theta n)/(1 + theta). It too may differ by fleet.
     """
 
-    phi: Overdispersion | dict[str, Overdispersion]
+    phi: Overdispersion | dict[str, Overdispersion] | None = None
+    _: KW_ONLY
+    theta: Positive | dict[str, Positive] | None = None
+
+    def _complete(self) -> None:
+        require((self.phi is None) != (self.theta is None), "give either `phi` or `theta`, and not both.")
 
     def distribution(
         self,
@@ -81,7 +93,52 @@ class DirichletMultinomial(CompositionLikelihood):
         expected: Float[Array, "sample cell"],
         size: Float[Array, " sample"],
     ) -> DataDistribution:
+        if self.theta is not None:
+            return CountDistribution(
+                size, expected, concentration=by_fleet(self.theta, "theta", samples) * size
+            )
         return CountDistribution(size, expected, by_fleet(self.phi, "phi", samples))
+
+
+class LogisticNormal(CompositionLikelihood):
+    """Proportions p exp(x) / sum p exp(x), where x is normal with a mean of zero (Francis 2014).
+
+    No observed proportion may be zero. Tables and plots show p as the expected value.
+
+    Args:
+        sd: Of x in each bin; may differ by fleet.
+        autocorrelation: x in bins k apart has this correlation to the power k; may differ by fleet. Joined
+            sexes are independent of each other.
+        reference_size: The sample size that `sd` is for; one of size n has sd sqrt(reference_size/n). Francis
+            takes the mean size. Without it, sample sizes play no part.
+    """
+
+    sd: Positive | dict[str, Positive]
+    _: KW_ONLY
+    autocorrelation: Correlation | dict[str, Correlation] = 0.0
+    reference_size: Setting | None = None
+
+    def _complete(self) -> None:
+        require(self.reference_size is None or self.reference_size > 0, "reference_size must be above 0.")
+
+    def observed(
+        self, proportions: Float[Array, "sample cell"], size: Float[Array, " sample"]
+    ) -> Float[Array, "sample cell"]:
+        return proportions
+
+    def distribution(
+        self,
+        samples: CompositionSamples,
+        expected: Float[Array, "sample cell"],
+        size: Float[Array, " sample"],
+    ) -> DataDistribution:
+        sd = by_fleet(self.sd, "sd", samples)
+        if self.reference_size is not None:
+            sd = sd * jnp.sqrt(self.reference_size / size)
+        cells, halves = expected.shape[1], samples.mix.shape[1]
+        follows = np.arange(cells) % (cells // halves) > 0
+        links = by_fleet(self.autocorrelation, "autocorrelation", samples)[:, None] * follows
+        return LogisticNormalProportions(expected, sd, links, samples.present)
 
 
 class PuntKennedy(CompositionLikelihood):
