@@ -5,6 +5,7 @@ from .curves import (
     Constant,
     Curve,
     DecliningLogistic,
+    DoubleExponential,
     DoubleLogistic,
     DoubleNormal,
     GeneralisedGamma,
@@ -12,12 +13,22 @@ from .curves import (
     Logistic,
     LogisticProducing,
     LogLogistic,
+    Spline,
     Values,
 )
 from .deviations import Deviations
-from .growth import Growth, LengthWeight, Schnute, VonBertalanffy
+from .growth import Growth, LengthWeight, MeanLengths, Richards, Schnute, VonBertalanffy
 from .movement import Movement
 from .recruit_shares import check_area_shares, recruit_shares
-from .recruitment import BevertonHolt, MeanRecruitment, Recruitment, Ricker, curve_for, year_classes_of
+from .recruitment import (
+    BevertonHolt,
+    HockeyStick,
+    MeanRecruitment,
+    Recruitment,
+    Ricker,
+    SurvivalRecruitment,
+    curve_for,
+    year_classes_of,
+)
 from .spread import LognormalSpread, NormalSpread, Spread
 from .year_classes import SimplexStrengths, YearClasses, YearClassStrengths

@@ -12,13 +12,31 @@ from jaxtyping import Float
 
 from ..arrays import Array, Numbers
 from ..errors import require
-from ..parameters import Component, Estimate, NonNegative, Positive, Real, Setting, labelled
+from ..parameters import (
+    Component,
+    Estimate,
+    NonNegative,
+    NumericField,
+    Positive,
+    Real,
+    Setting,
+    is_concrete,
+    labelled,
+    start_of,
+)
 
 _LOG_19 = float(np.log(19))
 
 
 def _logistic(x: Array, at_50: Numbers, to_95: Numbers) -> Array:
     return jax.nn.sigmoid(_LOG_19 * (x - at_50) / to_95)
+
+
+def one_at_each(values: NumericField, points: tuple[float, ...], name: str) -> NumericField:
+    """A field with a number for each of some ages or lengths, by which an estimate's elements are named."""
+    if isinstance(values, Estimate) or np.shape(values) != (len(points),):
+        return labelled(values, (len(points),), (f"{x:g}" for x in points), name)
+    return values
 
 
 class Curve(Component):
@@ -170,8 +188,89 @@ class Values(Curve):
 
     def _complete(self) -> None:
         require(len(self.at) and np.all(np.diff(self.at) > 0), "`at` must list rising ages or lengths.")
-        if isinstance(self.values, Estimate) or np.shape(self.values) != (len(self.at),):
-            self._assign(values=labelled(self.values, (len(self.at),), (f"{x:g}" for x in self.at), "values"))
+        self._assign(values=one_at_each(self.values, self.at, "values"))
 
     def shape(self, x: Float[Array, "*x"]) -> Float[Array, "*x"]:
         return jnp.interp(x, jnp.asarray(self.at), self.values, left=self.below)
+
+
+class Spline(Curve):
+    """Given `values` at the rising knots `at`. Its logarithm is a cubic spline, and it is level beyond the ends.
+
+    The spline is natural, with no curvature at either end, unless `first_slope` or `last_slope` gives the slope
+    of the logarithm there, per year or per cm. It may overshoot between knots.
+    """
+
+    at: tuple[Setting, ...]
+    values: Positive
+    _: KW_ONLY
+    first_slope: Real | None = None
+    last_slope: Real | None = None
+
+    def _complete(self) -> None:
+        require(
+            len(self.at) > 1 and np.all(np.diff(self.at) > 0),
+            "`at` must list two or more rising ages or lengths.",
+        )
+        self._assign(values=one_at_each(self.values, self.at, "values"))
+
+    def _curvatures(self, logs: Float[Array, " knot"]) -> Float[Array, " knot"]:
+        """The second derivatives that make the slope continuous at each knot."""
+        widths = np.diff(self.at)
+        system = (
+            np.diag(2 * (np.append(0, widths) + np.append(widths, 0)))
+            + np.diag(widths, 1)
+            + np.diag(widths, -1)
+        )
+        chords = jnp.diff(logs) / widths
+        first, last = self.first_slope, self.last_slope
+        for end, slope in ((0, first), (-1, last)):
+            if slope is None:
+                system[end] = np.eye(len(system))[end]
+        slopes = jnp.hstack(
+            [chords[0] if first is None else first, chords, chords[-1] if last is None else last]
+        )
+        return 6 * jnp.diff(slopes) @ np.linalg.inv(system).T
+
+    def shape(self, x: Float[Array, "*x"]) -> Float[Array, "*x"]:
+        knots, logs = jnp.asarray(self.at), jnp.log(self.values)
+        curvatures, x = self._curvatures(logs), jnp.clip(x, knots[0], knots[-1])
+        left = (x[..., None] > knots[1:-1]).sum(-1)
+        width = knots[left + 1] - knots[left]
+        along = (x - knots[left]) / width
+        bend = (2 - along) * curvatures[left] + (1 + along) * curvatures[left + 1]
+        line = (1 - along) * logs[left] + along * logs[left + 1]
+        return jnp.exp(line - along * (1 - along) * bend * width**2 / 6)
+
+
+class DoubleExponential(Curve):
+    """Two exponentials that meet at `middle`, as in Casal2. Its usual use is a U-shaped natural mortality.
+
+    It is at_middle (at_first/at_middle)^((x - middle)/(first - middle)) up to `middle`, also below `first`.
+    From there it is the same with `last` and `at_last`, and beyond `last` it stays at `at_last`.
+    """
+
+    first: Setting
+    middle: Real
+    last: Setting
+    at_first: Positive
+    at_middle: Positive
+    at_last: Positive
+
+    def _complete(self) -> None:
+        if not is_concrete(self.middle):
+            return
+        start = start_of(self.middle)
+        lower, upper = getattr(self.middle, "lower", start), getattr(self.middle, "upper", start)
+        require(
+            np.all((self.first < start) & (start < self.last) & (self.first <= lower) & (upper <= self.last)),
+            f"middle must lie between first and last, {self.first:g} and {self.last:g}; so must an estimate's bounds.",
+        )
+
+    def shape(self, x: Float[Array, "*x"]) -> Float[Array, "*x"]:
+        below = x < self.middle
+        end, at_end = jnp.where(below, self.first, self.last), jnp.where(below, self.at_first, self.at_last)
+        # An estimate on its bound leaves one side no width.
+        width = jnp.maximum(abs(end - self.middle), 1e-12)
+        along = jnp.where(x > self.last, 1.0, jnp.where(below, self.middle - x, x - self.middle) / width)
+        return self.at_middle * (at_end / self.at_middle) ** along

@@ -4,16 +4,20 @@ import abc
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.stats import norm
 from jaxtyping import Float, Num
 
 from ..arrays import Array, Numbers
 from ..errors import require
 from ..parameters import Component, Positive, Real, Setting
+from .curves import one_at_each
 from .spread import NormalSpread, Spread
 
 _SHORTEST = 1e-3  # cm; curves pass below zero at the youngest ages.
+_NARROWEST = 1e-6  # cm; where a curve levels off, both edges of a bin may grow to one length.
 
 
 class Growth(Component):
@@ -48,6 +52,7 @@ class Growth(Component):
         edges = jnp.asarray(edges, dtype=float)
         increment = self.increment(edges)
         low, high = (edges + increment)[:-1, None], (edges + increment)[1:, None]
+        high = jnp.maximum(high, low + _NARROWEST)
         if self.increment_cv is None:
             below = jnp.clip((edges - low) / (high - low), 0, 1)
         else:
@@ -120,6 +125,54 @@ class Schnute(Growth):
         powered = jnp.maximum(length, 1e-30) ** self.exponent
         grown = powered - (self.length_1**self.exponent + self._span() - powered) * jnp.expm1(-self.k)
         return jnp.maximum(self._root(grown) - length, 0)
+
+
+class Richards(Growth):
+    """L(a) = l_inf (1 - exp(-k (a - t0)))^shape, with `l_inf` in cm, `k` per year and `t0` in years.
+
+    A `shape` of 1 is the von Bertalanffy curve, and above 1 growth is S-shaped. It is `Schnute`'s curve with an
+    `exponent` of 1/shape; use that for a negative exponent.
+    """
+
+    l_inf: Positive
+    k: Positive
+    t0: Real
+    shape: Positive
+
+    def _at(self, share: Numbers) -> Array:
+        return jnp.maximum(self.l_inf * jnp.maximum(share, 1e-30) ** self.shape, _SHORTEST)
+
+    def length(self, age: Numbers) -> Array:
+        return self._at(-jnp.expm1(-self.k * (age - self.t0)))
+
+    def increment(self, length: Numbers) -> Array:
+        share = jnp.clip(length / self.l_inf, 1e-30, 1) ** (1 / self.shape)
+        return jnp.maximum(self._at(share - (1 - share) * jnp.expm1(-self.k)) - length, 0)
+
+
+class MeanLengths(Growth):
+    """Mean `lengths` in cm at the rising `ages` in years: linear between them, and level beyond the ends.
+
+    A tagged fish grows as one of the age that has its length, and one below the first length as one of the first
+    age. For that purpose a length that is below an earlier one counts as equal to it.
+    """
+
+    ages: tuple[Setting, ...]
+    lengths: Positive
+
+    def _complete(self) -> None:
+        require(
+            len(self.ages) > 1 and np.all(np.diff(self.ages) > 0), "`ages` must list two or more rising ages."
+        )
+        self._assign(lengths=one_at_each(self.lengths, self.ages, "lengths"))
+
+    def length(self, age: Numbers) -> Array:
+        return jnp.interp(age, jnp.asarray(self.ages), self.lengths)
+
+    def increment(self, length: Numbers) -> Array:
+        ages, lengths = jnp.asarray(self.ages), jax.lax.cummax(jnp.asarray(self.lengths))
+        length = jnp.maximum(length, lengths[0])
+        return jnp.maximum(jnp.interp(jnp.interp(length, lengths, ages) + 1, ages, lengths) - length, 0)
 
 
 class LengthWeight(Component):

@@ -4,12 +4,13 @@ import abc
 from dataclasses import KW_ONLY
 from typing import Annotated
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from typing_extensions import TypeAliasType
 
 from ..arrays import Numbers
-from ..errors import require
+from ..errors import InputError, require
 from ..parameters import (
     Component,
     Domain,
@@ -17,12 +18,15 @@ from ..parameters import (
     NumericField,
     Positive,
     Proportion,
+    is_concrete,
 )
 from .recruit_shares import area_share_doubts
 from .year_classes import YearClasses
 
 Steepness = TypeAliasType("Steepness", Annotated[NumericField, Domain(0.2, 1, open=True)])
 RickerSteepness = TypeAliasType("RickerSteepness", Annotated[NumericField, Domain(0.2, open=True)])
+PositiveShare = TypeAliasType("PositiveShare", Annotated[NumericField, Domain(0, 1, open=True)])
+AboveOne = TypeAliasType("AboveOne", Annotated[NumericField, Domain(1, open=True)])
 
 
 class Recruitment(Component):
@@ -134,6 +138,86 @@ class Ricker(Recruitment):
     def equilibrium(self, spawning_ratio: Numbers) -> Numbers:
         depletion = 1 + jnp.log(spawning_ratio) / (1.25 * jnp.log(5 * self.steepness))
         return jnp.maximum(depletion / spawning_ratio, 0.0)
+
+
+class HockeyStick(Recruitment):
+    """Recruits in proportion to SSB up to `threshold`, and level above it, with the corner rounded.
+
+    R/R0 = f(x)/f(1), with x = SSB/SSB0 and f(x) = x + sqrt(b^2 + c^2) - sqrt((x - b)^2 + c^2), the hyperbola of
+    Mesnil and Rochet (2010). b is `threshold` and c is `smoothing`, both as shares of SSB0. As c vanishes the
+    curve becomes min(x/b, 1); at the corner it is below that by about c/(2b).
+    """
+
+    threshold: PositiveShare
+    smoothing: Positive = 0.01
+
+    def _slope_to(self, depletion: Numbers) -> Numbers:
+        """f(x)/x, in a form that keeps its precision as x vanishes."""
+        b, c = self.threshold, self.smoothing
+        return 1 + (2 * b - depletion) / (jnp.hypot(b, c) + jnp.hypot(depletion - b, c))
+
+    def relative(self, depletion: Numbers) -> Numbers:
+        return depletion * self._slope_to(depletion) / self._slope_to(1.0)
+
+    def equilibrium(self, spawning_ratio: Numbers) -> Numbers:
+        # The replacement line meets f where f(x)/x has this value, which is linear in x once squared.
+        persists = spawning_ratio * self._slope_to(0.0) > self._slope_to(1.0)
+        ratio = jnp.where(persists, spawning_ratio, 1.0)
+        slope, b = self._slope_to(1.0) / ratio, self.threshold
+        depletion = 2 * (b + jnp.hypot(b, self.smoothing) * (1 - slope)) / (slope * (2 - slope))
+        return jnp.where(persists, depletion / ratio, 0.0)
+
+
+class SurvivalRecruitment(Recruitment):
+    """For fish with few young, whose survival rises as the stock falls (Taylor and others 2013).
+
+    R/R0 = x exp(z_fraction z0 (1 - x^exponent)), with x = SSB/SSB0. z0 is the unfished mortality before
+    recruitment, the logarithm of `young_per_recruit`. Deviations multiply the curve, and are not capped.
+
+    Args:
+        z_fraction: The share of z0 that goes as the stock vanishes.
+        exponent: Above 1, most of the rise in survival comes while the stock is still large.
+        young_per_recruit: In the unfished stock. By default it is SSB0/R0, for which the model's `fecundity`
+            must count young. The curve is NaN if that is 1 or less, as it is for SSB in tonnes.
+    """
+
+    z_fraction: PositiveShare
+    exponent: Positive
+    young_per_recruit: AboveOne | None = None
+
+    def _for_stock(self, ssb_per_recruit: Numbers) -> Recruitment:
+        if self.young_per_recruit is not None:
+            return self
+        require(
+            not is_concrete(ssb_per_recruit) or np.all(ssb_per_recruit > 1),
+            "recruitment: SSB0/R0 is 1 or less, so more young would recruit than are born. Give the model a "
+            "`fecundity` in numbers of young, or give `young_per_recruit`.",
+        )
+        young = jnp.where(ssb_per_recruit > 1, ssb_per_recruit, jnp.nan)
+        return eqx.tree_at(
+            lambda curve: curve.young_per_recruit, self, young, is_leaf=lambda part: part is None
+        )
+
+    def _curve_doubts(self) -> list[str]:
+        """A subclass's curve cannot be tried without a stock."""
+        return [] if self.young_per_recruit is None else super()._curve_doubts()
+
+    def _greatest_gain(self) -> Numbers:
+        """In the logarithm of survival."""
+        if self.young_per_recruit is None:
+            raise InputError("outside a model this curve needs `young_per_recruit`, which is SSB0/R0.")
+        return self.z_fraction * jnp.log(self.young_per_recruit)
+
+    def relative(self, depletion: Numbers) -> Numbers:
+        return depletion * jnp.exp(
+            self._greatest_gain() * (1 - jnp.maximum(depletion, 1e-100) ** self.exponent)
+        )
+
+    def equilibrium(self, spawning_ratio: Numbers) -> Numbers:
+        ratio = jnp.maximum(spawning_ratio, 1e-100)
+        powered = 1 + jnp.log(ratio) / self._greatest_gain()
+        dies_out = powered <= 0
+        return jnp.where(dies_out, 0.0, jnp.where(dies_out, 1.0, powered) ** (1 / self.exponent) / ratio)
 
 
 class MeanRecruitment(Recruitment):
