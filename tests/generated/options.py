@@ -65,6 +65,24 @@ def several_fleets(o):
     return o.fleets == "several" or spatial(o)
 
 
+def may_be_normal(o):
+    """A table cannot hold the negative values that one sd would give a depleted stock's index."""
+    if o.catchability == "prior" or o.index_mean == "mean" or o.index_error == "sd_log":
+        return False
+    if o.index_error in ("sd", "solved") and o.catches in ("heavy", "spike"):
+        return False
+    return o.index_error != "sd" or catchability_given(o)
+
+
+def catchability_given(o):
+    return o.catchability in ("estimated", "blocks")
+
+
+def untimed(o):
+    """An index of SSB or recruits has no time or selectivity, so must not displace a test of those."""
+    return o.timing == "with_fishing" and o.selectivity_varies != "last_year"
+
+
 CURVES = (
     "logistic log_logistic double_logistic declining_logistic generalised_gamma double_normal "
     "half_normal knife_edge values constant producing"
@@ -86,6 +104,7 @@ OPTIONS = {
     "lengths": Option("none fold fold drop plus_group", aged),
     # Biology
     "growth": Option("von_bertalanffy schnute", aged),
+    "growth_form": Option("same same same richards mean_lengths", aged),
     "spread": Option("normal by_length by_age truncated lognormal_sd lognormal_cv", aged),
     "mean_weight": Option("default default mean_length cv_corrected", aged),
     "mortality": Option("number list curve by_sex log", aged, {"by_sex": two_sexes}),
@@ -96,6 +115,11 @@ OPTIONS = {
     # Recruitment
     "stock_recruit": Option("beverton_holt beverton_holt ricker mean", aged),
     "scale": Option("r0 ssb0", aged),
+    "recruit_form": Option(
+        "same same hockey_stick survival survival_of_young",
+        lambda o: o.stock_recruit == "beverton_holt",
+        {"survival_of_young": lambda o: o.scale == "r0"},
+    ),
     "area_shares": Option("equal remainder weights", spatial),
     "year_classes": Option(
         "none deviations deviations deviations numbers random two_sets strengths haist simplex simplex",
@@ -119,6 +143,7 @@ OPTIONS = {
     "start": Option("unfished unfished rates catch", aged),
     "selectivity_by": Option("age length", aged, {"length": binned}),
     "selectivity": Option(CURVES, aged, {"producing": lambda o: o.selectivity_by == "age"}),
+    "selectivity_form": Option("same " * 9 + "spline sloped_spline double_exponential", aged),
     "selectivity_varies": Option("no by_sex blocks last_year", aged, {"by_sex": two_sexes}),
     "unreported": Option("none illegal depredation blocks last_year", aged),
     "catches": Option("light heavy spike gaps"),
@@ -131,6 +156,22 @@ OPTIONS = {
     "index_mean": Option("median mean", needs={"mean": lambda o: o.index_error != "solved"}),
     "index_of": Option("fleet stock numbers", needs={"numbers": aged}),
     "timing": Option("with_fishing within_step"),
+    "index_part": Option(
+        "all all all ages ssb recruits",
+        aged,
+        # Year classes can meet an index of recruits exactly, and a solved sd then has no maximum.
+        {"ssb": untimed, "recruits": lambda o: untimed(o) and o.index_error != "solved"},
+    ),
+    "index_power": Option("no no no yes"),
+    "index_law": Option(
+        "lognormal lognormal normal student_t student_t",
+        needs={
+            "normal": may_be_normal,
+            "student_t": lambda o: (
+                catchability_given(o) and o.index_error != "solved" and o.index_mean != "mean"
+            ),
+        },
+    ),
     # Each data set lengthens a dozen compilations, and they do not act on each other, so few models have all.
     "data": Option(
         "index " + "samples " * 4 + "tags " * 4 + "both", aged, dict.fromkeys(("tags", "both"), penalised)
@@ -141,6 +182,8 @@ OPTIONS = {
         {"lengths": binned, "age_at_length": binned, "pairs": lambda o: o.plus_group != "growing"},
     ),
     "likelihood": Option("multinomial dirichlet punt_kennedy punt_kennedy_solved", composed),
+    "dirichlet_form": Option("phi linear", lambda o: o.likelihood == "dirichlet"),
+    "lognormal_form": Option("same logistic correlated", lambda o: o.likelihood == "punt_kennedy"),
     "sample_sexes": Option("unsexed joined apart", lambda o: sampled(o) and two_sexes(o)),
     "sample_bins": Option("model coarse cut", lambda o: composed(o) or o.samples == "age_at_length"),
     "sample_multiplier": Option("no yes", lambda o: composed(o) or o.samples == "age_at_length"),

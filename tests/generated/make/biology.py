@@ -55,6 +55,11 @@ def growth(o, random):
             "spread": SPREADS[o.spread],
             "increment_cv": 0.4 if o.increments == "variable" else None,
         }
+        if o.growth_form == "richards":
+            return Part("Richards", l_inf=longest, t0=-2.4, shape=1.6, **shared)
+        if o.growth_form == "mean_lengths":
+            lengths = longest * np.array([0.11, 0.39, 0.62, 0.81, 0.93])
+            return Part("MeanLengths", ages=(-1, 1, 3, 6, 10), lengths=lengths, **shared).but(k=None)
         if o.growth == "von_bertalanffy":
             return Part("VonBertalanffy", l_inf=longest, t0=-1.1, **shared)
         return Part(
@@ -104,6 +109,7 @@ def biology(o, random):
         "curve": Part("Values", at=(2, 8), values=np.array([0.001, 0.007]), below=0.0, by="age"),
         "power": Part("LengthWeight", a=2e-9, b=3.4),
     }
+    young = Part("LengthWeight", a=2e-5, b=3.2) if o.recruit_form == "survival_of_young" else None
     return {
         "areas": areas_of(o) if spatial(o) else None,
         "sexes": COUNTS[o.sexes],
@@ -121,7 +127,7 @@ def biology(o, random):
         ),
         "natural_mortality": natural_mortality(o, random),
         "maturity": Part("Logistic", at_50=mature[0], to_95=mature[1], by=mature[2]),
-        "fecundity": fecundity.get(o.fecundity),
+        "fecundity": young or fecundity.get(o.fecundity),
         "spawners": o.spawners,
         "movement": movement(o, random),
     }

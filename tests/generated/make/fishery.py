@@ -21,6 +21,10 @@ def curve(name, by, middle):
     """A curve that is about half way up at `middle`."""
     width = 2.0 if by == "age" else 16.0
     usual = 3.5 if by == "age" else 52.0
+    knots = {
+        "at": tuple(usual + width * np.array([-1.2, 0, 0.7, 2])),
+        "values": np.array([0.1, 0.6, 1.0, 0.7]),
+    }
     kind, fields = {
         "logistic": ("Logistic", {"at_50": middle, "to_95": width}),
         "log_logistic": ("LogLogistic", {"at_50": middle, "exponent": 5.0}),
@@ -42,13 +46,27 @@ def curve(name, by, middle):
         ),
         "constant": ("Constant", {"scale": 0.8}),
         "producing": ("LogisticProducing", {"at_50": middle, "to_95": width, "first": 1, "last": 6}),
+        "spline": ("Spline", knots),
+        "sloped_spline": ("Spline", knots | {"first_slope": 2 / width, "last_slope": 0.0}),
+        "double_exponential": (
+            "DoubleExponential",
+            {
+                "first": 0.4 * usual,
+                "middle": 1.3 * usual,
+                "last": usual + 2 * width,
+                "at_first": 0.1,
+                "at_middle": 1.0,
+                "at_last": 0.6,
+            },
+        ),
     }[name]
     return Part(kind, **fields, by=by)
 
 
 def selectivity(o):
     by, middle = o.selectivity_by, 3.4 if o.selectivity_by == "age" else 50.0
-    own = curve(o.selectivity, by, estimate("selected", middle, middle / 20, middle / 2, middle * 2))
+    name = o.selectivity if o.selectivity_form == "same" else o.selectivity_form
+    own = curve(name, by, estimate("selected", middle, middle / 20, middle / 2, middle * 2))
     other = curve(
         "logistic", by, estimate("selected_otherwise", 1.2 * middle, middle / 20, middle / 2, middle * 2)
     )

@@ -5,7 +5,7 @@ import numpy as np
 from ..options import aged, sampled, tagged
 from ..plain import history_of
 from ..plain.expected import expected, is_lognormal
-from ..plain.index import given_variance
+from ..plain.index import followed, given_variance
 from ..recipes import Part, pick, with_values
 from . import fishery, observations
 from .axes import FIRST, LAST, estimate
@@ -81,10 +81,9 @@ def with_likely_values(recipe, random):
     history, parts = history_of(with_values(recipe)), dict(recipe["observations"])
     index = with_values(parts["index"])
     table = index["data"]
-    medians = [
-        pick(index.get("catchability", 0.002), year=year) * history.abundance(year, index)
-        for year in table["year"]
-    ]
+    medians = [pick(index.get("catchability", 0.002), year=year) for year in table["year"]] * followed(
+        history, index
+    )
     sd = np.sqrt(given_variance(index)).clip(max=0.15)
     parts["index"] = parts["index"].but(data=table.assign(value=medians * random.lognormal(0, sd)))
     if is_lognormal(parts.get("samples", {})):

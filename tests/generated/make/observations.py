@@ -52,7 +52,15 @@ def index(o):
         "Index",
         data=grid(year=years, value=1.0, **columns),
         fleet=None if o.index_of == "stock" or not aged(o) else "survey" if o.survey == "yes" else MAIN,
-        units="numbers" if o.index_of == "numbers" else None,
+        units=o.index_part
+        if o.index_part in ("ssb", "recruits")
+        else "numbers"
+        if o.index_of == "numbers"
+        else None,
+        ages=(3, 5) if o.index_part == "ages" else None,
+        power=estimate("power", 0.9, 0.02, 0.3, 2) if o.index_power == "yes" else None,
+        error=None if o.index_law == "lognormal" else o.index_law,
+        degrees_of_freedom=5.0 if o.index_law == "student_t" else None,
         step="late" if o.cycle == "seasons" and o.timing == "within_step" else None,
         bias_corrected=o.index_mean == "mean",
         weight=weight(o),
@@ -76,17 +84,27 @@ def sample_rows(o, years, **columns):
     return grid(year=years, fleet=fleets, sex=sexes, **columns)
 
 
+def likelihood(o):
+    if o.dirichlet_form == "linear":
+        return Part("DirichletMultinomial", theta=estimate("theta", 0.7, 0.1, 0.05, 10))
+    if o.lognormal_form in ("logistic", "correlated"):
+        more = {"autocorrelation": estimate("bin_correlation", 0.5, 0.1, -0.9, 0.9), "reference_size": 100}
+        sd = estimate("sample_sd", 0.1, 0.02, 0.02, 1)
+        return Part("LogisticNormal", sd=sd, **more if o.lognormal_form == "correlated" else {})
+    return {
+        "multinomial": Part("Multinomial"),
+        "dirichlet": Part("DirichletMultinomial", phi=estimate("phi", 2.5, 0.3, 1.1, 10)),
+        "punt_kennedy": Part("PuntKennedy", sd=0.04),
+        "punt_kennedy_solved": Part("PuntKennedy"),
+    }[o.likelihood]
+
+
 def compositions(o):
     lognormal = o.likelihood.startswith("punt_kennedy")
     # A lognormal needs fish in every bin.
     bins = "coarse" if lognormal and o.sample_bins == "model" else o.sample_bins
     shared = {
-        "likelihood": {
-            "multinomial": Part("Multinomial"),
-            "dirichlet": Part("DirichletMultinomial", phi=estimate("phi", 2.5, 0.3, 1.1, 10)),
-            "punt_kennedy": Part("PuntKennedy", sd=0.04),
-            "punt_kennedy_solved": Part("PuntKennedy"),
-        }[o.likelihood],
+        "likelihood": likelihood(o),
         "sexes": "apart" if o.sample_sexes == "apart" else None,
         "minus_group": bins != "cut",
         "plus_group": bins != "cut",

@@ -86,11 +86,20 @@ def recruitment(o, random):
         "ricker": ("Ricker", steepness),
         "mean": ("MeanRecruitment", None),
     }[o.stock_recruit]
+    survival = {"z_fraction": estimate("z_fraction", 0.8, 0.03, 0.3, 1), "exponent": 1.3}
+    kind, curve = {
+        "hockey_stick": (
+            "HockeyStick",
+            {"threshold": estimate("threshold", 0.25, 0.02, 0.05, 0.6), "smoothing": 0.1},
+        ),
+        "survival": ("SurvivalRecruitment", survival | {"young_per_recruit": 9.0}),
+        "survival_of_young": ("SurvivalRecruitment", survival),
+    }.get(o.recruit_form, (kind, {"steepness": steepness}))
     # Fish of age zero cannot recruit in the year of spawning unless spawning comes first.
     given_lag = o.lag == "given" or (o.min_age == "zero" and o.cycle != "spawning_first")
     return Part(
         kind,
-        steepness=steepness,
+        **curve,
         **{o.scale: scale(o, 1e6 if o.scale == "r0" else 4000.0)},
         deviations=year_classes(o, random),
         area_shares=area_shares(o),

@@ -1,6 +1,7 @@
 """Selectivity, maturity and other curves of length or age."""
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 
 def logistic(x, at_50, to_95):
@@ -26,7 +27,19 @@ def logistic_producing(x, at_50, to_95, first, last):
     return (logistic(x, at_50, to_95) - before) / (1 - before)
 
 
+def spline(x, at, values, first_slope=None, last_slope=None):
+    ends = ["natural" if slope is None else (1, slope) for slope in (first_slope, last_slope)]
+    return np.exp(CubicSpline(at, np.log(values), bc_type=ends)(np.clip(x, at[0], at[-1])))
+
+
+def double_exponential(x, first, middle, last, at_first, at_middle, at_last):
+    end, at_end = (first, at_first) if x <= middle else (last, at_last)
+    return at_last if x > last else at_middle * (at_end / at_middle) ** ((x - middle) / (end - middle))
+
+
 SHAPES = {
+    "Spline": spline,
+    "DoubleExponential": double_exponential,
     "Constant": lambda x: 1.0,
     "KnifeEdge": lambda x, edge: float(x >= edge),
     "Logistic": logistic,

@@ -44,7 +44,7 @@ class AgeHistory:
             self.numbers[..., position] *= np.reshape(self.multipliers.get(recruited, 1), (-1, 1))
 
     def _recruits(self, ssb):
-        return self.r0 * relative_recruits(self.recruitment, ssb / self.ssb0)
+        return self.r0 * relative_recruits(self.recruitment, ssb / self.ssb0, self.ssb0 / self.r0)
 
     def removals_per_tonne_landed(self, fleet, year):
         return self.stock.removals_per_tonne_landed(fleet, year)
@@ -85,9 +85,13 @@ class AgeHistory:
     def abundance(self, year, index):
         stock, fleet = self.stock, index.get("fleet")
         area, step = stock.place(fleet) if fleet else (slice(None), stock.step_named(None))
+        if index.get("units") in ("ssb", "recruits"):
+            return getattr(self.years[year], index["units"])[area].sum()
+        first, last = index.get("ages", (0, np.inf))
+        counted = (first <= stock.ages) & (stock.ages <= last)
         step = stock.step_named(index["step"]) if "step" in index else step
         per_fish = stock.gear(fleet, year, step)[index.get("units") != "numbers"]
-        return (self.numbers_at(year, step, index.get("time"))[area] * per_fish).sum()
+        return (self.numbers_at(year, step, index.get("time"))[area] * per_fish * counted).sum()
 
     def _outputs_in(self, year):
         stock, record, entry = self.stock, self.years[year], self.stock.step_of("recruitment")

@@ -1,6 +1,7 @@
 """What an index is expected to be."""
 
 import numpy as np
+from scipy import optimize, stats
 
 from ..recipes import field, pick
 
@@ -13,11 +14,50 @@ def given_variance(index):
     return variance if variance.any() else nothing + 1
 
 
+def followed(history, index):
+    """Each row's abundance, to its power."""
+    return np.array([history.abundance(year, index) for year in index["data"]["year"]]) ** index.get(
+        "power", 1
+    )
+
+
+def catchabilities(index):
+    return np.array([pick(index["catchability"], year=year) for year in index["data"]["year"]])
+
+
+def normal_variance(index, means):
+    cv = np.asarray(index["data"].get("cv", 0))
+    return (cv**2 + index.get("process_cv", 0) ** 2) * means**2 + index.get("sd", 0) ** 2
+
+
+def solved_normal(index, abundance, weights):
+    """q is the root of the score, which is taken by a complex step."""
+    values, found = index["data"]["value"].to_numpy(), {}
+    unstated = not normal_variance(index, abundance).any()
+
+    def score(log_q):
+        means = np.exp(log_q + 1e-20j) * abundance
+        variance = normal_variance(index, means) + unstated
+        return (weights @ (np.log(variance) + (values - means) ** 2 / variance)).imag * 1e20
+
+    if "catchability" not in index:
+        near = np.log(values.sum() / abundance.sum())
+        best = np.exp(optimize.brentq(score, near - 3, near + 3, xtol=1e-14))
+        found["catchability"] = np.clip(best, *index.get("catchability_bounds", (0, np.inf)))
+    if unstated:
+        found["sd"] = np.sqrt(
+            np.average((values - catchabilities(index | found) * abundance) ** 2, weights=weights)
+        )
+    return found
+
+
 def solved(history, index):
     """The q and sd of greatest density, for an index that leaves either to be solved for."""
     table, variance, found = index["data"], given_variance(index), {}
     weights = np.array([field(index, "weight", 1, year=year) for year in table["year"]])
-    residuals = np.log(table["value"].to_numpy() / [history.abundance(year, index) for year in table["year"]])
+    if index.get("error") == "normal":
+        return solved_normal(index, followed(history, index), weights)
+    residuals = np.log(table["value"].to_numpy() / followed(history, index))
     if "catchability" not in index:
         centres = residuals + index.get("bias_corrected", False) * variance / 2
         total, precision = (weights * centres / variance).sum(), (weights / variance).sum()
@@ -29,20 +69,30 @@ def solved(history, index):
             np.exp(total / precision), *index.get("catchability_bounds", (0, np.inf))
         )
     if (variance == 1).all():
-        log_q = np.log([pick((index | found)["catchability"], year=year) for year in table["year"]])
+        log_q = np.log(catchabilities(index | found))
         found["sd"] = np.sqrt(np.average((residuals - log_q) ** 2, weights=weights))
     return found
 
 
 def log_moments(history, index):
     """The mean and variance of each row's log, for an index with nothing left to solve for."""
-    years, variance = index["data"]["year"], given_variance(index)
-    medians = [pick(index["catchability"], year=year) * history.abundance(year, index) for year in years]
+    medians, variance = catchabilities(index) * followed(history, index), given_variance(index)
     return np.log(medians) - index.get("bias_corrected", False) * variance / 2, variance
 
 
-def expected_index(history, index):
-    """A function from a cell's labels to its mean."""
+def normal_scores(history, index, values):
+    """Values, with the rows on their last axis, as they would be if the index's errors were standard normal."""
     centre, variance = log_moments(history, index)
-    means = dict(zip(index["data"]["year"], np.exp(centre + variance / 2), strict=True))
+    if index.get("error") == "normal":
+        return (values - np.exp(centre)) / np.sqrt(normal_variance(index, np.exp(centre)))
+    scores = (np.log(values) - centre) / np.sqrt(variance)
+    return stats.norm.ppf(stats.t.cdf(scores, index["degrees_of_freedom"])) if "error" in index else scores
+
+
+def expected_index(history, index):
+    """A function from a cell's labels to its mean, or under Student's t its median."""
+    centre, variance = log_moments(history, index)
+    means = dict(
+        zip(index["data"]["year"], np.exp(centre + ("error" not in index) * variance / 2), strict=True)
+    )
     return lambda cell: means[cell["year"]]

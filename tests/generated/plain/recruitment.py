@@ -3,12 +3,22 @@
 import numpy as np
 
 
-def relative_recruits(recruitment, depletion):
+def relative_recruits(recruitment, depletion, ssb_per_recruit):
     h = recruitment.get("steepness")
     if recruitment.kind == "BevertonHolt":
         return 4 * h * depletion / (1 - h + (5 * h - 1) * depletion)
     if recruitment.kind == "Ricker":
         return depletion * (5 * h) ** (1.25 * (1 - depletion))
+    if recruitment.kind == "HockeyStick":
+        b, c = recruitment["threshold"], recruitment["smoothing"]
+        # x + sqrt(b^2 + c^2) - sqrt((x - b)^2 + c^2), whose difference is rationalised for the sake of a tiny x.
+        here, unfished = (x + x * (2 * b - x) / (np.hypot(b, c) + np.hypot(x - b, c)) for x in (depletion, 1))
+        return here / unfished
+    if recruitment.kind == "SurvivalRecruitment":
+        young = recruitment.get("young_per_recruit", ssb_per_recruit)
+        unfished, least = np.log(young), np.log(young) * (1 - recruitment["z_fraction"])
+        mortality = unfished + (least - unfished) * (1 - depletion ** recruitment["exponent"])
+        return depletion * young * np.exp(-mortality)
     assert recruitment.kind == "MeanRecruitment"
     return 1.0
 

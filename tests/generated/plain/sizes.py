@@ -10,6 +10,10 @@ from .curves import curve
 def length_at(growth, age):
     if growth.kind == "VonBertalanffy":
         return growth["l_inf"] * (1 - np.exp(-growth["k"] * (age - growth["t0"])))
+    if growth.kind == "Richards":
+        return growth["l_inf"] * (1 - np.exp(-growth["k"] * (age - growth["t0"]))) ** growth["shape"]
+    if growth.kind == "MeanLengths":
+        return np.interp(age, growth["ages"], growth["lengths"])
     b, k, first = growth["exponent"], growth["k"], growth["age_1"]
     share = (1 - np.exp(-k * (age - first))) / (1 - np.exp(-k * (growth["age_2"] - first)))
     return (growth["length_1"] ** b + (growth["length_2"] ** b - growth["length_1"] ** b) * share) ** (1 / b)
@@ -17,7 +21,12 @@ def length_at(growth, age):
 
 def a_year_later(growth, length):
     """L^b closes the share 1 - exp(-k) of its gap to the asymptote's; fish never shrink."""
-    b, longest = growth.get("exponent", 1), length_at(growth, np.inf)
+    if growth.kind == "MeanLengths":
+        start = max(length, growth["lengths"][0])
+        return length + max(
+            length_at(growth, np.interp(start, growth["lengths"], growth["ages"]) + 1) - start, 0
+        )
+    b, longest = growth.get("exponent", 1 / growth.get("shape", 1)), length_at(growth, np.inf)
     return max((longest**b - (longest**b - length**b) * np.exp(-growth["k"])) ** (1 / b), length)
 
 

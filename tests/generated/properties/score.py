@@ -1,7 +1,8 @@
 """Simulated data have a mean score of zero at the truth, in a study and in a closed loop.
 
 Punt-Kennedy draws are renormalised, so their score is zero only to first order in the sd. At the sd
-generated, what is left is under one standard error of these means.
+generated, what is left is under one standard error of these means. The same holds for a logistic-normal,
+whose mean is its expected proportions only to first order.
 """
 
 from unittest import mock
@@ -16,7 +17,7 @@ from ..make.axes import LAST
 from ..make.models import DRAWS, HORIZON
 from ..plain import history_of
 from ..plain.expected import SHARES, expected
-from ..plain.index import log_moments, solved
+from ..plain.index import normal_scores, solved
 from ..recipes import with_tables_of, with_values
 from .history import labelled
 
@@ -44,7 +45,7 @@ def held_index(case):
 
 
 def index_has_its_mean_and_sd(residuals, where):
-    """The scores of ln q and ln sd, from standardised log residuals."""
+    """The scores of ln q and ln sd, from standardised residuals."""
     assert_mean_zero(np.ravel(residuals), f"the index's catchability {where}")
     assert_mean_zero(np.ravel(residuals) ** 2 - 1, f"the index's sd {where}", 2)
 
@@ -79,8 +80,7 @@ def in_a_study(case):
         )
         data = problem.model.observations["index"].data.to_frame()
         history = history_of(with_values(case.recipe, parameters.unpack(truth)))
-        centre, variance = log_moments(history, index.but(data=data))
-        residuals.append((np.log(data["value"]) - centre) / np.sqrt(variance))
+        residuals.append(normal_scores(history, index.but(data=data), data["value"].to_numpy()))
     index_has_its_mean_and_sd(residuals, "in a study")
     for name in case.recipe["observations"]:
         if name == "index" and case.options.catchability == "prior":
@@ -120,8 +120,9 @@ def in_a_loop(case):
         observed, cells = cells[draws].to_numpy(), cells.drop(columns=draws)
         if part.kind == "Index":
             data = part["data"][part["data"]["year"].isin(cells["year"])]
-            centre, variance = log_moments(history, held_index(case).but(data=data))
-            index_has_its_mean_and_sd((np.log(observed.T) - centre) / np.sqrt(variance), "in a loop")
+            index_has_its_mean_and_sd(
+                normal_scores(history, held_index(case).but(data=data), observed.T), "in a loop"
+            )
         else:
             if part.kind == "PetersenTags":
                 part = scanning_follows_the_landings(history, part, problem.cells(name)["year"])
