@@ -26,6 +26,8 @@ from .year_classes import YearClasses
 Steepness = TypeAliasType("Steepness", Annotated[NumericField, Domain(0.2, 1, open=True)])
 RickerSteepness = TypeAliasType("RickerSteepness", Annotated[NumericField, Domain(0.2, open=True)])
 PositiveShare = TypeAliasType("PositiveShare", Annotated[NumericField, Domain(0, 1, open=True)])
+# A sharper corner is finer than the differences by which MSY is found.
+Smoothing = TypeAliasType("Smoothing", Annotated[NumericField, Domain(0.001)])
 AboveOne = TypeAliasType("AboveOne", Annotated[NumericField, Domain(1, open=True)])
 
 
@@ -145,11 +147,11 @@ class HockeyStick(Recruitment):
 
     R/R0 = f(x)/f(1), with x = SSB/SSB0 and f(x) = x + sqrt(b^2 + c^2) - sqrt((x - b)^2 + c^2), the hyperbola of
     Mesnil and Rochet (2010). b is `threshold` and c is `smoothing`, both as shares of SSB0. As c vanishes the
-    curve becomes min(x/b, 1); at the corner it is below that by about c/(2b).
+    curve becomes min(x/b, 1); at the corner it is below that by about c/(2b). c is at least 0.001.
     """
 
     threshold: PositiveShare
-    smoothing: Positive = 0.01
+    smoothing: Smoothing = 0.01
 
     def _slope_to(self, depletion: Numbers) -> Numbers:
         """f(x)/x, in a form that keeps its precision as x vanishes."""

@@ -8,6 +8,7 @@ from scipy import interpolate, optimize
 
 import jaxassess as ja
 from jaxassess.biology import curve_for
+from jaxassess.dynamics.equilibrium import equilibrium
 from tests.stocks import EDGES, population
 
 KNOTS, VALUES = (1, 2.5, 6, 7, 11), np.array([0.1, 0.5, 1.0, 0.8, 0.6])
@@ -73,7 +74,9 @@ def test_the_stock_recruit_curves_follow_their_formulas():
     x = np.linspace(0, 1.5, 16)
     hyperbola = x + np.hypot(0.3, 0.05) - np.hypot(x - 0.3, 0.05)
     np.testing.assert_allclose(STICK.relative(x), hyperbola / hyperbola[10], atol=1e-15)
-    np.testing.assert_allclose(ja.HockeyStick(0.3, 1e-9, r0=1).relative(x), np.minimum(x / 0.3, 1), rtol=1e-7)
+    np.testing.assert_allclose(
+        ja.HockeyStick(0.3, 0.001, r0=1).relative(x), np.minimum(x / 0.3, 1), rtol=0.001 / 0.6
+    )
     # Recruits are pups times their survival, from 800 pups and 100 recruits when unfished.
     z0 = -np.log(100 / 800)
     recruits = 800 * x * np.exp(-z0 + (z0 - z0 * (1 - 0.6)) * (1 - x**1.7))
@@ -147,3 +150,12 @@ def test_bad_input_is_refused(make, message):
 def test_survival_from_tonnes_of_spawners_is_not_fitted():
     with pytest.raises(ja.InputError):
         ja.fit(population(recruitment=ja.SurvivalRecruitment(0.5, 1, r0=ja.Estimate(1e6))))
+
+
+@pytest.mark.slow
+def test_msy_is_found_just_before_a_collapse():
+    rates = np.linspace(0.001, 0.8, 20_000)[:, None]
+    yields = jax.jit(lambda stock: jax.vmap(lambda rate: equilibrium(stock, rate).catch)(rates))
+    for threshold, smoothing in ((0.5, 0.01), (0.7, 0.01), (0.25, 0.001)):
+        model = population(recruitment=ja.HockeyStick(threshold, smoothing, r0=1e6))
+        np.testing.assert_allclose(ja.msy(model)["msy"], yields(model.trajectory().stock).max(), rtol=1e-4)

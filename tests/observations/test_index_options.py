@@ -162,9 +162,7 @@ def test_indices_share_a_catchability_and_have_gradients_files_and_residuals(tmp
     check_gradient(model)
     before, after = (model.components({"q": q}) for q in (2e-3, 3e-3))
     assert [name for name in model.observations if before[name] != after[name]] == ["first", "second"]
-    ja.save_model(model, tmp_path / "model.toml")
-    np.testing.assert_allclose(
-        list(ja.load(tmp_path / "model.toml").components().values()), list(before.values())
-    )
+    ja.save_model(model, tmp_path)
+    np.testing.assert_allclose(list(ja.load(tmp_path).components().values()), list(before.values()))
     table = ja.residuals(ja.evaluate(model)).query("observation != 'off'")
     assert np.isfinite(table[["expected", "sd", "quantile"]]).all(axis=None)
