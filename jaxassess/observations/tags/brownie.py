@@ -10,15 +10,15 @@ from typing_extensions import TypeAliasType
 
 from ...arrays import Array, Scalar
 from ...distributions import DataDistribution
-from ...distributions.counts import CountDistribution, cell_terms, spread_of
+from ...distributions.counts import cell_terms, spread_of
 from ...dynamics import Trajectory
-from ...parameters import Overdispersion, Proportion
-from ...tables import Column, Records, Schema, TableField
+from ...parameters import Overdispersion, Positive, Proportion
+from ...tables import Column, Schema, TableField
 from ..cells import to_length
 from ..context import Context
-from ..simulated_tables import rebuild
 from .base import RECAPTURE_YEARS, RECAPTURED, Tags, selectivity_of_releases
 from .brownie_cells import chances_of_seen_cells
+from .brownie_counts import distribution_of_fates, recaptures_holding, require_one_likelihood
 from .brownie_samples import BrownieSamples
 from .brownie_tables import read_brownie_tables
 from .brownie_year import Recaptures, recaptures
@@ -55,15 +55,21 @@ class BrownieTags(Tags[BrownieSamples]):
             release_length_cm as far as the releases have them; and the area or fleet of recapture.
             In a year when any recapture has neither, the areas are pooled.
         reporting: The share of captured tags that are reported; may differ by fleet and block of years.
-        phi: Dirichlet-multinomial overdispersion, or None for the multinomial.
+        phi: Dirichlet-multinomial overdispersion. With neither this nor `size`, a release is multinomial.
+        size: The negative binomial's k. Each cell is then independent, with a variance of mean + mean^2/k.
     """
 
     recaptures: BrownieTable
     _: KW_ONLY
     reporting: Proportion | dict[str, Proportion] = 1.0
     phi: Overdispersion | None = None
+    size: Positive | None = None
 
     _beyond_limit: ClassVar[str] = "count as never seen"
+
+    def _complete(self) -> None:
+        super()._complete()
+        require_one_likelihood(self.phi, self.size)
 
     def prepare(self, context: Context) -> BrownieSamples:
         return read_brownie_tables(self, context)
@@ -82,6 +88,7 @@ class BrownieTags(Tags[BrownieSamples]):
 
         That chance includes survival through the rest of the release step. Where recaptures in the release year
         are recorded, p is divided by the chance of not being one. The last fate, never seen, has 1 - sum of p.
+        The negative binomial's means are p x the fish.
         """
         paths, alive, retained = self._follow(samples, trajectory)
         area, year = samples.area, samples.at - samples.first
@@ -94,13 +101,14 @@ class BrownieTags(Tags[BrownieSamples]):
             reported_early = alive * (released * paths.in_release_year[area, year]).sum((1, 2))
             are_recorded = jnp.any(jnp.asarray(samples.has_first_year) & (self.weights(samples) > 0))
             seen = seen / (1 - are_recorded * reported_early)[:, None]
-        never_seen = 1 - seen.sum(1, keepdims=True)
-        phi = None if self.phi is None else self.phi * jnp.ones(len(year))
-        return CountDistribution(samples.total, jnp.append(seen, never_seen, 1), phi)
+        return distribution_of_fates(samples.total, seen, self.phi, self.size)
 
     def log_likelihood(self, samples: BrownieSamples, trajectory: Trajectory) -> Scalar:
-        """Where every release is in one bin, only the cells that hold recaptures are looked up."""
-        if not samples.single_bins:
+        """Where every release is in one bin, only the cells that hold recaptures are looked up.
+
+        The negative binomial needs the mean of every cell.
+        """
+        if not samples.single_bins or self.size is not None:
             return super().log_likelihood(samples, trajectory)
         release, in_cell, ever = chances_of_seen_cells(
             samples, trajectory, *self._follow(samples, trajectory)
@@ -115,15 +123,12 @@ class BrownieTags(Tags[BrownieSamples]):
         return jnp.sum(weights[release] * recaptured) + jnp.sum(weights * never_seen)
 
     def with_observed(self, samples: BrownieSamples, observed: np.ndarray) -> Self:
-        table = rebuild(
-            self.recaptures, {**samples.labels, "count": observed}, samples.shown & (observed > 0)
+        releases = self.releases
+        if self.size is None:
+            releases = releases.replace(count=observed.sum(1) + samples.taken_off)
+        return self._replace(
+            releases=releases, recaptures=recaptures_holding(self.recaptures, samples, observed)
         )
-        # The release year's recaptures are conditioned on, so they stay as they are.
-        real = self.recaptures
-        early = real.take(real["year"] == real["release_year"])
-        columns = {name: np.append(values, early.columns[name]) for name, values in table.columns.items()}
-        releases = self.releases.replace(count=observed.sum(1) + samples.taken_off)
-        return self._replace(releases=releases, recaptures=Records(columns, table.source))
 
 
 def release_shares(samples: BrownieSamples, trajectory: Trajectory) -> Float[Array, "release sex length"]:

@@ -10,12 +10,13 @@ from ...dynamics import Layout
 from ...errors import require
 from ...fishery import HarvestRates
 from ...parameters import check_keys
-from ...tables import Records, group_rows
+from ...tables import group_rows
 from ..bins import Bins, length_bins
 from ..cells import capacity_for, nonzero_cells
 from ..context import Context
 from ..samples import Labels
-from .base import Releases
+from .base import Releases, Tags
+from .brownie_counts import check_excess, counts_by_fate
 from .brownie_samples import BrownieSamples, Fates
 from .brownie_year import growth_reach
 from .rates_by_length import note_rates_by_age
@@ -41,7 +42,9 @@ def read_brownie_tables(tags: "BrownieTags", context: Context) -> BrownieSamples
     releases, bins, length = _read_releases(tags, context)
     last, lags = tags._window(context, releases.year.min())
     release = _match(tags, context, releases, bins, length)
-    found = _read_recaptures(tags, context, release, last, lags)
+    tags._reject_excess(context, release, np.full(len(released), np.inf))  # Those without a release.
+    check_excess(tags.recaptures, context.findings, release, released, tags.size is not None)
+    found = read_recaptures(tags, context, last, lags)
     context.findings.raise_problems()
     meets_tags = context.catch.any(0) | np.isin(range(len(layout.fleets)), releases.fleet)
     note_rates_by_age(context.population, meets_tags, context.findings)
@@ -66,11 +69,12 @@ def read_brownie_tables(tags: "BrownieTags", context: Context) -> BrownieSamples
 
     any_length = np.ones((1, len(bins.matrix)))
     in_bin = np.append(bins.matrix.T, any_length, 0)[length]
-    labels, shown = _labels(tags.releases, layout, releases, fates, ever_recorded)
+    of_release = {f"release_{name}": tags.releases[name][:, None] for name in ("fleet", "length_cm")}
+    labels, shown = fate_labels(layout, releases.year, releases.area, fates, ever_recorded, of_release)
     return BrownieSamples(
         labels=labels,
         shown=shown,
-        observed=np.append(counts, (total - counts.sum(1))[:, None], 1),
+        observed=counts_by_fate(counts, total, tags.size is not None),
         total=total,
         taken_off=released - total,
         has_first_year=shows_early if conditional else None,
@@ -135,11 +139,9 @@ def _match(
     return np.where(of_recapture < count, of_recapture, -1)
 
 
-def _read_recaptures(
-    tags: "BrownieTags", context: Context, release: np.ndarray, last: int, lags: int
-) -> _Recaptures:
+def read_recaptures(tags: Tags, context: Context, last: int, lags: int) -> _Recaptures:
+    """When and where each was caught. One that is to be fitted needs a catch there."""
     table = tags.recaptures
-    tags._reject_excess(context, release, tags.releases["count"])
     usable = tags._usable(context, lags, last) & (table["count"] > 0)
     year, (area, _) = context.years(table), tags._places(context, table, "area", "fleet")
     fished = context.catch @ context.layout.home > 0
@@ -162,17 +164,21 @@ def _require_room(layout: Layout, fates: Fates, years: int, releases: int) -> No
     )
 
 
-def _labels(
-    table: Records, layout: Layout, releases: Releases, fates: Fates, recorded: np.ndarray
-) -> tuple[Labels, np.ndarray]:
+def fate_labels(
+    layout: Layout,
+    release_year: Int[np.ndarray, " release"],
+    release_area: Int[np.ndarray, " release"],
+    fates: Fates,
+    recorded: Bool[np.ndarray, " year"],
+    of_release: Labels,
+) -> tuple[Labels, Bool[np.ndarray, "release fate"]]:
     """The names of the cells, and which to show. "Never seen" has the year 0 and no area, and is not shown."""
-    year, area, exists = fates.places(releases.year, recorded)
+    year, area, exists = fates.places(release_year, recorded)
     never_seen = ((0, 0), (0, 1))
     labels = {
-        "release_year": table["year"][:, None],
-        "release_area": np.array(layout.areas)[releases.area, None],
-        "release_fleet": table["fleet"][:, None],
-        "release_length_cm": table["length_cm"][:, None],
+        "release_year": release_year[:, None] + layout.years[0],
+        "release_area": np.array(layout.areas)[release_area, None],
+        **of_release,
         "year": np.pad(year + layout.years[0], never_seen),
         "area": np.array([*layout.areas, ""])[np.pad(area, never_seen, constant_values=-1)],
     }
