@@ -203,7 +203,6 @@ def test_the_gradient_equals_finite_differences():
     check_gradient(model.set({"movement.rates.west.middle": ja.Estimate(0.15, 0.001, 0.8, name="moving")}))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("year", "options"), [(2012, {"phi": 2.0}), (2013, {"size": 2.0})])
 def test_a_masked_peel_equals_a_cut_one(year, options):
     """Only from 2013 do the data show that the year of release is recorded."""
@@ -217,7 +216,6 @@ def test_a_masked_peel_equals_a_cut_one(year, options):
     assert values[0] == pytest.approx(values[1], rel=1e-10)
 
 
-@pytest.mark.slow
 def test_tags_by_length_take_a_negative_binomial_too():
     releases = grid(year=[2009, 2011, 2012], length_cm=50, count=12)
     recaptures = SEEN | {"release_length_cm": [50] * 4}
@@ -292,3 +290,16 @@ def test_what_is_not_fitted_is_noted():
         "500 recaptures",
     ):
         assert words in notes
+
+
+@pytest.mark.slow
+def test_simulated_tags_are_fitted_and_refitted_in_a_closed_loop():
+    releases = grid(year=YEARS[5:], age=[4, 6], count=1500.3)
+    model = small(releases, size=40.0, by_release_age=True, max_years_at_liberty=3)
+    fit = ja.fit(model.set({"recruitment.r0": ja.Estimate(1e6, 2e5, 2e7, name="r0")}).simulate(seed=1))
+    assert fit.values["r0"] == pytest.approx(1e6, rel=0.1)
+    table = ja.residuals(fit)
+    assert set(table["release_age"]) == {4, 6}
+    assert stats.kstest(table["quantile"], "norm").pvalue > 0.01
+    loop = ja.closed_loop(fit, ja.Refit(ja.CCAMLRRule(), draws=20), 3, 1, interval=2, progress=False)
+    assert loop.failed_fits == 0
