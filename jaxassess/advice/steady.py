@@ -226,7 +226,9 @@ def _peak(along: Equilibria, grid: Point, score: Callable[[Point], Array]) -> Po
         line, slope, step = _newton_step(lambda *at: point_at(along, *at), score, near)
         here = near.log_load
         low, high = jnp.where(slope > 0, here, low), jnp.where(slope > 0, high, here)
-        step = jnp.where((here + step >= low) & (here + step <= high), step, (low + high) / 2 - here)
+        # Beyond collapse the yield is level at zero, which is no peak.
+        usable = (slope != 0) & (here + step >= low) & (here + step <= high)
+        step = jnp.where(usable, step, (low + high) / 2 - here)
         return count + 1, line(step), low, high, step
 
     start = jax.tree.map(lambda each: each[best], grid)

@@ -18,6 +18,7 @@ from .curves import (
 )
 from .deviations import Deviations
 from .growth import Growth, LengthWeight, MeanLengths, Richards, Schnute, VonBertalanffy
+from .mortality import Lorenzen
 from .movement import Movement
 from .recruit_shares import check_area_shares, recruit_shares
 from .recruitment import (

@@ -16,31 +16,29 @@ if TYPE_CHECKING:
 Units = Literal["biomass", "numbers"]
 
 
-def _taken(trajectory: "Trajectory", gear: Gear, units: Units) -> Float[Array, "year fleet"]:
-    """The rate times the sum of N e s, or of N e s w in tonnes, for one part's share s."""
+def _met(trajectory: "Trajectory", gear: Gear, units: Units) -> Float[Array, "year fleet"]:
     layout = trajectory.layout
     per_fish = (gear.weight if units == "biomass" else gear.at_age)[layout.periods]
-    return trajectory.rates * (met_by_fleets(layout, trajectory.years, per_fish) * layout.home).sum(-1)
+    return (met_by_fleets(layout, trajectory.years, per_fish) * layout.home).sum(-1)
+
+
+def per_unit_rate(trajectory: "Trajectory", part: Part, units: Units) -> Float[Array, "year fleet"]:
+    """The sum of N e s in fish, or of N e s w in tonnes, where s is the share that is landed, discarded or both."""
+    return _met(trajectory, trajectory.stock.gear.part(part), units)
 
 
 def reported_catch(trajectory: "Trajectory", part: Part, units: Units) -> Float[Array, "year fleet"]:
     """Tonnes or fish landed, discarded or both, without those of illegal catch and depredation."""
-    gear = trajectory.stock.gear
-    if gear.discarded is None and part == "discarded":
-        return jnp.zeros_like(trajectory.catch)
-    if gear.discarded is None and units == "biomass":
-        return trajectory.catch * trajectory.landed_share
-    return _taken(trajectory, gear.part(part), units) * trajectory.landed_share
+    if trajectory.stock.gear.discarded is None and units == "biomass":
+        return trajectory.catch * trajectory.landed_share * (part != "discarded")
+    return trajectory.rates * trajectory.landed_share * per_unit_rate(trajectory, part, units)
 
 
 def dead_discards(trajectory: "Trajectory") -> Float[Array, "year fleet"]:
     """In tonnes, likewise."""
-    dead = trajectory.stock.gear.discarded_dead
-    return (
-        jnp.zeros_like(trajectory.catch)
-        if dead is None
-        else _taken(trajectory, dead, "biomass") * trajectory.landed_share
-    )
+    if (dead := trajectory.stock.gear.discarded_dead) is None:
+        return jnp.zeros_like(trajectory.catch)
+    return trajectory.rates * trajectory.landed_share * _met(trajectory, dead, "biomass")
 
 
 def recorded_catch(trajectory: "Trajectory", units: Units) -> Float[Array, "year fleet"]:

@@ -13,6 +13,7 @@ from ..biology import (
     LengthWeight,
     Movement,
     Recruitment,
+    SurvivalRecruitment,
     check_area_shares,
     year_classes_of,
 )
@@ -226,6 +227,12 @@ class Population(Component):
             )
 
     def _check_recruitment(self) -> None:
+        if isinstance(self.recruitment, SurvivalRecruitment):
+            require(
+                self.recruitment.young_per_recruit is not None or self.fecundity is not None,
+                "recruitment: survival needs SSB in numbers of young. Give the model a `fecundity`, or give "
+                "`young_per_recruit`.",
+            )
         check_area_shares(self.recruitment, self.areas)
         for classes in year_classes_of(self.recruitment):
             require(

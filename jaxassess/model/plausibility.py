@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..biology import Curve, Growth, Schnute, VonBertalanffy
+from ..biology import Curve, Growth, MeanLengths, Richards, Schnute, VonBertalanffy
 from ..dynamics import Layout, Population
 from ..errors import Findings
 from ..parameters import block_starts, leaves, pick, start_of
@@ -14,6 +14,8 @@ _HEAVY = 0.02  # Tonnes. Few fish weigh as much, and most weigh more than that m
 def _large_length(growth: Growth) -> float | None:
     if isinstance(growth, VonBertalanffy | Schnute):
         return float(start_of(growth.l_inf if isinstance(growth, VonBertalanffy) else growth.length_2).max())
+    if isinstance(growth, Richards | MeanLengths):
+        return float(start_of(growth.l_inf if isinstance(growth, Richards) else growth.lengths).max())
     return None
 
 

@@ -1,6 +1,7 @@
 """Data sets. Each turns a trajectory into a distribution, which gives likelihood, simulation and residuals."""
 
 from .base import Observation
+from .catch_statistics import Discards, MeanWeights
 from .compositions.age_at_length import AgeAtLength
 from .compositions.age_length_pairs import AgeLengthPairs
 from .compositions.likelihoods import DirichletMultinomial, LogisticNormal, Multinomial, PuntKennedy
@@ -16,5 +17,6 @@ from .samples import ObservedSamples, Record, Samples, with_values
 from .tags.backward_pass import brownie_probabilities
 from .tags.base import Tags
 from .tags.brownie import BrownieTags
+from .tags.brownie_age import BrownieAgeTags
 from .tags.petersen import PetersenTags
 from .tags.recapture_counts import RecaptureCounts

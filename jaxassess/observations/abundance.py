@@ -30,7 +30,9 @@ def abundance_at_ages(
     if fleet is None:
         index = layout.step_index(step or next(part.name for part in layout.cycle if part.mortality))
         numbers = trajectory.numbers_at(index, time)[years].sum(1)
-        at_age = numbers * _weight(trajectory, years, index) if units == "biomass" else numbers
+        at_age = (
+            numbers * trajectory.stock.in_years("weight", years)[:, index] if units == "biomass" else numbers
+        )
     else:
         own = layout.fleet_index(fleet)
         index = layout.fleet_steps[own] if step is None else layout.step_index(step)
@@ -39,10 +41,3 @@ def abundance_at_ages(
         at_age = trajectory.numbers_at(index, time)[years, layout.fleet_areas[own]] * per_fish
     first, last = map(layout.ages.index, ages)
     return at_age[..., first : last + 1].sum((1, 2))
-
-
-def _weight(
-    trajectory: Trajectory, years: Int[Array, " sample"], step: int
-) -> Float[Array, "#sample sex age"]:
-    """Of one fish, in tonnes."""
-    return trajectory.stock.weight[step][None]

@@ -14,24 +14,29 @@ from ..arrays import Array, Numbers, Scalar
 from ..distributions import DataDistribution, LognormalByMean, LogStudentT, UniformLog
 from ..dynamics import Trajectory
 from ..errors import require
+from ..fishery.fleet import PLACE
 from ..parameters import Domain, NonNegative, NumericField, Positive, Prior, Setting, check_keys
-from ..tables import Column, Schema, TableField
+from ..parameters.component import option_of
+from ..tables import Column, Schema, TableField, group_rows
 from .abundance import abundance_at_ages, recruits_or_ssb
 from .base import Observation, Solved, in_years
 from .context import Context
-from .samples import ObservedSamples
+from .samples import ObservedSamples, with_values
 
 INDEX = Schema(
     (
         Column("year", "year", aliases=("season",)),
+        *PLACE,
         Column("value", aliases=("index", "cpue")),
         Column("cv", optional=True, fallbacks=("c_v",)),
         Column("sd_log", optional=True, aliases=("se_log",), fallbacks=("log_se", "log_sd")),
     ),
-    key=("year",),
+    key=("year", "area", "step"),
 )
 IndexTable = TypeAliasType("IndexTable", Annotated[TableField, INDEX])
 DegreesOfFreedom = TypeAliasType("DegreesOfFreedom", Annotated[NumericField, Domain(1)])
+
+_NEGLIGIBLE = 1e-50  # As is simulated for a fleet that does not fish.
 
 
 class Abundance(Protocol):
@@ -61,6 +66,10 @@ class IndexSamples(ObservedSamples):
     sd_log: Float[Array, " sample"]
     solved: bool  # Whether no error is given, so that the sd is solved for.
     held_solution: _Held | None = None
+    places: tuple[str, ...] | None = (
+        None  # If its fleet has several: those sampled, and each sample's among them.
+    )
+    place: Int[Array, " sample"] | None = None
 
 
 class Index(Observation[IndexSamples, Abundance]):
@@ -77,12 +86,13 @@ class Index(Observation[IndexSamples, Abundance]):
     may be negative; it is fitted as it is, but a table that is read may not hold one.
 
     Args:
-        data: Columns year and value, and optionally cv or sd_log.
+        data: Columns year and value, and optionally cv or sd_log. A fleet that has several areas or steps needs
+            that column too, and has one q for them all.
         fleet: Whose selectivity and area it follows; without one, the whole stock.
         catchability: q, as a number or estimate, or by block of years. Without it q is solved for.
             Indices share q if each is given an `Estimate` of the same name.
         units: Whether E is "biomass" (tonnes) or "numbers"; or else the year's "ssb" or "recruits", in the
-            fleet's area and whatever its selectivity.
+            fleet's area and whatever its selectivity; or for effort, the fleet's harvest "rate" or F.
         step: When it is taken; by default when the fleet fishes.
         time: How far through the step's mortality (0 to 1); by default as fishing meets the fish.
         bias_corrected: Make q E the mean rather than the median, as Casal2 does.
@@ -100,7 +110,7 @@ class Index(Observation[IndexSamples, Abundance]):
     catchability: Positive | dict[str, Positive] | None = None
     sd: Positive | None = None
     process_cv: NonNegative | None = None
-    units: Literal["biomass", "numbers", "ssb", "recruits"] = "biomass"
+    units: Literal["biomass", "numbers", "ssb", "recruits", "rate"] = "biomass"
     step: str | None = None
     time: Setting | None = None
     bias_corrected: bool = False
@@ -110,6 +120,10 @@ class Index(Observation[IndexSamples, Abundance]):
     ages: tuple[int, int] | None = None
     error: Literal["lognormal", "student_t", "normal"] = "lognormal"
     degrees_of_freedom: DegreesOfFreedom | None = None
+
+    @property
+    def _error(self) -> str:
+        return option_of(self, "error")
 
     def _complete(self) -> None:
         require(0 <= (self.time or 0) <= 1, "time must be from 0 to 1.")
@@ -123,20 +137,21 @@ class Index(Observation[IndexSamples, Abundance]):
             "put the prior and bounds of an estimated catchability on its Estimate.",
         )
         require(
-            self.units in ("biomass", "numbers") or (self.step, self.time, self.ages) == (None, None, None),
+            self.units in ("biomass", "numbers")
+            or (self.step, self.time, option_of(self, "ages")) == (None, None, None),
             f"an index of {self.units} has its own time and ages. Remove `step`, `time` and `ages`.",
         )
         require(
-            (self.error == "student_t") == (self.degrees_of_freedom is not None),
+            (self._error == "student_t") == (option_of(self, "degrees_of_freedom") is not None),
             'degrees_of_freedom goes with error = "student_t". Give both, or neither.',
         )
         require(
-            self.error == "lognormal" or not (self.bias_corrected or self.catchability_prior),
-            f"bias_corrected and catchability_prior are for lognormal errors, not {self.error}. Remove them; "
+            self._error == "lognormal" or not (self.bias_corrected or self.catchability_prior),
+            f"bias_corrected and catchability_prior are for lognormal errors, not {self._error}. Remove them; "
             "a prior can go on an Estimate for `catchability`.",
         )
         require(
-            self.error != "student_t" or self.catchability is not None,
+            self._error != "student_t" or self.catchability is not None,
             "catchability cannot be solved for under student_t errors, whose likelihood may have several peaks. "
             "Give `catchability` an Estimate.",
         )
@@ -145,10 +160,10 @@ class Index(Observation[IndexSamples, Abundance]):
         """What the table's columns must be under errors other than the lognormal."""
         table = self.data
         require(
-            self.error != "student_t" or not solved,
+            self._error != "student_t" or not solved,
             "its sd cannot be solved for under student_t errors. Give `sd`, which may be an Estimate, or a cv column.",
         )
-        if self.error != "normal":
+        if self._error != "normal":
             return
         require(
             not table.has("sd_log").any(),
@@ -162,11 +177,11 @@ class Index(Observation[IndexSamples, Abundance]):
         )
 
     def _check_ages(self, context: Context) -> None:
-        if self.ages is not None:
+        if (ages := option_of(self, "ages")) is not None:
             youngest, oldest = context.population.min_age, context.population.max_age
             require(
-                youngest <= self.ages[0] <= self.ages[1] <= oldest,
-                f"ages {list(self.ages)} must be a first and a last age within the model's, {youngest}-{oldest}.",
+                youngest <= ages[0] <= ages[1] <= oldest,
+                f"ages {list(ages)} must be a first and a last age within the model's, {youngest}-{oldest}.",
             )
 
     def prepare(self, context: Context) -> IndexSamples:
@@ -174,7 +189,7 @@ class Index(Observation[IndexSamples, Abundance]):
         check_keys(self.catchability, "catchability", (), context.layout.years)
         table.reject(
             findings,
-            (table["value"] == 0) & (self.error != "normal"),
+            (table["value"] == 0) & (self._error != "normal"),
             lambda row: (
                 f"the index{f' of {self.fleet}' if self.fleet else ''} is zero in {table['year'][row]}, "
                 "which a lognormal cannot be. Delete the row, or give the small value that was seen."
@@ -205,13 +220,48 @@ class Index(Observation[IndexSamples, Abundance]):
                 "to the earlier years too. Start that block earlier, or add one."
             )
         at = context.years(table)
-        return IndexSamples(
+        samples = IndexSamples(
             observed=table["value"],
             year=at + context.layout.years[0],
             at=at,
             cv=cv,
             sd_log=sd_log,
             solved=solved,
+        )
+        samples = self._with_places(context, samples)
+        if self.units == "rate":
+            require(self.fleet, "an index of effort needs its `fleet`.")
+            self._reject_unfished(context, samples)
+        return samples
+
+    def _with_places(self, context: Context, samples: IndexSamples) -> IndexSamples:
+        layout, table = context.layout, self.data
+        if self.fleet is None or layout.owners.count(self.fleet) < 2:
+            first, same_year = group_rows(table["year"])
+            table.reject(
+                context.findings,
+                first[same_year] != np.arange(len(table)),
+                "repeats a year, and its fleet has only one area and step. Choose rows with `where`.",
+            )
+            if table.has("area").any() or table.has("step").any():
+                context.findings.note(
+                    f"{table.source}: area and step are not used, since its fleet has only one."
+                )
+            return samples
+        names = np.array(layout.fleets)[context.fleets(table, default=self.fleet)]
+        places, place = np.unique(names, return_inverse=True)
+        samples.labels = {"year": np.asarray(samples.year), "fleet": names}
+        return with_values(samples, places=tuple(places.tolist()), place=place)
+
+    def _reject_unfished(self, context: Context, samples: IndexSamples) -> None:
+        names = samples.labels.get("fleet", [self.fleet] * len(self.data))
+        fleets = [context.layout.fleet_index(str(name)) for name in names]
+        self.data.reject(
+            context.findings,
+            (context.catch[samples.at, fleets] == 0) & (self.data["value"] > _NEGLIGIBLE),
+            lambda row: (
+                f"{names[row]} has no catch in {self.data['year'][row]}. Give it one, or delete the row."
+            ),
         )
 
     def expected(
@@ -222,25 +272,38 @@ class Index(Observation[IndexSamples, Abundance]):
         Under Student's t they are its centre and scale, and under normal errors those of the value itself.
         """
         log_abundance, log_catchability, sd = self._solve(samples, trajectory)
-        if self.error == "normal":
+        if self._error == "normal":
             return jnp.exp(log_abundance + log_catchability), sd
         return log_abundance + log_catchability - self.bias_corrected * sd**2 / 2, sd
 
+    def _abundance(
+        self, samples: IndexSamples, trajectory: Abundance, fleet: str | None
+    ) -> Float[Array, " sample"]:
+        """E, as if every sample were from this fleet's place."""
+        where, history = (samples.at, fleet, self.step, self.time, self.units), cast(Trajectory, trajectory)
+        if self.units == "rate":
+            rates = history.rates * history.landed_share
+            return jnp.asarray(rates)[samples.at, history.layout.fleet_index(str(fleet))] + 1e-100
+        if self.units in ("ssb", "recruits"):
+            return recruits_or_ssb(history, samples.at, fleet, self.units)
+        if (ages := option_of(self, "ages")) is not None:
+            return abundance_at_ages(history, *where, ages)
+        return trajectory.abundance(*where)
+
     def _log_abundance(self, samples: IndexSamples, trajectory: Abundance) -> Float[Array, " sample"]:
         """ln E, times the power."""
-        where = (samples.at, self.fleet, self.step, self.time, self.units)
-        if self.units in ("ssb", "recruits"):
-            abundance = recruits_or_ssb(cast(Trajectory, trajectory), samples.at, self.fleet, self.units)
-        elif self.ages is not None:
-            abundance = abundance_at_ages(cast(Trajectory, trajectory), *where, self.ages)
+        if samples.places is None:
+            abundance = self._abundance(samples, trajectory, self.fleet)
         else:
-            abundance = trajectory.abundance(*where)
-        return jnp.log(abundance) if self.power is None else self.power * jnp.log(abundance)
+            by_place = jnp.stack([self._abundance(samples, trajectory, place) for place in samples.places])
+            abundance = by_place[samples.place, np.arange(len(samples.at))]
+        power = option_of(self, "power")
+        return jnp.log(abundance) if power is None else power * jnp.log(abundance)
 
     def _solve(self, samples: IndexSamples, trajectory: Abundance) -> tuple[Array, Numbers, Array]:
         """ln E, ln q and s."""
         log_abundance = self._log_abundance(samples, trajectory)
-        if self.error == "normal":
+        if self._error == "normal":
             return log_abundance, *self._solve_normal(samples, jnp.exp(log_abundance))
         log_ratios, weights = jnp.log(samples.observed) - log_abundance, self.weights(samples)
         variance, held = self._stated_variance(samples), samples.held_solution or _Held()
@@ -309,9 +372,11 @@ class Index(Observation[IndexSamples, Abundance]):
 
     def distribution(self, samples: IndexSamples, trajectory: Abundance) -> DataDistribution:
         centre, scale = self.expected(samples, trajectory)
-        if self.degrees_of_freedom is not None:
-            return LogStudentT(self.degrees_of_freedom, centre, scale)
-        return (dist.Normal if self.error == "normal" else dist.LogNormal)(centre, scale, validate_args=False)
+        if self._error == "student_t":
+            return LogStudentT(option_of(self, "degrees_of_freedom"), centre, scale)
+        return (dist.Normal if self._error == "normal" else dist.LogNormal)(
+            centre, scale, validate_args=False
+        )
 
     def _solved(self, samples: IndexSamples, trajectory: Abundance) -> Solved:
         if self.catchability is not None and not samples.solved:

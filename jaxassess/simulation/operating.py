@@ -81,7 +81,7 @@ def cell_labels(problem: Problem) -> dict[str, dict[str, np.ndarray]]:
         weighted = problem.fitted(name, problem.parameters.start).reshape(-1, *[1] * (year.ndim - 1))
         # Data that the assessment does not fit at all may still be kept for a procedure.
         own["shown"] = np.broadcast_to(weighted | ~weighted.any(), year.shape)
-        if isinstance(observation, Index):
+        if isinstance(observation, Index) and "places" not in samples.values:
             own["index_year"] = year
         if isinstance(observation, Tags):
             own["releases"] = np.bincount(

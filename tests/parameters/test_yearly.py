@@ -1,13 +1,13 @@
 """Numbers that vary by year, against a plain loop and against models that say the same in another way."""
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import jaxassess as ja
-from jaxassess.biology.mortality import Lorenzen
-from jaxassess.parameters import Varying, YearEffects
+from jaxassess import Lorenzen, Varying, YearEffects
 from jaxassess.parameters.year_effects import draw_effects, log_density_of
 from tests import stocks
 from tests.stocks import YEARS, grid, population
@@ -83,8 +83,6 @@ def test_history_and_projection_follow_a_plain_loop(future, years):
 
 @pytest.mark.parametrize("walk", [False, True])
 def test_deviations_have_a_separable_normal_density_and_are_drawn_from_it(walk):
-    import jax
-
     values, years, ages = RANDOM.normal(size=(5, 3)), np.arange(5), np.arange(3)
     effects = YearEffects(
         1,

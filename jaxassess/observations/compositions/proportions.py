@@ -22,7 +22,14 @@ from ..context import Context
 from ..samples import with_values
 from ..simulated_tables import rebuild
 from .base import FleetObservation, as_read, by_fleet, sex_labels, sex_weights
-from .likelihoods import CompositionLikelihood, CompositionSamples, Multinomial, PuntKennedy, punt_kennedy_sd
+from .likelihoods import (
+    CompositionLikelihood,
+    CompositionSamples,
+    LogisticNormal,
+    Multinomial,
+    PuntKennedy,
+    punt_kennedy_sd,
+)
 from .tables import AGE_BIN, AMOUNTS, LENGTH_BIN, SAMPLE, tabulate
 
 
@@ -43,7 +50,7 @@ class Compositions(FleetObservation[CompositionSamples]):
     """Proportions in bins, by year and fleet.
 
     Args:
-        likelihood: `Multinomial`, `DirichletMultinomial` or `PuntKennedy`.
+        likelihood: `Multinomial`, `DirichletMultinomial`, `LogisticNormal` or `PuntKennedy`.
         sexes: For sexed rows: "joined" makes both sexes one sample, so the sex ratio is fitted; "apart"
             makes each its own; "pooled" adds them. Unsexed rows are always pooled samples.
         minus_group: Whether the first bin also holds everything below it; if not, that is left out.
@@ -75,7 +82,7 @@ class Compositions(FleetObservation[CompositionSamples]):
         layout, findings = context.layout, context.findings
         table, bins = self._bins(context).as_grouped_in(self.data, self._column, findings)
         check_keys(self.sample_size_multiplier, "sample_size_multiplier", layout.fleets)
-        for name in ("phi", "sd"):
+        for name in ("phi", "sd", "theta", "autocorrelation"):
             check_keys(getattr(self.likelihood, name, None), f"likelihood.{name}", layout.fleets)
         years, fleets = context.years(table), context.fleets(table, default=self.fleet)
         sexes = np.full(len(table), -1) if self.sexes == "pooled" else context.sexes(table)
@@ -90,7 +97,7 @@ class Compositions(FleetObservation[CompositionSamples]):
         has_half = (sex_of_half >= 0) | (np.arange(halves) == 0)
 
         present = np.repeat(has_half, width, 1)
-        if isinstance(self.likelihood, PuntKennedy):
+        if isinstance(self.likelihood, PuntKennedy | LogisticNormal):
             for sample, empty in np.argwhere(present & (proportions == 0))[:10]:
                 findings.error(
                     f"{table.place(first[sample])}: the sample has no fish at {self._column} "

@@ -46,13 +46,12 @@ def _reported_pressure(
 
 def _movement(trajectory: Trajectory) -> Float[Array, "#year area area #sex #age"] | None:
     """The chance of going from each area to each."""
-    movement = trajectory.stock.movement
-    return None if movement is None else movement[None, :, :, None]
+    return None if trajectory.stock.movement is None else trajectory.stock.in_years("movement")
 
 
 def _natural_mortality(trajectory: Trajectory) -> Float[Array, "#year #area sex age"]:
     """Per year."""
-    return trajectory.stock.mortality[None, None]
+    return trajectory.stock.in_years("mortality")[:, None]
 
 
 def fishing_steps(layout: Layout) -> list[int]:

@@ -10,9 +10,9 @@ import pytest
 from scipy import stats
 
 import jaxassess as ja
+from jaxassess import BrownieAgeTags
 from jaxassess.model import Problem, problem_of
 from jaxassess.observations.design import check_can_read, with_tables_of
-from jaxassess.observations.tags import BrownieAgeTags
 from jaxassess.simulation.design import with_design
 from tests.stocks import EDGES, NO_RECAPTURES, YEARS, check_gradient, grid, population, spatial_population
 
