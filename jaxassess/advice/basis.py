@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import PyTree
 from typing_extensions import TypeAliasType
 
+from ..dynamics import Layout
 from ..errors import require, unknown
 from ..inference import Fit, Posterior, draws_of, evaluate, solution_of
 from ..inference.mode.outdated import warn_if_outdated
@@ -37,6 +38,7 @@ class Basis:
     last_year: int
     assessment: Fit | Posterior | Model
     notes: tuple[str, ...] = ()
+    stock: str | None = None  # One of several, while its recruitment is drawn.
 
     @classmethod
     def at_start(cls, problem: Problem) -> "Basis":
@@ -217,6 +219,12 @@ class Basis:
                 f"the shares in `split` sum to {total:g}. Give shares that sum to 1, or tonnages.",
             )
         return shares / shares.sum()
+
+
+def by_stock_note(layout: Layout, depletion: np.ndarray) -> str:
+    """Rules and reference points judge the sum of the stocks, which can hide the loss of a weak one."""
+    each = ", ".join(f"{name} {value:.2f}" for name, value in zip(layout.stocks, depletion, strict=True))
+    return f"The stocks are judged by their sum, which does not protect the weakest. Their own depletion is {each}."
 
 
 def amounts(value: object, name: str, years: int | None) -> np.ndarray:

@@ -87,6 +87,7 @@ class Future(NamedTuple):
     catch: Float[Array, "*year fleet"]  # The total removals taken.
     wanted: Float[Array, "*year"]  # Those asked for, over all fleets.
     retained_share: Float[Array, "*year fleet"]  # Of the removals; the rest is dead discards.
+    stock_depletion: Float[Array, "*year stock"] | None
 
 
 def carry_forward(
@@ -136,4 +137,6 @@ def _fished(
     state, year = outlook.step(state, amounts, multiplier, by_rate)
     wanted = amounts * year.vulnerable if by_rate else amounts
     retained = year.retained_share * jnp.ones_like(year.catch)
-    return state, Future(year.ssb, year.biomass, year.recruitment, year.catch, wanted.sum(), retained)
+    return state, Future(
+        year.ssb, year.biomass, year.recruitment, year.catch, wanted.sum(), retained, year.stock_depletion
+    )

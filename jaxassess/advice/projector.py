@@ -9,9 +9,9 @@ from ..arrays import Scalar
 from ..errors import require
 from ..inference import Fit, Posterior
 from ..model import Model
-from .basis import Amounts, Basis, amounts
+from .basis import Amounts, Basis, amounts, by_stock_note
 from .compiling import with_rule
-from .forward import FutureFishing, Mode, Rule, carry_forward, future_keys, origins
+from .forward import Future, FutureFishing, Mode, Rule, carry_forward, future_keys, origins
 from .projection import Projection
 from .recruits import FutureRecruitment, future_multipliers, recruitment_notes
 from .status import Status
@@ -60,7 +60,7 @@ class Projector:
             np.asarray, with_rule(carry_forward, rule)(mode, self.outlooks, self.multipliers, fishing)
         )
         require(
-            all(np.isfinite(values).all() for values in future),
+            all(np.isfinite(values).all() for values in jax.tree.leaves(future)),
             "the projection is not finite. Check that the rule returns a number for every status.",
         )
 
@@ -83,9 +83,15 @@ class Projector:
             ),
             wanted=future.wanted,
             catch_by_fleet=future.catch,
-            _notes=self.notes,
+            _notes=(*self.notes, *self._stock_notes(future)),
             _landed_shares=dict(zip(basis.fleets, first_shares.tolist(), strict=True)),
         )
+
+    def _stock_notes(self, future: Future) -> list[str]:
+        if future.stock_depletion is None:
+            return []
+        final = np.median(future.stock_depletion[:, -1], 0)
+        return [f"{by_stock_note(self.basis.problem.layout, final)} Those are medians for {self.years[-1]}."]
 
     def constant(self, catch: np.ndarray) -> Projection:
         return self.run(np.tile(catch, (len(self.years), 1)))

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Iterable
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
 from typing import NamedTuple
 
 import jax
@@ -48,8 +48,8 @@ def _in_each_draw(variation: tuple[YearClasses, ...], vectors: Array) -> list[_D
 def _year_classes(basis: Basis) -> tuple[tuple[YearClasses, ...], list[_Drawn]]:
     """The assessment's sets of year classes, and their values."""
     problem, vectors = basis.assessed
-    variation = variation_of(problem.model)
-    drawn = _in_each_draw(variation_of(problem.inputs.template), vectors) if variation else []
+    variation = variation_of(problem.model, basis.stock)
+    drawn = _in_each_draw(variation_of(problem.inputs.template, basis.stock), vectors) if variation else []
     return variation, jax.tree.map(np.asarray, drawn)
 
 
@@ -110,7 +110,10 @@ class LognormalRecruitment(FutureRecruitment):
         return multipliers
 
     def _notes(self, basis: Basis) -> list[str]:
-        variation, first_year = variation_of(basis.assessed[0].model), basis.problem.layout.years[0]
+        variation, first_year = (
+            variation_of(basis.assessed[0].model, basis.stock),
+            basis.problem.layout.years[0],
+        )
         known, going_on = known_years(variation, first_year), continuing(variation, first_year)
         # Strengths alone are pooled, so none of them is left out.
         pooled = not any(isinstance(variation[index], Deviations) for index in known)
@@ -216,8 +219,13 @@ class ResampledRecruitment(FutureRecruitment):
         return np.take_along_axis(past, random.integers(len(pool), size=(years, len(past))).T[..., None], 1)
 
 
+def _each_stock(basis: Basis) -> list[Basis]:
+    return [replace(basis, stock=name) for name in basis.problem.layout.stocks] or [basis]
+
+
 def recruitment_notes(recruitment: FutureRecruitment | None, basis: Basis) -> list[str]:
-    return (recruitment or LognormalRecruitment())._notes(basis)
+    process = recruitment or LognormalRecruitment()
+    return [note for own in _each_stock(basis) for note in process._notes(own)]
 
 
 def future_multipliers(
@@ -235,7 +243,12 @@ def future_multipliers(
         f"redraw_from must be from {model_years[0] + 1} to {basis.last_year + 1}.",
     )
     first, count = redraw_from - model_years[0], basis.last_year + 1 - redraw_from + years
-    drawn = np.atleast_3d(recruitment._draw(basis, first, count, np.random.default_rng(seed)))
+    random, areas = np.random.default_rng(seed), np.ones(len(basis.problem.layout.areas))
+    drawn, *others = (
+        np.atleast_3d(recruitment._draw(own, first, count, random)) for own in _each_stock(basis)
+    )
+    if others:  # Stocks are drawn independently, and the last axis has each area of each in turn.
+        drawn = np.concatenate([each * areas for each in (drawn, *others)], 2)
     imposed = np.full((len(drawn), len(model_years), drawn.shape[2]), np.nan)
     imposed[:, first : basis.last + 1] = drawn[:, :-years]
     return imposed, drawn[:, -years:]

@@ -19,7 +19,7 @@ from ..model.compiled.program import Inputs
 from ..model.yearly_values import future_of
 from ..parameters.vector import ParameterValues
 from . import steady
-from .basis import Basis
+from .basis import Basis, by_stock_note
 from .steady import Point
 
 Source = Fit | Posterior | Model
@@ -124,6 +124,8 @@ def _msy_note(layout: Layout, limiting: int, unfished: Point, best: Point) -> st
         notes.append(
             f"{area}{layout.fleets[fleet]} is left with {left[fleet]:.0%} of its unfished vulnerable biomass."
         )
+    if best.stock_depletion is not None:
+        notes.append(by_stock_note(layout, np.asarray(best.stock_depletion)))
     return " ".join(notes)
 
 

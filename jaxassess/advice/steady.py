@@ -31,7 +31,7 @@ _SLACK = 1.05  # Lets the limiting fleet lead from well before the peak.
 
 
 class Point(NamedTuple):
-    """An equilibrium. Yields are total removals in tonnes, and the last four have shape (fleet,)."""
+    """An equilibrium. Yields are total removals in tonnes, and four near the end have shape (fleet,)."""
 
     harvest_rate: Array
     yield_t: Array
@@ -45,6 +45,7 @@ class Point(NamedTuple):
     vulnerable: Array
     load: Array
     retained_share: Array
+    stock_depletion: Array | None
 
 
 class Equilibria(NamedTuple):
@@ -79,6 +80,7 @@ def _substitute(along: Equilibria, log_load: ArrayLike, guess: Array) -> tuple[A
         vulnerable=recruits * outcome.vulnerable,
         load=load * catch_per_recruit,
         retained_share=outcome.retained_share * jnp.ones_like(split),
+        stock_depletion=None if outcome.stock_depletion is None else recruits * outcome.stock_depletion,
     )
 
 

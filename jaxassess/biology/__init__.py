@@ -17,6 +17,7 @@ from .curves import (
     Values,
 )
 from .deviations import Deviations
+from .groups import Group
 from .growth import Growth, LengthWeight, MeanLengths, Richards, Schnute, VonBertalanffy
 from .mortality import Lorenzen
 from .movement import Movement

@@ -13,7 +13,7 @@ from ..distributions.shares import dirichlet_doubts, log_dirichlet
 from ..errors import require
 from ..parameters import Component, Positive, Proportion, check_keys, is_concrete, start_of, varyings_in
 from ..parameters.shares import ROUNDING
-from ..parameters.varying import blocks_as_varying
+from ..parameters.varying import blocks_as_varying, stands_for
 from .curves import Curve
 
 
@@ -26,6 +26,7 @@ class Movement(Component):
             each destination in the row, and one for staying, under the area's own name.
         ages: The first and last ages that move so. A model may have a list of movements, for different fish.
         sex: "female" or "male", if only they move so.
+        group: A group or a stock, likewise.
     """
 
     rates: dict[str, dict[str, Proportion | Curve]]
@@ -33,6 +34,7 @@ class Movement(Component):
     dirichlet: dict[str, dict[str, Positive]] | None = None
     ages: tuple[int, int] | None = None
     sex: Literal["female", "male"] | None = None
+    group: str | None = None
 
     def _complete(self) -> None:
         require(isinstance(self.rates, dict), "rates must be a table of areas: {from = {to = chance}}.")
@@ -99,31 +101,38 @@ def _listed(movement: Movement | tuple[Movement, ...]) -> tuple[Movement, ...]:
     return (movement,) if isinstance(movement, Movement) else movement
 
 
-def _moving(movement: Movement, sexes: int, ages: range) -> Float[np.ndarray, "#sex #age"]:
+def _moving(movement: Movement, sexes: Sequence[str], ages: range) -> Float[np.ndarray, "#sex #age"]:
     """One for the fish that it applies to."""
-    of_sex = np.ones(1) if movement.sex is None else np.eye(sexes)[int(movement.sex == "male")]
+    keys = [key for key in (movement.sex, movement.group) if key]
+    of_sex = np.array(
+        [all(stands_for(key, label) for key in keys) for label in sexes] if keys else [1], dtype=float
+    )
     of_age = np.ones(1) if movement.ages is None else np.clip(ages, *movement.ages) == np.array(ages)
     return of_sex[:, None] * of_age
 
 
 def check_movements(
-    movement: Movement | tuple[Movement, ...], areas: Sequence[str], sexes: int, ages: range
+    movement: Movement | tuple[Movement, ...], areas: Sequence[str], sexes: Sequence[str], ages: range
 ) -> None:
     for each in _listed(movement):
         check_keys(each.rates, "movement.rates", areas)
-        require(sexes == 2 or not each.sex, "movement: `sex` needs a model with sexes = 2.")
+        for name, key in (("sex", each.sex), ("group", each.group)):
+            require(
+                not key or any(stands_for(key, label) for label in sexes),
+                f"movement: the model has no {name} '{key}'.",
+            )
         require(
             not each.ages or ages[0] <= each.ages[0] <= each.ages[1] <= ages[-1],
             f"movement: `ages` are a first and a last, within {ages[0]}-{ages[-1]}.",
         )
     require(
         np.max(sum(_moving(each, sexes, ages) for each in _listed(movement))) <= 1,
-        "movement: two of the list apply to the same fish. Give them different `ages` or a `sex`.",
+        "movement: two of the list apply to the same fish. Give them different `ages`, a `sex` or a `group`.",
     )
 
 
 def movement_matrix(
-    movement: Movement | tuple[Movement, ...], areas: Sequence[str], sexes: int, ages: range
+    movement: Movement | tuple[Movement, ...], areas: Sequence[str], sexes: Sequence[str], ages: range
 ) -> Float[Array, "area area #sex #age"]:
     """P(from, to) by sex and age. Fish that no movement applies to stay."""
     staying = np.eye(len(areas))[..., None, None]

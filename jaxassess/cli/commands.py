@@ -258,7 +258,8 @@ def chapman(model: Source, out: Out = _RESULTS) -> None:
             }
         )
         write_csv(
-            pd.concat([table.astype({"year": "Int64"}), means])[QUANTITY_COLUMNS], folder / "quantities.csv"
+            pd.concat([table.astype({"year": "Int64"}), means]).assign(stock="")[QUANTITY_COLUMNS],
+            folder / "quantities.csv",
         )
         write_csv(estimate.table, folder / "chapman.csv")
         write_summary(

@@ -1,5 +1,6 @@
 """The files that commands leave in their folder."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -7,10 +8,18 @@ import pandas as pd
 from ..advice import CatchAdvice, kobe, reference_points
 from ..advice.equilibrium_split import equilibrium_split, has_fishery
 from ..inference import Fit, Posterior, chains_of
+from ..model import problem_of
 from ..storage import write_csv, write_json
 from ..storage.model_file import FORMAT_VERSION
 
-QUANTITY_COLUMNS = ["name", "year", "area", "estimate", "standard_error"]
+QUANTITY_COLUMNS = ["name", "year", "area", "estimate", "standard_error", "stock"]
+
+
+def with_stock_column(table: pd.DataFrame, stocks: Sequence[str] = ()) -> pd.DataFrame:
+    """`ssb[north]` becomes `ssb`, with north in a last column."""
+    parts = table["name"].str.extract(r"^(ssb0?|depletion|recruitment)\[(.*)\]$")
+    own = parts[1].isin(stocks)
+    return table.assign(name=parts[0].where(own, table["name"]), stock=parts[1].where(own, ""))
 
 
 def write_summary(folder: Path, **summary: object) -> None:
@@ -34,7 +43,10 @@ def write_results(
         print(f"MSY is {points['estimate'].iloc[0]:,.0f} t. {extra['msy_note']}")
         for table in (kobe(fit, split), points):
             quantities = pd.concat([quantities, table[~table["name"].isin(quantities["name"])]])
-    write_csv(quantities[QUANTITY_COLUMNS], folder / "quantities.csv")
+    write_csv(
+        with_stock_column(quantities, problem_of(fit.model).layout.stocks)[QUANTITY_COLUMNS],
+        folder / "quantities.csv",
+    )
     write_csv(fit.parameters[["name", "estimate", "standard_error"]], folder / "parameters.csv")
     fit.save(folder / "fit.nc")
     summary = {

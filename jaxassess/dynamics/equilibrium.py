@@ -11,8 +11,9 @@ from jaxtyping import Float
 from ..arrays import Array, Position, Scalar
 from ..fishery import solve_small
 from .exploitation import retained_share
+from .grouping import recruitment_by_stock
 from .stock import Stock
-from .year import Fishery, State, Year, run_cycle
+from .year import Fishery, State, Year, run_cycle, ssb_of_each_stock
 
 
 class Equilibrium(NamedTuple):
@@ -32,7 +33,10 @@ class Equilibrium(NamedTuple):
         return self.recruits * self.year.catch
 
     def state(self, stock: Stock) -> State:
-        return State(self.recruits * self.numbers, jnp.full(max(stock.layout.lag, 1), self.ssb))
+        return State(
+            self.recruits * self.numbers,
+            jnp.tile(self.recruits * ssb_of_each_stock(self.year), max(stock.layout.lag, 1)),
+        )
 
 
 class _Transition(NamedTuple):
@@ -44,8 +48,13 @@ class _Transition(NamedTuple):
 
 
 def _transition(stock: Stock, fishery: Fishery | None) -> _Transition:
-    """Found by running the cycle itself on a few probes, so it cannot differ from the history's."""
+    """Found by running the cycle itself on a few probes, so it cannot differ from the history's.
+
+    Where fish change group the classes do not keep apart, so each class in each area counts as an area.
+    """
     areas, sexes, ages = stock.layout.shape
+    if stock.layout.change_steps:
+        areas, sexes = areas * sexes, 1
     is_oldest = np.arange(ages) == ages - 1
     in_one_area = np.eye(areas)[:, :, None, None] * np.ones((sexes, 1))
     fish = np.concatenate(
@@ -54,7 +63,10 @@ def _transition(stock: Stock, fishery: Fishery | None) -> _Transition:
     recruits = np.append(np.zeros(2 * areas), 1.0)
 
     def survivors(numbers: Array, recruits: Array) -> Array:
-        return run_cycle(stock, numbers, lambda _: recruits * stock.recruit_shares, fishery)[0]
+        start = numbers.reshape(stock.layout.shape)
+        return run_cycle(stock, start, lambda _: recruits * stock.recruit_shares, fishery)[0].reshape(
+            numbers.shape
+        )
 
     ends = jax.vmap(survivors)(fish, recruits)
     return _Transition(ends[:areas], ends[areas:-1, ..., -1], ends[-1])
@@ -76,22 +88,51 @@ def _numbers_per_recruit(transition: _Transition) -> Float[Array, "area sex age"
 
 
 def _per_recruit(stock: Stock, fishery: Fishery | None) -> tuple[Float[Array, "area sex age"], Year]:
-    numbers = _numbers_per_recruit(_transition(stock, fishery))
+    """For one recruit of each stock."""
+    numbers = _numbers_per_recruit(_transition(stock, fishery)).reshape(stock.layout.shape)
     return numbers, run_cycle(stock, numbers, lambda _: stock.recruit_shares, fishery)[1]
+
+
+def _sustained(
+    stock: Stock,
+    numbers: Float[Array, "area sex age"],
+    year: Year,
+    recruits: list[Scalar],
+    fishery: Fishery | None,
+) -> Equilibrium:
+    """From each stock's `recruits`. With several stocks, "one recruit" is a mixture of them in those proportions."""
+    if not stock.layout.stocks:
+        return Equilibrium(numbers, year, recruits[0])
+    by_stock = jnp.stack(recruits)
+    mixture = (by_stock + 1e-100) / (by_stock + 1e-100).sum() @ stock.layout.in_stock
+    numbers = numbers * mixture[:, None]
+    year = run_cycle(stock, numbers, lambda _: stock.recruit_shares * mixture, fishery)[1]
+    return Equilibrium(numbers, year, by_stock.sum())
 
 
 def scaled(stock: Stock) -> tuple[Stock, Equilibrium]:
     """The stock with R0 and SSB0 = R0 x SSB per recruit set, and its unfished equilibrium."""
     numbers, year = _per_recruit(stock, None)
-    recruitment = stock.population.recruitment
-    r0 = jnp.asarray(recruitment.ssb0) / year.ssb.sum() if recruitment.r0 is None else recruitment.r0
-    unfished = Equilibrium(numbers, year, r0)
-    return dataclasses.replace(stock, r0=r0, ssb0=unfished.ssb), unfished
+    curves, per_recruit = recruitment_by_stock(stock.population).values(), ssb_of_each_stock(year)
+    r0 = [
+        jnp.asarray(each.ssb0) / ssb if each.r0 is None else each.r0
+        for each, ssb in zip(curves, per_recruit, strict=True)
+    ]
+    unfished = _sustained(stock, numbers, year, r0, None)
+    if stock.layout.stocks:
+        stock = dataclasses.replace(
+            stock, r0_by_stock=jnp.stack(r0), ssb0_by_stock=jnp.stack(r0) * per_recruit
+        )
+    return dataclasses.replace(stock, r0=unfished.recruits, ssb0=unfished.ssb), unfished
 
 
 def equilibrium(stock: Stock, rates: Float[Array, " fleet"], period: Position = -1) -> Equilibrium:
     """The equilibrium under each fleet's constant harvest rate or F."""
-    numbers, year = _per_recruit(stock, Fishery(rates, by_rate=True, period=period))
-    spawning_ratio = year.ssb.sum() * stock.r0 / stock.ssb0
-    recruits = stock.r0 * stock.stock_recruit_curve.equilibrium(spawning_ratio)
-    return Equilibrium(numbers, year, recruits, retained_share(stock, year, period))
+    fishery = Fishery(rates, by_rate=True, period=period)
+    numbers, year = _per_recruit(stock, fishery)
+    recruits = [
+        r0 * curve.equilibrium(per_recruit * r0 / ssb0)
+        for (curve, r0, ssb0), per_recruit in zip(stock.stock_recruit, ssb_of_each_stock(year), strict=True)
+    ]
+    steady = _sustained(stock, numbers, year, recruits, fishery)
+    return steady._replace(retained_share=retained_share(stock, steady.year, period))

@@ -5,21 +5,23 @@ import dataclasses
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Float
 
 from ..arrays import Array, Scalar
-from ..biology import year_classes_of
+from ..biology import Recruitment, year_classes_of
 from ..fishery import removals_per_tonne_landed
 from ..parameters.varying import has_entry, pick
 from .account import recorded_catch
 from .catches import Catches, fishing_by_year
 from .cycle import position
 from .equilibrium import Equilibrium, equilibrium, scaled
+from .grouping import recruitment_by_stock
 from .layout import Layout
 from .population import Population, fleets_by_place
 from .stock import Stock, build_stock, stock_in_year
 from .trajectory import Trajectory
-from .year import IN_NUMBERS, IN_REMOVALS, Fishery, State, Year, run_year
+from .year import IN_NUMBERS, IN_REMOVALS, Fishery, State, Year, by_area_and_class, run_year
 
 
 def run_history(
@@ -35,7 +37,7 @@ def run_history(
     """
     at_start, unfished = scaled(stock_in_year(population, layout, layout.years[0] - 1))
     stock = build_stock(population, layout) if layout.varying else at_start
-    stock = dataclasses.replace(stock, r0=at_start.r0, ssb0=at_start.ssb0)
+    stock = stock.scaled_as(at_start)
     initial = unfished
     if population.initial:
         given = population.initial.rates
@@ -84,10 +86,20 @@ def _removals_wanted(trajectory: Trajectory, fishing: Fishery) -> Float[Array, "
 def recruitment_multipliers(
     population: Population, layout: Layout, until: Scalar
 ) -> Float[Array, " cohort #area"]:
-    """The product of all sets of year classes, from as many years before the model as it has ages."""
+    """The product of all sets of year classes, from as many years before the model as it has ages.
+
+    With several stocks, the last axis has each area of each stock in turn.
+    """
+    by_stock = [_multipliers_of(each, layout, until) for each in recruitment_by_stock(population).values()]
+    if not layout.stocks:
+        return by_stock[0]
+    return jnp.concatenate([each * np.ones(len(layout.areas)) for each in by_stock], 1)
+
+
+def _multipliers_of(recruitment: Recruitment, layout: Layout, until: Scalar) -> Float[Array, " cohort #area"]:
     first = layout.years[0] - len(layout.ages)
     multipliers = jnp.ones((layout.years[-1] - first + 1, 1))
-    for classes in year_classes_of(population.recruitment):
+    for classes in year_classes_of(recruitment):
         padding = (classes.first_year - first, layout.years[-1] - classes.last_year)
         multipliers = multipliers * jnp.pad(
             classes.multipliers(until), (padding, (0, 0)), constant_values=1.0
@@ -98,9 +110,10 @@ def recruitment_multipliers(
 def _first_state(stock: Stock, initial: Equilibrium, earlier: Float[Array, " age #area"]) -> State:
     """The equilibrium, with each cohort scaled by the multiplier of the `earlier` year in which it recruited."""
     layout, state = stock.layout, initial.state(stock)
-    if all(each.first_year >= layout.years[0] for each in year_classes_of(stock.population.recruitment)):
+    curves = recruitment_by_stock(stock.population).values()
+    if all(each.first_year >= layout.years[0] for curve in curves for each in year_classes_of(curve)):
         return state
     # The first age class is empty at the year's start unless recruits enter after ageing.
     youngest_is_empty = position(layout.cycle, "recruitment") <= position(layout.cycle, "ageing")
     by_age = jnp.roll(earlier[::-1], int(youngest_is_empty), axis=0)
-    return State(state.numbers * by_age.T[:, None, :], state.past_ssb)
+    return State(state.numbers * jnp.moveaxis(by_area_and_class(layout, by_age), 0, -1), state.past_ssb)

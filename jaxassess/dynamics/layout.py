@@ -15,6 +15,7 @@ class Layout:
     """Axes have one order throughout: year, step, area, sex, age (or length).
 
     A fleet that fishes in several areas or steps is one of `fleets` in each, named as in "line:west".
+    In a model with groups or stocks, `sexes` has each sex of each group, named as in "north/female".
     """
 
     years: range
@@ -34,6 +35,26 @@ class Layout:
     block_starts: tuple[int, ...] = ()  # The years in which a fleet takes another curve.
     fleet_owners: tuple[str, ...] = ()
     bycatch: tuple[str, ...] = ()  # The fleets that land nothing.
+    stocks: tuple[str, ...] = ()  # Empty if there is one.
+    # In a model with groups: for each of `sexes`, its stock and the step in which its recruits enter.
+    class_stocks: tuple[int, ...] = ()
+    entry_steps: tuple[int, ...] = ()
+    change_steps: tuple[int, ...] = ()  # Those in which fish join another group.
+
+    @property
+    def class_sexes(self) -> tuple[str, ...]:
+        """For each of `sexes`, the sex without its group."""
+        return tuple(label.rpartition("/")[2] for label in self.sexes)
+
+    @property
+    def table_sexes(self) -> tuple[str, ...]:
+        """The sexes that data can tell apart."""
+        return tuple(dict.fromkeys(self.class_sexes))
+
+    @property
+    def in_stock(self) -> Float[np.ndarray, "stock sex"]:
+        """One for each stock's classes."""
+        return np.eye(max(len(self.stocks), 1))[:, list(self.class_stocks or (0,) * len(self.sexes))]
 
     @property
     def owners(self) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from .equilibrium import equilibrium
 from .exploitation import load_on_cap, retained_share, vulnerable_biomass
 from .population import Population
 from .stock import Stock, stock_in_year
-from .year import Fishery, State, Year, run_year
+from .year import Fishery, State, Year, run_year, ssb_of_each_stock
 
 StockState = TypeVar("StockState")  # Numbers at age, or a biomass.
 
@@ -30,6 +30,7 @@ class Outcome(NamedTuple):
     vulnerable: Float[Array, "*year fleet"]  # A fleet's catch is its rate times this.
     vulnerable_everywhere: Float[Array, "*year fleet"]
     retained_share: Float[Array, "*#year_and_fleet"] | float = 1.0  # Of the catch; the rest is dead discards.
+    stock_depletion: Float[Array, "*year stock"] | None = None  # If there are several.
 
     @property
     def harvest_rate(self) -> Float[Array, "*year"]:
@@ -81,7 +82,7 @@ class AgeOutlook(eqx.Module):
         if self.changing is None:
             return self
         stock = stock_in_year(self.changing, self.stock.layout, year)
-        return replace(self, stock=replace(stock, r0=self.stock.r0, ssb0=self.stock.ssb0))
+        return replace(self, stock=stock.scaled_as(self.stock))
 
     @property
     def ssb0(self) -> Float[Array, "*draw"] | float:
@@ -92,9 +93,17 @@ class AgeOutlook(eqx.Module):
         start = position(stock.layout.cycle, "recruitment")
         biomass = (year.numbers[start] * stock.weight[start]).sum()
         vulnerable = vulnerable_biomass(stock, year, self.period)
+        by_stock = None if stock.ssb0_by_stock is None else ssb_of_each_stock(year) / stock.ssb0_by_stock
         retained = retained_share(stock, year, self.period)
         return Outcome(
-            year.ssb.sum(), biomass, year.recruits.sum(), year.catch, year.rates, *vulnerable, retained
+            year.ssb.sum(),
+            biomass,
+            year.recruits.sum(),
+            year.catch,
+            year.rates,
+            *vulnerable,
+            retained,
+            by_stock,
         )
 
     def step(

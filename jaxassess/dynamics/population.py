@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import KW_ONLY
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ..biology import (
     Curve,
     Deviations,
+    Group,
     Growth,
     LengthWeight,
     Movement,
@@ -36,13 +38,22 @@ from ..parameters.varying import blocks_as_varying
 from ..parameters.yearly import change_years
 from ..tables import SEXES, read_table
 from .cycle import ONE_STEP, Step, check_cycle, recruitment_lag
+from .grouping import Classes, classes_of, groups_of, recruitment_by_stock
 from .layout import Layout
 
 LIMITS = {"years": 2000, "ages": 300, "length bins": 1000, "areas": 50, "fleets": 200, "steps": 50}
 MAX_CELLS = 20_000_000
-BY_SEX = ("natural_mortality", "growth", "length_weight", "weight_at_age", "length_at_age", "maturity")
+BY_SEX = (
+    "natural_mortality",
+    "growth",
+    "length_weight",
+    "weight_at_age",
+    "length_at_age",
+    "maturity",
+    "fecundity",
+)
 _CURVES = ("selectivity", "retention", "discard_mortality")
-_CAN_VARY = (*BY_SEX, "fecundity", "movement", "recruitment", "fleets")
+_CAN_VARY = (*BY_SEX, "movement", "recruitment", "groups", "fleets")
 
 
 class FishedStart(Component):
@@ -86,8 +97,11 @@ class Population(Component):
     weight_at_age: NonNegative | dict[str, NonNegative] | None = None
     length_at_age: Proportion | dict[str, Proportion] | None = None
     maturity: Curve | Proportion | dict[str, Curve | Proportion]
-    fecundity: Curve | LengthWeight | NonNegative | None = None
-    recruitment: Recruitment
+    fecundity: Curve | LengthWeight | NonNegative | dict[str, Curve | LengthWeight | NonNegative] | None = (
+        None
+    )
+    recruitment: Recruitment | dict[str, Recruitment]
+    groups: dict[str, Group] | None = None
     movement: Movement | tuple[Movement, ...] | None = None
     fleets: dict[str, Fleet]
     fishing: Fishing = HarvestRates()
@@ -109,6 +123,11 @@ class Population(Component):
             isinstance(self.fleets, dict) and self.fleets,
             "fleets must be a table of at least one named fleet.",
         )
+        require(isinstance(self.groups, dict | None), "groups must be a table of named groups.")
+        require(
+            isinstance(self.recruitment, Recruitment) or len(self.recruitment) > 1,
+            "recruitment must be one curve, or a table of two or more stocks.",
+        )
         require(isinstance(self.cycle, tuple), "cycle must be a list of steps.")
         years, ages = range(self.first_year, self.last_year + 1), range(self.min_age, self.max_age + 1)
         require(self.first_year <= self.last_year, "last_year must not be before first_year.")
@@ -120,15 +139,26 @@ class Population(Component):
             "plus_group_growth needs a plus group. Set plus_group = true, or leave it out.",
         )
         self._check_size()
-        sexes = SEXES if self.sexes == 2 else ("all",)
         findings = Findings()
-        lag = 1
+        lag, classes = 1, Classes(SEXES if self.sexes == 2 else ("all",))
         with findings.collecting():
             check_cycle(self.cycle)
-            lag = recruitment_lag(self.cycle, self.min_age, self.recruitment.lag)
-        for check in (self._check_axes, self._check_sizes, self._check_movement, self._check_recruitment):
+            lags = {
+                recruitment_lag(self.cycle, self.min_age, each.lag)
+                for each in recruitment_by_stock(self).values()
+            }
+            require(len(lags) == 1, "recruitment: the stocks must have one `lag`.")
+            lag = lags.pop()
+            classes = classes_of(self, lag)
+        if groups_of(self):
+            findings.raise_problems()
+        sexes = classes.sexes
+        for check in (self._check_axes, self._check_sizes, partial(self._check_movement, sexes)):
             with findings.collecting():
                 check()
+        for stock, recruitment in recruitment_by_stock(self).items():
+            with findings.collecting(stock):
+                self._check_recruitment(recruitment)
         for name in BY_SEX:
             with findings.collecting():
                 check_keys(getattr(self, name), name, sexes)
@@ -160,7 +190,6 @@ class Population(Component):
             years=years,
             cycle=self.cycle,
             areas=self.areas,
-            sexes=sexes,
             ages=ages,
             length_edges=self.length_edges,
             fleets=tuple(place.label for place in places),
@@ -174,6 +203,7 @@ class Population(Component):
             plus_group=self.plus_group,
             varying=tuple(varying),
             block_starts=block_years,
+            **classes._asdict(),
         )
 
     def _check_size(self) -> None:
@@ -184,7 +214,7 @@ class Population(Component):
                 size <= limit,
                 f"the model has {size:,} {name}; the limit is {limit:,}. Look for a typing slip.",
             )
-        classes = self.sexes * max(ages, len(self.length_edges))
+        classes = self.sexes * max(len(groups_of(self)), 1) * max(ages, len(self.length_edges))
         cells = years * len(self.areas) * classes * max(len(self.cycle), len(self.fleets))
         require(
             cells <= MAX_CELLS,
@@ -218,23 +248,23 @@ class Population(Component):
             "plus_group_growth needs sizes from a growth curve. Leave it out if they are given at age.",
         )
 
-    def _check_movement(self) -> None:
+    def _check_movement(self, sexes: tuple[str, ...]) -> None:
         if self.movement:
-            check_movements(self.movement, self.areas, self.sexes, range(self.min_age, self.max_age + 1))
+            check_movements(self.movement, self.areas, sexes, range(self.min_age, self.max_age + 1))
             steps = sum(step.movement for step in self.cycle)
             require(
                 steps, "the model has movement, but no step of the cycle does. Set movement = true on one."
             )
 
-    def _check_recruitment(self) -> None:
-        if isinstance(self.recruitment, SurvivalRecruitment):
+    def _check_recruitment(self, recruitment: Recruitment) -> None:
+        if isinstance(recruitment, SurvivalRecruitment):
             require(
-                self.recruitment.young_per_recruit is not None or self.fecundity is not None,
+                recruitment.young_per_recruit is not None or self.fecundity is not None,
                 "recruitment: survival needs SSB in numbers of young. Give the model a `fecundity`, or give "
                 "`young_per_recruit`.",
             )
-        check_area_shares(self.recruitment, self.areas)
-        for classes in year_classes_of(self.recruitment):
+        check_area_shares(recruitment, self.areas)
+        for classes in year_classes_of(recruitment):
             require(
                 self.first_year - (self.max_age - self.min_age) <= classes.first_year
                 and classes.last_year <= self.last_year,

@@ -17,6 +17,15 @@ def add_recruits(
     return numbers + recruits[..., None] * is_youngest
 
 
+def change_groups(
+    stock: Stock, step: int, numbers: Float[Array, "*batch area sex age"]
+) -> Float[Array, "*batch area sex age"]:
+    """N[to] = sum over groups of N[from] P(from, to), at the start of a step."""
+    if stock.group_changes is None or step not in stock.layout.change_steps:
+        return numbers
+    return (numbers[..., None, :] * stock.group_changes[step]).sum(-3)
+
+
 def move(
     numbers: Float[Array, "*batch area sex age"], movement: Float[Array, "area area #sex #age"]
 ) -> Float[Array, "*batch area sex age"]:

@@ -138,8 +138,9 @@ class Size:
     def spawning_output(self) -> Float[Array, " age"]:
         """The mean at age of maturity times weight, or times fecundity."""
         population, layout = self.population, self.layout
-        power = population.fecundity if isinstance(population.fecundity, LengthWeight) else None
-        by_weight = power is not None or population.fecundity is None
+        fecundity = pick(population.fecundity, "fecundity", sex=self.sex)
+        power = fecundity if isinstance(fecundity, LengthWeight) else None
+        by_weight = power is not None or fecundity is None
         of_age: Array = jnp.ones(())
         of_length: Array | None = None
         for name in ("maturity",) if by_weight else ("maturity", "fecundity"):

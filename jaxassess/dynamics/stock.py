@@ -1,6 +1,7 @@
 """A population's biology as arrays, worked out once, outside the year loop."""
 
 import dataclasses
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -9,14 +10,16 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ..arrays import Array, Position, Scalar
-from ..biology import Growth, Recruitment, Spread, curve_for, recruit_shares
+from ..biology import Growth, Recruitment, Spread, curve_for
 from ..biology.mortality import Lorenzen
 from ..biology.movement import movement_matrix
 from ..errors import require
 from ..fishery import Encounter
 from ..parameters import in_year, leaves
+from ..parameters.varying import stands_for
 from .cycle import position
 from .gear import Gear, build_gear
+from .grouping import group_changes, recruitment_by_stock, shares_of_recruits
 from .layout import Layout
 from .population import Population
 from .size import Size, growth_of, natural_mortality
@@ -28,8 +31,15 @@ _SOURCES = {
     "weight": _SIZE,
     "spawning_output": (*_SIZE, "maturity", "fecundity"),
     "movement": ("movement",),
-    "recruit_shares": ("recruitment",),
+    "recruit_shares": ("recruitment", "groups"),
+    "group_changes": ("groups",),
 }
+
+
+class StockRecruit(NamedTuple):
+    curve: Recruitment
+    r0: Scalar
+    ssb0: Scalar
 
 
 class Stock(eqx.Module):
@@ -40,6 +50,7 @@ class Stock(eqx.Module):
         weight: In tonnes.
         spawning_output: Maturity times weight, or times fecundity.
         movement: The chance of going from each area to each.
+        group_changes: The chance of joining each class, at the start of each step.
         changing: The arrays that differ by year. They alone have a first axis of periods.
     """
 
@@ -54,6 +65,13 @@ class Stock(eqx.Module):
     r0: Scalar = 1.0
     ssb0: Scalar = 1.0
     changing: tuple[str, ...] = eqx.field(static=True, default=())
+    group_changes: Float[Array, "... step sex sex age"] | None = None
+    r0_by_stock: Float[Array, " stock"] | None = None
+    ssb0_by_stock: Float[Array, " stock"] | None = None
+
+    def scaled_as(self, other: "Stock") -> "Stock":
+        names = ("r0", "ssb0", "r0_by_stock", "ssb0_by_stock")
+        return dataclasses.replace(self, **{name: getattr(other, name) for name in names})
 
     def in_period(self, period: Position) -> "Stock":
         """With the biology of one period."""
@@ -71,8 +89,17 @@ class Stock(eqx.Module):
         return array[jnp.asarray(self.layout.periods)[years]] if name in self.changing else array[None]
 
     @property
-    def stock_recruit_curve(self) -> Recruitment:
-        return curve_for(self.population.recruitment, self.ssb0 / self.r0)
+    def stock_recruit(self) -> list[StockRecruit]:
+        """Each stock's."""
+        scales = (
+            zip(self.r0_by_stock, self.ssb0_by_stock, strict=True)
+            if self.r0_by_stock is not None and self.ssb0_by_stock is not None
+            else [(self.r0, self.ssb0)]
+        )
+        return [
+            StockRecruit(curve_for(curve, ssb0 / r0), r0, ssb0)
+            for curve, (r0, ssb0) in zip(recruitment_by_stock(self.population).values(), scales, strict=True)
+        ]
 
     def growth(self, sex: str) -> Growth:
         return growth_of(self.population, sex)
@@ -145,7 +172,7 @@ def sizes_vary(population: Population, layout: Layout) -> bool:
 
 
 def _spawning_output(population: Population, size: Size) -> Float[Array, " age"]:
-    if size.sex == "male" and population.spawners == "female":
+    if stands_for("male", size.sex) and population.spawners == "female":
         return jnp.zeros(len(size.ages))
     return size.spawning_output()
 
@@ -166,10 +193,9 @@ def stock_in_year(population: Population, layout: Layout, year: Position) -> Sto
         mortality=jnp.stack([natural_mortality(population, layout, sex) for sex in layout.sexes]),
         weight=weight,
         spawning_output=jnp.stack([_spawning_output(population, size) for size in spawners]),
-        movement=movement_matrix(movement, layout.areas, len(layout.sexes), layout.ages)
-        if movement
-        else None,
-        recruit_shares=recruit_shares(population.recruitment, layout.areas, len(layout.sexes)),
+        movement=movement_matrix(movement, layout.areas, layout.sexes, layout.ages) if movement else None,
+        recruit_shares=shares_of_recruits(population, layout),
+        group_changes=group_changes(population, layout),
         gear=build_gear(population, layout, sizes, weight),
     )
 
@@ -180,7 +206,11 @@ def build_stock(population: Population, layout: Layout) -> Stock:
     if not layout.varying:
         return first
     varying = _varying_fields(population, layout)
-    changing = tuple(name for name, sources in _SOURCES.items() if varying & set(sources))
+    changing = tuple(
+        name
+        for name, sources in _SOURCES.items()
+        if varying & set(sources) and getattr(first, name) is not None
+    )
 
     def in_period(year: Position, block: Position) -> tuple[dict[str, Array], Gear]:
         own = stock_in_year(population, layout, year)

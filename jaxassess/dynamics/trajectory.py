@@ -1,7 +1,5 @@
 """The population's history."""
 
-from dataclasses import replace
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -84,8 +82,7 @@ class Trajectory(eqx.Module):
             return AgeOutlook(stock, state, period)
         coming = stock_in_year(stock.population, layout, layout.years[0] + last + 1)
         runs_on = any(each.future == "process" for each in varyings_in(stock.population))
-        coming = replace(coming, r0=stock.r0, ssb0=stock.ssb0)
-        return AgeOutlook(coming, state, period, stock.population if runs_on else None)
+        return AgeOutlook(coming.scaled_as(stock), state, period, stock.population if runs_on else None)
 
     def abundance(
         self,

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
-from ..arrays import Array, Numbers, Position, Scalar
+from ..arrays import Array, Numbers, Position
 from ..fishery import Harvest, fish_at_rates, take_catch
-from .processes import add_recruits, move_and_age, spawning_biomass
+from .layout import Layout
+from .processes import add_recruits, change_groups, move_and_age, spawning_biomass
 from .stock import Stock
 
 # What a fleet's target can be in: its catch table's tonnes or numbers, or its total removals.
@@ -21,9 +22,8 @@ class State(NamedTuple):
     """The population at the start of a year."""
 
     numbers: Float[Array, "*year area sex age"]
-    past_ssb: Float[
-        Array, "*year lag"
-    ]  # Back to the oldest year whose young have yet to recruit, oldest first.
+    # Back to the oldest year whose young have yet to recruit, oldest first, with each stock's in turn.
+    past_ssb: Float[Array, "*year lag"]
 
 
 class Year(NamedTuple):
@@ -37,6 +37,8 @@ class Year(NamedTuple):
     catch: Float[Array, "*year fleet"]  # Total removals, in tonnes.
     ssb: Float[Array, "*year area"]
     recruits: Float[Array, "*year area"]
+    stock_ssb: Float[Array, "*year stock"] | None = None  # If there are several; so too their recruits.
+    stock_recruits: Float[Array, "*year stock"] | None = None
 
 
 class Fishery(NamedTuple):
@@ -53,18 +55,39 @@ def run_year(stock: Stock, state: State, fishery: Fishery, multipliers: Numbers 
     """Carry the population through a year, with recruitment at `multipliers` (one, or by area) times the curve."""
 
     def recruits_from(this_years_ssb: Array) -> Array:
-        parents = state.past_ssb[0] if stock.layout.lag else this_years_ssb.sum()
+        parents = state.past_ssb[: len(this_years_ssb)] if stock.layout.lag else this_years_ssb
         return recruitment(stock, parents, multipliers)
 
     stock = stock.in_period(fishery.period)
     numbers, year = run_cycle(stock, state.numbers, recruits_from, fishery)
-    return State(numbers, jnp.append(state.past_ssb[1:], year.ssb.sum())), year
+    spawned = ssb_of_each_stock(year)
+    return State(numbers, jnp.append(state.past_ssb[len(spawned) :], spawned)), year
 
 
-def recruitment(stock: Stock, parents: Scalar, multipliers: Numbers) -> Float[Array, "area sex"]:
-    """R = R0 g(SSB/SSB0) m, shared among areas and sexes. g is the stock-recruit curve, and SSB the `parents`."""
-    on_the_curve = stock.r0 * stock.stock_recruit_curve.relative(parents / stock.ssb0 + 1e-300)
-    return on_the_curve * jnp.reshape(multipliers, (-1, 1)) * stock.recruit_shares
+def ssb_of_each_stock(year: Year) -> Float[Array, " stock"]:
+    return year.ssb.sum(keepdims=True) if year.stock_ssb is None else year.stock_ssb
+
+
+def by_area_and_class(
+    layout: Layout, multipliers: Float[Array, "*year column"]
+) -> Float[Array, "*year #area #sex"]:
+    """From multipliers that are one for all, by area, or by each area of each stock."""
+    if not layout.stocks or multipliers.shape[-1] == 1:
+        return multipliers[..., None]
+    by_stock = multipliers.reshape(*multipliers.shape[:-1], len(layout.stocks), len(layout.areas))
+    return jnp.swapaxes(by_stock, -1, -2) @ layout.in_stock
+
+
+def recruitment(
+    stock: Stock, parents: Float[Array, " stock"], multipliers: Numbers
+) -> Float[Array, "area sex"]:
+    """R = R0 g(SSB/SSB0) m, shared among areas, groups and sexes. g is a stock's curve, and SSB its `parents`."""
+    by_stock = [
+        r0 * curve.relative(ssb / ssb0 + 1e-300)
+        for (curve, r0, ssb0), ssb in zip(stock.stock_recruit, parents, strict=True)
+    ]
+    on_the_curve = jnp.stack(by_stock) @ stock.layout.in_stock if stock.layout.stocks else by_stock[0]
+    return on_the_curve * by_area_and_class(stock.layout, jnp.ravel(multipliers)) * stock.recruit_shares
 
 
 def run_cycle(
@@ -75,16 +98,18 @@ def run_cycle(
 ) -> tuple[Float[Array, "area sex age"], Year]:
     """The annual cycle. Each step has recruitment, then mortality with fishing and spawning, movement and ageing.
 
-    `recruits_from` is given the year's SSB by area, which is zero until the fish have spawned.
+    `recruits_from` is given the year's SSB of each stock, which is zero until the fish have spawned.
     """
     layout = stock.layout
     rates = catch = jnp.zeros(len(layout.fleets))
     ssb: Array = jnp.zeros(len(layout.areas))
+    by_stock, recruits = jnp.zeros(len(layout.in_stock)), jnp.zeros(layout.shape[:2])
     starts, survivals, exposures = [], [], []
     for index, step in enumerate(layout.cycle):
-        if step.recruitment:
-            recruits = recruits_from(ssb)
-            numbers = add_recruits(numbers, recruits)
+        if (entering := _entering(layout, index)).any():
+            new = recruits_from(by_stock) * entering
+            numbers, recruits = add_recruits(numbers, new), recruits + new
+        numbers = change_groups(stock, index, numbers)
 
         if fishery is not None and len(layout.fleets_in(index)):
             harvest, fleets = _fish(stock, index, numbers, fishery), layout.fleet_slice(index)
@@ -95,14 +120,26 @@ def run_cycle(
             survival, exposure = stock.population.fishing.outcome(natural_mortality, step.fishing_time, 0.0)
 
         if step.spawning is not None:
-            ssb = spawning_biomass(stock, step, numbers, survival)
+            stocks = [numbers * own[:, None] for own in layout.in_stock] if layout.stocks else [numbers]
+            spawning = jnp.stack([spawning_biomass(stock, step, each, survival) for each in stocks])
+            ssb, by_stock = spawning.sum(0), spawning.sum(1)
 
         starts.append(numbers)
         survivals.append(jnp.broadcast_to(survival, numbers.shape))
         exposures.append(jnp.broadcast_to(exposure, numbers.shape))
         numbers = move_and_age(stock, step, numbers * survival)
-    return numbers, Year(
-        tuple(starts), tuple(survivals), tuple(exposures), rates, catch, ssb, recruits.sum(1)
+    year = Year(tuple(starts), tuple(survivals), tuple(exposures), rates, catch, ssb, recruits.sum(1))
+    if layout.stocks:
+        year = year._replace(stock_ssb=by_stock, stock_recruits=layout.in_stock @ recruits.sum(0))
+    return numbers, year
+
+
+def _entering(layout: Layout, step: int) -> Bool[np.ndarray, " #sex"]:
+    """Whose recruits enter at the start of a step."""
+    return (
+        np.array(layout.entry_steps) == step
+        if layout.entry_steps
+        else np.array([layout.cycle[step].recruitment])
     )
 
 

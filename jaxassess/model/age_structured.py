@@ -13,6 +13,7 @@ from ..arrays import Array, Scalar
 from ..biology import YearClasses, year_classes_of
 from ..dynamics import Layout, Population, Trajectory, run_history
 from ..dynamics.account import recorded_catch
+from ..dynamics.grouping import groups_of, recruitment_by_stock
 from ..dynamics.population import fleets_by_place
 from ..errors import Findings
 from ..fishery import removals_per_tonne_landed
@@ -84,7 +85,8 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
         length_at_age: The share of each age in each length bin, shape (age, length), in place of `growth`.
         maturity: A curve of length or age, or a proportion for each age.
         fecundity: Spawning output of a mature fish in place of its weight: a curve, a L^b, or one for each age.
-        recruitment: A stock-recruit curve, which also holds the stock's scale.
+        recruitment: A stock-recruit curve, which also holds the stock's scale; or a dict of them by stock.
+        groups: `Group`s by name: growth groups, recruitments within a year, or stages of maturity.
         movement: A `Movement`, or a list of them for different ages or sexes.
         fleets: Fisheries and surveys, by name.
         fishing: `HarvestRates` or `Baranov`.
@@ -116,7 +118,7 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
 
     def _process(self, data: HistoryData, trajectory: Trajectory) -> dict[str, Scalar]:
         terms: dict[str, Scalar] = {}
-        if classes := year_classes_of(self.recruitment):
+        if classes := self._variation():
             terms["recruitment"] = -sum(each.log_density(data.classes_until) for each in classes)
         terms["catch_shortfall"] = self.fishing.penalty * shortfall(trajectory.catch, trajectory.wanted, data)
         if self.initial and self.initial.catch:
@@ -183,23 +185,31 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
             "parameters, with fishing = Baranov(catch_sd=0.05)"
         ]
 
+    def _variation_in(self, stock: str | None) -> tuple[YearClasses, ...]:
+        curves = [each for name, each in recruitment_by_stock(self).items() if stock in (None, name)]
+        return tuple(classes for each in curves for classes in year_classes_of(each))
+
     def _variation(self) -> tuple[YearClasses, ...]:
-        return year_classes_of(self.recruitment)
+        return self._variation_in(None)
 
     def _variation_fields(self, variation: tuple[YearClasses, ...] | None = None) -> dict[str, object]:
         if variation is None:
             return {"recruitment": self.recruitment}
-        # One set stays one, so that its parameters keep their names.
-        single = isinstance(self.recruitment.deviations, YearClasses)
-        return {
-            "recruitment": replace(self.recruitment, deviations=variation[0] if single else variation or None)
-        }
+        sets, curves = iter(variation), {}
+        for name, curve in recruitment_by_stock(self).items():
+            own = tuple(next(sets) for _ in year_classes_of(curve))
+            # One set stays one, so that its parameters keep their names.
+            curves[name] = replace(
+                curve, deviations=own[0] if isinstance(curve.deviations, YearClasses) else own or None
+            )
+        return {"recruitment": curves.get("", curves)}
 
     def _overview(self) -> dict[str, str]:
         return {
             "years": f"{self.first_year}-{self.last_year}",
             "structure": f"ages {self.min_age}-{self.max_age}, {('one sex', 'two sexes')[self.sexes - 1]}, "
             + ("one area" if len(self.areas) == 1 else f"areas {', '.join(self.areas)}"),
+            **({"groups": ", ".join(groups_of(self))} if groups_of(self) else {}),
             "fleets": ", ".join(self.fleets),
             **super()._overview(),
         }

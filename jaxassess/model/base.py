@@ -141,6 +141,10 @@ class Model(Component, Generic[Data, Dynamics]):
         """The components that hold its process error."""
         return ()
 
+    def _variation_in(self, stock: str | None) -> tuple[YearClasses, ...]:
+        """Those of one of several stocks, or with None of them all."""
+        return self._variation()
+
     def _variation_fields(self, variation: tuple[YearClasses, ...] | None = None) -> dict[str, object]:
         """The fields that hold its process error, as they are or with other components in them."""
         return {}
@@ -284,9 +288,9 @@ def problem_of(model: Model) -> Problem:
     return model._problem
 
 
-def variation_of(model: Model) -> tuple[YearClasses, ...]:
-    """The sets of year classes that hold a model's process error."""
-    return model._variation()
+def variation_of(model: Model, stock: str | None = None) -> tuple[YearClasses, ...]:
+    """The sets of year classes that hold a model's process error, or one of its stocks'."""
+    return model._variation_in(stock)
 
 
 def with_variation(model: AnyModel, variation: tuple[YearClasses, ...], **fields: object) -> AnyModel:

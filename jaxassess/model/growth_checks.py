@@ -10,6 +10,7 @@ from ..biology import Curve, Growth
 from ..dynamics import Layout, Population
 from ..dynamics.size import PLUS_GROUP_YEARS, Size, natural_mortality, plus_group_shares
 from ..parameters import fill, in_year, pick
+from ..parameters.varying import stands_for
 from .compiled.problem import Problem
 from .compiled.program import Inputs
 
@@ -20,7 +21,9 @@ _WORTH_SAYING, _TOO_MUCH_TO_AVERAGE = 0.03, 0.10  # Shares of SSB0 that growth i
 def _spawning_biomass_lost(population: Population, layout: Layout) -> Array:
     """The share of SSB0 that is missing because the plus group keeps the weight of its first age."""
     counted, missing = jnp.zeros(()), jnp.zeros(())
-    for sex in layout.sexes[: 1 if population.spawners == "female" else None]:
+    for sex in (
+        each for each in layout.sexes if population.spawners == "both" or not stands_for("male", each)
+    ):
         size, mortality = Size(population, layout, sex, 0.0), natural_mortality(population, layout, sex)
         shares = plus_group_shares(mortality[-1])
         numbers = jnp.exp(mortality - jnp.cumsum(mortality)).at[-1].divide(shares[0] + 1e-12)

@@ -44,7 +44,7 @@ class Catalogue:
         self.spans: dict[str, slice] = {}
         rows: list[tuple[str, Label | None, Label]] = []
         for name, axes in self.axes.items():
-            start, base = len(rows), re.sub("_by_(area|fleet)$", "", name)
+            start, base = len(rows), re.sub("_by_(area|fleet|stock)$", "", name)
             for combination in itertools.product(*axes.values()):
                 labels = dict(zip(axes, combination, strict=True))
                 year, area = labels.pop("year", None), labels.pop("area", "")

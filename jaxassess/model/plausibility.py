@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..biology import Curve, Growth, MeanLengths, Richards, Schnute, VonBertalanffy
+from ..biology import Curve, Growth, MeanLengths, Recruitment, Richards, Schnute, VonBertalanffy
 from ..dynamics import Layout, Population
+from ..dynamics.grouping import recruitment_by_stock
 from ..errors import Findings
 from ..parameters import block_starts, leaves, pick, start_of
 from ..tables import Records
@@ -99,7 +100,13 @@ def note_catch_in_kilograms(catch: Records, unfished_biomass: float, findings: F
 
 def rough_unfished_biomass(population: Population, layout: Layout) -> float:
     """In tonnes, at the start values: SSB0, or more than R0 recruits would weigh."""
-    recruitment, sex = population.recruitment, layout.sexes[0]
+    return sum(
+        _rough_biomass(population, each, layout.sexes[0])
+        for each in recruitment_by_stock(population).values()
+    )
+
+
+def _rough_biomass(population: Population, recruitment: Recruitment, sex: str) -> float:
     if recruitment.ssb0 is not None:
         return float(start_of(recruitment.ssb0).max())
     if population.weight_at_age is not None:

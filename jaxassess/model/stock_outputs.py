@@ -2,13 +2,15 @@
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
-from ..arrays import Scalar
+from ..arrays import Array, Scalar
 from ..biology import Deviations, YearClasses
 from ..dynamics import Trajectory
 from ..dynamics.account import dead_discards, reported_catch
 from ..dynamics.cycle import position
 from ..dynamics.exploitation import vulnerable_biomass
+from ..dynamics.year import by_area_and_class
 from .outputs import Output
 
 
@@ -52,6 +54,8 @@ def stock_outputs(trajectory: Trajectory) -> dict[str, Output]:
             f"{name}_by_area": Output(values, year=years, area=layout.areas)
             for name, values in by_area.items()
         }
+    if stock.ssb0_by_stock is not None:
+        outputs |= _stock_by_stock(trajectory, stock.ssb0_by_stock)
     fishing = np.flatnonzero(~np.isin(layout.fleets, layout.surveys))
     outputs["vulnerable_biomass_by_fleet"] = Output(
         own[:, fishing], year=years, fleet=np.array(layout.fleets)[fishing].tolist()
@@ -59,13 +63,29 @@ def stock_outputs(trajectory: Trajectory) -> dict[str, Output]:
     return outputs
 
 
+def _stock_by_stock(trajectory: Trajectory, ssb0: Float[Array, " stock"]) -> dict[str, Output]:
+    layout, ssb = trajectory.layout, jnp.asarray(trajectory.years.stock_ssb)
+    series = {
+        "ssb": ssb,
+        "depletion": ssb / ssb0,
+        "recruitment": jnp.asarray(trajectory.years.stock_recruits),
+    }
+    return {"ssb0_by_stock": Output(ssb0, stock=layout.stocks)} | {
+        f"{name}_by_stock": Output(values, year=layout.years, stock=layout.stocks)
+        for name, values in series.items()
+    }
+
+
 def year_class_outputs(
     trajectory: Trajectory, sets: tuple[YearClasses, ...], until: Scalar
 ) -> dict[str, Output]:
-    """Each year's multiplier, over all areas; and the mean deviation, on the log scale, up to the year `until`."""
+    """Each year's multiplier, over all areas and stocks; and the mean log deviation up to the year `until`."""
     if not sets:
         return {}
-    multiplier = (trajectory.multipliers * trajectory.stock.in_years("recruit_shares").sum(2)).sum(1)
+    stock, shares = trajectory.stock, trajectory.stock.in_years("recruit_shares")
+    if stock.r0_by_stock is not None:
+        shares = shares * (stock.r0_by_stock / stock.r0 @ stock.layout.in_stock)
+    multiplier = (by_area_and_class(stock.layout, trajectory.multipliers) * shares).sum((1, 2))
     deviations = [
         each.effects(until) if isinstance(each, Deviations) else jnp.log(each.multipliers(until) + 1e-300)
         for each in sets

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ..biology import Curve
+from ..biology import Curve, LengthWeight, Lorenzen
 from ..dynamics import Layout
 from ..errors import Findings, require, unknown
 from ..observations import Context
@@ -20,12 +20,12 @@ from ..tables import Records
 _OF_FISH = "natural_mortality|maturity|fecundity|weight_at_age|length_at_age"
 _OF_OBSERVATIONS = "catchability|reporting|shedding|emigration|tagging_mortality|detection|ageing_error"
 _CAN_VARY = re.compile(
-    rf"({_OF_FISH}|growth|length_weight|fleets|fishing\.catch_sd|movement(\.\d+)?\.rates|observations\..+\.({_OF_OBSERVATIONS})"
-    r"|recruitment\.(?!(r0|ssb0|deviations|area_shares_dirichlet)\b)\w+)(\..*)?"
+    rf"({_OF_FISH}|growth|length_weight|groups|fleets|fishing\.catch_sd|movement(\.\d+)?\.rates|observations\..+\.({_OF_OBSERVATIONS})"
+    r"|recruitment(?!.*\.(r0|ssb0|deviations|area_shares_dirichlet)\b))(\..*)?"
 )
-_BY_SEX = re.compile(rf"{_OF_FISH}|fleets\..+\.weight_at_age")
+_BY_SEX = re.compile(rf"({_OF_FISH}|fleets\..+\.weight_at_age)(\.(?!(fe)?male\b)[^.]+)*")
 _BY_AGE = re.compile(
-    rf"({_OF_FISH}|fleets\..+\.(weight_at_age|retention|discard_mortality))(\.(female|male))?|movement.*|.*\.ageing_error\.(cv|sd|bias)"
+    rf"({_OF_FISH}|fleets\..+\.(weight_at_age|retention|discard_mortality))(\.[^.]+)*|groups\..+\.rate|movement.*|.*\.ageing_error\.(cv|sd|bias)"
     r"|growth.*\.lengths"
 )
 _YEARLY = 0.5  # A table that lists this share of the years in its span is meant to list them all.
@@ -77,7 +77,7 @@ def _goes_by_age(model: Component, field: str) -> bool:
     owner, _, name = field.rpartition(".")
     if isinstance(curve := lookup(model, owner), Curve):
         return name == "scale" and curve.by == "age"
-    return bool(_BY_AGE.fullmatch(field))
+    return bool(_BY_AGE.fullmatch(field)) and not isinstance(curve, Lorenzen | LengthWeight)
 
 
 def _check_place(model: Component, place: Place) -> None:
@@ -96,13 +96,15 @@ def _check_place(model: Component, place: Place) -> None:
         f"observations' {_OF_OBSERVATIONS.replace('|', ', ')} can. For a change in R0, give the recruitment "
         "YearClassStrengths.",
     )
+    holder = lookup(model, place.path.rpartition(".")[0])
+    in_part = isinstance(holder, Curve | Lorenzen | LengthWeight | Expression)
     by_age = (table and table.has("age").any()) or (varying.deviations and varying.deviations.ages)
     require(
         not by_age or _goes_by_age(model, place.field),
         "takes one number a year, so cannot vary by age. Put the Varying in the `scale` of a curve by age.",
     )
     require(
-        not (table and table.has("sex").any()) or _BY_SEX.fullmatch(place.path),
+        not (table and table.has("sex").any()) or (_BY_SEX.fullmatch(place.path) and not in_part),
         "cannot take both sexes from one table. Give each sex its own, picking the rows with `where` and "
         "leaving out the sex column.",
     )
@@ -164,7 +166,7 @@ def _cells(table: Records, context: Context) -> list[tuple[np.ndarray, np.ndarra
             findings, table.has(name) != table.has(name).any(), f"has no {name}, though other rows do."
         )
     if table.has("sex").any():
-        axes.append((context.sexes(table), np.array(layout.sexes)))
+        axes.append((context.sexes(table), np.array(layout.table_sexes)))
     if table.has("age").any():
         axes.append(
             (table.offsets("age", layout.ages, findings), np.array([f"age {age}" for age in layout.ages]))
@@ -264,7 +266,7 @@ def _timeline(model: Component, place: Place, context: Context) -> Timeline:
     return Timeline(
         years=years,
         ages=layout.ages,
-        sexes=layout.sexes if table and table.has("sex").any() else (),
+        sexes=layout.table_sexes if table and table.has("sex").any() else (),
         future_from=future_from,
         stream=zlib.crc32(name_of_effects(place).encode()),
         table=None if table is None else _table_by_year(place, table, context, years, future_from),

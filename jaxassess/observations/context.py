@@ -46,8 +46,8 @@ class Context:
 
     def sexes(self, table: Records) -> np.ndarray:
         """Each row's sex; -1 if unsexed, which in a one-sex model all must be."""
-        if len(self.layout.sexes) == 2:
-            return table.positions("sex", self.layout.sexes, self.findings)
+        if len(self.layout.table_sexes) == 2:
+            return table.positions("sex", self.layout.table_sexes, self.findings)
         require(
             not table.has("sex").any(),
             f"{table.source} gives sexes, but the model has one. Pool the sexes, or set sexes = 2.",

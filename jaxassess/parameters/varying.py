@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, require, unknown
+from ..tables import SEXES
 from .component import Component, Expression
 from .yearly import Varying, in_each_year, varyings_in
 
@@ -42,9 +43,16 @@ def default_of(component: Component, field: str) -> float | None:
 
 
 def _keys(label: str | int) -> list[str]:
-    """The keys that stand for a label, the most exact first: "line:west" is also "line"."""
-    parts = str(label).split(":")
-    return [":".join(parts[:count]) for count in range(len(parts), 0, -1)]
+    """The keys that stand for a label, the most exact first: "line:west" is also "line".
+
+    A class of fish such as "north/slow/female" is also its group, its stock and its sex.
+    """
+    parts, (*groups, sex) = str(label).split(":"), str(label).split("/")
+    return [":".join(parts[:count]) for count in range(len(parts), 0, -1)] + groups[::-1] + [sex]
+
+
+def stands_for(key: str, label: str) -> bool:
+    return key in _keys(label)
 
 
 def has_entry(value: object, label: str) -> bool:
@@ -65,6 +73,12 @@ def pick(
             key for axis, label in labels.items() if axis != "year" for key in _keys(label) if key in value
         ]
         if named:
+            sexes = [key for key in named if key in SEXES]
+            require(
+                not sexes or set(named) == set(sexes) or "/" in named[0],
+                f"{name} has entries for both {named[0]} and {sexes[-1] if sexes else ''}, which overlap. Nest one "
+                "in the other.",
+            )
             value = value[named[0]]
         elif "year" in labels and is_blocks(value, names):
             starts = sorted(value, key=int)

@@ -27,7 +27,12 @@ Returned = TypeVar("Returned")
 
 def with_later_year_classes(model: Model, today: Model, years: int) -> Model:
     """`model` with the year classes that `today`'s assessment would estimate that many years later."""
-    variation = moved_on(variation_of(today), years, problem_of(today).layout.years[0])
+    layout = problem_of(today).layout
+    variation = tuple(
+        each
+        for stock in layout.stocks or (None,)
+        for each in moved_on(variation_of(today, stock), years, layout.years[0])
+    )
     return with_variation(with_recruitment_of(model, today), variation)
 
 

@@ -94,7 +94,9 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
         }
         # Selectivity at length cancels in a sample of one sex in one of the model's bins.
         simple = lengths.is_identity and (len(layout.sexes) == 1 or bool(np.all(sexes >= 0)))
-        simple = simple and not (sizes_vary(context.population, layout) or varyings_in(self.ageing_error))
+        simple = simple and not (
+            layout.class_stocks or sizes_vary(context.population, layout) or varyings_in(self.ageing_error)
+        )
         return AgeAtLengthSamples(
             labels=labels,
             observed=counts,

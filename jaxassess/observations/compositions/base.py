@@ -133,9 +133,11 @@ def as_read(
 
 
 def sex_labels(context: Context, sexes: np.ndarray) -> np.ndarray:
-    return np.array([*context.layout.sexes, ""])[sexes]
+    return np.array([*context.layout.table_sexes, ""])[sexes]
 
 
 def sex_weights(context: Context, sexes: Int[np.ndarray, "*sample"]) -> Float[np.ndarray, "*sample sex"]:
     """One for each of the model's sexes that a sample holds. An unsexed sample, -1, holds both."""
-    return ((sexes[..., None] < 0) | (sexes[..., None] == np.arange(len(context.layout.sexes)))).astype(float)
+    layout = context.layout
+    own = np.array([layout.table_sexes.index(sex) for sex in layout.class_sexes])
+    return ((sexes[..., None] < 0) | (sexes[..., None] == own)).astype(float)

@@ -80,6 +80,10 @@ class BrownieAgeTags(AgeTags[BrownieAgeSamples]):
         return self.by_release_age
 
     def prepare(self, context: Context) -> BrownieAgeSamples:
+        require(
+            not context.layout.change_steps,
+            "Brownie tags cannot follow fish that change group. Use RecaptureCounts.",
+        )
         return read_brownie_age_tables(self, context)
 
     def _reject_excess(self, context: Context, release: np.ndarray, released: np.ndarray) -> None:

@@ -188,6 +188,9 @@ def growth_reach(population: Population, layout: Layout) -> int | None:
         not (varying := sorted(set(layout.varying) & {"growth", "natural_mortality", "movement"})),
         f"Brownie tags by length cannot follow {' or '.join(varying)} that varies by year. Follow them by age.",
     )
+    require(
+        not layout.change_steps, "Brownie tags cannot follow fish that change group. Use RecaptureCounts."
+    )
     edges, reach = layout.edges, 2
     for sex in layout.sexes:
         growth = pick(population.growth, "growth", sex=sex)

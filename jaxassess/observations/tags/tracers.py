@@ -1,5 +1,6 @@
 """Tagged cohorts followed forward by age."""
 
+from collections.abc import Callable
 from typing import TypedDict, TypeVar, cast
 
 import jax
@@ -9,6 +10,7 @@ from jaxtyping import Float, Int
 
 from ...arrays import Array
 from ...dynamics import Step, Trajectory, move_and_age, numbers_within
+from ...dynamics.processes import change_groups
 from ...fishery import after_release
 from ...tables import group_rows
 from ..bins import length_bins
@@ -179,20 +181,23 @@ def follow_cohorts(
     )
     joining = released * rest_of_step.survival
 
-    def end_of_step(step: Step, tagged: Array, year: Array) -> Array:
-        if "movement" not in stock.changing:
-            return move_and_age(stock, step, tagged)
+    def in_own_years(process: Callable[..., Array], step: Step | int, tagged: Array, year: Array) -> Array:
+        """Each cohort meets the rates of the year that it has reached."""
+        if not {"movement", "group_changes"} & set(stock.changing):
+            return process(stock, step, tagged)
         period = jnp.asarray(trajectory.layout.periods)[year]
-        return jax.vmap(lambda own, fish: move_and_age(stock.in_period(own), step, fish))(period, tagged)
+        return jax.vmap(lambda own, fish: process(stock.in_period(own), step, fish))(period, tagged)
 
     def one_year(tagged: Array, drivers: tuple[Array, Array, list[Array]]) -> tuple[Array, list[Array]]:
         (lag, year, survival), starts = drivers, []
         for index, step in enumerate(cycle):
+            if index in trajectory.layout.change_steps:
+                tagged = in_own_years(change_groups, index, tagged, year)
             starts.append(tagged)
             tagged = tagged * survival[index]
             if index == release_step:
                 tagged = tagged + (lag == 0) * joining
-            tagged = end_of_step(step, tagged, year)
+            tagged = in_own_years(move_and_age, step, tagged, year)
         return tagged, starts
 
     none_yet = cast(Array, jnp.zeros_like(joining))

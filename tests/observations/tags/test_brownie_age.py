@@ -93,7 +93,7 @@ def plain_reports(model, history, year, fleet, age):
                     found[now + 2000, AREAS[home]] += taken * reporting * (1 - shed**2) * np.exp(-0.04 * time)
             fish = fish * surviving
             if layout.cycle[step].movement:
-                fish = np.einsum("fsa,fta->tsa", fish, movement)
+                fish = np.einsum("fsa,ftsa->tsa", fish, movement)
             if layout.cycle[step].ageing:
                 oldest, fish = fish[..., -1], np.roll(fish, 1, -1)
                 fish[..., 0] = 0

@@ -1,0 +1,110 @@
+"""Stocks and groups, against the models that they must equal."""
+
+import numpy as np
+import pytest
+
+import jaxassess as ja
+from tests import stocks
+from tests.stocks import YEARS, grid, population
+
+SEASONS = (ja.Step("spring", 0.5, recruitment=True, spawning=0.0), ja.Step("autumn", 0.5, ageing=True))
+
+
+def assert_same(found, wanted, names=("ssb0", "ssb", "biomass", "recruitment", "harvest_rate")):
+    found, wanted = found.outputs(), wanted.outputs()
+    for name in names:
+        np.testing.assert_allclose(found[name], wanted[name], rtol=1e-10, err_msg=name)
+
+
+@pytest.mark.slow
+def test_identical_stocks_and_growth_groups_collapse_to_one():
+    releases = grid(year=YEARS[3:6], area="west", length_cm=[40, 50], count=200)
+    counts = ja.RecaptureCounts(releases, stocks.NO_RECAPTURES)
+    one = stocks.spatial().set({"observations.counts": counts}).simulate()
+    one = one.set(
+        {"recruitment.deviations": ja.Deviations(1995, 2013, 0.3, 0.4 * np.sin(np.arange(19))), "r0": 1e6}
+    )
+    halves = {
+        name: one.set({"recruitment.r0": r0}).recruitment for name, r0 in (("north", 3e5), ("south", 7e5))
+    }
+    groups = {"fast": ja.Group(1, stock="north"), "slow": ja.Group(3, stock="north"), "south": ja.Group()}
+    split = one.set({"recruitment": halves, "groups": groups})
+    assert_same(split, one, ("ssb0", "ssb_by_area", "biomass", "recruitment_multiplier", "harvest_rate"))
+    for name in one.observations:
+        assert float(split.components()[name]) == pytest.approx(float(one.components()[name]), rel=1e-9)
+    np.testing.assert_allclose(split.outputs()["ssb_by_stock"], np.outer(one.outputs()["ssb"], [0.3, 0.7]))
+
+
+@pytest.mark.slow
+def test_different_stocks_under_given_rates_are_each_on_their_own():
+    curves = {
+        "north": ja.BevertonHolt(
+            0.9, r0=1e6, deviations=ja.Deviations(1998, 2010, 0.4, np.cos(np.arange(13)))
+        ),
+        "south": ja.Ricker(0.4, ssb0=3000),
+    }
+    mortality = {"north": 0.3, "south": 0.15}
+    shared = {
+        "fleets": {"line": ja.Fleet(ja.Logistic(3.5, 1.6, by="age"), rate=0.1)},
+        "catch": None,
+        "initial": ja.FishedStart({"line": 0.03}),
+    }
+    both = population(recruitment=curves, natural_mortality=mortality, **shared)
+    alone = [
+        population(recruitment=curves[name], natural_mortality=mortality[name], **shared) for name in curves
+    ]
+    np.testing.assert_allclose(both.outputs()["ssb_by_stock"].T, [each.outputs()["ssb"] for each in alone])
+    steady = {"harvest_rate": {"line": 0.12}, "recruitment": ja.LognormalRecruitment(sd=0), "draws": 1}
+    projection = ja.project(both, 400, **steady)
+    np.testing.assert_allclose(projection.ssb, sum(ja.project(each, 400, **steady).ssb for each in alone))
+    assert "Their own depletion is north 0." in projection.warnings[-1]
+    curve = ja.yield_curve(both, points=3000)
+    assert np.interp(0.12, curve["harvest_rate"], curve["yield_t"]) == pytest.approx(
+        projection.catch[0, -1], rel=1e-3
+    )
+
+
+def test_maturing_fish_give_the_ogive():
+    producing = ja.LogisticProducing(4.0, 1.5, 1, 11)
+    staged = population(
+        groups={"young": ja.Group(becomes="adult", rate=producing), "adult": ja.Group(0)},
+        maturity={"young": 0.0, "adult": 1.0},
+    )
+    ogive = np.append(1 / (1 + 19 ** ((4 - np.arange(1, 11)) / 1.5)), 1)
+    assert_same(staged, population(maturity=ogive))
+
+
+@pytest.mark.slow
+def test_a_second_recruitment_misses_the_mortality_before_it():
+    late = {"early": ja.Group(), "late": ja.Group(step="autumn")}
+    fleets = {"line": ja.Fleet(ja.KnifeEdge(2, by="age"))}
+    shared = {"cycle": SEASONS, "fleets": fleets, "maturity": ja.KnifeEdge(4, by="age")}
+    twice = population(groups=late, **shared)
+    once = population(recruitment=ja.BevertonHolt(0.7, r0=0.5e6 * (1 + np.exp(0.125))), **shared)
+    assert_same(twice, once, ("ssb0", "ssb", "harvest_rate"))
+
+
+@pytest.mark.slow
+def test_two_seasons_of_equal_f_are_one():
+    def fished(rate, step=None, **cycle):
+        fleet = ja.Fleet(ja.Logistic(3.5, 1.6, by="age"), step=step, rate=rate)
+        return population(fleets={"line": fleet}, catch=None, fishing=ja.Baranov(), **cycle)
+
+    assert_same(
+        fished(0.1, ("spring", "autumn"), cycle=SEASONS), fished(0.2), ("ssb", "catch", "harvest_rate")
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"groups": {"a": ja.Group(stock="north")}}, "`stock` needs a `recruitment` that is a dict"),
+        ({"groups": {"a": ja.Group(0)}}, "no group has a share"),
+        ({"groups": {"male": ja.Group()}}, "cannot be called 'male'"),
+        ({"groups": {"a": ja.Group(becomes="b", rate=0.1)}}, "group 'b'"),
+        ({"groups": {"a": ja.Group()}, "natural_mortality": {"b": 0.2}}, "key 'b'"),
+    ],
+)
+def test_mistakes_are_named(changes, message):
+    with pytest.raises(ja.InputError, match=message):
+        population().set(changes)
