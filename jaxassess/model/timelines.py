@@ -14,7 +14,7 @@ from ..errors import Findings, require, unknown
 from ..observations import Context
 from ..parameters import Component, Domain, Estimate, Expression, leaves, lookup, start_of
 from ..parameters.component import Tree
-from ..parameters.yearly import Timeline, Varying, amounts_in, on_timeline, varyings_in
+from ..parameters.yearly import Timeline, Varying, amounts_in, is_timed, on_timeline, varyings_in
 from ..tables import Records
 
 _OF_FISH = "natural_mortality|maturity|fecundity|weight_at_age|length_at_age"
@@ -259,6 +259,11 @@ def _timeline(model: Component, place: Place, context: Context) -> Timeline:
     varying, layout = place.varying, context.layout
     years = range(layout.years[0] - 1, layout.years[-1] + 2)
     future_from = varying.future_from or years[-1]
+    require(
+        not is_timed(varying),
+        "comes from a model that holds only numbers, and has lost its tables. Take it from "
+        "fit.model.with_start(fit.values).",
+    )
     _check_place(model, place)
     _check_years(varying, layout, future_from)
     _check_levels(place)

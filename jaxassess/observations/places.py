@@ -42,7 +42,9 @@ def fleet_of_rows(
         ("area", layout.areas, layout.fleet_areas),
         ("step", steps, layout.fleet_steps),
     ):
-        if not own:
+        if not own:  # A production model has no places.
+            if (_labels(table, name) != "").any():
+                findings.note(f"{table.source}: its {name} column is not used.")
             continue
         given, places = _labels(table, name), np.char.lower(np.array(labels)[list(own)])
         several = (possible & (places != places[possible.argmax(1), None])).any(1)

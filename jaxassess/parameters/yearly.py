@@ -231,6 +231,10 @@ def varyings_in(tree: object) -> list[Varying]:
     return [node for node in jax.tree.leaves(tree, is_leaf=_is_varying) if isinstance(node, Varying)]
 
 
+def is_timed(varying: Varying) -> bool:
+    return isinstance(varying, _Timed)
+
+
 def timeline_of(varying: Varying) -> Timeline:
     assert isinstance(varying, _Timed)
     return varying.timeline

@@ -14,11 +14,12 @@ from ..advice import CatchAdvice, reference_points, yield_curve
 from ..diagnostics import mase, mohns_rho, summarise_runs
 from ..diagnostics.series import cell_axis
 from ..inference import Fit, Posterior
-from ..model import problem_of
+from ..model import AgeStructuredModel, problem_of
 from ..observations import Tags
 from . import plot
+from .plot.biology import fleet_curves
 from .plot.fits import TAG_SUMMARIES, tables_of
-from .plot.stock import curves_of, thresholds, with_intervals
+from .plot.stock import by_stock, thresholds, varying_table, with_intervals
 from .plot.style import STYLE, label
 
 Item = dict[str, object]
@@ -196,27 +197,35 @@ def data_items(fit: Fit) -> Iterator[Item]:
 
 
 def biology_items(fit: Fit) -> Iterator[Item]:
-    if fleets := getattr(fit.model, "fleets", None):
-        yield figure(
-            "Growth (with the range of 95% of fish), weight and maturity.",
-            [partial(each, fit) for each in (plot.growth, plot.weight, plot.maturity)],
-            3,
+    if isinstance(model := fit.model, AgeStructuredModel):
+        when = f" Whatever varies by year is as in {model.last_year}." * bool(
+            problem_of(model).layout.varying
         )
-        bases = sorted(
-            {
-                curve.by
-                for curve in curves_of(
-                    {name: fleet.selectivity for name, fleet in fleets.items()}, ""
-                ).values()
-            }
-        )
+        has_lengths = model.growth is not None or model.length_at_age is not None
+        draws = [partial(each, fit) for each in (*[plot.growth] * has_lengths, plot.weight, plot.maturity)]
+        caption = "Growth (with the range of 95% of fish), weight" if has_lengths else "Weight"
+        yield figure(f"{caption} and maturity.{when}", draws, len(draws))
+        if bases := sorted({curve.by for curve in fleet_curves(fit).values()}):
+            draws = [partial(plot.selectivity, fit, by) for by in bases]
+            yield figure(f"Selectivity at the mode.{when}", draws, len(bases), 3.6)
+    if len(paths := varying_table(fit)["path"].unique()):
         yield figure(
-            "Selectivity at the mode.", [partial(plot.selectivity, fit, by) for by in bases], len(bases), 3.6
+            "What is estimated to vary by year, at the mode.",
+            [partial(plot.varying, fit, path) for path in paths],
         )
 
 
 def trajectory_items(result: Fit | Posterior, fit: Fit) -> Iterator[Item]:
-    wanted = ("ssb", "depletion", "biomass", "harvest_rate", "recruitment", "recruitment_multiplier", "index")
+    wanted = (
+        "ssb",
+        "depletion",
+        "biomass",
+        "harvest_rate",
+        "recruitment",
+        "recruitment_multiplier",
+        "discards",
+        "index",
+    )
     for by_area in (False, True):
         names = [name for name in wanted if name + "_by_area" * by_area in fit.outputs]
         draws = [
@@ -227,6 +236,9 @@ def trajectory_items(result: Fit | Posterior, fit: Fit) -> Iterator[Item]:
         ]
         if draws:
             yield figure(f"{'By area' if by_area else 'The whole stock'}, with 95% intervals.", draws)
+    if "ssb_by_stock" in fit.outputs:
+        draws = [partial(by_stock, result, name) for name in ("ssb", "depletion", "recruitment")]
+        yield figure("By stock, with 95% intervals.", draws, 3)
 
 
 def fit_items(fit: Fit) -> Iterator[Item]:

@@ -1,7 +1,7 @@
 """Giving what an earlier format stored the meaning that it had then."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import cast
 
 from ..fishery import Baranov, Fleet
@@ -9,20 +9,26 @@ from ..fishery.cap import CEILING, THRESHOLD
 from ..model import Model, problem_of
 from ..observations import Observation
 from ..observations.design import tables_in
-from ..parameters import fields_of, is_blocks, transform, with_fields
+from ..parameters import REGISTRY, Component, fields_of, is_blocks, transform, with_fields
 from ..parameters.component import AnyComponent
 from ..parameters.paths import EARLIER_YEARS, named_by_path
 from ..parameters.varying import default_of
 from ..tables import Records
+from .codec import encode
 
-# The fields that format 2 added, with their defaults.
+# The fields that format 2 added, by the class that has them.
 _ADDED_IN_2 = {
-    "plus_group_growth": False,
-    "unrecorded_years": [],
-    "area_shares_dirichlet": None,
-    "dirichlet": None,
-    "age_distribution": "lognormal",
-    "age_deviations": None,
+    "population": ("plus_group_growth", "catch_numbers", "weight_at_age", "length_at_age", "groups"),
+    "recruitment": ("area_shares_dirichlet",),
+    "movement": ("dirichlet", "ages", "sex", "group"),
+    "fleet": ("weight_at_age", "retention", "discard_mortality", "rate"),
+    "baranov": ("catch_sd", "log_f", "exact_from"),
+    "index": ("power", "ages", "error", "degrees_of_freedom"),
+    "fleet_observation": ("part",),
+    "dirichlet_multinomial": ("theta",),
+    "tags": ("unrecorded_years",),
+    "brownie_tags": ("size",),
+    "conditional_growth_model": ("age_distribution", "age_deviations"),
 }
 
 
@@ -100,6 +106,11 @@ def as_format_1(data: object) -> object:
         return data
     if data.get("type") == "baranov" and data["threshold"] is None:
         data = data | {"threshold": THRESHOLD, "ceiling": CEILING}
-    return {
-        key: as_format_1(item) for key, item in data.items() if item != _ADDED_IN_2.get(key, NotImplemented)
+    kind = REGISTRY.get(str(data.get("type")), Component)
+    added = {
+        name for base, names in _ADDED_IN_2.items() if issubclass(kind, REGISTRY[base]) for name in names
     }
+    defaults = {field.name: encode(field.default) for field in fields(kind) if field.name in added}
+    if "year" in data and {"area", "step"} <= set(data):  # Tables had no such columns.
+        defaults = dict.fromkeys(("area", "step"), [""] * len(data["year"]))
+    return {key: as_format_1(item) for key, item in data.items() if item != defaults.get(key, NotImplemented)}

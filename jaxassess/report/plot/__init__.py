@@ -5,6 +5,7 @@ have its name and take its table.
 """
 
 from .advice import chapman, closed_loop, kobe, projection, risk, study, trade_off, yield_curve
+from .biology import growth, maturity, selectivity, weight
 from .chains import chain_tests, posterior, trace
 from .diagnostics import (
     cpue_influence,
@@ -25,14 +26,11 @@ from .stock import (
     catch,
     coverage,
     depletion,
-    growth,
     harvest_rate,
-    maturity,
     quantity,
     recruitment,
-    selectivity,
     ssb,
-    weight,
+    varying,
 )
 
 __all__ = [
@@ -74,6 +72,7 @@ __all__ = [
     "tags",
     "trace",
     "trade_off",
+    "varying",
     "weight",
     "yield_curve",
 ]

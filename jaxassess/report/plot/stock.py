@@ -1,18 +1,13 @@
 """The stock: its trajectories, biology, selectivity and data."""
 
-import re
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ...biology import Constant, Curve
-from ...dynamics import Layout
 from ...errors import require
 from ...inference import Fit, Posterior, solution_of
-from ...model import AgeStructuredModel, Model, problem_of
+from ...model import Model, problem_of
 from ...model.compiled.program import Inputs
-from ...parameters import leaves, pick
 from .style import COLOURS, NEW_AXES, band, choose, interval, label, mode_of, rule, styled
 
 
@@ -142,74 +137,34 @@ def coverage(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
     return ax
 
 
-def _population(result: Fit | Posterior) -> tuple[AgeStructuredModel, Layout, np.ndarray]:
-    fit = mode_of(result)
-    require(hasattr(fit.model, "fleets"), "this plot needs an age-structured model.")
-    return fit.estimated, problem_of(fit.model).layout, np.array(problem_of(fit.model).layout.ages)
-
-
 @styled
-def growth(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
-    """Length at age, with the range of 95% of fish."""
-    model, layout, ages = _population(result)
-    for sex in layout.sexes:
-        curve = pick(model.growth, "growth", sex=sex)
-        lengths = curve.length(ages)
-        law = curve.spread.distribution(lengths)
-        band(ax, ages, lengths, law.icdf(0.025), law.icdf(0.975), sex)
-    ax.set(xlabel=label("age"), ylabel=label("length_cm"), ylim=(0, None))
+def varying(result: Fit | Posterior, name: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
+    """A `Varying` that is estimated, by its path, with its 95% interval; or if it is by age, a line for each."""
+    table = varying_table(result)
+    require(len(table), "this model estimates nothing that varies by year.")
+    name = choose("parameter", name, table["path"])
+    for age, own in table[table["path"] == name].groupby("age", sort=False):
+        if age:
+            ax.plot(own["year"], own["middle"], label=f"age {age}")
+        else:
+            band(ax, own["year"], own["middle"], own["lower"], own["upper"], "")
+    ax.set(xlabel="Year", ylabel=name.rpartition(".")[2].replace("_", " "))
+    ax.set_title(name, fontsize=9)
     return ax
 
 
-@styled
-def weight(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
-    """Weight at length."""
-    model, layout, ages = _population(result)
-    for sex in layout.sexes:
-        lengths = np.linspace(0, pick(model.growth, "growth", sex=sex).length(ages[-1]))
-        ax.plot(lengths, 1000 * pick(model.length_weight, "length_weight", sex=sex)(lengths), label=sex)
-    ax.set(xlabel=label("length_cm"), ylabel=label("weight_kg"), ylim=(0, None))
-    return ax
-
-
-def curves_of(value: object, name: str) -> dict[str, Curve]:
-    """By labels such as "trawl female from 2003"."""
-    parts = {path: part for path, part, _ in leaves(value, name) if isinstance(part, Curve)}
-    return {re.sub(r"\.(?=\d{4}\b)", " from ", path).replace(".", " "): part for path, part in parts.items()}
-
-
-def _draw_curves(ax: Axes, curves: dict[str, Curve], by: str | None, layout: Layout, what: str) -> None:
-    by = choose("basis", by, [curve.by for curve in curves.values()])
-    x = np.array(layout.ages) if by == "age" else np.linspace(layout.edges[0], layout.edges[-1], 200)
-    for name, curve in curves.items():
-        if curve.by == by:
-            ax.plot(x, curve(x), label=name)
-    ax.set(xlabel=label("age" if by == "age" else "length_cm"), ylabel=what, ylim=(0, None))
+def varying_table(result: Fit | Posterior) -> pd.DataFrame:
+    table = with_intervals(result)
+    parts = table["name"].str.extract(r"^varying\[(?P<path>.*?)(?:,(?P<age>\d+))?\]$")
+    return table.assign(path=parts["path"], age=parts["age"].fillna("")).dropna(subset="path")
 
 
 @styled
-def maturity(result: Fit | Posterior, by: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
-    """The maturity ogive."""
-    model, layout, _ = _population(result)
-    _draw_curves(ax, curves_of(model.maturity, ""), by, layout, "Proportion mature")
-    return ax
-
-
-@styled
-def selectivity(result: Fit | Posterior, by: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
-    """The fleets' curves that are `by` "length" or "age"."""
-    model, layout, _ = _population(result)
-    curves: dict[str, Curve] = {}
-    for name, fleet in model.fleets.items():
-        for key, curve in curves_of(fleet.selectivity, name).items():
-            # Equal curves share a line. A survey that only repeats one, or selects everything, needs none.
-            twin = next(
-                (each for each, other in curves.items() if type(curve) is type(other) and curve == other),
-                None,
-            )
-            if twin and not fleet.survey:
-                curves[f"{twin},\n{key}"] = curves.pop(twin)
-            elif not twin and not (fleet.survey and isinstance(curve, Constant)):
-                curves[key] = curve
-    _draw_curves(ax, curves, by, layout, "Selectivity")
+def by_stock(result: Fit | Posterior, name: str, *, ax: Axes = NEW_AXES) -> Axes:
+    """Each stock's ssb, depletion or recruitment, with its 95% interval."""
+    table = with_intervals(result)
+    for stock in problem_of(result.model).layout.stocks:
+        own = table[table["name"] == f"{name}[{stock}]"]
+        band(ax, own["year"], own["middle"], own["lower"], own["upper"], stock)
+    ax.set(xlabel="Year", ylabel=label(name), ylim=(0, None))
     return ax

@@ -39,6 +39,8 @@ LABELS = {
     "harvest_rate": "Harvest rate (per year)",
     "catch": "Total removals (t)",
     "landed_catch": "Landed catch (t)",
+    "discards": "Discards (t)",
+    "dead_discards": "Dead discards (t)",
     "limit": "Limit on total removals (t)",
     "b_over_bmsy": "B/Bmsy",
     "f_over_fmsy": "F/Fmsy",

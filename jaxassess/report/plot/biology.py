@@ -1,0 +1,111 @@
+"""Growth, weight, maturity and selectivity. Whatever varies by year is shown as in the last."""
+
+import re
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...biology import Constant, Curve
+from ...dynamics import Layout
+from ...dynamics.size import Size
+from ...errors import require
+from ...inference import Fit, Posterior
+from ...model import AgeStructuredModel, problem_of
+from ...parameters import in_year, leaves, pick
+from .style import NEW_AXES, band, choose, label, mode_of, styled
+
+
+def _population(result: Fit | Posterior) -> tuple[AgeStructuredModel, Layout, np.ndarray]:
+    fit = mode_of(result)
+    require(hasattr(fit.model, "fleets"), "this plot needs an age-structured model.")
+    layout = problem_of(fit.model).layout
+    return in_year(fit.estimated, layout.years[-1]), layout, np.array(layout.ages)
+
+
+def _name(fish: str) -> str:
+    return fish.removesuffix("/all").replace("/", " ")
+
+
+@styled
+def growth(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
+    """Length at age, with the range of 95% of fish."""
+    model, layout, ages = _population(result)
+    for sex in layout.sexes:
+        size = Size(model, layout, sex, 0.0)
+        if model.length_at_age is None:
+            law = size.growth.spread.distribution(size.lengths)
+            lower, upper = law.icdf(0.025), law.icdf(0.975)
+        else:
+            below = np.pad(np.cumsum(size.bins(), 1), ((0, 0), (1, 0)))
+            lower, upper = np.transpose([np.interp([0.025, 0.975], each, layout.edges) for each in below])
+        band(ax, ages, size.lengths, lower, upper, _name(sex))
+    ax.set(xlabel=label("age"), ylabel=label("length_cm"), ylim=(0, None))
+    return ax
+
+
+@styled
+def weight(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
+    """Weight at length; or at age, if the model is given that."""
+    model, layout, ages = _population(result)
+    for sex in layout.sexes:
+        size = Size(model, layout, sex, 0.0)
+        if model.weight_at_age is None:
+            lengths = np.linspace(0, size.lengths[-1])
+            ax.plot(lengths, 1000 * size.length_weight(lengths), label=_name(sex))
+        else:
+            ax.plot(ages, 1000 * size.weight(), label=_name(sex))
+    basis = "length_cm" if model.weight_at_age is None else "age"
+    ax.set(xlabel=label(basis), ylabel=label("weight_kg"), ylim=(0, None))
+    return ax
+
+
+def curves_of(value: object, name: str) -> dict[str, Curve]:
+    """By labels such as "trawl female from 2003"."""
+    parts = {path: part for path, part, _ in leaves(value, name) if isinstance(part, Curve)}
+    return {re.sub(r"\.(?=\d{4}\b)", " from ", path).replace(".", " "): part for path, part in parts.items()}
+
+
+def _draw_curves(ax: Axes, curves: dict[str, Curve], by: str | None, layout: Layout, what: str) -> None:
+    by = choose("basis", by, [curve.by for curve in curves.values()])
+    x = np.array(layout.ages) if by == "age" else np.linspace(layout.edges[0], layout.edges[-1], 200)
+    for name, curve in curves.items():
+        if curve.by == by:
+            ax.plot(x, curve(x), "--" if name.endswith(" retention") else "-", label=name)
+    ax.set(xlabel=label("age" if by == "age" else "length_cm"), ylabel=what, ylim=(0, None))
+
+
+@styled
+def maturity(result: Fit | Posterior, by: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
+    """The maturity ogive."""
+    model, layout, _ = _population(result)
+    curves = curves_of(model.maturity, "")
+    for sex in layout.sexes:
+        if not isinstance(given := pick(model.maturity, "maturity", sex=sex), Curve):
+            curves[_name(sex) if isinstance(model.maturity, dict) else ""] = Constant(scale=np.asarray(given))
+    _draw_curves(ax, curves, by, layout, "Proportion mature")
+    return ax
+
+
+def fleet_curves(result: Fit | Posterior) -> dict[str, Curve]:
+    """Selectivity and retention, by label."""
+    curves: dict[str, Curve] = {}
+    for name, fleet in _population(result)[0].fleets.items():
+        for key, curve in curves_of(fleet.selectivity, name).items():
+            # Equal curves share a line. A survey that only repeats one, or selects everything, needs none.
+            twin = next(
+                (each for each, other in curves.items() if type(curve) is type(other) and curve == other),
+                None,
+            )
+            if twin and not fleet.survey:
+                curves[f"{twin},\n{key}"] = curves.pop(twin)
+            elif not twin and not (fleet.survey and isinstance(curve, Constant)):
+                curves[key] = curve
+        curves |= {f"{key} retention": curve for key, curve in curves_of(fleet.retention, name).items()}
+    return curves
+
+
+@styled
+def selectivity(result: Fit | Posterior, by: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
+    """The fleets' curves that are `by` "length" or "age". Retention is dashed."""
+    _draw_curves(ax, fleet_curves(result), by, _population(result)[1], "Selectivity")
+    return ax
