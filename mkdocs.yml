@@ -10,6 +10,7 @@ validation:
 nav:
   - index.md
   - data.md
+  - recipes.md
   - equations.md
   - inference.md
   - diagnostics.md

@@ -115,9 +115,8 @@ def _share(population: Population, layout: Layout, field: str) -> _Share:
             else each * np.ones(len(x))
             for each in curves
         ]
-        return (
-            jnp.stack(values)[which] if field == "selectivity" else jnp.minimum(jnp.stack(values), 1.0)[which]
-        )
+        shares = jnp.stack(values)
+        return (shares if field == "selectivity" else jnp.where(shares > 1, 1.0, shares))[which]
 
     return _Share(
         at("length", layout.midpoints) if layout.length_edges else None,

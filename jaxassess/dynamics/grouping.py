@@ -139,7 +139,9 @@ def group_changes(population: "Population", layout: Layout) -> Float[Array, "ste
         if group.becomes is None:
             continue
         rate = (
-            jnp.minimum(group.rate(ages), 1.0) if isinstance(group.rate, Curve) else jnp.asarray(group.rate)
+            jnp.where(group.rate(ages) > 1, 1.0, group.rate(ages))
+            if isinstance(group.rate, Curve)
+            else jnp.asarray(group.rate)
         )
         require(rate.shape in ((), ages.shape), f"groups.{name}.rate needs 1 or {len(ages)} values.")
         one = np.eye(len(groups))

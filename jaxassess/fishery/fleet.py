@@ -5,13 +5,14 @@ from dataclasses import KW_ONLY
 from typing import Annotated
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Float
 from typing_extensions import TypeAliasType
 
 from ..arrays import Array
 from ..biology import Curve
 from ..errors import require
-from ..parameters import Component, NonNegative, Proportion
+from ..parameters import Component, NonNegative, Proportion, leaves
 from ..parameters.varying import blocks_as_varying, by_year
 from ..tables import Column, Schema, TableField
 
@@ -83,6 +84,16 @@ class Fleet(Component):
             or (isinstance(self.discard_mortality, float) and self.discard_mortality == 1),
             "discard_mortality needs a `retention`, which says what is discarded.",
         )
+
+    def _doubts(self, areas: tuple[str, ...]) -> list[str]:
+        return [
+            f"A fleet's {name} has a `scale` above 1. It is a share, so wherever it passes 1 it is held there."
+            for name in ("retention", "discard_mortality")
+            if any(
+                isinstance(part, Curve) and np.max(part.scale) > 1
+                for _, part, _ in leaves(getattr(self, name))
+            )
+        ]
 
 
 def lands_nothing(fleet: Fleet) -> bool:

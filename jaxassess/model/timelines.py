@@ -114,6 +114,10 @@ def _check_place(model: Component, place: Place) -> None:
         "a table has the column length_cm for `length_at_age`, and for nothing else.",
     )
     require(
+        varying.future == "last" or not {"illegal_catch", "depredation"} & set(place.field.split(".")),
+        "keeps its last value in the future. Remove `future`.",
+    )
+    require(
         not (varying.future == "process" and varying.deviations and can_leave(place)),
         f"must be {place.domain}, which deviations to come would not keep to under the {varying.link} link. "
         "Choose another `link` or `future`.",

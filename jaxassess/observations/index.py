@@ -229,6 +229,13 @@ class Index(Observation[IndexSamples, Abundance]):
             solved=solved,
         )
         samples = self._with_places(context, samples)
+        bycatch = {place.partition(":")[0] for place in context.layout.bycatch}
+        require(
+            type(self)._abundance is not Index._abundance
+            or self.units not in ("biomass", "numbers")
+            or str(self.fleet).partition(":")[0] not in bycatch,
+            f"{self.fleet} lands nothing, so has no index of its catch. Use Discards, or units = 'rate'.",
+        )
         if self.units == "rate":
             require(self.fleet, "an index of effort needs its `fleet`.")
             self._reject_unfished(context, samples)

@@ -112,5 +112,5 @@ def as_format_1(data: object) -> object:
     }
     defaults = {field.name: encode(field.default) for field in fields(kind) if field.name in added}
     if "year" in data and {"area", "step"} <= set(data):  # Tables had no such columns.
-        defaults = dict.fromkeys(("area", "step"), [""] * len(data["year"]))
+        defaults = dict.fromkeys(("area", "step"), [""] * len(cast(list, data["year"])))
     return {key: as_format_1(item) for key, item in data.items() if item != defaults.get(key, NotImplemented)}

@@ -133,12 +133,12 @@ class BrownieTags(Tags[BrownieSamples]):
 
 def release_shares(samples: BrownieSamples, trajectory: Trajectory) -> Float[Array, "release sex length"]:
     """How a release's fish divide: as the numbers at length in its bin, times its fleet's selectivity if it is wide."""
-    stock, step = trajectory.stock, samples.release_step
+    stock, step, gear = trajectory.stock, samples.release_step, trajectory.stock.gear.part("all")
 
     def selectivity(values: Array) -> Array:
         return selectivity_of_releases(trajectory.layout, values, samples.at, samples.selector)
 
-    at_age = trajectory.numbers_at(step)[samples.at, samples.area] * selectivity(stock.gear.of_age)
+    at_age = trajectory.numbers_at(step)[samples.at, samples.area] * selectivity(gear.of_age)
     at_length = to_length(at_age, stock.length_at_age(step)) + 1e-150
-    in_bin = at_length * selectivity(stock.gear.by_length) * samples.in_bin[:, None]
+    in_bin = at_length * selectivity(gear.by_length) * samples.in_bin[:, None]
     return in_bin / in_bin.sum((1, 2), keepdims=True)

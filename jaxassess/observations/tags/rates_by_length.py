@@ -58,5 +58,5 @@ def note_rates_by_age(population: Population, fleets_used: np.ndarray, findings:
         findings.note(
             f"Brownie tags are followed by length, but {' and '.join(by_age)} go{'es' * (len(by_age) == 1)} by age. A "
             "tagged fish meets the mean over the ages at its length, which is poor where growth has slowed. Use "
-            "selectivity by length, or RecaptureCounts, which follows tags by age."
+            "selectivity by length, or BrownieAgeTags or RecaptureCounts, which follow tags by age."
         )
