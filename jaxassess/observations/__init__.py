@@ -4,8 +4,9 @@ from .base import Observation
 from .catch_statistics import Discards, MeanWeights
 from .compositions.age_at_length import AgeAtLength
 from .compositions.age_length_pairs import AgeLengthPairs
+from .compositions.at_age import MeanSizeAtAge, SharesAtAge
 from .compositions.likelihoods import DirichletMultinomial, LogisticNormal, Multinomial, PuntKennedy
-from .compositions.proportions import AgeCompositions, Compositions, LengthCompositions
+from .compositions.proportions import AgeCompositions, Compositions, LengthCompositions, WeightCompositions
 from .context import Context
 from .functions import (
     age_at_length_log_likelihood,

@@ -3,30 +3,41 @@
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float
 
+from ..arrays import Array
 from ..errors import Findings, InputError, require
 from ..tables import Records
 from ..tables.groups import UPPER
 
 
 class Bins(NamedTuple):
-    """`lower` edges of the data's bins, and a `matrix` of ones, shape (model bin, data bin)."""
+    """`lower` edges of the data's bins, and a `matrix` of the share of each model bin in each data bin."""
 
     lower: np.ndarray
     matrix: np.ndarray
 
     @property
     def is_identity(self) -> bool:
-        return self.matrix.shape[0] == self.matrix.shape[1]
+        return np.array_equal(self.matrix, np.eye(len(self.matrix)))
+
+    @property
+    def are_split(self) -> Bool[np.ndarray, " model_bin"]:
+        """The model's bins that an edge of the data's cuts through."""
+        return np.asarray(((self.matrix > 1e-9) & (self.matrix < 1 - 1e-9)).any(1))
+
+    @property
+    def _holds_largest(self) -> bool:
+        return bool(self.matrix[-1].sum() > 1 - 1e-9)
 
     def as_grouped_in(self, table: Records, column: str, findings: Findings) -> tuple[Records, "Bins"]:
         """These bins, merged wherever the table has a group such as 20-29 or 10+; and the table in those bins."""
-        if UPPER[column] not in table.columns:
+        if UPPER.get(column) not in table.columns:
             return table, self
         values, uppers, grouped = table[column], table[UPPER[column]], table.has(UPPER[column])
         table.reject(
             findings,
-            np.isinf(uppers) & (values <= self.lower[-1]) & (not self.matrix[-1].any()),
+            np.isinf(uppers) & (values <= self.lower[-1]) & (not self._holds_largest),
             "is a plus group, but the observation has plus_group = false. Change one.",
         )
         merged = np.zeros(len(self.lower), dtype=bool)
@@ -41,14 +52,14 @@ class Bins(NamedTuple):
                 "other rows have. To keep the detail, put those rows in an observation of their own."
             )
         pooled = np.where(finer, starts[np.searchsorted(starts, values, side="right") - 1], values)
-        if self.matrix[-1].any():  # A plus group that starts beyond the last bin is part of it.
+        if self._holds_largest:  # A plus group that starts beyond the last bin is part of it.
             pooled = np.where(np.isinf(uppers), np.minimum(pooled, starts[-1]), pooled)
         return table.replace(**{column: pooled}), Bins(starts, self.matrix @ np.eye(len(starts))[owner])
 
     def _starts_of_groups(self, table: Records, column: str, findings: Findings) -> np.ndarray:
         """Each row's value, where a group that is open below starts with the first bin. A group must be one bin."""
         values = np.nan_to_num(table[column])
-        if UPPER[column] not in table.columns:
+        if UPPER.get(column) not in table.columns:
             return values
         uppers = table[UPPER[column]]
         table.reject(
@@ -88,8 +99,42 @@ class Bins(NamedTuple):
         return np.where(given, index, -1)
 
 
-def make_bins(model_edges: np.ndarray, edges: tuple[float, ...], minus_group: bool, plus_group: bool) -> Bins:
-    """Bins with the given edges, each of which must be one of the model's; by default the model's own."""
+def overlaps(
+    model_edges: Float[Array, "*batch model_edge"],
+    edges: Float[np.ndarray, " edge"],
+    minus_group: bool,
+    plus_group: bool,
+) -> Float[Array, "*batch model_bin bin"]:
+    """The share of each model bin's width that lies in each of the data's bins. NumPy edges give a NumPy array."""
+    lower, upper = model_edges[..., :-1, None], model_edges[..., 1:, None]
+    below = ((edges - lower) / (upper - lower)).clip(0, 1)
+    # An open end has none of any bin below it, or all.
+    closed, ends = np.ones(len(edges)), np.zeros(len(edges))
+    closed[0], closed[-1], ends[-1] = not minus_group, not plus_group, plus_group
+    below = below * closed + ends
+    return below[..., 1:] - below[..., :-1]
+
+
+def _split_bins(model_edges: np.ndarray, edges: np.ndarray, minus_group: bool, plus_group: bool) -> Bins:
+    nearest = model_edges[np.abs(edges[:, None] - model_edges).argmin(1)]
+    snapped = np.where(abs(nearest - edges) > 1e-6, edges, nearest)
+    matrix = np.asarray(overlaps(model_edges, snapped, minus_group, plus_group))
+    require(
+        matrix.any(0).all(),
+        f"the bin from {edges[matrix.any(0).argmin()]:g} lies outside the model's {model_edges[0]:g}-"
+        f"{model_edges[-1]:g}, so no fish could be in it. Widen the model's edges, or merge the data's end bins.",
+    )
+    return Bins(edges[:-1], matrix)
+
+
+def make_bins(
+    model_edges: np.ndarray,
+    edges: tuple[float, ...],
+    minus_group: bool,
+    plus_group: bool,
+    split: bool = False,
+) -> Bins:
+    """Bins with the given edges, by default the model's. Unless they may `split` its bins, each must be one of its."""
     wanted = np.array(edges or model_edges, dtype=float)
     require(
         len(wanted) > 1 and np.all(np.diff(wanted) > 0),
@@ -99,6 +144,8 @@ def make_bins(model_edges: np.ndarray, edges: tuple[float, ...], minus_group: bo
     if plus_group and wanted[-1] > model_edges[-1] > wanted[-2]:
         wanted[-1] = model_edges[-1]
     stray = wanted[abs(model_edges[index] - wanted) > 1e-6]
+    if len(stray) and split:
+        return _split_bins(model_edges, wanted, minus_group, plus_group)
     if len(stray):
         raise InputError(
             f"the bin edge {stray[0]:g} is not one of the model's, so the model cannot be rebinned exactly. "
@@ -115,9 +162,10 @@ def length_bins(
     table: Records,
     minus_group: bool = True,
     plus_group: bool = True,
+    split: bool = False,
 ) -> Bins:
     """Length bins for a table, refusing one that is plainly in wider bins than it says."""
-    bins = make_bins(model_edges, edges, minus_group, plus_group)
+    bins = make_bins(model_edges, edges, minus_group, plus_group, split)
     unstated = ~np.isfinite(table.columns.get(UPPER["length_cm"], np.full(len(table), np.nan)))
     seen = np.flatnonzero(np.isin(bins.lower, table["length_cm"][unstated]))
     require(

@@ -1,4 +1,4 @@
-"""Age and length compositions of catches and surveys."""
+"""Age, length and weight compositions of catches and surveys."""
 
 import abc
 from dataclasses import KW_ONLY
@@ -13,10 +13,11 @@ from ...arrays import Array
 from ...biology import AgeingError, Spread
 from ...distributions import DataDistribution
 from ...dynamics import Trajectory
+from ...errors import require
 from ...parameters import Positive, Setting, check_keys, variants
 from ...tables import Column, Schema, TableField
 from ..base import Solved
-from ..bins import Bins, age_bins, length_bins
+from ..bins import Bins, age_bins, length_bins, overlaps
 from ..cells import at_length_in
 from ..context import Context
 from ..samples import with_values
@@ -30,6 +31,7 @@ from .likelihoods import (
     PuntKennedy,
     punt_kennedy_sd,
 )
+from .sizes import WEIGHT, check_length_weight, kilograms_at, starting_kilograms
 from .tables import AGE_BIN, AMOUNTS, LENGTH_BIN, SAMPLE, tabulate
 
 
@@ -44,6 +46,7 @@ def _schema(bin_column: Column) -> Schema:
 
 LengthTable = TypeAliasType("LengthTable", Annotated[TableField, _schema(LENGTH_BIN)])
 AgeTable = TypeAliasType("AgeTable", Annotated[TableField, _schema(AGE_BIN)])
+WeightBinTable = TypeAliasType("WeightBinTable", Annotated[TableField, _schema(WEIGHT)])
 
 
 class Compositions(FleetObservation[CompositionSamples]):
@@ -163,7 +166,9 @@ class LengthCompositions(Compositions):
     Args:
         data: Columns year, fleet, optionally sex, length_cm (a bin's lower edge), and either count, or
             proportion and sample_size. Absent cells are zero.
-        length_edges: The data's bin edges, if coarser than the model's. Each must be one of the model's.
+        length_edges: The data's bin edges, in cm, if they are not the model's. A model bin that an edge cuts through
+            is shared among the data's bins in proportion to their overlap, as if its fish were evenly spread.
+        split_bins: Accept that sharing without a warning.
         spread: A spread of length at age for these samples in place of the growth curve's; may be by fleet.
     """
 
@@ -171,14 +176,22 @@ class LengthCompositions(Compositions):
     _: KW_ONLY
     length_edges: tuple[Setting, ...] = ()
     spread: Spread | dict[str, Spread] | None = None
+    split_bins: bool = False
 
     _column: ClassVar[str] = "length_cm"
 
     def _bins(self, context: Context) -> Bins:
         check_keys(self.spread, "spread", context.layout.fleets)
-        return length_bins(
-            context.layout.edges, self.length_edges, self.data, self.minus_group, self.plus_group
-        )
+        edges = context.layout.edges
+        bins = length_bins(edges, self.length_edges, self.data, self.minus_group, self.plus_group, split=True)
+        if bins.are_split.any() and not self.split_bins:
+            first = bins.are_split.argmax()
+            context.findings.note(
+                f"{self.data.source}: its length_edges cut through {bins.are_split.sum()} of the model's bins, the "
+                f"first being {edges[first]:g}-{edges[first + 1]:g} cm. Their fish are shared out as if evenly spread, "
+                "which is approximate. Add the edges to the model's, or accept it with split_bins = true."
+            )
+        return bins
 
     def _selected(
         self, samples: CompositionSamples, trajectory: Trajectory
@@ -196,6 +209,55 @@ class LengthCompositions(Compositions):
         for spread, with_it in enumerate(others, 1):
             at_length = jnp.where(own_spread == spread, with_it, at_length)
         return at_length * gear.by_length[own]
+
+
+class WeightCompositions(Compositions):
+    """Frequencies of fish by weight: the selected numbers at length, put through each sex's `length_weight`.
+
+    A length bin from l1 to l2 spans the weights a l1^b to a l2^b, and is shared among the data's bins in proportion
+    to their overlap with that span. Weight has no scatter about the curve, and the length bins should be narrow.
+
+    Args:
+        data: Columns year, fleet, optionally sex, weight_kg (a bin's lower edge), and either count, or
+            proportion and sample_size. Absent cells are zero.
+        weight_edges: The edges of the data's bins, in **kilograms**.
+    """
+
+    data: WeightBinTable
+    _: KW_ONLY
+    weight_edges: tuple[Setting, ...]
+
+    _column: ClassVar[str] = "weight_kg"
+
+    def _bins(self, context: Context) -> Bins:
+        edges = np.array(self.weight_edges, dtype=float)
+        require(
+            len(edges) > 1 and edges[0] >= 0 and np.all(np.diff(edges) > 0) and np.isfinite(edges).all(),
+            "weight_edges must be finite, rise from zero or more, and make at least one bin.",
+        )
+        check_length_weight(context)
+        if (spans := starting_kilograms(context)) is not None:
+            reached = overlaps(spans, edges, self.minus_group, self.plus_group).any((0, 1))
+            require(
+                reached.all(),
+                f"the bin from {edges[reached.argmin()]:g} kg lies outside the {spans.min():.3g}-{spans.max():.3g} kg "
+                "that the model's lengths span, so no fish could be in it. Give weight_edges in kilograms, widen "
+                "the model's length_edges, or merge the data's end bins.",
+            )
+        # The sharing differs by sex and year, and may be estimated, so `_selected` does it.
+        return Bins(edges[:-1], np.eye(len(edges) - 1))
+
+    def _selected(
+        self, samples: CompositionSamples, trajectory: Trajectory
+    ) -> Float[Array, "sample sex weight"]:
+        """The sum over ages and lengths of N(a) s(a) P(l | a) s(l) P(weight bin | l)."""
+        stock, own = trajectory.stock, (samples.period, samples.fleet)
+        gear = stock.gear.part(self.part)
+        at_age = self._numbers(samples, trajectory) * gear.of_age[own]
+        at_length = at_length_in(at_age, stock.length_at_age_by_period(samples.step), samples.period)
+        spans, edges = kilograms_at(stock, stock.layout.edges), np.array(self.weight_edges, dtype=float)
+        shares = overlaps(spans, edges, self.minus_group, self.plus_group)
+        return at_length_in(at_length * gear.by_length[own], shares, samples.period)
 
 
 class AgeCompositions(Compositions):
