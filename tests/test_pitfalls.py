@@ -253,8 +253,8 @@ def test_two_and_five_centimetre_bins_on_one_grid():
     model = population(length_edges=sorted({*fine, *coarse}), observations=observations)
     by_ten = [expected(model, name)["expected"].to_numpy().reshape(8, -1).sum(1) for name in observations]
     np.testing.assert_allclose(*by_ten, rtol=1e-12)
-    with pytest.raises(ja.InputError, match="the bin edge 25 is not one of the model's"):
-        population(length_edges=fine, observations=observations).check()
+    notes = population(length_edges=fine, observations=observations)._problem.notes
+    assert any("its length_edges cut through 8 of the model's bins" in note for note in notes)
 
 
 def test_simulated_dirichlet_multinomial_samples_have_the_stated_variance():

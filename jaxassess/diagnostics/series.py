@@ -9,10 +9,10 @@ from .residuals import moments
 
 
 def cell_axis(samples: Samples) -> str | None:
-    """The label, age or length, that runs across the cells of a sample."""
+    """The label, age, length or weight, that runs across the cells of a sample."""
     across = [
         axis
-        for axis in ("age", "length_cm")
+        for axis in ("age", "length_cm", "weight_kg")
         if np.ndim(samples.labels.get(axis, 0)) == 2 and samples.labels[axis].shape[1] > 1
     ]
     return across[0] if across else None
@@ -67,7 +67,7 @@ def _mean_of(table: pd.DataFrame, measure: str, keys: list[str], inflation: np.n
     """Observed and expected means over the samples that share `keys`, with the variance of the observed one."""
     values = table[measure].to_numpy(dtype=float)
     edges = np.unique(values)
-    if measure == "length_cm" and len(edges) > 1:
+    if measure != "age" and len(edges) > 1:
         values = (
             values + (np.append(np.diff(edges), edges[-1] - edges[-2]) / 2)[np.searchsorted(edges, values)]
         )

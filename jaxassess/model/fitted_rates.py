@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..dynamics import Layout
+from ..dynamics.population import layout_of
 from ..errors import Findings, InputError, require
 from ..fishery import Baranov
 from ..observations import Context
@@ -64,7 +65,7 @@ def fields_for_catch_error(model: "AgeStructuredModel") -> dict[str, object]:
     require(
         NAME not in others, f"observations.{NAME}: that name is for the catches under a catch_sd. Rename it."
     )
-    findings, layout = Findings(), model._layout()
+    findings, layout = Findings(), layout_of(model)
     cells = read_catches(model, layout, findings).with_error
     findings.raise_problems()
     if cells is None:

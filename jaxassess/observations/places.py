@@ -6,7 +6,7 @@ from ..dynamics import Layout
 from ..errors import Findings
 from ..tables import Records, group_rows
 
-_OTHER_KEYS = ("year", "sex", "age", "length_cm")
+_OTHER_KEYS = ("year", "sex", "age", "length_cm", "weight_kg")
 
 
 def _labels(table: Records, column: str) -> np.ndarray:

@@ -283,7 +283,7 @@ def fit_items(fit: Fit) -> Iterator[Item]:
                 for each in (plot.composition, plot.bubbles, plot.series)
             ]
         elif name not in indices and "measure" not in samples.labels:
-            panels["records"].append(partial(plot.records, fit, name))
+            panels["records"] += [partial(plot.records, fit, name, fleet) for fleet in fleets]
     captions = {
         "compositions": (
             "Compositions: over all years; Pearson residuals (filled: "

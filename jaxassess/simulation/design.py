@@ -95,7 +95,7 @@ def check_estimator(estimator: Model, operating: Model) -> None:
                 require(
                     not len(missing),
                     f"it has bins at {axis} {', '.join(f'{each:g}' for each in missing[:8])}, which are not simulated "
-                    "and would be read as empty. Give it the operating model's min_age and max_age, or length_edges.",
+                    "and would be read as empty. Give it the operating model's min_age and max_age, or its edges.",
                 )
             if not tables_in(own) and not problem_of(estimator).observed_tables:
                 require(

@@ -25,6 +25,7 @@ _ADDED_IN_2 = {
     "baranov": ("catch_sd", "log_f", "exact_from"),
     "index": ("power", "ages", "error", "degrees_of_freedom"),
     "fleet_observation": ("part",),
+    "length_compositions": ("split_bins",),
     "dirichlet_multinomial": ("theta",),
     "tags": ("unrecorded_years",),
     "brownie_tags": ("size",),

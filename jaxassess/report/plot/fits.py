@@ -227,12 +227,14 @@ def tags(
 
 
 @styled
-def records(result: Fit | Posterior, observation: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
+def records(
+    result: Fit | Posterior, observation: str | None = None, fleet: str | None = None, *, ax: Axes = NEW_AXES
+) -> Axes:
     """Observed and expected values against their first label, as for growth, maturity or daily catches."""
-    table = _rows(tables_of(result)[0], observation, None, ax)
+    table = _rows(tables_of(result)[0], observation, fleet, ax)
     samples = problem_of(result.model).samples[table["observation"].iloc[0]]
     axis, *others = samples.labels
-    name = getattr(result.model, "_response", "Observed")
+    name = samples.values.get("response") or getattr(result.model, "_response", "Observed")
     if "trials" in samples.values:
         trials = samples["trials"][table["sample"]]
         table, name = (
