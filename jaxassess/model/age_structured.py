@@ -14,6 +14,7 @@ from ..biology import YearClasses, year_classes_of
 from ..dynamics import Layout, Population, Trajectory, run_history
 from ..dynamics.account import recorded_catch
 from ..dynamics.grouping import groups_of, recruitment_by_stock
+from ..dynamics.laying_out import layout_of
 from ..dynamics.population import fleets_by_place
 from ..errors import Findings
 from ..fishery import removals_per_tonne_landed
@@ -98,7 +99,7 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
         self._assign(**fields_for_catch_error(self))
 
     def _prepare(self, findings: Findings, until: float) -> tuple[HistoryData, Context]:
-        layout = self._layout()
+        layout = layout_of(self)
         catches = read_catches(self, layout, findings)
         fished = where_fished(self, layout, catches)
         with findings.collecting():

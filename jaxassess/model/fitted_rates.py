@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..dynamics import Layout
-from ..dynamics.population import layout_of
+from ..dynamics.laying_out import layout_of
 from ..errors import Findings, InputError, require
 from ..fishery import Baranov
 from ..observations import Context

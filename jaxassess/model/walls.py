@@ -19,7 +19,7 @@ from ..parameters.priors import support_of
 from ..parameters.shares import ROUNDING
 from ..parameters.yearly import timeline_of
 from .shares import wholes
-from .timelines import can_leave, places_in
+from .varying_places import can_leave, places_in
 
 
 class Wall(eqx.Module):

@@ -13,7 +13,7 @@ from ..parameters.varying import blocks_until
 from ..parameters.year_effects import log_density_of, with_more_years
 from ..parameters.yearly import Varying, timeline_of, varyings_in
 from .outputs import Output
-from .timelines import places_in
+from .varying_places import places_in
 
 AnyModel = TypeVar("AnyModel", bound=Component)
 _SEEN_LATE = 3  # Years. Deviations that end this near the model's end would go on with it.

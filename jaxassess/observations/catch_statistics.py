@@ -17,7 +17,8 @@ from ..parameters import Positive
 from ..tables import Column, TableField
 from .compositions.base import check_part
 from .context import Context
-from .index import INDEX, Abundance, Index, IndexSamples
+from .index import Abundance, Index
+from .index_tables import INDEX, IndexSamples, reject_unfished
 
 _WEIGHTS = replace(
     INDEX,
@@ -53,8 +54,7 @@ class Discards(Index):
     catchability: Positive | dict[str, Positive] = 1.0
     units: Literal["biomass", "numbers", "share"] = "biomass"  # type: ignore[assignment]
 
-    def prepare(self, context: Context) -> IndexSamples:
-        samples = super().prepare(context)
+    def _check_fleet(self, context: Context, samples: IndexSamples) -> None:
         _check(self, context, samples, "discarded")
         if self.units == "share":
             if np.median(self.data["value"]) > 1:
@@ -62,8 +62,7 @@ class Discards(Index):
                     f"{self.data.source}: a share is from 0 to 1, so 20% is 0.2. Divide by 100."
                 )
         else:
-            self._reject_unfished(context, samples)
-        return samples
+            reject_unfished(self, context, samples)
 
     def _abundance(
         self, samples: IndexSamples, trajectory: Abundance, fleet: str | None
@@ -91,11 +90,9 @@ class MeanWeights(Index):
     catchability: Positive | dict[str, Positive] = 1.0
     part: Part = "landed"
 
-    def prepare(self, context: Context) -> IndexSamples:
+    def _check_fleet(self, context: Context, samples: IndexSamples) -> None:
         require(self.units == "biomass", "a mean weight is in kilograms. Remove `units`.")
-        samples = super().prepare(context)
         _check(self, context, samples, self.part)
-        return samples
 
     def _abundance(
         self, samples: IndexSamples, trajectory: Abundance, fleet: str | None

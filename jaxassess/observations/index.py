@@ -3,7 +3,6 @@
 from dataclasses import KW_ONLY
 from typing import Annotated, Literal, Protocol, Self, cast
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
@@ -14,29 +13,15 @@ from ..arrays import Array, Numbers, Scalar
 from ..distributions import DataDistribution, LognormalByMean, LogStudentT, UniformLog
 from ..dynamics import Trajectory
 from ..errors import require
-from ..fishery.fleet import PLACE
-from ..parameters import Domain, NonNegative, NumericField, Positive, Prior, Setting, check_keys
+from ..parameters import Domain, NonNegative, NumericField, Positive, Prior, Setting
 from ..parameters.component import option_of
-from ..tables import Column, Schema, TableField, group_rows
 from .abundance import abundance_at_ages, recruits_or_ssb
 from .base import Observation, Solved, in_years
 from .context import Context
-from .samples import ObservedSamples, with_values
+from .index_tables import Held, IndexSamples, IndexTable, read_index
+from .normal_catchability import catchability_at_known_cv, catchability_at_one_sd
 
-INDEX = Schema(
-    (
-        Column("year", "year", aliases=("season",)),
-        *PLACE,
-        Column("value", aliases=("index", "cpue")),
-        Column("cv", optional=True, fallbacks=("c_v",)),
-        Column("sd_log", optional=True, aliases=("se_log",), fallbacks=("log_se", "log_sd")),
-    ),
-    key=("year", "area", "step"),
-)
-IndexTable = TypeAliasType("IndexTable", Annotated[TableField, INDEX])
 DegreesOfFreedom = TypeAliasType("DegreesOfFreedom", Annotated[NumericField, Domain(1)])
-
-_NEGLIGIBLE = 1e-50  # As is simulated for a fleet that does not fish.
 
 
 class Abundance(Protocol):
@@ -50,26 +35,6 @@ class Abundance(Protocol):
         time: float | None,
         units: str,
     ) -> Float[Array, " sample"]: ...
-
-
-class _Held(eqx.Module):
-    """Each is None unless the index solves for it."""
-
-    log_catchability: Scalar | None = None
-    sd: Scalar | None = None
-
-
-class IndexSamples(ObservedSamples):
-    observed: Float[Array, " sample"]
-    at: Int[Array, " sample"]  # The position of its year.
-    cv: Float[Array, " sample"]  # Zero if not given, as is `sd_log`.
-    sd_log: Float[Array, " sample"]
-    solved: bool  # Whether no error is given, so that the sd is solved for.
-    held_solution: _Held | None = None
-    places: tuple[str, ...] | None = (
-        None  # If its fleet has several: those sampled, and each sample's among them.
-    )
-    place: Int[Array, " sample"] | None = None
 
 
 class Index(Observation[IndexSamples, Abundance]):
@@ -156,119 +121,16 @@ class Index(Observation[IndexSamples, Abundance]):
             "Give `catchability` an Estimate.",
         )
 
-    def _check_error(self, solved: bool) -> None:
-        """What the table's columns must be under errors other than the lognormal."""
-        table = self.data
-        require(
-            self._error != "student_t" or not solved,
-            "its sd cannot be solved for under student_t errors. Give `sd`, which may be an Estimate, or a cv column.",
-        )
-        if self._error != "normal":
-            return
-        require(
-            not table.has("sd_log").any(),
-            f"{table.source} gives sd_log, but normal errors are not on the log scale. Give a cv column, or `sd`.",
-        )
-        relative = (table["cv"] > 0).any() or self.process_cv is not None
-        require(
-            self.catchability is not None or self.sd is None or not relative,
-            "catchability cannot be solved for under normal errors that have both a cv and an `sd`. "
-            "Give `catchability` an Estimate.",
-        )
-
-    def _check_ages(self, context: Context) -> None:
-        if (ages := option_of(self, "ages")) is not None:
-            youngest, oldest = context.population.min_age, context.population.max_age
-            require(
-                youngest <= ages[0] <= ages[1] <= oldest,
-                f"ages {list(ages)} must be a first and a last age within the model's, {youngest}-{oldest}.",
-            )
-
     def prepare(self, context: Context) -> IndexSamples:
-        table, findings = self.data, context.findings
-        check_keys(self.catchability, "catchability", (), context.layout.years)
-        table.reject(
-            findings,
-            (table["value"] == 0) & (self._error != "normal"),
-            lambda row: (
-                f"the index{f' of {self.fleet}' if self.fleet else ''} is zero in {table['year'][row]}, "
-                "which a lognormal cannot be. Delete the row, or give the small value that was seen."
-            ),
-        )
-        cv, sd_log = np.nan_to_num(table["cv"]), np.nan_to_num(table["sd_log"])
-        given = table.has("cv") | table.has("sd_log")
-        solved = not given.any() and self.sd is None and self.process_cv is None
-        self._check_error(solved)
-        self._check_ages(context)
-        if given.any():
-            exact = (cv + sd_log == 0) & (self.sd is None and self.process_cv is None)
-            table.reject(findings, ~given | exact, lambda _: "has no error. Give a cv or sd_log above zero.")
-        if (cv > 3).any():
-            findings.note(
-                f"{table.place(cv.argmax())}: a cv of {cv.max():g} looks like a percentage; 20% is 0.2."
-            )
-        require(
-            not solved or (not (self.bias_corrected or self.catchability_prior) and len(table) > 2),
-            "its sd can be solved for only from three or more values, without bias correction or a prior on q. "
-            "Give `sd` or a cv column.",
-        )
-        if isinstance(self.catchability, dict) and table["year"].min() < (
-            first := min(map(int, self.catchability))
-        ):
-            findings.note(
-                f"{table.source} starts before the first block of catchability, {first}, which therefore applies "
-                "to the earlier years too. Start that block earlier, or add one."
-            )
-        at = context.years(table)
-        samples = IndexSamples(
-            observed=table["value"],
-            year=at + context.layout.years[0],
-            at=at,
-            cv=cv,
-            sd_log=sd_log,
-            solved=solved,
-        )
-        samples = self._with_places(context, samples)
-        bycatch = {place.partition(":")[0] for place in context.layout.bycatch}
-        require(
-            type(self)._abundance is not Index._abundance
-            or self.units not in ("biomass", "numbers")
-            or str(self.fleet).partition(":")[0] not in bycatch,
-            f"{self.fleet} lands nothing, so has no index of its catch. Use Discards, or units = 'rate'.",
-        )
-        if self.units == "rate":
-            require(self.fleet, "an index of effort needs its `fleet`.")
-            self._reject_unfished(context, samples)
+        samples = read_index(self, context)
+        self._check_fleet(context, samples)
         return samples
 
-    def _with_places(self, context: Context, samples: IndexSamples) -> IndexSamples:
-        layout, table = context.layout, self.data
-        if self.fleet is None or layout.owners.count(self.fleet) < 2:
-            first, same_year = group_rows(table["year"])
-            table.reject(
-                context.findings,
-                first[same_year] != np.arange(len(table)),
-                "repeats a year, and its fleet has only one area and step. Choose rows with `where`.",
-            )
-            if table.has("area").any() or table.has("step").any():
-                context.findings.note(
-                    f"{table.source}: area and step are not used, since its fleet has only one."
-                )
-            return samples
-        names = np.array(layout.fleets)[context.fleets(table, default=self.fleet)]
-        places, place = np.unique(names, return_inverse=True)
-        samples.labels = {"year": np.asarray(samples.year), "fleet": names}
-        return with_values(samples, places=tuple(places.tolist()), place=place)
-
-    def _reject_unfished(self, context: Context, samples: IndexSamples) -> None:
-        names = samples.labels.get("fleet", [self.fleet] * len(self.data))
-        fleets = [context.layout.fleet_index(str(name)) for name in names]
-        self.data.reject(
-            context.findings,
-            (context.catch[samples.at, fleets] == 0) & (self.data["value"] > _NEGLIGIBLE),
-            lambda row: (
-                f"{names[row]} has no catch in {self.data['year'][row]}. Give it one, or delete the row."
-            ),
+    def _check_fleet(self, context: Context, samples: IndexSamples) -> None:
+        require(
+            self.units not in ("biomass", "numbers")
+            or not set(samples.places or [self.fleet]) & set(context.layout.bycatch),
+            f"{self.fleet} lands nothing, so has no index of its catch. Use Discards, or units = 'rate'.",
         )
 
     def expected(
@@ -313,7 +175,7 @@ class Index(Observation[IndexSamples, Abundance]):
         if self._error == "normal":
             return log_abundance, *self._solve_normal(samples, jnp.exp(log_abundance))
         log_ratios, weights = jnp.log(samples.observed) - log_abundance, self.weights(samples)
-        variance, held = self._stated_variance(samples), samples.held_solution or _Held()
+        variance, held = self._stated_variance(samples), samples.held_solution or Held()
         log_catchability: Numbers
         if held.log_catchability is not None:
             log_catchability = held.log_catchability
@@ -333,7 +195,7 @@ class Index(Observation[IndexSamples, Abundance]):
         self, samples: IndexSamples, abundance: Float[Array, " sample"]
     ) -> tuple[Numbers, Float[Array, " sample"]]:
         """ln q and s under normal errors."""
-        weights, held = self.weights(samples), samples.held_solution or _Held()
+        weights, held = self.weights(samples), samples.held_solution or Held()
         squared_cv = samples.cv**2 + (0.0 if self.process_cv is None else self.process_cv**2)
         log_catchability: Numbers
         if held.log_catchability is not None:
@@ -341,10 +203,10 @@ class Index(Observation[IndexSamples, Abundance]):
         elif self.catchability is not None:
             log_catchability = jnp.log(in_years(self, "catchability", samples.years, samples.year))
         elif self.sd is None and not samples.solved:
-            best = _catchability_at_known_cv(samples.observed / abundance, squared_cv, weights)
+            best = catchability_at_known_cv(samples.observed / abundance, squared_cv, weights)
             log_catchability = self._bounded(jnp.log(best))
         else:
-            best = _catchability_at_one_sd(samples.observed, abundance, weights)
+            best = catchability_at_one_sd(samples.observed, abundance, weights)
             log_catchability = self._bounded(jnp.log(best))
         mean = jnp.exp(log_catchability) * abundance
         variance: Numbers = 0.0 if self.sd is None else self.sd**2
@@ -389,7 +251,7 @@ class Index(Observation[IndexSamples, Abundance]):
         if self.catchability is not None and not samples.solved:
             return Solved()
         _, log_catchability, sd = self._solve(samples, trajectory)
-        held = _Held(
+        held = Held(
             log_catchability if self.catchability is None else None, sd[0] if samples.solved else None
         )
         outputs: dict[str, Scalar] = (
@@ -403,23 +265,3 @@ class Index(Observation[IndexSamples, Abundance]):
 
     def with_observed(self, samples: IndexSamples, observed: np.ndarray) -> Self:
         return self._replace(data=self.data.replace(value=observed))
-
-
-def _catchability_at_one_sd(
-    observed: Float[Array, " sample"], abundance: Float[Array, " sample"], weights: Float[Array, " sample"]
-) -> Scalar:
-    """Least squares: q = sum w y E / sum w E^2, kept above zero. It is 1 if no sample has weight."""
-    above, below = jnp.sum(weights * observed * abundance), jnp.sum(weights * abundance**2)
-    return jnp.maximum(jnp.where(below > 0, above, 1.0) / jnp.where(below > 0, below, 1.0), 1e-100)
-
-
-def _catchability_at_known_cv(
-    ratios: Float[Array, " sample"], squared_cv: Float[Array, " sample"], weights: Float[Array, " sample"]
-) -> Scalar:
-    """The positive root of the score, q^2 + B q - A, with A and B the weighted means of r^2/cv^2 and r/cv^2.
-
-    r is value/E. If no sample has weight then all count, which keeps q finite.
-    """
-    weights = jnp.where(weights.sum() > 0, weights, 1.0)
-    first, second = (jnp.sum(weights * ratios**order / squared_cv) / weights.sum() for order in (1, 2))
-    return 2 * second / (first + jnp.sqrt(first**2 + 4 * second))

@@ -6,7 +6,7 @@ import pytest
 
 import jaxassess as ja
 from jaxassess.fishery.fleet import CATCH
-from jaxassess.observations.index import INDEX
+from jaxassess.observations.index_tables import INDEX
 from jaxassess.tables import read_table
 
 ROWS = [(2001, "line", 120.0), (2001, "trawl", 900.0), (2002, "line", 150.5), (2002, "trawl", 1400.0)]

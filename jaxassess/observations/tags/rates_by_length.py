@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...biology import Constant, Curve, Movement
 from ...biology.mortality import Lorenzen
 from ...dynamics import Population, Trajectory
-from ...dynamics.population import layout_of
+from ...dynamics.laying_out import layout_of
 from ...errors import Findings
 from ...parameters import Estimate, YearEffects, leaves
 
