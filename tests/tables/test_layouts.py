@@ -78,7 +78,7 @@ def test_a_layout_gives_the_clean_rows_and_says_what_it_skipped(read, text, said
         ("year,line,trawl\n2001,120,#REF!\n", "a spreadsheet's error"),
         ("year,fleet,catch_t,notes\n2001,a,900,\n2002,a,1,400,\n", "row 3: has 5 cells"),
         ("year,fleet,catch_t\n,,kg\n2001,a,900\n", "also said to be in kg"),
-        ("year,fleet,area,catch_t\n2001,a,north,1\n2001,a,south,2\n", "differs in 'area'"),
+        ("year,fleet,ground,catch_t\n2001,a,north,1\n2001,a,south,2\n", "differs in 'ground'"),
         ("year,catch_t\n" + "".join(f"{year},x\n" for year in range(1000)), "^1,000 problems"),
     ],
 )
