@@ -14,7 +14,8 @@ from ...diagnostics.series import series as yearly_series
 from ...errors import require
 from ...inference import Fit, Posterior, solution_of
 from ...model import problem_of
-from ...observations import Tags
+from ...observations import Discards, MeanWeights, Tags
+from ...observations.fitted_catches import FittedCatches
 from .style import BLUE, COLOURS, GREY, NEW_AXES, RED, band, choose, interval, label, mode_of, styled
 
 _TABLES: weakref.WeakKeyDictionary[Fit, tuple[pd.DataFrame, pd.DataFrame]] = weakref.WeakKeyDictionary()
@@ -52,34 +53,62 @@ def _binned(
     return table.assign(sex=table.get("sex", "")), str(cell_axis(samples[table["observation"].iloc[0]]))
 
 
-@styled
-def series(
-    result: Fit | Posterior, observation: str | None = None, fleet: str | None = None, *, ax: Axes = NEW_AXES
-) -> Axes:
-    """An index, or a composition's mean length or age, by year. Bars are 95% intervals from the assumed error."""
-    table = _rows(tables_of(result)[1], observation, fleet, ax)
-    measure, observed = table["measure"].iloc[0], table["observed"].to_numpy(dtype=float)
-    error = (
-        table["sd"] * (observed / table["expected"] if measure == "index" else 1)
-        if "sd" in table
-        else 0 * observed
-    )
-    lower, upper = interval(observed, error)
+def _index_label(observation: object, model: object) -> str:
+    """What a series of single values measures."""
+    units = getattr(observation, "units", "")
+    if isinstance(observation, FittedCatches):
+        amounts = {"t": "catch", "fish": "catch_numbers"}
+        return f"Catch ({' or '.join(unit for unit, name in amounts.items() if getattr(model, name))})"
+    if isinstance(observation, Discards):
+        return {"biomass": "Discards (t)", "numbers": "Discards (fish)", "share": "Share discarded"}[units]
+    if isinstance(observation, MeanWeights):
+        return "Mean weight (kg)"
+    return "Effort" if units == "rate" else label("index")
+
+
+def _draw_series(
+    ax: Axes, table: pd.DataFrame, colours: tuple[str, str], names: tuple[str | None, str], line: str = ".-"
+) -> None:
+    """`colours` and `names` are those of the observed and the expected."""
+    observed = table["observed"].to_numpy(dtype=float)
+    scale = observed / table["expected"] if table["measure"].iloc[0] == "index" else 1
+    lower, upper = interval(observed, table["sd"] * scale if "sd" in table else 0 * observed)
     ax.errorbar(
         table["year"],
         observed,
         np.nan_to_num([observed - lower, upper - observed]),
         fmt="o",
-        color=GREY,
+        color=colours[0],
+        markersize=None if names[0] else 2.5,
         linewidth=0.8,
-        label="observed",
+        label=names[0],
     )
-    ax.plot(table["year"], table["expected"], ".-", color=BLUE, label="expected")
-    ax.set(
-        xlabel="Year",
-        ylabel=label(measure) if measure in ("index", "recaptures") else f"Mean {label(measure).lower()}",
-    )
-    ax.set_ylim(0 if measure in ("index", "recaptures") else None)
+    ax.plot(table["year"], table["expected"], line, color=colours[1], label=names[1])
+
+
+@styled
+def series(
+    result: Fit | Posterior, observation: str | None = None, fleet: str | None = None, *, ax: Axes = NEW_AXES
+) -> Axes:
+    """An index, or a composition's mean length or age, by year. Bars are 95% intervals from the assumed error.
+
+    An index or catches from several fleets or places have a colour for each, unless `fleet` picks one.
+    """
+    every = tables_of(result)[1]
+    table = _rows(every, observation, fleet, ax)
+    name, measure = table["observation"].iloc[0], table["measure"].iloc[0]
+    places = every[every["observation"] == name].groupby("fleet", sort=False)
+    if measure == "index" and fleet is None and len(places) > 1:
+        ax.set_title(f"{name}: observed (points) and expected (lines)")
+        for index, (place, own) in enumerate(places):
+            colour, line = COLOURS[index % 7], ("-", "--", ":")[index // 7 % 3]
+            _draw_series(ax, own, (colour, colour), (None, str(place)), line)
+    else:
+        _draw_series(ax, table, (GREY, BLUE), ("observed", "expected"))
+    amounts = {"index": _index_label(result.model.observations[name], result.model)}
+    amounts["recaptures"] = label("recaptures")
+    ax.set(xlabel="Year", ylabel=amounts.get(measure, f"Mean {label(measure).lower()}"))
+    ax.set_ylim(0 if measure in amounts else None)
     return ax
 
 
