@@ -8,7 +8,7 @@ from jaxtyping import Float, Num
 
 from ..arrays import Array
 from ..errors import require
-from ..parameters import Component, NonNegative, Positive, Real, is_concrete, start_of
+from ..parameters import Component, NonNegative, Positive, Real, is_concrete, start_of, varyings_in
 from .spread import normal_bins
 
 
@@ -55,7 +55,7 @@ class AgeingErrorMatrix(AgeingError):
     probabilities: NonNegative
 
     def _complete(self) -> None:
-        if is_concrete(self.probabilities):
+        if is_concrete(self.probabilities) and not varyings_in(self.probabilities):
             matrix = start_of(self.probabilities)
             require(
                 matrix.ndim == 2 and len(matrix) == len(matrix.T), "the ageing error matrix must be square."
@@ -68,6 +68,7 @@ class AgeingErrorMatrix(AgeingError):
             )
 
     def matrix(self, ages: Num[Array, " age"]) -> Float[Array, "age age"]:
+        require(np.ndim(self.probabilities) == 2, "the ageing error matrix must be square.")
         size = len(self.probabilities)
         require(
             size == len(ages), f"the ageing error matrix has {size} rows, but the model {len(ages)} ages."

@@ -12,7 +12,7 @@ import numpy as np
 from .._threads import in_threads
 from ..model.compiled.problem import Evaluation
 from ..parameters.shares import Shares
-from .planes import TOUCHING, resisted, step_within
+from .planes import TOUCHING, resisted, step_by_duality, step_within
 
 Function = Callable[[np.ndarray], Evaluation]
 GRADIENT_TOLERANCE = 1e-3
@@ -20,6 +20,7 @@ _STEP = 1e-5
 _LONGEST_STEP = 1.0
 _CLOSE = 1e-7  # A possible gain this small is under a thousandth of a standard error away.
 _ROUNDS = 12
+_MANY = 200  # Parameters. With more, a solve for each limit that a step meets costs more than the gradients.
 
 
 class Optimum(NamedTuple):
@@ -111,13 +112,17 @@ def _descend(
     shares: Shares,
 ) -> tuple[np.ndarray, Evaluation, np.ndarray]:
     """BFGS steps until nothing more is gained, or the Hessian is due to be measured again."""
+    normals = np.concatenate([shares.loads, -np.eye(len(point)), np.eye(len(point))])
     for _ in range(40 + len(point)):
         box = np.maximum(lower - point, -_LONGEST_STEP), np.minimum(upper - point, _LONGEST_STEP)
-        step = newton_step(hessian, here.gradient, *box)
-        if (shares.spare(point + step) < 0).any():
-            normals = np.concatenate([shares.loads, -np.eye(len(point)), np.eye(len(point))])
-            room = np.concatenate([shares.spare(point), -box[0], box[1]])
-            step = step_within(hessian, here.gradient, normals, room)
+        room = np.concatenate([shares.spare(point), -box[0], box[1]])
+        step = step_by_duality(hessian, here.gradient, normals, room) if len(point) > _MANY else None
+        if step is None:
+            step = newton_step(hessian, here.gradient, *box)
+            if (shares.spare(point + step) < 0).any():
+                step = step_within(hessian, here.gradient, normals, room)
+        else:
+            step = shares.inside(np.clip(point + step, lower, upper), lower) - point
         slope = here.gradient @ step
         if -slope < 1e-13:
             break

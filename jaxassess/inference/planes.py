@@ -1,7 +1,7 @@
 """Newton steps, gradients and curvature where sums of parameters are limited as well as the parameters."""
 
 import numpy as np
-from scipy.linalg import null_space, qr
+from scipy.linalg import cho_solve, null_space, qr, solve_triangular
 from scipy.optimize import nnls
 
 from ..parameters.shares import Shares
@@ -31,6 +31,35 @@ def step_within(
             break
         del active[forces.argmin()]
     return step
+
+
+def step_by_duality(
+    hessian: np.ndarray, gradient: np.ndarray, normals: np.ndarray, room: np.ndarray
+) -> np.ndarray | None:
+    """As `step_within`, but with one factorisation H = LL' however many limits are met. None if that fails.
+
+    x = L'(s - the Newton step) is the shortest vector within the limits, which non-negative least squares finds.
+    Only the limits that a step has broken are included.
+    """
+    try:
+        root = np.linalg.cholesky(hessian)
+    except np.linalg.LinAlgError:
+        return None
+    step = newton = -cho_solve((root, True), gradient, check_finite=False)
+    room, included = np.maximum(room, 0), np.zeros(len(room), dtype=bool)
+    while (broken := (normals @ step > room) & ~included).any():
+        included |= broken
+        columns = solve_triangular(root, normals[included].T, lower=True, check_finite=False)
+        system = np.vstack([-columns, normals[included] @ newton - room[included]])
+        system /= np.linalg.norm(columns, axis=0)
+        system[-1] /= (size := system[-1].max())
+        try:
+            forces = nnls(system, np.arange(len(system)) == len(step), maxiter=30 * len(room))[0]
+        except (RuntimeError, ValueError):
+            return None
+        found = system @ forces
+        step = newton + solve_triangular(root.T, size * found[:-1] / (1 - found[-1]), check_finite=False)
+    return step if np.all(normals @ step <= room + 1e-6) else None
 
 
 def resisted(

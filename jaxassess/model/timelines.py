@@ -32,7 +32,7 @@ def _listed_years(table: Records, years: range, future_from: int, findings: Find
 def _cells(table: Records, context: Context) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each of sex, age and length that the table has: each row's position, and the axis's labels."""
     layout, findings, axes = context.layout, context.findings, []
-    for name in ("year", "sex", "age", "length_cm"):
+    for name in ("year", "sex", "age", "length_cm", "read_age"):
         table.reject(
             findings, table.has(name) != table.has(name).any(), f"has no {name}, though other rows do."
         )
@@ -49,6 +49,9 @@ def _cells(table: Records, context: Context) -> list[tuple[np.ndarray, np.ndarra
             findings, gaps.min(1) > 1e-6, "its length_cm is not the lower edge of one of the model's bins."
         )
         axes.append((gaps.argmin(1), layout.edges[:-1]))
+    if table.has("read_age").any():
+        require(table.has("age").any(), f"{table.source} needs an age column.")
+        axes.append((table.offsets("read_age", layout.ages, findings), np.array(layout.ages)))
     findings.raise_problems()
     return axes
 
@@ -60,7 +63,8 @@ def _table_by_year(
     listed = _listed_years(table, years, future_from, findings)
     values = np.full((len(listed), *(len(labels) for _, labels in axes)), np.nan)
     values[np.searchsorted(listed, np.nan_to_num(table["year"])), *(at for at, _ in axes)] = amounts
-    if table.has("length_cm").any():  # Absent lengths are zero, and each age's lengths are proportions.
+    # Absent lengths and readings are zero, and each age's are proportions.
+    if table.has("length_cm").any() or table.has("read_age").any():
         totals = np.nansum(values, -1, keepdims=True)
         values = np.nan_to_num(values) / np.where(totals > 0, totals, np.nan)
         if (abs(totals - 1) > 0.02).any():

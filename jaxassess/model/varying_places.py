@@ -20,7 +20,7 @@ _CAN_VARY = re.compile(
 )
 _BY_SEX = re.compile(rf"({_OF_FISH}|fleets\..+\.weight_at_age)(\.(?!(fe)?male\b)[^.]+)*")
 _BY_AGE = re.compile(
-    rf"({_OF_FISH}|fleets\..+\.(weight_at_age|retention|discard_mortality))(\.[^.]+)*|groups\..+\.rate|movement.*|.*\.ageing_error\.(cv|sd|bias)"
+    rf"({_OF_FISH}|fleets\..+\.(weight_at_age|retention|discard_mortality))(\.[^.]+)*|groups\..+\.rate|movement.*|.*\.ageing_error\.(cv|sd|bias|probabilities)"
     r"|growth.*\.lengths"
 )
 
@@ -106,6 +106,11 @@ def _check_place(model: Component, place: Place) -> None:
         bool(table and table.has("length_cm").any())
         == (table is not None and place.field.startswith("length_at_age")),
         "a table has the column length_cm for `length_at_age`, and for nothing else.",
+    )
+    require(
+        bool(table and table.has("read_age").any())
+        == (table is not None and place.field.endswith("ageing_error.probabilities")),
+        "a table has the column read_age for an ageing error's `probabilities`, and for nothing else.",
     )
     require(
         varying.future == "last" or not {"illegal_catch", "depredation"} & set(place.field.split(".")),

@@ -24,11 +24,12 @@ VALUES = Schema(
         Column("sex", "sex", optional=True),
         Column("age", "whole", optional=True),
         Column("length_cm", optional=True),
+        Column("read_age", "whole", optional=True),
         Column("value", "number", optional=True, fallbacks=("m", "maturity")),
         Column("weight_t", optional=True),
         Column("proportion", optional=True),
     ),
-    key=("year", "sex", "age", "length_cm"),
+    key=("year", "sex", "age", "length_cm", "read_age"),
 )
 AMOUNTS = ("value", "weight_t", "proportion")
 ValueTable = TypeAliasType("ValueTable", Annotated[TableField, VALUES])
@@ -50,7 +51,8 @@ class Varying(Expression):
     Args:
         base: A number, one for each age, or a dict of either by the first year of each block.
         table: Columns year, sex, age and length_cm, as far as it has them, and one of value, weight_t (or
-            weight_kg) and proportion. A year's rows hold until the next year that is listed.
+            weight_kg) and proportion. A year's rows hold until the next year that is listed. The
+            `probabilities` of an `AgeingErrorMatrix` take age, read_age and proportion.
         covariates: A table of year and a column for each covariate.
         slopes: By the covariate's column.
         deviations: `YearEffects`.

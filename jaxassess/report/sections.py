@@ -250,7 +250,7 @@ def fit_items(fit: Fit) -> Iterator[Item]:
     )
     if len(indices):
         yield figure(
-            "Indices, with 95% intervals from the assumed error.",
+            "Indices and other yearly amounts, with 95% intervals from the assumed error.",
             [partial(plot.series, fit, name) for name in indices],
         )
     panels: dict[str, list[Callable[..., object]]] = {"compositions": [], "ages": [], "records": []}

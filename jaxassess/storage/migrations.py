@@ -16,20 +16,25 @@ from ..parameters.varying import default_of
 from ..tables import Records
 from .codec import encode
 
-# The fields that format 2 added, by the class that has them.
+# Fields by the class that has them. A digest leaves them out at their defaults: the first set only for format 1,
+# and the second always, so that a new option does not stop a study from being resumed.
 _ADDED_IN_2 = {
-    "population": ("plus_group_growth", "catch_numbers", "weight_at_age", "length_at_age", "groups"),
+    "population": ("plus_group_growth",),
     "recruitment": ("area_shares_dirichlet",),
-    "movement": ("dirichlet", "ages", "sex", "group"),
+    "movement": ("dirichlet",),
+    "tags": ("unrecorded_years",),
+    "conditional_growth_model": ("age_distribution", "age_deviations"),
+}
+_LATER_OPTIONS = {
+    "population": ("catch_numbers", "weight_at_age", "length_at_age", "groups"),
+    "movement": ("ages", "sex", "group"),
     "fleet": ("weight_at_age", "retention", "discard_mortality", "rate"),
     "baranov": ("catch_sd", "log_f", "exact_from"),
     "index": ("power", "ages", "error", "degrees_of_freedom"),
     "fleet_observation": ("part",),
     "length_compositions": ("split_bins",),
     "dirichlet_multinomial": ("theta",),
-    "tags": ("unrecorded_years",),
     "brownie_tags": ("size",),
-    "conditional_growth_model": ("age_distribution", "age_deviations"),
 }
 
 
@@ -99,19 +104,22 @@ def migrated(model: AnyComponent, version: int, whole: bool = True) -> AnyCompon
     return cast(AnyComponent, current)
 
 
-def as_format_1(data: object) -> object:
-    """A model's plain data as format 1 wrote them, so that a digest from then can be matched."""
+def as_digested(data: object, version: int) -> object:
+    """A model's plain data as a format `version` first wrote them, so that a digest from then can be matched."""
     if isinstance(data, list):
-        return [as_format_1(item) for item in data]
+        return [as_digested(item, version) for item in data]
     if not isinstance(data, dict):
         return data
-    if data.get("type") == "baranov" and data["threshold"] is None:
+    if version == 1 and data.get("type") == "baranov" and data["threshold"] is None:
         data = data | {"threshold": THRESHOLD, "ceiling": CEILING}
     kind = REGISTRY.get(str(data.get("type")), Component)
-    added = {
-        name for base, names in _ADDED_IN_2.items() if issubclass(kind, REGISTRY[base]) for name in names
-    }
+    later = [*_LATER_OPTIONS.items(), *(_ADDED_IN_2.items() if version == 1 else ())]
+    added = {name for base, names in later if issubclass(kind, REGISTRY[base]) for name in names}
     defaults = {field.name: encode(field.default) for field in fields(kind) if field.name in added}
     if "year" in data and {"area", "step"} <= set(data):  # Tables had no such columns.
         defaults = dict.fromkeys(("area", "step"), [""] * len(cast(list, data["year"])))
-    return {key: as_format_1(item) for key, item in data.items() if item != defaults.get(key, NotImplemented)}
+    return {
+        key: as_digested(item, version)
+        for key, item in data.items()
+        if item != defaults.get(key, NotImplemented)
+    }

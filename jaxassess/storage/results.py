@@ -17,7 +17,7 @@ from ..errors import InputError, require
 from ..parameters import Component
 from .codec import Stored, encode
 from .files import atomic
-from .migrations import as_format_1
+from .migrations import as_digested
 from .model_file import FORMAT_VERSION, check_version
 
 _GROUP = "jaxassess"
@@ -40,7 +40,7 @@ def versions() -> dict[str, str]:
 def dump_model(model: Component, version: int = FORMAT_VERSION) -> str:
     """A model with its data as one text, the same for equal models, as a format `version` would give it."""
     data = encode(model, lambda table, _: {name: values.tolist() for name, values in table.columns.items()})
-    return json.dumps(as_format_1(data) if version == 1 else data)
+    return json.dumps(as_digested(data, version))
 
 
 def _checksum(kind: str, arrays: Mapping[str, np.ndarray]) -> str:

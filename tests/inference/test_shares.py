@@ -8,6 +8,7 @@ from scipy import optimize, special, stats
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import jaxassess as ja
+from jaxassess.inference.planes import step_by_duality, step_within
 from jaxassess.inference.scales import Unconstrained
 from tests.stocks import grid, population, spatial_population
 
@@ -185,3 +186,12 @@ def test_a_dirichlet_prior_that_does_not_fit_its_shares_is_refused(changes, mess
 def test_a_concentration_below_one_gets_a_warning():
     model = spatial_population().set({"movement.dirichlet": {"east": {"east": 5, "west": 0.5}}})
     assert "movement.dirichlet.east is below 1 for west" in str(ja.evaluate(model).warnings)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_step_for_many_parameters_is_the_step_for_few(seed):
+    random = np.random.default_rng(seed)
+    root, gradient = random.normal(size=(12, 12)), 5 * random.normal(size=12)
+    normals = np.concatenate([random.uniform(size=(2, 12)), np.eye(12), -np.eye(12)])
+    problem = (root @ root.T + 0.1 * np.eye(12), gradient, normals, random.uniform(0, 0.5, 26))
+    np.testing.assert_allclose(step_by_duality(*problem), step_within(*problem), atol=1e-8)

@@ -8,6 +8,7 @@ from scipy import stats
 
 import jaxassess as ja
 from jaxassess import Lorenzen, Varying, YearEffects
+from jaxassess.parameters import in_year
 from jaxassess.parameters.year_effects import draw_effects, log_density_of
 from tests import stocks
 from tests.stocks import YEARS, grid, population
@@ -224,3 +225,22 @@ def test_lorenzen_mortality_and_movement_by_sex_and_age():
     np.testing.assert_allclose(stock.movement.sum(1), 1)
     with pytest.raises(ja.InputError, match="two of the list apply to the same fish"):
         model.set({"movement.1.ages": (3, 11)})
+
+
+def test_an_ageing_error_can_be_a_table():
+    readings = pd.concat(
+        [
+            pd.DataFrame({"age": AGES, "read_age": np.maximum(AGES - 1, 1), "proportion": 0.2}),
+            pd.DataFrame({"age": AGES[1:], "read_age": AGES[1:], "proportion": 0.8}),
+        ]
+    )
+    readings.loc[readings["age"] == 1, "proportion"] = 1.0
+    error = ja.AgeingErrorMatrix(Varying(table=readings))
+    model = population(
+        observations={"ages": ja.AgeCompositions(grid(year=2005, age=4, count=9), ageing_error=error)}
+    )
+    wanted = 0.8 * np.eye(11) + 0.2 * np.eye(11, k=-1)
+    wanted[0, 0] = 1
+    np.testing.assert_allclose(
+        in_year(model.at().observations["ages"].ageing_error, 2005).matrix(AGES), wanted
+    )

@@ -8,6 +8,7 @@ from ...errors import require
 from ...inference import Fit, Posterior, solution_of
 from ...model import Model, problem_of
 from ...model.compiled.program import Inputs
+from ...observations.fitted_catches import FittedCatches
 from .style import COLOURS, NEW_AXES, band, choose, interval, label, mode_of, rule, styled
 
 
@@ -110,7 +111,10 @@ def coverage(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
     problem, rows = problem_of(result.model), {}
     for fleet, tonnes in _catches(result).items():
         rows["catch", fleet] = pd.Series(tonnes, problem.layout.years)
+    owners = dict(zip(problem.layout.fleets, problem.layout.owners, strict=True))
     for name, samples in problem.samples.items():
+        if isinstance(result.model.observations[name], FittedCatches):
+            continue
         amount = samples.values.get("size", samples.values.get("total", np.ones(len(samples["year"]))))
         table = pd.DataFrame(
             {
@@ -119,6 +123,7 @@ def coverage(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
                 "amount": amount,
             }
         )
+        table["fleet"] = table["fleet"].replace(owners)
         rows |= {
             (name, fleet): own.groupby("year")["amount"].sum()
             for fleet, own in table.groupby("fleet", sort=False)
