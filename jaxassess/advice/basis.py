@@ -127,8 +127,11 @@ class Basis:
         """Marks the fleets that these names stand for, in all their places."""
         return np.isin(self.fleets, list(fleets)) | np.isin(self.problem.layout.owners, list(fleets))
 
-    def _shared_among_places(self, fleet: str, name: str) -> np.ndarray:
-        """Shape (fleet,). A fleet that has several places shares its catch among them as it last did."""
+    def _shared_among_places(self, fleet: str, name: str, named: Collection[str]) -> np.ndarray:
+        """Shape (fleet,). A fleet that has several places shares its catch among them as it last did.
+
+        A place that is `named` itself has its own amount, and none of its fleet's.
+        """
         own = self.places_of([fleet])
         require(
             own.any(),
@@ -137,6 +140,10 @@ class Basis:
         require(
             not (own & self.places_of(self.problem.layout.surveys)).any(),
             f"{name}: {fleet} is a survey, so takes no catch.",
+        )
+        own = own & (~np.isin(self.fleets, list(named)) | (np.array(self.fleets) == fleet))
+        require(
+            own.any(), f"{name}: every place of {fleet} is named too, which leaves none for its own amount."
         )
         if own.sum() == 1 or name == "harvest_rate":
             return own * 1.0
@@ -148,9 +155,38 @@ class Basis:
         return latest / latest.sum()
 
     def latest_catch_year(self, fleets: np.ndarray | bool = True) -> int | None:
-        """The position of the last year in which the marked fleets caught anything."""
-        fished = (self.problem.fished[: self.last + 1] * fleets).any(1)
+        """The position of the last year in which the marked fleets caught anything.
+
+        A fleet that has a rate of its own fishes in every year, so it takes the year of the fleets that report.
+        """
+        reported = self.problem.fished[: self.last + 1] & ~self._own_rate
+        fished = (reported * fleets).any(1)
+        if not fished.any() and (self._own_rate * fleets).any():
+            fished = reported.any(1) | ~reported.any()
         return int(np.flatnonzero(fished)[-1]) if fished.any() else None
+
+    @property
+    def _own_rate(self) -> np.ndarray:
+        fleets = getattr(self.problem.model, "fleets", {})
+        return self.places_of([name for name, fleet in fleets.items() if fleet.rate is not None])
+
+    def sharing_notes(self, fishing: np.ndarray) -> list[str]:
+        """Warnings for a future in which only the marked fleets fish."""
+        layout, year = self.problem.layout, self.latest_catch_year()
+        if year is None or not fishing.any():
+            return []
+        fished, owners = self.problem.fished, np.array(layout.owners)
+        beyond_quota = (self._own_rate | self.places_of(layout.bycatch)) & fished[year]
+        notes = [
+            f"{name} is given no catch in the future, though a quota may not stop it. Give its removals in `fixed`."
+            for name in dict.fromkeys(owners[beyond_quota & ~np.isin(owners, owners[fishing])])
+        ]
+        stopped = fished[max(year - 1, 0)] & ~fished[year] & np.isin(owners, owners[fished[year]])
+        return notes + [
+            f"{place} has a catch in {layout.years[year - 1]} but none in {layout.years[year]}, whose catches give the "
+            "default split and the catch in force. If that year is not complete, enter the catch that you expect."
+            for place in np.array(self.fleets)[stopped]
+        ]
 
     def latest_catch(self, fleets: np.ndarray) -> np.ndarray:
         """The marked fleets' removals in that year, shape (fleet,). A model often ends a year after its catches."""
@@ -194,7 +230,7 @@ class Basis:
         require(isinstance(values, Mapping | None), f"{name} must be a dict by fleet.")
         table = np.zeros((years or 1, len(self.fleets)))
         for fleet, value in (values or {}).items():
-            shares = self._shared_among_places(fleet, name)
+            shares = self._shared_among_places(fleet, name, values or ())
             table += np.reshape(amounts(value, f"{name}['{fleet}']", years), (-1, 1)) * shares
         return table if years else table[0]
 

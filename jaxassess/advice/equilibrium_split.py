@@ -11,7 +11,7 @@ def equilibrium_split(fit: Fit, advice: CatchAdvice | None) -> dict[str, float] 
     if advice and (total := sum(advice.by_fleet.values())):
         return {fleet: catch / total for fleet, catch in advice.by_fleet.items()}
     plan = fit.model.advice
-    return plan._equilibrium_split(problem_of(fit.model)) if isinstance(plan, Advice) else None
+    return plan._equilibrium_split(fit) if isinstance(plan, Advice) else None
 
 
 def has_fishery(fit: Fit) -> bool:

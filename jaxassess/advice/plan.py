@@ -38,11 +38,11 @@ class Advice(Plan):
             basis.by_fleet(self.fixed, "fixed")
             basis.split(self.split, self.fixed or ())
 
-    def _equilibrium_split(self, problem: Problem) -> dict[str, float] | None:
+    def _equilibrium_split(self, fit: Fit) -> dict[str, float] | None:
         """The whole catch's split, for reference points."""
         if not self.fixed:
             return self.split
-        basis = Basis.at_start(problem)
+        basis = Basis.of(fit, 1)
         shares = basis.split(self.split, self.fixed)
         current = getattr(self.rule, "current_catch", None) or basis.current_catch(shares > 0)
         catch = basis.by_fleet(self.fixed, "fixed") + max(current, 1e-9) * shares

@@ -83,7 +83,7 @@ class Projector:
             ),
             wanted=future.wanted,
             catch_by_fleet=future.catch,
-            _notes=(*self.notes, *self._stock_notes(future)),
+            _notes=(*self.notes, *self._stock_notes(future), *basis.sharing_notes(future.catch.any((0, 1)))),
             _landed_shares=dict(zip(basis.fleets, first_shares.tolist(), strict=True)),
         )
 

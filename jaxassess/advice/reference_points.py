@@ -103,6 +103,8 @@ def yield_curve(
     table = pd.DataFrame({name: np.asarray(getattr(curve, name)) for name in Point._fields[:6]})
     table["spawning_ratio"] = np.asarray(curve.ssb_per_recruit / curve.ssb_per_recruit[0])
     table = table[(table["ssb"].shift(fill_value=1) > 0) & np.asarray(steady.within_cap(curve))].dropna()
+    if basis.problem.layout.stocks:
+        return table.drop(columns=["yield_per_recruit", "spawning_ratio"])
     return table if "recruitment" in basis.outputs else table.iloc[:, :4]
 
 
@@ -132,11 +134,12 @@ def _msy_note(layout: Layout, limiting: int, unfished: Point, best: Point) -> st
 def _rows(found: Point, history: Mapping[str, np.ndarray], ratios: Sequence[float], by_age: bool) -> dict:
     """Each quantity's value, or its values by year."""
     rows = {name: values[0] for name, values in _at_msy(found).items()}
-    if by_age:
+    if by_age and found.stock_depletion is None:  # Several stocks have no one recruit.
         rows["harvest_rate_0.1"] = found.harvest_rate[1]
         for row, ratio in enumerate(ratios, 2):
             rows[f"harvest_rate_spr{100 * ratio:g}"] = found.harvest_rate[row]
             rows[f"yield_spr{100 * ratio:g}"] = found.yield_t[row]
+    if by_age:
         rows["landed_msy"] = rows["msy"] * (history["reported_share"] @ found.retained_share[0])
     status = (history["ssb"] / rows["ssb_msy"], history["harvest_rate"] / rows["harvest_rate_msy"])
     return rows | dict(zip(_STATUS, status, strict=True))
@@ -170,7 +173,9 @@ def _table(result: Source, basis: Basis, split: np.ndarray, ratios: Sequence[flo
     notes["msy"] = _msy_note(
         layout, int(history["limiting_fleet"]), unfished, jax.tree.map(lambda each: each[0], found)
     )
-    notes["msy"] = " ".join([notes["msy"], *future_of(basis.problem.model, basis.last_year)])
+    notes["msy"] = " ".join(
+        [notes["msy"], *future_of(basis.problem.model, basis.last_year), *basis.sharing_notes(split > 0)]
+    )
     return table.assign(note=table["name"].map(notes).fillna(""))
 
 
@@ -199,6 +204,7 @@ def reference_points(
     harvest_rate_0.1, where the slope of yield per recruit is a tenth of its first; the harvest rate and yield
     at each of `spawning_ratios`; the latest status, as in `kobe`; and the mean recruitment deviation, since all
     these assume recruitment on the curve. A point that does not exist is NaN. `note` says what limits MSY.
+    A model with several stocks has no per-recruit points.
     """
     require(all(0 < ratio < 1 for ratio in spawning_ratios), "spawning_ratios must be between 0 and 1.")
     basis = Basis.of(result, draws if isinstance(result, Posterior) else 1)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ..arrays import Array
-from ..biology import Curve, Group, Recruitment, recruit_shares
+from ..biology import Curve, Group, Recruitment, recruit_shares, year_classes_of
 from ..errors import require, unknown
 from ..parameters import is_concrete, start_of
 from ..tables import SEXES
@@ -73,6 +73,20 @@ def _check_group(population: "Population", name: str, group: Group, lag: int) ->
         )
 
 
+def _refuse_shared_year_classes(population: "Population") -> None:
+    """They would count once for each stock in the objective, and be drawn apart in the future."""
+    stock_of: dict[str, str] = {}
+    for stock, curve in recruitment_by_stock(population).items():
+        for classes in year_classes_of(curve):
+            values = getattr(classes, "values", getattr(classes, "logits", None))
+            if name := getattr(values, "name", None):
+                require(
+                    stock_of.setdefault(name, stock) == stock,
+                    f"recruitment: two stocks share the year classes '{name}'. Give each its own name; or, for fish "
+                    "that recruit together, make them groups of one stock.",
+                )
+
+
 def classes_of(population: "Population", lag: int) -> Classes:
     """A class is named by its stock, its group and its sex, as in "north/slow/female"."""
     sexes, groups = SEXES if population.sexes == 2 else ("all",), groups_of(population)
@@ -84,6 +98,7 @@ def classes_of(population: "Population", lag: int) -> Classes:
             name not in (*SEXES, "all") and not name.isdigit() and not set(name) & set("/:."),
             f"a stock or group cannot be called '{name}', which reads as a sex, a year or a path. Rename it.",
         )
+    _refuse_shared_year_classes(population)
     owners = {name: _stock_of(population, name) for name in groups}
     for name, group in groups.items():
         _check_group(population, name, group, lag)

@@ -11,7 +11,6 @@ from jaxtyping import Float
 from ..arrays import Array, Scalar
 from ..biology import Recruitment, year_classes_of
 from ..fishery import removals_per_tonne_landed
-from ..parameters.varying import has_entry, pick
 from .account import recorded_catch
 from .catches import Catches, fishing_by_year
 from .cycle import position
@@ -43,8 +42,8 @@ def run_history(
         given = population.initial.rates
         rates = jnp.stack(
             [
-                pick(given, "initial.rates", fleet=fleet) if has_entry(given, fleet) else 0.0
-                for fleet in layout.fleets
+                given[place] if place in given else given.get(owner, 0.0)
+                for place, owner in zip(layout.fleets, layout.owners, strict=True)
             ]
         )
         initial = equilibrium(at_start, rates, period=0)

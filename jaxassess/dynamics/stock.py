@@ -1,7 +1,7 @@
 """A population's biology as arrays, worked out once, outside the year loop."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn, cast
 
 import equinox as eqx
 import jax
@@ -13,7 +13,7 @@ from ..arrays import Array, Position, Scalar
 from ..biology import Growth, Recruitment, Spread, curve_for
 from ..biology.mortality import Lorenzen
 from ..biology.movement import movement_matrix
-from ..errors import require
+from ..errors import InputError, require
 from ..fishery import Encounter
 from ..parameters import in_year, leaves
 from ..parameters.varying import stands_for
@@ -36,6 +36,17 @@ _SOURCES = {
 }
 
 
+class _ByPeriod(eqx.Module):
+    """An array with a first axis of periods. Read as a constant one it would give wrong numbers, so it refuses."""
+
+    values: Float[Array, "period ..."]
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise InputError("this part of the stock varies by year. Read it with stock.in_years(name, years).")
+
+    __getitem__ = __array__ = __mul__ = __rmul__ = _refuse
+
+
 class StockRecruit(NamedTuple):
     curve: Recruitment
     r0: Scalar
@@ -51,21 +62,21 @@ class Stock(eqx.Module):
         spawning_output: Maturity times weight, or times fecundity.
         movement: The chance of going from each area to each.
         group_changes: The chance of joining each class, at the start of each step.
-        changing: The arrays that differ by year. They alone have a first axis of periods.
+        changing: The arrays that differ by year. They are read through `in_period` or `in_years`.
     """
 
     layout: Layout = eqx.field(static=True)
     population: Population
-    mortality: Float[Array, "... sex age"]
-    weight: Float[Array, "... step sex age"]
-    spawning_output: Float[Array, "... sex age"]
-    movement: Float[Array, "... area area #sex #age"] | None
-    recruit_shares: Float[Array, "... area sex"]
+    mortality: Float[Array, "sex age"]
+    weight: Float[Array, "step sex age"]
+    spawning_output: Float[Array, "sex age"]
+    movement: Float[Array, "area area #sex #age"] | None
+    recruit_shares: Float[Array, "area sex"]
     gear: Gear
     r0: Scalar = 1.0
     ssb0: Scalar = 1.0
     changing: tuple[str, ...] = eqx.field(static=True, default=())
-    group_changes: Float[Array, "... step sex sex age"] | None = None
+    group_changes: Float[Array, "step sex sex age"] | None = None
     r0_by_stock: Float[Array, " stock"] | None = None
     ssb0_by_stock: Float[Array, " stock"] | None = None
 
@@ -78,7 +89,7 @@ class Stock(eqx.Module):
         if not self.changing:
             return self
         year = jnp.asarray(self.layout.period_starts)[period]
-        arrays = {name: getattr(self, name)[period] for name in self.changing}
+        arrays = {name: getattr(self, name).values[period] for name in self.changing}
         return dataclasses.replace(self, population=in_year(self.population, year), changing=(), **arrays)
 
     def in_years(
@@ -86,7 +97,7 @@ class Stock(eqx.Module):
     ) -> Float[Array, "#sample ..."]:
         """One of the arrays at positions among the years. The first axis has size one if they are all alike."""
         array = getattr(self, name)
-        return array[jnp.asarray(self.layout.periods)[years]] if name in self.changing else array[None]
+        return array.values[jnp.asarray(self.layout.periods)[years]] if name in self.changing else array[None]
 
     @property
     def stock_recruit(self) -> list[StockRecruit]:
@@ -220,6 +231,7 @@ def build_stock(population: Population, layout: Layout) -> Stock:
 
     starts = np.array(layout.period_starts)
     arrays, gear = jax.vmap(in_period)(starts, layout.of_one_year.periods[starts - layout.years[0]])
+    by_period = {name: cast(Array, _ByPeriod(values)) for name, values in arrays.items()}
     return dataclasses.replace(
-        first, layout=layout, population=population, gear=gear, changing=changing, **arrays
+        first, layout=layout, population=population, gear=gear, changing=changing, **by_period
     )

@@ -98,6 +98,17 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
         super()._complete()
         self._assign(**fields_for_catch_error(self))
 
+    def set(self, changes: Mapping[str, object]) -> Self:
+        """As `Model.set`. New catch tables start any F parameters again, from the F that takes those catches."""
+        fishing = {key for key in changes if key.startswith(("fishing", "log_f"))}
+        if (
+            {"catch", "catch_numbers"} & changes.keys()
+            and not fishing
+            and getattr(self.fishing, "catch_sd", None) is not None
+        ):
+            changes = {**changes, "fishing.log_f": None}
+        return super().set(changes)
+
     def _prepare(self, findings: Findings, until: float) -> tuple[HistoryData, Context]:
         layout = layout_of(self)
         catches = read_catches(self, layout, findings)

@@ -13,7 +13,7 @@ from ..dynamics.catches import Catches
 from ..dynamics.population import fleets_by_place
 from ..errors import Findings
 from ..observations import Context, Record
-from ..parameters.varying import has_entry, is_blocks
+from ..parameters.varying import is_blocks
 from ..tables import Records
 
 
@@ -55,8 +55,11 @@ def _cell(layout: Layout, cells: np.ndarray) -> str:
 def _with_error(population: Population, layout: Layout) -> Bool[np.ndarray, "year fleet"]:
     """Where a catch would have error."""
     sd, exact_from = (getattr(population.fishing, name, None) for name in ("catch_sd", "exact_from"))
-    for_all = is_blocks(sd, layout.fleets)
-    fleets = [sd is not None and (for_all or has_entry(sd, fleet)) for fleet in layout.fleets]
+    for_all = not isinstance(sd, Mapping) or is_blocks(sd, layout.fleets)
+    fleets = [
+        sd is not None and (for_all or place in sd or owner in sd)
+        for place, owner in zip(layout.fleets, layout.owners, strict=True)
+    ]
     return np.outer(np.array(layout.years) < (exact_from or np.inf), fleets)
 
 

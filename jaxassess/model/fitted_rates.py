@@ -42,6 +42,10 @@ def _log_f(model: "AgeStructuredModel", fishing: Baranov, layout: Layout, cells:
     unlabelled = not isinstance(old, Estimate) or old.labels is None
     if old is not None and unlabelled and count_values(old) == len(labels):
         return replace(old, labels=tuple(labels)) if isinstance(old, Estimate) else old
+    require(
+        old is None or isinstance(old, Estimate),
+        f"fishing.log_f is fixed at numbers for other catches than these {len(labels)}. Remove it, to estimate them.",
+    )
     if isinstance(old, Estimate) and old.labels == tuple(labels):
         return old
     old = old if isinstance(old, Estimate) and old.labels else Estimate(np.zeros(0), name="log_f", labels=())

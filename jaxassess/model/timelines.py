@@ -12,7 +12,7 @@ from ..parameters import Component
 from ..parameters.component import Tree
 from ..parameters.yearly import Timeline, Varying, amounts_in, on_timeline
 from ..tables import Records
-from .varying_places import Place, check_varying, name_of_effects, places_in
+from .varying_places import Place, check_shared_effects, check_varying, name_of_effects, places_in
 
 _YEARLY = 0.5  # A table that lists this share of the years in its span is meant to list them all.
 
@@ -112,6 +112,10 @@ def _timeline(model: Component, place: Place, context: Context) -> Timeline:
     years = range(layout.years[0] - 1, layout.years[-1] + 2)
     future_from = varying.future_from or years[-1]
     check_varying(model, place, layout, future_from)
+    if not isinstance(varying.future, str) and varying.future[0] < layout.years[0]:
+        context.findings.note(
+            f"{place.path}: its future is the mean from {layout.years[0]}, the model's first year."
+        )
     table, covariates = varying.table, varying.covariates
     return Timeline(
         years=years,
@@ -128,8 +132,10 @@ def _timeline(model: Component, place: Place, context: Context) -> Timeline:
 
 def with_timelines(template: Tree, model: Component, layout: Layout, findings: Findings) -> Tree:
     """The `template` of a model, with each `Varying` ready to give its values by year."""
-    timelines = []
-    for place in places_in(model):
+    timelines, places = [], places_in(model)
+    with findings.collecting():
+        check_shared_effects(places)
+    for place in places:
         own = Findings()
         with findings.collecting(place.path):
             timelines.append(_timeline(model, place, Context(layout, own)))

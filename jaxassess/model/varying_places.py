@@ -9,7 +9,7 @@ import numpy as np
 from ..biology import Curve, LengthWeight, Lorenzen
 from ..dynamics import Layout
 from ..errors import require
-from ..parameters import Component, Domain, Estimate, Expression, leaves, lookup, start_of
+from ..parameters import Component, Domain, Estimate, Expression, YearEffects, leaves, lookup, start_of
 from ..parameters.yearly import Varying, is_timed, varyings_in
 
 _OF_FISH = "natural_mortality|maturity|fecundity|weight_at_age|length_at_age"
@@ -113,6 +113,10 @@ def _check_place(model: Component, place: Place) -> None:
         "a table has the column read_age for an ageing error's `probabilities`, and for nothing else.",
     )
     require(
+        varying.future == "last" or not re.fullmatch(r"fleets\..+\.rate", place.field),
+        "ends with the model's years, and then the fleet has the catch that it is given. Remove `future`.",
+    )
+    require(
         varying.future == "last" or not {"illegal_catch", "depredation"} & set(place.field.split(".")),
         "keeps its last value in the future. Remove `future`.",
     )
@@ -170,6 +174,26 @@ def _check_levels(place: Place) -> None:
         varying.link == "identity" or not has_effects or any(each.any() for each in starts),
         f"a base of zero stays zero under the {varying.link} link. Set link = 'identity'.",
     )
+
+
+def check_shared_effects(places: list[Place]) -> None:
+    """Deviations of one name count once in the objective, so they must have one distribution."""
+
+    def described(effects: YearEffects) -> list[object]:
+        numbers = [getattr(effects, name) for name in ("sd", "autocorrelation", "age_correlation")]
+        own = [each.name if isinstance(each, Estimate) else float(start_of(each)) for each in numbers]
+        return [effects.first_year, effects.last_year, effects.ages, effects.random_walk, *own]
+
+    first: dict[str, list[object]] = {}
+    for place in places:
+        if effects := place.varying.deviations:
+            name, own = name_of_effects(place), described(effects)
+            require(
+                name not in first or (own == first[name] and None not in own[4:]),
+                f"{place.path}: its deviations, '{name}', are shared, so need the same years, ages, sd and "
+                "correlations everywhere, with a name for any that is estimated. Make them agree, or rename one.",
+            )
+            first.setdefault(name, own)
 
 
 def check_varying(model: Component, place: Place, layout: Layout, future_from: int) -> None:

@@ -1,7 +1,8 @@
 """What the numbers that vary by year add to a model's objective and outputs, and how their future is fixed."""
 
+import re
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from ..parameters import Component, Estimate, Slot, cut_after, transform
 from ..parameters.varying import blocks_until
 from ..parameters.year_effects import log_density_of, with_more_years
 from ..parameters.yearly import Varying, timeline_of, varyings_in
+from ..tables import Records
 from .outputs import Output
 from .varying_places import places_in
 
@@ -64,6 +66,22 @@ def as_known_in(varying: Varying, year: int) -> Varying:
     )
 
 
+def _covariates_run_on(varying: Varying, last_year: int, years: int) -> Records:
+    """With a row for each later year, as its `future` has them."""
+    table = cast(Records, varying.covariates)
+    if varying.future != "process":
+        table = table.take(table["year"] <= last_year)
+    latest, later = table["year"].max(), np.arange(table["year"].max() + 1, last_year + years + 1)
+    first, last = (latest, latest) if isinstance(varying.future, str) else varying.future
+    used = (table["year"] >= first) & (table["year"] <= last)
+    columns = {
+        name: np.append(values, later if name == "year" else np.full(len(later), values[used].mean()))
+        for name, values in table.columns.items()
+        if values.dtype.kind != "U"
+    }
+    return Records(columns, table.source)
+
+
 def with_later_deviations(model: AnyModel, last_year: int, years: int) -> AnyModel:
     """A model that was run on from `last_year`, estimating deviations in those `years` as its assessors would."""
 
@@ -74,7 +92,9 @@ def with_later_deviations(model: AnyModel, last_year: int, years: int) -> AnyMod
         if effects.last_year < last_year - _SEEN_LATE or part.future_from != last_year + 1:
             return part
         future = part.future if isinstance(part.future, str) else tuple(np.add(part.future, years))
-        return replace(part, deviations=with_more_years(effects, years), future=future, future_from=None)
+        covariates = part.covariates and _covariates_run_on(part, last_year, years)
+        effects = with_more_years(effects, years)
+        return replace(part, deviations=effects, covariates=covariates, future=future, future_from=None)
 
     return transform(model, moved_on) if varyings_in(model) else model
 
@@ -87,6 +107,6 @@ def future_of(model: Component, last_year: int) -> list[str]:
         phrase = {"last": f"as in {known}", "process": f"as expected in {last_year + 1}"}.get(
             str(varying.future), "the mean of {}-{}".format(*varying.future)
         )
-        if not path.startswith("observations."):
+        if not re.fullmatch(r"observations\..*|fishing\..*|fleets\..+\.rate", path):
             by_phrase.setdefault(phrase, []).append(path)
     return [f"{', '.join(paths)}: {phrase}." for phrase, paths in by_phrase.items()]

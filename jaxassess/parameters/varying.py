@@ -55,11 +55,6 @@ def stands_for(key: str, label: str) -> bool:
     return key in _keys(label)
 
 
-def has_entry(value: object, label: str) -> bool:
-    """Whether a value that may be a dict by fleet or sex says anything for this one."""
-    return not isinstance(value, Mapping) or any(key in value for key in _keys(label))
-
-
 def pick(
     value: object, name: str, default: float | None = None, names: Collection[str] = (), **labels: str | int
 ) -> Any:

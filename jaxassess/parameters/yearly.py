@@ -201,7 +201,7 @@ class _Timed(Varying):
             return values
         years, known = np.array(self.timeline.years), self.timeline.future_from - 1
         first, last = (known, known) if self.future == "last" else self.future
-        mean = values[(years >= first) & (years <= last)].mean(0)
+        mean = values[(years >= max(first, years[1])) & (years <= last)].mean(0)
         return jnp.where(np.reshape(years > known, (-1, *[1] * mean.ndim)), mean, values)
 
     def _in(self, year: Position | Array) -> Array | dict[str, Array]:

@@ -30,7 +30,7 @@ def test_run_writes_the_contracts_files(run, tmp_path):
     )
     assert list(pd.read_csv("out/parameters.csv")) == ["name", "estimate", "standard_error"]
     lines = (tmp_path / "out/quantities.csv").read_text().splitlines()
-    assert lines[0] == "name,year,area,estimate,standard_error"
+    assert lines[0] == "name,year,area,estimate,standard_error,stock"
     assert any(line.startswith("msy,,,") for line in lines)
     assert any(line.startswith("biomass,2015,,") for line in lines)
 

@@ -58,6 +58,7 @@ def test_different_stocks_under_given_rates_are_each_on_their_own():
     projection = ja.project(both, 400, **steady)
     np.testing.assert_allclose(projection.ssb, sum(ja.project(each, 400, **steady).ssb for each in alone))
     assert "Their own depletion is north 0." in projection.warnings[-1]
+    assert not ja.reference_points(both)["name"].str.contains("spr").any()
     curve = ja.yield_curve(both, points=3000)
     assert np.interp(0.12, curve["harvest_rate"], curve["yield_t"]) == pytest.approx(
         projection.catch[0, -1], rel=1e-3
@@ -99,6 +100,17 @@ def test_two_seasons_of_equal_f_are_one():
     ("changes", "message"),
     [
         ({"groups": {"a": ja.Group(stock="north")}}, "`stock` needs a `recruitment` that is a dict"),
+        (
+            {
+                "recruitment": dict.fromkeys(
+                    "ab",
+                    ja.MeanRecruitment(
+                        r0=1e6, deviations=ja.Deviations(2001, 2005, 0.3, ja.Estimate(0.0, name="e"))
+                    ),
+                )
+            },
+            "two stocks share the year classes 'e'",
+        ),
         ({"groups": {"a": ja.Group(0)}}, "no group has a share"),
         ({"groups": {"male": ja.Group()}}, "cannot be called 'male'"),
         ({"groups": {"a": ja.Group(becomes="b", rate=0.1)}}, "group 'b'"),

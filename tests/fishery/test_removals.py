@@ -6,6 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 import jaxassess as ja
+from jaxassess.advice.basis import Basis
+from jaxassess.model import problem_of
 from tests import stocks
 from tests.stocks import YEARS, grid, population
 
@@ -206,3 +208,31 @@ def test_a_row_of_a_fleet_in_several_areas_needs_its_area():
         ja.InputError, match="row 1: line fishes in several places, so the row needs its area"
     ):
         stocks.spatial_population(fleets=fleets, catch=grid(year=2003, area="middle", catch_t=5)).check()
+
+
+def test_a_fleet_with_its_own_rate_does_not_set_the_last_year_of_catches():
+    model = mixed_fishery(ja.HarvestRates(), last_year=2016)
+    basis = Basis.at_start(problem_of(model))
+    removals = np.asarray(model.trajectory().catch[-2])
+    np.testing.assert_allclose(basis.split(None), removals / removals.sum())
+    assert [note.split()[0] for note in basis.sharing_notes(basis.places_of(["line"]))] == ["shrimp", "net"]
+
+
+def test_a_named_place_has_none_of_its_fleets_catch_and_a_missing_one_is_noted():
+    fleets = {"line": ja.Fleet(ja.Logistic(55, 14), ("west", "middle", "east"))}
+    catch = grid(year=[2014, 2015], area=["west", "middle", "east"], catch_t=5.0)[:-1]
+    basis = Basis.at_start(problem_of(stocks.spatial_population(fleets=fleets, catch=catch)))
+    np.testing.assert_allclose(basis.by_fleet({"line": 400, "line:west": 0}, "catch"), [0, 400, 0])
+    assert "line:east has a catch in 2014 but none in 2015" in basis.sharing_notes(np.ones(3, dtype=bool))[0]
+
+
+@pytest.mark.slow
+def test_new_catches_move_the_f_that_a_model_starts_from():
+    model = population(fishing=ja.Baranov(catch_sd=0.1)).set({"catch": grid(year=YEARS[2:], catch_t=100.0)})
+    np.testing.assert_allclose(model.outputs()["catch"][2:], 100)
+
+
+def test_a_fleet_whose_name_holds_anothers_has_its_own_initial_rate():
+    fleets = dict.fromkeys(("line", "line:deep", "line/pot"), ja.Fleet(ja.Logistic(3.5, 1.6, by="age")))
+    model = population(fleets=fleets, initial=ja.FishedStart({"line": 0.1}))
+    np.testing.assert_allclose(model.trajectory().initial.year.rates, [0.1, 0, 0])

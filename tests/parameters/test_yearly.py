@@ -8,8 +8,10 @@ from scipy import stats
 
 import jaxassess as ja
 from jaxassess import Lorenzen, Varying, YearEffects
+from jaxassess.model.yearly_values import with_later_deviations
 from jaxassess.parameters import in_year
 from jaxassess.parameters.year_effects import draw_effects, log_density_of
+from jaxassess.simulation.design import extended
 from tests import stocks
 from tests.stocks import YEARS, grid, population
 
@@ -134,6 +136,15 @@ def test_deviations_have_a_separable_normal_density_and_are_drawn_from_it(walk):
             },
             "Choose another `link` or `future`",
         ),
+        (
+            {
+                f"growth.{name}": Varying(
+                    base, deviations=YearEffects(2001, 2005, sd, ja.Estimate(0.0, name="e"))
+                )
+                for name, base, sd in (("k", 0.2, 0.1), ("l_inf", 90, 0.2))
+            },
+            "'e', are shared, so need the same",
+        ),
         ({"growth": None}, "the fish have no weights"),
     ],
 )
@@ -244,3 +255,21 @@ def test_an_ageing_error_can_be_a_table():
     np.testing.assert_allclose(
         in_year(model.at().observations["ages"].ageing_error, 2005).matrix(AGES), wanted
     )
+
+
+def test_a_mean_holds_only_the_models_years_and_an_assessment_runs_on_with_its_covariates():
+    covariates = {"year": range(1999, 2016), "x": [9.0, *WARMTH.values()]}
+    effects = YearEffects(2001, 2015, 0.1)
+    varying = Varying(0.25, covariates=covariates, slopes={"x": 0.1}, deviations=effects, future=(1990, 2015))
+    model, warmth = population(natural_mortality=varying), np.array(list(WARMTH.values()))
+    assert float(in_year(model.at().natural_mortality, 2016)) == pytest.approx(
+        np.mean(0.25 * np.exp(0.1 * warmth))
+    )
+    later = with_later_deviations(extended(model, 3, np.ones(1))[0], 2015, 3)
+    assert later.parameters["name"].iloc[-1].endswith("[2018]")
+
+
+def test_an_array_that_varies_cannot_be_read_as_a_constant():
+    stock = jax.eval_shape(changing().trajectory).stock
+    with pytest.raises(ja.InputError, match="varies by year"):
+        stock.weight[0]
