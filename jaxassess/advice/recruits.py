@@ -225,7 +225,14 @@ def _each_stock(basis: Basis) -> list[Basis]:
 
 def recruitment_notes(recruitment: FutureRecruitment | None, basis: Basis) -> list[str]:
     process = recruitment or LognormalRecruitment()
-    return [note for own in _each_stock(basis) for note in process._notes(own)]
+    notes = [note for own in _each_stock(basis) for note in process._notes(own)]
+    varied = [own for own in _each_stock(basis) if variation_of(own.assessed[0].model, own.stock)]
+    if len(varied) > 1 or (len(_each_stock(basis)) > 1 and getattr(process, "sd", None)):
+        notes.append(
+            "The stocks' future recruitment is drawn independently. If their year classes go together, this "
+            "understates the risk; make them groups of one stock."
+        )
+    return notes
 
 
 def future_multipliers(

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ..arrays import Array
-from .exploitation import met_by_fleets
+from .exploitation import met_by_fleets, retained_share
 from .gear import Gear, Part
 
 if TYPE_CHECKING:
@@ -32,6 +32,11 @@ def reported_catch(trajectory: "Trajectory", part: Part, units: Units) -> Float[
     if trajectory.stock.gear.discarded is None and units == "biomass":
         return trajectory.catch * trajectory.landed_share * (part != "discarded")
     return trajectory.rates * trajectory.landed_share * per_unit_rate(trajectory, part, units)
+
+
+def retained_by_year(trajectory: "Trajectory") -> Float[Array, "year fleet"]:
+    """Landings over landings and dead discards, in tonnes."""
+    return retained_share(trajectory.stock, trajectory.years, trajectory.layout.periods)
 
 
 def dead_discards(trajectory: "Trajectory") -> Float[Array, "year fleet"]:

@@ -206,12 +206,6 @@ def closed_loop(
         current = basis.current_catch(shares > 0)
         cautions += basis.idle_notes(shares > 0)
     cautions += basis.sharing_notes(shares + others > 0)
-    fleets = getattr(basis.problem.model, "fleets", {}).values()
-    if isinstance(procedure, Refit) and any(fleet.retention is not None for fleet in fleets):
-        cautions.append(
-            "The advised total removals are what the fleets take, whatever share they discard. So the loop does not "
-            "show the overcatch that would follow from a landed quota set on too few discards."
-        )
     planned = basis.reported(max(current, 1e-3) * shares + others)
     model, notes = extended(with_exact_catches_from(basis.problem.model, basis.last_year + 1), years, planned)
     model = with_design(model, design or {}, after=basis.last_year)

@@ -14,7 +14,7 @@ from ..advice.status import ComingYear
 from ..arrays import Array, Position, Scalar
 from ..distributions import CountDistribution
 from ..dynamics import Trajectory
-from ..dynamics.account import recorded_catch
+from ..dynamics.account import recorded_catch, retained_by_year
 from ..dynamics.outlook import StockHistory
 from ..model import Model, Problem
 from ..model.compiled.problem import distributions, solved_values
@@ -59,6 +59,7 @@ class History(NamedTuple):
     recorded: Array  # Landings made, or bycatch discarded, as of the latest assessment.
     sizes: dict[str, dict[str, Array]]  # The sizes of samples that follow the catch.
     recorded_share: Array  # `recorded` over the landings and dead discards.
+    retained: Array  # The landings over those, which has a value in a year without catch too.
 
 
 def fixed_in_replicates(inputs: Inputs, vectors: Array) -> tuple[dict[str, PyTree], Array]:
@@ -120,6 +121,7 @@ def begin(loop: Loop, replicate: Replicate) -> History:
         catch,
         _sizes(loop, *_run(loop, replicate, catch)),
         jnp.ones_like(catch),
+        jnp.ones_like(catch),
     )
 
 
@@ -142,13 +144,15 @@ def _observe(
         observed[name] = jnp.where(known, history.observed[name], drawn)
     real = (jnp.arange(len(history.limits)) < loop.first)[:, None]
     recorded = killed = trajectory.catch / replicate.removals_per_tonne_landed
+    retained = history.retained
     if isinstance(trajectory, Trajectory):
-        recorded = recorded_catch(trajectory, "biomass")
+        recorded, retained = recorded_catch(trajectory, "biomass"), retained_by_year(trajectory)
     return history._replace(
         observed=observed,
         revealed=jnp.maximum(year - loop.lag, history.revealed),
         recorded=jnp.where(real & (history.catch > 0), history.catch, recorded),
         sizes=sizes,
+        retained=retained,
         recorded_share=jnp.where(killed > 0, recorded / jnp.where(killed > 0, killed, 1.0), 1.0),
     )
 

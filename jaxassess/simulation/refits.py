@@ -12,12 +12,15 @@ from ..advice import FalklandsRule
 from ..advice.basis import Basis
 from ..advice.recruits import FutureRecruitment
 from ..advice.rules import CatchRule
+from ..arrays import Array
 from ..biology.variation import moved_on
+from ..dynamics.account import retained_by_year
 from ..errors import InputError, require
 from ..inference import Fit
 from ..inference.mode.peeling import fit_shorter
 from ..model import Model, problem_of, variation_of, with_variation
 from ..model.base import with_recruitment_of
+from ..model.compiled.program import Inputs
 from ..observations import with_values
 from .design import with_catch, with_data_of
 from .operating import NEVER, History, Loop, Replicate, begin, finish, impose, observe
@@ -34,6 +37,22 @@ def with_later_year_classes(model: Model, today: Model, years: int) -> Model:
         for each in moved_on(variation_of(today, stock), years, layout.years[0])
     )
     return with_variation(with_recruitment_of(model, today), variation)
+
+
+def _retained(inputs: Inputs, vector: Array) -> Array:
+    return retained_by_year(inputs.run(vector)[1])
+
+
+def _as_assessed(basis: Basis, replicate: Replicate, history: History) -> np.ndarray:
+    """By fleet, the removals that the assessors count for a tonne landed over the true ones, in the latest year."""
+    fleets = getattr(basis.problem.model, "fleets", {}).values()
+    true = history.retained[basis.last]
+    assessed = np.ones_like(true)
+    if any(fleet.retention is not None for fleet in fleets):
+        assessed = np.asarray(basis.problem.call(_retained, basis.vectors[0]))[basis.last]
+    lands = (true > 0) & (assessed > 0)  # A bycatch fleet's limit is on its removals.
+    discarding = np.divide(true, assessed, out=np.ones_like(true), where=lands)
+    return basis.removals_per_tonne_landed[-1] / replicate.removals_per_tonne_landed * discarding
 
 
 @dataclasses.dataclass
@@ -75,7 +94,10 @@ class Refits:
             advised = history.limits[year - 1]
             try:
                 basis = self._assess(history, replicate, int(year), previous)
-                advised, previous = self._advise(basis, replicate, float(advised), previous), basis
+                advised, previous = (
+                    self._advise(basis, _as_assessed(basis, replicate, history), float(advised), previous),
+                    basis,
+                )
             except (InputError, np.linalg.LinAlgError) as error:
                 failures.append(str(error))
             history = call(impose, history, year, float(advised))
@@ -123,10 +145,9 @@ class Refits:
             self.estimator, self._landings(history, replicate, year), observations=estimator.observations
         )
 
-    def _advise(self, basis: Basis, replicate: Replicate, current: float, previous: Basis | None) -> float:
+    def _advise(self, basis: Basis, as_assessed: np.ndarray, current: float, previous: Basis | None) -> float:
         """The true removals that follow. It is landings that are set, and the assessors' shares may be wrong."""
         loop, rule, extra = self.loop, self.rule, {}
-        as_assessed = basis.removals_per_tonne_landed[-1] / replicate.removals_per_tonne_landed
         assessed_share = float(loop.split @ as_assessed)
         split = basis.named(loop.split * as_assessed / assessed_share)
         if isinstance(rule, FalklandsRule):

@@ -236,3 +236,22 @@ def test_a_fleet_whose_name_holds_anothers_has_its_own_initial_rate():
     fleets = dict.fromkeys(("line", "line:deep", "line/pot"), ja.Fleet(ja.Logistic(3.5, 1.6, by="age")))
     model = population(fleets=fleets, initial=ja.FishedStart({"line": 0.1}))
     np.testing.assert_allclose(model.trajectory().initial.year.rates, [0.1, 0, 0])
+
+
+@pytest.mark.slow
+def test_an_assessment_that_ignores_discards_lands_its_limit_and_kills_more():
+    index = ja.Index(grid(year=YEARS[2:], value=1.0, cv=0.05), "line")
+    recruitment = ja.BevertonHolt(0.7, r0=ja.Estimate(1e6, 1e5, 1e7))
+    truth = (
+        population(
+            recruitment=recruitment, catch=grid(year=YEARS[2:], catch_t=300.0), observations={"cpue": index}
+        )
+        .set({"fleets.line.retention": 0.6})
+        .simulate()
+    )
+    estimator, rule = truth.set({"fleets.line.retention": None}), ja.CCAMLRRule(years=6)
+    advised = rule.catch_limit(ja.fit(estimator), draws=2).landed_catch_limit_t
+    loop = ja.closed_loop(
+        truth, ja.Refit(rule=rule, estimator=estimator, draws=2), 1, 1, progress=False
+    ).table
+    np.testing.assert_allclose(loop[["landed_catch", "catch"]].iloc[0], [advised, advised / 0.6], rtol=1e-3)
