@@ -37,7 +37,8 @@ class Fleet(Component):
     """A fishery or a survey.
 
     It meets fish as its `selectivity` s says, lands the share r of them, and discards the rest, of which the share
-    d die. So it kills s (r + (1 - r) d). Its catches, and by default its samples and tags, are of the landed s r.
+    d die. So it kills s (r + (1 - r) d). Its catches, its recaptures and by default its samples are of the
+    landed s r. The fish that it tags come from all of s.
 
     Args:
         selectivity: A curve, or a dict of them by sex or by the first year of each block (or both, nested).

@@ -57,7 +57,8 @@ class Index(Observation[IndexSamples, Abundance]):
         catchability: q, as a number or estimate, or by block of years. Without it q is solved for.
             Indices share q if each is given an `Estimate` of the same name.
         units: Whether E is "biomass" (tonnes) or "numbers"; or else the year's "ssb" or "recruits", in the
-            fleet's area and whatever its selectivity; or for effort, the fleet's harvest "rate" or F.
+            fleet's area and whatever its selectivity; or for effort, the fleet's harvest "rate" or F,
+            without the part that is illegal catch and depredation.
         step: When it is taken; by default when the fleet fishes.
         time: How far through the step's mortality (0 to 1); by default as fishing meets the fish.
         bias_corrected: Make q E the mean rather than the median, as Casal2 does.

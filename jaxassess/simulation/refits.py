@@ -149,13 +149,13 @@ class Refits:
         """The true removals that follow. It is landings that are set, and the assessors' shares may be wrong."""
         loop, rule, extra = self.loop, self.rule, {}
         assessed_share = float(loop.split @ as_assessed)
-        split = basis.named(loop.split * as_assessed / assessed_share)
+        split = basis.named(as_assessed * np.asarray(loop.split) / assessed_share)
         if isinstance(rule, FalklandsRule):
             rule, extra = replace(rule, current_catch=current * assessed_share), {"previous": previous}
         recruitment, later = self.recruitment, basis.last_year - problem_of(self.today).layout.years[-1]
         if recruitment is not None and recruitment.redraw_from is not None:
             recruitment = replace(recruitment, redraw_from=recruitment.redraw_from + later)
-        fixed = basis.named(loop.fixed * as_assessed)
+        fixed = basis.named(as_assessed * np.asarray(loop.fixed))
         # A basis stands in for the fit, carried up to this year. `project` and the rules take either.
         advice = rule.catch_limit(
             cast(Fit, basis),

@@ -107,7 +107,7 @@ def of_growth(growth):
     return growth.length(X).sum() + growth.transition(EDGES) @ np.arange(9.0)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("component", "values"),
     [
@@ -146,13 +146,13 @@ def test_bad_input_is_refused(make, message):
         make()
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_survival_from_tonnes_of_spawners_is_not_fitted():
     with pytest.raises(ja.InputError):
         ja.fit(population(recruitment=ja.SurvivalRecruitment(0.5, 1, r0=ja.Estimate(1e6))))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_msy_is_found_just_before_a_collapse():
     rates = np.linspace(0.001, 0.8, 20_000)[:, None]
     yields = jax.jit(lambda stock: jax.vmap(lambda rate: equilibrium(stock, rate).catch)(rates))

@@ -49,6 +49,7 @@ def test_areas_named_by_numbers_are_not_taken_for_years():
     np.testing.assert_allclose(shorter, whole[:13], rtol=1e-12)
 
 
+@pytest.mark.thorough
 def test_samples_without_weight_are_left_out_of_francis_weights_and_a_solved_sd():
     table = simple().observations["ages"].data.to_frame()
     table["proportion"] = table["proportion"] * np.where(table["year"] < 2006, 0.8 ** table["age"], 1) + 0.003

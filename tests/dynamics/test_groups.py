@@ -16,7 +16,7 @@ def assert_same(found, wanted, names=("ssb0", "ssb", "biomass", "recruitment", "
         np.testing.assert_allclose(found[name], wanted[name], rtol=1e-10, err_msg=name)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_identical_stocks_and_growth_groups_collapse_to_one():
     releases = grid(year=YEARS[3:6], area="west", length_cm=[40, 50], count=200)
     counts = ja.RecaptureCounts(releases, stocks.NO_RECAPTURES)
@@ -35,7 +35,7 @@ def test_identical_stocks_and_growth_groups_collapse_to_one():
     np.testing.assert_allclose(split.outputs()["ssb_by_stock"], np.outer(one.outputs()["ssb"], [0.3, 0.7]))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_different_stocks_under_given_rates_are_each_on_their_own():
     curves = {
         "north": ja.BevertonHolt(
@@ -75,7 +75,7 @@ def test_maturing_fish_give_the_ogive():
     assert_same(staged, population(maturity=ogive))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_second_recruitment_misses_the_mortality_before_it():
     late = {"early": ja.Group(), "late": ja.Group(step="autumn")}
     fleets = {"line": ja.Fleet(ja.KnifeEdge(2, by="age"))}
@@ -85,7 +85,7 @@ def test_a_second_recruitment_misses_the_mortality_before_it():
     assert_same(twice, once, ("ssb0", "ssb", "harvest_rate"))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_two_seasons_of_equal_f_are_one():
     def fished(rate, step=None, **cycle):
         fleet = ja.Fleet(ja.Logistic(3.5, 1.6, by="age"), step=step, rate=rate)

@@ -83,7 +83,7 @@ def test_the_account_follows_a_plain_loop(fishing):
     np.testing.assert_array_equal(outputs["catch_shortfall"], 0)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_projection_takes_removals_and_lands_what_the_history_would():
     model = mixed_fishery(ja.Baranov())
     last_year = ja.project(
@@ -107,7 +107,7 @@ def test_a_projection_takes_removals_and_lands_what_the_history_would():
         np.testing.assert_allclose(loop[name], getattr(projection, name)[0, -4:], rtol=1e-7)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_fleet_in_several_places_is_a_fleet_in_each():
     curve = ja.Logistic(ja.Estimate(55, name="middle"), 14)
     cycle = (
@@ -152,7 +152,7 @@ def test_a_fleet_in_several_places_is_a_fleet_in_each():
     }
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_catches_with_error_are_lognormal_about_what_f_takes():
     exact = mixed_fishery(ja.Baranov())
     model = exact.set({"fishing": ja.Baranov(catch_sd={"line": 0.1, "pot": 0.2})})
@@ -226,7 +226,7 @@ def test_a_named_place_has_none_of_its_fleets_catch_and_a_missing_one_is_noted()
     assert "line:east has a catch in 2014 but none in 2015" in basis.sharing_notes(np.ones(3, dtype=bool))[0]
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_new_catches_move_the_f_that_a_model_starts_from():
     model = population(fishing=ja.Baranov(catch_sd=0.1)).set({"catch": grid(year=YEARS[2:], catch_t=100.0)})
     np.testing.assert_allclose(model.outputs()["catch"][2:], 100)
@@ -238,7 +238,7 @@ def test_a_fleet_whose_name_holds_anothers_has_its_own_initial_rate():
     np.testing.assert_allclose(model.trajectory().initial.year.rates, [0.1, 0, 0])
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_an_assessment_that_ignores_discards_lands_its_limit_and_kills_more():
     index = ja.Index(grid(year=YEARS[2:], value=1.0, cv=0.05), "line")
     recruitment = ja.BevertonHolt(0.7, r0=ja.Estimate(1e6, 1e5, 1e7))

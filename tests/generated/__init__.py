@@ -7,5 +7,6 @@ The engine gets the components, and `plain` works the same recipe out in NumPy. 
 
 To add an option: give it a line in `options.py`, use it in `make`, and put its equation in `plain`. If it
 has years or names, see that `edits.py` cuts and renames them. List what it interacts with in `coverage.py`,
-and run `python -m tests.generated.coverage` for seeds that cover the new pairs.
+and run `python -m tests.generated.coverage` for seeds that cover the new pairs. Options that most
+stocks do without go in `RARE`. Where part of a property cannot apply, it says why with `case.leave_out`.
 """

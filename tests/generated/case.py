@@ -28,7 +28,11 @@ def assert_close(found, wanted, what, rtol=1e-8):
 
 class Case:
     def __init__(self, seed):
-        self.seed, self.options = seed, draw(seed)
+        self.seed, self.options, self.left_out = seed, draw(seed), []
+
+    def leave_out(self, what):
+        """Say that a part of a property cannot apply to this model, and why. The command prints it."""
+        self.left_out.append(what)
 
     @cached_property
     def recipe(self):
@@ -69,10 +73,13 @@ class Case:
         return {name: self.recipe["advice"].get(name) for name in ("split", "fixed")}
 
     def shares(self):
-        """The split; by default that of the removals in the last year with a catch."""
+        """The split among fleets in their places; by default that of the removals in the last year with a catch."""
         split, fixed = self.sharing["split"], self.sharing["fixed"] or {}
+        history = self.history()
         if split is None:
-            wanted = self.history().wanted
+            wanted, fixed = history.wanted, history.by_place(fixed)
             year = max(year for year in wanted if year <= LAST and any(wanted[year].values()))
             split = {fleet: tonnes for fleet, tonnes in wanted[year].items() if fleet not in fixed}
+        else:
+            split = history.by_place(split)
         return {fleet: share / sum(split.values()) for fleet, share in split.items()}

@@ -23,7 +23,10 @@ FALKLANDS = "rule falklands"
 ZERO_WEIGHT = "weights zero_block"
 PENALTY = "penalty mean smoothness range"
 FISHED_START = "start rates catch"
-BROWNIE, PETERSEN, COUNTS = "tags brownie", "tags petersen", "tags counts"
+BROWNIE, PETERSEN, COUNTS = "brownie_by length", "tags petersen", "tags counts"
+DISCARDING = "retention number by_age by_length"
+DISCARDS = "catch_data discards discard_numbers discard_share"
+STOCKS, STAGES, PLACES = "structure stocks", "structure stages", "places several"
 ANY_TAGS = "tags brownie petersen counts"
 
 # Two options interact if one piece of the engine must take account of both.
@@ -86,6 +89,15 @@ INTERACTIONS = {
     "plus_group growing": ("selectivity_by length", "sexes two"),
     "sexes two": (BROWNIE, "samples age_at_length pairs"),
     "kind production": ("year_classes deviations random", "fleets several"),
+    DISCARDING: (UNREPORTED, FISHED_START, COUNTS, FIXED, DISCARDS, "catches spike"),
+    "catch_units numbers": (BARANOV, UNREPORTED),
+    STOCKS: (AREAS, FISHED_START, FALKLANDS, "first_class before_start"),
+    STAGES: (COUNTS, "movers group"),
+    PLACES: (FIXED, FISHED_START, COUNTS),
+    "given_sizes weights weights_alone": (DISCARDING, FISHED_START),
+    "varying_mortality yes": (FISHED_START, COUNTS),
+    "varying_movement yes": ("movers ages sex group", COUNTS),
+    "varying_selectivity yes by_age": (DISCARDING, "varying_reporting yes"),
 }
 PAIRS = [(first, second) for first, others in INTERACTIONS.items() for second in others]
 

@@ -9,7 +9,12 @@ import jaxassess as ja
 
 from .recipes import Part, is_blocks, rewrite
 
-YEAR_CLASSES = {"Deviations": "values", "YearClassStrengths": "values", "SimplexStrengths": "logits"}
+BY_YEAR = {
+    "Deviations": "values",
+    "YearEffects": "values",
+    "YearClassStrengths": "values",
+    "SimplexStrengths": "logits",
+}
 
 
 def _indexed(values, index):
@@ -37,7 +42,7 @@ def ending_in(recipe, year):
             return node[node["year"] <= year]
         if not isinstance(node, Part) or node.get("last_year", year) <= year:
             return node
-        if name := YEAR_CLASSES.get(node.kind):
+        if name := BY_YEAR.get(node.kind):
             node = node.but(**{name: _indexed(node[name], slice(year - node["last_year"]))})
         if "standardise" in node:
             node = node.but(standardise=tuple(each for each in node["standardise"] if each <= year))
@@ -52,6 +57,7 @@ def without_years(observation, years):
         observation = observation.but(unrecorded_years=(*observation.get("unrecorded_years", ()), *years))
     columns = {
         "BrownieTags": {"releases": "year", "recaptures": "release_year"},
+        "BrownieAgeTags": {"releases": "year", "recaptures": "release_year"},
         "PetersenTags": {"scanned": "year", "recaptures": "year"},
         "RecaptureCounts": {"recaptures": "year"},
     }.get(observation.kind, {"data": "year"})
@@ -64,7 +70,7 @@ def without_years(observation, years):
 
 
 def renamed(recipe, names, seed):
-    """With other `names` for areas, fleets and observations, and those and every table's rows in another order."""
+    """With other `names` for areas, fleets, stocks, groups and observations, and those and all rows reordered."""
     random = np.random.default_rng(seed)
 
     def turned(items):
@@ -72,11 +78,13 @@ def renamed(recipe, names, seed):
 
     def change(node):
         if isinstance(node, str):
-            return names.get(node, node)
+            return ".".join(names.get(each, each) for each in node.split("."))
         if isinstance(node, pd.DataFrame):
             return node.replace(names).sample(frac=1, random_state=random)
         if type(node) is dict:
             return {names.get(key, key): value for key, value in turned(list(node.items()))}
+        if isinstance(node, tuple) and all(getattr(each, "kind", None) == "Movement" for each in node):
+            return tuple(turned(node))
         if isinstance(node, Part) and "areas" in node:
             if node.kind == "Deviations":
                 columns = turned(range(len(node["areas"])))

@@ -1,6 +1,7 @@
 """The options of a generated model, and how a seed chooses among them."""
 
 import random
+import statistics
 from collections.abc import Callable
 from types import SimpleNamespace as Options
 from typing import NamedTuple
@@ -81,6 +82,64 @@ def catchability_given(o):
 def untimed(o):
     """An index of SSB or recruits has no time or selectivity, so must not displace a test of those."""
     return o.timing == "with_fishing" and o.selectivity_varies != "last_year"
+
+
+def varies(o):
+    return aged(o) and o.variation != "none"
+
+
+def has_effects(o):
+    return o.variation in ("independent", "autocorrelated", "walk")
+
+
+def process_runs_on(o):
+    return has_effects(o) and o.varying_future == "process"
+
+
+def varied_in_stock(o):
+    """Whether `variation` acts on the stock or its fishing. A fleet's own rate ends with the model's years."""
+    names = ("selectivity", "mortality", "growth", "maturity", "movement", "shares")
+    return any(getattr(o, f"varying_{name}") not in (None, "no") for name in names)
+
+
+def stock_varies(o):
+    return varied_in_stock(o) or o.given_sizes in ("weights", "weights_alone")
+
+
+def random_future(o):
+    """Its projections draw deviations, which the plain loop cannot know."""
+    return process_runs_on(o) and varied_in_stock(o)
+
+
+def by_length_alone(o):
+    return o.brownie_by == "length"
+
+
+def moves(o):
+    return o.movement not in (None, "none")
+
+
+def discards(o):
+    return o.retention not in (None, "all")
+
+
+def below_the_cap(o):
+    """The manual does not say how a cap treats rates that are given or fitted, so those stay clear of it."""
+    return o.catches != "spike"
+
+
+def may_lack_growth(o):
+    sized = o.samples == "pairs" or by_length_alone(o) or o.own_spread == "yes" or o.tags == "petersen"
+    return not sized and o.plus_group != "growing"
+
+
+def growth_is_fixed(o):
+    """Brownie tags by length and pairs refuse growth that varies. A list of mean lengths has no rate to vary."""
+    return by_length_alone(o) or o.samples == "pairs" or o.growth_form == "mean_lengths"
+
+
+def has_growth(o):
+    return aged(o) and o.given_sizes not in ("weights_alone", "lengths")
 
 
 CURVES = (
@@ -195,18 +254,116 @@ OPTIONS = {
         dict.fromkeys(("age", "random"), lambda o: o.selectivity_by == "age"),
     ),
     "tags": Option("brownie brownie petersen counts", tagged, {"brownie": binned}),
+    "brownie_by": Option("length length age", lambda o: o.tags == "brownie"),
     "releases": Option(
         "by_length by_length by_age total",
         tagged,
-        {"by_length": binned, "by_age": lambda o: o.tags != "brownie"},
+        {"by_length": binned, "by_age": lambda o: not by_length_alone(o)},
     ),
     "tag_loss": Option("none single double blocks", tagged),
     "reporting": Option("all part blocks", tagged),
     "tag_years": Option("all limited ended unrecorded", tagged),
     "tag_dispersion": Option("no yes", tagged),
     "tag_detail": Option("coarse fine", tagged),
-    "increments": Option("exact variable", lambda o: o.tags == "brownie"),
+    "brownie_law": Option("phi size", lambda o: o.tags == "brownie" and o.tag_dispersion == "yes"),
+    "increments": Option("exact variable", by_length_alone),
     "weights": Option("one number zero_block"),
+    "rare_options": Option("yes no yes", aged),
+}
+
+# Without `rare_options` these take their commonest value, so that the engine's shorter paths stay well covered.
+RARE = {
+    # Sizes that are given, and fish that are kept apart
+    "given_sizes": Option(
+        "weights_alone weights_alone none none none none fleet_weights "
+        "none none lengths none weights lengths none none",
+        aged,
+        {
+            "weights_alone": lambda o: (
+                may_lack_growth(o)
+                and not binned(o)
+                and o.fecundity != "power"
+                and o.recruit_form != "survival_of_young"
+            ),
+            "weights": lambda o: o.plus_group != "growing",
+            "lengths": lambda o: may_lack_growth(o) and binned(o) and o.mean_weight == "default",
+        },
+    ),
+    "mortality_form": Option("same " * 6 + "lorenzen", has_growth),
+    "structure": Option(
+        "stocks " + "single " * 7 + "stages single single growth_groups stocks cohorts cohorts cohorts",
+        aged,
+        {
+            "cohorts": lambda o: o.cycle == "seasons",
+            "stages": lambda o: o.tags != "brownie",
+            "stocks": penalised,
+        },
+    ),
+    "movers": Option(
+        "all all all ages sex group group",
+        moves,
+        {"sex": two_sexes, "group": lambda o: o.structure != "single"},
+    ),
+    # What becomes of the catch, and how it is known
+    "retention": Option(
+        "all all by_age all all all all number all by_length",
+        aged,
+        {"by_length": lambda o: binned(o) and o.pairs_by in (None, "length")},
+    ),
+    "discard_mortality": Option("all number curve", discards),
+    "part": Option("landed discarded all", discards),
+    "catch_units": Option("tonnes " * 5 + "numbers", aged),
+    "catch_error": Option(
+        "none none none all one_fleet", lambda o: o.fishing == "baranov" and below_the_cap(o)
+    ),
+    "gillnet": Option(
+        "same same same bycatch rate bycatch_rate",
+        lambda o: aged(o) and o.fleets == "several",
+        dict.fromkeys(("rate", "bycatch_rate"), lambda o: below_the_cap(o) and o.catches != "gaps"),
+    ),
+    "places": Option(
+        "one one several", lambda o: o.fleets == "several" and (spatial(o) or o.cycle == "seasons")
+    ),
+    "catch_data": Option(
+        "none " * 6 + "effort mean_weights " + "discards " * 3 + "discard_numbers discard_share " * 4,
+        aged,
+        dict.fromkeys(("discards", "discard_numbers", "discard_share"), discards),
+    ),
+    "age_data": Option(
+        "none none none none none mature migrating none none none none length migrating weight none",
+        aged,
+        {"length": binned, "weight": binned, "migrating": moves},
+    ),
+    "size_bins": Option("same split weights", lambda o: o.samples == "lengths"),
+    # Change through time
+    "variation": Option("none " * 10 + "blocks table covariates independent autocorrelated walk", aged),
+    "varying_future": Option(
+        "last mean process", lambda o: varies(o) or o.given_sizes in ("weights", "weights_alone")
+    ),
+    "link": Option(
+        "log identity logit",
+        lambda o: varies(o) and o.variation not in ("blocks", "table"),
+        {"identity": lambda o: not process_runs_on(o)},
+    ),
+    "varying_selectivity": Option(
+        "no yes by_age by_age", varies, {"by_age": lambda o: has_effects(o) and o.selectivity_by == "age"}
+    ),
+    "varying_catchability": Option("no yes yes", lambda o: varies(o) and catchability_given(o)),
+    "varying_mortality": Option("no yes", lambda o: varies(o) and not by_length_alone(o)),
+    "varying_growth": Option("no yes", lambda o: varies(o) and has_growth(o) and not growth_is_fixed(o)),
+    "varying_maturity": Option("no yes", varies),
+    "varying_movement": Option("no yes yes", lambda o: varies(o) and moves(o) and not by_length_alone(o)),
+    "varying_shares": Option(
+        "no yes", lambda o: varies(o) and (two_sexes(o) or o.area_shares == "remainder")
+    ),
+    "varying_rate": Option("yes", lambda o: varies(o) and o.gillnet in ("rate", "bycatch_rate")),
+    "varying_reporting": Option("yes", lambda o: varies(o) and o.reporting == "part"),
+    "varying_reading": Option(
+        "yes", lambda o: varies(o) and o.ageing_error == "normal" and o.samples != "pairs"
+    ),
+}
+
+OPTIONS |= RARE | {
     # The rest of the objective, and advice
     "scale_prior": Option("lognormal by_mean uniform_log uniform"),
     "penalty": Option(
@@ -229,6 +386,8 @@ def draw(seed):
             needs = option.needs
             allowed = [each for each in option.values.split() if each not in needs or needs[each](chosen)]
             value = random.Random(f"{seed} {name}").choice(allowed)
+            if name in RARE and chosen.rare_options == "no":
+                value = statistics.mode(option.values.split())
         setattr(chosen, name, value)
     return chosen
 

@@ -48,6 +48,10 @@ def with_values(recipe, values=None):
             return np.asarray((values or {}).get(node.name, node.start))[()]
         if isinstance(node, Part) and node.kind == "Exp":
             return np.exp(node["log"])
+        if isinstance(node, Part) and "catch_sd" in node and node.kind == "Baranov":
+            return node.but(
+                log_f=(values or {}).get("log_f")
+            )  # The model makes it, and starts it at exact catches.
         if isinstance(node, Part) and node.kind == "WeightedSum":
             return node["weights"][0] * node["first"] + node["weights"][1] * node["second"]
         return node
@@ -68,7 +72,7 @@ def with_tables_of(recipe, model):
 
 
 def is_blocks(value):
-    return type(value) is dict and all(key.isdigit() for key in value)
+    return type(value) is dict and bool(value) and all(key.isdigit() for key in value)
 
 
 def pick(value, *labels, year=None, default=None):
@@ -80,7 +84,8 @@ def pick(value, *labels, year=None, default=None):
                 return default
             value = value[max(begun, key=int) if begun else min(value, key=int)]
         else:
-            (value,) = (value[label] for label in labels if label in value)
+            (label,) = set(labels) & set(value)
+            value = value[label]
     return value
 
 

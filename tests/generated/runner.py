@@ -25,6 +25,8 @@ def run(seed, names):
             PROPERTIES[name](case)
         except Exception as error:
             failure = (f"{type(error).__name__}: {error}".splitlines()[0], traceback.format_exc())
+        while case.left_out:
+            print(f"seed {seed}, {name} leaves out {case.left_out.pop(0)}", flush=True)
         results[name] = (time.process_time() - start, failure)
     return results
 

@@ -25,6 +25,7 @@ NOT_IN_A_STOCK_MODEL = {
         "SmoothMaturityModel SheddingModel EmigrationModel ModelRecords"
     ),
     "assesses one season or year, and cannot be projected": "DepletionModel DailyCatch ChapmanEstimator",
+    "made by the model itself, from a catch_sd or a Varying, both of which are generated": "FittedCatches _Timed",
     "manages a model, as the properties do": "RampRule PerfectInformation Refit",
     "manages a model by its own assumptions, so has no equal to compare with": "CPUERule TagRule",
 }

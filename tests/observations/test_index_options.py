@@ -115,14 +115,14 @@ def test_the_model_must_have_the_ages():
             population(observations={"survey": ja.Index(WITH_CV, ages=ages)}).check()
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_production_model_has_no_ages_or_recruits():
     for options in ({"ages": (1, 2)}, {"units": "recruits"}, {"units": "ssb"}):
         with pytest.raises(ja.InputError, match=r"age-structured|biomass only"):
             production().set({"observations.cpue": ja.Index(WITH_CV, **options)}).check()
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_an_index_follows_the_fish_that_it_names():
     history = spatial_population().trajectory()
     numbers, years = np.asarray(history.numbers_at(0, 0.3)), np.arange(16)
@@ -142,7 +142,7 @@ def test_an_index_follows_the_fish_that_it_names():
         np.testing.assert_allclose(parts, history.abundance(years, fleet, time=0.3))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_indices_share_a_catchability_and_have_gradients_files_and_residuals(tmp_path):
     shared = ja.Estimate(2e-3, name="q")
     power = ja.Estimate(0.8, name="b")

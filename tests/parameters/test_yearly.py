@@ -174,7 +174,7 @@ def test_a_peel_cuts_everything_and_a_file_keeps_it(tmp_path):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_variation_of_zero_equals_none():
     def still(value, **link):
         return Varying(value, deviations=YearEffects(2002, 2014, 0.2, 0.0), **link)
@@ -208,7 +208,7 @@ def test_a_variation_of_zero_equals_none():
     assert found == pytest.approx(wanted, rel=1e-10, abs=1e-10)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_process_runs_on_alike_in_a_projection_and_a_closed_loop():
     index = ja.Index(grid(year=YEARS, value=1.0, cv=0.1), "line", catchability=1e-3)
     model, rule = changing("process", observations={"cpue": index}), ja.RampRule(0.1)

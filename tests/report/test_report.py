@@ -63,6 +63,7 @@ def test_an_age_structured_report_is_whole_and_self_contained(spatial_fit, tmp_p
     )
 
 
+@pytest.mark.thorough
 def test_a_report_shows_diagnostics_and_keeps_names_as_text(tmp_path):
     name = "<script>$x^$</script>"
     fit = ja.fit(
@@ -101,6 +102,7 @@ def test_a_report_shows_diagnostics_and_keeps_names_as_text(tmp_path):
         assert topic in captions(path)
 
 
+@pytest.mark.thorough
 def test_other_kinds_of_model_have_reports_too(tmp_path):
     lengths = np.linspace(30, 120, 60)
     models = (

@@ -51,6 +51,7 @@ def test_a_rule_is_run_with_the_values_that_it_has_now():
         )
 
 
+@pytest.mark.thorough
 def test_petersen_scanning_follows_the_catch():
     releases, scanned = grid(year=YEARS[10:], fleet="line", count=3000), grid(year=YEARS[11:], count=100_000)
     tags = ja.PetersenTags(releases, NO_RECAPTURES, scanned, fleet="line", max_years_at_liberty=3)
@@ -72,6 +73,7 @@ def tagged(**window):
     return population(recruitment=recruitment, observations={"tags": tags}).simulate(seed=1)
 
 
+@pytest.mark.thorough
 def test_a_refit_does_not_read_unrecorded_years_as_no_recaptures():
     fit = ja.fit(tagged(max_years_at_liberty=4, last_year=2013))
     loop = ja.closed_loop(fit, ja.Refit(ja.CCAMLRRule(), draws=1), 1, 1, **QUIET)

@@ -21,6 +21,7 @@ def local():
     return ja.simulation_study(production(), replicates=300, seed=4, **QUIET)
 
 
+@pytest.mark.thorough
 def test_a_self_test_is_unbiased_with_nominal_coverage(local):
     summary = local.summary().set_index("name").loc["msy"]
     rows = local.table.query("name == 'msy'")
@@ -40,6 +41,7 @@ def test_a_replicate_depends_on_the_seed_and_its_index_alone(local, compilations
     )
 
 
+@pytest.mark.thorough
 def test_estimators_may_be_wrong_see_less_or_fail(simple_fit):
     blind = simple().set({"observations.cpue.weight": 0, "observations.ages.weight": 0})
     estimators = {

@@ -44,6 +44,7 @@ def test_a_saved_fit_that_still_holds_can_be_used_further():
     assert held["objective"].item() > fit.objective + 1
 
 
+@pytest.mark.thorough
 def test_a_result_whose_objective_has_changed_opens_as_it_was_and_is_not_built_on(tmp_path):
     with pytest.warns(UserWarning, match="needs refitting"):
         posterior = ja.load_result(FOLDER / "depredation.nc")

@@ -4,9 +4,11 @@ import numpy as np
 
 import jaxassess as ja
 
-from ..options import binned, spatial
+from ..options import binned, has_growth, spatial, two_sexes
 from ..recipes import Part
-from .axes import COUNTS, EDGES, MAX_AGE, areas_of, by_sex, estimate
+from .axes import COUNTS, EDGES, MAX_AGE, areas_of, by_sex, estimate, grid
+from .groups import by_group, groups, names_of
+from .varying import changes, future, varying
 
 SPREADS = {
     "normal": Part("NormalSpread", cv=0.16),
@@ -66,26 +68,47 @@ def growth(o, random):
             "Schnute", length_1=36.0, length_2=0.85 * longest, age_1=1, age_2=7, exponent=0.7, **shared
         )
 
-    return by_sex(o, one(random.uniform(92, 100), random.uniform(0.21, 0.26)), one(88.0, 0.28))
+    first = one(random.uniform(92, 100), varying(o, "growth", random.uniform(0.21, 0.26)))
+    return by_group(o, by_sex(o, first, one(88.0, 0.28)), one(84.0, 0.22))
+
+
+def given_sizes(o):
+    """Fields of the model, which may take the place of its growth."""
+    ages, found = np.arange(COUNTS[o.min_age], MAX_AGE + 1), {} if has_growth(o) else {"growth": None}
+    if o.given_sizes in ("weights", "weights_alone"):
+        by_year = changes(o, 0.08)
+        table = grid(year=list(by_year), sex=["male", "female"] if two_sexes(o) else None, age=ages)
+        kilograms = (0.2 + 0.35 * table["age"] ** 1.4) * table["year"].map(by_year) ** (1 + table["age"] / 8)
+        table["weight_kg"] = kilograms * np.where(table.get("sex") == "male", 0.85, 1)
+        found["weight_at_age"] = Part("Varying", table=table, future=future(o))
+    if o.given_sizes == "weights_alone":
+        found["length_weight"] = None
+    if o.given_sizes == "lengths":
+        shares = [
+            np.exp(-abs(np.arange(len(EDGES) - 1) - pace * ages[:, None]) * 1.5) for pace in (0.62, 0.55)
+        ]
+        found["length_at_age"] = by_sex(o, *(each / each.sum(1, keepdims=True) for each in shares))
+    return found
 
 
 def natural_mortality(o, random):
     rate, ages = random.uniform(0.22, 0.34), np.arange(COUNTS[o.min_age], MAX_AGE + 1)
     estimated = estimate("mortality", rate, 0.02, 0.05, 0.8)
+    varied = varying(o, "mortality", estimated)
+    if o.mortality_form == "lorenzen":
+        return Part("Lorenzen", rate=varied, age=5, exponent=0.7)
+    logarithm = ja.Estimate(
+        np.log(rate), *np.log([0.8 * rate, 1.25 * rate]), ja.UniformExp(), name="mortality"
+    )
     return {
-        "number": estimated,
-        "list": rate * (0.9 + 0.6 / (1 + ages)),
-        "curve": Part("Values", at=(1, 5), values=np.array([1.4, 0.95]), by="age", scale=estimated),
+        "number": varied,
+        "list": varying(o, "mortality", rate * (0.9 + 0.6 / (1 + ages))),
+        "curve": Part("Values", at=(1, 5), values=np.array([1.4, 0.95]), by="age", scale=varied),
         "by_sex": {
-            "female": estimated,
+            "female": varied,
             "male": Part("WeightedSum", first=estimated, second=0.03, weights=(1, 2)),
         },
-        "log": Part(
-            "Exp",
-            log=ja.Estimate(
-                np.log(rate), *np.log([0.8 * rate, 1.25 * rate]), ja.UniformExp(), name="mortality"
-            ),
-        ),
+        "log": varying(o, "mortality", Part("Exp", log=logarithm)),
     }[o.mortality]
 
 
@@ -97,9 +120,20 @@ def movement(o, random):
         for origin in areas_of(o)
     }
     moving = estimate("moving", rates["west"]["east"], 0.02, 0.001, 0.5)
+    moving = varying(o, "movement", moving, proportion=True)
     by_age = Part("Logistic", at_50=4.0, to_95=3.0, by="age", scale=moving)
     rates["west"]["east"] = by_age if o.movement == "by_age" else moving
-    return Part("Movement", rates=rates)
+    first, second = (
+        Part("Movement", rates=rates),
+        Part("Movement", rates={"east": {"west": 0.2}, "west": {"east": 0.04}}),
+    )
+    if o.movers == "group":
+        return first.but(group=names_of(o)[0]), second.but(group=names_of(o)[1], ages=(3, MAX_AGE))
+    return {
+        "all": first,
+        "ages": (second.but(ages=(2, 3)), first.but(ages=(4, MAX_AGE))),
+        "sex": (first.but(sex="female"), second.but(sex="male", ages=(3, 6))),
+    }[o.movers]
 
 
 def biology(o, random):
@@ -109,6 +143,7 @@ def biology(o, random):
         "curve": Part("Values", at=(2, 8), values=np.array([0.001, 0.007]), below=0.0, by="age"),
         "power": Part("LengthWeight", a=2e-9, b=3.4),
     }
+    maturity = Part("Logistic", at_50=varying(o, "maturity", mature[0]), to_95=mature[1], by=mature[2])
     young = Part("LengthWeight", a=2e-5, b=3.2) if o.recruit_form == "survival_of_young" else None
     return {
         "areas": areas_of(o) if spatial(o) else None,
@@ -125,9 +160,10 @@ def biology(o, random):
         "length_weight": by_sex(
             o, Part("LengthWeight", a=1e-8, b=3.0), Part("LengthWeight", a=1.4e-8, b=2.9)
         ),
-        "natural_mortality": natural_mortality(o, random),
-        "maturity": Part("Logistic", at_50=mature[0], to_95=mature[1], by=mature[2]),
+        "natural_mortality": by_group(o, natural_mortality(o, random), 0.31),
+        "maturity": by_group(o, maturity, 0.0) if o.structure == "stages" else maturity,
         "fecundity": young or fecundity.get(o.fecundity),
         "spawners": o.spawners,
         "movement": movement(o, random),
-    }
+        "groups": groups(o),
+    } | given_sizes(o)

@@ -3,10 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ..options import spatial
+from ..options import aged, discards, spatial
 from ..plain import history_of
+from ..plain.stock import places_of
 from ..recipes import Part, with_values
-from .axes import FIRST, LAST, areas_of, by_sex, estimate
+from .axes import COUNTS, FIRST, LAST, MAX_AGE, areas_of, by_sex, estimate
+from .groups import by_group
+from .varying import varying
 
 MAIN = "line"  # The fleet that most options act on.
 
@@ -15,6 +18,22 @@ def homes(o):
     """The fleets that fish, and their areas."""
     fleets = dict(zip((MAIN, "trawl", "pot"), areas_of(o), strict=False))
     return fleets | ({"gillnet": "west"} if o.fleets == "several" else {})
+
+
+def gillnet_places(o):
+    """Its lists of areas and steps, if it has any."""
+    lists = {
+        "area": areas_of(o)[:2] if spatial(o) else None,
+        "step": ("year", "late") if o.cycle == "seasons" else None,
+    }
+    return {key: names for key, names in lists.items() if names and o.places == "several"}
+
+
+def sampling_fleets(o):
+    """Those that land samples and release tags. One observation holds the fleets of one step."""
+    alone = o.cycle == "seasons" or o.part == "discarded"
+    fleets = [name for name in homes(o) if name != "gillnet" or not o.gillnet.startswith("bycatch")]
+    return fleets[: 1 if alone else 2]
 
 
 def curve(name, by, middle):
@@ -66,16 +85,55 @@ def curve(name, by, middle):
 def selectivity(o):
     by, middle = o.selectivity_by, 3.4 if o.selectivity_by == "age" else 50.0
     name = o.selectivity if o.selectivity_form == "same" else o.selectivity_form
-    own = curve(name, by, estimate("selected", middle, middle / 20, middle / 2, middle * 2))
+    selected = estimate("selected", middle, middle / 20, middle / 2, middle * 2)
+    own, by_age = curve(name, by, selected), o.varying_selectivity == "by_age"
+    if o.varying_selectivity in ("yes", "by_age"):
+        key = next((key for key, value in own.items() if value is selected and not by_age), "scale")
+        own = own.but(**{key: varying(o, "selectivity", own.get(key, 0.9), by_age=by_age)})
     other = curve(
         "logistic", by, estimate("selected_otherwise", 1.2 * middle, middle / 20, middle / 2, middle * 2)
     )
     return {
-        "no": own,
+        "no": by_group(o, own, other),
         "by_sex": by_sex(o, own, other),
         "blocks": {str(FIRST + 2): own, str(FIRST + 5): other},
         "last_year": {str(FIRST): own, str(LAST): other},
     }[o.selectivity_varies]
+
+
+def handling(o):
+    """The main fleet's discarding, and its own weights."""
+    ages = np.arange(COUNTS[o.min_age], MAX_AGE + 1)
+    tonnes = 3e-4 + 4e-4 * ages**1.3
+    kept = {
+        "number": estimate("retained", 0.75, 0.02, 0.3, 0.95),
+        "by_age": by_sex(
+            o, Part("Logistic", at_50=estimate("retained", 3.0, 0.1, 1, 5), to_95=4.0, by="age"), 0.8
+        ),
+        "by_length": {
+            str(FIRST): Part(
+                "Logistic", at_50=estimate("retained", 46.0, 1, 30, 60), to_95=30.0, by="length"
+            ),
+            str(FIRST + 4): Part("Logistic", at_50=50.0, to_95=35.0, by="length"),
+        },
+    }
+    dying = {"number": 0.4, "curve": Part("Values", at=(2, 6), values=np.array([0.7, 0.3]), by="age")}
+    return {
+        "retention": kept[o.retention] if discards(o) else None,
+        "discard_mortality": dying.get(o.discard_mortality),
+        "weight_at_age": by_sex(o, tonnes, 0.9 * tonnes)
+        if o.given_sizes in ("fleet_weights", "weights_alone")
+        else None,
+    }
+
+
+def gillnet(o):
+    fields = gillnet_places(o)
+    if o.gillnet in ("bycatch", "bycatch_rate"):
+        fields |= {"retention": 0.0, "discard_mortality": 0.7}
+    if o.gillnet in ("rate", "bycatch_rate"):
+        fields["rate"] = varying(o, "rate", estimate("own_rate", 0.03, 0.003, 0.005, 0.1), proportion=True)
+    return fields
 
 
 def fleets(o):
@@ -93,9 +151,10 @@ def fleets(o):
     for number, (name, area) in enumerate(homes(o).items()):
         fields = {"selectivity": curve("logistic", "age", 4.4 - 0.5 * number)}
         if name == MAIN:
-            fields = {"selectivity": selectivity(o), **unreported}
+            fields = {"selectivity": selectivity(o), **unreported, **handling(o)}
         elif o.cycle == "seasons" and number == 1:
             fields["step"] = "late"
+        fields |= gillnet(o) if name == "gillnet" else {}
         found[name] = Part("Fleet", **{"area": area if spatial(o) else None, "step": "year"} | fields)
     if o.survey == "yes":
         where = {"area": areas_of(o)[-1] if spatial(o) else None, "step": "year"}
@@ -115,7 +174,7 @@ def fishing(o):
         },
     }[o.cap]
     if o.fishing == "baranov":
-        return Part("Baranov", **limits)
+        return Part("Baranov", **limits, catch_sd={"all": 0.05, "one_fleet": {MAIN: 0.04}}.get(o.catch_error))
     return Part("HarvestRates", cap="age" if o.fishing == "pulse_by_age" else None, **limits)
 
 
@@ -126,9 +185,7 @@ def fished_start(o, recipe):
         return Part("FishedStart", rates=dict.fromkeys(homes(o), 0.04))
     start = Part("FishedStart", rates={MAIN: estimate("first_rate", 0.06, 0.03, 0.001, 0.3)}, catch_sd=0.05)
     history = history_of(with_values(recipe.but(initial=start)), run=False)
-    return start.but(
-        catch={MAIN: history.initial_removals[MAIN] / history.removals_per_tonne_landed(MAIN, FIRST)}
-    )
+    return start.but(catch={MAIN: history.reported(FIRST - 1, MAIN)})
 
 
 def effort(o, year):
@@ -143,19 +200,39 @@ def effort(o, year):
     return 0.24 if o.catches == "heavy" else 0.09
 
 
+def counted_years(o):
+    """Those in which the main fleet's catch is in numbers."""
+    return range(FIRST + 3, LAST + 1) if o.catch_units == "numbers" else ()
+
+
 def catches(o, recipe, random):
-    """The landed catches that the stock would yield at those rates, were there no cap."""
+    """The model's tables of the landed catches that the stock would yield at those rates, were there no cap."""
     recipe, rows = with_values(recipe), []
-    if o.kind == "ages":
+    fleets = {name: {"area": area} for name, area in homes(o).items()}
+    if aged(o):
         recipe = recipe.but(fishing=recipe["fishing"].but(threshold=0.98, ceiling=0.99))
-    history, areas = history_of(recipe, run=False), list(homes(o).values())
+        fleets = {
+            place: part for name in fleets for place, part in places_of(name, recipe["fleets"][name]).items()
+        }
+    history, areas = history_of(recipe, run=False), [fleet.get("area") for fleet in fleets.values()]
     for year in range(FIRST, LAST + 1):
         rates = {
             name: effort(o, year)
-            / areas.count(area)
+            / areas.count(fleet.get("area"))
             * (random.uniform(0.7, 1.2) if effort(o, year) < 0.5 else 1)
-            for name, area in homes(o).items()
+            for name, fleet in fleets.items()
         }
-        for name, tonnes in history.advance(rates, by_rate=True).items():
-            rows.append((year, name, round(float(tonnes / history.removals_per_tonne_landed(name, year)), 2)))
-    return pd.DataFrame(rows, columns=["year", "fleet", "catch_t"])
+        history.advance(rates, by_rate=True)
+        for name in (name for name, fleet in fleets.items() if "rate" not in fleet):
+            owner, *place = name.split(":")
+            counted = name == MAIN and year in counted_years(o)
+            amount = round(float(history.reported(year, name, in_numbers=counted)), 2)
+            where = dict(zip(gillnet_places(o), place or ("", ""), strict=False))
+            rows.append({"year": year, "fleet": owner, **where, "count" if counted else "catch_t": amount})
+    table = pd.DataFrame(rows)
+    if o.catch_units != "numbers":
+        return {"catch": table}
+    return {
+        "catch": table.drop(columns="count").dropna(),
+        "catch_numbers": table[["year", "fleet", "count"]].dropna(),
+    }

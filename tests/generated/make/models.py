@@ -5,11 +5,12 @@ import numpy as np
 from ..options import aged, sampled, tagged
 from ..plain import history_of
 from ..plain.expected import expected, is_lognormal
-from ..plain.index import followed, given_variance
-from ..recipes import Part, pick, with_values
+from ..plain.index import catchabilities, followed, given_variance
+from ..recipes import Part, with_values
 from . import fishery, observations
 from .axes import FIRST, LAST, estimate
 from .biology import biology
+from .groups import STOCKS
 from .recruitment import recruitment, scale, year_classes
 from .tags import tags
 
@@ -46,7 +47,10 @@ def production(o, random):
 
 
 def penalties(o):
-    owner = ("recruitment.deviations" if aged(o) else "deviations") + ".0" * (o.year_classes == "two_sets")
+    stock = f".{STOCKS[0]}" * (o.structure == "stocks")
+    owner = (f"recruitment{stock}.deviations" if aged(o) else "deviations") + ".0" * (
+        o.year_classes == "two_sets"
+    )
     path = f"{owner}.{'logits' if o.year_classes == 'simplex' else 'values'}"
     penalty = {
         "mean": Part("MeanPenalty", parameter=path, target=float(o.year_classes in ("strengths", "haist"))),
@@ -81,9 +85,7 @@ def with_likely_values(recipe, random):
     history, parts = history_of(with_values(recipe)), dict(recipe["observations"])
     index = with_values(parts["index"])
     table = index["data"]
-    medians = [pick(index.get("catchability", 0.002), year=year) for year in table["year"]] * followed(
-        history, index
-    )
+    medians = catchabilities(history, {"catchability": 0.002} | index) * followed(history, index)
     sd = np.sqrt(given_variance(index)).clip(max=0.15)
     parts["index"] = parts["index"].but(data=table.assign(value=medians * random.lognormal(0, sd)))
     if is_lognormal(parts.get("samples", {})):
@@ -102,5 +104,8 @@ def recipe_for(o, seed):
         data["samples"] = observations.samples(o)
     if tagged(o):
         data["tags"] = tags(o)
-    recipe = recipe.but(catch=catch, observations=data, penalties=penalties(o), advice=advice(o, catch))
+    for name, make in (("catch_data", observations.catch_data), ("age_data", observations.age_data)):
+        if getattr(o, name) not in (None, "none"):
+            data[name] = make(o)
+    recipe = recipe.but(**catch, observations=data, penalties=penalties(o), advice=advice(o, catch["catch"]))
     return with_likely_values(recipe, random)

@@ -4,10 +4,11 @@ import numpy as np
 
 import jaxassess as ja
 
-from ..options import aged
+from ..options import aged, two_sexes
 from ..recipes import Part
 from .axes import COARSE_EDGES, COUNTS, EDGES, FIRST, LAST, MAX_AGE, estimate, grid
-from .fishery import MAIN, homes
+from .fishery import MAIN, effort, gillnet_places, sampling_fleets
+from .varying import varying
 
 ZERO_BLOCK = (FIRST + 4, FIRST + 5)
 
@@ -30,9 +31,14 @@ def index(o):
     catchability = {
         "prior": {"catchability_prior": ja.LognormalByMean(0.002, 0.5)},
         "bounded": {"catchability_bounds": (1e-9, 1.0)},
-        "estimated": {"catchability": estimate("catchability", 0.002, 3e-4, 1e-5, 1)},
+        "estimated": {
+            "catchability": varying(o, "catchability", estimate("catchability", 0.002, 3e-4, 1e-5, 1))
+        },
         "blocks": {
-            "catchability": {str(FIRST + 3): 0.002, str(LAST): estimate("catchability", 0.003, 3e-4, 1e-5, 1)}
+            "catchability": {
+                str(FIRST + 3): varying(o, "catchability", 0.002),
+                str(LAST): estimate("catchability", 0.003, 3e-4, 1e-5, 1),
+            }
         },
     }.get(o.catchability, {})
     columns, error = {
@@ -72,16 +78,14 @@ def ageing_error(o):
     ages = np.arange(COUNTS[o.min_age], MAX_AGE + 1)
     chances = np.exp(-np.abs(ages - ages[:, None] - 0.2) * 2)
     return {
-        "normal": Part("NormalAgeingError", cv=0.15, bias=0.1, exact_below=2),
+        "normal": Part("NormalAgeingError", cv=varying(o, "reading", 0.15), bias=0.1, exact_below=2),
         "matrix": Part("AgeingErrorMatrix", probabilities=chances / chances.sum(1, keepdims=True)),
     }.get(o.ageing_error)
 
 
 def sample_rows(o, years, **columns):
     sexes = ["female", "male"] if o.sample_sexes in ("joined", "apart") else None
-    # One observation holds the fleets of one step.
-    fleets = [MAIN] if o.cycle == "seasons" else list(homes(o))[:2]
-    return grid(year=years, fleet=fleets, sex=sexes, **columns)
+    return grid(year=years, fleet=sampling_fleets(o), sex=sexes, **columns)
 
 
 def likelihood(o):
@@ -119,6 +123,12 @@ def compositions(o):
         data = sample_rows(o, years, age=range(3, 7), count=30)
         return Part("AgeCompositions", data=data, ageing_error=ageing_error(o), **span, **shared)
     edges = {"model": EDGES, "coarse": COARSE_EDGES, "cut": EDGES[2:-1]}[bins]
+    if o.size_bins == "weights":
+        edges = (0.3, 1.2, 2.5, 4.0, 9.0)
+        data = sample_rows(o, years, weight_kg=edges[:-1], count=30)
+        return Part("WeightCompositions", data=data, weight_edges=edges, **shared)
+    if o.size_bins == "split":
+        bins, edges, shared = "split", (30.0, 50.0, 61.0, 70.0, 90.0), shared | {"split_bins": True}
     return Part(
         "LengthCompositions",
         data=sample_rows(o, years, length_cm=edges[:-1], count=30),
@@ -148,4 +158,49 @@ def pairs(o):
 
 def samples(o):
     make = {"ages": compositions, "lengths": compositions, "age_at_length": age_at_length, "pairs": pairs}
-    return make[o.samples](o).but(weight=weight(o), **timing(o))
+    return make[o.samples](o).but(weight=weight(o), part=o.part, **timing(o))
+
+
+def catch_data(o):
+    """Discards are the main fleet's. Effort and mean weights are the gillnet's if it has several places or a rate."""
+    own = o.catch_data in ("effort", "mean_weights") and (o.places == "several" or o.gillnet == "rate")
+    own = own and (o.catch_data == "effort" or not o.gillnet.startswith("bycatch"))
+    years = [year for year in sampled_years(o) if effort(o, year)]
+    data = grid(year=years, **gillnet_places(o) if own else {}, value=1.0, cv=0.1)
+    kind, fields = {
+        "discards": ("Discards", {}),
+        "discard_numbers": ("Discards", {"units": "numbers"}),
+        "discard_share": ("Discards", {"units": "share", "data": data.assign(value=0.2)}),
+        "mean_weights": (
+            "MeanWeights",
+            {"part": None if own else o.part, "data": data.rename(columns={"value": "weight_kg"})},
+        ),
+        "effort": ("Index", {"units": "rate", "catchability": estimate("effort", 50.0, 5, 10, 200)}),
+    }[o.catch_data]
+    return Part(kind, **{"data": data} | fields, fleet="gillnet" if own else MAIN, weight=weight(o))
+
+
+def age_data(o):
+    """From the gillnet's areas if it has several."""
+    where = {
+        "fleet": MAIN,
+        "sex": ["female", "male"] if two_sexes(o) and o.sample_sexes != "unsexed" else None,
+    }
+    if places := gillnet_places(o):
+        where |= {"fleet": "gillnet"} | places | ({"step": "year"} if "step" in places else {})
+    kind, column, value = {
+        "length": ("MeanSizeAtAge", "length_cm", 60.0),
+        "weight": ("MeanSizeAtAge", "weight_kg", 2.0),
+    }.get(o.age_data, ("SharesAtAge", "proportion", 0.5))
+    return Part(
+        kind,
+        data=grid(
+            year=sampled_years(o, FIRST + 5), **where, age=["3", "4", "6+"], **{column: value}, sample_size=40
+        ),
+        measure=o.age_data,
+        ageing_error=ageing_error(o),
+        part=("all" if o.gillnet.startswith("bycatch") else None) if places else o.part,
+        step="spring" if o.age_data == "migrating" and o.cycle == "spawning_first" else None,
+        weight=weight(o),
+        **timing(o),
+    )

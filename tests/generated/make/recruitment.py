@@ -8,6 +8,8 @@ import jaxassess as ja
 from ..options import normal_deviations, two_sexes
 from ..recipes import Part
 from .axes import FIRST, LAST, areas_of, estimate
+from .groups import STOCKS
+from .varying import varying
 
 
 def scale(o, value):
@@ -72,11 +74,29 @@ def year_classes(o, random):
 
 def area_shares(o):
     if o.area_shares == "remainder":
-        return dict(zip(areas_of(o)[1:], (estimate("share", 0.35, 0.03, 0.05, 0.7), 0.2), strict=False))
+        share = varying(o, "shares", estimate("share", 0.35, 0.03, 0.05, 0.7), proportion=True)
+        return dict(zip(areas_of(o)[1:], (share, 0.2), strict=False))
     return dict(zip(areas_of(o), (3.0, 2.0, 1.5), strict=False)) if o.area_shares == "weights" else None
 
 
 def recruitment(o, random):
+    first = first_stock(o, random)
+    if o.structure != "stocks":
+        return first
+    limit = np.full(LAST - FIRST + 2, 5.0)
+    values = ja.Estimate(random.normal(0, 0.2, len(limit)), -limit, limit, name="other_classes")
+    second = Part(
+        "BevertonHolt",
+        steepness=0.8,
+        r0=estimate("other_scale", 4e5, 4e4, 2e5, 8e5),
+        deviations=Part("Deviations", first_year=FIRST - 1, last_year=LAST, sd=0.2, values=values),
+        area_shares=dict(zip(areas_of(o), (1.0, 2.0, 1.5), strict=False)) if o.area_shares else None,
+        lag=first.get("lag"),
+    )
+    return dict(zip(STOCKS, (first, second), strict=True))
+
+
+def first_stock(o, random):
     steepness = random.uniform(0.6, 0.85)
     kind, steepness = {
         "beverton_holt": (
@@ -95,6 +115,7 @@ def recruitment(o, random):
         "survival": ("SurvivalRecruitment", survival | {"young_per_recruit": 9.0}),
         "survival_of_young": ("SurvivalRecruitment", survival),
     }.get(o.recruit_form, (kind, {"steepness": steepness}))
+    female_share = 0.45 if o.area_shares == "remainder" else varying(o, "shares", 0.45, proportion=True)
     # Fish of age zero cannot recruit in the year of spawning unless spawning comes first.
     given_lag = o.lag == "given" or (o.min_age == "zero" and o.cycle != "spawning_first")
     return Part(
@@ -103,6 +124,6 @@ def recruitment(o, random):
         **{o.scale: scale(o, 1e6 if o.scale == "r0" else 4000.0)},
         deviations=year_classes(o, random),
         area_shares=area_shares(o),
-        female_share=0.45 if two_sexes(o) else None,
+        female_share=female_share if two_sexes(o) else None,
         lag=(3 if o.lag == "given" else 1) if given_lag else None,
     )

@@ -3,17 +3,17 @@
 from ..options import binned
 from ..recipes import Part
 from .axes import COARSE_EDGES, EDGES, FIRST, LAST, MAX_AGE, areas_of, estimate, grid
-from .fishery import MAIN, homes
+from .fishery import MAIN, sampling_fleets
 from .observations import sampled_years, timing, weight
+from .varying import varying
 
 FIRST_RELEASE = FIRST + 2
 
 
 def releases(o):
-    fleets = [MAIN] if o.cycle == "seasons" else list(homes(o))[:2]
     return grid(
         year=sampled_years(o, FIRST_RELEASE),
-        fleet=fleets,
+        fleet=sampling_fleets(o),
         length_cm=EDGES[2:5] if o.releases == "by_length" else None,
         age=[3, 5, MAX_AGE - 1] if o.releases == "by_age" else None,
         count=450 if o.releases == "total" else 150,
@@ -40,7 +40,10 @@ def window(o):
 
 
 def share_found(o):
-    return {"part": 0.8, "blocks": {str(FIRST + 6): 0.6, str(LAST - 2): 0.85}}.get(o.reporting)
+    return {
+        "part": varying(o, "reporting", 0.8, proportion=True),
+        "blocks": {str(FIRST + 6): 0.6, str(LAST - 2): 0.85},
+    }.get(o.reporting)
 
 
 def no_recaptures(table, **columns):
@@ -54,13 +57,16 @@ def brownie(o, table):
         "release_fleet": MAIN,
         "area": areas_of(o)[0] if o.areas != "one" and o.tag_detail == "fine" else None,
     }
+    if o.brownie_by == "age":
+        where["release_age"] = 5 if "age" in table and o.tag_detail == "fine" else None
+    else:
+        where["release_length_cm"] = EDGES[2] if "length_cm" in table else None
     return Part(
-        "BrownieTags",
-        recaptures=no_recaptures(
-            table, **where, release_length_cm=EDGES[2] if "length_cm" in table else None
-        ),
+        "BrownieAgeTags" if o.brownie_by == "age" else "BrownieTags",
+        recaptures=no_recaptures(table, **where),
         reporting=share_found(o),
-        phi=estimate("tag_phi", 1.8, 0.2, 1.1, 10) if o.tag_dispersion == "yes" else None,
+        phi=estimate("tag_phi", 1.8, 0.2, 1.1, 10) if o.brownie_law == "phi" else None,
+        size=estimate("tag_size", 8.0, 1, 2, 50) if o.brownie_law == "size" else None,
     )
 
 

@@ -1,10 +1,10 @@
-"""Brownie tags, each release followed forward by area, sex and length."""
+"""Brownie tags, each release followed forward by area, kind and length."""
 
 import functools
 
 import numpy as np
 
-from ..recipes import field, pick
+from ..recipes import field
 from . import fishing
 from .age_tags import reported, retained
 from .samples import length_groups
@@ -18,13 +18,16 @@ class Brownie:
         self.history, self.tags, self.stock = history, tags, history.stock
         stock, edges = self.stock, np.array(history.recipe["length_edges"])
         self.midpoints = (edges[1:] + edges[:-1]) / 2
-        self.growth = np.array([transition(pick(stock.recipe["growth"], sex), edges) for sex in stock.sexes])
+        self.before = stock.recipe["first_year"] - 1  # Growth, M and movement cannot vary under these tags.
+        self.growth = np.array([transition(size.growth, edges) for size in stock.sizes(self.before, 0)])
         self.fates, self.follow, self.ages = map(functools.cache, (self._fates, self._follow, self._ages))
 
     def _ages(self, step):
-        """P(age | length) in the unfished stock, shape (sex, age, length)."""
+        """P(age | length) in the unfished stock, shape (kind, age, length)."""
         numbers = (
-            self.history.unfished.numbers[step].sum(0)[..., None] * self.stock.length_at_age(step) + 1e-150
+            self.history.unfished.numbers[step].sum(0)[..., None]
+            * self.stock.length_at_age(self.before, step)
+            + 1e-150
         )
         return numbers / numbers.sum(1, keepdims=True)
 
@@ -32,15 +35,17 @@ class Brownie:
         return (by_age[..., None] * self.ages(step)).sum(-2)
 
     def _fates(self, year, index, area):
-        """By sex and length: survival through a step, survival from a release in it, and the chance of report."""
+        """By kind and length: survival through a step, survival from a release in it, and the chance of report."""
         stock, step = self.stock, self.stock.cycle[index]
-        mortality = self._at_length(index, stock.mortality) * step.get("mortality", 0)
+        mortality = self._at_length(index, stock.mortality(year)) * step.get("mortality", 0)
         pressure = seen = np.zeros_like(mortality)
         for fleet, rate in self.history.years[year].rates.items():
             if stock.place(fleet) == (area, index):
-                own = rate * self._at_length(index, stock.selected(fleet, year, "age", stock.ages))
-                own = own * stock.selected(fleet, year, "length", self.midpoints)
-                pressure, seen = pressure + own, seen + own * reported(stock, self.tags, fleet, year)
+                killed, landed = (
+                    rate * (stock.selected_on_grid(fleet, year, part) * self.ages(index)).sum(1)
+                    for part in ("killed", "landed")
+                )
+                pressure, seen = pressure + killed, seen + landed * reported(stock, self.tags, fleet, year)
         if stock.fishing.kind == "HarvestRates" and stock.fishing.get("cap") != "age" and pressure.any():
             # A length can be more exposed than any age, and is bent above the ceiling to stay below 1.
             fleets = [name for name, fleet in stock.fleets.items() if not fleet.get("survey")]
@@ -54,11 +59,11 @@ class Brownie:
         return survival, fishing.after_release(stock.fishing, mortality, time, survival), seen * exposure
 
     def _released(self, year, fleet, length):
-        """The fish that survive tagging, by sex and length."""
+        """The fish that survive tagging, by kind and length."""
         stock, table = self.stock, self.tags["releases"]
         area, step = stock.place(fleet)
         in_bin = True if length is None else length_groups(stock, self.tags)[length]
-        selected = stock.selected_at_length(fleet if length is None else None, year, step)
+        selected = stock.selected_at_length(fleet if length is None else None, year, step, "all")
         numbers = (self.history.numbers_at(year, step)[area][..., None] * selected).sum(1) * in_bin
         own = (table["year"] == year) & (table["fleet"] == fleet) & (table.get("length_cm") == length)
         alive = table["count"][own].sum() * (1 - field(self.tags, "tagging_mortality", 0, fleet, year=year))
@@ -68,7 +73,7 @@ class Brownie:
         """The recaptures of one release by year, each by area."""
         stock, areas = self.stock, range(len(self.stock.areas))
         (home, release_step), found = stock.place(fleet), {}
-        tagged = np.zeros((len(areas), len(stock.sexes), len(self.midpoints)))
+        tagged = np.zeros((len(areas), len(stock.kinds), len(self.midpoints)))
         for year in range(release_year, max(self.history.years) + 1):
             found[year] = np.zeros(len(areas))
             for index, step in enumerate(stock.cycle):
@@ -80,9 +85,7 @@ class Brownie:
                 if (year, index) == (release_year, release_step):
                     tagged[home] = self._released(year, fleet, length) * settling[home]
                 if step.get("movement"):
-                    tagged = np.einsum(
-                        "osl,odsl->dsl", tagged, self._at_length(index, stock.movement[:, :, None])
-                    )
+                    tagged = np.einsum("osl,odsl->dsl", tagged, self._at_length(index, stock.movement(year)))
                 if step.get("ageing"):
                     tagged = np.einsum("rsl,slm->rsm", tagged, self.growth)
         return found

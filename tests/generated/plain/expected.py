@@ -3,13 +3,18 @@
 import numpy as np
 
 from ..recipes import field, pick
-from .age_tags import expected_counts, expected_petersen
+from .age_tags import expected_brownie_by_age, expected_counts, expected_petersen
 from .brownie import Brownie
 from .index import expected_index, solved
-from .samples import age_at_length_shares, composition_shares, pair_means
+from .samples import age_at_length_shares, composition_shares, means_at_age, pair_means
 
 MEANS = {
     "Index": expected_index,
+    "Discards": expected_index,
+    "MeanWeights": expected_index,
+    "MeanSizeAtAge": means_at_age,
+    "SharesAtAge": means_at_age,
+    "BrownieAgeTags": expected_brownie_by_age,
     "AgeLengthPairs": pair_means,
     "RecaptureCounts": expected_counts,
     "PetersenTags": expected_petersen,
@@ -18,6 +23,7 @@ MEANS = {
 SHARES = {
     "AgeCompositions": composition_shares,
     "LengthCompositions": composition_shares,
+    "WeightCompositions": composition_shares,
     "AgeAtLength": age_at_length_shares,
 }
 

@@ -10,7 +10,8 @@ def soft_cap(x, threshold, ceiling):
     return np.where(x <= threshold, x, threshold + room * np.tanh((x - threshold) / room))
 
 
-def limits(fishing, fleet=None):
+def limits(fishing, fleet=""):
+    fleet = fleet.split(":")[0]
     return pick(fishing.get("threshold", 0.8), fleet), pick(fishing.get("ceiling", 0.95), fleet)
 
 
@@ -49,8 +50,8 @@ def after_release(fishing, mortality, time, survival):
     return survival ** (1 - time) if fishing.kind == "Baranov" else np.exp(-(1 - time) * mortality)
 
 
-def rates_for(fishing, removals, numbers, mortality, time, selectivity, weight):
-    """The harvest rates or F that take each fleet's removals, as far as the cap allows."""
+def rates_for(fishing, removals, given, numbers, mortality, time, selectivity, weight):
+    """The harvest rates or F that take each fleet's removals, as far as the cap allows, beside `given` rates."""
 
     def vulnerable(exposure):
         return {fleet: (numbers * exposure * weight[fleet]).sum() for fleet in removals}
@@ -58,17 +59,17 @@ def rates_for(fishing, removals, numbers, mortality, time, selectivity, weight):
     continuous = fishing.kind == "Baranov"
     at_pulse = vulnerable(np.exp(-(0.5 if continuous else time) * mortality))
     rates = {fleet: removals[fleet] / at_pulse[fleet] for fleet in removals}
-    if not continuous or "threshold" in fishing:
-        rates = capped(fishing, rates, selectivity)
     if not continuous:
-        return rates
+        return capped(fishing, rates | given, selectivity)
+    if "threshold" in fishing:
+        rates = capped(fishing, rates, selectivity)
     allowed = {fleet: rates[fleet] * at_pulse[fleet] for fleet in removals}
     for _ in range(5000):
-        mean = vulnerable(fates(fishing, mortality, time, pressure_of(rates, selectivity))[2])
+        mean = vulnerable(fates(fishing, mortality, time, pressure_of(rates | given, selectivity))[2])
         earlier, peaks = rates, {fleet: selectivity[fleet].max() for fleet in removals}
         rates = {
             fleet: soft_cap(allowed[fleet] / mean[fleet] * peak, 6, 7) / peak for fleet, peak in peaks.items()
         }
         if all(abs(rates[fleet] - earlier[fleet]) < 1e-14 for fleet in rates):
-            return rates
+            return rates | given
     raise ArithmeticError("the plain loop found no F for these catches")

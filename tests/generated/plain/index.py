@@ -3,7 +3,9 @@
 import numpy as np
 from scipy import optimize, stats
 
-from ..recipes import field, pick
+from ..recipes import field
+from .stock import fleet_of
+from .varying import in_year
 
 
 def given_variance(index):
@@ -16,13 +18,14 @@ def given_variance(index):
 
 def followed(history, index):
     """Each row's abundance, to its power."""
-    return np.array([history.abundance(year, index) for year in index["data"]["year"]]) ** index.get(
-        "power", 1
+    rows = index["data"].to_dict("records")
+    return np.array([history.abundance(row, index) for row in rows]) ** index.get("power", 1)
+
+
+def catchabilities(history, index):
+    return np.array(
+        [in_year(index.get("catchability", 1), year, history.recipe) for year in index["data"]["year"]]
     )
-
-
-def catchabilities(index):
-    return np.array([pick(index["catchability"], year=year) for year in index["data"]["year"]])
 
 
 def normal_variance(index, means):
@@ -30,7 +33,7 @@ def normal_variance(index, means):
     return (cv**2 + index.get("process_cv", 0) ** 2) * means**2 + index.get("sd", 0) ** 2
 
 
-def solved_normal(index, abundance, weights):
+def solved_normal(history, index, abundance, weights):
     """q is the root of the score, which is taken by a complex step."""
     values, found = index["data"]["value"].to_numpy(), {}
     unstated = not normal_variance(index, abundance).any()
@@ -46,7 +49,7 @@ def solved_normal(index, abundance, weights):
         found["catchability"] = np.clip(best, *index.get("catchability_bounds", (0, np.inf)))
     if unstated:
         found["sd"] = np.sqrt(
-            np.average((values - catchabilities(index | found) * abundance) ** 2, weights=weights)
+            np.average((values - catchabilities(history, index | found) * abundance) ** 2, weights=weights)
         )
     return found
 
@@ -56,7 +59,7 @@ def solved(history, index):
     table, variance, found = index["data"], given_variance(index), {}
     weights = np.array([field(index, "weight", 1, year=year) for year in table["year"]])
     if index.get("error") == "normal":
-        return solved_normal(index, followed(history, index), weights)
+        return solved_normal(history, index, followed(history, index), weights)
     residuals = np.log(table["value"].to_numpy() / followed(history, index))
     if "catchability" not in index:
         centres = residuals + index.get("bias_corrected", False) * variance / 2
@@ -69,14 +72,14 @@ def solved(history, index):
             np.exp(total / precision), *index.get("catchability_bounds", (0, np.inf))
         )
     if (variance == 1).all():
-        log_q = np.log(catchabilities(index | found))
+        log_q = np.log(catchabilities(history, index | found))
         found["sd"] = np.sqrt(np.average((residuals - log_q) ** 2, weights=weights))
     return found
 
 
 def log_moments(history, index):
     """The mean and variance of each row's log, for an index with nothing left to solve for."""
-    medians, variance = catchabilities(index) * followed(history, index), given_variance(index)
+    medians, variance = catchabilities(history, index) * followed(history, index), given_variance(index)
     return np.log(medians) - index.get("bias_corrected", False) * variance / 2, variance
 
 
@@ -92,7 +95,9 @@ def normal_scores(history, index, values):
 def expected_index(history, index):
     """A function from a cell's labels to its mean, or under Student's t its median."""
     centre, variance = log_moments(history, index)
-    means = dict(
-        zip(index["data"]["year"], np.exp(centre + ("error" not in index) * variance / 2), strict=True)
-    )
-    return lambda cell: means[cell["year"]]
+    means = np.exp(centre + ("error" not in index) * variance / 2)
+    rows = index["data"].to_dict("records")
+    if not {"area", "step"} & set(index["data"]):
+        return lambda cell: means[[row["year"] for row in rows].index(cell["year"])]
+    places = [(row["year"], fleet_of(row, index["fleet"])) for row in rows]
+    return lambda cell: means[places.index((cell["year"], cell["fleet"]))]

@@ -20,14 +20,20 @@ class ProductionHistory:
         self.multipliers = multipliers(recipe.get("deviations"), steady_from)
         self.biomass = {recipe["first_year"]: recipe.get("initial_biomass", self.ssb0)}
         self.years, self.wanted = {}, {}
-        for year in range(recipe["first_year"], recipe["last_year"] + 1) if run else ():
-            rows = recipe["catch"][recipe["catch"]["year"] == year]
-            self.advance(dict(zip(rows["fleet"], rows["catch_t"], strict=True)))
+        for _ in range(recipe["first_year"], recipe["last_year"] + 1) if run else ():
+            self.take_catches(recipe)
 
-    def removals_per_tonne_landed(self, fleet, year):
-        return 1.0
+    def take_catches(self, tables):
+        rows = tables["catch"][tables["catch"]["year"] == max(self.biomass)]
+        self.advance(dict(zip(rows["fleet"], rows["catch_t"], strict=True)))
 
-    def advance(self, target, multiplier=None, by_rate=False):
+    def classes_in(self, year):
+        return {"": self.multipliers.get(year, 1.0)}
+
+    def by_place(self, amounts):
+        return amounts
+
+    def advance(self, target, classes=None, by_rate=False):
         year, production = max(self.biomass), self.recipe["production"]
         biomass = self.biomass[year]
         available = biomass + PRODUCTION[production.kind](biomass, **production)
@@ -36,15 +42,17 @@ class ProductionHistory:
         allowed = soft_cap(share, 0.8, 0.95) / share if share else 1
         self.years[year] = {fleet: tonnes * allowed for fleet, tonnes in wanted.items()}
         self.wanted[year] = wanted
-        multiplier = self.multipliers.get(year, 1) if multiplier is None else multiplier
+        multiplier = (classes or self.classes_in(year))[""]
         self.biomass[year + 1] = (available - sum(self.years[year].values())) * multiplier
-        return self.years[year]
 
     def removals(self, year):
         return self.years[year]
 
-    def abundance(self, year, index):
-        time = index.get("time", 0)
+    def reported(self, year, fleet, in_numbers=False):
+        return self.years[year][fleet]
+
+    def abundance(self, row, index):
+        year, time = row["year"], index.get("time", 0)
         return (1 - time) * self.biomass[year] + time * self.biomass[year + 1]
 
     def outputs(self):

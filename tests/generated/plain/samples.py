@@ -5,9 +5,12 @@ import functools
 import numpy as np
 from scipy.special import ndtr
 
+from .varying import in_year
 
-def reading(stock, error):
+
+def reading(stock, part, year):
     """P(read age | true age)."""
+    error = in_year(part.get("ageing_error"), year, stock.recipe)
     if error is None:
         return np.eye(len(stock.ages))
     if error.kind == "AgeingErrorMatrix":
@@ -30,6 +33,14 @@ def grouping(lower_edges, edges, minus_group=True, plus_group=True):
     }
 
 
+def overlaps(spans, edges, minus_group, plus_group):
+    """The share of each span between `spans` that is in each of the data's bins, shape (span, bin)."""
+    bounds = np.array(
+        [-np.inf if minus_group else edges[0], *edges[1:-1], np.inf if plus_group else edges[-1]]
+    )
+    return np.diff(np.clip((bounds - spans[:-1, None]) / np.diff(spans)[:, None], 0, 1))
+
+
 def length_groups(stock, part, *ends):
     edges = stock.recipe["length_edges"]
     return grouping(edges[:-1], part.get("length_edges", edges), *ends)
@@ -41,38 +52,74 @@ def age_groups(stock, part, *ends):
 
 
 def sampled(history, part, year, fleet):
-    """The step, and numbers by sex and age where and when a fleet samples."""
+    """The step, and numbers by kind and age where and when a fleet samples."""
     area, step = history.stock.place(fleet)
     step = history.stock.step_named(part["step"]) if "step" in part else step
     return step, history.numbers_at(year, step, part.get("time"))[area]
 
 
 def of_sex(stock, sex):
-    return np.array([sex in ("", each) for each in stock.sexes])
+    return np.array([sex in ("", kind.sex) for kind in stock.kinds])
 
 
 def composition_shares(history, part):
     stock, ends = history.stock, (part.get("minus_group", True), part.get("plus_group", True))
-    by_age = part.kind == "AgeCompositions"
-    groups = (age_groups if by_age else length_groups)(stock, part, *ends)
+    column = {"AgeCompositions": "age", "LengthCompositions": "length_cm"}.get(part.kind, "weight_kg")
+    which, lengths = part.get("part", "landed"), np.array(stock.recipe.get("length_edges", ()))
+    groups = age_groups(stock, part, *ends)
+    edges = part.get("weight_edges", part.get("length_edges", lengths))
+    labels = list(groups if column == "age" else edges[:-1])
 
     @functools.cache
     def selected(year, fleet):
+        """Shape (kind, bin of the data)."""
         step, numbers = sampled(history, part, year, fleet)
-        if by_age:
-            return numbers * stock.gear(fleet, year, step)[0] @ reading(stock, part.get("ageing_error"))
-        return (
-            numbers[..., None] * stock.selected_at_length(fleet, year, step, spread=part.get("spread"))
-        ).sum(1)
+        if column == "age":
+            read = numbers * stock.gear(fleet, year, step, which)[0] @ reading(stock, part, year)
+            return read @ np.array(list(groups.values())).T
+        at_length = stock.selected_at_length(fleet, year, step, which, spread=part.get("spread"))
+        found = []
+        for own, size in zip((numbers[..., None] * at_length).sum(1), stock.sizes(year, step), strict=True):
+            spans = lengths if column == "length_cm" else size.kilograms(lengths)
+            found.append(own @ overlaps(spans, edges, *ends))
+        return np.array(found)
 
     def share(cell):
         numbers = selected(cell["year"], cell["fleet"])
         own = numbers[of_sex(stock, cell["sex"])]
         whole = own if part.get("sexes") == "apart" else numbers
-        in_bin = groups[cell["age" if by_age else "length_cm"]]
-        return own[:, in_bin].sum() / whole[:, np.any(list(groups.values()), 0)].sum()
+        return own[:, labels.index(cell[column])].sum() / whole.sum()
 
     return share
+
+
+def means_at_age(history, part):
+    """The mean size of the fish of a read age, or how many of a sample of them are mature or migrate."""
+    stock, which = history.stock, part.get("part", "landed")
+    measure = part.get("measure", "length" if part.kind == "MeanSizeAtAge" else "mature")
+    oldest = max(int(str(age).rstrip("+")) for age in part["data"]["age"])  # It is a plus group.
+    (examined,) = set(part["data"]["sample_size"]) if part.kind == "SharesAtAge" else (1,)
+
+    def mean(cell):
+        year, fleet = cell["year"], cell["fleet"]
+        step, numbers = sampled(history, part, year, fleet)
+        ages = stock.ages >= oldest if cell["age"] == oldest else stock.ages == cell["age"]
+        numbers = numbers * of_sex(stock, cell.get("sex", ""))[:, None] * (reading(stock, part, year) @ ages)
+        area = stock.place(fleet)[0]
+        values = {
+            "length": lambda: [stock.midpoints[None]] * len(stock.kinds),
+            "weight": lambda: [size.kilograms(stock.midpoints)[None] for size in stock.sizes(year, step)],
+            "mature": lambda: stock.mature(year),
+            "migrating": lambda: 1 - stock.movement(year)[area, area, ..., None],
+        }[measure]()
+        values = np.array(np.broadcast_arrays(*values))
+        if values.shape[-1] > 1:
+            fish = numbers[..., None] * stock.selected_at_length(fleet, year, step, which)
+        else:
+            fish = (numbers * stock.gear(fleet, year, step, which)[0])[..., None]
+        return examined * (fish * values).sum() / fish.sum()
+
+    return mean
 
 
 def age_at_length_shares(history, part):
@@ -82,8 +129,9 @@ def age_at_length_shares(history, part):
     @functools.cache
     def read(year, fleet, sex, length):
         step, numbers = sampled(history, part, year, fleet)
-        selected = (numbers[..., None] * stock.selected_at_length(fleet, year, step))[of_sex(stock, sex)]
-        return selected[..., lengths[length]].sum((0, 2)) @ reading(stock, part.get("ageing_error"))
+        at_length = stock.selected_at_length(fleet, year, step, part.get("part", "landed"))
+        selected = (numbers[..., None] * at_length)[of_sex(stock, sex)]
+        return selected[..., lengths[length]].sum((0, 2)) @ reading(stock, part, year)
 
     def share(cell):
         numbers = read(cell["year"], cell["fleet"], cell["sex"], cell["length_cm"])
@@ -94,19 +142,22 @@ def age_at_length_shares(history, part):
 
 def pair_means(history, part):
     """For fish chosen by length, the chance of each read age; otherwise a fish's mean read age or length."""
-    stock, read = history.stock, reading(history.stock, part.get("ageing_error"))
+    stock = history.stock
 
     def mean(cell):
         year, fleet = cell["year"], cell["fleet"]
         step, numbers = sampled(history, part, year, fleet)
+        sizes, read = stock.sizes(year, step), reading(stock, part, year)
+        length = (
+            cell["length_cm"] if part["sampling"] == "length" else 0
+        )  # The others are selected by age alone.
+        selected = stock.selected_on_grid(fleet, year, part.get("part", "landed"))
         numbers = (
-            numbers * of_sex(stock, cell["sex"])[:, None] * stock.selected(fleet, year, "age", stock.ages)
+            numbers
+            * of_sex(stock, cell["sex"])[:, None]
+            * selected[..., np.sum(sizes[0].edges[1:-1] <= length)]
         )
-        sizes = list(stock.sizes(step).values())
         if part["sampling"] == "length":
-            edges, length = sizes[0].edges, cell["length_cm"]
-            midpoint = sizes[0].midpoints[np.sum(edges[1:-1] <= length)] if len(edges) else length
-            numbers = numbers * stock.selected(fleet, year, "length", [midpoint])
             by_age = (numbers * [size.density(length) for size in sizes]).sum(0) @ read
             return by_age[stock.ages == cell["age"]].sum() / by_age.sum()
         if part["sampling"] == "age":

@@ -3,9 +3,6 @@
 import numpy as np
 from scipy.special import ndtr
 
-from ..recipes import pick
-from .curves import curve
-
 
 def length_at(growth, age):
     if growth.kind == "VonBertalanffy":
@@ -47,10 +44,10 @@ def transition(growth, edges):
 
 
 class Size:
-    """The fish of one sex, `offset` years into each age. `mortality` is that of the oldest."""
+    """One kind of fish in one year, `offset` years into each age. `mortality` is that of the oldest."""
 
-    def __init__(self, recipe, sex, offset, mortality):
-        self.recipe, self.growth = recipe, pick(recipe["growth"], sex)
+    def __init__(self, recipe, offset, mortality):
+        self.recipe, self.growth = recipe, recipe.get("growth")
         self.ages = np.arange(recipe["min_age"], recipe["max_age"] + 1)
         self.edges = np.array(recipe.get("length_edges", ()), dtype=float)
         self.midpoints = (self.edges[1:] + self.edges[:-1]) / 2
@@ -60,7 +57,9 @@ class Size:
         shares = np.exp(-mortality * older) * np.where(older < older[-1], 1 - np.exp(-mortality), 1)
         self.classes = np.eye(len(self.ages), len(self.ages) + older[-1])
         self.classes[-1, len(self.ages) - 1 :] = shares
-        self.lengths = length_at(self.growth, np.append(self.ages[:-1], self.ages[-1] + older) + offset)
+        self.lengths = self.growth and length_at(
+            self.growth, np.append(self.ages[:-1], self.ages[-1] + older) + offset
+        )
 
     def cv(self, spread):
         if "sd" in spread:
@@ -84,6 +83,8 @@ class Size:
 
     def bins(self, spread=None):
         """P(length bin | age), shape (age, length)."""
+        if "length_at_age" in self.recipe:
+            return self.recipe["length_at_age"]
         spread, tails = spread or self.growth["spread"], self.recipe.get("length_tails", "fold")
         limit = spread.get("truncation", np.inf)
         z = np.clip([self.standard_score(edge, spread)[0] for edge in self.edges], -limit, limit).T
@@ -94,14 +95,19 @@ class Size:
         mass = np.where(z[:, :-1] > 0, -np.diff(ndtr(-z)), np.diff(ndtr(z)))  # Precise in both tails.
         return self.classes @ mass / (ndtr(limit) - ndtr(-limit))
 
-    def mean(self, curves=(), power=None):
-        """The mean at each age of some curves' product, times a L^b if a `power` is given."""
-        of_age = np.prod([curve(each, self.ages) for each in curves if each["by"] == "age"], 0)
-        of_length = [curve(each, self.midpoints) for each in curves if each["by"] == "length"]
+    def kilograms(self, lengths):
+        return 1000 * self.recipe["length_weight"]["a"] * lengths ** self.recipe["length_weight"]["b"]
+
+    def mean_weight(self, share, given=None):
+        """The mean at each age of a share times weight. Weights that are `given` come before the stock's."""
+        given = self.recipe.get("weight_at_age") if given is None else given
+        return self.mean(share, self.recipe["length_weight"]) if given is None else self.mean(share) * given
+
+    def mean(self, share, power=None):
+        """The mean at each age of a share, shape (age, length or 1), times a L^b if a `power` is given."""
         if power and self.method == "integrated":
-            weight = power["a"] * self.midpoints ** power["b"]
-            return of_age * (self.bins() @ (np.prod(of_length, 0) * weight))
-        mean = of_age * (self.bins() @ np.prod(of_length, 0) if of_length else np.ones(len(self.ages)))
+            return (self.bins() * share) @ (power["a"] * self.midpoints ** power["b"])
+        mean = (self.bins() * share).sum(1) if share.shape[1] > 1 else share[:, 0]
         if not power:
             return mean
         weight = power["a"] * self.lengths ** power["b"]

@@ -28,7 +28,9 @@ def the_first_decision_is_the_advice(case):
     loop = ja.closed_loop(case.fit, ja.Refit(), 1, 1, seed=case.seed, progress=False)
     assert not loop.failed_fits, "the refit failed"
     in_split = sum(
-        tonnes for fleet, tonnes in advice.by_fleet.items() if fleet not in (case.sharing["fixed"] or ())
+        tonnes
+        for fleet, tonnes in advice.by_fleet.items()
+        if fleet.split(":")[0] not in (case.sharing["fixed"] or ())
     )
     # A rule finds its limit to one part in 10,000, and the two fits differ within the optimiser's precision.
     assert_close(loop.table["limit"], in_split, "the first limit", 1e-3)

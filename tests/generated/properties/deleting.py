@@ -71,17 +71,11 @@ def carried_on(case, shorter):
     """The shorter fit's history, through the last year's catches and their unreported shares."""
     history, whole = history_of(shorter), history_of(with_values(case.recipe, case.fit.values), run=False)
     if "fleets" in shorter:
-        for name, fleet in shorter["fleets"].items():
+        for name, fleet in history.stock.fleets.items():
             fleet |= {
-                key: value
-                for key, value in whole.recipe["fleets"][name].items()
-                if is_later_share(key, value)
+                key: value for key, value in whole.stock.fleets[name].items() if is_later_share(key, value)
             }
-    landed = case.recipe["catch"].query(f"year == {LAST}")
-    pairs = zip(landed["fleet"], landed["catch_t"], strict=True)
-    history.advance(
-        {fleet: tonnes * history.removals_per_tonne_landed(fleet, LAST) for fleet, tonnes in pairs}
-    )
+    history.take_catches(case.recipe)
     return history
 
 
@@ -99,7 +93,7 @@ def a_hindcast_deletes(case, shorter):
         own = labelled(cells[(cells["observation"] == name) & (cells["year"] == LAST)])
         for row in table[table["observation"] == name].itertuples():
             rows = own[own["fleet"] == row.fleet] if row.fleet else own
-            if case.options.weights == "zero_block" and part.kind == "BrownieTags":
+            if case.options.weights == "zero_block" and part.kind.startswith("Brownie"):
                 rows = rows[
                     ~rows["release_year"].isin(ZERO_BLOCK)
                 ]  # Their weight goes by the year of release.
@@ -110,12 +104,12 @@ def a_hindcast_deletes(case, shorter):
 
 
 def summary(history, part, cells, measure):
-    """The year's expected index, total recaptures, or mean age or length."""
+    """The year's expected index, total recaptures, or mean age, length or weight."""
     wanted = means(history, part, cells)
     if measure in ("index", "recaptures"):
         return wanted.sum()
     values = cells[measure].to_numpy()
-    if measure == "length_cm":
+    if measure in ("length_cm", "weight_kg"):
         # As in the plots, the last bin counts as being as wide as the one before it.
         edges = np.unique(values)
         values = values + np.diff(edges)[np.searchsorted(edges, values).clip(max=len(edges) - 2)] / 2

@@ -1,12 +1,17 @@
 """The history equals a plain NumPy loop, and fish are accounted for."""
 
+import itertools
+
 import numpy as np
 
 import jaxassess as ja
 
 from ..case import assert_close
+from ..make.fishery import MAIN, counted_years
 from ..options import aged
+from ..plain import history_of
 from ..plain.expected import means, with_solved_values
+from ..recipes import pick, with_values
 
 
 def check(case):
@@ -16,6 +21,8 @@ def check(case):
     observations_are_as_expected(case, history)
     for name, values in history.outputs().items():
         assert_close(case.at_start.outputs[name], values, name)
+    if case.options.catch_error not in (None, "none"):
+        catches_follow_their_fitted_rates(case)
     wanted = [sum(removals.values()) for removals in history.wanted.values()]
     outputs = case.at_start.outputs
     assert_close(outputs["catch"] + outputs["catch_shortfall"], wanted, "catch taken and left")
@@ -30,11 +37,25 @@ def fish_are_accounted_for(case, history):
     numbers, years = np.asarray(case.model.trajectory().numbers), list(history.years.values())
     assert_close(numbers, [year.numbers for year in years], "numbers")
     assert numbers.min() >= 0
-    entering = history.stock.step_of("recruitment") == 0
-    recruits = case.at_start.outputs["recruitment"]
-    gained = recruits[1:] if entering else recruits[:-1]
+    gained = [sum(year.entered[1:]) + later.entered[0] for year, later in itertools.pairwise(years)]
     alive = numbers[:, 0].sum((1, 2, 3))
     assert_close(alive[:-1] + gained - alive[1:], [year.lost for year in years[:-1]], "fish lost")
+
+
+def catches_follow_their_fitted_rates(case):
+    """They start at the rates that take the catches exactly, so are moved from there."""
+    start = case.model.start["log_f"]
+    values = {"log_f": start + 0.05 * np.cos(np.arange(len(start)))}
+    found, history = ja.evaluate(case.model, values), history_of(with_values(case.recipe, values))
+    for name, wanted in history.outputs().items():
+        assert_close(found.outputs[name], wanted, f"{name} at other fitted rates")
+    cells = ja.residuals(found).query("observation == 'catches'")
+    sd = pick(case.truth["fishing"]["catch_sd"], MAIN)
+    medians = [
+        history.reported(year, fleet, in_numbers=fleet == MAIN and year in counted_years(case.options))
+        for year, fleet in zip(cells["year"], cells["fleet"], strict=True)
+    ]
+    assert_close(cells["expected"], np.exp(sd**2 / 2) * np.array(medians), "expected catches")
 
 
 def labelled(cells):

@@ -6,6 +6,7 @@ import jaxassess as ja
 
 from ..case import assert_close
 from ..make.models import DRAWS
+from ..options import random_future
 
 # At a constant catch MSY is stable only from above, so the stock rests and the catch then rises gently.
 APPROACH = np.concatenate([np.zeros(60), 1 - np.linspace(1, 0, 240) ** 2, np.ones(700)])
@@ -24,6 +25,9 @@ def check(case):
     split = shares if case.sharing["fixed"] else split
     points = ja.reference_points(case.model, split).set_index("name")["estimate"]
     assert points["msy"] > 0, f"MSY is {points['msy']}"
+    if random_future(case.options):
+        case.leave_out("holding MSY: deviations are drawn for ever, so the stock does not settle")
+        return
 
     def held(catch):
         steady = ja.LognormalRecruitment(sd=0, autocorrelation=0)

@@ -1,5 +1,6 @@
 """Renaming or reordering areas, fleets or rows, or saving and loading, changes nothing."""
 
+import re
 import tempfile
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from ..case import assert_close
 from ..edits import renamed
 from ..loop import RULE
 from ..make.models import HORIZON
+from ..options import random_future
 from ..recipes import build
 
 # The new names sort differently, and hold capitals, spaces and digits.
@@ -24,6 +26,12 @@ NAMES = {
     "index": "CPUE",
     "samples": "observer data",
     "tags": "marks",
+    "catch_data": "logbooks",
+    "age_data": "otoliths",
+    "shelf": "Inner",
+    "bank": "outer 2",
+    "quick": "Type A",
+    "slow": "autumn",
 }
 
 
@@ -37,9 +45,11 @@ def a_renamed_model_is_the_same(case, folder):
     ja.save_model(build(renamed(case.recipe, NAMES, case.seed)), folder)
     other = ja.evaluate(ja.load(folder))
     results_agree(other, case.at_start)
-    advice_agrees(
-        other, case.at_start, NAMES, case.seed if case.options.classes_by_area != "correlated" else None
-    )
+    if random_future(case.options):
+        case.leave_out("the renamed projection: deviations in another order would meet other random numbers")
+        return
+    reordered = case.options.classes_by_area == "correlated" or case.options.structure == "stocks"
+    advice_agrees(other, case.at_start, NAMES, None if reordered else case.seed)
 
 
 def a_saved_fit_is_the_same(case, path):
@@ -52,8 +62,11 @@ def a_saved_fit_is_the_same(case, path):
 
 
 def new_label(label):
+    label = re.sub(
+        r"movement\.(\d)", lambda found: f"movement.{1 - int(found[1])}", label
+    )  # Two change places.
     for old, new in NAMES.items():
-        label = label.replace(f"[{old}]", f"[{new}]").replace(f"_{old}", f"_{new}")
+        label = re.sub(rf"(?<=[\[.,:]){old}(?=[\].,:])", new, label).replace(f"_{old}", f"_{new}")
     return NAMES.get(label, label)
 
 
@@ -69,7 +82,7 @@ def results_agree(other, original):
 
 
 def advice_agrees(other, original, names, seed):
-    """Without a seed, recruitment is steady: areas in another order would meet other random numbers."""
+    """Without a seed, recruitment is steady: areas or stocks in another order would meet other random numbers."""
 
     def future(result):
         advice = result.model.advice
@@ -83,6 +96,9 @@ def advice_agrees(other, original, names, seed):
         return ja.project(result, HORIZON, rule=RULE, seed=seed or 0, **plan)
 
     found, wanted = future(other), future(original)
-    order = [found.fleets.index(names.get(fleet, fleet)) for fleet in wanted.fleets]
+    order = [
+        found.fleets.index(":".join(names.get(each, each) for each in fleet.split(":")))
+        for fleet in wanted.fleets
+    ]
     assert_close(found.ssb, wanted.ssb, "SSB projected from the copy")
     assert_close(found.catch_by_fleet[..., order], wanted.catch_by_fleet, "catches projected from the copy")

@@ -15,6 +15,7 @@ import jaxassess as ja
 from ..case import assert_close
 from ..make.axes import LAST
 from ..make.models import DRAWS, HORIZON
+from ..options import process_runs_on, random_future
 from ..plain import history_of
 from ..plain.expected import SHARES, expected
 from ..plain.index import normal_scores, solved
@@ -35,7 +36,17 @@ def assert_mean_zero(scores, what, least_variance=0.0):
 
 def check(case):
     in_a_study(case)
-    in_a_loop(case)
+    if case.options.catch_error not in (None, "none"):
+        case.leave_out("catches with error in a loop: those to come are exact")
+    observed = (
+        case.options.varying_catchability == "yes"
+        or case.options.varying_reporting
+        or case.options.varying_reading
+    )
+    if random_future(case.options) or (process_runs_on(case.options) and observed):
+        case.leave_out("the loop: each replicate draws its own deviations, so they share no history")
+    else:
+        in_a_loop(case)
 
 
 def held_index(case):
@@ -82,7 +93,7 @@ def in_a_study(case):
         history = history_of(with_values(case.recipe, parameters.unpack(truth)))
         residuals.append(normal_scores(history, index.but(data=data), data["value"].to_numpy()))
     index_has_its_mean_and_sd(residuals, "in a study")
-    for name in case.recipe["observations"]:
+    for name in case.model.observations:
         if name == "index" and case.options.catchability == "prior":
             continue  # Its term is at a q that the prior has moved, so it is not a likelihood's score.
         for row, at in enumerate(chosen):
@@ -99,7 +110,8 @@ def steady_history(case):
     )
     for limit in table["limit"]:
         history.advance(
-            {fleet: limit * share for fleet, share in shares.items()} | (case.sharing["fixed"] or {})
+            {fleet: limit * share for fleet, share in shares.items()}
+            | history.by_place(case.sharing["fixed"] or {})
         )
     assert_close(table["depletion"], history.outputs()["depletion"][-HORIZON:], "depletion in the loop")
     return history
@@ -111,14 +123,14 @@ def in_a_loop(case):
     for name, part in with_tables_of(case.truth, problem.model)["observations"].items():
         cells = problem.cells(name, **{str(number): each[name] for number, each in enumerate(seen)})
         new = (cells["year"] > LAST) & (cells["year"] < LAST + HORIZON)
-        if part.kind == "BrownieTags":  # What an earlier release yields depends on what it has yielded.
+        if part.kind.startswith("Brownie"):  # What an earlier release yields depends on what it has yielded.
             new &= cells["release_year"] >= LAST
         cells, draws = labelled(cells[new]), [str(number) for number in range(len(seen))]
         if cells.empty:
             assert "last_year" in part, f"{name} is not sampled in the loop"
             continue
         observed, cells = cells[draws].to_numpy(), cells.drop(columns=draws)
-        if part.kind == "Index":
+        if name == "index":
             data = part["data"][part["data"]["year"].isin(cells["year"])]
             index_has_its_mean_and_sd(
                 normal_scores(history, held_index(case).but(data=data), observed.T), "in a loop"
@@ -136,7 +148,7 @@ def scanning_follows_the_landings(history, tags, years):
 
     def landed(year):
         fleets = [tags["fleet"]] if "fleet" in tags else history.removals(year)
-        return sum(history.landed_numbers(year, fleet) for fleet in fleets)
+        return sum(history.reported(year, fleet, "landed", in_numbers=True) for fleet in fleets)
 
     table, then = tags["scanned"], landed(years[years <= LAST].max())
     scale = [landed(year) / then if then and year > LAST else 1 for year in table["year"]]
@@ -147,7 +159,7 @@ def cells_have_their_means(name, cells, observed, means, are_shares):
     if are_shares:
         means = means * pd.DataFrame(observed).groupby(cells["sample"].to_numpy()).transform("sum").to_numpy()
     counted = np.all(observed % 1 == 0)
-    for label in {"year", "age", "length_cm", "area", "sex", "measure"} & set(cells):
+    for label in {"year", "age", "length_cm", "weight_kg", "area", "sex", "measure"} & set(cells):
         for value, rows in cells.reset_index(drop=True).groupby(label).groups.items():
             # Rare fish may be in no replicate, which would make the mean look exact.
             least = min(means[rows].sum(0).mean(), 1.0) * counted

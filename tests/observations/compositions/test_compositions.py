@@ -147,6 +147,7 @@ def test_pairs_recover_growth_inside_the_model(sampling):
     assert (table["standard_error"] < 0.1 * table["estimate"]).all()
 
 
+@pytest.mark.thorough
 def test_gradients_with_all_the_biology_estimated():
     paths = [
         "natural_mortality",

@@ -64,7 +64,7 @@ def test_the_logistic_normal_is_a_normal_of_log_ratios():
         np.testing.assert_allclose(variance[row, :cells], np.diag(slopes @ covariance @ slopes))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_draws_have_their_distributions():
     linear = ja.DirichletMultinomial(theta=0.3).distribution(SAMPLES, EXPECTED, SIZE)
     np.testing.assert_allclose(draws_of(linear, 20_000).var(0), linear.variance, rtol=0.07)
@@ -97,7 +97,7 @@ def test_what_cannot_be_done_is_refused():
     _refuse_fixed_weights(aged(ages=ja.DirichletMultinomial(2.0)))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_model_has_gradients_files_and_residuals(tmp_path):
     model = aged(
         linear=ja.DirichletMultinomial(theta=ja.Estimate(0.5)),

@@ -168,7 +168,7 @@ def value_of(name, year, fleet, sex, age):
     }[name] * np.ones(len(MIDDLES))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["length", "weight", "mature", "migrating"])
 def test_means_at_age_match_a_plain_loop(model, found, name):
     observation, total = model.observations[name], 0.0
@@ -192,7 +192,7 @@ def test_means_at_age_match_a_plain_loop(model, found, name):
     np.testing.assert_allclose(found[name]["total"], total, rtol=1e-9)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["lengths", "weights"])
 def test_own_bins_match_a_plain_loop(model, found, name):
     edges = (-np.inf, *OWN_EDGES[1:]) if name == "lengths" else (*KILOGRAMS[:-1], np.inf)
@@ -207,7 +207,7 @@ def test_own_bins_match_a_plain_loop(model, found, name):
         np.testing.assert_allclose(sample["expected"], 160 * fish.ravel() / fish.sum(), rtol=1e-9)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_gradients(model, run):
     vector = model._problem.parameters.start * 1.02
     steps = 1e-6 * vector
@@ -215,7 +215,7 @@ def test_gradients(model, run):
     np.testing.assert_allclose(run(vector)[1] * steps, differences, rtol=1e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_simulated_data_survive_a_file(model, tmp_path):
     random, problem = np.random.default_rng(0), model._problem
     drawn = {

@@ -106,7 +106,7 @@ def plain_reports(model, history, year, fleet, age):
     [
         (ja.Baranov(), {}, RECAPTURES),
         pytest.param(
-            ja.HarvestRates(), {"ageing_first": True, "plus_group": False}, POOLED, marks=pytest.mark.slow
+            ja.HarvestRates(), {"ageing_first": True, "plus_group": False}, POOLED, marks=pytest.mark.thorough
         ),
     ],
 )
@@ -134,7 +134,7 @@ def test_expected_recaptures_equal_a_plain_loop(fishing, options, recaptures):
     assert table.query("release_area == 'west' and year == 2012 and area == 'east'")["observed"].sum() == 1
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_summed_over_areas_they_equal_recapture_counts():
     releases = pd.concat(
         [
@@ -189,7 +189,7 @@ def test_the_likelihoods_equal_scipys(options):
     assert found == pytest.approx(wanted, rel=1e-10)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_gradient_equals_finite_differences():
     tags = BrownieAgeTags(
         RELEASES,
@@ -292,7 +292,7 @@ def test_what_is_not_fitted_is_noted():
         assert words in notes
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_simulated_tags_are_fitted_and_refitted_in_a_closed_loop():
     releases = grid(year=YEARS[5:], age=[4, 6], count=1500.3)
     model = small(releases, size=40.0, by_release_age=True, max_years_at_liberty=3)
