@@ -38,6 +38,7 @@ from .compiled.program import Inputs
 from .outputs import Output
 from .penalties import Penalty
 from .shortening import shortened
+from .yearly_values import with_future_from
 
 Data = TypeVar("Data", bound=Samples)
 Dynamics = TypeVar("Dynamics")  # What its observations observe, such as a `Trajectory`.
@@ -299,5 +300,6 @@ def with_variation(model: AnyModel, variation: tuple[YearClasses, ...], **fields
 
 
 def with_recruitment_of(model: AnyModel, other: Model, **fields: object) -> AnyModel:
-    """With the whole of the fields that hold the other's process error."""
-    return with_fields(model, **other._variation_fields(), **fields)
+    """With the whole of the fields that hold the other's process error, and the future that it gives them."""
+    pinned = with_future_from(other, problem_of(other).layout.years[-1] + 1)
+    return with_fields(model, **pinned._variation_fields(), **fields)

@@ -11,7 +11,6 @@ from ...model import Model, Problem, problem_of, variation_of
 from ...model.base import with_recruitment_of
 from ...model.outputs import Catalogue
 from ...model.shortening import with_blocks_until
-from ...model.yearly_values import with_future_from
 from ...parameters import varyings_in
 from .result import Fit
 from .search import Search
@@ -120,8 +119,7 @@ def fit_shorter(whole: Model, shorter: Model, start: Fit | None, standard_errors
             return Peel(fit, search.problem, masked._vector)
     else:
         fit = Search(problem_of(shorter), start).run(standard_errors)
-    pinned = with_future_from(shorter, problem_of(shorter).layout.years[-1] + 1)
-    problem = problem_of(with_recruitment_of(carried, pinned, penalties={}))
+    problem = problem_of(with_recruitment_of(carried, shorter, penalties={}))
     return Peel(fit, problem, problem.parameters.match(problem_of(shorter).parameters, fit._vector))
 
 
