@@ -55,13 +55,13 @@ def test_different_stocks_under_given_rates_are_each_on_their_own():
     ]
     np.testing.assert_allclose(both.outputs()["ssb_by_stock"].T, [each.outputs()["ssb"] for each in alone])
     steady = {"harvest_rate": {"line": 0.12}, "recruitment": ja.LognormalRecruitment(sd=0), "draws": 1}
-    projection = ja.project(both, 400, **steady)
-    np.testing.assert_allclose(projection.ssb, sum(ja.project(each, 400, **steady).ssb for each in alone))
+    projection = ja.project(both, 2000, **steady)
+    np.testing.assert_allclose(projection.ssb, sum(ja.project(each, 2000, **steady).ssb for each in alone))
     assert "Their own depletion is north 0." in projection.warnings[-1]
     assert not ja.reference_points(both)["name"].str.contains("spr").any()
     curve = ja.yield_curve(both, points=3000)
     assert np.interp(0.12, curve["harvest_rate"], curve["yield_t"]) == pytest.approx(
-        projection.catch[0, -1], rel=1e-3
+        projection.catch[0, -1], rel=1e-5
     )
 
 

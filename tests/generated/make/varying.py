@@ -1,5 +1,7 @@
 """Numbers that vary by year. A model's all do so in one way, and each has its own pattern."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
 import jaxassess as ja
@@ -45,6 +47,8 @@ def varying(o, name, base, proportion=False, by_age=False):
     """`base`, varying by about a twentieth if the option `varying_<name>` says so."""
     if getattr(o, f"varying_{name}") in (None, "no"):
         return base
+    if name == "rate":  # It ends with the model's years, so has no future.
+        o = SimpleNamespace(**vars(o) | {"varying_future": "last"})
     random, level, size = np.random.default_rng(list(name.encode())), with_values(base), 0.05
     if o.variation == "blocks":
         blocks = {str(year): level * change for year, change in changes(o, size).items()} | {
