@@ -18,7 +18,6 @@ from .outputs import Output
 from .varying_places import places_in
 
 AnyModel = TypeVar("AnyModel", bound=Component)
-_SEEN_LATE = 3  # Years. Deviations that end this near the model's end would go on with it.
 
 
 def variation_terms(model: Component) -> dict[str, Scalar]:
@@ -89,12 +88,11 @@ def with_later_deviations(model: AnyModel, last_year: int, years: int) -> AnyMod
         effects = part.deviations if isinstance(part, Varying) else None
         if not (isinstance(part, Varying) and effects and isinstance(effects.values, Estimate)):
             return part
-        if effects.last_year < last_year - _SEEN_LATE or part.future_from != last_year + 1:
+        if effects.last_year < last_year or part.future_from != last_year + 1:
             return part
-        future = part.future if isinstance(part.future, str) else tuple(np.add(part.future, years))
         covariates = part.covariates and _covariates_run_on(part, last_year, years)
         effects = with_more_years(effects, years)
-        return replace(part, deviations=effects, covariates=covariates, future=future, future_from=None)
+        return replace(part, deviations=effects, covariates=covariates, future_from=None)
 
     return transform(model, moved_on) if varyings_in(model) else model
 

@@ -36,18 +36,19 @@ def a_weight_of_zero_deletes(case):
         model = model.set({f"observations.{name}.weight": 0.0})
         del parts[name]
     deleted = build(case.recipe.but(observations=parts))
-    # Parameters that only the deleted data had keep their priors, so the objectives may differ by a constant.
+    # Parameters that only the deleted data had keep their priors and densities, so those may differ by a constant.
     points = (None, {name: value for name, value in case.fit.values.items() if name in deleted.start})
     found = [ja.evaluate(model, values).components for values in points]
     wanted = [deleted.components(values) for values in points]
-    for term in found[0].keys() - {"priors"}:
+    for term in found[0].keys() - {"priors", "variation"}:
         assert_close(
             [each[term] for each in found], [each.get(term, 0) for each in wanted], f"{term} without weight"
         )
-    changes = [pair[1]["priors"] - pair[0]["priors"] for pair in (found, wanted)]
-    assert abs(changes[0] - changes[1]) < 1e-8, (
-        f"without weight the priors change by {changes[0]}, not {changes[1]}"
-    )
+    for term in found[0].keys() & {"priors", "variation"}:
+        changes = [pair[1].get(term, 0) - pair[0].get(term, 0) for pair in (found, wanted)]
+        assert abs(changes[0] - changes[1]) < 1e-8, (
+            f"without weight {term} changes by {changes[0]}, not {changes[1]}"
+        )
 
 
 def a_peel_deletes(case, shorter):
