@@ -92,12 +92,17 @@ class Stock(eqx.Module):
         arrays = {name: getattr(self, name).values[period] for name in self.changing}
         return dataclasses.replace(self, population=in_year(self.population, year), changing=(), **arrays)
 
+    def by_period(self, name: str) -> Float[Array, "#period ..."]:
+        """One of the arrays in each period, or once if they are all alike."""
+        array = getattr(self, name)
+        return array.values if name in self.changing else array[None]
+
     def in_years(
         self, name: str, years: Int[Array, " sample"] | slice = slice(None)
     ) -> Float[Array, "#sample ..."]:
         """One of the arrays at positions among the years. The first axis has size one if they are all alike."""
-        array = getattr(self, name)
-        return array.values[jnp.asarray(self.layout.periods)[years]] if name in self.changing else array[None]
+        values = self.by_period(name)
+        return values[jnp.asarray(self.layout.periods)[years]] if name in self.changing else values
 
     @property
     def stock_recruit(self) -> list[StockRecruit]:
@@ -134,6 +139,18 @@ class Stock(eqx.Module):
             return jnp.stack([size.bins(spread) for size in sizes])
 
         if sizes_vary(self.population, layout):
+            return jax.vmap(in_one)(np.array(layout.period_starts))
+        return in_one(layout.years[0])[None]
+
+    def growth_transitions(self) -> Float[Array, "#period sex length length"]:
+        """P(length bin a year later | length bin) by each period's growth curve, or once if they are all alike."""
+        layout = self.layout
+
+        def in_one(year: Position) -> Array:
+            population = in_year(self.population, year)
+            return jnp.stack([growth_of(population, sex).transition(layout.edges) for sex in layout.sexes])
+
+        if "growth" in layout.varying:
             return jax.vmap(in_one)(np.array(layout.period_starts))
         return in_one(layout.years[0])[None]
 

@@ -134,8 +134,8 @@ def may_lack_growth(o):
 
 
 def growth_is_fixed(o):
-    """Brownie tags by length and pairs refuse growth that varies. A list of mean lengths has no rate to vary."""
-    return by_length_alone(o) or o.samples == "pairs" or o.growth_form == "mean_lengths"
+    """Pairs refuse growth that varies. A list of mean lengths has no rate to vary."""
+    return o.samples == "pairs" or o.growth_form == "mean_lengths"
 
 
 def has_growth(o):
@@ -349,10 +349,10 @@ RARE = {
         "no yes by_age by_age", varies, {"by_age": lambda o: has_effects(o) and o.selectivity_by == "age"}
     ),
     "varying_catchability": Option("no yes yes", lambda o: varies(o) and catchability_given(o)),
-    "varying_mortality": Option("no yes", lambda o: varies(o) and not by_length_alone(o)),
+    "varying_mortality": Option("no yes", varies),
     "varying_growth": Option("no yes", lambda o: varies(o) and has_growth(o) and not growth_is_fixed(o)),
     "varying_maturity": Option("no yes", varies),
-    "varying_movement": Option("no yes yes", lambda o: varies(o) and moves(o) and not by_length_alone(o)),
+    "varying_movement": Option("no yes yes", lambda o: varies(o) and moves(o)),
     "varying_shares": Option(
         "no yes", lambda o: varies(o) and (two_sexes(o) or o.area_shares == "remainder")
     ),

@@ -43,16 +43,17 @@ class States:
         factors = [self.flatten(each[..., None, :]) for each in survival]
         return lambda chances: [factor * each for factor, each in zip(factors, chances, strict=True)]
 
-    def move(self, matrix: Float[Array, "area area #sex #length"]) -> Stage:
+    def move(self, matrix: Float[Array, "area area #year #sex #length"]) -> Stage:
         """c[from] = sum over areas of P(from, to) c[to]."""
-        rows = [[self.flatten(share[:, None]) for share in row] for row in matrix]
+        rows = [[self.flatten(share[..., None, :]) for share in row] for row in matrix]
         return lambda chances: [_total(map(jnp.multiply, row, chances)) for row in rows]
 
-    def grow(self, matrix: Float[Array, "sex length length"], reach: int | None = None) -> Stage:
+    def grow(self, by_year: Float[Array, "#year sex length length"], reach: int | None = None) -> Stage:
         """c[from] = sum over lengths of G(from, to) c[to]. Only a band is used if none grows over `reach` bins."""
-        if reach is None:
+        matrix, axes = (by_year[0], "sij") if len(by_year) == 1 else (by_year, "ysij")
+        if reach is None or len(by_year) > 1:
             return lambda chances: [
-                jnp.einsum("yscj,sij->ysci", self.unflatten(each), matrix).reshape(each.shape)
+                jnp.einsum(f"yscj,{axes}->ysci", self.unflatten(each), matrix).reshape(each.shape)
                 for each in chances
             ]
         padded = jnp.pad(matrix, ((0, 0), (0, 0), (0, reach)))
@@ -135,8 +136,8 @@ def brownie_probabilities(
         states.flatten(recovery[:, area, None, None] * jnp.eye(areas)[area, :, None]) for area in range(areas)
     ]
     stages = [states.survive(jnp.moveaxis(survival, 1, 0)[:, :, None])]
-    stages += [] if movement is None else [states.move(jnp.asarray(movement)[..., None, None])]
-    stages += [] if growth is None else [states.grow(jnp.asarray(growth)[None])]
+    stages += [] if movement is None else [states.move(jnp.asarray(movement)[..., None, None, None])]
+    stages += [] if growth is None else [states.grow(jnp.asarray(growth)[None, None])]
     lags = years - 1 if max_years_at_liberty is None else max_years_at_liberty
     later, _ = backward_pass(reported, [], stages, jnp.ones((lags, years)))
     chances = states.unflatten(jnp.concatenate([jnp.stack(reported)[None], later]))

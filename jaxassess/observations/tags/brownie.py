@@ -14,7 +14,7 @@ from ...distributions.counts import cell_terms, spread_of
 from ...dynamics import Trajectory
 from ...parameters import Overdispersion, Positive, Proportion
 from ...tables import Column, Schema, TableField
-from ..cells import to_length
+from ..cells import at_length_in
 from ..context import Context
 from .base import RECAPTURE_YEARS, RECAPTURED, Tags, selectivity_of_releases
 from .brownie_cells import chances_of_seen_cells
@@ -139,6 +139,7 @@ def release_shares(samples: BrownieSamples, trajectory: Trajectory) -> Float[Arr
         return selectivity_of_releases(trajectory.layout, values, samples.at, samples.selector)
 
     at_age = trajectory.numbers_at(step)[samples.at, samples.area] * selectivity(gear.of_age)
-    at_length = to_length(at_age, stock.length_at_age(step)) + 1e-150
+    period = jnp.asarray(trajectory.layout.periods)[samples.at]
+    at_length = at_length_in(at_age, stock.length_at_age_by_period(step), period) + 1e-150
     in_bin = at_length * selectivity(gear.by_length) * samples.in_bin[:, None]
     return in_bin / in_bin.sum((1, 2), keepdims=True)

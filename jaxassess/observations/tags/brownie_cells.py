@@ -11,7 +11,7 @@ from jaxtyping import Float, Int
 
 from ...arrays import Array
 from ...dynamics import Trajectory
-from ..cells import to_length
+from ..cells import at_length_in
 from .brownie_samples import BrownieSamples
 from .brownie_year import Recaptures
 
@@ -53,8 +53,9 @@ def _sex_ratio(samples: BrownieSamples, trajectory: Trajectory) -> Float[Array, 
     """The population's, at each release's length."""
     numbers = trajectory.numbers_at(samples.release_step)[samples.first :]
     years, areas, sexes, _ = numbers.shape
-    length_at_age = trajectory.stock.length_at_age(samples.release_step)[..., samples.shortest :]
-    at_length = to_length(numbers.reshape(years * areas, sexes, -1), length_at_age)
+    length_at_age = trajectory.stock.length_at_age_by_period(samples.release_step)[..., samples.shortest :]
+    period = np.repeat(trajectory.layout.periods[samples.first :], areas)
+    at_length = at_length_in(numbers.reshape(years * areas, sexes, -1), length_at_age, period)
     year_area_sex = ((samples.at - samples.first) * areas + samples.area) * sexes + np.arange(sexes)[:, None]
     own = at_length.ravel()[year_area_sex * at_length.shape[-1] + samples.length - samples.shortest] + 1e-150
     return own / _over_sexes(own)

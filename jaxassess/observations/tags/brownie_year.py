@@ -36,7 +36,7 @@ class Recaptures(NamedTuple):
 class _Mortality(NamedTuple):
     """A step, for tagged fish."""
 
-    natural: Float[Array, " sex #length"]
+    natural: Float[Array, " #year sex #length"]
     survival: Float[Array, " area #year sex #length"]
     # The chance of being caught and reported, or None if no fleet fishes.
     reported: Float[Array, "area year sex length"] | None
@@ -106,16 +106,22 @@ def _cycle(
                 stock.population.fishing, mortality.natural, step.fishing_time, mortality.survival
             )
         if step.movement and stock.movement is not None:
-            movement = stock.movement
+            movement = stock.by_period("movement")
             if movement.shape[-1] > 1:
-                movement = mean_at_length(trajectory, index, movement * jnp.ones_like(stock.mortality))[
-                    ..., shortest:
-                ]
-            stages.append(states.move(movement))
+                by_sex_and_age = movement * np.ones(layout.shape[1:])
+                movement = mean_at_length(trajectory, index, by_sex_and_age)[..., shortest:]
+            stages.append(states.move(jnp.moveaxis(_by_year(movement, samples, layout), 0, 2)))
         if step.ageing:
-            growth = jnp.stack([stock.growth(sex).transition(layout.edges) for sex in layout.sexes])
-            stages.append(states.grow(growth[:, shortest:, shortest:], samples.reach))
+            growth = stock.growth_transitions()[..., shortest:, shortest:]
+            stages.append(states.grow(_by_year(growth, samples, layout), samples.reach))
     return _Cycle(stages, fishing, before_release, rest)
+
+
+def _by_year(
+    by_period: Float[Array, "#period *rest"], samples: BrownieSamples, layout: Layout
+) -> Float[Array, "#year *rest"]:
+    """From the first release on. What is the same in every period stays single."""
+    return by_period if len(by_period) == 1 else by_period[layout.periods[samples.first :]]
 
 
 def _in_release_year(
@@ -139,10 +145,11 @@ def _mortality(
 ) -> _Mortality:
     """As for the population, but with selectivity at length."""
     stock, layout = trajectory.stock, trajectory.layout
-    given, natural = stock.population.natural_mortality, stock.mortality[:, :1]
-    if curves_of_age(given) or differs_by_age(given):
-        natural = mean_at_length(trajectory, step, stock.mortality)[:, samples.shortest :]
-    natural = natural * layout.cycle[step].mortality
+    given, by_age = stock.population.natural_mortality, stock.by_period("mortality")
+    natural = by_age[..., :1]
+    if curves_of_age(given) or differs_by_age(given) or "mortality" in stock.changing:
+        natural = mean_at_length(trajectory, step, by_age)[..., samples.shortest :]
+    natural = _by_year(natural, samples, layout) * layout.cycle[step].mortality
     fleets = [layout.fleets[fleet] for fleet in layout.fleets_in(step)]
     if not fleets:
         return _Mortality(natural, jnp.exp(-natural) * jnp.ones((len(layout.areas), 1, 1, 1)), None)
@@ -185,12 +192,10 @@ def growth_reach(population: Population, layout: Layout) -> int | None:
     """The most bins that a fish grows in a year, if growth is fixed and that is only a few."""
     require(population.growth is not None, "Brownie tags by length need a growth curve. Follow them by age.")
     require(
-        not (varying := sorted(set(layout.varying) & {"growth", "natural_mortality", "movement"})),
-        f"Brownie tags by length cannot follow {' or '.join(varying)} that varies by year. Follow them by age.",
-    )
-    require(
         not layout.change_steps, "Brownie tags cannot follow fish that change group. Use RecaptureCounts."
     )
+    if "growth" in layout.varying:
+        return None
     edges, reach = layout.edges, 2
     for sex in layout.sexes:
         growth = pick(population.growth, "growth", sex=sex)

@@ -18,31 +18,32 @@ class Brownie:
         self.history, self.tags, self.stock = history, tags, history.stock
         stock, edges = self.stock, np.array(history.recipe["length_edges"])
         self.midpoints = (edges[1:] + edges[:-1]) / 2
-        self.before = stock.recipe["first_year"] - 1  # Growth, M and movement cannot vary under these tags.
-        self.growth = np.array([transition(size.growth, edges) for size in stock.sizes(self.before, 0)])
         self.fates, self.follow, self.ages = map(functools.cache, (self._fates, self._follow, self._ages))
+        self.growth = functools.cache(
+            lambda year: np.array([transition(size.growth, edges) for size in stock.sizes(year, 0)])
+        )
 
-    def _ages(self, step):
-        """P(age | length) in the unfished stock, shape (kind, age, length)."""
+    def _ages(self, year, step):
+        """P(age | length) among the unfished numbers, with the year's lengths at age. Shape (kind, age, length)."""
         numbers = (
             self.history.unfished.numbers[step].sum(0)[..., None]
-            * self.stock.length_at_age(self.before, step)
+            * self.stock.length_at_age(year, step)
             + 1e-150
         )
         return numbers / numbers.sum(1, keepdims=True)
 
-    def _at_length(self, step, by_age):
-        return (by_age[..., None] * self.ages(step)).sum(-2)
+    def _at_length(self, year, step, by_age):
+        return (by_age[..., None] * self.ages(year, step)).sum(-2)
 
     def _fates(self, year, index, area):
         """By kind and length: survival through a step, survival from a release in it, and the chance of report."""
         stock, step = self.stock, self.stock.cycle[index]
-        mortality = self._at_length(index, stock.mortality(year)) * step.get("mortality", 0)
+        mortality = self._at_length(year, index, stock.mortality(year)) * step.get("mortality", 0)
         pressure = seen = np.zeros_like(mortality)
         for fleet, rate in self.history.years[year].rates.items():
             if stock.place(fleet) == (area, index):
                 killed, landed = (
-                    rate * (stock.selected_on_grid(fleet, year, part) * self.ages(index)).sum(1)
+                    rate * (stock.selected_on_grid(fleet, year, part) * self.ages(year, index)).sum(1)
                     for part in ("killed", "landed")
                 )
                 pressure, seen = pressure + killed, seen + landed * reported(stock, self.tags, fleet, year)
@@ -85,9 +86,10 @@ class Brownie:
                 if (year, index) == (release_year, release_step):
                     tagged[home] = self._released(year, fleet, length) * settling[home]
                 if step.get("movement"):
-                    tagged = np.einsum("osl,odsl->dsl", tagged, self._at_length(index, stock.movement(year)))
+                    moves = self._at_length(year, index, stock.movement(year))
+                    tagged = np.einsum("osl,odsl->dsl", tagged, moves)
                 if step.get("ageing"):
-                    tagged = np.einsum("rsl,slm->rsm", tagged, self.growth)
+                    tagged = np.einsum("rsl,slm->rsm", tagged, self.growth(year))
         return found
 
     def __call__(self, cell):
