@@ -4,9 +4,10 @@ from .base import Observation
 from .catch_statistics import Discards, MeanWeights
 from .compositions.age_at_length import AgeAtLength
 from .compositions.age_length_pairs import AgeLengthPairs
-from .compositions.at_age import MeanSizeAtAge, SharesAtAge
 from .compositions.likelihoods import DirichletMultinomial, LogisticNormal, Multinomial, PuntKennedy
+from .compositions.mean_sizes import MeanSizeAtAge
 from .compositions.proportions import AgeCompositions, Compositions, LengthCompositions, WeightCompositions
+from .compositions.shares_at_age import SharesAtAge
 from .context import Context
 from .functions import (
     age_at_length_log_likelihood,

@@ -54,16 +54,20 @@ class Context:
         )
         return np.full(len(table), -1)
 
+    def steps(self, name: str | None, fleets: Sequence[int] | np.ndarray) -> tuple[int, ...]:
+        """The named step, or else those in which these fleets fish."""
+        if name is not None:
+            return (self.layout.step_index(name),)
+        own = {self.layout.fleet_steps[fleet] for fleet in np.unique(fleets)}
+        return tuple(sorted(own)) or self.layout.fleet_steps[:1]
+
     def step(self, name: str | None, fleets: Sequence[int] | np.ndarray) -> int:
         """The named step, or else the one in which all these fleets fish."""
-        if name is not None:
-            return self.layout.step_index(name)
-        steps = {self.layout.fleet_steps[fleet] for fleet in np.unique(fleets)}
+        step, *others = self.steps(name, fleets)
         require(
-            len(steps) <= 1,
-            "its fleets fish in different steps. Make an observation for each, or set `step`.",
+            not others, "its fleets fish in different steps. Make an observation for each, or set `step`."
         )
-        return steps.pop() if steps else self.layout.fleet_steps[0]
+        return step
 
     def check_fishing(self, table: Records, rows: np.ndarray, years: np.ndarray, fleets: np.ndarray) -> None:
         """Flag samples of the catch from a fishing fleet in a year when it caught nothing."""

@@ -20,7 +20,7 @@ from ..bins import age_bins, length_bins
 from ..context import Context
 from ..simulated_tables import rebuild
 from .age_at_length_cells import Blocks, expected_in_cells, in_blocks
-from .base import FleetObservation, FleetSamples, as_read, by_fleet, sex_labels, sex_weights
+from .base import FleetObservation, FleetSamples, as_read, by_fleet, in_own_steps, sex_labels, sex_weights
 from .tables import AGE_BIN, AMOUNTS, LENGTH_BIN, SAMPLE, tabulate
 
 AGE_AT_LENGTH = Schema(
@@ -94,6 +94,8 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
         }
         # Selectivity at length cancels in a sample of one sex in one of the model's bins.
         simple = lengths.is_identity and (len(layout.sexes) == 1 or bool(np.all(sexes >= 0)))
+        origins = self._origins(context, table, first, years, fleets)
+        simple = simple and len(origins["steps"]) == 1
         simple = simple and not (
             layout.class_stocks or sizes_vary(context.population, layout) or varyings_in(self.ageing_error)
         )
@@ -109,7 +111,7 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
             else None,
             lengths=lengths.matrix,
             ages=ages.matrix,
-            **self._origins(context, table, first, years, fleets),
+            **origins,
         )
 
     def _reading(self, samples: AgeAtLengthSamples, trajectory: Trajectory) -> Float[Array, "age read_age"]:
@@ -143,11 +145,14 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
         )
         return in_bins[samples.period, samples.fleet, samples.length]
 
-    def distribution(self, samples: AgeAtLengthSamples, trajectory: Trajectory) -> DataDistribution:
-        """P(read age r | l) is proportional to the sum over sexes and ages of N(a) s(a) P(l | a) s(l) P(r | a)."""
+    def _at_true_age(self, samples: AgeAtLengthSamples, trajectory: Trajectory) -> Float[Array, "sample age"]:
         selectivity = trajectory.stock.gear.part(self.part).of_age[samples.period, samples.fleet]
         selected = self._numbers(samples, trajectory) * selectivity * samples.mix[..., None]
-        at_true_age = (selected * self._in_its_bin(samples, trajectory.stock)).sum(1)
+        return (selected * self._in_its_bin(samples, trajectory.stock)).sum(1)
+
+    def distribution(self, samples: AgeAtLengthSamples, trajectory: Trajectory) -> DataDistribution:
+        """P(read age r | l) is proportional to the sum over sexes and ages of N(a) s(a) P(l | a) s(l) P(r | a)."""
+        at_true_age = in_own_steps(self._at_true_age, samples, trajectory)
         read = as_read(at_true_age, self.ageing_error, samples, trajectory.layout) @ samples.ages
         return CountDistribution(samples.size * self._multiplier(samples), read / read.sum(1, keepdims=True))
 

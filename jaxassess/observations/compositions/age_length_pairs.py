@@ -115,6 +115,7 @@ class AgeLengthPairs(FleetObservation[PairSamples]):
             context.fleets(table, default=self.fleet),
             context.sexes(table),
         )
+        context.step(self.step, fleets)  # Refuses several, since the fish share one density of length at age.
         table.reject(
             context.findings, table["length_cm"] == 0, lambda _: "the length is zero. Correct the row."
         )

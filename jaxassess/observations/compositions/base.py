@@ -1,7 +1,8 @@
 """What all samples of a fleet's fish share: where and when they were taken."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY
-from typing import TypedDict, TypeVar
+from typing import NotRequired, TypedDict, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,14 +18,15 @@ from ...parameters import Setting, in_year, stack_values, varyings_in
 from ...tables import Records, group_rows
 from ..base import Observation
 from ..context import Context
-from ..samples import ObservedSamples
+from ..samples import ObservedSamples, with_values
 
 
 class FleetSamples(ObservedSamples):
     """Where and when each sample was taken, as positions along the model's axes."""
 
     at: Int[Array, " sample"]  # Its year.
-    step: int
+    steps: tuple[int, ...]  # Those in which any was taken.
+    step: int  # Absent if there are several, so that none is mistaken for all. See `in_own_steps`.
     fleet: Int[Array, " sample"]
     area: Int[Array, " sample"]
     period: Int[Array, " sample"]  # Of selectivity.
@@ -37,7 +39,8 @@ class Origins(TypedDict):
 
     year: np.ndarray
     at: np.ndarray
-    step: int
+    steps: tuple[int, ...]
+    step: NotRequired[int]
     fleet: np.ndarray
     area: np.ndarray
     period: np.ndarray
@@ -53,7 +56,7 @@ class FleetObservation(Observation[Data, Trajectory]):
 
     Args:
         fleet: The fleet of rows that name none.
-        step: When they are taken; by default when the fleets fish.
+        step: When they are taken; by default when each row's fleet fishes.
         time: How far through the step's mortality (0 to 1). Without it they are samples of the catch.
         part: Of a fleet that discards: its "landed" fish, those "discarded", or "all".
     """
@@ -78,16 +81,20 @@ class FleetObservation(Observation[Data, Trajectory]):
         sampled, position = np.unique(fleets[first], return_inverse=True)
         for fleet in sampled:
             check_part(context, fleet, self.part)
-        return Origins(
+        steps = context.steps(self.step, fleets)
+        origins = Origins(
             year=years[first] + layout.years[0],
             at=years[first],
-            step=context.step(self.step, fleets),
+            steps=steps,
             fleet=fleets[first],
             area=np.array(layout.fleet_areas)[fleets[first]],
             period=layout.periods[years[first]],
             sampled_fleets=tuple(layout.fleets[fleet] for fleet in sampled),
             sampled_fleet=position,
         )
+        if len(steps) == 1:
+            origins["step"] = steps[0]
+        return origins
 
     def _effort(self, samples: Data) -> tuple[np.ndarray, np.ndarray]:
         return np.asarray(samples.year), samples.values.get("size", np.ones(len(samples.year)))
@@ -95,6 +102,21 @@ class FleetObservation(Observation[Data, Trajectory]):
     def _numbers(self, samples: Data, trajectory: Trajectory) -> Float[Array, "sample sex age"]:
         """The population where and when each sample was taken."""
         return trajectory.numbers_at(samples.step, self.time)[samples.at, samples.area]
+
+
+def in_own_steps(
+    in_one_step: Callable[[Data, Trajectory], Float[Array, "sample *cells"]],
+    samples: Data,
+    trajectory: Trajectory,
+) -> Float[Array, "sample *cells"]:
+    """Each sample's fish in the step of its own fleet, from a function that takes all to be of `samples.step`."""
+    first, *others = samples.steps
+    fish = in_one_step(with_values(samples, step=first), trajectory)
+    for step in others:
+        is_own = jnp.array(trajectory.layout.fleet_steps)[samples.fleet] == step
+        then = in_one_step(with_values(samples, step=step), trajectory)
+        fish = jnp.where(is_own.reshape(-1, *[1] * (fish.ndim - 1)), then, fish)
+    return fish
 
 
 def check_part(context: Context, fleet: int, part: Part) -> None:

@@ -22,7 +22,7 @@ from ..cells import at_length_in
 from ..context import Context
 from ..samples import with_values
 from ..simulated_tables import rebuild
-from .base import FleetObservation, as_read, by_fleet, sex_labels, sex_weights
+from .base import FleetObservation, as_read, by_fleet, in_own_steps, sex_labels, sex_weights
 from .likelihoods import (
     CompositionLikelihood,
     CompositionSamples,
@@ -124,7 +124,8 @@ class Compositions(FleetObservation[CompositionSamples]):
 
     def expected(self, samples: CompositionSamples, trajectory: Trajectory) -> Float[Array, "sample cell"]:
         """p = the selected numbers in each cell, over their sum."""
-        numbers = (samples.mix[..., None] * self._selected(samples, trajectory)[:, None]).sum(2)
+        selected = in_own_steps(self._selected, samples, trajectory)
+        numbers = (samples.mix[..., None] * selected[:, None]).sum(2)
         if samples.rebin is not None:
             numbers = numbers @ samples.rebin
         numbers = numbers.reshape(len(numbers), -1)

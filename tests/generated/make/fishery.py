@@ -29,11 +29,11 @@ def gillnet_places(o):
     return {key: names for key, names in lists.items() if names and o.places == "several"}
 
 
-def sampling_fleets(o):
-    """Those that land samples and release tags. One observation holds the fleets of one step."""
-    alone = o.cycle == "seasons" or o.part == "discarded"
+def sampling_fleets(o, of_one_step=True):
+    """Those that land samples and release tags. Tags and pairs hold the fleets of one step."""
+    alone = (o.cycle == "seasons" and of_one_step) or o.part == "discarded"
     fleets = [name for name in homes(o) if name != "gillnet" or not o.gillnet.startswith("bycatch")]
-    return fleets[: 1 if alone else 2]
+    return [name for name in fleets if name != "gillnet" or not gillnet_places(o)][: 1 if alone else 2]
 
 
 def curve(name, by, middle):

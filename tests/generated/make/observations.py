@@ -85,7 +85,7 @@ def ageing_error(o):
 
 def sample_rows(o, years, **columns):
     sexes = ["female", "male"] if o.sample_sexes in ("joined", "apart") else None
-    return grid(year=years, fleet=sampling_fleets(o), sex=sexes, **columns)
+    return grid(year=years, fleet=sampling_fleets(o, o.samples == "pairs"), sex=sexes, **columns)
 
 
 def likelihood(o):
@@ -181,13 +181,15 @@ def catch_data(o):
 
 
 def age_data(o):
-    """From the gillnet's areas if it has several."""
+    """From the gillnet's places if it has several."""
     where = {
         "fleet": MAIN,
         "sex": ["female", "male"] if two_sexes(o) and o.sample_sexes != "unsexed" else None,
     }
     if places := gillnet_places(o):
-        where |= {"fleet": "gillnet"} | places | ({"step": "year"} if "step" in places else {})
+        where |= {"fleet": "gillnet"} | places
+        if "step" in places and o.age_data == "migrating":
+            where["step"] = "year"
     kind, column, value = {
         "length": ("MeanSizeAtAge", "length_cm", 60.0),
         "weight": ("MeanSizeAtAge", "weight_kg", 2.0),

@@ -26,8 +26,7 @@ class Brownie:
     def _ages(self, year, step):
         """P(age | length) among the unfished numbers, with the year's lengths at age. Shape (kind, age, length)."""
         numbers = (
-            self.history.unfished.numbers[step].sum(0)[..., None]
-            * self.stock.length_at_age(year, step)
+            self.history.unfished.numbers[step].sum(0)[..., None] * self.stock.length_at_age(year, step)
             + 1e-150
         )
         return numbers / numbers.sum(1, keepdims=True)
