@@ -109,14 +109,14 @@ class Basis:
         return own, np.reshape(columns, (-1, len(self.vectors))).T
 
     @cached_property
-    def removals_per_tonne_landed(self) -> np.ndarray:
+    def removals_per_tonne_reported(self) -> np.ndarray:
         """Shape (year, fleet) up to the last year, whose values go on. Estimated shares are at their medians."""
-        ratios = self.problem.call(Inputs.removals_per_tonne_landed, np.median(self.vectors, 0))
+        ratios = self.problem.call(Inputs.removals_per_tonne_reported, np.median(self.vectors, 0))
         return np.asarray(ratios)[: self.last + 1]
 
     def reported(self, removals: np.ndarray) -> np.ndarray:
         """Fleets' future removals without illegal catch and depredation, shape (fleet,)."""
-        return removals / self.removals_per_tonne_landed[-1]
+        return removals / self.removals_per_tonne_reported[-1]
 
     @cached_property
     def _removals(self) -> np.ndarray:
@@ -127,11 +127,8 @@ class Basis:
         """Marks the fleets that these names stand for, in all their places."""
         return np.isin(self.fleets, list(fleets)) | np.isin(self.problem.layout.owners, list(fleets))
 
-    def _shared_among_places(self, fleet: str, name: str, named: Collection[str]) -> np.ndarray:
-        """Shape (fleet,). A fleet that has several places shares its catch among them as it last did.
-
-        A place that is `named` itself has its own amount, and none of its fleet's.
-        """
+    def _places_for(self, fleet: str, name: str, named: Collection[str]) -> np.ndarray:
+        """Marks the places of a fleet's amount. One that is `named` itself has its own amount instead."""
         own = self.places_of([fleet])
         require(
             own.any(),
@@ -145,7 +142,11 @@ class Basis:
         require(
             own.any(), f"{name}: every place of {fleet} is named too, which leaves none for its own amount."
         )
-        if own.sum() == 1 or name == "harvest_rate":
+        return own
+
+    def _shared_among(self, own: np.ndarray, fleet: str, name: str) -> np.ndarray:
+        """Shape (fleet,). A fleet that has several places shares its catch among them as it last did."""
+        if own.sum() == 1:
             return own * 1.0
         latest = self.latest_catch(own)
         require(
@@ -159,16 +160,12 @@ class Basis:
 
         A fleet that has a rate of its own fishes in every year, so it takes the year of the fleets that report.
         """
-        reported = self.problem.fished[: self.last + 1] & ~self._own_rate
+        own_rate = self.problem.layout.has_own_rate
+        reported = self.problem.fished[: self.last + 1] & ~own_rate
         fished = (reported * fleets).any(1)
-        if not fished.any() and (self._own_rate * fleets).any():
+        if not fished.any() and (own_rate * fleets).any():
             fished = reported.any(1) | ~reported.any()
         return int(np.flatnonzero(fished)[-1]) if fished.any() else None
-
-    @property
-    def _own_rate(self) -> np.ndarray:
-        fleets = getattr(self.problem.model, "fleets", {})
-        return self.places_of([name for name, fleet in fleets.items() if fleet.rate is not None])
 
     def sharing_notes(self, fishing: np.ndarray) -> list[str]:
         """Warnings for a future in which only the marked fleets fish."""
@@ -176,7 +173,7 @@ class Basis:
         if year is None or not fishing.any():
             return []
         fished, owners = self.problem.fished, np.array(layout.owners)
-        beyond_quota = (self._own_rate | self.places_of(layout.bycatch)) & fished[year]
+        beyond_quota = (layout.has_own_rate | self.places_of(layout.bycatch)) & fished[year]
         notes = [
             f"{name} is given no catch in the future, though a quota may not stop it. Give its removals in `fixed`."
             for name in dict.fromkeys(owners[beyond_quota & ~np.isin(owners, owners[fishing])])
@@ -224,13 +221,19 @@ class Basis:
         return {fleet: float(tonnes) for fleet, tonnes in zip(self.fleets, catch, strict=True) if tonnes}
 
     def by_fleet(
-        self, values: Mapping[str, Amounts] | None, name: str, years: int | None = None
+        self,
+        values: Mapping[str, Amounts] | None,
+        name: str,
+        years: int | None = None,
+        *,
+        are_rates: bool = False,
     ) -> np.ndarray:
-        """Shape (fleet,), or (year, fleet) if a fleet's value may be a list by year."""
+        """Shape (fleet,), or (year, fleet) if a value may be a list by year. A rate holds in every place."""
         require(isinstance(values, Mapping | None), f"{name} must be a dict by fleet.")
         table = np.zeros((years or 1, len(self.fleets)))
         for fleet, value in (values or {}).items():
-            shares = self._shared_among_places(fleet, name, values or ())
+            own = self._places_for(fleet, name, values or ())
+            shares = own if are_rates else self._shared_among(own, fleet, name)
             table += np.reshape(amounts(value, f"{name}['{fleet}']", years), (-1, 1)) * shares
         return table if years else table[0]
 

@@ -34,7 +34,7 @@ class Origin(NamedTuple):
 
     outlook: Outlook
     history: dict[str, Float[Array, "*draw year"]]
-    removals_per_tonne_landed: Float[Array, "*draw fleet"]
+    removals_per_tonne_reported: Float[Array, "*draw fleet"]
 
 
 def future_keys(seed: int, draws: int) -> UInt32[np.ndarray, "draw 2"]:
@@ -58,7 +58,7 @@ def origins(
     def origin(vector: Array, imposed: Array, key: Array) -> Origin:
         model, trajectory = inputs.with_future(key, len(years)).with_data(imposed=imposed).run(vector)
         history = stock_series(model, inputs, trajectory)
-        return Origin(trajectory.outlook(last), history, inputs.removals_per_tonne_landed(vector)[last])
+        return Origin(trajectory.outlook(last), history, inputs.removals_per_tonne_reported(vector)[last])
 
     return over_draws(origin, vectors, imposed, keys)
 

@@ -42,7 +42,7 @@ class Projector:
             origins, basis.vectors, imposed, np.asarray(basis.last), future_keys(seed, len(imposed)), horizon
         )
         self.history = {name: np.asarray(values)[:, : basis.last + 1] for name, values in history.items()}
-        self.removals_per_tonne_landed = np.asarray(per_tonne)
+        self.removals_per_tonne_reported = np.asarray(per_tonne)
 
     def run(
         self,
@@ -79,7 +79,7 @@ class Projector:
             catch=after_history("catch", future.catch.sum(2)),
             landed_catch=after_history(
                 "landed_catch",
-                (future.catch * future.retained_share / self.removals_per_tonne_landed[:, None]).sum(2),
+                (future.catch * future.retained_share / self.removals_per_tonne_reported[:, None]).sum(2),
             ),
             wanted=future.wanted,
             catch_by_fleet=future.catch,
@@ -148,7 +148,9 @@ def project(
     if isinstance(catch, Mapping):
         projection = projector.run(others + basis.by_fleet(catch, "catch", years))
     elif isinstance(harvest_rate, Mapping):
-        projection = projector.run(basis.by_fleet(harvest_rate, "harvest_rate", years), mode="rates")
+        projection = projector.run(
+            basis.by_fleet(harvest_rate, "harvest_rate", years, are_rates=True), mode="rates"
+        )
     elif rule is not None:
         projection = projector.run(others, basis.split(split, fixed or ()), "rule", rule)
     elif harvest_rate is not None:

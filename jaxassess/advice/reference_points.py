@@ -46,7 +46,7 @@ def _search(
     history = {
         "ssb": outputs.get("ssb", outputs["biomass"]),
         "harvest_rate": outputs["harvest_rate"],
-        "reported_share": split / inputs.removals_per_tonne_landed(vector)[last],
+        "reported_share": split / inputs.removals_per_tonne_reported(vector)[last],
     }
     along = steady.equilibria(trajectory.outlook(last), split)
     return *steady.search(along, ratios), history | {"limiting_fleet": along.limiting}

@@ -260,7 +260,7 @@ class ProductionModel(Model[HistoryData, BiomassTrajectory]):
     def _warnings(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
         return shortfall_warnings(outputs, self._problem.layout.years[0])
 
-    def _variation(self) -> tuple[Deviations, ...]:
+    def _variation(self, stock: str | None = None) -> tuple[Deviations, ...]:
         return (self.deviations,) if self.deviations else ()
 
     def _cut(self, year: int) -> dict[str, object]:

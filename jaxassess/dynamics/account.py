@@ -30,8 +30,8 @@ def per_unit_rate(trajectory: "Trajectory", part: Part, units: Units) -> Float[A
 def reported_catch(trajectory: "Trajectory", part: Part, units: Units) -> Float[Array, "year fleet"]:
     """Tonnes or fish landed, discarded or both, without those of illegal catch and depredation."""
     if trajectory.stock.gear.discarded is None and units == "biomass":
-        return trajectory.catch * trajectory.landed_share * (part != "discarded")
-    return trajectory.rates * trajectory.landed_share * per_unit_rate(trajectory, part, units)
+        return trajectory.catch * trajectory.reported_share * (part != "discarded")
+    return trajectory.rates * trajectory.reported_share * per_unit_rate(trajectory, part, units)
 
 
 def retained_by_year(trajectory: "Trajectory") -> Float[Array, "year fleet"]:
@@ -43,7 +43,7 @@ def dead_discards(trajectory: "Trajectory") -> Float[Array, "year fleet"]:
     """In tonnes, likewise."""
     if (dead := trajectory.stock.gear.discarded_dead) is None:
         return jnp.zeros_like(trajectory.catch)
-    return trajectory.rates * trajectory.landed_share * _met(trajectory, dead, "biomass")
+    return trajectory.rates * trajectory.reported_share * _met(trajectory, dead, "biomass")
 
 
 def recorded_catch(trajectory: "Trajectory", units: Units) -> Float[Array, "year fleet"]:

@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from ..arrays import Array, Scalar
 from ..biology import Recruitment, year_classes_of
-from ..fishery import removals_per_tonne_landed
+from ..fishery import removals_per_tonne_reported
 from .account import recorded_catch
 from .catches import Catches, fishing_by_year
 from .cycle import position
@@ -62,7 +62,7 @@ def run_history(
     years: Year
     states: State
     final, (years, states) = jax.lax.scan(one_year, start, (by_year, multipliers))
-    reported = 1 / removals_per_tonne_landed(fleets_by_place(population, layout), layout.years)
+    reported = 1 / removals_per_tonne_reported(fleets_by_place(population, layout), layout.years)
     trajectory = Trajectory(
         stock, unfished, initial, years, states, final, multipliers, fishing.target, reported
     )
@@ -76,7 +76,7 @@ def _removals_wanted(trajectory: Trajectory, fishing: Fishery) -> Float[Array, "
     wanted = fishing.target
     if fishing.measure is not None:
         tonnes, numbers = (recorded_catch(trajectory, units) for units in ("biomass", "numbers"))
-        taken = jnp.where(fishing.measure == IN_NUMBERS, numbers, tonnes) / trajectory.landed_share
+        taken = jnp.where(fishing.measure == IN_NUMBERS, numbers, tonnes) / trajectory.reported_share
         scaled_up = trajectory.catch * wanted / jnp.where(taken > 0, taken, 1.0)
         wanted = jnp.where((fishing.measure == IN_REMOVALS) | (taken == 0), wanted, scaled_up)
     return wanted if fishing.given is None else jnp.where(fishing.given > 0, trajectory.catch, wanted)

@@ -27,12 +27,11 @@ from ..tables import SEXES
 from .cycle import check_cycle, recruitment_lag
 from .grouping import Classes, classes_of, groups_of, recruitment_by_stock
 from .layout import Layout
-from .population import BY_SEX, Population
+from .population import BY_SEX, CAN_VARY, Population
 
 LIMITS = {"years": 2000, "ages": 300, "length bins": 1000, "areas": 50, "fleets": 200, "steps": 50}
 MAX_CELLS = 20_000_000
 _CURVES = ("selectivity", "retention", "discard_mortality")
-_CAN_VARY = (*BY_SEX, "movement", "recruitment", "groups", "fleets")
 
 
 class _Place(NamedTuple):
@@ -115,10 +114,9 @@ def layout_of(population: Population) -> Layout:
         f"the fleets fish in {len(places):,} places; the limit is {LIMITS['fleets']}.",
     )
     starts = set().union(*map(block_starts, curves))
-    varying = {
-        name: getattr(population, name) for name in _CAN_VARY if varyings_in(getattr(population, name))
-    }
+    varying = {name: getattr(population, name) for name in CAN_VARY if varyings_in(getattr(population, name))}
     block_years = (years[0], *sorted(start for start in starts if start in years[1:]))
+    by_place = {place.label: population.fleets[place.owner] for place in places}
     return Layout(
         years=years,
         cycle=population.cycle,
@@ -129,8 +127,10 @@ def layout_of(population: Population) -> Layout:
         fleet_owners=tuple(place.owner for place in places),
         fleet_areas=tuple(place.area for place in places),
         fleet_steps=tuple(place.step for place in places),
-        surveys=tuple(place.label for place in places if population.fleets[place.owner].survey),
-        bycatch=tuple(place.label for place in places if lands_nothing(population.fleets[place.owner])),
+        surveys=tuple(label for label, fleet in by_place.items() if fleet.survey),
+        bycatch=tuple(label for label, fleet in by_place.items() if lands_nothing(fleet)),
+        discarding=tuple(label for label, fleet in by_place.items() if fleet.retention is not None),
+        own_rate=tuple(label for label, fleet in by_place.items() if fleet.rate is not None),
         period_starts=tuple(sorted({*block_years, *change_years(varying, years)})),
         lag=lag,
         plus_group=population.plus_group,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from ..errors import require, unknown
 from .cycle import Step
@@ -35,6 +35,8 @@ class Layout:
     block_starts: tuple[int, ...] = ()  # The years in which a fleet takes another curve.
     fleet_owners: tuple[str, ...] = ()
     bycatch: tuple[str, ...] = ()  # The fleets that land nothing.
+    discarding: tuple[str, ...] = ()  # Those that have a `retention`.
+    own_rate: tuple[str, ...] = ()  # Those that have a `rate`, and so no catches.
     stocks: tuple[str, ...] = ()  # Empty if there is one.
     # In a model with groups: for each of `sexes`, its stock and the step in which its recruits enter.
     class_stocks: tuple[int, ...] = ()
@@ -88,6 +90,10 @@ class Layout:
     def home(self) -> Float[np.ndarray, "fleet area"]:
         """One where a fleet fishes."""
         return np.eye(len(self.areas))[list(self.fleet_areas)]
+
+    @property
+    def has_own_rate(self) -> Bool[np.ndarray, " fleet"]:
+        return np.isin(self.fleets, self.own_rate)
 
     def fleets_in(self, step: int) -> np.ndarray:
         """The fleets that fish in a step."""

@@ -36,6 +36,7 @@ BY_SEX = (
     "maturity",
     "fecundity",
 )
+CAN_VARY = (*BY_SEX, "movement", "recruitment", "groups", "fleets")  # The fields that may hold a `Varying`.
 
 
 class FishedStart(Component):

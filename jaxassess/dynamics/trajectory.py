@@ -22,7 +22,7 @@ class Trajectory(eqx.Module):
     Attributes:
         years: By year: `ssb` and `recruits`, shape (year, area).
         wanted: The total removals asked for.
-        landed_share: The share of a fleet's rate that is not illegal catch or depredation, and so is seen.
+        reported_share: The share of a fleet's rate that is not illegal catch or depredation, and so is seen.
         multipliers: Recruitment relative to the curve.
     """
 
@@ -34,7 +34,7 @@ class Trajectory(eqx.Module):
     final: State
     multipliers: Float[Array, " year #area"]
     wanted: Float[Array, "year fleet"]
-    landed_share: Float[Array, "year fleet"] | float = 1.0
+    reported_share: Float[Array, "year fleet"] | float = 1.0
 
     @property
     def layout(self) -> Layout:

@@ -102,7 +102,7 @@ def lands_nothing(fleet: Fleet) -> bool:
     return isinstance(fleet.retention, float) and fleet.retention == 0
 
 
-def removals_per_tonne_landed(fleets: Mapping[str, Fleet], years: range) -> Float[Array, "year fleet"]:
+def removals_per_tonne_reported(fleets: Mapping[str, Fleet], years: range) -> Float[Array, "year fleet"]:
     """1 + illegal_catch + depredation. Dead discards are besides."""
     by_fleet = [
         1 + by_year(fleet, "illegal_catch", years) + by_year(fleet, "depredation", years)

@@ -17,7 +17,7 @@ from ..dynamics.grouping import groups_of, recruitment_by_stock
 from ..dynamics.laying_out import layout_of
 from ..dynamics.population import fleets_by_place
 from ..errors import Findings
-from ..fishery import removals_per_tonne_landed
+from ..fishery import removals_per_tonne_reported
 from ..observations import Context, with_values
 from ..parameters import start_of
 from ..tables import Records
@@ -28,7 +28,6 @@ from .catch_history import (
     read_catches,
     shortfall,
     shortfall_warnings,
-    where_fished,
 )
 from .fitted_rates import fields_for_catch_error, tables_with_catches
 from .growth_checks import growth_warnings
@@ -48,7 +47,7 @@ _HEAVY_FISHING = (
 
 def _initial_landings(trajectory: Trajectory, fleets: tuple[str, ...]) -> Array:
     """Tonnes landed by these fleets in the starting equilibrium, with the first year's unreported shares."""
-    landed = (trajectory.initial.catch * trajectory.initial.retained_share * trajectory.landed_share)[0]
+    landed = (trajectory.initial.catch * trajectory.initial.retained_share * trajectory.reported_share)[0]
     return landed[np.array([trajectory.layout.fleet_index(fleet) for fleet in fleets])]
 
 
@@ -112,18 +111,18 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
     def _prepare(self, findings: Findings, until: float) -> tuple[HistoryData, Context]:
         layout = layout_of(self)
         catches = read_catches(self, layout, findings)
-        fished = where_fished(self, layout, catches)
+        context = Context(layout, findings, until, np.asarray(catches.tonnes), self, catches=catches)
         with findings.collecting():
             note_unit_slips(self, layout, findings)
             note_catch_in_kilograms(cast(Records, self.catch), rough_unfished_biomass(self, layout), findings)
-        note_late_selectivity(self, layout, fished, findings)
+        note_late_selectivity(self, layout, context.fished, findings)
         data = with_values(
-            history_data(layout, np.asarray(catches.tonnes), until),
+            history_data(layout, context.catch, until),
             numbers=catches.numbers,
             with_error=catches.with_error,
-            all_given=not catches.any_exact and bool(fished.any()),
+            all_by_rate=catches.all_by_rate,
         )
-        return data, Context(layout, findings, until, fished, self, catches=catches)
+        return data, context
 
     def _trajectory(self, data: HistoryData) -> Trajectory:
         return run_history(self, data.layout, data.catches, data.classes_until, data.imposed)
@@ -145,13 +144,13 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
             outputs["initial_catch_by_fleet"] = Output(_initial_landings(trajectory, fleets), fleet=fleets)
         return outputs | year_class_outputs(trajectory, self._variation(), data.classes_until)
 
-    def _removals_per_tonne_landed(self, layout: Layout) -> Float[Array, "year fleet"]:
-        return removals_per_tonne_landed(fleets_by_place(self, layout), layout.years)
+    def _removals_per_tonne_reported(self, layout: Layout) -> Float[Array, "year fleet"]:
+        return removals_per_tonne_reported(fleets_by_place(self, layout), layout.years)
 
     def _catch_by_fleet(
         self, data: HistoryData
     ) -> tuple[Float[Array, "year fleet"], Float[Array, "year fleet"]]:
-        if data.numbers is None and all(each.retention is each.rate is None for each in self.fleets.values()):
+        if data.numbers is None and not (data.layout.discarding or data.layout.own_rate):
             return super()._catch_by_fleet(data)
         trajectory = self._trajectory(data)
         return trajectory.wanted, jnp.where(data.catch > 0, data.catch, recorded_catch(trajectory, "biomass"))
@@ -190,19 +189,16 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
         return simulated._replace(**tables) if tables else simulated
 
     def _remedies(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
-        if self._problem.inputs.history.all_given or not outputs["harvest_rate"].sum() > _HEAVY_FISHING:
+        if self._problem.inputs.history.all_by_rate or not outputs["harvest_rate"].sum() > _HEAVY_FISHING:
             return []
         return [
             "exact catches multiply errors from year to year in a stock that is fished this hard. Make F "
             "parameters, with fishing = Baranov(catch_sd=0.05)"
         ]
 
-    def _variation_in(self, stock: str | None) -> tuple[YearClasses, ...]:
+    def _variation(self, stock: str | None = None) -> tuple[YearClasses, ...]:
         curves = [each for name, each in recruitment_by_stock(self).items() if stock in (None, name)]
         return tuple(classes for each in curves for classes in year_classes_of(each))
-
-    def _variation(self) -> tuple[YearClasses, ...]:
-        return self._variation_in(None)
 
     def _variation_fields(self, variation: tuple[YearClasses, ...] | None = None) -> dict[str, object]:
         if variation is None:

@@ -26,7 +26,6 @@ from ..parameters import (
     in_year,
     leaves,
     transform,
-    varyings_in,
     with_fields,
 )
 from ..parameters.edits import changes_by_path
@@ -127,30 +126,24 @@ class Model(Component, Generic[Data, Dynamics]):
 
     def _cautions(self, vector: np.ndarray) -> list[str]:
         """What a user should know about a set of parameter values."""
-        areas = self._problem.layout.areas
-        last_year = (
-            in_year(self.at(vector), self._problem.layout.years[-1]) if varyings_in(self) else self.at(vector)
-        )
+        layout = self._problem.layout
+        last_year = in_year(self.at(vector), layout.years[-1])
         parts = [part for _, part, _ in leaves(last_year) if isinstance(part, Component)]
-        return [doubt for part in parts for doubt in doubts_of(part, areas)]
+        return [doubt for part in parts for doubt in doubts_of(part, layout.areas)]
 
     def _cut(self, year: int) -> dict[str, object]:
         """The fields of this model that change when it ends in `year`."""
         raise InputError(f"a {type(self).__name__} has no last year to move.")
 
-    def _variation(self) -> tuple[YearClasses, ...]:
-        """The components that hold its process error."""
+    def _variation(self, stock: str | None = None) -> tuple[YearClasses, ...]:
+        """The components that hold its process error, or that of one of its several stocks."""
         return ()
-
-    def _variation_in(self, stock: str | None) -> tuple[YearClasses, ...]:
-        """Those of one of several stocks, or with None of them all."""
-        return self._variation()
 
     def _variation_fields(self, variation: tuple[YearClasses, ...] | None = None) -> dict[str, object]:
         """The fields that hold its process error, as they are or with other components in them."""
         return {}
 
-    def _removals_per_tonne_landed(self, layout: Layout) -> Float[Array, "year fleet"]:
+    def _removals_per_tonne_reported(self, layout: Layout) -> Float[Array, "year fleet"]:
         """In a model whose fields all hold numbers."""
         return jnp.ones((len(layout.years), len(layout.fleets)))
 
@@ -158,7 +151,7 @@ class Model(Component, Generic[Data, Dynamics]):
         self, data: HistoryData
     ) -> tuple[Float[Array, "year fleet"], Float[Array, "year fleet"]]:
         """See `Inputs.catch_by_fleet`."""
-        return data.catch * self._removals_per_tonne_landed(data.layout), data.catch
+        return data.catch * self._removals_per_tonne_reported(data.layout), data.catch
 
     @property
     def _problem(self) -> Problem:
@@ -291,7 +284,7 @@ def problem_of(model: Model) -> Problem:
 
 def variation_of(model: Model, stock: str | None = None) -> tuple[YearClasses, ...]:
     """The sets of year classes that hold a model's process error, or one of its stocks'."""
-    return model._variation_in(stock)
+    return model._variation(stock) if stock else model._variation()
 
 
 def with_variation(model: AnyModel, variation: tuple[YearClasses, ...], **fields: object) -> AnyModel:

@@ -9,11 +9,9 @@ from jaxtyping import Bool, Float, Int
 
 from ..arrays import Array, Scalar
 from ..dynamics import Layout, Population
-from ..dynamics.catches import Catches
-from ..dynamics.population import fleets_by_place
+from ..dynamics.catches import Catches, fleets_with_error
 from ..errors import Findings
 from ..observations import Context, Record
-from ..parameters.varying import is_blocks
 from ..tables import Records
 
 
@@ -28,12 +26,12 @@ class HistoryData(Record):
     # The rest are as in `Catches`.
     numbers: Float[Array, "year fleet"] | None = None
     with_error: Int[Array, " cell"] | None = None
-    all_given: bool | None = None
+    all_by_rate: bool | None = None
     managed_from: Int[Array, ""] | None = None
 
     @property
     def catches(self) -> Catches:
-        return Catches(self.catch, self.numbers, self.with_error, not self.all_given, self.managed_from)
+        return Catches(self.catch, self.numbers, self.with_error, bool(self.all_by_rate), self.managed_from)
 
 
 def catch_matrix(table: Records, layout: Layout, findings: Findings) -> Float[np.ndarray, "year fleet"]:
@@ -52,15 +50,11 @@ def _cell(layout: Layout, cells: np.ndarray) -> str:
     return f"{layout.fleets[fleet]} in {layout.years[year]}"
 
 
-def _with_error(population: Population, layout: Layout) -> Bool[np.ndarray, "year fleet"]:
+def have_error(population: Population, layout: Layout) -> Bool[np.ndarray, "year fleet"]:
     """Where a catch would have error."""
-    sd, exact_from = (getattr(population.fishing, name, None) for name in ("catch_sd", "exact_from"))
-    for_all = not isinstance(sd, Mapping) or is_blocks(sd, layout.fleets)
-    fleets = [
-        sd is not None and (for_all or place in sd or owner in sd)
-        for place, owner in zip(layout.fleets, layout.owners, strict=True)
-    ]
-    return np.outer(np.array(layout.years) < (exact_from or np.inf), fleets)
+    exact_from = getattr(population.fishing, "exact_from", None) or np.inf
+    fleets = np.isin(layout.fleets, fleets_with_error(population.fishing, layout))
+    return np.outer(np.array(layout.years) < exact_from, fleets)
 
 
 def read_catches(population: Population, layout: Layout, findings: Findings) -> Catches:
@@ -70,30 +64,22 @@ def read_catches(population: Population, layout: Layout, findings: Findings) -> 
     numbers = None if table is None else catch_matrix(table, layout, findings)
     if numbers is not None and (twice := (numbers > 0) & (tonnes > 0)).any():
         findings.error(f"the catch of {_cell(layout, twice)} is given in both tonnes and numbers. Keep one.")
-    fished = (tonnes if numbers is None else tonnes + numbers) > 0
-    has_rate = np.array([fleet.rate is not None for fleet in fleets_by_place(population, layout).values()])
-    if (clash := fished & has_rate).any():
+    listed = Catches(tonnes, numbers).are_listed
+    if (clash := listed & layout.has_own_rate).any():
         findings.error(
             f"there is a catch for {_cell(layout, clash)}, but that fleet has a `rate`. Remove the rate; with "
             "Baranov(catch_sd=...) each catch then has an estimated F."
         )
-    if not (len(by_weight) or numbers is not None or has_rate.any()) and set(layout.fleets) - set(
-        layout.surveys
-    ):
+    has_fishery = set(layout.fleets) != set(layout.surveys)
+    if has_fishery and not len(by_weight) and numbers is None and not layout.own_rate:
         findings.note(f"{by_weight.source} has no rows, so nothing is caught in any year.")
-    with_error = fished & _with_error(population, layout)
+    with_error = listed & have_error(population, layout)
     return Catches(
         tonnes,
         numbers,
         np.flatnonzero(with_error) if with_error.any() else None,
-        bool((fished & ~with_error).any()),
+        all_by_rate=bool(with_error.any() or layout.own_rate) and np.array_equal(listed, with_error),
     )
-
-
-def where_fished(population: Population, layout: Layout, catches: Catches) -> Float[np.ndarray, "year fleet"]:
-    """Above zero where a fleet fished: its catch in tonnes or numbers, or 1 if only its rate is given."""
-    has_rate = [fleet.rate is not None for fleet in fleets_by_place(population, layout).values()]
-    return np.asarray(catches.tonnes + (0 if catches.numbers is None else catches.numbers)) + has_rate
 
 
 def history_data(layout: Layout, catch: np.ndarray, until: float) -> HistoryData:

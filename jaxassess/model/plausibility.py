@@ -75,13 +75,13 @@ def note_unit_slips(population: Population, layout: Layout, findings: Findings) 
 
 
 def note_late_selectivity(
-    population: Population, layout: Layout, catch: np.ndarray, findings: Findings
+    population: Population, layout: Layout, fished: np.ndarray, findings: Findings
 ) -> None:
     """Selectivity has no default, so its first block must also serve for any earlier catch."""
-    for name, tonnes in zip(layout.owners, catch.T, strict=True):
+    for name, by_year in zip(layout.owners, fished.T, strict=True):
         fleet = population.fleets[name]
         first = min(block_starts(fleet.selectivity), default=layout.years[0])
-        if tonnes[np.array(layout.years) < first].any():
+        if by_year[np.array(layout.years) < first].any():
             findings.note(
                 f"fleets.{name} has catches before the first block of its selectivity, {first}, which therefore "
                 "applies to them too. Start that block earlier, or add one."

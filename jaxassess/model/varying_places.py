@@ -1,28 +1,53 @@
 """Where each `Varying` stands in a model, and whether it can stand there."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 import numpy as np
 
 from ..biology import Curve, LengthWeight, Lorenzen
 from ..dynamics import Layout
+from ..dynamics.population import CAN_VARY
 from ..errors import require
 from ..parameters import Component, Domain, Estimate, Expression, YearEffects, leaves, lookup, start_of
 from ..parameters.yearly import Varying, is_timed, varyings_in
+from ..tables import SEXES
 
-_OF_FISH = "natural_mortality|maturity|fecundity|weight_at_age|length_at_age"
-_OF_OBSERVATIONS = "catchability|reporting|shedding|emigration|tagging_mortality|detection|ageing_error"
-_CAN_VARY = re.compile(
-    rf"({_OF_FISH}|growth|length_weight|groups|fleets|fishing\.catch_sd|movement(\.\d+)?\.rates|observations\..+\.({_OF_OBSERVATIONS})"
-    r"|recruitment(?!.*\.(r0|ssb0|deviations|area_shares_dirichlet)\b))(\..*)?"
+# Fields are named by their paths, in which * stands for anything.
+OWN_RATE = "fleets.*.rate"
+_OF_FISH = ("natural_mortality", "maturity", "fecundity", "weight_at_age", "length_at_age")
+_OF_OBSERVATIONS = (
+    "catchability",
+    "reporting",
+    "shedding",
+    "emigration",
+    "tagging_mortality",
+    "detection",
+    "ageing_error",
 )
-_BY_SEX = re.compile(rf"({_OF_FISH}|fleets\..+\.weight_at_age)(\.(?!(fe)?male\b)[^.]+)*")
-_BY_AGE = re.compile(
-    rf"({_OF_FISH}|fleets\..+\.(weight_at_age|retention|discard_mortality))(\.[^.]+)*|groups\..+\.rate|movement.*|.*\.ageing_error\.(cv|sd|bias|probabilities)"
-    r"|growth.*\.lengths"
+_CAN_VARY = (*CAN_VARY, "fishing.catch_sd", *(f"observations.*.{name}" for name in _OF_OBSERVATIONS))
+_CANNOT_VARY = tuple(f"recruitment*.{name}" for name in ("r0", "ssb0", "deviations", "area_shares_dirichlet"))
+_BY_SEX = (*_OF_FISH, "fleets.*.weight_at_age")
+_BY_AGE = (
+    *_BY_SEX,
+    "fleets.*.retention",
+    "fleets.*.discard_mortality",
+    "groups.*.rate",
+    "movement",
+    "growth*.lengths",
+    *(f"*.ageing_error.{name}" for name in ("cv", "sd", "bias", "probabilities")),
 )
+
+
+def is_one_of(path: str, fields: Iterable[str]) -> bool:
+    """Whether a path leads to one of these fields, or into it."""
+    return any(fnmatchcase(path, field) or fnmatchcase(path, f"{field}.*") for field in fields)
+
+
+def _can_vary(field: str) -> bool:
+    is_movement_setting = is_one_of(field, ["movement"]) and not is_one_of(field, ["movement*.rates"])
+    return is_one_of(field, _CAN_VARY) and not is_one_of(field, _CANNOT_VARY) and not is_movement_setting
 
 
 class Place(NamedTuple):
@@ -71,7 +96,7 @@ def _goes_by_age(model: Component, field: str) -> bool:
     owner, _, name = field.rpartition(".")
     if isinstance(curve := lookup(model, owner), Curve):
         return name == "scale" and curve.by == "age"
-    return bool(_BY_AGE.fullmatch(field)) and not isinstance(curve, Lorenzen | LengthWeight)
+    return is_one_of(field, _BY_AGE) and not isinstance(curve, Lorenzen | LengthWeight)
 
 
 def _check_place(model: Component, place: Place) -> None:
@@ -85,9 +110,9 @@ def _check_place(model: Component, place: Place) -> None:
         None,
     )
     require(
-        _CAN_VARY.fullmatch(place.field) and type(owner).__module__.startswith(("jaxassess.", "builtins")),
+        _can_vary(place.field) and type(owner).__module__.startswith(("jaxassess.", "builtins")),
         "cannot vary by year. Biology, movement, fleets, the shape and shares of recruitment, and built-in "
-        f"observations' {_OF_OBSERVATIONS.replace('|', ', ')} can. For a change in R0, give the recruitment "
+        f"observations' {', '.join(_OF_OBSERVATIONS)} can. For a change in R0, give the recruitment "
         "YearClassStrengths.",
     )
     holder = lookup(model, place.path.rpartition(".")[0])
@@ -97,8 +122,11 @@ def _check_place(model: Component, place: Place) -> None:
         not by_age or _goes_by_age(model, place.field),
         "takes one number a year, so cannot vary by age. Put the Varying in the `scale` of a curve by age.",
     )
+    for_all_sexes = (
+        is_one_of(place.path, _BY_SEX) and not in_part and not set(SEXES) & set(place.path.split("."))
+    )
     require(
-        not (table and table.has("sex").any()) or (_BY_SEX.fullmatch(place.path) and not in_part),
+        not (table and table.has("sex").any()) or for_all_sexes,
         "cannot take both sexes from one table. Give each sex its own, picking the rows with `where` and "
         "leaving out the sex column.",
     )
@@ -113,7 +141,7 @@ def _check_place(model: Component, place: Place) -> None:
         "a table has the column read_age for an ageing error's `probabilities`, and for nothing else.",
     )
     require(
-        varying.future == "last" or not re.fullmatch(r"fleets\..+\.rate", place.field),
+        varying.future == "last" or not fnmatchcase(place.field, OWN_RATE),
         "ends with the model's years, and then the fleet has the catch that it is given. Remove `future`.",
     )
     require(

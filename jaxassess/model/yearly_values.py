@@ -1,6 +1,5 @@
 """What the numbers that vary by year add to a model's objective and outputs, and how their future is fixed."""
 
-import re
 from dataclasses import replace
 from typing import TypeVar, cast
 
@@ -15,7 +14,7 @@ from ..parameters.year_effects import log_density_of, with_more_years
 from ..parameters.yearly import Varying, timeline_of, varyings_in
 from ..tables import Records
 from .outputs import Output
-from .varying_places import places_in
+from .varying_places import OWN_RATE, is_one_of, places_in
 
 AnyModel = TypeVar("AnyModel", bound=Component)
 
@@ -97,6 +96,18 @@ def with_later_deviations(model: AnyModel, last_year: int, years: int) -> AnyMod
     return transform(model, moved_on) if varyings_in(model) else model
 
 
+def ended_deviations(model: Component, last_year: int) -> list[str]:
+    """Notes on the estimated deviations that `with_later_deviations` does not move on, since they have ended."""
+    return [
+        f"{path}: its deviations end in {effects.last_year}, so the refits estimate no later ones. If they should, "
+        f"let them run to {last_year}."
+        for path, varying, _, _ in places_in(model)
+        if (effects := varying.deviations)
+        and isinstance(effects.values, Estimate)
+        and effects.last_year < last_year
+    ]
+
+
 def future_of(model: Component, last_year: int) -> list[str]:
     """In words, which years the stock's and the fleets' varying numbers take their future from."""
     by_phrase: dict[str, list[str]] = {}
@@ -105,6 +116,6 @@ def future_of(model: Component, last_year: int) -> list[str]:
         phrase = {"last": f"as in {known}", "process": f"as expected in {last_year + 1}"}.get(
             str(varying.future), "the mean of {}-{}".format(*varying.future)
         )
-        if not re.fullmatch(r"observations\..*|fishing\..*|fleets\..+\.rate", path):
+        if not is_one_of(path, ("observations.*", "fishing.*", OWN_RATE)):
             by_phrase.setdefault(phrase, []).append(path)
     return [f"{', '.join(paths)}: {phrase}." for phrase, paths in by_phrase.items()]

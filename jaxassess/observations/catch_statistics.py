@@ -72,7 +72,7 @@ class Discards(Index):
         discarded = per_unit_rate(history, "discarded", "numbers" if self.units == "numbers" else "biomass")
         if self.units == "share":
             return discarded[cell] / per_unit_rate(history, "all", "biomass")[cell]
-        return jnp.asarray(history.rates * history.landed_share * discarded)[cell] + 1e-100
+        return jnp.asarray(history.rates * history.reported_share * discarded)[cell] + 1e-100
 
 
 class MeanWeights(Index):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from ..dynamics import Layout, Population
 from ..dynamics.catches import Catches
@@ -23,9 +23,8 @@ class Context:
     layout: Layout
     findings: Findings
     until: float = np.inf  # Later data are masked, which gives a retrospective peel the same shapes.
-    catch: Float[np.ndarray, "year fleet"] = dataclasses.field(
-        default_factory=lambda: np.zeros((0, 0))
-    )  # Above zero where a fleet fished: tonnes landed, if they are known.
+    # The tonnes in the model's catch table.
+    catch: Float[np.ndarray, "year fleet"] = dataclasses.field(default_factory=lambda: np.zeros((0, 0)))
     model: Component | None = None
     prepared: Mapping[str, Samples] | None = None  # By a model for its own observations, by part.
     catches: Catches | None = None
@@ -36,6 +35,13 @@ class Context:
         if not isinstance(self.model, Population):
             raise InputError("this kind of observation needs an age-structured model.")
         return self.model
+
+    @property
+    def fished(self) -> Bool[np.ndarray, "year fleet"]:
+        """Where a fleet has a catch, in tonnes or in numbers, or a rate of its own."""
+        if self.catches is None:
+            return self.catch > 0
+        return self.catches.are_listed | self.layout.has_own_rate
 
     def years(self, table: Records, column: str = "year") -> np.ndarray:
         return table.offsets(column, self.layout.years, self.findings)
@@ -71,12 +77,9 @@ class Context:
 
     def check_fishing(self, table: Records, rows: np.ndarray, years: np.ndarray, fleets: np.ndarray) -> None:
         """Flag samples of the catch from a fishing fleet in a year when it caught nothing."""
+        fished = self.fished
         for row, year, fleet in zip(rows, years, fleets, strict=True):
-            if (
-                self.catch[:, fleet].any()
-                and not self.catch[year, fleet]
-                and self.layout.years[year] <= self.until
-            ):
+            if fished[:, fleet].any() and not fished[year, fleet] and self.layout.years[year] <= self.until:
                 self.findings.note(
                     f"{table.place(row)}: {self.layout.fleets[fleet]} has a sample but no catch in "
                     f"{self.layout.years[year]}. It is fitted to what the fleet would have caught; check the year."

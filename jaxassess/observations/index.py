@@ -152,7 +152,7 @@ class Index(Observation[IndexSamples, Abundance]):
         """E, as if every sample were from this fleet's place."""
         where, history = (samples.at, fleet, self.step, self.time, self.units), cast(Trajectory, trajectory)
         if self.units == "rate":
-            rates = history.rates * history.landed_share
+            rates = history.rates * history.reported_share
             return jnp.asarray(rates)[samples.at, history.layout.fleet_index(str(fleet))] + 1e-100
         if self.units in ("ssb", "recruits"):
             return recruits_or_ssb(history, samples.at, fleet, self.units)

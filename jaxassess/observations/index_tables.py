@@ -159,7 +159,7 @@ def reject_unfished(index: "Index", context: Context, samples: IndexSamples) -> 
     fleets = [context.layout.fleet_index(str(name)) for name in names]
     index.data.reject(
         context.findings,
-        (context.catch[samples.at, fleets] == 0) & (index.data["value"] > _NEGLIGIBLE),
+        ~context.fished[samples.at, fleets] & (index.data["value"] > _NEGLIGIBLE),
         lambda row: (
             f"{names[row]} has no catch in {index.data['year'][row]}. Give it one, or delete the row."
         ),

@@ -15,12 +15,14 @@ from ..advice.compiling import with_rule
 from ..advice.forward import future_keys
 from ..advice.recruits import FutureRecruitment, future_multipliers, recruitment_notes
 from ..arrays import Array
+from ..dynamics import Layout, Population
 from ..errors import require
 from ..inference import Fit, Posterior
 from ..model import Model, problem_of
+from ..model.catch_history import have_error
 from ..model.compiled.xla import on_accelerator
 from ..model.shortening import with_exact_catches_from
-from ..model.yearly_values import with_later_deviations
+from ..model.yearly_values import ended_deviations, with_later_deviations
 from ..observations import Observation
 from .design import check_estimator, extended, with_design
 from .executors import run_replicates
@@ -145,6 +147,15 @@ def _unfished_samples(model: Model, fished: np.ndarray, last_year: int) -> list[
     return notes
 
 
+def _reported_with_error(basis: Basis, layout: Layout) -> np.ndarray | None:
+    """Marks the managed years' catches that have a `catch_sd`, if any does."""
+    model = basis.problem.model
+    if not isinstance(model, Population):
+        return None
+    marked = have_error(model, layout) & (np.array(layout.years) > basis.last_year)[:, None]
+    return marked if marked.any() else None
+
+
 def closed_loop(
     operating: Fit | Posterior | Model,
     procedure: Procedure,
@@ -222,12 +233,14 @@ def closed_loop(
     )
     inputs = problem_of(model).inputs.with_data(managed_from=np.asarray(first))
     loop = Loop(inputs, cell_labels(problem_of(model)), *map(np.asarray, settings))
+    loop = loop._replace(have_error=_reported_with_error(basis, problem_of(model).layout))
     drawn = _draw_replicates(basis, years, recruitment, implementation_sd, seed)
     assessments = np.arange(first, first + years, interval)
     failures: list[str] = []
     if isinstance(procedure, Refit):
         estimator = with_later_deviations(extended(today, years, planned)[0], basis.last_year, years)
         estimator = with_later_year_classes(estimator, today, max(years - lag, 0))
+        notes += ended_deviations(today, basis.last_year)
         check_estimator(estimator, model)
         for name, each in model.observations.items():
             require(

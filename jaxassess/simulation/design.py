@@ -134,8 +134,7 @@ def with_catch(model: Model, catch: np.ndarray, **fields: object) -> Model:
     """
     layout = problem_of(model).layout
     year, fleet = np.indices(catch.shape).reshape(2, -1)
-    if fleets := getattr(model, "fleets", None):
-        catch = catch * [fleets[name].rate is None for name in layout.owners]
+    catch = catch * ~layout.has_own_rate
     table = Records(
         {"year": year + layout.years[0], "fleet": np.array(layout.fleets)[fleet], "catch_t": catch.ravel()},
         "catch",

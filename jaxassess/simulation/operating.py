@@ -6,24 +6,27 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, PyTree, UInt32
+from jaxtyping import Bool, Float, PyTree, UInt32
 
 from ..advice.basis import over_draws
 from ..advice.forward import stock_series
 from ..advice.status import ComingYear
-from ..arrays import Array, Position, Scalar
+from ..arrays import Array, Numbers, Position, Scalar
 from ..distributions import CountDistribution
 from ..dynamics import Trajectory
 from ..dynamics.account import recorded_catch, retained_by_year
+from ..dynamics.catches import fleets_with_error
 from ..dynamics.outlook import StockHistory
 from ..model import Model, Problem
 from ..model.compiled.problem import distributions, solved_values
 from ..model.compiled.program import Inputs
 from ..observations import Index, Tags, with_values
 from ..observations.design import sizes_following_catch
+from ..parameters.varying import by_year
 from .procedures import Seen
 
 NEVER = 1_000_000  # The year of the cell that counts tags never seen again.
+_REPORTING = 2**31  # The stream of errors in reported catches, apart from those of the years.
 SERIES = ("ssb", "depletion", "limit", "catch", "landed_catch")
 
 
@@ -38,6 +41,7 @@ class Loop(NamedTuple):
     lag: Position
     max_change: Scalar
     first_limit: Scalar
+    have_error: Bool[Array, "year fleet"] | None = None  # The catches that are reported with a `catch_sd`.
 
 
 class Replicate(NamedTuple):
@@ -46,7 +50,7 @@ class Replicate(NamedTuple):
     errors: Float[Array, "*replicate year"]  # Implementation multipliers.
     key: UInt32[Array, "*replicate 2"]
     solved: dict[str, PyTree]  # What observations solve for, such as q, from the real data.
-    removals_per_tonne_landed: Array  # By fleet, in the future.
+    removals_per_tonne_reported: Array  # By fleet, in the future.
 
 
 class History(NamedTuple):
@@ -58,15 +62,15 @@ class History(NamedTuple):
     revealed: Position
     recorded: Array  # Landings made, or bycatch discarded, as of the latest assessment.
     sizes: dict[str, dict[str, Array]]  # The sizes of samples that follow the catch.
-    recorded_share: Array  # `recorded` over the landings and dead discards.
-    retained: Array  # The landings over those, which has a value in a year without catch too.
+    recorded_share: Array  # `recorded`, without its error, over the landings and dead discards.
+    retained_share: Array  # The landings over those, which has a value in a year without catch too.
 
 
 def fixed_in_replicates(inputs: Inputs, vectors: Array) -> tuple[dict[str, PyTree], Array]:
     """The last two fields of each `Replicate`, from the model as it is today."""
 
     def one(vector: Array) -> tuple[dict[str, PyTree], Array]:
-        return solved_values(inputs, vector), inputs.removals_per_tonne_landed(vector)[-1]
+        return solved_values(inputs, vector), inputs.removals_per_tonne_reported(vector)[-1]
 
     return over_draws(one, vectors)
 
@@ -125,6 +129,18 @@ def begin(loop: Loop, replicate: Replicate) -> History:
     )
 
 
+def _reporting_errors(loop: Loop, replicate: Replicate, trajectory: Trajectory) -> Numbers:
+    """exp(catch_sd z) by year and fleet. A catch is reported once, so every assessment meets the same z."""
+    if loop.have_error is None:
+        return 1.0
+    layout, fishing = trajectory.layout, trajectory.stock.population.fishing
+    fleets = fleets_with_error(fishing, layout)
+    sd = by_year(fishing, "catch_sd", layout.years, layout.fleets, fleet=fleets)
+    key = jax.random.fold_in(jax.random.wrap_key_data(jnp.asarray(replicate.key)), _REPORTING)
+    in_all_fleets = np.equal.outer(fleets, layout.fleets)
+    return jnp.exp(loop.have_error * ((sd * jax.random.normal(key, sd.shape)) @ in_all_fleets))
+
+
 def _observe(
     loop: Loop, replicate: Replicate, history: History, year: Position, model: Model, trajectory: StockHistory
 ) -> History:
@@ -143,16 +159,18 @@ def _observe(
             drawn = jnp.asarray(distribution.sample(key))
         observed[name] = jnp.where(known, history.observed[name], drawn)
     real = (jnp.arange(len(history.limits)) < loop.first)[:, None]
-    recorded = killed = trajectory.catch / replicate.removals_per_tonne_landed
-    retained = history.retained
+    recorded = killed = trajectory.catch / replicate.removals_per_tonne_reported
+    retained = history.retained_share
+    errors: Numbers = 1.0
     if isinstance(trajectory, Trajectory):
         recorded, retained = recorded_catch(trajectory, "biomass"), retained_by_year(trajectory)
+        errors = _reporting_errors(loop, replicate, trajectory)
     return history._replace(
         observed=observed,
         revealed=jnp.maximum(year - loop.lag, history.revealed),
-        recorded=jnp.where(real & (history.catch > 0), history.catch, recorded),
+        recorded=jnp.where(real & (history.catch > 0), history.catch, recorded * errors),
         sizes=sizes,
-        retained=retained,
+        retained_share=retained,
         recorded_share=jnp.where(killed > 0, recorded / jnp.where(killed > 0, killed, 1.0), 1.0),
     )
 
@@ -199,7 +217,7 @@ def impose(loop: Loop, replicate: Replicate, history: History, year: Position, a
     limit = jnp.maximum(jnp.where(jnp.isfinite(loop.max_change) & (last > 0), held, advised), 0.0)
     onward = jnp.arange(len(history.limits)) >= year
     removals = loop.fixed + limit * replicate.errors[:, None] * loop.split
-    catch = removals / replicate.removals_per_tonne_landed
+    catch = removals / replicate.removals_per_tonne_reported
     return history._replace(
         catch=jnp.where(onward[:, None], catch, history.catch),
         limits=jnp.where(onward, limit, history.limits),

@@ -28,7 +28,7 @@ class Seen(eqx.Module):
         years: Every year of the loop; the arrays by year follow it.
         known: Whether each year's data have arrived.
         catch: Each year's total removals by all fleets; zero where not yet `known`.
-        landed_catch: The part of them that was landed.
+        landed_catch: The part of them that was landed, as it is reported: with error, under a `catch_sd`.
         truth: The true `Status`, which a realistic procedure leaves alone.
     """
 

@@ -45,14 +45,13 @@ def _retained(inputs: Inputs, vector: Array) -> Array:
 
 def _as_assessed(basis: Basis, replicate: Replicate, history: History) -> np.ndarray:
     """By fleet, the removals that the assessors count for a tonne landed over the true ones, in the latest year."""
-    fleets = getattr(basis.problem.model, "fleets", {}).values()
-    true = history.retained[basis.last]
+    true = history.retained_share[basis.last]
     assessed = np.ones_like(true)
-    if any(fleet.retention is not None for fleet in fleets):
+    if basis.problem.layout.discarding:
         assessed = np.asarray(basis.problem.call(_retained, basis.vectors[0]))[basis.last]
     lands = (true > 0) & (assessed > 0)  # A bycatch fleet's limit is on its removals.
     discarding = np.divide(true, assessed, out=np.ones_like(true), where=lands)
-    return basis.removals_per_tonne_landed[-1] / replicate.removals_per_tonne_landed * discarding
+    return basis.removals_per_tonne_reported[-1] / replicate.removals_per_tonne_reported * discarding
 
 
 @dataclasses.dataclass
@@ -119,7 +118,7 @@ class Refits:
     def _landings(self, history: History, replicate: Replicate, year: int) -> np.ndarray:
         """Landed catch by (year, fleet), as the assessors know it. Until it is reported, they assume the limit."""
         loop, position = self.loop, np.arange(len(history.limits))[:, None]
-        assumed = (loop.fixed + history.limits[:, None] * loop.split) / replicate.removals_per_tonne_landed
+        assumed = (loop.fixed + history.limits[:, None] * loop.split) / replicate.removals_per_tonne_reported
         assumed = assumed * history.recorded_share[int(history.revealed)]
         catch = np.where(position <= history.revealed, history.recorded, assumed)
         # Later catches are placeholders that keep the fleets fishing, so that the shapes stay.

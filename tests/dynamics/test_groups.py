@@ -58,6 +58,9 @@ def test_different_stocks_under_given_rates_are_each_on_their_own():
     projection = ja.project(both, 2000, **steady)
     np.testing.assert_allclose(projection.ssb, sum(ja.project(each, 2000, **steady).ssb for each in alone))
     assert "Their own depletion is north 0." in projection.warnings[-1]
+    varied = ja.project(both, 2000, **steady | {"recruitment": ja.LognormalRecruitment(sd=0.3)})
+    for each, is_warned in ((varied, True), (projection, False)):
+        assert any("drawn independently" in warning for warning in each.warnings) == is_warned
     assert not ja.reference_points(both)["name"].str.contains("spr").any()
     curve = ja.yield_curve(both, points=3000)
     assert np.interp(0.12, curve["harvest_rate"], curve["yield_t"]) == pytest.approx(

@@ -1,5 +1,6 @@
 """Discards, catches in numbers or with error, and fleets in several places."""
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,13 +113,13 @@ def test_a_fleet_in_several_places_is_a_fleet_in_each():
     curve = ja.Logistic(ja.Estimate(55, name="middle"), 14)
     cycle = (
         ja.Step("wet", 0.4, recruitment=True, spawning=0, movement=True),
-        ja.Step("dry", 0.6, ageing=True),
+        ja.Step("dry", 0.6, ageing=True, growth=0.5),
     )
     catch = grid(year=YEARS[1:], area=["west", "east"], step=["wet", "dry"]).assign(
         catch_t=lambda t: 20.0 + t.index
     )
     lengths = grid(year=YEARS[3::3], area=["west", "east"], step=["wet", "dry"], length_cm=[40, 50, 60])
-    lengths = lengths.assign(count=10 + lengths.index % 7).query("step == 'dry'")
+    lengths = lengths.assign(count=10 + lengths.index % 7)
 
     def apart(table):
         return table.assign(fleet=table["area"] + table["step"]).drop(columns=["area", "step"])
@@ -137,7 +138,10 @@ def test_a_fleet_in_several_places_is_a_fleet_in_each():
             for step in ("wet", "dry")
         },
         catch=apart(catch),
-        observations={"lengths": ja.LengthCompositions(apart(lengths), ja.DirichletMultinomial(2.0))},
+        observations={
+            step: ja.LengthCompositions(apart(rows), ja.DirichletMultinomial(2.0))
+            for step, rows in lengths.groupby("step")
+        },
     )
     assert float(together.objective()) == pytest.approx(float(each.objective()), rel=1e-12)
     found, wanted = (
@@ -147,8 +151,7 @@ def test_a_fleet_in_several_places_is_a_fleet_in_each():
     np.testing.assert_allclose(found.catch_by_fleet, wanted.catch_by_fleet)
     np.testing.assert_allclose(found.ssb, wanted.ssb)
     assert set(together.simulate().observations["lengths"].data["fleet"]) == {
-        "line:west:dry",
-        "line:east:dry",
+        f"line:{area}:{step}" for area in ("west", "east") for step in ("wet", "dry")
     }
 
 
@@ -255,3 +258,42 @@ def test_an_assessment_that_ignores_discards_lands_its_limit_and_kills_more():
         truth, ja.Refit(rule=rule, estimator=estimator, draws=2), 1, 1, progress=False
     ).table
     np.testing.assert_allclose(loop[["landed_catch", "catch"]].iloc[0], [advised, advised / 0.6], rtol=1e-3)
+
+
+@pytest.mark.thorough
+def test_a_procedure_sees_each_landing_once_with_its_error():
+    model = mixed_fishery(ja.Baranov(catch_sd={"line": 0.2}))
+    seen = []
+
+    def procedure(shown):
+        jax.debug.callback(lambda *each: seen.append(each), shown.year, shown.landed_catch)
+        return 300.0
+
+    steady = {"recruitment": ja.LognormalRecruitment(sd=0), "progress": False}
+    true = ja.closed_loop(model, procedure, 3, 400, split={"line": 1}, **steady).table["landed_catch"][0]
+    jax.effects_barrier()
+    first, again = (np.sort([each[16] for year, each in seen if year == when]) for when in (2017, 2018))
+    np.testing.assert_allclose(first, again)
+    assert stats.kstest(np.log(first / true), stats.norm(0, 0.2).cdf).pvalue > 0.01
+    seen.clear()
+    exact = model.set({"fishing.exact_from": 2016})
+    ja.closed_loop(exact, procedure, 3, 2, split={"line": 1}, **steady)
+    jax.effects_barrier()
+    np.testing.assert_allclose([each[16] for year, each in seen if year == 2017], true)
+
+
+def test_fixed_values_of_f_are_not_moved_to_other_catches():
+    model = population(fishing=ja.Baranov(catch_sd=0.1, log_f=np.full(14, -2.0)))
+    with pytest.raises(ja.InputError, match="log_f is fixed at numbers for other catches than these 10"):
+        model.until(2011)
+
+
+@pytest.mark.thorough
+def test_a_fleet_with_a_fixed_catch_has_its_share_of_msy():
+    fleets = {name: ja.Fleet(ja.Logistic(age, 1.6, by="age")) for name, age in (("line", 5), ("trawl", 2))}
+    catch = pd.concat([grid(year=YEARS, fleet=name, catch_t=t) for name, t in (("line", 300), ("trawl", 20))])
+    model = population(fleets=fleets, catch=catch)
+    advised = model.set({"advice": ja.Advice(ja.CCAMLRRule(), split={"line": 1}, fixed={"trawl": 100})})
+    found = ja.reference_points(advised)
+    pd.testing.assert_frame_equal(found, ja.reference_points(model, split={"line": 0.75, "trawl": 0.25}))
+    assert not found.equals(ja.reference_points(model, split={"line": 1}))

@@ -8,7 +8,7 @@ from scipy import stats
 
 import jaxassess as ja
 from jaxassess import Lorenzen, Varying, YearEffects
-from jaxassess.model.yearly_values import with_later_deviations
+from jaxassess.model.yearly_values import ended_deviations, with_later_deviations
 from jaxassess.parameters import in_year
 from jaxassess.parameters.year_effects import draw_effects, log_density_of
 from jaxassess.simulation.design import extended
@@ -112,6 +112,14 @@ def test_deviations_have_a_separable_normal_density_and_are_drawn_from_it(walk):
     ("changes", "message"),
     [
         ({"recruitment.r0": Varying({2000: 1e6, 2005: 2e6})}, "recruitment.r0: cannot vary by year"),
+        (
+            {
+                "fleets.net": ja.Fleet(
+                    ja.Constant(), rate=Varying({2000: 0.1, 2005: 0.2}, future=(2010, 2015))
+                )
+            },
+            "fleets.net.rate: ends with the model's years",
+        ),
         ({"natural_mortality": {2004: 0.2}}, "first block starts in 2004. Add one from 2000"),
         ({"natural_mortality": {2000: 0.2, 2020: 0.3}}, "block from 2020 would never apply"),
         ({"natural_mortality": {2000: 0.2, 2010: -0.3}}, "2010 must be at least 0"),
@@ -267,6 +275,13 @@ def test_a_mean_holds_only_the_models_years_and_an_assessment_runs_on_with_its_c
     )
     later = with_later_deviations(extended(model, 3, np.ones(1))[0], 2015, 3)
     assert later.parameters["name"].iloc[-1].endswith("[2018]")
+
+
+def test_deviations_that_have_ended_are_noted_and_do_not_move_on():
+    (note,) = ended_deviations(changing(), 2015)
+    assert note.startswith("fleets.line.selectivity.at_50: its deviations end in 2012")
+    later = with_later_deviations(extended(changing(), 3, np.ones(1))[0], 2015, 3)
+    assert later.fleets["line"].selectivity.at_50.deviations.last_year == 2012
 
 
 def test_an_array_that_varies_cannot_be_read_as_a_constant():

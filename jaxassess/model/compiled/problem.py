@@ -52,7 +52,7 @@ class Problem:
         with findings.collecting():
             template, self.parameters = extract(model)
         data, context = model._prepare(findings, until)
-        self.layout, self.fished = context.layout, context.catch > 0
+        self.layout, self.fished = context.layout, context.fished
         self.samples = OrderedDict()
         for name, observation in model.observations.items():
             own = Findings()

@@ -72,8 +72,8 @@ class Inputs(eqx.Module):
             name: jnp.asarray(each.values) for name, each in model._outputs(self.data, trajectory).items()
         }
 
-    def removals_per_tonne_landed(self, vector: Array) -> Float[Array, "year fleet"]:
-        return fill(self.template, vector)._removals_per_tonne_landed(self.history.layout)
+    def removals_per_tonne_reported(self, vector: Array) -> Float[Array, "year fleet"]:
+        return fill(self.template, vector)._removals_per_tonne_reported(self.history.layout)
 
     def catch_by_fleet(self, vector: Array) -> tuple[Float[Array, "year fleet"], Float[Array, "year fleet"]]:
         """In tonnes: the total removals, and what a catch table would hold. Where those are given, as given."""

@@ -105,10 +105,10 @@ class FleetObservation(Observation[Data, Trajectory]):
 
 
 def in_own_steps(
-    in_one_step: Callable[[Data, Trajectory], Float[Array, "sample *cells"]],
+    in_one_step: Callable[[Data, Trajectory], Float[Array, "sample ..."]],
     samples: Data,
     trajectory: Trajectory,
-) -> Float[Array, "sample *cells"]:
+) -> Float[Array, "sample ..."]:
     """Each sample's fish in the step of its own fleet, from a function that takes all to be of `samples.step`."""
     first, *others = samples.steps
     fish = in_one_step(with_values(samples, step=first), trajectory)
@@ -122,12 +122,9 @@ def in_own_steps(
 def check_part(context: Context, fleet: int, part: Part) -> None:
     """Refuse samples of fish that a fleet does not have."""
     layout = context.layout
-    name, discards = (
-        layout.owners[fleet],
-        context.population.fleets[layout.owners[fleet]].retention is not None,
-    )
+    name = layout.owners[fleet]
     require(
-        discards or part != "discarded",
+        layout.fleets[fleet] in layout.discarding or part != "discarded",
         f"{name} discards nothing. Give it a `retention`, or sample another part.",
     )
     require(

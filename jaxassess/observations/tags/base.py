@@ -119,7 +119,7 @@ class Tags(Observation[Data, Trajectory]):
         """u x the landed share x reporting: the part of each fleet's rate whose tags come back."""
         layout = trajectory.layout
         reporting = by_year(self, "reporting", layout.years, layout.fleets, fleet=layout.fleets)
-        return trajectory.rates * trajectory.landed_share * reporting
+        return trajectory.rates * trajectory.reported_share * reporting
 
     def _places(
         self, context: Context, table: Records, area: str, fleet: str
@@ -158,7 +158,7 @@ class Tags(Observation[Data, Trajectory]):
         areas, fleets = self._places(context, table, "area", "fleet")
         table.reject(context.findings, areas < 0, lambda _: "needs the area or the fleet of release.")
         named, position = np.unique(fleets, return_inverse=True)
-        fishing = fleets[fleets >= 0] if (fleets >= 0).any() else np.flatnonzero(context.catch.any(0))
+        fishing = fleets[fleets >= 0] if (fleets >= 0).any() else np.flatnonzero(context.fished.any(0))
         names = tuple([*layout.fleets, ""][fleet] for fleet in named)
         return Releases(
             years, np.maximum(areas, 0), fleets, context.step(self.release_step, fishing), names, position

@@ -46,7 +46,7 @@ def read_brownie_tables(tags: "BrownieTags", context: Context) -> BrownieSamples
     check_excess(tags.recaptures, context.findings, release, released, tags.size is not None)
     found = read_recaptures(tags, context, last, lags)
     context.findings.raise_problems()
-    meets_tags = context.catch.any(0) | np.isin(range(len(layout.fleets)), releases.fleet)
+    meets_tags = context.fished.any(0) | np.isin(range(len(layout.fleets)), releases.fleet)
     note_rates_by_age(context.population, meets_tags, context.findings)
 
     fates = Fates.of(layout, lags, found.year, found.area, found.usable)
@@ -144,7 +144,7 @@ def read_recaptures(tags: Tags, context: Context, last: int, lags: int) -> _Reca
     table = tags.recaptures
     usable = tags._usable(context, lags, last) & (table["count"] > 0)
     year, (area, _) = context.years(table), tags._places(context, table, "area", "fleet")
-    fished = context.catch @ context.layout.home > 0
+    fished = context.fished @ context.layout.home > 0
     table.reject(
         context.findings,
         usable & ~np.where(area < 0, fished.any(1)[year], fished[year, area]),

@@ -1,5 +1,7 @@
 """Fish that are followed by length can meet a rate by age only as its mean at their length."""
 
+from typing import cast
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -36,7 +38,8 @@ def differs_by_age(mortality: object) -> bool:
     def by_age(part: object) -> bool:
         if isinstance(part, Varying):
             return _varies_by_age(part) or differs_by_age(part.base)
-        return isinstance(part, Lorenzen) or np.ndim(part.start if isinstance(part, Estimate) else part) > 0
+        given = part.start if isinstance(part, Estimate) else part
+        return isinstance(part, Lorenzen) or jnp.ndim(cast(Array, given)) > 0
 
     parts = jax.tree.leaves(mortality, is_leaf=lambda part: isinstance(part, Lorenzen | Varying))
     return any(map(by_age, parts))

@@ -123,7 +123,7 @@ class RecaptureCounts(AgeTags[CountSamples]):
     ) -> tuple[Int[np.ndarray, " pair"], Int[np.ndarray, " pair"]]:
         """Each cohort and lag whose year had a catch, and a record of recaptures."""
         year = cohort_years[:, None] + np.arange(1, lags + 1)
-        searched = context.catch.any(1) & self._recorded(context.layout.years)
+        searched = context.fished.any(1) & self._recorded(context.layout.years)
         cohort, lag = np.nonzero((year <= last) & searched[np.minimum(year, last)])
         return cohort, lag + 1
 
