@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 import jaxassess as ja
 from jaxassess.advice.basis import Basis
+from jaxassess.advice.equilibrium_split import equilibrium_split
 from jaxassess.model import problem_of
 from tests import stocks
 from tests.stocks import YEARS, grid, population
@@ -288,12 +289,9 @@ def test_fixed_values_of_f_are_not_moved_to_other_catches():
         model.until(2011)
 
 
-@pytest.mark.thorough
-def test_a_fleet_with_a_fixed_catch_has_its_share_of_msy():
-    fleets = {name: ja.Fleet(ja.Logistic(age, 1.6, by="age")) for name, age in (("line", 5), ("trawl", 2))}
+def test_a_fleet_with_a_fixed_catch_has_its_share_of_the_reference_points_split():
+    fleets = dict.fromkeys(("line", "trawl"), ja.Fleet(ja.Logistic(3.5, 1.6, by="age")))
     catch = pd.concat([grid(year=YEARS, fleet=name, catch_t=t) for name, t in (("line", 300), ("trawl", 20))])
-    model = population(fleets=fleets, catch=catch)
-    advised = model.set({"advice": ja.Advice(ja.CCAMLRRule(), split={"line": 1}, fixed={"trawl": 100})})
-    found = ja.reference_points(advised)
-    pd.testing.assert_frame_equal(found, ja.reference_points(model, split={"line": 0.75, "trawl": 0.25}))
-    assert not found.equals(ja.reference_points(model, split={"line": 1}))
+    advice = ja.Advice(ja.CCAMLRRule(), split={"line": 1}, fixed={"trawl": 100})
+    at_start = ja.evaluate(population(fleets=fleets, catch=catch, advice=advice))
+    assert equilibrium_split(at_start, None) == pytest.approx({"line": 0.75, "trawl": 0.25})

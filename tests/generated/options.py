@@ -103,7 +103,11 @@ def varied_in_stock(o):
 
 
 def stock_varies(o):
-    return varied_in_stock(o) or o.given_sizes in ("weights", "weights_alone")
+    return varied_in_stock(o) or sizes_by_year(o)
+
+
+def sizes_by_year(o):
+    return o.given_sizes in ("weights", "weights_alone") or o.lengths_by_year == "yes"
 
 
 def random_future(o):
@@ -289,6 +293,7 @@ RARE = {
             "lengths": lambda o: may_lack_growth(o) and binned(o) and o.mean_weight == "default",
         },
     ),
+    "lengths_by_year": Option("no yes", lambda o: o.given_sizes == "lengths"),
     "mortality_form": Option("same " * 6 + "lorenzen", has_growth),
     "structure": Option(
         "stocks " + "single " * 7 + "stages single single growth_groups stocks cohorts cohorts cohorts",
@@ -299,6 +304,7 @@ RARE = {
             "stocks": penalised,
         },
     ),
+    "groups_in_stocks": Option("no yes", lambda o: o.structure == "stocks"),
     "movers": Option(
         "all all all ages sex group group",
         moves,
@@ -337,9 +343,7 @@ RARE = {
     "size_bins": Option("same split weights", lambda o: o.samples == "lengths"),
     # Change through time
     "variation": Option("none " * 10 + "blocks table covariates independent autocorrelated walk", aged),
-    "varying_future": Option(
-        "last mean process", lambda o: varies(o) or o.given_sizes in ("weights", "weights_alone")
-    ),
+    "varying_future": Option("last mean process", lambda o: varies(o) or sizes_by_year(o)),
     "link": Option(
         "log identity logit",
         lambda o: varies(o) and o.variation not in ("blocks", "table"),
@@ -348,6 +352,8 @@ RARE = {
     "varying_selectivity": Option(
         "no yes by_age by_age", varies, {"by_age": lambda o: has_effects(o) and o.selectivity_by == "age"}
     ),
+    # Only where the fit is a Laplace fit already, since those are slow.
+    "random_effects": Option("yes", lambda o: has_effects(o) and not penalised(o)),
     "varying_catchability": Option("no yes yes", lambda o: varies(o) and catchability_given(o)),
     "varying_mortality": Option("no yes", varies),
     "varying_growth": Option("no yes", lambda o: varies(o) and has_growth(o) and not growth_is_fixed(o)),

@@ -88,6 +88,16 @@ def given_sizes(o):
             np.exp(-abs(np.arange(len(EDGES) - 1) - pace * ages[:, None]) * 1.5) for pace in (0.62, 0.55)
         ]
         found["length_at_age"] = by_sex(o, *(each / each.sum(1, keepdims=True) for each in shares))
+    if o.lengths_by_year == "yes":
+        by_year = changes(o, 0.08)
+        sexes = ["male", "female"] if two_sexes(o) else None
+        table = grid(year=list(by_year), sex=sexes, age=ages, length_cm=EDGES[:-1])
+        pace = np.where(table.get("sex") == "male", 0.55, 0.62) * table["year"].map(by_year)
+        shares = np.exp(-abs(np.searchsorted(EDGES, table["length_cm"]) - pace * table["age"]) * 1.5)
+        totals = shares.groupby(np.arange(len(table)) // (len(EDGES) - 1)).transform("sum")
+        found["length_at_age"] = Part(
+            "Varying", table=table.assign(proportion=shares / totals), future=future(o)
+        )
     return found
 
 

@@ -20,6 +20,13 @@ def groups(o):
     share = estimate("group_share", 0.6, 0.05, 0.1, 2)
     maturing = Part("LogisticProducing", at_50=3.0, to_95=2.0, first=1, last=6, by="age")
     late = "late" if o.cycle == "seasons" else None
+    if o.groups_in_stocks == "yes":
+        return {
+            "early": Part("Group", stock=STOCKS[0]),
+            "later": Part("Group", share=share, stock=STOCKS[0], step=late),
+            "near": Part("Group", share=2.0, stock=STOCKS[1]),
+            "far": Part("Group", stock=STOCKS[1]),
+        }
     pair = {
         "growth_groups": (Part("Group"), Part("Group", share=share)),
         "cohorts": (Part("Group"), Part("Group", share=share, step=late)),

@@ -36,7 +36,7 @@ def effects(o, name, sd, random, by_age=False):
         first_year=first,
         last_year=last,
         sd=sd,
-        values=ja.Estimate(values, -limit, limit, name=f"{name}_effects"),
+        values=ja.Estimate(values, -limit, limit, name=f"{name}_effects", random=bool(o.random_effects)),
         autocorrelation=0.6 if o.variation == "autocorrelated" else None,
         random_walk=o.variation == "walk" or None,
         **{"ages": AGES, "age_correlation": 0.4} if by_age else {},

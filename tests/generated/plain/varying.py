@@ -17,6 +17,8 @@ def rows_in(table, year):
 def tabled(table, year, sex):
     rows = rows_in(table, year)
     rows = rows[rows["sex"] == sex] if "sex" in rows else rows
+    if "length_cm" in rows:
+        return rows.pivot(index="age", columns="length_cm", values="proportion").to_numpy()
     rows = rows.sort_values("age") if "age" in rows else rows
     return (rows["weight_kg"] / 1000 if "weight_kg" in rows else rows["value"]).to_numpy().squeeze()
 
