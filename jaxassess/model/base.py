@@ -29,6 +29,7 @@ from ..parameters import (
     with_fields,
 )
 from ..parameters.edits import changes_by_path
+from ..parameters.later_options import taken_names
 from ..parameters.vector import ParameterValues
 from ..tables import Records
 from .catch_history import HistoryData
@@ -129,7 +130,8 @@ class Model(Component, Generic[Data, Dynamics]):
         layout = self._problem.layout
         last_year = in_year(self.at(vector), layout.years[-1])
         parts = [part for _, part, _ in leaves(last_year) if isinstance(part, Component)]
-        return [doubt for part in parts for doubt in doubts_of(part, layout.areas)]
+        doubts = [doubt for part in parts for doubt in doubts_of(part, layout.areas)]
+        return doubts + [note for part in parts for note in taken_names(part)]
 
     def _cut(self, year: int) -> dict[str, object]:
         """The fields of this model that change when it ends in `year`."""

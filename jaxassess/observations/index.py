@@ -14,7 +14,7 @@ from ..distributions import DataDistribution, LognormalByMean, LogStudentT, Unif
 from ..dynamics import Trajectory
 from ..errors import require
 from ..parameters import Domain, NonNegative, NumericField, Positive, Prior, Setting
-from ..parameters.component import option_of
+from ..parameters.later_options import option_of
 from .abundance import abundance_at_ages, recruits_or_ssb
 from .base import Observation, Solved, in_years
 from .context import Context

@@ -11,7 +11,7 @@ from ..arrays import Array, Scalar
 from ..errors import require
 from ..fishery.fleet import PLACE
 from ..parameters import check_keys
-from ..parameters.component import option_of
+from ..parameters.later_options import option_of
 from ..tables import Column, Schema, TableField, group_rows
 from .context import Context
 from .samples import ObservedSamples, with_values

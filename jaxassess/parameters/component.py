@@ -195,14 +195,6 @@ def with_fields(component: AnyComponent, **fields: object) -> AnyComponent:
     return component._replace(**fields)
 
 
-def option_of(component: Component, name: str) -> Any:
-    """A field that was added after a release, or its default if a user's subclass had already taken the name."""
-    owners = [kind for kind in type(component).__mro__ if name in inspect.get_annotations(kind)]
-    if owners[0].__module__.startswith("jaxassess."):
-        return getattr(component, name)
-    return next(field.default for field in dataclasses.fields(owners[-1]) if field.name == name)
-
-
 def cut_after(component: AnyComponent, year: int) -> AnyComponent | None:
     """The component in a model that ends in `year`, or None if nothing of it is left."""
     return component._until(year)

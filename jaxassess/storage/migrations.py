@@ -11,30 +11,20 @@ from ..observations import Observation
 from ..observations.design import tables_in
 from ..parameters import REGISTRY, Component, fields_of, is_blocks, transform, with_fields
 from ..parameters.component import AnyComponent
+from ..parameters.later_options import LATER_OPTIONS
 from ..parameters.paths import EARLIER_YEARS, named_by_path
 from ..parameters.varying import default_of
 from ..tables import Records
 from .codec import encode
 
-# Fields by the class that has them. A digest leaves them out at their defaults: the first set only for format 1,
-# and the second always, so that a new option does not stop a study from being resumed.
+# Fields by the class that has them. A digest leaves them out at their defaults: these only for format 1,
+# and `LATER_OPTIONS` always, so that a new option does not stop a study from being resumed.
 _ADDED_IN_2 = {
     "population": ("plus_group_growth",),
     "recruitment": ("area_shares_dirichlet",),
     "movement": ("dirichlet",),
     "tags": ("unrecorded_years",),
     "conditional_growth_model": ("age_distribution", "age_deviations"),
-}
-_LATER_OPTIONS = {
-    "population": ("catch_numbers", "weight_at_age", "length_at_age", "groups"),
-    "movement": ("ages", "sex", "group"),
-    "fleet": ("weight_at_age", "retention", "discard_mortality", "rate"),
-    "baranov": ("catch_sd", "log_f", "exact_from"),
-    "index": ("power", "ages", "error", "degrees_of_freedom"),
-    "fleet_observation": ("part",),
-    "length_compositions": ("split_bins",),
-    "dirichlet_multinomial": ("theta",),
-    "brownie_tags": ("size",),
 }
 
 
@@ -113,7 +103,7 @@ def as_digested(data: object, version: int) -> object:
     if version == 1 and data.get("type") == "baranov" and data["threshold"] is None:
         data = data | {"threshold": THRESHOLD, "ceiling": CEILING}
     kind = REGISTRY.get(str(data.get("type")), Component)
-    later = [*_LATER_OPTIONS.items(), *(_ADDED_IN_2.items() if version == 1 else ())]
+    later = [*LATER_OPTIONS.items(), *(_ADDED_IN_2.items() if version == 1 else ())]
     added = {name for base, names in later if issubclass(kind, REGISTRY[base]) for name in names}
     defaults = {field.name: encode(field.default) for field in fields(kind) if field.name in added}
     if "year" in data and {"area", "step"} <= set(data):  # Tables had no such columns.

@@ -61,3 +61,31 @@ def test_a_trajectory_takes_steps_by_name_and_refuses_unknown_units():
     np.testing.assert_array_equal(trajectory.numbers_at("year", 0.5), trajectory.numbers_at(0, 0.5))
     with pytest.raises(ja.InputError, match="tonnes"):
         trajectory.abundance(np.arange(2), units="tonnes")
+
+
+def test_a_subclass_keeps_its_own_field_that_a_new_option_is_named_as():
+    class Powered(ja.Index):
+        power: float = 3.0
+
+    class Parted(ja.AgeCompositions):
+        part: str = "otoliths"
+
+    class Scaled(ja.DirichletMultinomial):
+        theta: float = 0.1
+
+    ages = grid(year=YEARS[3::4], age=[3, 4, 6], count=20)
+    own = {"index": Powered(INDEX, "line"), "ages": Parted(ages, Scaled(3.0))}
+    plain = {"index": ja.Index(INDEX, "line"), "ages": ja.AgeCompositions(ages, ja.DirichletMultinomial(3.0))}
+    model = population(observations=own)
+    assert float(model.objective()) == pytest.approx(float(population(observations=plain).objective()))
+    assert sum("That option keeps its default" in note for note in model.check()) == 3
+
+
+def test_a_fleets_own_field_that_is_read_as_a_new_option_is_noted():
+    class Paid(ja.Fleet):
+        retention: float = 0.5
+
+    notes = population(fleets={"line": Paid(ja.Logistic(3.5, 1.6, by="age"))}).check()
+    assert any(
+        "Paid declares `retention`, which is also an option of Fleet. It is read" in note for note in notes
+    )

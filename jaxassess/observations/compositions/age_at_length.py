@@ -13,6 +13,7 @@ from ...biology import AgeingError
 from ...distributions import DataDistribution
 from ...distributions.counts import CountDistribution, cell_terms
 from ...dynamics import Stock, Trajectory
+from ...dynamics.gear import Part
 from ...dynamics.stock import sizes_vary
 from ...parameters import Positive, Setting, check_keys, varyings_in
 from ...tables import Schema, TableField
@@ -65,6 +66,7 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
     min_age: int | None = None
     max_age: int | None = None
     sample_size_multiplier: Positive | dict[str, Positive] = 1.0
+    part: Part = "landed"
 
     def prepare(self, context: Context) -> AgeAtLengthSamples:
         table, layout = self.data, context.layout
@@ -95,7 +97,7 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
         # Selectivity at length cancels in a sample of one sex in one of the model's bins.
         simple = lengths.is_identity and (len(layout.sexes) == 1 or bool(np.all(sexes >= 0)))
         origins = self._origins(context, table, first, years, fleets)
-        simple = simple and len(origins["steps"]) == 1
+        simple = simple and "step" in origins
         simple = simple and not (
             layout.class_stocks or sizes_vary(context.population, layout) or varyings_in(self.ageing_error)
         )
@@ -130,7 +132,7 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
         """The sum of P(l | a) s(l) over the model's bins in each sample's."""
         if stock.layout.varying and samples.blocks is None:  # There may be more periods than samples.
             in_bin = (
-                stock.gear.part(self.part).by_length[samples.period, samples.fleet]
+                stock.gear.part(self._part).by_length[samples.period, samples.fleet]
                 * samples.lengths.T[samples.length, None]
             )
             by_period = stock.length_at_age_by_period(samples.step)
@@ -141,12 +143,12 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
         if samples.blocks is not None:  # Then s(l) cancels.
             return jnp.moveaxis(length_at_age, 2, 0)[samples.length]
         in_bins = jnp.einsum(
-            "pfsl,lb,sal->pfbsa", stock.gear.part(self.part).by_length, samples.lengths, length_at_age
+            "pfsl,lb,sal->pfbsa", stock.gear.part(self._part).by_length, samples.lengths, length_at_age
         )
         return in_bins[samples.period, samples.fleet, samples.length]
 
     def _at_true_age(self, samples: AgeAtLengthSamples, trajectory: Trajectory) -> Float[Array, "sample age"]:
-        selectivity = trajectory.stock.gear.part(self.part).of_age[samples.period, samples.fleet]
+        selectivity = trajectory.stock.gear.part(self._part).of_age[samples.period, samples.fleet]
         selected = self._numbers(samples, trajectory) * selectivity * samples.mix[..., None]
         return (selected * self._in_its_bin(samples, trajectory.stock)).sum(1)
 
@@ -166,7 +168,7 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
         ]
         selected = (
             numbers
-            * stock.gear.part(self.part).of_age[
+            * stock.gear.part(self._part).of_age[
                 samples.period[first], samples.fleet[first], samples.sex[first]
             ]
         )

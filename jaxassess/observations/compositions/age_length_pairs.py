@@ -17,6 +17,7 @@ from ...arrays import Array
 from ...biology import AgeingError
 from ...distributions import CountDistribution, DataDistribution
 from ...dynamics import Trajectory
+from ...dynamics.gear import Part
 from ...errors import require
 from ...parameters import leaves, varyings_in
 from ...tables import Schema, TableField
@@ -99,6 +100,7 @@ class AgeLengthPairs(FleetObservation[PairSamples]):
     ageing_error: AgeingError | None = None
     _: KW_ONLY
     sampling: Literal["length", "age", "random"] = "length"
+    part: Part = "landed"
 
     def prepare(self, context: Context) -> PairSamples:
         table, layout = self.data, context.layout
@@ -166,14 +168,14 @@ class AgeLengthPairs(FleetObservation[PairSamples]):
         ]
         numbers = (
             self._numbers(samples, trajectory)
-            * stock.gear.part(self.part).of_age[where]
+            * stock.gear.part(self._part).of_age[where]
             * samples.mix[..., None]
         )
         if self.sampling == "length":
             if samples.bin is not None:
                 numbers = (
                     numbers
-                    * stock.gear.part(self.part).by_length[(*where, slice(None), samples.bin)][..., None]
+                    * stock.gear.part(self._part).by_length[(*where, slice(None), samples.bin)][..., None]
                 )
             density = jnp.stack([jnp.exp(each.log_prob(samples.length[:, None])) for each in lengths], 1)
             read = (numbers * density).sum(1) @ reading

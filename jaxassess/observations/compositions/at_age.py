@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float
 from ...arrays import Array
 from ...biology import AgeingError
 from ...dynamics import Trajectory
+from ...dynamics.gear import Part
 from ...errors import require
 from ...tables import Column, Records, Schema, TableField, group_rows
 from ...tables.groups import UPPER
@@ -43,6 +44,7 @@ class AtAge(FleetObservation[AtAgeSamples]):
     data: TableField
     _: KW_ONLY
     ageing_error: AgeingError | None = None
+    part: Part = "landed"
 
     @property
     @abc.abstractmethod
@@ -114,7 +116,7 @@ class AtAge(FleetObservation[AtAgeSamples]):
         self, samples: AtAgeSamples, trajectory: Trajectory, values: Float[Array, "#period moment sex length"]
     ) -> Float[Array, "sample moment sex age"]:
         """s(a) times the sum over lengths of P(l | a) s(l) x(l), for each x in `values`."""
-        gear = trajectory.stock.gear.part(self.part)
+        gear = trajectory.stock.gear.part(self._part)
         length_at_age = trajectory.stock.length_at_age_by_period(samples.step)
         # There are far fewer periods and fleets than rows.
         selected = gear.by_length[:, :, None] * values[:, None]

@@ -15,6 +15,7 @@ from ...dynamics import Layout, Trajectory
 from ...dynamics.gear import Part
 from ...errors import require
 from ...parameters import Setting, in_year, stack_values, varyings_in
+from ...parameters.later_options import option_of
 from ...tables import Records, group_rows
 from ..base import Observation
 from ..context import Context
@@ -25,8 +26,8 @@ class FleetSamples(ObservedSamples):
     """Where and when each sample was taken, as positions along the model's axes."""
 
     at: Int[Array, " sample"]  # Its year.
-    steps: tuple[int, ...]  # Those in which any was taken.
-    step: int  # Absent if there are several, so that none is mistaken for all. See `in_own_steps`.
+    step: int
+    steps: tuple[int, ...] | None = None  # In its place if there are several. See `in_own_steps`.
     fleet: Int[Array, " sample"]
     area: Int[Array, " sample"]
     period: Int[Array, " sample"]  # Of selectivity.
@@ -39,7 +40,7 @@ class Origins(TypedDict):
 
     year: np.ndarray
     at: np.ndarray
-    steps: tuple[int, ...]
+    steps: NotRequired[tuple[int, ...]]
     step: NotRequired[int]
     fleet: np.ndarray
     area: np.ndarray
@@ -65,10 +66,14 @@ class FleetObservation(Observation[Data, Trajectory]):
     fleet: str | None = None
     step: str | None = None
     time: Setting | None = None
-    part: Part = "landed"
 
     def _complete(self) -> None:
         require(0 <= (self.time or 0) <= 1, "time must be from 0 to 1.")
+
+    @property
+    def _part(self) -> Part:
+        """Each kind declares `part` after its data, so that a user's subclass may have a field of that name."""
+        return option_of(self, "part")
 
     def _origins(
         self, context: Context, table: Records, first: np.ndarray, years: np.ndarray, fleets: np.ndarray
@@ -80,12 +85,11 @@ class FleetObservation(Observation[Data, Trajectory]):
             context.check_fishing(table, events, years[events], fleets[events])
         sampled, position = np.unique(fleets[first], return_inverse=True)
         for fleet in sampled:
-            check_part(context, fleet, self.part)
+            check_part(context, fleet, self._part)
         steps = context.steps(self.step, fleets)
         origins = Origins(
             year=years[first] + layout.years[0],
             at=years[first],
-            steps=steps,
             fleet=fleets[first],
             area=np.array(layout.fleet_areas)[fleets[first]],
             period=layout.periods[years[first]],
@@ -94,6 +98,8 @@ class FleetObservation(Observation[Data, Trajectory]):
         )
         if len(steps) == 1:
             origins["step"] = steps[0]
+        else:
+            origins["steps"] = steps
         return origins
 
     def _effort(self, samples: Data) -> tuple[np.ndarray, np.ndarray]:
@@ -110,6 +116,8 @@ def in_own_steps(
     trajectory: Trajectory,
 ) -> Float[Array, "sample ..."]:
     """Each sample's fish in the step of its own fleet, from a function that takes all to be of `samples.step`."""
+    if samples.steps is None:
+        return in_one_step(samples, trajectory)
     first, *others = samples.steps
     fish = in_one_step(with_values(samples, step=first), trajectory)
     for step in others:

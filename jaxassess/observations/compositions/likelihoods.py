@@ -14,6 +14,7 @@ from ...biology.deviations import Correlation
 from ...distributions import CountDistribution, DataDistribution, LogisticNormalProportions, robustify
 from ...errors import require
 from ...parameters import Component, Overdispersion, Positive, Setting
+from ...parameters.later_options import option_of
 from .base import FleetSamples, by_fleet
 
 
@@ -85,7 +86,10 @@ class DirichletMultinomial(CompositionLikelihood):
     theta: Positive | dict[str, Positive] | None = None
 
     def _complete(self) -> None:
-        require((self.phi is None) != (self.theta is None), "give either `phi` or `theta`, and not both.")
+        require(
+            (self.phi is None) != (option_of(self, "theta") is None),
+            "give either `phi` or `theta`, and not both.",
+        )
 
     def distribution(
         self,
@@ -93,10 +97,8 @@ class DirichletMultinomial(CompositionLikelihood):
         expected: Float[Array, "sample cell"],
         size: Float[Array, " sample"],
     ) -> DataDistribution:
-        if self.theta is not None:
-            return CountDistribution(
-                size, expected, concentration=by_fleet(self.theta, "theta", samples) * size
-            )
+        if (theta := option_of(self, "theta")) is not None:
+            return CountDistribution(size, expected, concentration=by_fleet(theta, "theta", samples) * size)
         return CountDistribution(size, expected, by_fleet(self.phi, "phi", samples))
 
 

@@ -13,8 +13,10 @@ from ...arrays import Array
 from ...biology import AgeingError, Spread
 from ...distributions import DataDistribution
 from ...dynamics import Trajectory
+from ...dynamics.gear import Part
 from ...errors import require
 from ...parameters import Positive, Setting, check_keys, variants
+from ...parameters.later_options import option_of
 from ...tables import Column, Schema, TableField
 from ..base import Solved
 from ..bins import Bins, age_bins, length_bins, overlaps
@@ -68,6 +70,7 @@ class Compositions(FleetObservation[CompositionSamples]):
     minus_group: bool = True
     plus_group: bool = True
     sample_size_multiplier: Positive | dict[str, Positive] = 1.0
+    part: Part = "landed"
 
     _column: ClassVar[str]
 
@@ -185,7 +188,7 @@ class LengthCompositions(Compositions):
         check_keys(self.spread, "spread", context.layout.fleets)
         edges = context.layout.edges
         bins = length_bins(edges, self.length_edges, self.data, self.minus_group, self.plus_group, split=True)
-        if bins.are_split.any() and not self.split_bins:
+        if bins.are_split.any() and not option_of(self, "split_bins"):
             first = bins.are_split.argmax()
             context.findings.note(
                 f"{self.data.source}: its length_edges cut through {bins.are_split.sum()} of the model's bins, the "
@@ -199,7 +202,7 @@ class LengthCompositions(Compositions):
     ) -> Float[Array, "sample sex length"]:
         """s(l) times the sum over ages of N(a) s(a) P(l | a)."""
         stock, own = trajectory.stock, (samples.period, samples.fleet)
-        gear = stock.gear.part(self.part)
+        gear = stock.gear.part(self._part)
         at_age = self._numbers(samples, trajectory) * gear.of_age[own]
         spreads, of_fleet = variants(self.spread, "spread", fleet=samples.sampled_fleets)
         at_length, *others = (
@@ -253,7 +256,7 @@ class WeightCompositions(Compositions):
     ) -> Float[Array, "sample sex weight"]:
         """The sum over ages and lengths of N(a) s(a) P(l | a) s(l) P(weight bin | l)."""
         stock, own = trajectory.stock, (samples.period, samples.fleet)
-        gear = stock.gear.part(self.part)
+        gear = stock.gear.part(self._part)
         at_age = self._numbers(samples, trajectory) * gear.of_age[own]
         at_length = at_length_in(at_age, stock.length_at_age_by_period(samples.step), samples.period)
         spans, edges = kilograms_at(stock, stock.layout.edges), np.array(self.weight_edges, dtype=float)
@@ -286,7 +289,7 @@ class AgeCompositions(Compositions):
     ) -> Float[Array, "sample sex age"]:
         """The sum over true ages of N(a) s(a) P(read age | a)."""
         selectivity = (
-            trajectory.stock.gear_in(samples.step).part(self.part).at_age[samples.period, samples.fleet]
+            trajectory.stock.gear_in(samples.step).part(self._part).at_age[samples.period, samples.fleet]
         )
         at_true_age = self._numbers(samples, trajectory) * selectivity
         return as_read(at_true_age, self.ageing_error, samples, trajectory.layout)

@@ -87,7 +87,7 @@ class SharesAtAge(AtAge):
         return jnp.stack([selected, selected * (1 - staying)], 1)
 
     def _selectivity(self, samples: AtAgeSamples, trajectory: Trajectory) -> Float[Array, "sample sex age"]:
-        return trajectory.stock.gear_in(samples.step).part(self.part).at_age[samples.period, samples.fleet]
+        return trajectory.stock.gear_in(samples.step).part(self._part).at_age[samples.period, samples.fleet]
 
     def _per_fish(self, samples: AtAgeSamples, trajectory: Trajectory) -> Float[Array, "sample 2 sex age"]:
         return (self._mature if self.measure == "mature" else self._migrating)(samples, trajectory)
@@ -144,7 +144,7 @@ def _check_migration(context: Context, samples: AtAgeSamples, table: Records) ->
     layout, movement = context.layout, context.population.movement
     require(movement, "no fish migrate. Give the model `movement`.")
     moving = ", ".join(step.name for step in layout.cycle if step.movement)
-    for step in (layout.cycle[each] for each in samples.steps):
+    for step in (layout.cycle[each] for each in samples.steps or (samples.step,)):
         require(
             step.movement,
             f"no fish move in the step '{step.name}'. Set `step` to one in which they do: {moving}.",

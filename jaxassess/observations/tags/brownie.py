@@ -13,6 +13,7 @@ from ...distributions import DataDistribution
 from ...distributions.counts import cell_terms, spread_of
 from ...dynamics import Trajectory
 from ...parameters import Overdispersion, Positive, Proportion
+from ...parameters.later_options import option_of
 from ...tables import Column, Schema, TableField
 from ..cells import at_length_in
 from ..context import Context
@@ -67,9 +68,13 @@ class BrownieTags(Tags[BrownieSamples]):
 
     _beyond_limit: ClassVar[str] = "count as never seen"
 
+    @property
+    def _size(self) -> Positive | None:
+        return option_of(self, "size")
+
     def _complete(self) -> None:
         super()._complete()
-        require_one_likelihood(self.phi, self.size)
+        require_one_likelihood(self.phi, self._size)
 
     def prepare(self, context: Context) -> BrownieSamples:
         return read_brownie_tables(self, context)
@@ -101,14 +106,14 @@ class BrownieTags(Tags[BrownieSamples]):
             reported_early = alive * (released * paths.in_release_year[area, year]).sum((1, 2))
             are_recorded = jnp.any(jnp.asarray(samples.has_first_year) & (self.weights(samples) > 0))
             seen = seen / (1 - are_recorded * reported_early)[:, None]
-        return distribution_of_fates(samples.total, seen, self.phi, self.size)
+        return distribution_of_fates(samples.total, seen, self.phi, self._size)
 
     def log_likelihood(self, samples: BrownieSamples, trajectory: Trajectory) -> Scalar:
         """Where every release is in one bin, only the cells that hold recaptures are looked up.
 
         The negative binomial needs the mean of every cell.
         """
-        if not samples.single_bins or self.size is not None:
+        if not samples.single_bins or self._size is not None:
             return super().log_likelihood(samples, trajectory)
         release, in_cell, ever = chances_of_seen_cells(
             samples, trajectory, *self._follow(samples, trajectory)
@@ -124,7 +129,7 @@ class BrownieTags(Tags[BrownieSamples]):
 
     def with_observed(self, samples: BrownieSamples, observed: np.ndarray) -> Self:
         releases = self.releases
-        if self.size is None:
+        if self._size is None:
             releases = releases.replace(count=observed.sum(1) + samples.taken_off)
         return self._replace(
             releases=releases, recaptures=recaptures_holding(self.recaptures, samples, observed)

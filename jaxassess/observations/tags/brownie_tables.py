@@ -43,7 +43,7 @@ def read_brownie_tables(tags: "BrownieTags", context: Context) -> BrownieSamples
     last, lags = tags._window(context, releases.year.min())
     release = _match(tags, context, releases, bins, length)
     tags._reject_excess(context, release, np.full(len(released), np.inf))  # Those without a release.
-    check_excess(tags.recaptures, context.findings, release, released, tags.size is not None)
+    check_excess(tags.recaptures, context.findings, release, released, tags._size is not None)
     found = read_recaptures(tags, context, last, lags)
     context.findings.raise_problems()
     meets_tags = context.fished.any(0) | np.isin(range(len(layout.fleets)), releases.fleet)
@@ -74,7 +74,7 @@ def read_brownie_tables(tags: "BrownieTags", context: Context) -> BrownieSamples
     return BrownieSamples(
         labels=labels,
         shown=shown,
-        observed=counts_by_fate(counts, total, tags.size is not None),
+        observed=counts_by_fate(counts, total, tags._size is not None),
         total=total,
         taken_off=released - total,
         has_first_year=shows_early if conditional else None,

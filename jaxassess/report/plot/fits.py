@@ -219,14 +219,14 @@ def tags(
         "release_year" in table or by in ("year", "area"), "these recaptures are pooled over release years."
     )
     axis = "release_year" if by == "release_year" else "year"
-    groups = (
-        table["release_year"]
-        if by == "liberty"
-        else table["area"]
-        if by == "area" and "area" in table
-        else np.full(len(table), "")
-    )
-    for index, (name, own) in enumerate(table.groupby(groups)):
+    groups, order = np.full(len(table), ""), [""]
+    if by == "liberty":
+        groups, order = table["release_year"], sorted(set(table["release_year"]))
+    elif by == "area" and "area" in table:  # An area has the same colour in every plot.
+        groups, order = table["area"], [*problem_of(result.model).layout.areas, ""]
+    for index, name in enumerate(order):
+        if (own := table[groups == name]).empty:
+            continue
         sums, colour = own.groupby(axis)[["observed", "expected"]].sum(), COLOURS[index % 7]
         named = by != "liberty"
         ax.plot(
