@@ -51,15 +51,18 @@ def shortened(model: AnyModel, year: int) -> AnyModel:
     return replace(shorter, penalties={name: each for name, each in penalties.items() if each is not None})
 
 
-def with_blocks_until(model: AnyModel, year: int) -> AnyModel:
+def with_blocks_until(model: AnyModel, year: int, stated_from: int | None = None) -> AnyModel:
     """With all its years and data, but the blocks in force in `year` going on; itself if it has no later ones.
 
     Unreported shares stay, being part of the later catches, and so do the weights of the later data.
+    For `stated_from`, see `as_known_in`.
     """
 
     def carry_on(path: str, part: object) -> object:
         if isinstance(part, Varying):
-            return part if set(path.split(".")[2:]) & set(_UNREPORTED) else as_known_in(part, year)
+            return (
+                part if set(path.split(".")[2:]) & set(_UNREPORTED) else as_known_in(part, year, stated_from)
+            )
         if not isinstance(part, Component):
             return part
         spared = _UNREPORTED if isinstance(part, Fleet) else ("weight",) * isinstance(part, Observation)

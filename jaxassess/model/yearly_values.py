@@ -1,5 +1,6 @@
 """What the numbers that vary by year add to a model's objective and outputs, and how their future is fixed."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeVar, cast
 
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..arrays import Scalar
-from ..parameters import Component, Estimate, Slot, cut_after, transform
+from ..parameters import Component, Estimate, Real, Slot, cut_after, transform
 from ..parameters.varying import blocks_until
 from ..parameters.year_effects import log_density_of, with_more_years
 from ..parameters.yearly import Varying, timeline_of, varyings_in
@@ -55,13 +56,25 @@ def with_future_from(model: AnyModel, year: int) -> AnyModel:
     return transform(model, pinned) if varyings_in(model) else model
 
 
-def as_known_in(varying: Varying, year: int) -> Varying:
-    """Without its later blocks, rows and deviations, and with its future in their place."""
+def as_known_in(varying: Varying, year: int, stated_from: int | None = None) -> Varying:
+    """Without its later blocks, rows and deviations, and with its future in their place.
+
+    Blocks and rows from the year `stated_from` are what a user expects of a "process", and not data. They stay.
+    """
     effects = varying.deviations and cut_after(varying.deviations, year)
-    shorter = replace(varying, base=blocks_until(varying.base, year, None, ()), deviations=effects)
-    return replace(
-        cut_after(shorter, year) or shorter, future_from=min(varying.future_from or year + 1, year + 1)
+    known = replace(varying, base=blocks_until(varying.base, year, None, ()), deviations=effects)
+    known = replace(
+        cut_after(known, year) or known, future_from=min(varying.future_from or year + 1, year + 1)
     )
+    if stated_from is None or varying.future != "process":
+        return known
+    base, table = known.base, varying.table
+    if isinstance(varying.base, Mapping):
+        stated = {start: block for start, block in varying.base.items() if int(start) >= stated_from}
+        base = {**cast(Mapping[str, Real], base), **stated}
+    if table is not None and known.table is not None:
+        table = table.take(~(table["year"] > known.table["year"].max()) | (table["year"] >= stated_from))
+    return replace(known, base=base, table=table, covariates=varying.covariates)
 
 
 def _covariates_run_on(varying: Varying, last_year: int, years: int) -> Records:

@@ -111,7 +111,8 @@ class Refits:
             shorter = self.today.until(data_year)
         else:
             shorter = with_later_year_classes(whole.until(data_year), self.today, later)
-        peel = fit_shorter(whole, shorter, cast(Fit, previous.assessment) if previous else None)
+        start = cast(Fit, previous.assessment) if previous else None
+        peel = fit_shorter(whole, shorter, start, stated_from=years[int(self.loop.first)])
         require(peel.fit.converged, peel.fit.verdict)
         return Basis.ahead(peel, years[year] - 1, self.draws)
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import jaxassess as ja
 from jaxassess import Lorenzen, Varying, YearEffects
-from jaxassess.model.yearly_values import ended_deviations, with_later_deviations
+from jaxassess.model.yearly_values import as_known_in, ended_deviations, with_later_deviations
 from jaxassess.parameters import in_year
 from jaxassess.parameters.year_effects import draw_effects, log_density_of
 from jaxassess.simulation.design import extended
@@ -282,6 +282,18 @@ def test_deviations_that_have_ended_are_noted_and_do_not_move_on():
     assert note.startswith("fleets.line.selectivity.at_50: its deviations end in 2012")
     later = with_later_deviations(extended(changing(), 3, np.ones(1))[0], 2015, 3)
     assert later.fleets["line"].selectivity.at_50.deviations.last_year == 2012
+
+
+def test_a_refit_keeps_what_a_process_states_of_the_future():
+    years = [2000, 2013, 2015, 2018]
+    stated = Varying(
+        dict.fromkeys(years, 0.2), table={"year": years, "value": [1, 2, 3, 4]}, future="process"
+    )
+    for known, kept in (
+        (as_known_in(stated, 2014), years[:2]),
+        (as_known_in(stated, 2014, 2016), [2000, 2013, 2018]),
+    ):
+        assert list(map(int, known.base)) == list(known.table["year"]) == kept
 
 
 def test_an_array_that_varies_cannot_be_read_as_a_constant():

@@ -108,9 +108,18 @@ def _as_fit_of(shorter: Model, masked: Fit) -> Fit:
     )
 
 
-def fit_shorter(whole: Model, shorter: Model, start: Fit | None, standard_errors: bool = False) -> Peel:
-    """Fit `shorter`, which is `whole` up to some year and may estimate fewer of its year classes."""
-    carried = with_blocks_until(whole, problem_of(shorter).layout.years[-1])
+def fit_shorter(
+    whole: Model,
+    shorter: Model,
+    start: Fit | None,
+    standard_errors: bool = False,
+    stated_from: int | None = None,
+) -> Peel:
+    """Fit `shorter`, which is `whole` up to some year and may estimate fewer of its year classes.
+
+    What a `Varying` states of the years from `stated_from` stays in the stock that is carried on.
+    """
+    carried = with_blocks_until(whole, problem_of(shorter).layout.years[-1], stated_from)
     if _maskable(whole, shorter):
         search = _masked_search(whole, shorter, start)
         masked = search.run(standard_errors)
