@@ -31,6 +31,7 @@ def test_draws_match_the_posterior_on_a_grid(production_posterior):
     np.testing.assert_allclose(np.sqrt(np.diag(np.cov(points.T, aweights=weights))), table["sd"], rtol=0.12)
 
 
+@pytest.mark.thorough
 def test_a_weakly_identified_selectivity_limb_is_sampled_by_re_adapting():
     """The data rule out a short right limb but not a flat one, so there is a peak and a long plateau.
 
@@ -133,6 +134,7 @@ print(sum(str(key[0]).startswith("('chain'") for key in compiled), float(posteri
     )
 
 
+@pytest.mark.thorough
 def test_gradient_fit_and_nuts_lower_for_cuda_without_host_callbacks(spatial_fit):
     problem, vector = spatial_fit.model._problem, spatial_fit._vector
     program, scale = problem.program, Unconstrained.of(problem.parameters, problem.parameters.free, vector)
