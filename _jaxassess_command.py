@@ -1,16 +1,23 @@
 """The `jaxassess` command. It stands outside the package so that it can report a failure to import it."""
 
+import os
+import signal
 import sys
 import traceback
 
 
 def main() -> None:
+    # JAX's import can swallow a KeyboardInterrupt, and there is no work to save yet.
+    usual = {each: signal.getsignal(each) for each in (signal.SIGINT, signal.SIGTERM)}
+    for each, handler in usual.items():
+        if handler != signal.SIG_IGN:
+            signal.signal(each, lambda *_: os._exit(130))
     try:
         from jaxassess import cli
-    except KeyboardInterrupt:
-        sys.exit(130)
     except Exception:
         traceback.print_exc()
         print("jaxassess could not start. Install it again, or allow it more memory.", file=sys.stderr)
         sys.exit(3)  # Python's own status, 1, would say "did not converge".
+    for each, handler in usual.items():
+        signal.signal(each, handler)
     cli.main()

@@ -1,5 +1,6 @@
 """Small models take far longer to compile well than to run badly."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -12,6 +13,7 @@ _FLAGS = (
 
 def compile_quickly():
     """Turn XLA's optimisation down for JAX that has yet to start, here and in child processes."""
+    gc.set_threshold(100_000)  # Tracing makes many short-lived objects.
     given = os.environ.get("XLA_FLAGS", "")
     if "xla_backend_optimization_level" in given:
         return

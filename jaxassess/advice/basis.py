@@ -164,7 +164,7 @@ class Basis:
         reported = self.problem.fished[: self.last + 1] & ~own_rate
         fished = (reported * fleets).any(1)
         if not fished.any() and (own_rate * fleets).any():
-            fished = reported.any(1) | ~reported.any()
+            fished = reported.any(1) if reported.any() else np.ones(len(reported), dtype=bool)
         return int(np.flatnonzero(fished)[-1]) if fished.any() else None
 
     def sharing_notes(self, fishing: np.ndarray) -> list[str]:

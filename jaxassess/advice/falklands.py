@@ -1,7 +1,7 @@
 """The Falkland Islands toothfish harvest control rule (Skeljo 2025, Appendix 4)."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property, partial
 from typing import cast
 
@@ -54,6 +54,7 @@ class FalklandsRule(CatchRule):
     horizon: int = 10
     quantile: Setting = 0.5
     method: str | None = None
+    _: KW_ONLY
     previous: dict[str, Positive] | None = None
 
     def _complete(self) -> None:

@@ -266,5 +266,5 @@ class ProductionModel(Model[HistoryData, BiomassTrajectory]):
     def _cut(self, year: int) -> dict[str, object]:
         return {"last_year": year, "catch": self.catch.take(self.catch["year"] <= year)}
 
-    def _variation_fields(self, variation: tuple[YearClasses, ...] | None = None) -> dict[str, object]:
-        return {"deviations": next(iter(variation), None) if variation is not None else self.deviations}
+    def _variation_fields(self, variation: tuple[YearClasses, ...]) -> dict[str, object]:
+        return {"deviations": next(iter(variation), None)}

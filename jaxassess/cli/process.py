@@ -9,9 +9,10 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator
-from typing import TextIO
+from typing import NoReturn, TextIO
 
 import jax
+import typer
 
 from ..errors import InputError
 
@@ -84,19 +85,31 @@ def run_command(command: Callable[[], object]) -> None:
             sys.exit(BAD_INPUT)
         except KeyboardInterrupt:
             sys.exit(INTERRUPTED)
-        except Exception as error:
-            if isinstance(error, MemoryError) or (
-                isinstance(error, jax.errors.JaxRuntimeError) and "out of memory" in str(error).lower()
-            ):
-                cause = str(error).partition("\n")[0]
-                print(
-                    f"Error: out of memory. {cause} Use coarser axes, fewer draws, or a larger machine.",
-                    file=sys.stderr,
-                )
-                sys.exit(BAD_INPUT)
-            traceback.print_exc()
+        except SystemExit as stop:
+            # Typer also ends with 1, after an EOFError or a broken pipe.
+            if stop.code == 1 and not isinstance(stop.__context__, typer.Exit):
+                _fail_internally()
+            raise
+        except BaseException as error:
+            if not _is_out_of_memory(error):
+                _fail_internally()
+            cause = str(error).partition("\n")[0]
             print(
-                "This is an internal failure, or a limit of the machine. It is not a fault in the data.",
+                f"Error: out of memory. {cause} Use coarser axes, fewer draws, or a larger machine.",
                 file=sys.stderr,
             )
-            sys.exit(INTERNAL_FAILURE)
+            sys.exit(BAD_INPUT)
+
+
+def _is_out_of_memory(error: BaseException) -> bool:
+    in_jax = isinstance(error, jax.errors.JaxRuntimeError) and "out of memory" in str(error).lower()
+    return in_jax or isinstance(error, MemoryError)
+
+
+def _fail_internally() -> NoReturn:
+    traceback.print_exc()
+    print(
+        "This is an internal failure, or a limit of the machine. It is not a fault in the data.",
+        file=sys.stderr,
+    )
+    sys.exit(INTERNAL_FAILURE)

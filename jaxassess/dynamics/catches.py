@@ -44,9 +44,7 @@ def fleets_with_error(fishing: Fishing, layout: Layout) -> tuple[str, ...]:
         return ()
     if not isinstance(sd, Mapping) or is_blocks(sd, layout.fleets):
         return layout.fleets
-    return tuple(
-        place for place, owner in zip(layout.fleets, layout.owners, strict=True) if place in sd or owner in sd
-    )
+    return tuple(fleet for fleet, key in zip(layout.fleets, layout.keys_of_fleets(sd), strict=True) if key)
 
 
 def _given_rates(

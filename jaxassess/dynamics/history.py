@@ -40,12 +40,7 @@ def run_history(
     initial = unfished
     if population.initial:
         given = population.initial.rates
-        rates = jnp.stack(
-            [
-                given[place] if place in given else given.get(owner, 0.0)
-                for place, owner in zip(layout.fleets, layout.owners, strict=True)
-            ]
-        )
+        rates = jnp.stack([given[key] if key else 0.0 for key in layout.keys_of_fleets(given)])
         initial = equilibrium(at_start, rates, period=0)
 
     earlier, multipliers = jnp.split(recruitment_multipliers(population, layout, until), [len(layout.ages)])

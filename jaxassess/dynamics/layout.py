@@ -1,6 +1,6 @@
 """The labels and sizes of a model's axes. They are static: changing one compiles the model again."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -94,6 +94,18 @@ class Layout:
     @property
     def has_own_rate(self) -> Bool[np.ndarray, " fleet"]:
         return np.isin(self.fleets, self.own_rate)
+
+    def keys_of_fleets(self, keys: Collection[str]) -> list[str | None]:
+        """For each fleet, the most exact of `keys` that stands for it: "line:west:wet", "line:west" or "line"."""
+
+        def names(place: str, owner: str) -> list[str]:
+            parts = [owner, *place.removeprefix(owner).split(":")[1:]]
+            return [":".join(parts[:count]) for count in range(len(parts), 0, -1)]
+
+        return [
+            next((name for name in names(place, owner) if name in keys), None)
+            for place, owner in zip(self.fleets, self.owners, strict=True)
+        ]
 
     def fleets_in(self, step: int) -> np.ndarray:
         """The fleets that fish in a step."""

@@ -29,7 +29,7 @@ from .catch_history import (
     shortfall,
     shortfall_warnings,
 )
-from .fitted_rates import fields_for_catch_error, tables_with_catches
+from .fitted_rates import fields_for_catch_error, tables_with_catches, with_rates_started_again
 from .growth_checks import growth_warnings
 from .outputs import Output
 from .plausibility import (
@@ -98,15 +98,12 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
         self._assign(**fields_for_catch_error(self))
 
     def set(self, changes: Mapping[str, object]) -> Self:
-        """As `Model.set`. New catch tables start any F parameters again, from the F that takes those catches."""
-        fishing = {key for key in changes if key.startswith(("fishing", "log_f"))}
-        if (
-            {"catch", "catch_numbers"} & changes.keys()
-            and not fishing
-            and getattr(self.fishing, "catch_sd", None) is not None
-        ):
-            changes = {**changes, "fishing.log_f": None}
-        return super().set(changes)
+        """As `Model.set`. New catch tables start any estimates of F again, from the F that takes those catches."""
+        names_fishing = any(key.startswith(("fishing", "log_f")) for key in changes)
+        changed = super().set(changes)
+        if names_fishing or not {"catch", "catch_numbers"} & changes.keys():
+            return changed
+        return changed._replace(fishing=with_rates_started_again(changed))
 
     def _prepare(self, findings: Findings, until: float) -> tuple[HistoryData, Context]:
         layout = layout_of(self)
@@ -200,9 +197,7 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
         curves = [each for name, each in recruitment_by_stock(self).items() if stock in (None, name)]
         return tuple(classes for each in curves for classes in year_classes_of(each))
 
-    def _variation_fields(self, variation: tuple[YearClasses, ...] | None = None) -> dict[str, object]:
-        if variation is None:
-            return {"recruitment": self.recruitment}
+    def _variation_fields(self, variation: tuple[YearClasses, ...]) -> dict[str, object]:
         sets, curves = iter(variation), {}
         for name, curve in recruitment_by_stock(self).items():
             own = tuple(next(sets) for _ in year_classes_of(curve))
@@ -210,6 +205,14 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
             curves[name] = replace(
                 curve, deviations=own[0] if isinstance(curve.deviations, YearClasses) else own or None
             )
+        return {"recruitment": curves.get("", curves)}
+
+    def _variation_fields_from(self, other: Model) -> dict[str, object]:
+        others = recruitment_by_stock(cast(Population, other))
+        curves = {
+            name: replace(curve, deviations=others[name].deviations)
+            for name, curve in recruitment_by_stock(self).items()
+        }
         return {"recruitment": curves.get("", curves)}
 
     def _overview(self) -> dict[str, str]:

@@ -38,7 +38,6 @@ from .compiled.program import Inputs
 from .outputs import Output
 from .penalties import Penalty
 from .shortening import shortened
-from .yearly_values import with_future_from
 
 Data = TypeVar("Data", bound=Samples)
 Dynamics = TypeVar("Dynamics")  # What its observations observe, such as a `Trajectory`.
@@ -141,9 +140,13 @@ class Model(Component, Generic[Data, Dynamics]):
         """The components that hold its process error, or that of one of its several stocks."""
         return ()
 
-    def _variation_fields(self, variation: tuple[YearClasses, ...] | None = None) -> dict[str, object]:
-        """The fields that hold its process error, as they are or with other components in them."""
+    def _variation_fields(self, variation: tuple[YearClasses, ...]) -> dict[str, object]:
+        """The fields that hold its process error, with other components in them."""
         return {}
+
+    def _variation_fields_from(self, other: "Model") -> dict[str, object]:
+        """Those fields with another model's process error in them."""
+        return self._variation_fields(other._variation())
 
     def _removals_per_tonne_reported(self, layout: Layout) -> Float[Array, "year fleet"]:
         """In a model whose fields all hold numbers."""
@@ -294,7 +297,6 @@ def with_variation(model: AnyModel, variation: tuple[YearClasses, ...], **fields
     return with_fields(model, **model._variation_fields(variation), **fields)
 
 
-def with_recruitment_of(model: AnyModel, other: Model, **fields: object) -> AnyModel:
-    """With the whole of the fields that hold the other's process error, and the future that it gives them."""
-    pinned = with_future_from(other, problem_of(other).layout.years[-1] + 1)
-    return with_fields(model, **pinned._variation_fields(), **fields)
+def with_year_classes_of(model: AnyModel, other: Model, **fields: object) -> AnyModel:
+    """With the other's sets of year classes, however many it has, and other `fields` replaced."""
+    return with_fields(model, **model._variation_fields_from(other), **fields)

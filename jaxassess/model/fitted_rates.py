@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..dynamics import Layout
 from ..dynamics.laying_out import layout_of
 from ..errors import Findings, InputError, require
-from ..fishery import Baranov
+from ..fishery import Baranov, Fishing
 from ..observations import Context
 from ..observations.fitted_catches import NAME, FittedCatches
 from ..parameters import Estimate, count_values
@@ -36,6 +36,10 @@ def _solved_rates(model: "AgeStructuredModel", fishing: Baranov) -> np.ndarray:
     )
 
 
+def _starts(model: "AgeStructuredModel", fishing: Baranov, cells: Array) -> np.ndarray:
+    return np.log(np.clip(np.nan_to_num(_solved_rates(model, fishing)).ravel()[cells], *_STARTS))
+
+
 def _log_f(model: "AgeStructuredModel", fishing: Baranov, layout: Layout, cells: Array) -> object:
     """One for each of the `cells`. Those that the model already has keep their values and bounds."""
     labels, old = _labels(layout, cells), fishing.log_f
@@ -52,12 +56,23 @@ def _log_f(model: "AgeStructuredModel", fishing: Baranov, layout: Layout, cells:
     require(old.prior is None, "fishing.log_f has a prior, so cannot follow other catches. Remove it first.")
     known = dict(zip(old.labels or (), zip(old.start, old.lower, old.upper, strict=True), strict=True))
     if not set(labels) <= set(known):
-        starts = np.log(np.clip(np.nan_to_num(_solved_rates(model, fishing)).ravel()[cells], *_STARTS))
+        starts = _starts(model, fishing, cells)
         known = {
             label: (start, -np.inf, np.log(_HIGHEST_F)) for label, start in zip(labels, starts, strict=True)
         } | known
     start, lower, upper = np.array([known[label] for label in labels]).T
     return replace(old, start=start, lower=lower, upper=upper, labels=tuple(labels))
+
+
+def with_rates_started_again(model: "AgeStructuredModel") -> Fishing:
+    """The model's fishing, with each estimated F starting where it takes its catch, as far as its bounds allow."""
+    fishing = model.fishing
+    if not isinstance(fishing, Baranov) or not isinstance(log_f := fishing.log_f, Estimate):
+        return fishing
+    starts = _starts(
+        model, fishing, cast(Array, read_catches(model, layout_of(model), Findings()).with_error)
+    )
+    return replace(fishing, log_f=replace(log_f, start=np.clip(starts, log_f.lower, log_f.upper)))
 
 
 def fields_for_catch_error(model: "AgeStructuredModel") -> dict[str, object]:

@@ -122,9 +122,8 @@ def _check_place(model: Component, place: Place) -> None:
         not by_age or _goes_by_age(model, place.field),
         "takes one number a year, so cannot vary by age. Put the Varying in the `scale` of a curve by age.",
     )
-    for_all_sexes = (
-        is_one_of(place.path, _BY_SEX) and not in_part and not set(SEXES) & set(place.path.split("."))
-    )
+    keys = place.path.split(".")[2 * place.path.startswith("fleets.") :]  # Without a fleet's name.
+    for_all_sexes = is_one_of(place.path, _BY_SEX) and not in_part and not set(SEXES) & set(keys)
     require(
         not (table and table.has("sex").any()) or for_all_sexes,
         "cannot take both sexes from one table. Give each sex its own, picking the rows with `where` and "

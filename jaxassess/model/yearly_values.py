@@ -73,7 +73,8 @@ def as_known_in(varying: Varying, year: int, stated_from: int | None = None) -> 
         stated = {start: block for start, block in varying.base.items() if int(start) >= stated_from}
         base = {**cast(Mapping[str, Real], base), **stated}
     if table is not None and known.table is not None:
-        table = table.take(~(table["year"] > known.table["year"].max()) | (table["year"] >= stated_from))
+        unknown_yet = (table["year"] > known.table["year"].max()) & (table["year"] < stated_from)
+        table = table.take(~unknown_yet)
     return replace(known, base=base, table=table, covariates=varying.covariates)
 
 

@@ -22,6 +22,7 @@ from ..errors import Findings, InputError, require, unknown
 from ..tables import Schema, read_table
 from .estimate import Estimate
 from .fields import Domain, Setting
+from .later_options import keep_own_attributes, own_argument_order
 from .portable import declare_sent_fields, make_portable
 from .read_only import read_only
 
@@ -108,6 +109,9 @@ else:
 
     class _ModuleType(type(eqx.Module)):
         def __call__(cls, *arguments: object, **named: object) -> object:
+            order = own_argument_order(cls) if arguments else None
+            if order and len(arguments) <= len(order) and not set(order[: len(arguments)]) & set(named):
+                arguments, named = (), dict(zip(order, arguments, strict=False)) | named
             return super().__call__(*map(_as_given, arguments), **_as_given(named))
 
     class _Module(eqx.Module, metaclass=_ModuleType):
@@ -126,6 +130,8 @@ class Component(_Module):
         if declare_sent_fields(cls):
             REGISTRY.setdefault(type_name(cls), cls)
             return
+        if not cls.__module__.startswith("jaxassess."):
+            keep_own_attributes(cls)
         hints = typing.get_type_hints(cls, include_extras=True)
         if not cls.__module__.startswith("jaxassess."):
             make_portable(cls)

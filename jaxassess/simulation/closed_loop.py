@@ -233,7 +233,7 @@ def closed_loop(
     )
     inputs = problem_of(model).inputs.with_data(managed_from=np.asarray(first))
     loop = Loop(inputs, cell_labels(problem_of(model)), *map(np.asarray, settings))
-    loop = loop._replace(have_error=_reported_with_error(basis, problem_of(model).layout))
+    loop = loop._replace(with_error=_reported_with_error(basis, problem_of(model).layout))
     drawn = _draw_replicates(basis, years, recruitment, implementation_sd, seed)
     assessments = np.arange(first, first + years, interval)
     failures: list[str] = []

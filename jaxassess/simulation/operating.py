@@ -41,7 +41,7 @@ class Loop(NamedTuple):
     lag: Position
     max_change: Scalar
     first_limit: Scalar
-    have_error: Bool[Array, "year fleet"] | None = None  # The catches that are reported with a `catch_sd`.
+    with_error: Bool[Array, "year fleet"] | None = None  # The catches that are reported with a `catch_sd`.
 
 
 class Replicate(NamedTuple):
@@ -129,16 +129,17 @@ def begin(loop: Loop, replicate: Replicate) -> History:
     )
 
 
-def _reporting_errors(loop: Loop, replicate: Replicate, trajectory: Trajectory) -> Numbers:
+def _reporting_errors(loop: Loop, replicate: Replicate, trajectory: StockHistory) -> Numbers:
     """exp(catch_sd z) by year and fleet. A catch is reported once, so every assessment meets the same z."""
-    if loop.have_error is None:
+    if loop.with_error is None or not isinstance(trajectory, Trajectory):
         return 1.0
     layout, fishing = trajectory.layout, trajectory.stock.population.fishing
     fleets = fleets_with_error(fishing, layout)
     sd = by_year(fishing, "catch_sd", layout.years, layout.fleets, fleet=fleets)
     key = jax.random.fold_in(jax.random.wrap_key_data(jnp.asarray(replicate.key)), _REPORTING)
-    in_all_fleets = np.equal.outer(fleets, layout.fleets)
-    return jnp.exp(loop.have_error * ((sd * jax.random.normal(key, sd.shape)) @ in_all_fleets))
+    columns = np.array([layout.fleets.index(fleet) for fleet in fleets])
+    errors = jnp.zeros(trajectory.catch.shape).at[:, columns].set(sd * jax.random.normal(key, sd.shape))
+    return jnp.exp(errors * loop.with_error)
 
 
 def _observe(
@@ -161,10 +162,9 @@ def _observe(
     real = (jnp.arange(len(history.limits)) < loop.first)[:, None]
     recorded = killed = trajectory.catch / replicate.removals_per_tonne_reported
     retained = history.retained_share
-    errors: Numbers = 1.0
     if isinstance(trajectory, Trajectory):
         recorded, retained = recorded_catch(trajectory, "biomass"), retained_by_year(trajectory)
-        errors = _reporting_errors(loop, replicate, trajectory)
+    errors = _reporting_errors(loop, replicate, trajectory)
     return history._replace(
         observed=observed,
         revealed=jnp.maximum(year - loop.lag, history.revealed),
@@ -200,7 +200,7 @@ def observe_and_show(
         last_catch=history.limits[year - 1],
         years=years,
         known=known,
-        catch=trajectory.catch.sum(1) * known,
+        catch=(trajectory.catch * _reporting_errors(loop, replicate, trajectory)).sum(1) * known,
         truth=coming.status(years[year], history.limits[year - 1]),
         _observed=history.observed,
         _labels=loop.labels,

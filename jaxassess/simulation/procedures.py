@@ -27,8 +27,9 @@ class Seen(eqx.Module):
             returns the next, in the same terms.
         years: Every year of the loop; the arrays by year follow it.
         known: Whether each year's data have arrived.
-        catch: Each year's total removals by all fleets; zero where not yet `known`.
-        landed_catch: The part of them that was landed, as it is reported: with error, under a `catch_sd`.
+        catch: Each year's total removals by all fleets; zero where not yet `known`. Under a `catch_sd`, the
+            managed years' are reported with that error.
+        landed_catch: The part of them that was landed.
         truth: The true `Status`, which a realistic procedure leaves alone.
     """
 

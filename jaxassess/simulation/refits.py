@@ -19,7 +19,7 @@ from ..errors import InputError, require
 from ..inference import Fit
 from ..inference.mode.peeling import fit_shorter
 from ..model import Model, problem_of, variation_of, with_variation
-from ..model.base import with_recruitment_of
+from ..model.base import with_year_classes_of
 from ..model.compiled.program import Inputs
 from ..observations import with_values
 from .design import with_catch, with_data_of
@@ -36,7 +36,7 @@ def with_later_year_classes(model: Model, today: Model, years: int) -> Model:
         for stock in layout.stocks or (None,)
         for each in moved_on(variation_of(today, stock), years, layout.years[0])
     )
-    return with_variation(with_recruitment_of(model, today), variation)
+    return with_variation(with_year_classes_of(model, today), variation)
 
 
 def _retained(inputs: Inputs, vector: Array) -> Array:

@@ -11,21 +11,11 @@ from ..observations import Observation
 from ..observations.design import tables_in
 from ..parameters import REGISTRY, Component, fields_of, is_blocks, transform, with_fields
 from ..parameters.component import AnyComponent
-from ..parameters.later_options import LATER_OPTIONS
+from ..parameters.later_options import later_options
 from ..parameters.paths import EARLIER_YEARS, named_by_path
 from ..parameters.varying import default_of
 from ..tables import Records
 from .codec import encode
-
-# Fields by the class that has them. A digest leaves them out at their defaults: these only for format 1,
-# and `LATER_OPTIONS` always, so that a new option does not stop a study from being resumed.
-_ADDED_IN_2 = {
-    "population": ("plus_group_growth",),
-    "recruitment": ("area_shares_dirichlet",),
-    "movement": ("dirichlet",),
-    "tags": ("unrecorded_years",),
-    "conditional_growth_model": ("age_distribution", "age_deviations"),
-}
 
 
 def _first_blocks_from(
@@ -103,8 +93,7 @@ def as_digested(data: object, version: int) -> object:
     if version == 1 and data.get("type") == "baranov" and data["threshold"] is None:
         data = data | {"threshold": THRESHOLD, "ceiling": CEILING}
     kind = REGISTRY.get(str(data.get("type")), Component)
-    later = [*LATER_OPTIONS.items(), *(_ADDED_IN_2.items() if version == 1 else ())]
-    added = {name for base, names in later if issubclass(kind, REGISTRY[base]) for name in names}
+    added = later_options(kind, version)
     defaults = {field.name: encode(field.default) for field in fields(kind) if field.name in added}
     if "year" in data and {"area", "step"} <= set(data):  # Tables had no such columns.
         defaults = dict.fromkeys(("area", "step"), [""] * len(cast(list, data["year"])))

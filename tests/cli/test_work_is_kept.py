@@ -1,6 +1,9 @@
 """Failures, signals and full disks lose no finished work, and never mix old and new results."""
 
+import asyncio
+import errno
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -16,6 +19,7 @@ import jaxassess as ja
 from jaxassess import _threads
 from jaxassess.cli import commands, stages
 from jaxassess.cli.folder import results_folder
+from tests.stocks import ROOT
 
 posix = pytest.mark.skipif(sys.platform != "linux", reason="uses signals and limits of Linux")
 
@@ -200,3 +204,25 @@ def test_every_wait_for_threads_has_a_time_limit(monkeypatch):
     assert 1 in finished
     assert 99 not in finished
     assert max(limits) < 1
+
+
+@pytest.mark.parametrize(
+    "error", [EOFError(), BrokenPipeError(errno.EPIPE, "gone"), asyncio.CancelledError()]
+)
+def test_no_failure_has_the_status_of_a_fit_that_did_not_converge(run, monkeypatch, error):
+    def fail(_):
+        raise error
+
+    monkeypatch.setattr("jaxassess.cli.commands.load", fail)
+    assert run("check stock")[0] == 3
+
+
+@pytest.mark.parametrize("kind", ["SIGINT", "SIGTERM"])
+def test_a_signal_stops_the_command_even_if_an_import_would_swallow_it(tmp_path, kind):
+    (tmp_path / "jaxassess.py").write_text(
+        f"import signal\ntry:\n    signal.raise_signal(signal.{kind})\nexcept KeyboardInterrupt:\n    pass\n"
+    )
+    shutil.copy(ROOT / "_jaxassess_command.py", tmp_path)
+    usual = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    command = [sys.executable, "-c", f"{usual}; import _jaxassess_command as launcher; launcher.main()"]
+    assert subprocess.run(command, cwd=tmp_path).returncode == 130

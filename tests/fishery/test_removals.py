@@ -9,6 +9,8 @@ from scipy import optimize, stats
 import jaxassess as ja
 from jaxassess.advice.basis import Basis
 from jaxassess.advice.equilibrium_split import equilibrium_split
+from jaxassess.dynamics.catches import fleets_with_error
+from jaxassess.dynamics.laying_out import layout_of
 from jaxassess.model import problem_of
 from tests import stocks
 from tests.stocks import YEARS, grid, population
@@ -234,6 +236,8 @@ def test_a_named_place_has_none_of_its_fleets_catch_and_a_missing_one_is_noted()
 def test_new_catches_move_the_f_that_a_model_starts_from():
     model = population(fishing=ja.Baranov(catch_sd=0.1)).set({"catch": grid(year=YEARS[2:], catch_t=100.0)})
     np.testing.assert_allclose(model.outputs()["catch"][2:], 100)
+    bounded = model.set({"fishing.log_f": ja.Estimate(np.full(14, -3.0), -9, -1)})
+    assert (bounded.set({"catch": model.catch}).parameters["upper"] == -1).all()
 
 
 def test_a_fleet_whose_name_holds_anothers_has_its_own_initial_rate():
@@ -287,6 +291,7 @@ def test_fixed_values_of_f_are_not_moved_to_other_catches():
     model = population(fishing=ja.Baranov(catch_sd=0.1, log_f=np.full(14, -2.0)))
     with pytest.raises(ja.InputError, match="log_f is fixed at numbers for other catches than these 10"):
         model.until(2011)
+    assert model.set({"catch": grid(year=YEARS[2:], catch_t=100.0)}).parameters.empty
 
 
 def test_a_fleet_with_a_fixed_catch_has_its_share_of_the_reference_points_split():
@@ -295,3 +300,18 @@ def test_a_fleet_with_a_fixed_catch_has_its_share_of_the_reference_points_split(
     advice = ja.Advice(ja.CCAMLRRule(), split={"line": 1}, fixed={"trawl": 100})
     at_start = ja.evaluate(population(fleets=fleets, catch=catch, advice=advice))
     assert equilibrium_split(at_start, None) == pytest.approx({"line": 0.75, "trawl": 0.25})
+
+
+def test_a_fleets_area_stands_for_it_in_all_its_steps_there():
+    cycle = (
+        ja.Step("wet", 0.4, recruitment=True, spawning=0, movement=True),
+        ja.Step("dry", 0.6, ageing=True),
+    )
+    fleets = {"line": ja.Fleet(ja.Logistic(55, 14), ("west", "east"), step=("wet", "dry"))}
+    layout = layout_of(stocks.spatial_population(cycle=cycle, fleets=fleets))
+    keys = layout.keys_of_fleets(["line:west", "line:west:dry", "line:east:wet"])
+    assert keys == ["line:west", "line:west:dry", "line:east:wet", None]
+    assert fleets_with_error(ja.Baranov(catch_sd={"line:west": 0.1}), layout) == (
+        "line:west:wet",
+        "line:west:dry",
+    )

@@ -18,6 +18,7 @@ def run(seed, names):
     from .case import Case
     from .properties import PROPERTIES
 
+    compile_quickly()
     case, results = Case(seed), {}
     for name in names:
         start, failure = time.process_time(), None

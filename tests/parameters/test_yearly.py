@@ -8,10 +8,13 @@ from scipy import stats
 
 import jaxassess as ja
 from jaxassess import Lorenzen, Varying, YearEffects
+from jaxassess.model.base import with_year_classes_of
+from jaxassess.model.shortening import with_blocks_until
 from jaxassess.model.yearly_values import as_known_in, ended_deviations, with_later_deviations
 from jaxassess.parameters import in_year
 from jaxassess.parameters.year_effects import draw_effects, log_density_of
 from jaxassess.simulation.design import extended
+from jaxassess.simulation.refits import with_later_year_classes
 from tests import stocks
 from tests.stocks import YEARS, grid, population
 
@@ -294,6 +297,22 @@ def test_a_refit_keeps_what_a_process_states_of_the_future():
         (as_known_in(stated, 2014, 2016), [2000, 2013, 2018]),
     ):
         assert list(map(int, known.base)) == list(known.table["year"]) == kept
+
+
+def test_a_refits_recruitment_keeps_its_stated_future_and_its_later_deviations():
+    effects = YearEffects(2001, 2015, 0.1, ja.Estimate(0.0))
+    females = Varying({2000: 0.5, 2016: 0.4}, deviations=effects, link="logit", future="process")
+    today = population(sexes=2, recruitment=ja.BevertonHolt(0.7, r0=1e6, female_share=females))
+    whole = with_later_deviations(extended(today, 3, np.ones(1))[0], 2015, 3)
+    assert with_later_year_classes(whole, today, 2).recruitment.female_share.deviations.last_year == 2018
+    carried = with_year_classes_of(with_blocks_until(whole, 2014, 2016), today.until(2014))
+    assert carried.recruitment.female_share.base == {"2000": 0.5, "2016": 0.4}
+
+
+def test_a_fleet_may_be_named_as_a_sex():
+    table = grid(sex=["female", "male"], age=AGES, weight_kg=2.0)
+    fleets = {"male": ja.Fleet(ja.Constant(), weight_at_age=Varying(table=table))}
+    assert population(sexes=2, fleets=fleets, catch=grid(year=YEARS, catch_t=10.0)).parameters.empty
 
 
 def test_an_array_that_varies_cannot_be_read_as_a_constant():

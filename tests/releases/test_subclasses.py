@@ -89,3 +89,18 @@ def test_a_fleets_own_field_that_is_read_as_a_new_option_is_noted():
     assert any(
         "Paid declares `retention`, which is also an option of Fleet. It is read" in note for note in notes
     )
+
+
+def test_a_subclass_keeps_the_order_of_its_arguments_and_its_own_attributes():
+    class Scaled(ja.Index):
+        scale: float = 1.0
+        power: float = 1.0
+        error = 0.3
+
+        @property
+        def ages(self):
+            return "its own"
+
+    index = Scaled(INDEX, "line", 2.0, 0.5)
+    assert (index.scale, index.power, index.error, index.ages) == (2.0, 0.5, 0.3, "its own")
+    assert objective(index) == pytest.approx(objective(ja.Index(INDEX, "line")))

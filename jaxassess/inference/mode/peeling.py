@@ -8,7 +8,7 @@ import numpy as np
 from ...biology import SimplexStrengths
 from ...biology.variation import agree_in_early_years
 from ...model import Model, Problem, problem_of, variation_of
-from ...model.base import with_recruitment_of
+from ...model.base import with_year_classes_of
 from ...model.outputs import Catalogue
 from ...model.shortening import with_blocks_until
 from ...parameters import varyings_in
@@ -128,7 +128,7 @@ def fit_shorter(
             return Peel(fit, search.problem, masked._vector)
     else:
         fit = Search(problem_of(shorter), start).run(standard_errors)
-    problem = problem_of(with_recruitment_of(carried, shorter, penalties={}))
+    problem = problem_of(with_year_classes_of(carried, shorter, penalties={}))
     return Peel(fit, problem, problem.parameters.match(problem_of(shorter).parameters, fit._vector))
 
 

@@ -96,8 +96,7 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
         }
         # Selectivity at length cancels in a sample of one sex in one of the model's bins.
         simple = lengths.is_identity and (len(layout.sexes) == 1 or bool(np.all(sexes >= 0)))
-        origins = self._origins(context, table, first, years, fleets)
-        simple = simple and "step" in origins
+        simple = simple and len(context.steps(self.step, fleets)) == 1
         simple = simple and not (
             layout.class_stocks or sizes_vary(context.population, layout) or varyings_in(self.ageing_error)
         )
@@ -113,7 +112,7 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
             else None,
             lengths=lengths.matrix,
             ages=ages.matrix,
-            **origins,
+            **self._origins(context, table, first, years, fleets),
         )
 
     def _reading(self, samples: AgeAtLengthSamples, trajectory: Trajectory) -> Float[Array, "age read_age"]:

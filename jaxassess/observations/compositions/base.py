@@ -115,7 +115,10 @@ def in_own_steps(
     samples: Data,
     trajectory: Trajectory,
 ) -> Float[Array, "sample ..."]:
-    """Each sample's fish in the step of its own fleet, from a function that takes all to be of `samples.step`."""
+    """Each sample's fish in the step of its own fleet, from a function that takes all to be of `samples.step`.
+
+    Samples of several steps have no `step`, so that code which forgets this fails, and does not use the wrong one.
+    """
     if samples.steps is None:
         return in_one_step(samples, trajectory)
     first, *others = samples.steps
