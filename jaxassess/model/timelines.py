@@ -56,6 +56,22 @@ def _cells(table: Records, context: Context) -> list[tuple[np.ndarray, np.ndarra
     return axes
 
 
+def _rows_of_fleet(place: Place, table: Records) -> Records:
+    """Of a table for several fleets, those of the fleet that holds it."""
+    labels = np.char.lower(table["fleet"]) if "fleet" in table.columns else np.array([""])
+    if len(set(labels)) == 1:
+        return table
+    own = [label for label in set(labels) if place.path.lower().startswith(f"fleets.{label}.")]
+    require(
+        own, f"{table.source} has rows for several fleets, and none is this one's. Choose rows with `where`."
+    )
+    require(
+        all(labels),
+        f"{table.place(np.argmin(labels != ''))}: names no fleet, though other rows do. Fill it in.",
+    )
+    return table.take(labels == max(own, key=len))
+
+
 def _table_by_year(
     place: Place, table: Records, context: Context, years: range, future_from: int
 ) -> np.ndarray:
@@ -116,7 +132,7 @@ def _timeline(model: Component, place: Place, context: Context) -> Timeline:
         context.findings.note(
             f"{place.path}: its future is the mean from {layout.years[0]}, the model's first year."
         )
-    table, covariates = varying.table, varying.covariates
+    table, covariates = varying.table and _rows_of_fleet(place, varying.table), varying.covariates
     return Timeline(
         years=years,
         ages=layout.ages,

@@ -12,7 +12,7 @@ from ..arrays import Scalar
 from ..parameters import Component, Estimate, Real, Slot, cut_after, transform
 from ..parameters.varying import blocks_until
 from ..parameters.year_effects import log_density_of, with_more_years
-from ..parameters.yearly import Varying, timeline_of, varyings_in
+from ..parameters.yearly import Varying, rows_known_in, timeline_of, varyings_in
 from ..tables import Records
 from .outputs import Output
 from .varying_places import OWN_RATE, is_one_of, places_in
@@ -72,9 +72,8 @@ def as_known_in(varying: Varying, year: int, stated_from: int | None = None) -> 
     if isinstance(varying.base, Mapping):
         stated = {start: block for start, block in varying.base.items() if int(start) >= stated_from}
         base = {**cast(Mapping[str, Real], base), **stated}
-    if table is not None and known.table is not None:
-        unknown_yet = (table["year"] > known.table["year"].max()) & (table["year"] < stated_from)
-        table = table.take(~unknown_yet)
+    if table is not None:
+        table = table.take(rows_known_in(table, year) | (table["year"] >= stated_from))
     return replace(known, base=base, table=table, covariates=varying.covariates)
 
 

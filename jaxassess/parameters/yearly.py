@@ -8,12 +8,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, UInt32
+from jaxtyping import Bool, Float, UInt32
 from typing_extensions import TypeAliasType
 
 from ..arrays import Array, Position
 from ..errors import InputError, require
-from ..tables import Column, Schema, TableField
+from ..tables import Column, Records, Schema, TableField
 from .component import Expression, Tree, evaluated, start_of, with_unchecked
 from .fields import Real
 from .year_effects import YearEffects, effects_over
@@ -21,6 +21,7 @@ from .year_effects import YearEffects, effects_over
 VALUES = Schema(
     (
         Column("year", "year", optional=True, aliases=("from_year",)),
+        Column("fleet", "label", optional=True),
         Column("sex", "sex", optional=True),
         Column("age", "whole", optional=True),
         Column("length_cm", optional=True),
@@ -29,7 +30,7 @@ VALUES = Schema(
         Column("weight_t", optional=True),
         Column("proportion", optional=True),
     ),
-    key=("year", "sex", "age", "length_cm", "read_age"),
+    key=("year", "fleet", "sex", "age", "length_cm", "read_age"),
 )
 AMOUNTS = ("value", "weight_t", "proportion")
 ValueTable = TypeAliasType("ValueTable", Annotated[TableField, VALUES])
@@ -51,7 +52,8 @@ class Varying(Expression):
     Args:
         base: A number, one for each age, or a dict of either by the first year of each block.
         table: Columns year, sex, age and length_cm, as far as it has them, and one of value, weight_t (or
-            weight_kg) and proportion. A year's rows hold until the next year that is listed. The
+            weight_kg) and proportion. A year's rows hold until the next year that is listed. If a fleet
+            column names several, each fleet that is given the table takes its own rows. The
             `probabilities` of an `AgeingErrorMatrix` take age, read_age and proportion.
         covariates: A table of year and a column for each covariate.
         slopes: By the covariate's column.
@@ -117,13 +119,20 @@ class Varying(Expression):
         changes: dict[str, object] = {}
         for name in ("table", "covariates"):
             if (table := getattr(self, name)) is not None:
-                first = np.nan_to_num(table["year"]).min()
-                changes[name] = table.take(~(table["year"] > max(year, first)))
+                changes[name] = table.take(rows_known_in(table, year))
         if not isinstance(self.future, str) and self.future[1] > year:
             changes["future"] = (self.future[0] - self.future[1] + year, year)
         if self.future_from is not None and self.future_from > year:
             changes["future_from"] = None
         return self._replace(**changes)
+
+
+def rows_known_in(table: Records, year: int) -> Bool[np.ndarray, " row"]:
+    """Those up to `year`, and each fleet's first, which also serve for the years before them."""
+    years = np.nan_to_num(table["year"])
+    fleets = np.char.lower(table["fleet"].astype(str)) if "fleet" in table.columns else np.zeros(len(table))
+    first = {fleet: years[fleets == fleet].min() for fleet in set(fleets)}
+    return years <= np.maximum(year, [first[fleet] for fleet in fleets])
 
 
 def amounts_in(table: TableField) -> np.ndarray:

@@ -309,6 +309,26 @@ def test_a_refits_recruitment_keeps_its_stated_future_and_its_later_deviations()
     assert carried.recruitment.female_share.base == {"2000": 0.5, "2016": 0.4}
 
 
+def test_each_fleet_takes_its_own_rows_of_a_table():
+    table = grid(year=[2000, 2005], fleet=["Line", "pot"], age=AGES).assign(
+        weight_kg=lambda t: 1 + t.index / 9
+    )
+
+    def model(rows_of):
+        fleets = {
+            name: ja.Fleet(ja.Constant(), weight_at_age=Varying(table=rows_of(name)))
+            for name in ("line", "pot")
+        }
+        return population(fleets=fleets, catch=grid(year=YEARS, fleet=["line", "pot"], catch_t=50.0))
+
+    apart = model(lambda name: table[table["fleet"].str.lower() == name].drop(columns="fleet"))
+    np.testing.assert_allclose(model(lambda _: table).outputs()["ssb"], apart.outputs()["ssb"], rtol=1e-12)
+    late = model(lambda _: table.query("fleet == 'Line' or year == 2005")).until(2003)
+    assert set(late.fleets["pot"].weight_at_age.table["fleet"]) == {"Line", "pot"}
+    with pytest.raises(ja.InputError, match="weight_at_age: table has rows for several fleets"):
+        population(weight_at_age=Varying(table=table)).check()
+
+
 def test_a_fleet_may_be_named_as_a_sex():
     table = grid(sex=["female", "male"], age=AGES, weight_kg=2.0)
     fleets = {"male": ja.Fleet(ja.Constant(), weight_at_age=Varying(table=table))}

@@ -14,29 +14,22 @@ from ...distributions.counts import cell_terms, spread_of
 from ...dynamics import Trajectory
 from ...parameters import Overdispersion, Positive, Proportion
 from ...parameters.later_options import option_of
-from ...tables import Column, Schema, TableField
+from ...tables import Column, TableField
 from ..cells import at_length_in
 from ..context import Context
-from .base import RECAPTURE_YEARS, RECAPTURED, Tags, selectivity_of_releases
+from .base import Tags, selectivity_of_releases
 from .brownie_cells import chances_of_seen_cells
-from .brownie_counts import distribution_of_fates, recaptures_holding, require_one_likelihood
+from .brownie_counts import (
+    distribution_of_fates,
+    recapture_schema,
+    recaptures_holding,
+    require_one_likelihood,
+)
 from .brownie_samples import BrownieSamples
 from .brownie_tables import read_brownie_tables
 from .brownie_year import Recaptures, recaptures
 
-_PLACES = tuple(Column(name, "label", optional=True) for name in ("release_area", "release_fleet"))
-RECAPTURES = Schema(
-    (
-        *RECAPTURE_YEARS,
-        *_PLACES,
-        Column("release_length_cm", optional=True, grouped=True),
-        Column("area", "label", optional=True, aliases=("recapture_area",)),
-        Column("fleet", "label", optional=True, aliases=("recapture_fleet",)),
-        RECAPTURED,
-    ),
-    key=("release_year", "release_area", "release_fleet", "release_length_cm", "year", "area", "fleet"),
-    wide=("year", "count"),
-)
+RECAPTURES = recapture_schema(Column("release_length_cm", optional=True, grouped=True))
 BrownieTable = TypeAliasType("BrownieTable", Annotated[TableField, RECAPTURES])
 
 

@@ -13,30 +13,22 @@ from ...distributions import DataDistribution
 from ...dynamics import Layout, Trajectory
 from ...errors import require
 from ...parameters import Overdispersion, Positive, Proportion
-from ...tables import Column, Schema, TableField
+from ...tables import Column, TableField
 from ..base import Observation
 from ..context import Context
-from .base import RECAPTURE_YEARS, RECAPTURED
 from .brownie_age_paths import fishing_steps, reported_fish
 from .brownie_age_samples import BrownieAgeSamples
 from .brownie_age_tables import read_brownie_age_tables
-from .brownie_counts import distribution_of_fates, recaptures_holding, require_one_likelihood
+from .brownie_counts import (
+    distribution_of_fates,
+    recapture_schema,
+    recaptures_holding,
+    require_one_likelihood,
+)
 from .loss import years_at_liberty
 from .tracers import AgeTags, released_at_age
 
-RECAPTURES = Schema(
-    (
-        *RECAPTURE_YEARS,
-        Column("release_area", "label", optional=True),
-        Column("release_fleet", "label", optional=True),
-        Column("release_age", "whole", optional=True, aliases=("age_at_release",)),
-        Column("area", "label", optional=True, aliases=("recapture_area",)),
-        Column("fleet", "label", optional=True, aliases=("recapture_fleet",)),
-        RECAPTURED,
-    ),
-    key=("release_year", "release_area", "release_fleet", "release_age", "year", "area", "fleet"),
-    wide=("year", "count"),
-)
+RECAPTURES = recapture_schema(Column("release_age", "whole", optional=True, aliases=("age_at_release",)))
 BrownieAgeTable = TypeAliasType("BrownieAgeTable", Annotated[TableField, RECAPTURES])
 
 

@@ -9,9 +9,25 @@ from ...distributions import CountDistribution, DataDistribution
 from ...distributions.negative_binomial import NegativeBinomialCounts
 from ...errors import Findings, require
 from ...parameters import Overdispersion, Positive
-from ...tables import Records
+from ...tables import Column, Records, Schema
 from ..simulated_tables import rebuild
-from .base import TagSamples
+from .base import RECAPTURE_YEARS, RECAPTURED, TagSamples
+
+
+def recapture_schema(size_at_release: Column) -> Schema:
+    """The columns of a table of recaptures, whose releases differ by length or by age."""
+    of_release = (
+        *(Column(f"release_{name}", "label", optional=True) for name in ("area", "fleet")),
+        size_at_release,
+    )
+    places = (
+        Column(name, "label", optional=True, aliases=(f"recapture_{name}",)) for name in ("area", "fleet")
+    )
+    return Schema(
+        (*RECAPTURE_YEARS, *of_release, *places, RECAPTURED),
+        key=("release_year", *(column.name for column in of_release), "year", "area", "fleet"),
+        wide=("year", "count"),
+    )
 
 
 def require_one_likelihood(phi: Overdispersion | None, size: Positive | None) -> None:
