@@ -111,7 +111,8 @@ def largest_catch(margin: Callable[[float], float], guess: float) -> float:
     while remembered(high) >= 0:
         require(
             high < 1e4 * guess,
-            "no catch is large enough to break the rule's conditions. Check its thresholds and the split.",
+            "no catch is large enough to break the rule's conditions: the fleets in the split cannot fish the stock "
+            "down so far in its years. Check its thresholds and years, the split, and the cap on fishing.",
         )
         low, high = high, 2 * high
     if remembered(low) < 0:

@@ -24,8 +24,17 @@ def perfect_information_is_a_projection(case):
 
 
 def the_first_decision_is_the_advice(case):
-    advice = case.model.advice.catch_limit(case.fit, seed=case.seed)
     loop = ja.closed_loop(case.fit, ja.Refit(), 1, 1, seed=case.seed, progress=False)
+    try:
+        advice = case.model.advice.catch_limit(case.fit, seed=case.seed)
+    except ja.InputError as refusal:
+        if case.options.cap != "low" or "no catch is large enough" not in str(refusal):
+            raise
+        assert loop.failed_fits == 1 and str(refusal) in loop.warnings[-1], "only the advice is refused"
+        case.leave_out(
+            "the first limit: a low cap keeps the stock above the target, so both refuse to set one"
+        )
+        return
     assert not loop.failed_fits, "the refit failed"
     in_split = sum(
         tonnes
