@@ -43,6 +43,13 @@ def test_an_age_structured_model_follows_the_plain_loop():
     passes(next(seed for seed in CI_SEEDS if draw(seed).tags == "counts"), "history", "projection")
 
 
+@pytest.mark.thorough
+def test_brownie_tags_by_length_follow_growth_and_movement_that_vary():
+    options = draw(876)
+    assert (options.brownie_by, options.varying_growth, options.varying_movement) == ("length", "yes", "yes")
+    passes(876, "history")
+
+
 def test_a_failure_is_named_with_its_seed_and_options_and_sets_the_exit_status(monkeypatch, capsys):
     def fails_on_seed_6(case):
         assert case.seed != 6, "too many fish"

@@ -100,9 +100,10 @@ def series(
     places = every[every["observation"] == name].groupby("fleet", sort=False)
     if measure == "index" and fleet is None and len(places) > 1:
         ax.set_title(f"{name}: observed (points) and expected (lines)")
-        for index, (place, own) in enumerate(places):
+        in_order = dict.fromkeys([*problem_of(result.model).layout.fleets, *places.groups])
+        for index, place in enumerate(each for each in in_order if each in places.groups):
             colour, line = COLOURS[index % 7], ("-", "--", ":")[index // 7 % 3]
-            _draw_series(ax, own, (colour, colour), (None, str(place)), line)
+            _draw_series(ax, places.get_group(place), (colour, colour), (None, str(place)), line)
     else:
         _draw_series(ax, table, (GREY, BLUE), ("observed", "expected"))
     amounts = {"index": _index_label(result.model.observations[name], result.model)}
@@ -223,7 +224,10 @@ def tags(
     if by == "liberty":
         groups, order = table["release_year"], sorted(set(table["release_year"]))
     elif by == "area" and "area" in table:  # An area has the same colour in every plot.
-        groups, order = table["area"], [*problem_of(result.model).layout.areas, ""]
+        groups, order = (
+            table["area"],
+            list(dict.fromkeys([*problem_of(result.model).layout.areas, *table["area"]])),
+        )
     for index, name in enumerate(order):
         if (own := table[groups == name]).empty:
             continue
