@@ -187,10 +187,11 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
 
     def _remedies(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
         if self._problem.inputs.history.all_by_rate or not outputs["harvest_rate"].sum() > _HEAVY_FISHING:
-            return []
+            return super()._remedies(outputs)
         return [
+            *super()._remedies(outputs),
             "exact catches multiply errors from year to year in a stock that is fished this hard. Make F "
-            "parameters, with fishing = Baranov(catch_sd=0.05)"
+            "parameters, with fishing = Baranov(catch_sd=0.05)",
         ]
 
     def _variation(self, stock: str | None = None) -> tuple[YearClasses, ...]:

@@ -41,6 +41,7 @@ from .shortening import shortened
 
 Data = TypeVar("Data", bound=Samples)
 Dynamics = TypeVar("Dynamics")  # What its observations observe, such as a `Trajectory`.
+_VANISHED_SD = 1e-6
 
 
 class Plan(Component):
@@ -122,7 +123,12 @@ class Model(Component, Generic[Data, Dynamics]):
 
     def _remedies(self, outputs: Mapping[str, np.ndarray]) -> list[str]:
         """Likely causes, with their remedies, if a fit with these results has failed."""
-        return []
+        return [
+            f"the sd of {name} is solved for and has gone to zero, since the model can meet every value. Give it a cv "
+            "or an sd"
+            for name in self.observations
+            if np.max(outputs.get(f"sd_{name}", 1.0)) < _VANISHED_SD
+        ]
 
     def _cautions(self, vector: np.ndarray) -> list[str]:
         """What a user should know about a set of parameter values."""

@@ -166,3 +166,15 @@ def test_indices_share_a_catchability_and_have_gradients_files_and_residuals(tmp
     np.testing.assert_allclose(list(ja.load(tmp_path).components().values()), list(before.values()))
     table = ja.residuals(ja.evaluate(model)).query("observation != 'off'")
     assert np.isfinite(table[["expected", "sd", "quantile"]]).all(axis=None)
+
+
+@pytest.mark.thorough
+def test_a_solved_sd_that_vanishes_is_named_as_the_cause():
+    years = range(2000, 2008)
+    model = ja.ProductionModel(
+        ja.Schaefer(0.4, 1200),
+        {"year": years, "catch_t": np.full(8, 50.0)},
+        deviations=ja.Deviations(2000, 2007, 0.5, ja.Estimate(0.0)),
+        observations={"cpue": ja.Index({"year": years, "value": 1 + 0.1 * np.sin(np.arange(8))})},
+    )
+    assert "the sd of cpue is solved for and has gone to zero" in ja.fit(model).verdict

@@ -48,10 +48,10 @@ def index(o):
         "process": ({"cv": 0.08}, {"process_cv": 0.1}),
         "solved": ({}, {}),
     }[o.index_error]
-    if o.index_error == "solved" and not aged(o) and o.year_classes not in ("none", "numbers"):
-        columns = {
-            "cv": 0.12
-        }  # A production model's deviations can meet every value, however many there are.
+    # A production model's deviations can meet every value, however many there are. So can two stocks'.
+    flexible = o.structure == "stocks" or (not aged(o) and o.year_classes not in ("none", "numbers"))
+    if o.index_error == "solved" and flexible:
+        columns = {"cv": 0.12}
     # Year classes can meet a few values exactly, and a likelihood whose sd is solved for then has no maximum.
     years = list(range(FIRST + 1, LAST + 1)) if o.index_error == "solved" else sampled_years(o)
     return Part(
