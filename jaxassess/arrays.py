@@ -6,6 +6,7 @@ In a shape, `#age` may also have size one, and `*year` stands for any number of 
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
 from typing_extensions import TypeAliasType
@@ -28,3 +29,20 @@ Numbers = TypeAliasType("Numbers", Float[Array, "..."] | float)  # Of any shape,
 AnyArray = TypeVar(
     "AnyArray", np.ndarray, jax.Array, Array
 )  # For work that gives back the kind that it was given.
+
+
+@jax.custom_jvp
+def largest(values: Array) -> Array:
+    """The maximum over the last axis, for values that are differentiated.
+
+    JAX finds the slope of `max` at the values that equal it. Compiled code may work them out twice and round them
+    differently, and then none does, and the slope is NaN.
+    """
+    return values.max(-1)
+
+
+@largest.defjvp
+def _slope_of_largest(point: tuple[Array], change: tuple[Array]) -> tuple[Array, Array]:
+    top = largest(*point)
+    is_top = point[0] >= (top - 1e-14 * abs(top))[..., None]
+    return top, (change[0] * is_top).sum(-1) / jnp.maximum(is_top.sum(-1), 1)

@@ -18,7 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from ..arrays import Array, Numbers
+from ..arrays import Array, Numbers, largest
 from ..dynamics.outlook import Outlook
 
 NO_FISHING = -30.0  # A log load.
@@ -64,7 +64,7 @@ def _substitute(along: Equilibria, log_load: ArrayLike, guess: Array) -> tuple[A
     outcome, recruits, load_at = outlook.equilibrium(rates)
     per_tonne = 1 / (outcome.vulnerable + 1e-100)
     load = jnp.where(fishing, load_at(split * per_tonne), 0.0)
-    catch_per_recruit = jnp.exp(log_load) / (load / along.scale).max()  # c
+    catch_per_recruit = jnp.exp(log_load) / largest(load / along.scale)  # c
     better = jnp.where(fishing, jnp.log(catch_per_recruit * per_tonne), 0.0)
     catch, ssb = outcome.catch.sum(), recruits * outcome.ssb
     return better, Point(

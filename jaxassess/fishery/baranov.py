@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from ..arrays import Array, Numbers, Position, Scalar
+from ..arrays import Array, Numbers, Position, Scalar, largest
 from ..parameters import Positive, Proportion, Real
 from .base import Fishing
 from .cap import CEILING, THRESHOLD, share_under_cap
@@ -91,7 +91,7 @@ class Baranov(Fishing):
 
 
 def _peak(selectivity: Float[Array, "fleet area sex age"]) -> Float[Array, " fleet"]:
-    return selectivity.reshape(len(selectivity), -1).max(1)
+    return largest(selectivity.reshape(len(selectivity), -1))
 
 
 def _biomass_at_middle(met: Encounter) -> Float[Array, " fleet"]:

@@ -3,7 +3,7 @@
 import equinox as eqx
 from jaxtyping import Float
 
-from ..arrays import Array
+from ..arrays import Array, largest
 
 NO_FISH = 1e-30  # Tonnes. It keeps rates finite where a fleet selects nothing.
 
@@ -45,8 +45,8 @@ class Encounter(eqx.Module):
 
     def peak_pressure(self, rates: Float[Array, " fleet"]) -> Float[Array, " fleet"]:
         """The pressure on the most exploited age in each fleet's area."""
-        by_area = pressure_of(rates, self.selectivity).reshape(len(self.numbers), -1).max(1)
-        return (self.home * by_area).sum(1)
+        by_area = pressure_of(rates, self.selectivity).reshape(len(self.numbers), -1)
+        return (self.home * largest(by_area)).sum(1)
 
 
 def pressure_of(

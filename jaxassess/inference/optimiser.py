@@ -69,7 +69,9 @@ def curvature(
 
     columns = list((in_threads if parallel else map)(column, range(len(point))))
     hessian, jacobian = ([each[part] for each in columns] for part in (0, 1))
-    matrix = np.nan_to_num(np.reshape(hessian, (len(point), len(point))), posinf=0, neginf=0)
+    matrix = np.reshape(hessian, (len(point), len(point)))
+    # Each cross term is measured twice. If one is not finite, a zero in its place would halve the other.
+    matrix = np.nan_to_num(np.where(np.isfinite(matrix), matrix, matrix.T), posinf=0, neginf=0)
     return (matrix + matrix.T) / 2, np.transpose(jacobian)
 
 

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 import jaxassess as ja
 from jaxassess.advice.basis import Basis
 from jaxassess.advice.equilibrium_split import equilibrium_split
+from jaxassess.arrays import largest
 from jaxassess.dynamics.catches import fleets_with_error
 from jaxassess.dynamics.laying_out import layout_of
 from jaxassess.model import problem_of
@@ -315,3 +316,12 @@ def test_a_fleets_area_stands_for_it_in_all_its_steps_there():
         "line:west:wet",
         "line:west:dry",
     )
+
+
+def test_the_largest_value_has_the_slopes_of_a_maximum():
+    values = np.array([[0.3, 0.9, 0.1], [2.0, 2.0, -1.0], [0.0, 0.0, 0.0]])
+    for derivative in (jax.grad, jax.hessian):
+        found, wanted = (
+            derivative(lambda x, f=f: (f(x) ** 3).sum())(values) for f in (largest, lambda x: x.max(-1))
+        )
+        np.testing.assert_allclose(found, wanted)

@@ -6,14 +6,18 @@ import sys
 import numpy as np
 import pytest
 
+from jaxassess.model import problem_of
 from tests.stocks import ROOT
 
 from . import runner
-from .case import assert_close
+from .case import Case, assert_close
 from .coverage import CI_SEEDS
+from .edits import ending_in
+from .make.axes import LAST
 from .options import describe, draw
 from .properties import PROPERTIES
 from .properties.score import assert_mean_zero
+from .recipes import build
 
 
 def passes(seed, *properties):
@@ -48,6 +52,14 @@ def test_brownie_tags_by_length_follow_growth_and_movement_that_vary():
     options = draw(876)
     assert (options.brownie_by, options.varying_growth, options.varying_movement) == ("length", "yes", "yes")
     passes(876, "history")
+
+
+@pytest.mark.thorough
+def test_the_gradient_at_a_cap_survives_rounding():
+    """With a plain `max` for the most exploited age, some of these were NaN."""
+    problem = problem_of(build(ending_in(Case(84).recipe, LAST - 1)))
+    points = problem.parameters.start * np.random.default_rng(0).normal(1, 1e-3, (200, 15))
+    assert np.isfinite([problem.evaluate(each).gradient for each in points]).all()
 
 
 def test_a_failure_is_named_with_its_seed_and_options_and_sets_the_exit_status(monkeypatch, capsys):
