@@ -44,5 +44,5 @@ def largest(values: Array) -> Array:
 @largest.defjvp
 def _slope_of_largest(point: tuple[Array], change: tuple[Array]) -> tuple[Array, Array]:
     top = largest(*point)
-    is_top = point[0] >= (top - 1e-14 * abs(top))[..., None]
+    is_top = point[0] >= (top - 1e-14 * jnp.abs(top))[..., None]
     return top, (change[0] * is_top).sum(-1) / jnp.maximum(is_top.sum(-1), 1)
