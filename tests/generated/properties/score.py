@@ -37,7 +37,7 @@ def assert_mean_zero(scores, what, least_variance=0.0):
 def check(case):
     in_a_study(case)
     if case.options.catch_error not in (None, "none"):
-        case.leave_out("catches with error in a loop: those to come are exact")
+        case.leave_out("the error of a loop's catches, which tests/fishery holds")
     observed = (
         case.options.varying_catchability == "yes"
         or case.options.varying_reporting
@@ -105,9 +105,10 @@ def in_a_study(case):
 def steady_history(case):
     """The history that the loop's replicates with steady recruitment share."""
     table, shares = case.managed.table.query(f"replicate == {DRAWS}"), case.shares()
-    history = history_of(
-        case.truth, steady_from=case.truth["advice"].get("recruitment", {}).get("redraw_from")
-    )
+    # Where F is a parameter, it stays as it was while year classes are redrawn.
+    rates = {name: value for name, value in case.model.start.items() if name == "log_f"}
+    redrawn = case.truth["advice"].get("recruitment", {}).get("redraw_from")
+    history = history_of(with_values(case.recipe, rates), steady_from=redrawn)
     for limit in table["limit"]:
         history.advance(
             {fleet: limit * share for fleet, share in shares.items()}
