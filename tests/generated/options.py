@@ -293,7 +293,7 @@ RARE = {
             "lengths": lambda o: may_lack_growth(o) and binned(o) and o.mean_weight == "default",
         },
     ),
-    "lengths_by_year": Option("no yes", lambda o: o.given_sizes == "lengths"),
+    "lengths_by_year": Option("yes no yes", lambda o: o.given_sizes == "lengths"),
     "mortality_form": Option("same " * 6 + "lorenzen", has_growth),
     "structure": Option(
         "stocks " + "single " * 7 + "stages single single growth_groups stocks cohorts cohorts cohorts",

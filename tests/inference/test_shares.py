@@ -106,6 +106,7 @@ def test_draws_of_shares_follow_their_dirichlet_prior_and_continue_from_a_file(t
     np.testing.assert_allclose(table["sd"], np.sqrt(truth.var()[:2]), atol=0.012)
 
 
+@pytest.mark.thorough
 def test_random_shares_are_integrated_over_the_simplex():
     """Against Laplace's formula by hand, on the logits of a and of b's part of the rest."""
 
