@@ -51,7 +51,7 @@ def growth_warnings(population: Population, problem: Problem, vector: np.ndarray
     if population.growth is None or options_of(population).weight_at_age is not None:
         return []
     layout = problem.layout
-    lengths, lost = map(np.asarray, problem.call(_measures, vector))
+    lengths, lost = map(np.asarray, problem.call(_measures, vector, hastily=True))
     warnings = []
     # Fish of age 0 are no length at all on a curve through the origin, which is no slip.
     if len(

@@ -114,9 +114,10 @@ class Problem:
         end = size + len(self.program.terms)
         return Evaluation(float(packed[size:end].sum()), packed[:size], packed[size:end], packed[end:])
 
-    def call(self, function: Callable[..., Returned], *arguments: PyTree) -> Returned:
+    def call(self, function: Callable[..., Returned], *arguments: PyTree, hastily: bool = False) -> Returned:
         """`function(inputs, *arguments)`, compiled once for this structure."""
-        return self.program.compile(function, function, self.inputs, *arguments)(self.inputs, *arguments)
+        compiled = self.program.compile(function, function, self.inputs, *arguments, hastily=hastily)
+        return compiled(self.inputs, *arguments)
 
     def distributions(self, vector: np.ndarray) -> dict[str, tuple[DataDistribution, Array]]:
         """Each observation's distribution and its observed values."""

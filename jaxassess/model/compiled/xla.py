@@ -15,7 +15,16 @@ Returned = TypeVar("Returned")
 
 # Compiles each small CPU loop to one kernel, which later versions of JAX do unasked.
 _SMALL_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
-_LONG = 4000  # Operations. The reference case's gradient has 2,800, and that of five-area sablefish 5,600.
+# An assessment is some hundreds of kernels on small arrays, where XLA's defaults suit a few on large ones.
+_FOR_SMALL_ARRAYS: dict[str, str | int] = {
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",  # Only products go to a library.
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",  # A sum is one kernel.
+    "xla_cpu_multi_thread_eigen": False,  # Chains and Hessians have the other cores.
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",  # So that more fits in the cache.
+    "xla_cpu_copy_insertion_use_region_analysis": True,  # Loops then update their arrays in place.
+    "xla_cpu_use_fusion_emitters": False,  # The older code generator takes half the time. JAX 0.12 has lost it.
+}
 
 
 def configure() -> None:
@@ -42,54 +51,34 @@ def free_memory() -> float:
     return float(use["bytes_limit"] - use["bytes_in_use"] if use.get("bytes_limit") else memory_limit())
 
 
-def _known(wanted: dict[str, str | int]) -> dict[str, Any]:
-    """Those options for a CPU that the user has not set, or none if this version of XLA refuses one."""
-    options: dict[str, Any] = {
-        name: value for name, value in wanted.items() if name not in os.environ.get("XLA_FLAGS", "")
-    }
+def _accepts(options: dict[str, Any]) -> bool:
     try:
         jax.jit(lambda: 0).lower().compile(options)
     except jax.errors.JaxRuntimeError:
-        return {}
-    return options
+        return False
+    return True
+
+
+def _known(wanted: dict[str, str | int]) -> dict[str, Any]:
+    """Those options that the user has not set, and that this version of XLA has."""
+    options = {name: value for name, value in wanted.items() if name not in os.environ.get("XLA_FLAGS", "")}
+    if _accepts(options):
+        return options
+    return {name: value for name, value in options.items() if _accepts({name: value})}
 
 
 @functools.cache
-def _compiler_options() -> dict[str, Any]:
-    """Plain loops for sums, whose arrays here are too small for a threaded library, and wide vectors."""
-    return _known(
-        {
-            "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
-            "xla_cpu_prefer_vector_width": 512,
-        }
-    )
-
-
-@functools.cache
-def _direct_options() -> dict[str, Any]:
-    """XLA's older code generator. A long program compiles in half the time, and runs about as fast."""
-    return _known({"xla_cpu_use_fusion_emitters": False})
-
-
-@functools.cache
-def _hasty_options() -> dict[str, Any]:
-    return _known({"xla_backend_optimization_level": 0}) | _direct_options()
-
-
-def _options_for(operations: int, hastily: bool) -> dict[str, Any] | None:
-    if on_accelerator():
-        return None
-    if hastily:
-        return _hasty_options()
-    return _compiler_options() | (_direct_options() if operations > _LONG else {})
+def _cpu_options(hastily: bool) -> dict[str, Any]:
+    return _known(_FOR_SMALL_ARRAYS | {"xla_backend_optimization_level": 0 if hastily else 1})
 
 
 def compile_for(
     function: Callable[..., Returned], *arguments: PyTree, hastily: bool = False
 ) -> Callable[..., Returned]:
     """`function` compiled for arguments of these shapes; `hastily` if that would take far longer than its calls."""
-    traced = jax.jit(function).trace(*arguments)
-    compiled = traced.lower().compile(_options_for(len(traced.jaxpr.eqns), hastily))
+    compiled = (
+        jax.jit(function).lower(*arguments).compile(None if on_accelerator() else _cpu_options(hastily))
+    )
     if not on_accelerator() and (needs := compiled.memory_analysis()):
         require_memory(
             needs.temp_size_in_bytes + needs.output_size_in_bytes,
