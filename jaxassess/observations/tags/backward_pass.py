@@ -1,13 +1,12 @@
 """Recapture probabilities for every release at once, by one backward pass over years at liberty.
 
-`Chances` hold, for a tagged fish in each state, the chance of being reported in each recapture cell a
-given number of years later. There is one array for each area, with a row for each year and sex, cell and
-length flattened along it. Every stage is then elementwise over long rows, which compiles to a few
-tight loops in both directions of differentiation.
+`Chances` hold, for a tagged fish in each area, year and state, the chance of being reported in each recapture
+cell a given number of years later. A state is a sex and a length. They share one axis, so that rows are long.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -15,55 +14,57 @@ from jaxtyping import Float
 
 from ...arrays import Array
 
-Chances = list[Array]
+Chances: TypeAlias = Float[Array, "area year cell state"]
 Stage = Callable[[Chances], Chances]
 """Carries chances from the end of some part of the year back to its start."""
 
 
 @dataclass(frozen=True)
 class States:
-    """The axes of chances, and the stages that act on them."""
+    """The sexes and lengths of tagged fish, and the stages that act on them."""
 
-    years: int
     sexes: int
-    cells: int
     lengths: int
 
-    def flatten(self, values: Array) -> Float[Array, "year state"]:
-        """From a shape that broadcasts to (year, sex, cell, length)."""
-        return jnp.broadcast_to(values, (self.years, self.sexes, self.cells, self.lengths)).reshape(
-            self.years, -1
-        )
+    def in_every_cell(self, values: Float[Array, "*batch #sex #length"]) -> Float[Array, "*batch 1 state"]:
+        batch = values.shape[:-2]
+        return jnp.broadcast_to(values, (*batch, self.sexes, self.lengths)).reshape(*batch, 1, -1)
 
-    def unflatten(self, values: Float[Array, "*batch state"]) -> Float[Array, "*batch sex cell length"]:
-        return values.reshape(*values.shape[:-1], self.sexes, self.cells, self.lengths)
+    def unflatten(self, values: Float[Array, "*batch state"]) -> Float[Array, "*batch sex length"]:
+        return values.reshape(*values.shape[:-1], self.sexes, self.lengths)
 
     def survive(self, survival: Float[Array, " area #year #sex #length"]) -> Stage:
         """c = S c."""
-        factors = [self.flatten(each[..., None, :]) for each in survival]
-        return lambda chances: [factor * each for factor, each in zip(factors, chances, strict=True)]
+        factor = self.in_every_cell(survival)
+        return lambda chances: factor * chances
 
     def move(self, matrix: Float[Array, "area area #year #sex #length"]) -> Stage:
-        """c[from] = sum over areas of P(from, to) c[to]."""
-        rows = [[self.flatten(share[..., None, :]) for share in row] for row in matrix]
-        return lambda chances: [_total(map(jnp.multiply, row, chances)) for row in rows]
+        """c[from] = sum over areas of P(from, to) c[to]. Among several areas, a matrix product is quickest."""
+        areas = len(matrix)
+        if areas > 2 and matrix.size == areas**2:
+            square = matrix.reshape(areas, areas)
+            return lambda chances: (square @ chances.reshape(areas, -1)).reshape(chances.shape)
+        shares = matrix if matrix.shape[3:] == (1, 1) else self.in_every_cell(matrix)
+        return lambda chances: _total(shares[:, to] * chances[to] for to in range(areas))
 
     def grow(self, by_year: Float[Array, "#year sex length length"], reach: int | None = None) -> Stage:
         """c[from] = sum over lengths of G(from, to) c[to]. Only a band is used if none grows over `reach` bins."""
-        matrix, axes = (by_year[0], "sij") if len(by_year) == 1 else (by_year, "ysij")
-        if reach is None or len(by_year) > 1:
-            return lambda chances: [
-                jnp.einsum(f"yscj,{axes}->ysci", self.unflatten(each), matrix).reshape(each.shape)
-                for each in chances
-            ]
-        padded = jnp.pad(matrix, ((0, 0), (0, 0), (0, reach)))
-        band = [self.flatten(jnp.diagonal(padded, bins, 1, 2)[:, None])[0] for bins in range(reach + 1)]
+        if len(by_year) > 1:
+            return lambda chances: jnp.einsum("aycsj,ysij->aycsi", self.unflatten(chances), by_year).reshape(
+                chances.shape
+            )
+        if reach is None:
+            between_states = jax.scipy.linalg.block_diag(*by_year[0])
+            return lambda chances: chances @ between_states.T
+        # The band is zero past the longest fish, so no sex runs into the next.
+        padded = jnp.pad(by_year[0], ((0, 0), (0, 0), (0, reach)))
+        band = [jnp.diagonal(padded, bins, 1, 2).ravel() for bins in range(reach + 1)]
 
-        def grown(chances: Array) -> Array:
-            chances = jnp.pad(chances, ((0, 0), (0, reach)))
-            return _total(share * chances[:, bins : bins + len(share)] for bins, share in enumerate(band))
+        def grown(chances: Chances) -> Chances:
+            longer = jnp.pad(chances, ((0, 0), (0, 0), (0, 0), (0, reach)))
+            return _total(share * longer[..., bins : bins + len(share)] for bins, share in enumerate(band))
 
-        return lambda chances: [grown(each) for each in chances]
+        return grown
 
 
 def _total(terms: Iterable[Array]) -> Array:
@@ -82,8 +83,8 @@ def backward_pass(
     before: Sequence[Stage],
     after: Sequence[Stage],
     retained: Float[Array, "lag year"],
-    keep: Callable[[Float[Array, "area year state"]], Array] = lambda chances: chances,
-) -> tuple[Float[Array, "lag ..."], Float[Array, "area year state"]]:
+    keep: Callable[[Chances], Array] = lambda chances: chances,
+) -> tuple[Float[Array, "lag ..."], Chances]:
     """c(k) = T c(k - 1) for fish released in each year, and their sum times `retained`.
 
     `reported` holds the chances within the same year for a fish at large at its start. `before` and
@@ -92,18 +93,18 @@ def backward_pass(
     """
 
     def from_year_before(chances: Chances) -> Chances:
-        return carry_back(after, [jnp.pad(each[1:], ((0, 1), (0, 0))) for each in chances])
+        return carry_back(after, jnp.pad(chances[:, 1:], ((0, 0), (0, 1), (0, 0), (0, 0))))
 
     def one_more_year(carry: tuple[Chances, Chances], kept: Array) -> tuple[tuple[Chances, Chances], Array]:
         chances, totals = carry
-        totals = [total + kept[:, None] * each for total, each in zip(totals, chances, strict=True)]
-        return (from_year_before(carry_back(before, chances)), totals), keep(jnp.stack(chances))
+        totals = totals + kept[:, None, None] * chances
+        return (from_year_before(carry_back(before, chances)), totals), keep(chances)
 
     first = from_year_before(reported)
     # Recomputing a year is quicker than storing what its derivative needs.
     body = jax.checkpoint(one_more_year, prevent_cse=False)
-    (_, totals), chances = jax.lax.scan(body, (first, [jnp.zeros_like(each) for each in first]), retained)
-    return chances, jnp.stack(totals)
+    (_, totals), chances = jax.lax.scan(body, (first, jnp.zeros_like(first)), retained)
+    return chances, totals
 
 
 def brownie_probabilities(
@@ -136,14 +137,12 @@ def brownie_probabilities(
             :, 0, 0, :, 0
         ]
     years, areas, lengths = jnp.shape(survival)
-    states = States(years, 1, areas, lengths)
-    reported = [
-        states.flatten(recovery[:, area, None, None] * jnp.eye(areas)[area, :, None]) for area in range(areas)
-    ]
+    states = States(1, lengths)
+    in_own_area = jnp.eye(areas)[:, None, :, None] * jnp.ones(lengths)
+    reported = jnp.moveaxis(recovery, 1, 0)[:, :, None] * in_own_area
     stages = [states.survive(jnp.moveaxis(survival, 1, 0)[:, :, None])]
     stages += [] if movement is None else [states.move(jnp.asarray(movement)[..., None, None, None])]
     stages += [] if growth is None else [states.grow(jnp.asarray(growth)[None, None])]
     lags = years - 1 if max_years_at_liberty is None else max_years_at_liberty
     later, _ = backward_pass(reported, [], stages, jnp.ones((lags, years)))
-    chances = states.unflatten(jnp.concatenate([jnp.stack(reported)[None], later]))
-    return chances[:, :, :, 0].transpose(2, 1, 4, 0, 3)
+    return jnp.concatenate([reported[None], later]).transpose(2, 1, 4, 0, 3)

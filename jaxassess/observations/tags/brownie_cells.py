@@ -29,17 +29,19 @@ def chances_of_seen_cells(
     alive: Float[Array, " release"],
     retained: Float[Array, "lag year"],
 ) -> SeenChances:
-    lags, _, years, sexes, cells, lengths = paths.chances.shape
-    year, length = samples.at - samples.first, samples.length - samples.shortest
-    area_year_sex = (samples.area * years + year) * sexes + np.arange(sexes)[:, None]
-    settling = paths.settling.ravel()[area_year_sex * lengths + length]
+    lags, _, years, cells, sexes, lengths = paths.chances.shape
+    year, states = samples.at - samples.first, sexes * lengths
+    area_year = samples.area * years + year
+    state = np.arange(sexes)[:, None] * lengths + samples.length - samples.shortest
+    settling = paths.settling.ravel()[area_year * states + state]
     at_large = _sex_ratio(samples, trajectory) * alive * settling
 
-    in_first_cell = area_year_sex * cells * lengths + length
-    ever = jnp.asarray(sum(paths.totals.ravel()[in_first_cell + cell * lengths] for cell in range(cells)))
+    in_any_cell = sum((paths.totals[:, :, cell] for cell in range(1, cells)), paths.totals[:, :, 0])
+    ever = in_any_cell.ravel()[area_year * states + state]
     release, fate = jnp.divmod(samples.cells, lags * cells)
     lag, cell = jnp.divmod(fate, cells)
-    chances = paths.chances.ravel()[lag * paths.totals.size + in_first_cell[:, release] + cell * lengths]
+    row = lag * paths.totals.size + (area_year[release] * cells + cell) * states
+    chances = paths.chances.ravel()[row + state[:, release]]
     in_cell = _over_sexes(chances * at_large[:, release]) * retained[lag, year[release]]
     return SeenChances(release, in_cell, _over_sexes(at_large * ever))
 

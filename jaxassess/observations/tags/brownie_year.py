@@ -1,6 +1,5 @@
 """The annual cycle as tagged fish meet it by length."""
 
-import functools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,10 +26,10 @@ _WIDEST_BAND = 6  # Beyond this a matrix product is quicker.
 class Recaptures(NamedTuple):
     """The chances of being reported. Years and lengths count from the first that any release has."""
 
-    # For a fish that is alive after the release step, by (lag, area, year, sex, cell, length).
+    # For a fish that is alive after the release step, by (lag, area, year, cell, sex, length).
     # Or for a fish of each release as it is tagged, by (lag, release, cell).
     chances: Float[Array, "lag ..."]
-    totals: Float[Array, "area year sex cell length"]  # Their sum over lags, allowing for tag loss.
+    totals: Float[Array, "area year cell sex length"]  # Their sum over lags, allowing for tag loss.
     settling: Float[Array, "area year sex length"]  # Survival from release to the end of that step.
     in_release_year: Float[Array, "area year sex length"] | None  # In the rest of that year, if it is needed.
 
@@ -73,12 +72,12 @@ def recaptures(
     With the shares in which each release's fish are `released`, the chances are by release.
     """
     layout = trajectory.layout
-    areas, years, cells = samples.pooling[:, samples.first :].shape
-    states = States(years, len(layout.sexes), cells, len(layout.midpoints) - samples.shortest)
+    areas, years, _ = samples.pooling[:, samples.first :].shape
+    states = States(len(layout.sexes), len(layout.midpoints) - samples.shortest)
     cycle = _cycle(samples, trajectory, states, reported_rates)
 
     by_step = [carry_back(cycle.stages[: each.stages_before], each.reported) for each in cycle.fishing]
-    this_year = [functools.reduce(jnp.add, in_area) for in_area in zip(*by_step, strict=True)]
+    this_year = sum(by_step[1:], by_step[0])
     release = cycle.stages_before_release
     settling = jnp.broadcast_to(
         cycle.rest_of_release_step.survival, (areas, years, states.sexes, states.lengths)
@@ -89,7 +88,7 @@ def recaptures(
             return states.unflatten(chances)
         area, year = samples.area, samples.at - samples.first
         at_large = released * settling[area, year]
-        return (states.unflatten(chances[area, year]) * at_large[:, :, None]).sum(3).sum(1)
+        return (chances[area, year] * states.in_every_cell(at_large)).sum(2)
 
     by_lag, totals = backward_pass(this_year, cycle.stages[:release], cycle.stages[release:], retained, keep)
     early = None if samples.has_first_year is None else _in_release_year(cycle, states, samples.release_step)
@@ -109,8 +108,8 @@ def _cycle(
     for index, step in enumerate(layout.cycle):
         mortality = _mortality(samples, trajectory, index, reported_rates)
         if mortality.reported is not None:
-            in_cells = mortality.reported[..., None, :] * pooling[:, :, None, :, None]
-            fishing.append(_Fishing(index, len(stages), [states.flatten(each) for each in in_cells]))
+            in_cells = states.in_every_cell(mortality.reported) * pooling[..., None]
+            fishing.append(_Fishing(index, len(stages), in_cells))
         if step.mortality or mortality.reported is not None:
             stages.append(states.survive(mortality.survival))
         if index == samples.release_step:
@@ -141,14 +140,14 @@ def _in_release_year(
     cycle: _Cycle, states: States, release_step: int
 ) -> Float[Array, "area year sex length"]:
     """The chance of being reported in the rest of the release step, or in a later step of that year."""
-    rest, areas = cycle.rest_of_release_step, len(cycle.fishing[0].reported)
-    chance = jnp.zeros((areas, states.years, states.sexes, states.lengths))
+    rest, (areas, years, *_) = cycle.rest_of_release_step, cycle.fishing[0].reported.shape
+    chance = jnp.zeros((areas, years, states.sexes, states.lengths))
     for fishing in cycle.fishing:
         if fishing.step >= release_step:
             reported = carry_back(
                 cycle.stages[cycle.stages_before_release : fishing.stages_before], fishing.reported
             )
-            in_any_cell = states.unflatten(jnp.stack(reported)).sum(-2)
+            in_any_cell = states.unflatten(reported.sum(2))
             chance += in_any_cell * (rest.survival if fishing.step > release_step else rest.still_fished)
     return chance
 
