@@ -1,8 +1,11 @@
 """Multinomial, Dirichlet-multinomial and binomial counts, which may be fractional."""
 
+from functools import partial
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import gammaln
 from jaxtyping import Float, Num
 
@@ -27,6 +30,7 @@ def _rising_product(x: Numbers, unit: Numbers) -> Numbers:
     return base * (base + 6 * unit) * (base + 10 * unit) * (base + 12 * unit)
 
 
+@jax.custom_jvp
 def log_rising(probability: Numbers, count: Numbers, spread: Numbers) -> Array:
     """ln[Gamma(a + count) / Gamma(a)] + count ln(spread), with a = probability / spread.
 
@@ -36,7 +40,7 @@ def log_rising(probability: Numbers, count: Numbers, spread: Numbers) -> Array:
     """
     a = probability / spread
     low, high = a + _SHIFT, a + _SHIFT + count
-    unit = jax.lax.stop_gradient(1 / high) ** 2  # It cancels. Without it, the slope overflows when a is huge.
+    unit = 1 / high**2  # It cancels. Without it, the products overflow when a is huge.
     return (
         (low - 0.5) * jnp.log1p(count / low)
         + count * (jnp.log(high * spread) - 1)
@@ -44,6 +48,32 @@ def log_rising(probability: Numbers, count: Numbers, spread: Numbers) -> Array:
         - _stirling_tail(low)
         + jnp.log(_rising_product(a, unit) / _rising_product(a + count, unit))
     )
+
+
+def _digamma_less_log(x: Numbers) -> Numbers:
+    """digamma(x) - ln(x + 8): the slope of Stirling's series at x + 8, less 1/x + ... + 1/(x + 7)."""
+    inverse, base = 1 / (x + _SHIFT), x * (x + 7)
+    series: Numbers = 0.0
+    for order, coefficient in reversed(list(enumerate(_STIRLING))):
+        series = series * (inverse * inverse) + (2 * order + 1) * coefficient
+    shifts = (2 * x + 7) * (1 / base + 1 / (base + 6) + 1 / (base + 10) + 1 / (base + 12))
+    return -inverse * (0.5 + inverse * series) - shifts
+
+
+@partial(log_rising.defjvp, symbolic_zeros=True)
+def _slope_of_log_rising(point: tuple[Array, ...], change: tuple[Array, ...]) -> tuple[Array, Array]:
+    """In closed form, which is a quarter of the work of differentiating the series."""
+    probability, count, spread = point
+    a = probability / spread
+    at_top = _digamma_less_log(a + count)
+    rise = jnp.log1p(count / (a + _SHIFT)) + (
+        at_top - _digamma_less_log(a)
+    )  # digamma(a + count) - digamma(a).
+    slopes = (rise / spread, at_top + jnp.log((a + _SHIFT + count) * spread), (count - a * rise) / spread)
+    changed = [
+        slope * by for slope, by in zip(slopes, change, strict=True) if not isinstance(by, SymbolicZero)
+    ]
+    return log_rising(*point), sum(changed[1:], changed[0])
 
 
 def robustify(probability: Array, floor: float) -> Array:

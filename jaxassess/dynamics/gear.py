@@ -1,10 +1,11 @@
 """The fleets' selectivity, retention and discard mortality as arrays, and their means at age."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -13,7 +14,7 @@ from ..arrays import Array, Numbers
 from ..biology import Curve
 from ..errors import InputError, require
 from ..parameters import variants
-from ..parameters.later_options import options_of
+from ..parameters.later_options import is_built_in, options_of
 from .layout import Layout
 from .population import Population, fleets_by_place
 from .size import Size, given_at_age
@@ -104,20 +105,34 @@ def _basis(curve: Curve | Numbers) -> str:
     return curve.by if isinstance(curve, Curve) else "age"
 
 
+def _at_each(
+    curves: Sequence[Curve | Numbers], x: Float[np.ndarray, " x"]
+) -> tuple[Float[Array, "curve x"], Int[np.ndarray, " curve"]]:
+    """The curves at `x`, and the row of each. Those of one kind are worked out together, and compiled once."""
+    kinds: dict[Hashable, list[int]] = {}
+    for index, curve in enumerate(curves):
+        numbers, structure = jax.tree.flatten(curve)
+        is_users = isinstance(curve, Curve) and not is_built_in(type(curve))
+        kinds.setdefault(index if is_users else (structure, *map(np.shape, numbers)), []).append(index)
+
+    def at_x(curve: Curve | Numbers) -> Array:
+        return curve(x) if isinstance(curve, Curve) else curve * np.ones(len(x))
+
+    def together(alike: list[Curve | Numbers]) -> Array:
+        if len(alike) == 1:
+            return at_x(alike[0])[None]
+        return jax.vmap(at_x)(jax.tree.map(lambda *values: jnp.stack(values), *alike))
+
+    rows = [together([curves[index] for index in own]) for own in kinds.values()]
+    return jnp.concatenate(rows), np.argsort(np.concatenate(list(kinds.values())))
+
+
 def _share(population: Population, layout: Layout, field: str) -> _Share:
     curves, which = _distinct_curves(population, layout, field)
 
     def at(basis: str, x: Float[np.ndarray, " x"]) -> Float[Array, "period fleet sex x"]:
-        values = [
-            np.ones(len(x))
-            if _basis(each) != basis
-            else each(x)
-            if isinstance(each, Curve)
-            else each * np.ones(len(x))
-            for each in curves
-        ]
-        shares = jnp.stack(values)
-        return (shares if field == "selectivity" else jnp.where(shares > 1, 1.0, shares))[which]
+        shares, row = _at_each([each if _basis(each) == basis else 1.0 for each in curves], x)
+        return (shares if field == "selectivity" else jnp.where(shares > 1, 1.0, shares))[row[which]]
 
     return _Share(
         at("length", layout.midpoints) if layout.length_edges else None,

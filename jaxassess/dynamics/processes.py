@@ -60,7 +60,8 @@ def numbers_within(
         return numbers
     if method == "linear" or time == 1:
         return numbers * (1 - time + time * survival)
-    return numbers * jnp.maximum(survival, 1e-300) ** time
+    survival = jnp.maximum(survival, 1e-300)
+    return numbers * (jnp.sqrt(survival) if time == 0.5 else survival**time)  # A root's slope is far quicker.
 
 
 def spawning_biomass(

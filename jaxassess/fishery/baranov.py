@@ -87,9 +87,9 @@ class Baranov(Fishing):
 
     def _after_release(self, mortality: Numbers, time: float, survival: Array) -> tuple[Array, Array]:
         """The share 1 - t of Z remains: exp(-(1 - t) Z), and (1 - exp(-(1 - t) Z)) / (1 - exp(-Z))."""
-        survival = jnp.maximum(survival, 1e-300)
-        total = 1e-12 - jnp.log(survival)
-        return survival ** (1 - time), jnp.expm1(-(1 - time) * total) / jnp.expm1(-total)
+        log_survival = jnp.log(jnp.maximum(survival, 1e-300))
+        total = 1e-12 - log_survival
+        return jnp.exp((1 - time) * log_survival), jnp.expm1(-(1 - time) * total) / jnp.expm1(-total)
 
 
 def _biomass_at_middle(met: Encounter) -> Float[Array, " fleet"]:

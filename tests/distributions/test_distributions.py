@@ -1,8 +1,10 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from jax.scipy.special import gammaln
 from scipy import special, stats
 
 import jaxassess as ja
@@ -26,6 +28,28 @@ def test_log_rising_has_the_gamma_ratios_derivatives(a):
     assert jax.grad(first)(a) == pytest.approx(
         special.polygamma(1, a + 2.5) - special.polygamma(1, a), rel=1e-10
     )
+
+
+@pytest.mark.parametrize("point", [(1e-5, 3.0, 0.2), (0.3, 0.0, 0.05), (0.3, 0.4, 2.0), (0.9, 250.0, 1e-3)])
+def test_log_rising_has_them_in_all_three_arguments(point):
+    def plain(probability, count, spread):
+        a = probability / spread
+        return gammaln(a + count) - gammaln(a) + count * jnp.log(spread)
+
+    def derivatives(function):
+        def of_logs(logs):
+            return function(point[0] * jnp.exp(logs[0]), point[1] + logs[1], point[2] * jnp.exp(logs[2]))
+
+        return jax.jit(lambda at: (jax.grad(of_logs)(at), jax.hessian(of_logs)(at)))(np.zeros(3))
+
+    for found, wanted in zip(derivatives(log_rising), derivatives(plain), strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-9, atol=1e-10)
+
+
+def test_log_rising_has_a_slope_in_one_spread_for_many_cells():
+    counts = np.array([[0.0, 1, 2, 3]])
+    wanted = sum(k / (p + 0.1 * k) for p, n in zip(SHARES[0], counts[0], strict=True) for k in range(int(n)))
+    assert jax.grad(lambda spread: log_rising(SHARES, counts, spread).sum())(0.1) == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize("spread", [1e-3, 1e-12, 1e-20, 1e-30])

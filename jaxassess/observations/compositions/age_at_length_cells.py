@@ -56,6 +56,6 @@ def expected_in_cells(
 ) -> tuple[Float[Array, "block cell"], Float[Array, " sample"]]:
     """The sum over true ages of N P(length | age) P(read age | age): in each cell, and over each sample's."""
     kernel = length_at_age[sex[blocks.sample], :, length[blocks.sample]] * reading.T[blocks.age]
-    in_cells = jnp.einsum("bca,ba->bc", kernel, numbers[blocks.group[blocks.sample[:, 0]]])
+    in_cells = (kernel * numbers[blocks.group[blocks.sample[:, 0]], None]).sum(2)
     by_group = jnp.tensordot(numbers, length_at_age * reading.sum(1)[:, None], (1, 1))
     return in_cells, by_group[blocks.group, sex, length]
