@@ -18,7 +18,8 @@ def answer_plain_questions() -> None:
 
 def before_imports() -> None:
     answer_plain_questions()
-    gc.set_threshold(100_000)  # Collections would take a quarter of the time of importing, and free nothing.
+    gc.disable()  # Until the command runs. Collections would take a quarter of the time of importing.
+    gc.set_threshold(100_000)
 
 
 def main() -> None:

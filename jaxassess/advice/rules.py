@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
+import scipy
 
 from ..errors import require
 from ..inference import Fit, Posterior
@@ -117,5 +117,5 @@ def largest_catch(margin: Callable[[float], float], guess: float) -> float:
         low, high = high, 2 * high
     if remembered(low) < 0:
         return 0.0
-    brentq(remembered, low, high, rtol=1e-4, xtol=1e-7 * guess)
+    scipy.optimize.brentq(remembered, low, high, rtol=1e-4, xtol=1e-7 * guess)
     return max(catch for catch, value in known.items() if value >= 0)

@@ -4,8 +4,8 @@ from typing import TypeVar
 
 import jax
 import numpy as np
+import scipy
 from scipy.linalg import cho_solve, null_space, qr, solve_triangular
-from scipy.optimize import nnls
 
 from ..parameters.shares import Shares
 
@@ -58,7 +58,9 @@ def step_by_duality(
         system /= np.linalg.norm(columns, axis=0)
         system[-1] /= (size := system[-1].max())
         try:
-            forces = nnls(system, np.arange(len(system)) == len(step), maxiter=30 * len(room))[0]
+            forces = scipy.optimize.nnls(system, np.arange(len(system)) == len(step), maxiter=30 * len(room))[
+                0
+            ]
         except (RuntimeError, ValueError):
             return None
         found = system @ forces
@@ -80,7 +82,7 @@ def resisted(
         return gradient, Shares.none(len(point))
     axes = np.eye(len(point))
     normals = np.concatenate([full.loads, -axes[point <= lower + TOUCHING], axes[point >= upper - TOUCHING]])
-    forces = nnls(normals.T, -gradient)[0][: len(full.room)]
+    forces = scipy.optimize.nnls(normals.T, -gradient)[0][: len(full.room)]
     return gradient + forces @ full.loads, full.rows(forces > 0)
 
 

@@ -7,8 +7,8 @@ from typing import Annotated, ClassVar, Literal, cast
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy.interpolate import BSpline
 from typing_extensions import TypeAliasType
 
 from ..arrays import Array, Numbers, Scalar
@@ -201,7 +201,7 @@ class SmoothMaturityModel(_Ogive):
         scaled = (
             np.clip((np.asarray(x) - self.points[0]) / (self.points[-1] - self.points[0]), 0, 1) * intervals
         )
-        return BSpline.design_matrix(scaled, np.arange(-3.0, intervals + 4), 3).toarray()
+        return scipy.interpolate.BSpline.design_matrix(scaled, np.arange(-3.0, intervals + 4), 3).toarray()
 
     @property
     def maturity(self) -> Values:

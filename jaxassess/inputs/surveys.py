@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import cdist
+import scipy
 
 from ..errors import Findings, require
 from ..tables import Column, Records, Schema, Table, read_and_warn
@@ -66,7 +66,9 @@ def _krige(table: Records, grid: np.ndarray, variogram: str) -> tuple[float, flo
     )
 
     def semivariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return model.variogram_function(model.variogram_model_parameters, cdist(first, second))
+        return model.variogram_function(
+            model.variogram_model_parameters, scipy.spatial.distance.cdist(first, second)
+        )
 
     system = np.pad(semivariance(places, places), (0, 1), constant_values=1.0)
     np.fill_diagonal(system, 0)

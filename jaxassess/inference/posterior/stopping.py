@@ -237,6 +237,7 @@ class _Run:
         self.sampler, self.warmup, self.advance, self.save = sampler, warmup, advance, save
         self.adapting, self.planned = False, 0
         self.between_saves = RUN_LENGTH  # Transitions; the draws do not depend on it.
+        self.saved_at, self.save_interval = -np.inf, _SAVE_INTERVAL
 
     def lengthen(self, transitions: int) -> None:
         if transitions <= 0:
@@ -249,13 +250,18 @@ class _Run:
         while transitions > 0:
             part, started = min(self.between_saves, transitions), time.monotonic()
             self.sampler.run(part, False, self.advance)
-            sampled = time.monotonic()
-            self.save()
-            seconds = max(_SAVE_INTERVAL, 30 * (time.monotonic() - sampled))
-            self.between_saves = RUN_LENGTH * int(
-                1 + seconds * part / (sampled - started + 1e-9) / RUN_LENGTH
-            )
+            pace = part / (time.monotonic() - started + 1e-9)
+            self._save_if_due(self.save)
+            self.between_saves = RUN_LENGTH * int(1 + self.save_interval * pace / RUN_LENGTH)
             transitions -= part
+
+    def _save_if_due(self, save: Callable[[], None]) -> None:
+        """A quick run stops often to check its mixing, and saving each time would take longer than its draws."""
+        started = time.monotonic()
+        if started - self.saved_at > self.save_interval / 2:
+            save()
+            self.saved_at = time.monotonic()
+            self.save_interval = max(_SAVE_INTERVAL, 30 * (self.saved_at - started))
 
     def warm_up(self, target_acceptance: float | None = None) -> None:
         """Without a new target, from the mode; with one, from the draws so far."""
