@@ -36,22 +36,25 @@ def gradient_time(model):
     }
 
 
+def _compiled(model):
+    start = model.parameters["start"].to_numpy()
+    model.objective_and_gradient(start)
+    return lambda: model.objective_and_gradient(start)
+
+
+def _turn(gradient):
+    times = []
+    while sum(times) < 0.15:
+        times.append(timed(gradient)[0])
+    return np.median(times)
+
+
 def gradient_turns(source):
     """Prints the seconds to load and compile; then, for each line read, the median seconds of some gradients."""
-
-    def compiled():
-        model = ja.load(source)
-        start = model.parameters["start"].to_numpy()
-        model.objective_and_gradient(start)
-        return lambda: model.objective_and_gradient(start)
-
-    seconds, gradient = timed(compiled)
+    seconds, gradient = timed(lambda: _compiled(ja.load(source)))
     print(seconds, flush=True)
     for _ in sys.stdin:
-        times = []
-        while sum(times) < 0.15:
-            times.append(timed(gradient)[0])
-        print(np.median(times), flush=True)
+        print(_turn(gradient), flush=True)
 
 
 def core(posterior_file):
@@ -116,8 +119,8 @@ def _repeated(table, shifts):
 def scaled_model(case):
     model = ja.load("macquarie")
     tags = model.observations["tags"]
-    if case == "years":
-        shifts = range(0, 360, 36)
+    if case in ("years", "more_years"):
+        shifts = range(0, 360 if case == "years" else 720, 36)
         tables = {
             "catch": model.catch,
             "observations.tags.releases": tags.releases,
@@ -128,9 +131,9 @@ def scaled_model(case):
             for name in ("lengths", "age_at_length")
         }
         changes = {path: _repeated(table, shifts) for path, table in tables.items()}
-        return model.set(
-            changes | {"first_year": 1661, "recruitment.deviations": ja.Deviations(1662, 2016, 0.3)}
-        )
+        first = model.first_year - shifts[-1]
+        deviations = ja.Deviations(first + 1, 2016, 0.3)
+        return model.set(changes | {"first_year": first, "recruitment.deviations": deviations})
     if case == "fleets":
         catch, copies = model.catch.to_frame(), ["", *(f"_{number}" for number in range(9))]
         shared = [catch.assign(fleet=catch["fleet"] + copy, catch_t=catch["catch_t"] / 10) for copy in copies]
@@ -150,7 +153,11 @@ def scaled_model(case):
 
 
 def scaling(case):
-    return gradient_time(scaled_model(case))
+    """It takes turns with the reference case."""
+    compiling, own = timed(lambda: _compiled(scaled_model(case)))
+    reference = _compiled(ja.load("macquarie"))
+    seconds, usual = np.median([(_turn(own), _turn(reference)) for _ in range(15)], 0)
+    return {"compile_s": compiling, "median_s": seconds, "ratio": seconds / usual}
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+from contextlib import contextmanager
 from pathlib import Path
 
 HERE = Path(__file__).parent
@@ -41,19 +42,67 @@ answers <- list(objective = fit$objective, sd = best[[1]])
 cat(jsonlite::toJSON(c(timings, answers), auto_unbox = TRUE, digits = 12), "\\n")
 """
 
+# For each line read, the seconds of a variant's gradient, or of the usual variant's tape and fit.
+_TURNS = """
+p <- read("parameters")
+tape <- function(backward) MakeADFun(c(data, backward = backward), list(x = p$start), DLL = "baseline", silent = TRUE)
+models <- list(forward = tape(0), backward = tape(1))
+fit <- function(model) {
+  best <- suppressWarnings(nlminb(p$start, model$fn, model$gr, lower = p$lower, upper = p$upper,
+    scale = 1 / ifelse(p$start == 0, 1, p$start), control = list(iter.max = 2000, eval.max = 4000)))$par
+  optimHess(best, model$fn, model$gr, list(ndeps = 1e-5 * pmax(abs(best), 0.01)))
+}
+gradient <- function(model) median(sapply(1:15, function(i) {
+  start <- Sys.time()
+  model$gr(p$start * (1 + i * 1e-9))
+  as.numeric(Sys.time() - start, units = "secs")
+}))
+input <- file("stdin", "r")
+while (length(asked <- readLines(input, 1))) {
+  cat("seconds", if (asked == "fit") seconds(fit(tape(0))) else gradient(models[[asked]]), "\\n")
+  flush(stdout())
+}
+"""
+
 
 def has_tmb():
     probe = ["Rscript", "-e", "library(TMB); library(jsonlite)"]
     return bool(shutil.which("Rscript")) and subprocess.run(probe, capture_output=True).returncode == 0
 
 
-def _run(script, folder):
+def _command(script, folder):
     data = shutil.copytree(HERE.parent / "models/macquarie", folder / "data")
     shutil.copy(TMB / "parameters.csv", data)
-    ran = subprocess.run(
-        ["Rscript", script, folder / "build", data], stdout=subprocess.PIPE, text=True, check=True
-    )
+    return ["Rscript", script, folder / "build", data]
+
+
+def _run(script, folder):
+    ran = subprocess.run(_command(script, folder), stdout=subprocess.PIPE, text=True, check=True)
     return json.loads(ran.stdout.strip().splitlines()[-1])
+
+
+def _after_setup(code, folder):
+    setup = (TMB / "baseline.R").read_text().partition('parameters <- read("parameters")')[0]
+    (folder / "script.R").write_text(setup + code)
+    return folder / "script.R"
+
+
+@contextmanager
+def taking_turns(folder):
+    """Yields `seconds(what)`, for "forward", "backward" or "fit". TMB is idle between calls. NaN without R."""
+    if not has_tmb():
+        yield lambda what: float("nan")
+        return
+    shutil.copy(TMB / "baseline.cpp", folder)
+    command = _command(_after_setup(_TURNS, folder), folder)
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as worker:
+
+        def seconds(what):
+            print(what, file=worker.stdin, flush=True)
+            return float(next(line for line in worker.stdout if line.startswith("seconds")).split()[1])
+
+        seconds("forward")  # It answers once it has compiled.
+        yield seconds
 
 
 def baseline(folder):
@@ -66,6 +115,4 @@ def random_effects(folder):
         assert old in template, old
         template = template.replace(old, new)
     (folder / "baseline.cpp").write_text(template)
-    setup = (TMB / "baseline.R").read_text().partition('parameters <- read("parameters")')[0]
-    (folder / "random.R").write_text(setup + _RANDOM_EFFECTS)
-    return _run(folder / "random.R", folder)
+    return _run(_after_setup(_RANDOM_EFFECTS, folder), folder)

@@ -1,4 +1,4 @@
-"""Release 1.0.0 beside the working tree: the two take turns in one run, and medians are reported."""
+"""Release 1.0.0 and TMB beside the working tree: they take turns in one run, and medians are reported."""
 
 import json
 import os
@@ -25,8 +25,13 @@ def models():
     return {name: path for name, path in found.items() if path}
 
 
+def medians(rows):
+    return [median(column) for column in zip(*rows, strict=True)]
+
+
 class Comparison:
-    def __init__(self, benchmark):
+    def __init__(self, benchmark, tmb):
+        self.tmb = tmb
         self.benchmark, self.python, old = benchmark, benchmark.pythons[0], benchmark.folder()
         archive = subprocess.check_output(["git", "archive", COMMIT], cwd=HERE.parent)
         subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
@@ -45,8 +50,8 @@ class Comparison:
         )
         return seconds, memory, json.loads((out / "summary.json").read_text()) if more else None
 
-    def gradients(self, model):
-        """For each tree, seconds to load and compile, and seconds for a gradient."""
+    def gradients(self, model, variants):
+        """For each tree, seconds to load and compile. Then seconds for a gradient, for TMB's `variants` too."""
         workers, compiling = [], []
         for tree in self.trees:
             environment = os.environ | {"PYTHONPATH": str(tree), "JAXASSESS_CACHE": ""}
@@ -59,10 +64,10 @@ class Comparison:
             print(file=worker.stdin, flush=True)
             return float(worker.stdout.readline())
 
-        turns = [[turn(worker) for worker in workers] for _ in range(TURNS)]
+        turns = [[*map(turn, workers), *map(self.tmb, variants)] for _ in range(TURNS)]
         for worker in workers:
             worker.communicate()
-        return compiling, [median(own) for own in zip(*turns, strict=True)]
+        return compiling, medians(turns)
 
     def gradient_rows(self):
         targets = {
@@ -72,30 +77,27 @@ class Comparison:
             "sablefish": (15, 3),
         }
         for name, model in models().items():
-            runs = [self.gradients(model) for _ in range(self.benchmark.repeats)]
-            compiling, gradient = (
-                [median(run[kind][tree] for run in runs) for tree in range(2)] for kind in range(2)
-            )
-            self.add(f"Gradient: {name}", *gradient, targets[name][0])
+            variants = {"backward": 10, "forward": 15} if name == "reference case" else {}
+            runs = [self.gradients(model, variants) for _ in range(self.benchmark.repeats)]
+            compiling, (old, new, *in_tmb) = (medians(own) for own in zip(*runs, strict=True))
+            self.add(f"Gradient: {name}", old, new, targets[name][0])
+            for (variant, target), theirs in zip(variants.items(), in_tmb, strict=True):
+                self.add("The same gradient", theirs, new, target, peer=f"TMB {variant}")
             if len(targets[name]) > 1:
                 self.add(f"First compilation: {name}", *compiling, targets[name][1])
-            if name == "reference case":
-                for variant, target in (("backward", 10), ("forward", 15)):
-                    self.add(
-                        "The same gradient",
-                        self.benchmark.tmb[variant],
-                        gradient[1],
-                        target,
-                        peer=f"TMB {variant}",
-                    )
 
     def command_rows(self):
         for flag in ("--help", "--version"):
             runs = [[self.command(tree, flag)[0] for tree in self.trees] for _ in range(5)]
-            self.add(f"`{flag}`", *map(median, zip(*runs, strict=True)), 8)
-        cache, tmb = self.benchmark.folder(), self.benchmark.tmb
-        warm = [self.command(self.trees[1], "fit", "macquarie", cache=cache)[0] for _ in range(4)][1:]
-        self.add("`fit`, warm cache: reference case", tmb["tape"] + tmb["fit"], median(warm), 1, peer="TMB")
+            self.add(f"`{flag}`", *medians(runs), 8)
+        cache = self.benchmark.folder()
+
+        def fitting():
+            return self.command(self.trees[1], "fit", "macquarie", cache=cache)[0]
+
+        fitting()
+        runs = [(self.tmb("fit"), fitting()) for _ in range(5)]
+        self.add("`fit`, warm cache: reference case", *medians(runs), 1, peer="TMB")
 
     def sampling_rows(self):
         def described(runs):
@@ -104,11 +106,11 @@ class Comparison:
             return f"R-hat {rhat:.3f}, {divergences} divergences"
 
         seeds = range(self.benchmark.repeats)
-        runs = [
-            self.command(self.trees[1], "sample", "macquarie", "--seed", seed, "--method", "hmc")
-            for seed in seeds
-        ]
-        budget, seconds = 2000 * self.benchmark.tmb["forward"], median(run[0] for run in runs)
+        runs, gradients = [], []
+        for seed in seeds:
+            gradients += [self.tmb("forward") for _ in range(TURNS)]
+            runs.append(self.command(self.trees[1], "sample", "macquarie", "--seed", seed, "--method", "hmc"))
+        budget, seconds = 2000 * median(gradients), median(run[0] for run in runs)
         self.add("HMC: reference case", budget, seconds, 1, described(runs), "2,000 TMB gradients")
         for name, model in models().items():
             if name != "sablefish":
@@ -121,7 +123,7 @@ class Comparison:
                     f"NUTS: {name}",
                     *(median(run[0] for run in own) for own in (old, new)),
                     2.5,
-                    described(new),
+                    f"{described(new)}; seconds {[[round(run[0]) for run in own] for own in (old, new)]}",
                 )
 
     def sablefish_row(self):

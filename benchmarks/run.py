@@ -176,7 +176,8 @@ class Benchmark:
             )
 
     def release(self):
-        rows = release.Comparison(self).run()
+        with peers.taking_turns(self.folder()) as tmb:
+            rows = release.Comparison(self, tmb).run()
         table("Against release 1.0.0", ["", "jaxassess", "peer", "peer / jaxassess", "target", ""], rows)
 
     def diagnostics(self):
@@ -204,16 +205,23 @@ class Benchmark:
         cases = {
             "reference": "The reference case",
             "years": "10 times the years and data",
+            "more_years": "20 times the years and data",
             "fleets": "10 times the fleets",
             "tags": "10 times the tags",
             "areas": "5 areas",
         }
         results = {label: self.measure("scaling", case) for case, label in cases.items()}
         rows = [
-            [label, f"{1000 * own['median_s']:.2f} ms", f"{own['compile_s']:.1f} s", own["memory"]]
+            [
+                label,
+                f"{1000 * own['median_s']:.2f} ms",
+                f"{own['ratio']:.1f}",
+                f"{own['compile_s']:.1f} s",
+                own["memory"],
+            ]
             for label, own in results.items()
         ]
-        table("Scaling", ["", "gradient", "compilation", "peak memory"], rows)
+        table("Scaling", ["", "gradient", "over the reference", "compilation", "peak memory"], rows)
 
     def random_effects(self):
         own = self.measure("random_effects")
