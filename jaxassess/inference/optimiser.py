@@ -13,6 +13,7 @@ from .._threads import in_threads
 from ..model.compiled.problem import Evaluation
 from ..parameters.shares import Shares
 from .planes import pressed_to_bounds, resisted, step_by_duality, step_within
+from .quasi_newton import LEAST_GAIN, MOST_SHORTENINGS, highest_accepted, most_steps, shortening, updated
 
 Function = Callable[[np.ndarray], Evaluation]
 GRADIENT_TOLERANCE = 1e-3
@@ -130,7 +131,7 @@ def _descend(
 ) -> tuple[np.ndarray, Evaluation, np.ndarray]:
     """BFGS steps until nothing more is gained, or the Hessian is due to be measured again."""
     normals = np.concatenate([shares.loads, -np.eye(len(point)), np.eye(len(point))])
-    for _ in range(40 + len(point)):
+    for _ in range(most_steps(len(point))):
         box = np.maximum(lower - point, -LONGEST_STEP), np.minimum(upper - point, LONGEST_STEP)
         room = np.concatenate([shares.spare(point), -box[0], box[1]])
         step = step_by_duality(hessian, here.gradient, normals, room) if len(point) > _MANY else None
@@ -141,31 +142,19 @@ def _descend(
         else:
             step = shares.inside(np.clip(point + step, lower, upper), lower) - point
         slope = here.gradient @ step
-        if -slope < 1e-13:
+        if -slope < LEAST_GAIN:
             break
-        noise = 1e-13 * (1 + abs(here.value))
-        for _ in range(25):
+        for _ in range(MOST_SHORTENINGS):
             trial = np.clip(point + step, lower, upper)
             there = function(trial)
             finite = np.isfinite(there.value) and np.isfinite(there.gradient).all()
-            if finite and there.value <= here.value + 1e-4 * slope + noise:
+            if finite and there.value <= highest_accepted(here.value, slope):
                 break
-            shrink = np.clip(-slope / (2 * (there.value - here.value - slope)), 0.1, 0.5) if finite else 0.1
-            step, slope = step * shrink, slope * shrink
+            share = shortening(there.value - here.value if finite else np.inf, slope)
+            step, slope = step * share, slope * share
         else:
             break
-        change, predicted = there.gradient - here.gradient, hessian @ step
-        if step @ change < 0.2 * step @ predicted:  # Powell's damping keeps the matrix positive definite.
-            share = 0.8 * step @ predicted / (step @ predicted - step @ change)
-            change = share * change + (1 - share) * predicted
-        if step @ predicted > 1e-18:
-            hessian = (
-                hessian
-                + np.outer(change, change) / (step @ change)
-                - np.outer(predicted, predicted) / (step @ predicted)
-            )
-            hessian = hessian + 1e-13 * np.diag(np.diag(hessian))
-        point, here = trial, there
+        point, here, hessian = trial, there, updated(hessian, step, there.gradient - here.gradient)
     return point, here, hessian
 
 

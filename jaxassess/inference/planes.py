@@ -58,9 +58,8 @@ def step_by_duality(
         system /= np.linalg.norm(columns, axis=0)
         system[-1] /= (size := system[-1].max())
         try:
-            forces = scipy.optimize.nnls(system, np.arange(len(system)) == len(step), maxiter=30 * len(room))[
-                0
-            ]
+            last_row = np.arange(len(system)) == len(step)
+            forces, _ = scipy.optimize.nnls(system, last_row, maxiter=30 * len(room))
         except (RuntimeError, ValueError):
             return None
         found = system @ forces

@@ -114,7 +114,7 @@ class Replicates:
                 own = results[-1][name] = {"true": true, "converged": False, "at_bound": []}
                 try:
                     problem = problem_of(with_data_of(estimator, self.operating, simulated, drawn))
-                    searches[name].append((Search(problem), own))
+                    searches[name].append((Search(problem, cautions=False), own))
                 except InputError as error:
                     own["verdict"] = f"Failed: {error}"
         for name, pairs in searches.items():
@@ -126,7 +126,6 @@ class Replicates:
 
 
 def _outcome(search: Search, positions: np.ndarray) -> dict[str, object]:
-    search.wants_cautions = False
     try:
         fit = search.run()
     except (InputError, np.linalg.LinAlgError) as error:

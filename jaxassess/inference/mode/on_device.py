@@ -12,13 +12,13 @@ from jaxtyping import Bool, Float, Int
 from ...model.compiled.program import Constants, Program
 from ..optimiser import CLOSE, DIFFERENCE_STEP, LONGEST_STEP, ROUNDS
 from ..planes import pressed_to_bounds
+from ..quasi_newton import LEAST_GAIN, MOST_SHORTENINGS, highest_accepted, most_steps, shortening, updated
 from ..scales import WorkingScale
 from .uncertainty import FLAT, NO_CURVATURE, StandardErrors
 
 Scalar = Float[Array, ""]
 Vector = Float[Array, " free"]
 Matrix = Float[Array, "free free"]
-_MOST_SHORTENINGS = 25
 
 
 class Region(NamedTuple):
@@ -111,16 +111,6 @@ def step_in_region(hessian: Matrix, gradient: Vector, point: Vector, region: Reg
     ).step
 
 
-def _updated(hessian: Matrix, step: Vector, change: Vector) -> Array:
-    """BFGS, with Powell's damping to keep the matrix positive definite."""
-    predicted = hessian @ step
-    expected, seen = step @ predicted, step @ change
-    share = jnp.where(seen < 0.2 * expected, 0.8 * expected / (expected - seen), 1.0)
-    change = share * change + (1 - share) * predicted
-    new = hessian + jnp.outer(change, change) / (step @ change) - jnp.outer(predicted, predicted) / expected
-    return jnp.where(expected > 1e-18, new + 1e-13 * jnp.diag(jnp.diag(new)), hessian)
-
-
 class _Descent(NamedTuple):
     here: Visit
     hessian: Matrix
@@ -139,25 +129,22 @@ def _descend(visit: Callable[[Vector], Visit], start: Visit, hessian: Matrix, re
     def try_step(descent: _Descent) -> _Descent:
         here, step = descent.here, descent.step
         there, slope = visit(jnp.clip(here.point + step, region.lower, region.upper)), here.gradient @ step
-        finite, rise = (
-            jnp.isfinite(there.value) & jnp.isfinite(there.gradient).all(),
-            there.value - here.value,
-        )
-        is_better = finite & (rise <= 1e-4 * slope + 1e-13 * (1 + abs(here.value)))
-        shrink = jnp.where(finite, jnp.clip(-slope / (2 * (rise - slope)), 0.1, 0.5), 0.1)
+        finite = jnp.isfinite(there.value) & jnp.isfinite(there.gradient).all()
+        is_better = finite & (there.value <= highest_accepted(here.value, slope))
+        shrink = shortening(jnp.where(finite, there.value - here.value, jnp.inf), slope)
         return jax.lax.cond(
             is_better,
             lambda: from_here(
-                there, _updated(descent.hessian, step, there.gradient - here.gradient), descent.steps + 1
+                there, updated(descent.hessian, step, there.gradient - here.gradient), descent.steps + 1
             ),
             lambda: descent._replace(step=step * shrink, shortenings=descent.shortenings + 1),
         )
 
     def can_gain(descent: _Descent) -> Array:
         return (
-            (-descent.here.gradient @ descent.step >= 1e-13)
-            & (descent.steps < 40 + len(start.point))
-            & (descent.shortenings < _MOST_SHORTENINGS)
+            (-descent.here.gradient @ descent.step >= LEAST_GAIN)
+            & (descent.steps < most_steps(len(start.point)))
+            & (descent.shortenings < MOST_SHORTENINGS)
         )
 
     return jax.lax.while_loop(can_gain, try_step, from_here(start, hessian, jnp.asarray(0))).here

@@ -66,10 +66,17 @@ class BatchResult(NamedTuple):
 
 
 class Search:
-    """One search for a mode. Parameters marked in `held` keep their starting values."""
+    """One search for a mode. Parameters marked in `held` keep their starting values.
+
+    A study does without the model's `cautions`, which cost calls to the device.
+    """
 
     def __init__(
-        self, problem: Problem, start: ParameterValues | Fit = None, held: np.ndarray | bool = False
+        self,
+        problem: Problem,
+        start: ParameterValues | Fit = None,
+        held: np.ndarray | bool = False,
+        cautions: bool = True,
     ) -> None:
         self.problem = problem
         parameters = problem.parameters
@@ -86,7 +93,7 @@ class Search:
         self.names = np.array(parameters.names, dtype=str)[self.scale.free]
         self.marginal: Marginal | None = None
         self.found: BatchResult | None = None  # If a batch has reached its mode.
-        self.wants_cautions = True  # They cost calls to the device.
+        self.wants_cautions = cautions
 
     def _allowed(self, values: np.ndarray) -> np.ndarray:
         """Values beyond the user's own bounds are a mistake. Those beyond what the model adds are moved."""
