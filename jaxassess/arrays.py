@@ -3,6 +3,7 @@
 In a shape, `#age` may also have size one, and `*year` stands for any number of leading axes.
 """
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import jax
@@ -29,6 +30,12 @@ Numbers = TypeAliasType("Numbers", Float[Array, "..."] | float)  # Of any shape,
 AnyArray = TypeVar(
     "AnyArray", np.ndarray, jax.Array, Array
 )  # For work that gives back the kind that it was given.
+
+
+def added(terms: Iterable[Array]) -> Array:
+    """Their sum. Unlike a sum along an axis, it compiles into one kernel with the work around it."""
+    first, *others = terms
+    return sum(others, first)
 
 
 @jax.custom_jvp

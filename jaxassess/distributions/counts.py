@@ -9,7 +9,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import gammaln
 from jaxtyping import Float, Num
 
-from ..arrays import Array, Numbers
+from ..arrays import Array, Numbers, added
 
 _SHIFT = 8
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
@@ -50,7 +50,7 @@ def log_rising(probability: Numbers, count: Numbers, spread: Numbers) -> Array:
     )
 
 
-def _digamma_less_log(x: Numbers) -> Numbers:
+def _digamma_less_shifted_log(x: Numbers) -> Numbers:
     """digamma(x) - ln(x + 8): the slope of Stirling's series at x + 8, less 1/x + ... + 1/(x + 7)."""
     inverse, base = 1 / (x + _SHIFT), x * (x + 7)
     series: Numbers = 0.0
@@ -62,18 +62,20 @@ def _digamma_less_log(x: Numbers) -> Numbers:
 
 @partial(log_rising.defjvp, symbolic_zeros=True)
 def _slope_of_log_rising(point: tuple[Array, ...], change: tuple[Array, ...]) -> tuple[Array, Array]:
-    """In closed form, which is a quarter of the work of differentiating the series."""
+    """In closed form, which is far less work than differentiating the series."""
     probability, count, spread = point
     a = probability / spread
-    at_top = _digamma_less_log(a + count)
-    rise = jnp.log1p(count / (a + _SHIFT)) + (
-        at_top - _digamma_less_log(a)
-    )  # digamma(a + count) - digamma(a).
-    slopes = (rise / spread, at_top + jnp.log((a + _SHIFT + count) * spread), (count - a * rise) / spread)
-    changed = [
-        slope * by for slope, by in zip(slopes, change, strict=True) if not isinstance(by, SymbolicZero)
-    ]
-    return log_rising(*point), sum(changed[1:], changed[0])
+    at_top = _digamma_less_shifted_log(a + count)
+    digamma_rise = jnp.log1p(count / (a + _SHIFT)) + (at_top - _digamma_less_shifted_log(a))
+    by_probability = digamma_rise / spread
+    by_count = at_top + jnp.log((a + _SHIFT + count) * spread)
+    # The last slope is the sum of k / (probability + k spread). For a huge a, only its series keeps any digits.
+    is_huge = a > 1e5 * (count + 1)
+    inverse = 1 / jnp.where(is_huge, probability, 1.0)
+    series = count * (count - 1) * inverse * (1 / 2 - (2 * count - 1) * spread * inverse / 6)
+    by_spread = jnp.where(is_huge, series, (count - a * digamma_rise) / jnp.where(is_huge, 1.0, spread))
+    slopes = zip((by_probability, by_count, by_spread), change, strict=True)
+    return log_rising(*point), added(slope * by for slope, by in slopes if not isinstance(by, SymbolicZero))
 
 
 def robustify(probability: Array, floor: float) -> Array:

@@ -59,6 +59,15 @@ def test_log_rising_keeps_its_slope_as_the_spread_vanishes(spread):
         assert each(0.3, 2.0, spread) == pytest.approx(1 / 0.3 + 1 / (0.3 + spread), rel=1e-12)
 
 
+@pytest.mark.parametrize("spread", [1e-5, 1e-7, 1e-8, 1e-12, 1e-16, 1e-30])
+def test_log_rising_keeps_its_slope_in_a_vanishing_spread(spread):
+    """As when phi nears 1."""
+    slope, k = jax.jit(jax.grad(log_rising, 2)), np.arange(40)
+    assert slope(0.3, 40.0, spread) == pytest.approx((k / (0.3 + k * spread)).sum(), rel=1e-9)
+    curvature = jax.grad(slope, 2)(0.3, 40.0, spread)
+    assert curvature == pytest.approx(-((k / (0.3 + k * spread)) ** 2).sum(), rel=1e-4)
+
+
 def test_counts_match_scipy():
     counts, total = np.array([[9.0, 0, 8, 3]]), np.array([20.0])
     mixed = stats.dirichlet_multinomial.logpmf(counts[0], SHARES[0] * (20 - 3) / 2, 20)
