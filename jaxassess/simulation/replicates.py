@@ -57,9 +57,12 @@ def _keys(seed: jax.Array, indices: Array) -> tuple[Array, jax.Array, jax.Array]
 def _redrawn(model: Model, vectors: Array, keys: jax.Array) -> Array:
     redraw = partial(redraw_process_error, model)
     if len(vectors) > 1:
-        # A user's prior may draw with NumPy, which cannot be batched.
+        # A user's prior may draw with NumPy, which cannot be batched. If it ignores its key too, it raises nothing
+        # and gives the whole batch one draw; that shows in a second try.
         with suppress(jax.errors.JAXTypeError):
-            return jax.vmap(redraw)(vectors, keys)
+            drawn, again = (jax.vmap(redraw)(vectors, keys) for _ in range(2))
+            if np.array_equal(drawn, again):
+                return drawn
     return np.stack([redraw(vector, keys[row]) for row, vector in enumerate(vectors)])
 
 

@@ -183,11 +183,14 @@ def test_a_dask_worker_chooses_batches_by_its_own_device():
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("batched", [False, True])
-def test_a_prior_may_draw_process_error_with_numpy(batched):
+@pytest.mark.parametrize(("batched", "uses_key"), [(False, True), (True, True), (True, False)])
+def test_a_prior_may_draw_process_error_with_numpy(batched, uses_key):
+    own = np.random.default_rng(0)
+
     class Mine(dist.Gamma):
         def sample(self, key, sample_shape=()):
-            return np.random.default_rng(np.asarray(jax.random.key_data(key))).gamma(6, 1 / 6, sample_shape)
+            random = np.random.default_rng(np.asarray(jax.random.key_data(key))) if uses_key else own
+            return random.gamma(6, 1 / 6, sample_shape)
 
     strengths = ja.Estimate(np.ones(13), 0.01, 20, name="strength", prior=Mine(6.0, 6.0))
     model = simple().set({"recruitment.deviations": ja.YearClassStrengths(2001, 2013, strengths)})
