@@ -18,7 +18,7 @@ def answer_plain_questions() -> None:
 
 def before_imports() -> None:
     answer_plain_questions()
-    gc.disable()  # Until the command runs. Collections would take a quarter of the time of importing.
+    gc.disable()  # Until `cli.process` runs the command. Collections would take a quarter of the time of importing.
     gc.set_threshold(100_000)
 
 

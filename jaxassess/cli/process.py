@@ -57,7 +57,7 @@ class _Outliving:
 def _surroundings() -> Iterator[None]:
     # Tracing makes many short-lived objects, and each collection would walk all that was imported.
     gc.freeze()
-    gc.enable()
+    gc.enable()  # `_jaxassess_command` turned it off for the imports.
     with contextlib.ExitStack() as stack:
         for stream, redirect in (
             (sys.stdout, contextlib.redirect_stdout),

@@ -108,7 +108,10 @@ def _basis(curve: Curve | Numbers) -> str:
 def _at_each(
     curves: Sequence[Curve | Numbers], x: Float[np.ndarray, " x"]
 ) -> tuple[Float[Array, "curve x"], Int[np.ndarray, " curve"]]:
-    """The curves at `x`, and the row of each. Those of one kind are worked out together, and compiled once."""
+    """The curves at `x`, and the row of each. Those of one kind are worked out together, and compiled once.
+
+    Each of a user's own curves is a kind to itself, since its code may need plain numbers.
+    """
     kinds: dict[Hashable, list[int]] = {}
     for index, curve in enumerate(curves):
         numbers, structure = jax.tree.flatten(curve)
@@ -124,7 +127,8 @@ def _at_each(
         return jax.vmap(at_x)(jax.tree.map(lambda *values: jnp.stack(values), *alike))
 
     rows = [together([curves[index] for index in own]) for own in kinds.values()]
-    return jnp.concatenate(rows), np.argsort(np.concatenate(list(kinds.values())))
+    curve_in_row = np.concatenate(list(kinds.values()))
+    return jnp.concatenate(rows), np.argsort(curve_in_row)
 
 
 def _share(population: Population, layout: Layout, field: str) -> _Share:

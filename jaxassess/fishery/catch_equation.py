@@ -90,7 +90,8 @@ def log_f_per_tonne(equation: CatchEquation) -> Float[Array, "area berth"]:
         return _Search(search.steps + 1, jnp.minimum(search.unknown + change, highest), distance)
 
     def is_unsolved(search: _Search) -> Array:
-        rounding = 1000 * (jnp.nextafter(1.0, 2.0) - 1)  # Longer than `_SOLVED` only in float32.
+        # Worked out, not a constant, so that `in_float32` gets its own. Only there is it larger than `_SOLVED`.
+        rounding = 1000 * (jnp.nextafter(1.0, 2.0) - 1)
         return (search.steps < _MOST_STEPS) & (search.distance > jnp.maximum(_SOLVED, rounding))
 
     return jax.lax.while_loop(

@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import gc
 import os
 import shutil
 import signal
@@ -10,6 +11,7 @@ import sys
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,6 +21,7 @@ import jaxassess as ja
 from jaxassess import _threads
 from jaxassess.cli import commands, stages
 from jaxassess.cli.folder import results_folder
+from jaxassess.inference.posterior import stopping
 from tests.stocks import ROOT
 
 posix = pytest.mark.skipif(sys.platform != "linux", reason="uses signals and limits of Linux")
@@ -240,3 +243,25 @@ def test_a_signal_stops_the_command_even_if_an_import_would_swallow_it(tmp_path,
         "fit",
     ]
     assert subprocess.run(command, cwd=tmp_path).returncode == 130
+
+
+@pytest.mark.parametrize(("seconds_a_draw", "saves"), [(0.001, 1), (0.1, 5)])
+def test_draws_are_saved_at_once_and_then_by_the_clock(monkeypatch, seconds_a_draw, saves):
+    clock, saved = [0.0], []
+
+    def draw(count, *_):
+        clock[0] += count * seconds_a_draw
+
+    monkeypatch.setattr(stopping, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    sampler = SimpleNamespace(chains=[0], run=draw)
+    run = stopping._Run(sampler, 20, lambda *_, **__: None, lambda: saved.append(clock[0]))
+    for _ in range(4):
+        run.lengthen(100)
+    assert (saved[0], len(saved)) == (10 * seconds_a_draw, saves)
+    assert np.diff([*saved, clock[0]]).max() <= 11
+
+
+def test_a_command_collects_garbage_again(run):
+    gc.disable()
+    run("check stock")
+    assert gc.isenabled()

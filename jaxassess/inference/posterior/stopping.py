@@ -251,15 +251,16 @@ class _Run:
             part, started = min(self.between_saves, transitions), time.monotonic()
             self.sampler.run(part, False, self.advance)
             pace = part / (time.monotonic() - started + 1e-9)
-            self._save_if_due(self.save)
+            self._save_if_due()
             self.between_saves = RUN_LENGTH * int(1 + self.save_interval * pace / RUN_LENGTH)
             transitions -= part
 
-    def _save_if_due(self, save: Callable[[], None]) -> None:
+    def _save_if_due(self) -> None:
         """A quick run stops often to check its mixing, and saving each time would take longer than its draws."""
         started = time.monotonic()
-        if started - self.saved_at > self.save_interval / 2:
-            save()
+        # Half, or a part that ended just short of the interval would put the save off for another.
+        if self.save and started - self.saved_at > self.save_interval / 2:
+            self.save()
             self.saved_at = time.monotonic()
             self.save_interval = max(_SAVE_INTERVAL, 30 * (self.saved_at - started))
 

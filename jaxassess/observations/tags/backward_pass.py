@@ -4,7 +4,7 @@
 cell a given number of years later. A state is a sex and a length. They share one axis, so that rows are long.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from ...arrays import Array
+from ...arrays import Array, added
 
 Chances: TypeAlias = Float[Array, "area year cell state"]
 Stage = Callable[[Chances], Chances]
@@ -40,12 +40,13 @@ class States:
 
     def move(self, matrix: Float[Array, "area area #year #sex #length"]) -> Stage:
         """c[from] = sum over areas of P(from, to) c[to]. Among several areas, a matrix product is quickest."""
-        areas = len(matrix)
-        if areas > 2 and matrix.size == areas**2:
+        areas, is_same_for_all_fish = len(matrix), matrix.shape[3:] == (1, 1)
+        is_same_in_all_years = matrix.shape[2] == 1
+        if areas > 2 and is_same_for_all_fish and is_same_in_all_years:
             square = matrix.reshape(areas, areas)
             return lambda chances: (square @ chances.reshape(areas, -1)).reshape(chances.shape)
-        shares = matrix if matrix.shape[3:] == (1, 1) else self.in_every_cell(matrix)
-        return lambda chances: _total(shares[:, to] * chances[to] for to in range(areas))
+        shares = matrix if is_same_for_all_fish else self.in_every_cell(matrix)
+        return lambda chances: added(shares[:, to] * chances[to] for to in range(areas))
 
     def grow(self, by_year: Float[Array, "#year sex length length"], reach: int | None = None) -> Stage:
         """c[from] = sum over lengths of G(from, to) c[to]. Only a band is used if none grows over `reach` bins."""
@@ -62,14 +63,9 @@ class States:
 
         def grown(chances: Chances) -> Chances:
             longer = jnp.pad(chances, ((0, 0), (0, 0), (0, 0), (0, reach)))
-            return _total(share * longer[..., bins : bins + len(share)] for bins, share in enumerate(band))
+            return added(share * longer[..., bins : bins + len(share)] for bins, share in enumerate(band))
 
         return grown
-
-
-def _total(terms: Iterable[Array]) -> Array:
-    first, *others = terms
-    return sum(others, first)
 
 
 def carry_back(stages: Sequence[Stage], chances: Chances) -> Chances:
@@ -109,7 +105,7 @@ def backward_pass(
 
 def brownie_probabilities(
     survival: Float[Array, " year *state"],
-    recovery: Float[Array, " year *state"],
+    recovery: Float[Array, " #year *#state"],
     movement: Float[Array, "area area"] | None = None,
     growth: Float[Array, "length length"] | None = None,
     max_years_at_liberty: int | None = None,
@@ -138,8 +134,8 @@ def brownie_probabilities(
         ]
     years, areas, lengths = jnp.shape(survival)
     states = States(1, lengths)
-    in_own_area = jnp.eye(areas)[:, None, :, None] * jnp.ones(lengths)
-    reported = jnp.moveaxis(recovery, 1, 0)[:, :, None] * in_own_area
+    by_area = jnp.moveaxis(jnp.broadcast_to(recovery, (years, areas, lengths)), 1, 0)
+    reported = by_area[:, :, None] * jnp.eye(areas)[:, None, :, None]
     stages = [states.survive(jnp.moveaxis(survival, 1, 0)[:, :, None])]
     stages += [] if movement is None else [states.move(jnp.asarray(movement)[..., None, None, None])]
     stages += [] if growth is None else [states.grow(jnp.asarray(growth)[None, None])]

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
 
-from ...arrays import Array
+from ...arrays import Array, added
 from ...dynamics import Trajectory
 from ..cells import at_length_in
 from .brownie_samples import BrownieSamples
@@ -29,6 +29,7 @@ def chances_of_seen_cells(
     alive: Float[Array, " release"],
     retained: Float[Array, "lag year"],
 ) -> SeenChances:
+    # The axes are lag, area, year, cell and state. What is looked up has a row for each sex, and those are added.
     lags, _, years, cells, sexes, lengths = paths.chances.shape
     year, states = samples.at - samples.first, sexes * lengths
     area_year = samples.area * years + year
@@ -36,19 +37,14 @@ def chances_of_seen_cells(
     settling = paths.settling.ravel()[area_year * states + state]
     at_large = _sex_ratio(samples, trajectory) * alive * settling
 
-    in_any_cell = sum((paths.totals[:, :, cell] for cell in range(1, cells)), paths.totals[:, :, 0])
+    in_any_cell = added(paths.totals[:, :, cell] for cell in range(cells))
     ever = in_any_cell.ravel()[area_year * states + state]
     release, fate = jnp.divmod(samples.cells, lags * cells)
     lag, cell = jnp.divmod(fate, cells)
     row = lag * paths.totals.size + (area_year[release] * cells + cell) * states
     chances = paths.chances.ravel()[row + state[:, release]]
-    in_cell = _over_sexes(chances * at_large[:, release]) * retained[lag, year[release]]
-    return SeenChances(release, in_cell, _over_sexes(at_large * ever))
-
-
-def _over_sexes(values: Float[Array, "sex n"]) -> Float[Array, " n"]:
-    """Adding the rows fuses with the work around it, where a reduction would not."""
-    return sum(values[1:], values[0])
+    in_cell = added(chances * at_large[:, release]) * retained[lag, year[release]]
+    return SeenChances(release, in_cell, added(at_large * ever))
 
 
 def _sex_ratio(samples: BrownieSamples, trajectory: Trajectory) -> Float[Array, "sex release"]:
@@ -60,4 +56,4 @@ def _sex_ratio(samples: BrownieSamples, trajectory: Trajectory) -> Float[Array, 
     at_length = at_length_in(numbers.reshape(years * areas, sexes, -1), length_at_age, period)
     year_area_sex = ((samples.at - samples.first) * areas + samples.area) * sexes + np.arange(sexes)[:, None]
     own = at_length.ravel()[year_area_sex * at_length.shape[-1] + samples.length - samples.shortest] + 1e-150
-    return own / _over_sexes(own)
+    return own / added(own)

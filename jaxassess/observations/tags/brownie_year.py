@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from ...arrays import Array
+from ...arrays import Array, added
 from ...biology import Growth, NormalSpread, Schnute, VonBertalanffy
 from ...dynamics import Layout, Population, Trajectory
 from ...dynamics.gear import Gear
@@ -77,7 +77,7 @@ def recaptures(
     cycle = _cycle(samples, trajectory, states, reported_rates)
 
     by_step = [carry_back(cycle.stages[: each.stages_before], each.reported) for each in cycle.fishing]
-    this_year = sum(by_step[1:], by_step[0])
+    this_year = added(by_step)
     release = cycle.stages_before_release
     settling = jnp.broadcast_to(
         cycle.rest_of_release_step.survival, (areas, years, states.sexes, states.lengths)

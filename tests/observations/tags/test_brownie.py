@@ -55,6 +55,12 @@ def test_the_backward_pass_equals_following_each_release_forward():
             state = movement.T @ (state * survival[min(year + lag, 5)]) @ growth
 
 
+def test_one_years_recovery_serves_for_all():
+    survival, recovery = np.full((4, 3, 2), 0.7), np.linspace(0.1, 0.2, 6).reshape(1, 3, 2)
+    chances = jax.jit(ja.brownie_probabilities)(survival, recovery)
+    np.testing.assert_allclose(chances[1, :, :, 2].sum(2), 0.7**2 * recovery[0])
+
+
 @pytest.mark.parametrize("tags_per_fish", [1, 2])
 def test_the_tag_model_agrees_with_individual_fish(tags_per_fish):
     """Two fishing seasons, growth, movement, reporting by year and fleet, tagging mortality and shedding."""
