@@ -163,7 +163,7 @@ def scaling(case):
     compiling, own = timed(lambda: _compiled(scaled_model(case)))
     reference = _compiled(ja.load("macquarie"))
     seconds, usual = np.median([(_turn(own), _turn(reference)) for _ in range(15)], 0)
-    return {"compile_s": compiling, "median_s": seconds, "ratio": seconds / usual}
+    return {"compile_s": compiling, "median_s": seconds, "reference_s": usual}
 
 
 if __name__ == "__main__":

@@ -215,13 +215,18 @@ class Benchmark:
             [
                 label,
                 f"{1000 * own['median_s']:.2f} ms",
-                f"{own['ratio']:.1f}",
+                f"{1000 * own['reference_s']:.2f} ms",
+                f"{own['median_s'] / own['reference_s']:.1f}",
                 f"{own['compile_s']:.1f} s",
                 own["memory"],
             ]
             for label, own in results.items()
         ]
-        table("Scaling", ["", "gradient", "over the reference", "compilation", "peak memory"], rows)
+        table(
+            "Scaling",
+            ["", "gradient", "the reference beside it", "ratio", "compilation", "peak memory"],
+            rows,
+        )
 
     def random_effects(self):
         own = self.measure("random_effects")
