@@ -65,7 +65,7 @@ def replicates_of_a_study(case):
     """The problem that each replicate would fit, and its true parameters. The fits are not needed."""
     problems, names = {}, case.model._problem.parameters.names
 
-    def keep(problem):
+    def keep(problem, **_):
         problems[f"Failed: {id(problem)}"] = problem
         raise ja.InputError(str(id(problem)))
 
