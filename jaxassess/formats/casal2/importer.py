@@ -17,6 +17,7 @@ from ..refusals import refusal
 from . import population, tags
 from .observations import TRANSLATORS, Survey
 from .recruitment import recruitment
+from .source import Source
 from .structure import RECRUITMENT, Fields, Made, Structure, built
 from .syntax import Block, Blocks, parse
 
@@ -47,8 +48,13 @@ _MEANS: dict[str, Literal["mean", "mean_log", "log_mean"]] = {"k": "mean", "l": 
 
 
 def import_casal2(path: Path) -> AgeStructuredModel:
+    return translate(Source(path, parse(path)))
+
+
+def translate(source: Source) -> AgeStructuredModel:
     """The model, or one `InputError` that lists all that is unsupported, with file and line."""
-    blocks, findings = Blocks(parse(path)), Findings()
+    path, blocks, findings = source.path, Blocks(source.blocks), Findings()
+    findings.problems += source.problems
     for block in blocks.all:
         if block.kind not in (*_NO_EFFECT, *_ON_DEMAND, *_TRANSLATED):
             findings.error(refusal(block.place, block, "this kind of block is not supported."))
@@ -69,7 +75,7 @@ def import_casal2(path: Path) -> AgeStructuredModel:
             findings.problems += block.unread()
     findings.raise_problems()
 
-    notes = _notes(structure, fields)
+    notes = source.notes + _notes(structure, fields)
     catch = fields["catch"]
     if isinstance(catch, Records):
         fields["catch"] = Records(catch.columns, catch.source, catch.rows, notes)

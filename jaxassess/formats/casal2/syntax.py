@@ -36,7 +36,7 @@ _INLINE_KINDS = {
 }
 
 
-@dataclass
+@dataclass(eq=False)
 class Block:
     """One @block. It records which keys were read, so that none is passed over unseen."""
 
@@ -47,9 +47,10 @@ class Block:
     tables: dict[str, list[tuple[list[str], str]]] = field(default_factory=dict)
     read: set[str] = field(default_factory=set)
     finished: bool = False  # Whether its translator got to the end.
+    shown: str = ""  # What messages call it, if the user wrote it otherwise.
 
     def __str__(self) -> str:
-        return f"@{self.kind} {self.label}".strip()
+        return self.shown or f"@{self.kind} {self.label}".strip()
 
     def __contains__(self, key: str) -> bool:
         return key in self.entries
