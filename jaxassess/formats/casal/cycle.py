@@ -1,0 +1,73 @@
+"""The years, the ages and the time steps, with CASAL's fixed order of processes within a step."""
+
+from collections import defaultdict
+from enum import IntEnum
+
+from ..casal2.syntax import Block
+from .restatement import Restatement
+from .syntax import Command
+
+
+class Stage(IntEnum):
+    AGEING = 0
+    RECRUITMENT = 1
+    MATURATION = 2
+    MIGRATION = 3
+    MORTALITY = 4
+    RELEASE = 5
+    SHEDDING = 6
+
+
+# Casal2 counts tagging as part of the mortality before it. A step of its own keeps it out of sight of
+# that step's observations, as in CASAL.
+_OWN_STEP = {Stage.RELEASE: "_release", Stage.SHEDDING: "_shedding"}
+
+
+def step_label(step: int) -> str:
+    return f"step{step}"
+
+
+class Cycle:
+    def __init__(self, restated: Restatement) -> None:
+        commands = restated.commands
+        youngest = commands.required("min_age").within("min_age", 0, 300)
+        self.ages = range(youngest, commands.required("max_age").within("max_age", youngest + 1, 300) + 1)
+        first = commands.required("initial").within("initial", 0, 9999)
+        last = commands.required("current").within("current", first, first + 2000)
+        self.years = range(first, last + 1)
+        self.final_year = commands.setting("final").within("final", last, last + 2000, default=last)
+        self.command = commands.required("annual_cycle")
+        self.steps = range(1, self.command.within("time_steps", 1, 100) + 1)
+        self._processes: dict[tuple[int, Stage], list[str]] = defaultdict(list)
+
+    def step(self, command: Command, key: str) -> int:
+        return command.within(key, 1, len(self.steps))
+
+    def times(self, key: str, count: int) -> list[int]:
+        """The step of each of so many fisheries, migrations or maturations."""
+        times = self.command.sized(key, count)
+        if not set(times) <= set(self.steps):
+            self.command.refuse(f"`{key}` must be time steps, from 1 to {len(self.steps)}.", key)
+        return [int(time) for time in times]
+
+    def shares(self, command: Command, key: str) -> dict[int, float]:
+        """The share of a yearly rate that falls in each step."""
+        shares = command.sized(key, len(self.steps))
+        if min(shares) < 0 or abs(sum(shares) - 1) > 1e-3:
+            command.refuse(f"`{key}` must be shares that sum to 1.", key)
+        return dict(zip(self.steps, shares, strict=True))
+
+    def schedule(self, process: Block, step: int, stage: Stage) -> None:
+        self._processes[step, stage].append(process.label)
+
+    def time_steps(self) -> dict[str, tuple[int, list[str]]]:
+        """Each Casal2 time step's CASAL step and its processes. Ask once all are scheduled."""
+        steps: dict[str, tuple[int, list[str]]] = {}
+        for step in self.steps:
+            steps[step_label(step)] = (step, [])
+            for stage in Stage:
+                for process in self._processes[step, stage]:
+                    steps.setdefault(step_label(step) + _OWN_STEP.get(stage, ""), (step, []))[1].append(
+                        process
+                    )
+        return steps
