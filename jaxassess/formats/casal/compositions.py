@@ -114,8 +114,12 @@ def _proportions(frame: Frame, command: Command, block: Block, classes: Classes,
         if min(observed) < 0 or total <= 0:
             command.refuse(f"the proportions for {year} must not be negative, nor all zero.", str(year))
         if abs(total - 1) > 0.01:
-            if not rescaled and (likelihood != "multinomial" or "process_errors" in block):
-                command.refuse(f"the proportions for {year} sum to {total:g}. Make them sum to 1.", str(year))
+            is_unclear = "sum_to_one" not in command and any(_outside(frame, classes))
+            if is_unclear or (not rescaled and (likelihood != "multinomial" or "process_errors" in block)):
+                command.refuse(
+                    f"the proportions for {year} sum to {total:g}. Give `sum_to_one True` to rescale them.",
+                    str(year),
+                )
             # Proportions that are not rescaled count as a sample of that share of N.
             observed, errors = (
                 [each / total for each in observed],
@@ -159,6 +163,8 @@ def catch_at(frame: Frame, command: Command, fleets: dict[str, Fishery], mortali
     names: list[str] = command.words("fishery")
     if not names or not set(names) <= set(fleets):
         command.refuse("its fishery is not among the `fishery_names` of @annual_cycle.", "fishery")
+    # The fishery says when, where and what is caught.
+    frame.restated.ignore(command, "step", "proportion_mortality", "area", "ogive")
     areas = {fleets[name].area for name in names}
     caught = [cell for cell in frame.partition.cells if cell.area in areas]
     block, _ = _composition(frame, command, "process_removals_by", caught)

@@ -9,18 +9,15 @@ from .syntax import Command
 
 
 class Stage(IntEnum):
+    """Observations lie between the numbers before mortality and those at the end of the step, after tagging."""
+
     AGEING = 0
     RECRUITMENT = 1
     MATURATION = 2
     MIGRATION = 3
     MORTALITY = 4
-    RELEASE = 5
-    SHEDDING = 6
-
-
-# Casal2 counts tagging as part of the mortality before it. A step of its own keeps it out of sight of
-# that step's observations, as in CASAL.
-_OWN_STEP = {Stage.RELEASE: "_release", Stage.SHEDDING: "_shedding"}
+    SHEDDING = 5  # In CASAL this follows release, which `tags.release` makes up for.
+    RELEASE = 6
 
 
 def step_label(step: int) -> str:
@@ -60,14 +57,5 @@ class Cycle:
     def schedule(self, process: Block, step: int, stage: Stage) -> None:
         self._processes[step, stage].append(process.label)
 
-    def time_steps(self) -> dict[str, tuple[int, list[str]]]:
-        """Each Casal2 time step's CASAL step and its processes. Ask once all are scheduled."""
-        steps: dict[str, tuple[int, list[str]]] = {}
-        for step in self.steps:
-            steps[step_label(step)] = (step, [])
-            for stage in Stage:
-                for process in self._processes[step, stage]:
-                    steps.setdefault(step_label(step) + _OWN_STEP.get(stage, ""), (step, []))[1].append(
-                        process
-                    )
-        return steps
+    def processes(self, step: int) -> list[str]:
+        return [label for stage in Stage for label in self._processes[step, stage]]

@@ -12,6 +12,12 @@ _CURVES = {
     "Schnute": ("schnute", ("y1", "y2", "tau1", "tau2", "a", "b")),
     "data": ("data", ()),
 }
+# How years without sizes are filled: between the measured years, and beyond them.
+_GAPS = {
+    "mean": ("mean", "mean"),
+    "interp.mean": ("interpolate", "mean"),
+    "interp.extend": ("interpolate", "nearest_neighbour"),
+}
 # Fish that stop growing for a while follow the same curve with these ages later.
 _AGES = ("t0", "tau1", "tau2")
 
@@ -61,14 +67,16 @@ def _size_table(frame: Frame, command: Command, sex: str, block: Block) -> None:
         if len(cycle.steps) > 1
         else commands.setting("size_at_age_step")
     )
-    gaps = commands.setting("size_at_age_miss").choice("size_at_age_miss", ("mean",), "mean")
+    internal, external = _GAPS[
+        commands.setting("size_at_age_miss").choice("size_at_age_miss", tuple(_GAPS), "mean")
+    ]
     step = measured.within("size_at_age_step", 1, len(cycle.steps), default=1)
     put(
         block,
         command,
         time_step_measurements_were_made=step_label(step),
-        external_gaps=gaps,
-        internal_gaps=gaps,
+        external_gaps=external,
+        internal_gaps=internal,
     )
     block.tables["data"] = [row(command.place, "year", cycle.ages)]
     for year in commands.required("size_at_age_years").integers("size_at_age_years"):
@@ -83,9 +91,8 @@ def _age_length(frame: Frame, cell: Cell, delay: float, label: str, length_weigh
         "size_at_age_type", tuple(_CURVES), "von_Bert"
     )
     kind, names = _CURVES[curve]
-    grown = [0.0] * len(cycle.steps)
-    if "growth_props" in cycle.command:
-        grown = cycle.command.sized("growth_props", len(cycle.steps))
+    steps = len(cycle.steps)
+    grown = cycle.command.sized("growth_props", steps) if "growth_props" in cycle.command else [0.0] * steps
     block = restated.add(
         "age_length",
         label,
@@ -93,7 +100,7 @@ def _age_length(frame: Frame, cell: Cell, delay: float, label: str, length_weigh
         type=kind,
         length_weight=length_weight,
         compatibility_option="casal",
-        time_step_proportions=[grown[step - 1] for step, _ in cycle.time_steps().values()],
+        time_step_proportions=grown,
     )
     for name in names:
         key = _key(command, name, cell.sex)
@@ -117,7 +124,7 @@ def _delay(frame: Frame, tag: str) -> float:
 
 
 def age_lengths(frame: Frame) -> list[str]:
-    """The label of each cell's growth. Ask once every process is scheduled."""
+    """The label of each cell's growth."""
     partition = frame.partition
     weights: dict[tuple[str, str], str] = {}
     curves: dict[tuple[str, str, float], str] = {}

@@ -40,9 +40,7 @@ def _catchability(frame: Frame, index: Command) -> str:
 def _counted(frame: Frame, command: Command) -> dict[Cell, str]:
     """The cells that an index counts, each with its selectivity."""
     _, _, partition, ogives = frame
-    everywhere = command.flag("all_areas", False) or "area" not in command
-    if everywhere and partition.values["area"] and not command.flag("all_areas", False):
-        command.refuse("needs `area` or `all_areas True`, as the model has several areas.")
+    everywhere = command.flag("all_areas", False) and bool(partition.values["area"])
     where = Cell(partition.chosen("stock", command), "" if everywhere else partition.area_of(command))
     mature_only = command.flag("mature_only", False)
     if not mature_only or partition.values["maturity"]:

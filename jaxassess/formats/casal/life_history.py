@@ -68,6 +68,11 @@ def proportions_migrating(frame: Frame, command: Command, moves: list[Move]) -> 
         command.refuse("its migration is not among the `migration_names` of @annual_cycle.", "migration")
     if migration not in restated.processes:
         return  # The migration itself was refused.
+    if (
+        partition.chosen("area", command) not in ("", move.source.area)
+        or command.integer("step", move.step) != move.step
+    ):
+        command.refuse("its `area` and `step` must be those from which the migration leaves. Delete them.")
     sex = partition.sex_of(command, command.text("sex", "both"), "sex")
     block = observation(
         frame,

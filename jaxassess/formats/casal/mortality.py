@@ -37,11 +37,12 @@ def fisheries(frame: Frame) -> dict[str, Fishery]:
 
 def mortality_process(frame: Frame, fleets: dict[str, Fishery]) -> Block:
     restated, cycle, partition, _ = frame
-    fished = {fishery.step for fishery in fleets.values()}
+    # Tagging counts as part of a step's mortality, even where no fish die.
+    needed = cycle.steps if partition.values["tag"] else [fishery.step for fishery in fleets.values()]
     shares = {
         step: share
         for step, share in cycle.shares(cycle.command, "m_props").items()
-        if share or step in fished
+        if share or step in needed
     }
     process = restated.add(
         "process",

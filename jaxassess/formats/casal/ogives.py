@@ -124,6 +124,12 @@ class Ogives:
         command = self.restated.commands.named("selectivity", asker.text(key), asker, key)
         return self.for_cells(command, cells, command.label)
 
+    def list_unused(self, cells: Sequence[Cell]) -> None:
+        """A selectivity may have ogives for kinds of fish that it never meets."""
+        for command in dict.fromkeys(command for command, _ in self.written if command.kind == "selectivity"):
+            with self.restated.attempt():
+                self.restated.ignore(command, *filter(None, (key_for(command, cell) for cell in cells)))
+
     def write(self, command: Command, key: str, label: str, scale: float = 1.0) -> Block:
         """A selectivity that is `scale` times the ogive."""
         restated, ogive = self.restated, read_ogive(command, key, self.ages)

@@ -8,7 +8,7 @@ from ...errors import Findings, InputError
 from ..casal2.source import Source
 from ..refusals import refusal
 from . import compositions, growth, indices, life_history, mortality, movement, projections, recruitment, tags
-from .cycle import Cycle
+from .cycle import Cycle, step_label
 from .estimates import estimate, is_bayesian
 from .files import companion, find_population_file
 from .frame import Frame
@@ -131,9 +131,8 @@ def _restate(restated: Restatement) -> None:
     for kind, read in readers.items():
         for command in restated.commands.each(kind):
             with restated.attempt(command):
-                if command.label and kind != "estimate":
-                    restated.commands.optional(kind, command.label)
                 read(frame, command)
+    frame.ogives.list_unused(frame.partition.cells)
 
 
 def _populate(frame: Frame, moves: list[Move]) -> list[Command]:
@@ -174,6 +173,7 @@ def _population(frame: Frame, moves: list[Move], released: list[Command]) -> Non
         start_year=cycle.years[0],
         final_year=cycle.years[-1],
         projection_final_year=cycle.final_year,
+        time_steps=[step_label(step) for step in cycle.steps],
         base_weight_units="tonnes",
     )
     with restated.attempt():
@@ -182,11 +182,10 @@ def _population(frame: Frame, moves: list[Move], released: list[Command]) -> Non
         for command in released:
             with restated.attempt(command):
                 tags.release(frame, command, edges)
-    for label, (_, processes) in cycle.time_steps().items():
-        restated.add("time_step", label, cycle.command, processes=processes)
+    for step in cycle.steps:
+        restated.add("time_step", step_label(step), cycle.command, processes=cycle.processes(step))
     with restated.attempt():
-        phases = recruitment.initial_state(frame)
-        put(model, cycle.command, time_steps=list(cycle.time_steps()), initialisation_phases=phases)
+        put(model, cycle.command, initialisation_phases=recruitment.initial_state(frame))
     with restated.attempt():
         names, sizes = partition.names(partition.cells), growth.age_lengths(frame)
         restated.add("categories", "", cycle.command, format=partition.format, names=names, age_lengths=sizes)

@@ -112,6 +112,14 @@ def recruitment(frame: Frame, stock: str) -> None:
     if command.integer("n_rinitial", 0):
         command.refuse("`n_rinitial` is not supported. Start the model at equilibrium.", "n_rinitial")
     command.choice("cr", ("none",), "none")
+    if (command, "p_male") in restated.estimated and partition.values["sex"]:
+        sexes = [
+            Slot(process, "proportions", partition.name(cell)).address() for cell in cells if cell in entered
+        ]
+        both = restated.add(
+            "parameter_transformation", "p_male", command, type="sum_to_one", parameters=sexes
+        )
+        restated.link(command, "p_male", Slot(both, "proportion_parameter"))
     _year_classes(frame, command, process)
 
 

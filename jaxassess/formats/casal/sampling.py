@@ -17,6 +17,11 @@ _AGEING_ERROR = "ageing_error"
 def observation(frame: Frame, command: Command, suffix: str = "", /, **entries: Value) -> Block:
     if not command.label:
         command.refuse("it needs a label.")
+    if any(
+        (block.kind, block.label) == ("observation", command.label + suffix)
+        for block in frame.restated.blocks
+    ):
+        command.refuse("this label is given twice: another observation has it. Rename one.")
     # `weight` is for least squares, and `do_bootstrap` for simulation.
     frame.restated.ignore(command, "weight", "do_bootstrap")
     return frame.restated.add("observation", command.label + suffix, command, **entries)

@@ -1,5 +1,6 @@
 """Tag releases, shedding and recaptures."""
 
+import math
 from itertools import pairwise
 
 from .cycle import Stage
@@ -84,7 +85,13 @@ def release(frame: Frame, command: Command, edges: list[float]) -> None:
     total = sum(map(sum, shares.values()))
     if number and abs(total - 1) > 0.01:
         command.refuse(f"its proportions sum to {total:g}. Make them sum to 1.", next(iter(sources)))
-    penalty = _penalty(frame, command)
+    if "ogive" in command and not by_size:
+        command.refuse("an `ogive` is not supported in a free release. Remove it.", "ogive")
+    penalty, step, tag = _penalty(frame, command), cycle.step(command, "step"), command.text("tag_name")
+    # New tags suffer the whole of their step's shedding at once, so it is counted with the deaths from tagging.
+    kept = (1 - command.number("mortality", 0.0)) * math.exp(
+        -_shedding_rates(frame)[tag] * _shedding_shares(frame)[step]
+    )
     for key, cells in sources.items():
         process = restated.add(
             "process",
@@ -93,13 +100,13 @@ def release(frame: Frame, command: Command, edges: list[float]) -> None:
             type="tag_by_length" if by_size else "tag_by_age",
             years=year,
             selectivities=ogives.selectivities(command, "ogive", cells),
-            initial_mortality=command.number("mortality", 0.0),
+            initial_mortality=1 - kept,
             initial_mortality_selectivity=ogives.constant(1, command),
         )
-        targets = [cell._replace(tag=command.text("tag_name")) for cell in cells]
+        targets = [cell._replace(tag=tag) for cell in cells]
         put(process, command, **{"from": partition.joined(cells), "to": partition.joined(targets)})
         process.tables["numbers"] = [
-            row(command.place_of(key), year, [number * share for share in shares[key]])
+            row(command.place_of(key), year, [number * share / (total or 1) for share in shares[key]])
         ]
         if not by_size:
             put(process, command, min_age=cycle.ages[0], max_age=cycle.ages[-1])
@@ -107,21 +114,29 @@ def release(frame: Frame, command: Command, edges: list[float]) -> None:
             put(process, command, compatibility_option="casal")
         if penalty:
             put(process, command, penalty=penalty)
-        cycle.schedule(process, cycle.step(command, "step"), Stage.RELEASE)
+        cycle.schedule(process, step, Stage.RELEASE)
+
+
+def _shedding_rates(frame: Frame) -> dict[str, float]:
+    tags = frame.partition.values["tag"]
+    rates = frame.restated.commands.required("tag_shedding_rate").sized("tag_shedding_rate", len(tags))
+    if min(rates) < 0:
+        frame.restated.commands.required("tag_shedding_rate").refuse("a rate cannot be negative.")
+    return dict(zip(tags, rates, strict=True))
+
+
+def _shedding_shares(frame: Frame) -> dict[int, float]:
+    cycle, timing = frame.cycle, frame.restated.commands.optional("tag_loss_props")
+    return cycle.shares(timing, "tag_loss_props") if timing else cycle.shares(cycle.command, "m_props")
 
 
 def shedding(frame: Frame) -> None:
     restated, cycle, partition, ogives = frame
-    tags, cells = partition.values["tag"], [cell for cell in partition.cells if cell.tag]
+    cells = [cell for cell in partition.cells if cell.tag]
     if not cells:
         return
-    command, timing = (
-        restated.commands.required("tag_shedding_rate"),
-        restated.commands.optional("tag_loss_props"),
-    )
-    rates = dict(zip(tags, command.sized("tag_shedding_rate", len(tags)), strict=True))
-    shares = cycle.shares(timing, "tag_loss_props") if timing else cycle.shares(cycle.command, "m_props")
-    shares = {step: share for step, share in shares.items() if share}
+    command, rates = restated.commands.required("tag_shedding_rate"), _shedding_rates(frame)
+    shares = {step: share for step, share in _shedding_shares(frame).items() if share}
     if not any(rates.values()):
         return
     process = restated.add(
@@ -151,8 +166,10 @@ def recapture(frame: Frame, command: Command) -> None:
             f"no fish with the tag {tag} are released, or none reach this area. Check @tag.", "tag_name"
         )
     if "ogive" in command:
-        command.allow("ogive")
-        restated.findings.note("@tag_recapture with `sample size` is taken to make no use of its `ogive`.")
+        command.refuse(
+            "an `ogive` is not supported with `sample size`. Remove it if CASAL lists it as an unused parameter.",
+            "ogive",
+        )
     edges, years, everyone = class_edges(command), surveyed_years(frame, command), ogives.constant(1, command)
     block = observation(
         frame,
