@@ -228,6 +228,7 @@ def test_a_size_based_model_is_refused_in_one_sentence(edited):
         ("initialization.B0", "tag[release].mortality", "cannot be estimated"),
         ("initialization.B0", "size_at_age.t0_male", "@tag_growth_loss"),
         ("dispersion 1.5", "ogive trawl", "an `ogive` is not supported"),
+        ("year 2005\nstep 2", "year 2006\nstep 2", "in the year and step of @tag release"),
         ("props_all 0.2 0.5 0.3", "props_all 0.2 0.5 0.2", "sum to 0.9"),
         ("female 0.25", "all 0.25", "cover the same fish"),
         ("female 0.25", "", "must give M for all fish"),

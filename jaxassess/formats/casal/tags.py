@@ -155,6 +155,21 @@ def shedding(frame: Frame) -> None:
         cycle.schedule(process, step, Stage.SHEDDING)
 
 
+def _check_at_liberty(frame: Frame, command: Command, years: list[int]) -> None:
+    """CASAL sees a share of the new tags in the step of their release, and the engine sees none."""
+    for each in frame.restated.commands.of("tag"):
+        year = each.integer("year")
+        if (
+            each.text("tag_name") == command.text("tag_name")
+            and (year in years and each.integer("step") == command.integer("step"))
+            and command.number("proportion_mortality", 0.5) > 0
+            and any(command.numbers(f"scanned_{year}"))
+        ):
+            command.refuse(
+                f"scanning in the year and step of {each} is not supported. Leave out {year}.", "years"
+            )
+
+
 def recapture(frame: Frame, command: Command) -> None:
     restated, _, partition, ogives = frame
     command.choice("sample", ("size",))
@@ -171,6 +186,7 @@ def recapture(frame: Frame, command: Command) -> None:
             "ogive",
         )
     edges, years, everyone = class_edges(command), surveyed_years(frame, command), ogives.constant(1, command)
+    _check_at_liberty(frame, command, years)
     block = observation(
         frame,
         command,
