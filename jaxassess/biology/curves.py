@@ -15,6 +15,7 @@ from ..errors import require
 from ..parameters import (
     Component,
     Estimate,
+    Expression,
     NonNegative,
     NumericField,
     Positive,
@@ -23,6 +24,7 @@ from ..parameters import (
     is_concrete,
     labelled,
     start_of,
+    varyings_in,
 )
 
 _LOG_19 = float(np.log(19))
@@ -34,6 +36,8 @@ def _logistic(x: Array, at_50: Numbers, to_95: Numbers) -> Array:
 
 def one_at_each(values: NumericField, points: tuple[float, ...], name: str) -> NumericField:
     """A field with a number for each of some ages or lengths, by which an estimate's elements are named."""
+    if isinstance(values, Expression) and (varyings_in(values) or start_of(values).shape == (len(points),)):
+        return values
     if isinstance(values, Estimate) or np.shape(values) != (len(points),):
         return labelled(values, (len(points),), (f"{x:g}" for x in points), name)
     return values

@@ -19,6 +19,9 @@ class Group(Component):
         becomes: Another group, which its fish join at `rate`, as immature fish become mature.
         rate: The share that do so each year: a number, one for each age, or a curve of age.
         changes_in: The step at whose start they do, after any recruitment; by default the cycle's step of that.
+        transitions: Any further changes of group, as `transitions[step][group]`: the share that join that group at
+            the step's start. It is given as `rate` is, and may differ by sex. Shares that sum to more than 1 are
+            scaled down to it.
     """
 
     share: NonNegative = 1.0
@@ -28,8 +31,14 @@ class Group(Component):
     becomes: str | None = None
     rate: Curve | Proportion | None = None
     changes_in: str | None = None
+    transitions: dict[str, dict[str, Curve | Proportion]] | None = None
 
     def _complete(self) -> None:
         require((self.becomes is None) == (self.rate is None), "`becomes` and `rate` go together. Give both.")
         require(self.becomes or not self.changes_in, "changes_in needs `becomes`.")
         require(getattr(self.rate, "by", "age") == "age", "rate: a curve needs by = 'age'.")
+        require(
+            isinstance(self.transitions, dict | None)
+            and all(isinstance(row, dict) for row in (self.transitions or {}).values()),
+            "transitions must be a table of steps: {step = {group = share}}.",
+        )

@@ -12,6 +12,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..formats import load_result
 from ..inference import Fit, Posterior, chains_of, fit
+from ..inference.posterior.holding import with_unsampled_held
 from ..inference.posterior.result import draws_to_keep
 from ..inference.posterior.stopping import Settings, run_chains
 from ..model import Model
@@ -55,7 +56,8 @@ class Stages:
             return None
         print(f"Taking up {path}", flush=True)
         if isinstance(result, Posterior):
-            return dataclasses.replace(result, fit=dataclasses.replace(result.fit, model=self.model))
+            model = with_unsampled_held(self.model, result.fit)
+            return dataclasses.replace(result, fit=dataclasses.replace(result.fit, model=model))
         return dataclasses.replace(result, model=self.model)
 
     def _keep(self, result: Fit | Posterior) -> None:

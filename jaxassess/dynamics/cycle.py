@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Literal
+from typing import ClassVar, Literal
 
 from ..errors import require
 from ..parameters import Component, Setting
@@ -40,6 +40,8 @@ class Step(Component):
     interpolation: Literal["geometric", "linear"] = "geometric"
     spawning_interpolation: Literal["geometric", "linear", "total"] | None = None
 
+    _continues_mortality: ClassVar[bool] = False  # See `mortality_block`.
+
     def _complete(self) -> None:
         for name in ("mortality", "spawning", "fishing_time", "tag_loss"):
             require(0 <= (getattr(self, name) or 0) <= 1, f"step '{self.name}': {name} must be from 0 to 1.")
@@ -50,6 +52,14 @@ ONE_STEP = (Step("year", 1.0, recruitment=True, spawning=0.0, movement=True, age
 
 def tag_loss_shares(cycle: Sequence[Step]) -> list[float]:
     return [step.mortality if step.tag_loss is None else step.tag_loss for step in cycle]
+
+
+def mortality_block(cycle: Sequence[Step], step: int) -> range:
+    """The steps whose mortality a time within this one counts through: itself, and any that it continues."""
+    first = step
+    while first and cycle[first]._continues_mortality:
+        first -= 1
+    return range(first, step + 1)
 
 
 def position(cycle: Sequence[Step], process: str) -> int:

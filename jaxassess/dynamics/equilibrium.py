@@ -12,6 +12,7 @@ from ..arrays import Array, Position, Scalar
 from ..fishery import solve_small
 from .exploitation import retained_share
 from .grouping import recruitment_by_stock
+from .population import years_from_empty
 from .stock import Stock
 from .year import Fishery, State, Year, run_cycle, ssb_of_each_stock
 
@@ -93,6 +94,16 @@ def _per_recruit(stock: Stock, fishery: Fishery | None) -> tuple[Float[Array, "a
     return numbers, run_cycle(stock, numbers, lambda _: stock.recruit_shares, fishery)[1]
 
 
+def _grown_from_empty(stock: Stock, years: int) -> tuple[Float[Array, "area sex age"], Year]:
+    """The same without fishing, after only so many years of recruits. The plus group is then not yet full."""
+
+    def one_year(numbers: Array) -> tuple[Array, Year]:
+        return run_cycle(stock, numbers, lambda _: stock.recruit_shares, None)
+
+    numbers = jax.lax.fori_loop(0, years, lambda _, fish: one_year(fish)[0], jnp.zeros(stock.layout.shape))
+    return numbers, one_year(numbers)[1]
+
+
 def _sustained(
     stock: Stock,
     numbers: Float[Array, "area sex age"],
@@ -112,7 +123,8 @@ def _sustained(
 
 def scaled(stock: Stock) -> tuple[Stock, Equilibrium]:
     """The stock with R0 and SSB0 = R0 x SSB per recruit set, and its unfished equilibrium."""
-    numbers, year = _per_recruit(stock, None)
+    years = years_from_empty(stock.population.initial)
+    numbers, year = _per_recruit(stock, None) if years is None else _grown_from_empty(stock, years)
     curves, per_recruit = recruitment_by_stock(stock.population).values(), ssb_of_each_stock(year)
     r0 = [
         jnp.asarray(each.ssb0) / ssb if each.r0 is None else each.r0

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from ..arrays import Array
+from ..arrays import Array, added
 from ..biology import Curve, Group, Recruitment, recruit_shares
 from ..biology.shared_year_classes import year_class_leaders
 from ..errors import require, unknown
-from ..parameters import is_concrete, start_of
+from ..parameters import check_keys, is_concrete, pick, start_of
 from ..parameters.later_options import options_of
 from ..tables import SEXES
 from .cycle import position
@@ -60,6 +60,22 @@ def _stock_of(population: "Population", name: str) -> str:
     return own or name
 
 
+def _sexes(population: "Population") -> tuple[str, ...]:
+    return SEXES if population.sexes == 2 else ("all",)
+
+
+def _changes_of(population: "Population", group: Group) -> list[tuple[int, str, object]]:
+    """The step, the group that is joined and the rate of each."""
+    changes = (
+        [(_step_named(population, group.changes_in), group.becomes, group.rate)] if group.becomes else []
+    )
+    return changes + [
+        (_step_named(population, step), target, rate)
+        for step, row in (group.transitions or {}).items()
+        for target, rate in row.items()
+    ]
+
+
 def _check_group(population: "Population", name: str, group: Group, lag: int) -> None:
     cycle, groups = population.cycle, groups_of(population)
     entry, usual = _step_named(population, group.step), position(cycle, "recruitment")
@@ -69,18 +85,20 @@ def _check_group(population: "Population", name: str, group: Group, lag: int) ->
         f"groups.{name}: its recruits must enter after they are spawned, and on the same side of ageing as the "
         "cycle's step of recruitment. Choose another step.",
     )
-    if group.becomes is not None:
+    for _, target, _ in _changes_of(population, group):
         others = [each for each in groups if each != name]
-        require(group.becomes in others, f"groups.{name}: {unknown('group', group.becomes, others)}")
+        require(target in others, f"groups.{name}: {unknown('group', target, others)}")
         require(
-            _stock_of(population, name) == _stock_of(population, group.becomes),
+            _stock_of(population, name) == _stock_of(population, target),
             f"groups.{name}: fish cannot join a group of another stock.",
         )
+        for step, row in (group.transitions or {}).items():
+            check_keys(row.get(target), f"groups.{name}.transitions.{step}.{target}", _sexes(population))
 
 
 def classes_of(population: "Population", lag: int) -> Classes:
     """A class is named by its stock, its group and its sex, as in "north/slow/female"."""
-    sexes, groups = SEXES if population.sexes == 2 else ("all",), groups_of(population)
+    sexes, groups = _sexes(population), groups_of(population)
     if not groups:
         return Classes(sexes)
     stocks = tuple(recruitment_by_stock(population))
@@ -103,7 +121,7 @@ def classes_of(population: "Population", lag: int) -> Classes:
             f"no group has a share of the recruits{f' of {stock}' * bool(stock)}. Give one a share above zero.",
         )
     classes = [(name, sex) for name in groups for sex in sexes]
-    changing = [group for group in groups.values() if group.becomes]
+    changing = {step for group in groups.values() for step, _, _ in _changes_of(population, group)}
     return Classes(
         sexes=tuple(
             "/".join(dict.fromkeys(filter(None, (owners[name], name, sex)))) for name, sex in classes
@@ -112,7 +130,7 @@ def classes_of(population: "Population", lag: int) -> Classes:
         year_class_leaders=year_class_leaders(recruitment_by_stock(population)),
         class_stocks=tuple(stocks.index(owners[name]) for name, _ in classes),
         entry_steps=tuple(_step_named(population, groups[name].step) for name, _ in classes),
-        change_steps=tuple(sorted({_step_named(population, group.changes_in) for group in changing})),
+        change_steps=tuple(sorted(changing)),
     )
 
 
@@ -134,24 +152,30 @@ def shares_of_recruits(population: "Population", layout: Layout) -> Float[Array,
     )
 
 
+def _rate_at_age(rate: object, name: str, layout: Layout, sex: str) -> Float[Array, " age"]:
+    own, ages = pick(rate, name, sex=sex), np.array(layout.ages)
+    require(getattr(own, "by", "age") == "age", f"{name}: a curve needs by = 'age'.")
+    values = own(ages) if isinstance(own, Curve) else jnp.asarray(own)
+    require(values.shape in ((), ages.shape), f"{name} needs 1 or {len(ages)} values.")
+    return values * np.ones(len(ages))
+
+
 def group_changes(population: "Population", layout: Layout) -> Float[Array, "step sex sex age"] | None:
     """P(from class, to class) at the start of each step. Fish keep their sex."""
     if not layout.change_steps:
         return None
-    groups, ages = groups_of(population), np.array(layout.ages)
-    staying = np.eye(len(layout.sexes))[..., None]
-    changes = jnp.broadcast_to(staying, (len(layout.cycle), *staying.shape[:2], len(ages)))
+    groups, sexes = groups_of(population), population.sexes
+    one_step, one_class = np.eye(len(layout.cycle)), np.eye(len(layout.sexes))
+    moves = []
     for origin, (name, group) in enumerate(groups.items()):
-        if group.becomes is None:
-            continue
-        rate = (
-            jnp.where(group.rate(ages) > 1, 1.0, group.rate(ages))
-            if isinstance(group.rate, Curve)
-            else jnp.asarray(group.rate)
-        )
-        require(rate.shape in ((), ages.shape), f"groups.{name}.rate needs 1 or {len(ages)} values.")
-        one = np.eye(len(groups))
-        between_groups = np.outer(one[origin], one[list(groups).index(group.becomes)] - one[origin])
-        between_classes = np.kron(between_groups, np.eye(population.sexes))[..., None]
-        changes = changes.at[_step_named(population, group.changes_in)].add(between_classes * rate)
-    return changes
+        for step, target, rate in _changes_of(population, group):
+            for sex in range(sexes):
+                leaves, joins = origin * sexes + sex, list(groups).index(target) * sexes + sex
+                cell = np.einsum("s,f,t->sft", one_step[step], one_class[leaves], one_class[joins])
+                moves.append(
+                    cell[..., None] * _rate_at_age(rate, f"groups.{name}.rate", layout, layout.sexes[leaves])
+                )
+    leaving = added(moves)
+    total = leaving.sum(2, keepdims=True)
+    leaving = leaving / jnp.where(total > 1, total, 1.0)
+    return leaving + one_class[..., None] * (1 - leaving.sum(2, keepdims=True))

@@ -18,7 +18,7 @@ from .equilibrium import Equilibrium, equilibrium, scaled
 from .gear import berthed
 from .grouping import recruitment_by_stock
 from .layout import Layout
-from .population import Population, fleets_by_place
+from .population import Population, fleets_by_place, restated
 from .stock import Stock, build_stock, stock_in_year
 from .trajectory import Trajectory
 from .year import IN_NUMBERS, IN_REMOVALS, Fishery, State, Year, by_area_and_class, run_year
@@ -39,7 +39,7 @@ def run_history(
     stock = build_stock(population, layout) if layout.varying else at_start
     stock = stock.scaled_as(at_start)
     initial = unfished
-    if population.initial:
+    if population.initial and population.initial.rates:
         given = population.initial.rates
         rates = jnp.stack([given[key] if key else 0.0 for key in layout.keys_of_fleets(given)])
         initial = equilibrium(at_start, rates, period=0)
@@ -47,7 +47,7 @@ def run_history(
     earlier, multipliers = jnp.split(recruitment_multipliers(population, layout, until), [len(layout.ages)])
     multipliers = jnp.where(jnp.isnan(imposed), multipliers, imposed)
     fishing = fishing_by_year(population, layout, catches)
-    start = _first_state(stock, initial, earlier)
+    start = restated(population.initial, at_start, _first_state(stock, initial, earlier))
     final, (years, states) = _through_the_years(stock, start, fishing, multipliers)
     reported = 1 / removals_per_tonne_reported(fleets_by_place(population, layout), layout.years)
     trajectory = Trajectory(

@@ -1,7 +1,7 @@
 """The description of an age-structured population and its fishery."""
 
 from dataclasses import KW_ONLY
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from ..biology import (
     Curve,
@@ -27,6 +27,10 @@ from ..parameters.varying import blocks_as_varying
 from ..tables import read_table
 from .cycle import ONE_STEP, Step
 from .layout import Layout
+
+if TYPE_CHECKING:
+    from .stock import Stock
+    from .year import State
 
 BY_SEX = (
     "natural_mortality",
@@ -54,6 +58,24 @@ class FishedStart(Component):
     def _complete(self) -> None:
         require(isinstance(self.rates, dict), "rates must be a table of fleets.")
         require(set(self.catch or {}) <= set(self.rates), "every fleet in `catch` needs an entry in `rates`.")
+
+    def _years_from_empty(self) -> int | None:
+        """See `years_from_empty`."""
+        return None
+
+    def _restated(self, stock: "Stock", state: "State") -> "State":
+        """See `restated`."""
+        return state
+
+
+def years_from_empty(start: FishedStart | None) -> int | None:
+    """How long the stock had grown from nothing when the year of SSB0 began; None if it is in equilibrium."""
+    return start._years_from_empty() if start else None
+
+
+def restated(start: FishedStart | None, stock: "Stock", state: "State") -> "State":
+    """The state in which the first year begins, given the one that the equilibrium gives."""
+    return start._restated(stock, state) if start else state
 
 
 class Population(Component):

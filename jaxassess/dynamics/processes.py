@@ -1,11 +1,15 @@
 """What happens to fish within a step, apart from fishing."""
 
+import functools
+import operator
+from collections.abc import Sequence
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from ..arrays import Array
-from .cycle import Step
+from ..arrays import Array, added
+from .cycle import Step, mortality_block
 from .stock import Stock
 
 
@@ -30,10 +34,9 @@ def move(
     numbers: Float[Array, "*batch area sex age"], movement: Float[Array, "area area #sex #age"]
 ) -> Float[Array, "*batch area sex age"]:
     """N[to] = sum over areas of N[from] P(from, to)."""
-    first, *others = (
-        numbers[..., origin : origin + 1, :, :] * movement[origin] for origin in range(len(movement))
+    return added(
+        [numbers[..., origin : origin + 1, :, :] * movement[origin] for origin in range(len(movement))]
     )
-    return sum(others, first)
 
 
 def age(numbers: Float[Array, "*batch age"], plus_group: bool) -> Float[Array, "*batch age"]:
@@ -62,6 +65,14 @@ def numbers_within(
         return numbers * (1 - time + time * survival)
     survival = jnp.maximum(survival, 1e-300)
     return numbers * (jnp.sqrt(survival) if time == 0.5 else survival**time)  # A root's slope is far quicker.
+
+
+def through_block(
+    cycle: Sequence[Step], step: int, starts: Sequence[Array], survivals: Sequence[Array]
+) -> tuple[Array, Array]:
+    """The numbers as a step's `mortality_block` begins, and their survival through it."""
+    block = mortality_block(cycle, step)
+    return starts[block[0]], functools.reduce(operator.mul, (survivals[each] for each in block))
 
 
 def spawning_biomass(

@@ -25,6 +25,7 @@ from .grouping import group_changes, recruitment_by_stock, shares_of_recruits
 from .layout import Layout
 from .population import Population
 from .size import Size, growth_of, natural_mortality
+from .sized_curves import reduced_to_age
 
 Biology = TypeVar("Biology")
 
@@ -36,7 +37,7 @@ _SOURCES = {
     "spawning_output": (*_SIZE, "maturity", "fecundity"),
     "movement": ("movement",),
     "recruit_shares": ("recruitment", "groups"),
-    "group_changes": ("groups",),
+    "group_changes": ("groups", "growth"),
 }
 
 
@@ -221,7 +222,8 @@ def _spawning_output(population: Population, size: Size) -> Float[Array, " age"]
 
 def stock_in_year(population: Population, layout: Layout, year: Position) -> Stock:
     """The arrays of a stock that keeps one year's value of each `Varying`. Its scale is not yet set."""
-    population, layout = in_year(population, year), layout.of_one_year
+    described, layout = in_year(population, year), layout.of_one_year
+    population = reduced_to_age(described, layout)
     # Steps in which the fish have grown equally far share their arrays.
     offsets = sorted({step.growth for step in layout.cycle})
     sizes_at = {offset: _sizes(population, layout, offset) for offset in offsets}
@@ -231,7 +233,7 @@ def stock_in_year(population: Population, layout: Layout, year: Position) -> Sto
     spawners, movement = sizes[position(layout.cycle, "spawning")], population.movement
     return Stock(
         layout=layout,
-        population=population,
+        population=described,
         mortality=jnp.stack([natural_mortality(population, layout, sex) for sex in layout.sexes]),
         weight=weight,
         spawning_output=jnp.stack([_spawning_output(population, size) for size in spawners]),

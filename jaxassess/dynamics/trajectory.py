@@ -11,7 +11,7 @@ from ..parameters import varyings_in
 from .equilibrium import Equilibrium
 from .layout import Layout
 from .outlook import AgeOutlook
-from .processes import numbers_within
+from .processes import numbers_within, through_block
 from .stock import Stock, stock_in_year
 from .year import State, Year
 
@@ -68,8 +68,9 @@ class Trajectory(eqx.Module):
         step = self.layout.step_index(step) if isinstance(step, str) else step
         if time is None:
             return self.years.numbers[step] * self.years.exposure[step]
-        method = self.layout.cycle[step].interpolation
-        return numbers_within(self.years.numbers[step], self.years.survival[step], time, method)
+        cycle = self.layout.cycle
+        before, survival = through_block(cycle, step % len(cycle), self.years.numbers, self.years.survival)
+        return numbers_within(before, survival, time, cycle[step].interpolation)
 
     def outlook(self, last: Position) -> AgeOutlook:
         """The stock after the year at position `last`, ready to be carried forward."""

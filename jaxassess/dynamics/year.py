@@ -12,7 +12,7 @@ from ..arrays import Array, Numbers, rearranged
 from ..fishery import Harvest, fish_at_rates, take_catch
 from .gear import BerthedGear, berthed
 from .layout import Layout
-from .processes import add_recruits, change_groups, move_and_age, spawning_biomass
+from .processes import add_recruits, change_groups, move_and_age, spawning_biomass, through_block
 from .stock import Stock
 
 # What a fleet's target can be in: its catch table's tonnes or numbers, or its total removals.
@@ -122,14 +122,16 @@ def run_cycle(
             natural_mortality = stock.mortality * step.mortality
             survival, exposure = stock.population.fishing.outcome(natural_mortality, step.fishing_time, 0.0)
 
-        if step.spawning is not None:
-            stocks = [numbers * own[:, None] for own in layout.in_stock] if layout.stocks else [numbers]
-            spawning = jnp.stack([spawning_biomass(stock, step, each, survival) for each in stocks])
-            ssb, by_stock = spawning.sum(0), spawning.sum(1)
-
         starts.append(numbers)
         survivals.append(jnp.broadcast_to(survival, numbers.shape))
         exposures.append(jnp.broadcast_to(exposure, numbers.shape))
+
+        if step.spawning is not None:
+            before, surviving = through_block(layout.cycle, index, starts, survivals)
+            stocks = [before * own[:, None] for own in layout.in_stock] if layout.stocks else [before]
+            spawning = jnp.stack([spawning_biomass(stock, step, each, surviving) for each in stocks])
+            ssb, by_stock = spawning.sum(0), spawning.sum(1)
+
         numbers = move_and_age(stock, step, numbers * survival)
     year = Year(tuple(starts), tuple(survivals), tuple(exposures), rates, catch, ssb, recruits.sum(1))
     if layout.stocks:

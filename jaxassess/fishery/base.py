@@ -76,6 +76,12 @@ class Fishing(Component):
         threshold, _ = self._limits(met.fleets)
         return met.peak_pressure(rates) / jnp.maximum(threshold, 1e-6)
 
+    def _shortfall_penalty(
+        self, log_taken: Float[Array, "year fleet"], catch: Float[Array, "year fleet"], fleets: Sequence[str]
+    ) -> Float[Array, " fleet"]:
+        """See `shortfall_penalty`."""
+        return self.penalty * jnp.sum(log_taken**2, 0)
+
     def _share_at_length(self, pressure: Array, fleets: Sequence[str]) -> Array | None:
         """The share that can be taken of a pressure by length, or None if `outcome` can take any pressure."""
         return None

@@ -42,6 +42,16 @@ def cap_load(
     return fishing._load(rates, met, exposure)
 
 
+def shortfall_penalty(
+    fishing: Fishing,
+    log_taken: Float[Array, "year fleet"],
+    catch: Float[Array, "year fleet"],
+    fleets: Sequence[str],
+) -> Float[Array, " fleet"]:
+    """For what the cap leaves untaken of each `catch`, in tonnes or fish. `log_taken` is ln(taken/given)."""
+    return fishing._shortfall_penalty(log_taken, catch, fleets)
+
+
 class AfterRelease(NamedTuple):
     """The rest of a step, for a fish that is tagged during its fishing."""
 

@@ -13,7 +13,7 @@ from ..model import Model
 from ..simulation import Study
 from ..simulation.study_result import restore_study
 from ..storage import read_model, read_result, write_model
-from .casal2 import import_casal2
+from .casal2 import Imported, import_casal2
 
 _PACKAGE = Path(__file__).parents[1]
 # The wheel holds the stocks inside the package, and a checkout beside it.
@@ -43,14 +43,32 @@ def locate(source: str | os.PathLike[str]) -> Path:
     )
 
 
-def load(source: str | os.PathLike[str]) -> Any:
-    """Open a model: a bundled stock's name, a folder, a model.toml, a Casal2 .csl2 file, or a saved result's.
+def open_source(
+    source: str | os.PathLike[str], parameters: str | os.PathLike[str] | None = None
+) -> Imported | None:
+    """Another program's model, or None if `source` is a native one."""
+    path, values = locate(source), None if parameters is None else Path(parameters).expanduser()
+    if path.suffix.lower() == ".csl2":
+        return import_casal2(path, values)
+    require(
+        values is None,
+        f"{path}: a parameter file gives the start values of a Casal2 or CASAL model, and this is neither. Edit the "
+        "model's own start values.",
+    )
+    return None
+
+
+def load(source: str | os.PathLike[str], *, parameters: str | os.PathLike[str] | None = None) -> Any:
+    """Open a model: a bundled stock's name, a folder, a model.toml, a saved result's, or another program's.
+
+    That may be a Casal2 .csl2 entry file, or a CASAL population.csl or its folder. `parameters` is then a file of
+    start values in that program's `-i` format.
 
     Every mistake found in it is listed in one `InputError`. No file can run code.
     """
+    if imported := open_source(source, parameters):
+        return imported.model
     path = locate(source)
-    if path.suffix.lower() == ".csl2":
-        return import_casal2(path)
     if path.suffix.lower() == ".nc":
         result = load_result(path)
         return result.operating if isinstance(result, Study) else result.model

@@ -12,6 +12,11 @@ def place_of(file: str, line: int) -> str:
     return f"{file}{_LINE}{line}"
 
 
+def file_and_line(place: str) -> tuple[str, int]:
+    file, _, line = place.rpartition(_LINE)
+    return file, int(line)
+
+
 def refusal(place: str, part: object, why: str) -> str:
     """`part` is the block or section at `place`, and `why` gives the cause and the remedy."""
     return f"{place}: {part}: {why}"

@@ -27,8 +27,8 @@ from .base import Model
 from .catch_history import (
     HistoryData,
     history_data,
+    penalty_by_fleet,
     read_catches,
-    shortfall,
     shortfall_warnings,
 )
 from .fitted_rates import fields_for_catch_error, tables_with_catches, with_rates_started_again
@@ -132,7 +132,7 @@ class AgeStructuredModel(Population, Model[HistoryData, Trajectory]):
         terms: dict[str, Scalar] = {}
         if classes := self._distinct_year_classes(data.layout):
             terms["recruitment"] = -sum(each.log_density(data.classes_until) for each in classes)
-        terms["catch_shortfall"] = self.fishing.penalty * shortfall(trajectory.catch, trajectory.wanted, data)
+        terms["catch_shortfall"] = penalty_by_fleet(self.fishing, trajectory, data).sum()
         if self.initial and self.initial.catch:
             given = jnp.stack(list(self.initial.catch.values()))
             gaps = jnp.log((_initial_landings(trajectory, tuple(self.initial.catch)) + 1e-100) / given)

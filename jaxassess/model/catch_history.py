@@ -8,10 +8,11 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from ..arrays import Array, Scalar
-from ..dynamics import Layout, Population
+from ..dynamics import Layout, Population, Trajectory
 from ..dynamics.catches import Catches, fleets_with_error
 from ..errors import Findings
-from ..fishery import Baranov
+from ..fishery import Baranov, Fishing
+from ..fishery.harvest import shortfall_penalty
 from ..observations import Context, Record
 from ..parameters.later_options import options_of
 from ..tables import Records
@@ -92,12 +93,25 @@ def history_data(layout: Layout, catch: np.ndarray, until: float) -> HistoryData
     )
 
 
+def _log_taken(
+    taken: Float[Array, "year fleet"], wanted: Float[Array, "year fleet"], data: HistoryData
+) -> Float[Array, "year fleet"]:
+    counted = (np.array(data.layout.years) <= data.until)[:, None] & (wanted > 0)
+    return jnp.log(jnp.where(counted, taken + 1e-100, 1.0) / jnp.where(counted, wanted, 1.0))
+
+
 def shortfall(
     taken: Float[Array, "year fleet"], wanted: Float[Array, "year fleet"], data: HistoryData
 ) -> Scalar:
     """The sum of ln(taken/wanted)^2 over years and fleets."""
-    counted = (np.array(data.layout.years) <= data.until)[:, None] & (wanted > 0)
-    return jnp.sum(jnp.log(jnp.where(counted, taken + 1e-100, 1.0) / jnp.where(counted, wanted, 1.0)) ** 2)
+    return jnp.sum(_log_taken(taken, wanted, data) ** 2)
+
+
+def penalty_by_fleet(fishing: Fishing, trajectory: Trajectory, data: HistoryData) -> Float[Array, " fleet"]:
+    """For the catches that an age-structured stock could not give."""
+    catch = data.catch if data.numbers is None else data.catch + data.numbers
+    log_taken = _log_taken(trajectory.catch, trajectory.wanted, data)
+    return shortfall_penalty(fishing, log_taken, catch, data.layout.fleets)
 
 
 def shortfall_warnings(outputs: Mapping[str, np.ndarray], first_year: int) -> list[str]:

@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..biology import Curve, Growth
 from ..dynamics import Layout, Population
 from ..dynamics.size import PLUS_GROUP_YEARS, Size, natural_mortality, plus_group_shares
+from ..dynamics.sized_curves import reduced_to_age
 from ..parameters import fill, in_year, pick
 from ..parameters.later_options import options_of
 from ..parameters.varying import stands_for
@@ -40,7 +41,7 @@ def _spawning_biomass_lost(population: Population, layout: Layout) -> Array:
 
 def _measures(inputs: Inputs, vector: Array) -> tuple[Array, Array]:
     population, layout = cast(Population, fill(inputs.template, vector)), inputs.history.layout
-    population = in_year(population, layout.years[-1])
+    population = reduced_to_age(in_year(population, layout.years[-1]), layout)
     curves: list[Growth] = [pick(population.growth, "growth", sex=sex) for sex in layout.sexes]
     ages = np.array(layout.ages) + max(step.growth for step in layout.cycle)
     return jnp.stack([curve.length(ages) for curve in curves]), _spawning_biomass_lost(population, layout)

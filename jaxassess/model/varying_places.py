@@ -34,6 +34,7 @@ _BY_AGE = (
     "fleets.*.retention",
     "fleets.*.discard_mortality",
     "groups.*.rate",
+    "groups.*.transitions",
     "movement",
     "growth*.lengths",
     *(f"*.ageing_error.{name}" for name in ("cv", "sd", "bias", "probabilities")),

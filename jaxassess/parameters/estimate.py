@@ -32,6 +32,7 @@ class Estimate:
         name: Replaces the path as the parameter's name. Estimates with one name are one parameter.
         random: Integrate this out by the Laplace approximation in `fit`.
         labels: Names of an array's elements, such as years. Components that know them fill them in.
+        sampled: If false, `sample` holds it at its mode, so the posterior leaves out its uncertainty.
     """
 
     start: NumberOrList
@@ -42,6 +43,7 @@ class Estimate:
     name: str | None = None
     random: bool = False
     labels: tuple[str, ...] | None = None
+    sampled: bool = True
 
     def __post_init__(self) -> None:
         try:
@@ -58,7 +60,8 @@ class Estimate:
         if self.labels is not None:
             object.__setattr__(self, "labels", tuple(map(str, self.labels)))
         require(self.name is None or isinstance(self.name, str), "an estimate's name must be text.")
-        require(isinstance(self.random, bool), "an estimate's `random` must be true or false.")
+        for name in ("random", "sampled"):
+            require(isinstance(getattr(self, name), bool), f"an estimate's `{name}` must be true or false.")
         require(
             self.prior is None or hasattr(self.prior, "log_prob"), "a prior must be a NumPyro distribution."
         )

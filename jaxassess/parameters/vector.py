@@ -220,10 +220,11 @@ def _merge(first: Estimate, other: Estimate, name: str) -> Estimate:
     alike = len(priors) < 2 or (
         operator.eq(priors[0][1], priors[1][1]) and all(map(np.array_equal, priors[0][0], priors[1][0]))
     )
-    if not (np.array_equal(first.start, other.start) and first.random == other.random and alike):
+    same_use = (first.random, first.sampled) == (other.random, other.sampled)
+    if not (np.array_equal(first.start, other.start) and same_use and alike):
         raise InputError(
-            f"the estimates named '{name}' are one parameter but differ in start value, prior or `random`. "
-            "Make them agree, or rename one."
+            f"the estimates named '{name}' are one parameter but differ in start value, prior or `random`, or in "
+            "`sampled`. Make them agree, or rename one."
         )
     return first._replace(
         lower=np.maximum(first.lower, other.lower),

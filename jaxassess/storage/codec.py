@@ -104,6 +104,7 @@ def encode(
             values = np.unique(getattr(node, bound))
             data[bound] = data[bound] if len(values) > 1 else values[0] if np.isfinite(values[0]) else None
         data["random"] = node.random or None
+        data["sampled"] = None if node.sampled else False
         data["labels"] = None if brief else node.labels
         return {key: inner(value, key) for key, value in data.items() if value is not None}
     if isinstance(node, dist.Distribution):

@@ -33,7 +33,7 @@ class Categories:
             names = [known.get(name, known.get(name.lower())) for name in _combinations(word, block, key)]
             if None in names:
                 block.refuse(f"'{word}' is not among the categories.", key)
-            return names  # type: ignore[return-value]
+            return list(filter(None, names))
         if part.lower() == "format":
             pattern = wanted.split(".")
         elif part.lower() in self.format:
@@ -67,11 +67,29 @@ class Categories:
     def listed(self, block: Block, key: str, words: list[str] | None = None) -> list[str]:
         return [name for group in self.groups(block, key, words) for name in group]
 
+    def in_cell(self, block: Block, word: str) -> list[str]:
+        """Those in one cell of a table, where commas may also part whole names."""
+        known = set(map(str.lower, self.names))
+        whole = all(part.lower() in known for part in word.split(","))
+        return self.listed(block, "category", word.split(",") if whole else [word])
+
+    def selectivities(
+        self, block: Block, key: str = "selectivities", of: str = "categories"
+    ) -> dict[str, str]:
+        """By category, from one label for all, one for each, or one for each group."""
+        groups, labels = self.groups(block, of), block.words(key)
+        names = [name for group in groups for name in group]
+        if len(labels) == len(groups):
+            labels = [label for label, group in zip(labels, groups, strict=True) for _ in group]
+        return self.paired(block, names, key, labels)
+
     def paired(
         self, block: Block, names: list[str], key: str, values: list[str] | None = None
     ) -> dict[str, str]:
         """One value for all the categories, or one for each."""
         values = block.words(key) if values is None else values
+        if len(set(names)) < len(names):
+            block.refuse("it names a category twice. Name each once.", key)
         if len(values) not in (1, len(names)):
             block.refuse(f"`{key}` has {len(values)} values for {len(names)} categories.", key)
         return dict(zip(names, values * (len(names) // len(values)), strict=True))

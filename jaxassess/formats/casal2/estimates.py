@@ -1,269 +1,360 @@
-"""@estimate, @parameter_transformation and @additional_prior."""
+"""Each number of a Casal2 model as the engine takes it: fixed, estimated, tied, transformed or varying by year."""
 
-import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpyro import distributions as dist
 
-from ...distributions import LognormalByMean, ScaledBeta, UniformExp, UniformLog
+from ...distributions import LognormalByMean, UniformExp
 from ...distributions.priors import as_lognormal
-from ...errors import Findings, InputError
-from ...parameters import Estimate, Exp, NumericField, Prior, WeightedSum
+from ...errors import Findings
+from ...parameters import Estimate, NumericField, Prior, start_of
+from ...parameters.component import estimates_in
 from ..refusals import refusal
-from .syntax import Block, Blocks, expand
+from . import transformations
+from .addresses import ELEMENTWISE, MULTIPLIERS, Addresses, Cell
+from .components import Listed
+from .priors import FAMILIES, make_prior, prior_terms, sized
+from .syntax import Block
+from .time_varying import is_same, varying
 
-_ADDRESS = re.compile(r"(\w+)\[([^\]]+)\]\.(\w+)(?:\{([^}]*)\})?")
-_PRIOR_KEYS = {
-    "uniform": (),
-    "uniform_log": (),
-    "lognormal": ("mu", "cv"),
-    "normal": ("mu", "cv"),
-    "normal_by_stdev": ("mu", "sigma"),
-    "normal_log": ("mu", "sigma"),
-    "beta": ("mu", "sigma", "a", "b"),
-}
+_PRIORS_OF_LOGS = (
+    "uniform",
+    "uniform_log",
+    "lognormal",
+    "normal_log",
+)  # Each has a plain form on the log scale.
+_TARGETS = {"parameter_transformation": "parameters", "time_varying": "parameter"}
 
 
-class Claim(NamedTuple):
-    """A block's interest in a parameter, or in some of its `elements`."""
+class Free(NamedTuple):
+    """What an @estimate says of one number."""
 
     by: Block
-    elements: list[str] | None
-    position: int = 0  # Among the parameters that the block names.
+    lower: float
+    upper: float
+    terms: np.ndarray  # Of its prior.
 
-
-def sized(block: Block, key: str, size: int) -> np.ndarray:
-    values = block.numbers(key)
-    if len(values) not in (1, size):
-        block.refuse(f"`{key}` has {len(values)} values for {size} parameters.", key)
-    return np.array(values * (size // len(values)))
-
-
-def prior_terms(block: Block, size: int) -> list[np.ndarray]:
-    if block.type not in _PRIOR_KEYS:
-        block.refuse(
-            f"the prior '{block.type}' is not supported. Use one of {', '.join(_PRIOR_KEYS)}.", "type"
-        )
-    return [sized(block, key, size) for key in _PRIOR_KEYS[block.type]]
-
-
-def make_prior(block: Block, terms: Sequence[np.ndarray]) -> Prior:
-    makers: dict[str, Callable[..., Prior]] = {
-        "uniform": lambda: None,
-        "uniform_log": UniformLog,
-        "lognormal": LognormalByMean,
-        "normal": lambda mu, cv: dist.Normal(mu, abs(cv * mu)),
-        "normal_by_stdev": dist.Normal,
-        "normal_log": dist.LogNormal,
-        "beta": ScaledBeta,
-    }
-    try:
-        return makers[block.type](*(each[0] if np.all(each == each[0]) else each for each in terms))
-    except ValueError as error:
-        block.refuse(f"its prior is impossible: {error}")
+    @property
+    def is_sampled(self) -> bool:
+        return not (self.by.flag("mcmc_fixed", False) or self.by.flag("mcmc", False))
 
 
 class Estimates:
-    """Turns each number that a translator reads into an `Estimate` if some block estimates it."""
+    """It records which numbers were asked for, so that no block that names another is passed over."""
 
-    def __init__(self, blocks: Blocks, findings: Findings) -> None:
-        self.blocks = blocks
-        self.claims: dict[tuple[int, str], list[Claim]] = defaultdict(list)
-        self.taken: set[tuple[int, str]] = set()
-        self.targets: dict[int, Block] = {}
-        self.made: dict[int, Estimate] = {}
-        for kind, keys in (
-            ("estimate", ("parameter", "same")),
-            ("parameter_transformation", ("parameters",)),
-            ("additional_prior", ("parameter",)),
+    def __init__(
+        self, addresses: Addresses, findings: Findings, given: dict[Cell, tuple[float, Block]]
+    ) -> None:
+        self.addresses, self.findings, self.given = addresses, findings, given
+        self.free: dict[Cell, Free] = {}
+        self.tied: dict[Cell, tuple[Cell, Block]] = {}
+        self.transformed: dict[Cell, tuple[int, Block]] = {}
+        self.varying: dict[Cell, Block] = {}
+        self.extra_priors: dict[Cell, list[Block]] = defaultdict(
+            list
+        )  # Additional priors on one number alone.
+        self.absorbed: set[Block] = set()  # Those that became a parameter's own prior.
+        self.asked: set[Cell] = set()  # By a translator.
+        self._reached: set[Cell] = set()  # Those, and the ones that they follow from.
+        self._own: dict[Cell, NumericField] = {}
+        self._values: dict[Cell, NumericField] = {}
+        self._vectors: dict[tuple[Block, str], Estimate | None] = {}
+        self._names: set[str] = set()
+        blocks = addresses.blocks
+        for kind, read in (
+            ("estimate", self._read_estimate),
+            ("same", self._read_ties),
+            ("parameter_transformation", self._read_transformation),
+            ("time_varying", self._read_time_varying),
+            ("additional_prior", self._read_additional_prior),
         ):
             for block in blocks.of(kind):
                 with findings.collecting():
-                    addresses = [word for key in keys for word in blocks.use(block).words(key, [])]
-                    if not addresses:
-                        block.refuse(f"needs `{keys[0]}`.")
-                    for position, address in enumerate(addresses):
-                        target, key, elements = self.address(block, address)
-                        self.claims[id(target), key].append(Claim(block, elements, position))
-                        self.targets[id(target)] = target
+                    read(blocks.use(block))
 
-    def address(self, block: Block, address: str) -> tuple[Block, str, list[str] | None]:
-        match = _ADDRESS.fullmatch(address)
-        if not match:
-            block.refuse(f"'{address}' is not an address such as process[label].name.", "parameter")
-        elements = expand(match[4].replace(",", " "), block.place) if match[4] else None
-        return self.blocks.find(match[1].lower(), match[2], block, "parameter"), match[3].lower(), elements
-
-    def take(self, block: Block, key: str, kind: str) -> list[Claim]:
-        self.taken.add((id(block), key))
-        return [claim for claim in self.claims.get((id(block), key), []) if claim.by.kind == kind]
-
-    def _extra_priors(self, block: Block, key: str) -> list[Block]:
-        return [
-            claim.by
-            for claim in self.take(block, key, "additional_prior")
-            if not claim.by.type.startswith("vector_")
-        ]
-
-    def scalar(
-        self,
-        block: Block,
-        key: str,
-        default: float | None = None,
-        element: str | None = None,
-        start: float | None = None,
-    ) -> NumericField:
-        """A number, or with `element` one category's entry, whose `start` the caller has read."""
-        if start is None:
-            start = block.number(key) if default is None else block.number(key, default)
-        mine = [
-            claim
-            for kind in ("estimate", "parameter_transformation")
-            for claim in self.take(block, key, kind)
-            if claim.elements is None or element is None or element.lower() in map(str.lower, claim.elements)
-        ]
-        if not mine:
-            return start
-        claim, name = mine[0], f"{block.label}.{key}" + (f".{element}" if element else "")
-        if len(mine) > 1:
-            mine[1].by.refuse(f"{name} is estimated twice.")
-        if claim.by.kind == "parameter_transformation":
-            return self._transformed(claim, start)
-        if claim.position or "same" in claim.by:
-            if id(claim.by) not in self.made:
-                first, first_key, _ = self.address(claim.by, claim.by.text("parameter"))
-                values = first.numbers(first_key, [start])
-                self.made[id(claim.by)] = self._estimate(
-                    claim.by, values[0] if len(set(values)) == 1 else start, f"{first.label}.{first_key}"
+    def _claim(self, block: Block, cells: Sequence[Cell]) -> None:
+        for cell in cells:
+            if cell in self.free or cell in self.tied or cell in self.transformed or cells.count(cell) > 1:
+                block.refuse(
+                    f"{self.addresses.text(cell)} is already estimated, tied or transformed. Name it once."
                 )
-            return self.made[id(claim.by)]
-        estimate = self._estimate(claim.by, start, name)
-        for extra in self._extra_priors(block, key):
-            if getattr(estimate, "prior", 0) is not None:
-                extra.refuse(
-                    "a second prior on one parameter, or one on a fixed parameter, is not supported."
-                )
-            estimate = replace(estimate, prior=make_prior(extra, prior_terms(extra, 1)))
-        return estimate
 
-    def _estimate(self, by: Block, start: float, name: str) -> NumericField:
-        by.allow("estimation_phase", "same", "parameter")
-        for key in ("lower_bound", "upper_bound", *_PRIOR_KEYS.get(by.type, ())):
-            if len(set(by.numbers(key))) > 1:
-                by.refuse(
-                    f"`{key}` differs between elements, which is not supported here. Write an @estimate for each.",
-                    key,
-                )
-        size = max(len(by.numbers(key)) for key in ("lower_bound", *_PRIOR_KEYS.get(by.type, ())))
-        lower, upper, prior = (
-            by.numbers("lower_bound")[0],
-            by.numbers("upper_bound")[0],
-            make_prior(by, prior_terms(by, size)),
-        )
-        if not lower <= start <= upper:
-            by.refuse(f"the start value of {name}, {start:g}, is outside its bounds, {lower:g} to {upper:g}.")
-        return start if lower == upper else Estimate(start, lower, upper, prior, name=name)
+    def _read_estimate(self, block: Block) -> None:
+        cells = self.addresses.named(block, block.text("parameter"), "parameter")
+        self._claim(block, cells)
+        block.allow("estimation_phase")
+        size = len(cells)
+        # A simplex has one free value fewer than it restores, and its numbers may be given for either.
+        if cells[0].key == "simplex":
+            lower, upper = (np.resize(block.numbers(key), size) for key in ("lower_bound", "upper_bound"))
+            terms = np.zeros((size, 0))
+        else:
+            lower, upper = (sized(block, key, size) for key in ("lower_bound", "upper_bound"))
+            terms = prior_terms(block, size)
+        for cell, own in zip(cells, zip(lower.tolist(), upper.tolist(), terms, strict=True), strict=True):
+            self.free[cell] = Free(block, *own)
+        block.read.update(("mcmc_fixed", "mcmc"))
+        if block.words("same", []):
+            self._read_ties(block)
+        block.finished = cells[0].key != "simplex"
 
-    def of_transformation(self, block: Block, key: str) -> Block | None:
-        claims = self.take(block, key, "estimate")
-        return claims[0].by if claims else None
+    def _read_ties(self, block: Block) -> None:
+        leaders, followers = self.addresses.listed(block, "parameter"), self.addresses.listed(block, "same")
+        if len(followers) % len(leaders):
+            block.refuse(f"`same` names {len(followers)} values, to be paired with {len(leaders)}.", "same")
+        pairs = zip(followers, leaders * (len(followers) // len(leaders)), strict=True)
+        ties = {follower: (leader, block) for follower, leader in pairs if follower != leader}
+        self._claim(block, list(ties))
+        self.tied |= ties
 
-    def _transformed(self, claim: Claim, start: float) -> NumericField:
-        block = claim.by
-        restored = block.flag("prior_applies_to_restored_parameters", False)
-        if block.type == "log" and start > 0:
-            by = self.of_transformation(block, "log_parameter")
-            estimate = by and self._estimate(by, float(np.log(start)), block.label)
-            if by is None or not isinstance(estimate, Estimate):
-                return start
-            return Exp(replace(estimate, prior=_prior_of_log(by, estimate.prior)) if restored else estimate)
-        if block.type == "average_difference" and not restored and len(block.words("parameters")) == 2:
-            first, second = (self._start_at(block, address) for address in block.words("parameters"))
-            parts = []
-            for key, value in (("average", (first + second) / 2), ("difference", first - second)):
-                by = self.of_transformation(block, key) or self.of_transformation(block, f"{key}_parameter")
-                parts.append(self._estimate(by, value, f"{block.label}.{key}") if by else value)
-            return WeightedSum(parts[0], parts[1], (1.0, -0.5 if claim.position else 0.5))
-        block.refuse(
-            f"the transformation '{block.type}' is not supported for this parameter. Estimate it directly.",
-            "type",
-        )
+    def _read_transformation(self, block: Block) -> None:
+        cells = self.addresses.listed(block, "parameters")
+        transformations.keys_of(block, len(cells))
+        if block.type == "difference" and cells[0] in self.free:  # The first is estimated as it stands.
+            cells = cells[1:]
+        self._claim(block, cells)
+        first = len(self.addresses.listed(block, "parameters")) - len(cells)
+        self.transformed |= {cell: (position, block) for position, cell in enumerate(cells, first)}
 
-    def _start_at(self, block: Block, address: str) -> float:
-        target, key, elements = self.address(block, address)
-        values, names = target.numbers(key), [word.lower() for word in target.words("categories", [])]
-        if len(set(values)) > 1 and not (
-            elements and elements[0].lower() in names and len(names) == len(values)
-        ):
-            block.refuse(f"cannot tell which value '{address}' names. List the categories one by one.")
-        return float(
-            values[names.index(elements[0].lower())] if elements and len(set(values)) > 1 else values[0]
-        )
-
-    def positions(self, claim: Claim, labels: Sequence[int]) -> np.ndarray:
-        known = {str(label): index for index, label in enumerate(labels)}
-        if not set(claim.elements or ()) <= set(known):
-            claim.by.refuse(f"its elements must lie within {labels[0]}-{labels[-1]}.", "parameter")
-        return np.array([known[each] for each in claim.elements or known])
-
-    def vector(self, block: Block, key: str, labels: Sequence[int], given: Sequence[float]) -> NumericField:
-        """Numbers indexed by year or age. Elements that are not estimated get equal bounds."""
-        start, claims = np.array(given, dtype=float), self.take(block, key, "estimate")
-        for other in [
-            *self._extra_priors(block, key),
-            *(claim.by for claim in self.take(block, key, "parameter_transformation")),
-        ]:
-            other.refuse("this is not supported on a list of values.")
-        if not claims:
-            return start
-        lower, upper, terms = start.copy(), start.copy(), None
-        for claim in claims:
-            by, index = claim.by, self.positions(claim, labels)
-            by.allow("estimation_phase")
-            if by.type != claims[0].by.type or "same" in by:
-                by.refuse(
-                    "different kinds of prior on one list of values, and `same` on one, are not supported."
-                )
-            lower[index], upper[index] = (
-                sized(by, "lower_bound", len(index)),
-                sized(by, "upper_bound", len(index)),
+    def _read_time_varying(self, block: Block) -> None:
+        for cell in self.addresses.listed(block, "parameter"):
+            can_vary = cell.block.kind in ("selectivity", "age_length", "length_weight", "catchability") or (
+                cell.block.kind == "process" and cell.key in ("m", "proportions", "steepness")
             )
-            own = prior_terms(by, len(index))
-            terms = terms or [np.full(len(start), each[0]) for each in own]
-            for whole, part in zip(terms, own, strict=True):
-                whole[index] = part
-            if np.any((start < lower) | (start > upper)):
-                by.refuse(
-                    f"the start value for {labels[int(np.argmax((start < lower) | (start > upper)))]} "
-                    "is outside its bounds."
-                )
-        return Estimate(
-            start, lower, upper, make_prior(claims[0].by, terms or ()), name=f"{block.label}.{key}"
+            if cell in self.varying or not can_vary:
+                why = "is named by another @time_varying" if can_vary else "cannot vary by year"
+                block.refuse(f"{self.addresses.text(cell)} {why}.", "parameter")
+            self.varying[cell] = block
+
+    def _read_additional_prior(self, block: Block) -> None:
+        cells = self.addresses.listed(block, "parameter")
+        if block.type in FAMILIES and len(cells) == 1:
+            self.extra_priors[self._leader(cells[0])].append(block)
+
+    def _leader(self, cell: Cell) -> Cell:
+        return self.tied[cell][0] if cell in self.tied else cell
+
+    def start(self, cell: Cell) -> float:
+        """From the parameter file, or as written, or for a transformation's own value from what it transforms."""
+        self._reached.add(cell)
+        block, key, position = cell
+        if block.kind != "parameter_transformation":
+            written = self.addresses.written(cell)
+            return self.given[cell][0] if cell in self.given else written
+        if cell in self.given:
+            return self.given[cell][0]
+        sources = [self.start(each) for each in self.addresses.listed(block, "parameters")]
+        if not np.isfinite(value := transformations.transformed(block, key, sources)[position]):
+            block.refuse(
+                f"the start values {sources[:5]} cannot be transformed so. Change them.", "parameters"
+            )
+        return float(value)
+
+    def prior_is_on_restored(self, cell: Cell) -> bool:
+        return cell.block.kind == "parameter_transformation" and cell.block.flag(
+            "prior_applies_to_restored_parameters", False
         )
 
-    def check_all_taken(self, findings: Findings) -> None:
-        for (target, key), claims in self.claims.items():
-            for claim in claims if (target, key) not in self.taken else ():
-                if target in self.blocks.used:
-                    findings.error(
-                        f"{claim.by.place}: {claim.by}: estimating `{key}` of {self.targets[target]}, "
-                        "or a prior on it, is not supported."
-                    )
-                self.blocks.used.pop(id(claim.by), None)
+    def needs_penalty(self, cell: Cell) -> bool:
+        """Whether its prior cannot be its estimate's own, being on another scale."""
+        is_plain = cell.key == "log" and self.free[cell].by.type in _PRIORS_OF_LOGS
+        return self.prior_is_on_restored(cell) and not is_plain
+
+    def bounded_start(self, cell: Cell) -> float:
+        start, free = self.start(cell), self.free.get(cell)
+        if free and not free.lower <= start <= free.upper:
+            if not np.isclose(start, inside := min(max(start, free.lower), free.upper), 1e-5, 0):
+                free.by.refuse(
+                    f"the start value of {self.addresses.text(cell)}, {start:g}, is outside its bounds, "
+                    f"{free.lower:g} to {free.upper:g}."
+                )
+            return inside  # Parameter files are rounded to six digits.
+        return start
+
+    def new_name(self, block: Block, key: str, element: str = "") -> str:
+        is_alone = block.kind == "parameter_transformation" and key in (*ELEMENTWISE, "simplex")
+        name = ".".join(filter(None, (block.label, "" if is_alone else key, element)))
+        while name in self._names:
+            name = f"{block.kind}.{name}"
+        self._names.add(name)
+        return name
+
+    def _estimate(self, cell: Cell) -> NumericField:
+        free, start = self.free[cell], self.bounded_start(cell)
+        if free.lower == free.upper:
+            return start
+        prior = make_prior(free.by, free.terms)
+        if self.prior_is_on_restored(cell):
+            prior = None if self.needs_penalty(cell) else _prior_of_log(prior)
+        elif prior is None and len(extra := self.extra_priors.get(cell, ())) == 1:
+            prior = make_prior(extra[0], prior_terms(extra[0], 1))
+            self.absorbed.add(extra[0])
+        others = [each for each in self.addresses.cells(cell.block, cell.key) if self._leader(each) != cell]
+        name = self.new_name(cell.block, cell.key, self.addresses.element(cell) if others else "")
+        return Estimate(start, free.lower, free.upper, prior, name=name, sampled=free.is_sampled)
+
+    def whole_list(self, block: Block, key: str) -> Estimate | None:
+        """A list as one estimate, in which fixed elements have equal bounds; None if it cannot be one."""
+        if (block, key) in self._vectors:
+            return self._vectors[block, key]
+        cells = self.addresses.cells(block, key)
+        free = {cell.position: self.free[cell] for cell in cells if cell in self.free}
+        moving = [each for each in free.values() if each.lower < each.upper]
+        is_plain = not any(
+            cell in self.tied or cell in self.transformed or cell in self.varying for cell in cells
+        )
+        is_list = key in (*MULTIPLIERS, "v") or block.kind == "initialisation_phase"
+        vector = None
+        if is_list and is_plain and len({(each.by.type, each.is_sampled) for each in moving}) == 1:
+            start = np.array([self.bounded_start(cell) for cell in cells])
+            lower, upper, terms = start.copy(), start.copy(), np.tile(moving[0].terms, (len(cells), 1))
+            for position, each in free.items():
+                if each.lower < each.upper:
+                    lower[position], upper[position], terms[position] = each.lower, each.upper, each.terms
+            prior, name = make_prior(moving[0].by, terms), self.new_name(block, key)
+            vector = Estimate(start, lower, upper, prior, name=name, sampled=moving[0].is_sampled)
+        self._vectors[block, key] = vector
+        return vector
+
+    def own(self, cell: Cell) -> NumericField:
+        """Its value in the years in which no @time_varying replaces it."""
+        if cell not in self._own:
+            self._own[cell] = self._resolve(cell)
+        return self._own[cell]
+
+    def _resolve(self, cell: Cell) -> NumericField:
+        start = self.start(cell)
+        if cell in self.tied:
+            leader, by = self.tied[cell]
+            if leader not in self.given and start != self.start(leader):
+                self.findings.note(
+                    f"{by.place}: values that are tied by `same` start from that of {self.addresses.text(leader)}. "
+                    "In Casal2 of 2019 a run without estimation keeps those that are written."
+                )
+            return self.own(leader)
+        if cell in self.transformed:
+            return self._restored(cell)
+        if cell not in self.free:
+            return start
+        if (vector := self.whole_list(cell.block, cell.key)) and self.free[cell].lower < self.free[
+            cell
+        ].upper:
+            return Listed((vector,), cell.position + 1)
+        return self._estimate(cell)
+
+    def _restored(self, cell: Cell) -> NumericField:
+        position, block = self.transformed[cell]
+        if block.type == "simplex":
+            block.refuse("a simplex is supported only on recruitment multipliers.", "parameters")
+        sources = self.addresses.listed(block, "parameters")
+        own = [
+            self.own(sources[0])
+            if key == "first" and sources[0] in self.free
+            else self.own(Cell(block, key, position * (block.type in ELEMENTWISE)))
+            for key in transformations.keys_of(block, len(sources))
+        ]
+        block.flag("prior_applies_to_restored_parameters", False)
+        return _plain(transformations.restored(block, position, own))
+
+    def value(self, cell: Cell) -> NumericField:
+        self.asked.add(cell)
+        if cell not in self.varying:
+            return self.own(cell)
+        if cell not in self._values:
+            block = self.varying[cell]
+
+            def read(key: str) -> list[NumericField]:
+                return [self.own(each) for each in self.addresses.cells(block, key)]
+
+            twin = next(
+                (
+                    value
+                    for other, value in self._values.items()
+                    if self.varying[other] is block and is_same(self.own(other), self.own(cell))
+                ),
+                None,
+            )
+            self._values[cell] = twin or varying(block, self.own(cell), read, self.addresses.years)
+        return self._values[cell]
+
+    def scalar(self, block: Block, key: str) -> NumericField:
+        if len(block.words(key, [""])) != 1:
+            block.text(key)  # Which refuses it.
+        return self.value(Cell(block, key))
+
+    def each(self, block: Block, key: str) -> list[NumericField]:
+        """A subcommand's values, one by one."""
+        return [self.value(cell) for cell in self.addresses.cells(block, key)]
+
+    def vector(self, block: Block, key: str) -> NumericField:
+        """A subcommand's values, as one field."""
+        self.asked.update(self.addresses.cells(block, key))
+        return self.whole_list(block, key) or self._twin_list(block, key) or _joined(self.each(block, key))
+
+    def _twin_list(self, block: Block, key: str) -> Estimate | None:
+        """Another list's estimate, if this one is tied to all of its free elements and equals it in the rest."""
+        cells = self.addresses.cells(block, key)
+        leader = next((self.tied[cell][0] for cell in cells if cell in self.tied), None)
+        vector = leader and self.whole_list(leader.block, leader.key)
+        if leader is None or vector is None or len(vector.start) != len(cells):
+            return None
+        twins = self.addresses.cells(leader.block, leader.key)
+        alike = all(
+            is_same(self.value(cell), self.own(twin)) for cell, twin in zip(cells, twins, strict=True)
+        )
+        return vector if alike else None
+
+    def picked(self, cells: Sequence[Cell]) -> NumericField:
+        """The own values of any numbers, as one field."""
+        vectors = [self.whole_list(cell.block, cell.key) for cell in cells]
+        if vectors[0] and all(each is vectors[0] for each in vectors):
+            return Listed((vectors[0],), tuple(cell.position + 1 for cell in cells))
+        return _joined([self.own(cell) for cell in cells])
+
+    def _has_effect(self, cell: Cell) -> bool:
+        block = cell.block
+        if key := _TARGETS.get(block.kind):
+            return any(map(self._has_effect, self.addresses.listed(block, key)))
+        return block in self.addresses.blocks.used
+
+    def check_all_asked(self) -> None:
+        """Refuse a block that would change a number for which the translation has no place."""
+        claims = (
+            {cell: free.by for cell, free in self.free.items() if free.lower < free.upper}
+            | {
+                cell: own[1]
+                for claimed in (self.tied, self.transformed, self.given)
+                for cell, own in claimed.items()
+            }
+            | self.varying
+        )
+        for cell, by in claims.items():
+            if cell in (self._reached if cell.block.kind in _TARGETS else self.asked):
+                continue
+            if self._has_effect(cell):
+                why = f"changing or estimating `{cell.key}` of {cell.block} is not supported. Give it a fixed value."
+                self.findings.error(refusal(by.place, by, why))
+            elif cell not in self._reached:
+                by.read.update(by.entries)
+                self.findings.note(f"{by.place}: {by} is ignored, since the model does not use {cell.block}.")
 
 
-def _prior_of_log(by: Block, prior: Prior) -> Prior:
+def _plain(value: NumericField) -> NumericField:
+    """An expression of fixed numbers as its value."""
+    return value if estimates_in(value) else float(start_of(value))
+
+
+def _joined(values: Sequence[NumericField]) -> NumericField:
+    return np.array(values) if all(isinstance(each, float) for each in values) else Listed(tuple(values))
+
+
+def _prior_of_log(prior: Prior) -> Prior:
     """The prior of ln(x), Jacobian included, given that of x."""
     if isinstance(prior, LognormalByMean):
         prior = as_lognormal(prior)
     if isinstance(prior, dist.LogNormal):
         return dist.Normal(np.asarray(prior.loc), np.asarray(prior.scale))
-    if by.type not in ("uniform", "uniform_log"):
-        raise InputError(
-            refusal(by.place, by, f"a {by.type} prior on the restored value of a log is not supported.")
-        )
     return UniformExp() if prior is None else None

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -28,12 +29,28 @@ _INLINE_KINDS = {
         "relative_m_by_age",
         "tagged_selectivities",
         "initial_mortality_selectivity",
+        "selectivities2",
+        "total_selectivities",
     ),
     "process": ("processes",),
     "age_length": ("age_lengths",),
     "time_step": ("time_steps",),
     "initialisation_phase": ("initialisation_phases",),
 }
+_NUMBER_WORDS = (
+    "one",
+    "two",
+    "three",
+    "four",
+    "five",
+    "six",
+    "seven",
+    "eight",
+    "nine",
+    "ten",
+    "eleven",
+    "twelve",
+)
 
 
 @dataclass(eq=False)
@@ -46,6 +63,7 @@ class Block:
     entries: dict[str, tuple[list[str], str]] = field(default_factory=dict)
     tables: dict[str, list[tuple[list[str], str]]] = field(default_factory=dict)
     read: set[str] = field(default_factory=set)
+    idle: set[str] = field(default_factory=set)  # The keys that were given, but have no effect.
     finished: bool = False  # Whether its translator got to the end.
     shown: str = ""  # What messages call it, if the user wrote it otherwise.
 
@@ -136,6 +154,7 @@ class Block:
     def allow(self, *keys: str) -> None:
         """Keys that do not change the result."""
         self.read.update(keys)
+        self.idle.update(key for key in keys if key in self)
 
     def unread(self) -> list[str]:
         places = {key: place for key, (_, place) in self.entries.items()} | {
@@ -183,6 +202,25 @@ def expand(text: str, place: str) -> list[str]:
     return words
 
 
+def _in_any_case(path: Path) -> Path | None:
+    """The file, whose name and folders may be in another case, as Windows allows. It must be the only such."""
+    if path.is_file():
+        return path
+    found = [Path(path.anchor)]
+    for part in path.parts[bool(path.anchor) :]:
+        found = [
+            each
+            for folder in found
+            if folder.is_dir()
+            for each in (
+                [folder / part]
+                if (folder / part).exists()
+                else [own for own in folder.iterdir() if own.name.lower() == part.lower()]
+            )
+        ]
+    return found[0] if len(found) == 1 and found[0].is_file() else None
+
+
 def _lines(path: Path, root: Path, chain: tuple[Path, ...], opened: list[int]) -> Iterator[tuple[str, str]]:
     """Each line's text and place, with includes pasted in."""
     content = read_bytes(path)
@@ -203,7 +241,7 @@ def _lines(path: Path, root: Path, chain: tuple[Path, ...], opened: list[int]) -
                 if "/" in target
                 else [path.parent / target]
             )
-            found = next((option for option in options if len(target) < 250 and option.is_file()), None)
+            found = next(filter(None, map(_in_any_case, options)), None) if len(target) < 250 else None
             require(found, f"{place}: the included file '{target}' does not exist.")
             assert found is not None
             require(
@@ -219,6 +257,7 @@ def parse(path: Path) -> list[Block]:
     """The blocks of an entry file and all that it includes, in order."""
     blocks: list[Block] = []
     inline: list[Block] = []
+    unlabelled: Counter[Block] = Counter()
     findings, total = Findings(), 0
     rows: list[tuple[list[str], str]] | None = None
 
@@ -228,9 +267,9 @@ def parse(path: Path) -> list[Block]:
 
         def lift(match: re.Match[str]) -> str:
             kind = next((kind for kind, keys in _INLINE_KINDS.items() if key in keys), key)
-            inline.append(
-                own := Block(kind, match[1] or f"{block.label or block.kind}_{key}_{len(inline) + 1}", place)
-            )
+            number = unlabelled[block] = unlabelled[block] + (not match[1])
+            word = _NUMBER_WORDS[number - 1] if number <= len(_NUMBER_WORDS) else number
+            inline.append(own := Block(kind, match[1] or f"{block.label or block.kind}.{word}", place))
             for part in filter(str.strip, match[2].split(";")):
                 add_entry(own, part.replace("=", " ", 1).strip() or "=", place)
             return f" {own.label} "
@@ -246,9 +285,8 @@ def parse(path: Path) -> list[Block]:
         first, *others = line.split()
         with findings.collecting():
             if line.startswith("@"):
-                unclosed, rows = rows is not None, None
+                rows = None  # A table that lacks its end_table ends here.
                 blocks.append(Block(first[1:].lower(), " ".join(others), place))
-                require(not unclosed, f"{place}: the table before this block has no end_table.")
             elif not blocks:
                 findings.error(f"{place}: this is outside any @block.")
             elif rows is not None:
@@ -267,8 +305,6 @@ def parse(path: Path) -> list[Block]:
             total <= _MAX_TOTAL,
             f"{place}: the model runs to more than {_MAX_TOTAL:,} values. Look for a runaway range.",
         )
-    if rows is not None:
-        findings.error(f"{blocks[-1].place}: a table in this block has no end_table.")
     findings.raise_problems()
     return blocks + inline
 
@@ -278,10 +314,11 @@ class Blocks:
 
     def __init__(self, blocks: list[Block]) -> None:
         self.all = blocks
-        self.used: dict[int, Block] = {}
+        self.used: dict[Block, None] = {}  # In order.
 
     def use(self, block: Block) -> Block:
-        return self.used.setdefault(id(block), block)
+        self.used[block] = None
+        return block
 
     def of(self, kind: str) -> list[Block]:
         return [block for block in self.all if block.kind == kind]

@@ -19,6 +19,7 @@ from ..mode.outdated import current
 from ..mode.result import Fit
 from ..mode.search import fit as find_mode
 from .chains import Draws, Sampler
+from .holding import as_sampled
 from .mixing import mixing
 from .result import MAX_RHAT, TAIL_SHARE, Posterior
 from .transitions import METHODS, RUN_LENGTH
@@ -146,7 +147,9 @@ def run_chains(
         else:
             fit, sampler, earlier = _new_chains(source, chain_method, notes)
     else:
-        fit = find_mode(source, progress=progress) if isinstance(source, Model) else current(source)
+        fit = as_sampled(
+            find_mode(source, progress=progress) if isinstance(source, Model) else current(source)
+        )
         require(
             len(fit.parameters),
             "the model estimates nothing, so it has no posterior. Make a parameter an Estimate.",

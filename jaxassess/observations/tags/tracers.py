@@ -8,9 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
 
-from ...arrays import Array
-from ...dynamics import Step, Trajectory, move_and_age, numbers_within
+from ...arrays import Array, added
+from ...dynamics import Layout, Step, Trajectory, move_and_age, numbers_within
+from ...dynamics.cycle import mortality_block
 from ...dynamics.processes import change_groups
+from ...errors import require
 from ...fishery import after_release
 from ...tables import group_rows
 from ..bins import length_bins
@@ -103,16 +105,24 @@ class AgeTags(Tags[Data]):
             release_fleet=rows.named_fleet[first],
         )
 
+    def _released(self, samples: Data, trajectory: Trajectory) -> Float[Array, "event sex age"]:
+        return released_at_age(samples, trajectory)
+
     def _at_large(
         self, samples: Data, trajectory: Trajectory
     ) -> list[Float[Array, "lag cohort area sex age"]]:
         """For each step, the tagged fish as its mortality begins, before any tag is lost."""
         layout = trajectory.layout
         alive = self._surviving(layout, samples, samples.release_at)
-        tagged = released_at_age(samples, trajectory) * alive[:, None, None]
+        tagged = self._released(samples, trajectory) * alive[:, None, None]
         by_cohort = jnp.zeros((len(samples.cohort_at), *layout.shape))
         by_cohort = by_cohort.at[samples.release_cohort, samples.release_area].add(tagged)
         return follow_cohorts(trajectory, by_cohort, samples.cohort_at, samples.release_step, samples.lags)
+
+    def _still_tagged(
+        self, layout: Layout, samples: Data, release: Int[Array, " pair"], at_liberty: Float[Array, " pair"]
+    ) -> Float[Array, " pair"]:
+        return self._retained(layout.years, release, at_liberty)
 
     def _marked(
         self, samples: Data, trajectory: Trajectory, at_large: list[Array], step: int, time: float | None
@@ -124,10 +134,14 @@ class AgeTags(Tags[Data]):
 
         def retained(share: float) -> Array:
             at_liberty = years_at_liberty(layout, samples.release_step, lag, step, share)
-            return self._retained(layout.years, release_year, at_liberty)[:, None, None, None]
+            return self._still_tagged(layout, samples, release_year, at_liberty)[:, None, None, None]
 
         if time is None:
             return tagged * trajectory.years.exposure[step][year] * retained(layout.cycle[step].fishing_time)
+        require(
+            time == 1 or len(mortality_block(layout.cycle, step)) == 1,
+            "tags cannot be scanned part-way through a mortality that spans several steps. Set time = 1.",
+        )
         survival = trajectory.years.survival[step][year] * retained(1) / retained(0)
         return numbers_within(tagged * retained(0), survival, time, layout.cycle[step].interpolation)
 
@@ -158,7 +172,7 @@ def released_at_age(samples: CohortSamples, trajectory: Trajectory) -> Float[Arr
         parts.append(
             numbers * at_length_in(share_tagged[:, None] * of_length, length_at_age.swapaxes(2, 3), period)
         )
-    return sum(parts[1:], parts[0])
+    return added(parts)
 
 
 def follow_cohorts(

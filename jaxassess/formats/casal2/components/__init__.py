@@ -1,0 +1,14 @@
+"""The conventions that Casal2 alone has, as components. An imported model's file names them."""
+
+from .curves import Casal2LengthBased, Casal2Selectivity
+from .dynamics import Casal2Fishing, Casal2Start, ContinuedStep
+from .expressions import CurveValues, Listed, LogisticBetween, PowerProduct, product, scaled_curve
+from .observations import (
+    Casal2Lognormal,
+    Casal2RatiosAtAge,
+    Casal2Tags,
+    PartialAgeingError,
+    PooledAgeCompositions,
+    PooledLengthCompositions,
+)
+from .penalties import AdditionalPrior, VectorPenalty, YearClassValues

@@ -1,0 +1,28 @@
+"""Estimates that are fitted but not sampled."""
+
+from dataclasses import replace
+
+from ...model import problem_of
+from ...model.base import AnyModel
+from ...parameters import Estimate, transform
+from ..mode.result import Fit
+from ..mode.search import Search
+
+
+def with_unsampled_held(model: AnyModel, mode: Fit) -> AnyModel:
+    """With equal bounds, at the mode, on each estimate that is not `sampled`; itself if it has none."""
+    paths = problem_of(model).parameters.paths
+
+    def held(path: str, part: object) -> object:
+        if not isinstance(part, Estimate) or part.sampled:
+            return part
+        value = mode.values[paths[path]]
+        return replace(part, start=value, lower=value, upper=value, sampled=True)
+
+    return transform(model, held)
+
+
+def as_sampled(mode: Fit) -> Fit:
+    """The fit of the model that the chains explore. Its mode is the same, and its curvature is conditional."""
+    model = with_unsampled_held(mode.model, mode)
+    return mode if model is mode.model else Search(problem_of(model), mode).run()
