@@ -31,10 +31,17 @@ app = typer.Typer(
 )
 
 _MODEL_HELP = (
-    f"A folder, a model.toml, a Casal2 .csl2 file, or a bundled stock: {', '.join(_bundled_models())}."
+    f"A folder, a model.toml, a Casal2 .csl2 file, a CASAL population.csl, or a bundled stock: "
+    f"{', '.join(_bundled_models())}."
 )
 Source = Annotated[str, typer.Argument(metavar="MODEL", help=_MODEL_HELP, show_default=False)]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
+Parameters = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="Start values for a Casal2 or CASAL model, in that program's -i format."
+    ),
+]
 Seed = Annotated[int, typer.Option(min=0, max=2**62, help="The same seed gives the same results.")]
 Draws = Annotated[
     int | None, typer.Option(min=4, help="Exactly this many draws a chain, in place of --effective-size.")
@@ -82,6 +89,7 @@ def run(
     chains: Chains = None,
     warmup: Warmup = 150,
     method: Method = None,
+    parameters: Parameters = None,
 ) -> None:
     """The whole assessment: fit, sample, advice and report. If it is stopped, run it again to go on."""
     _carry_out("run", locals())
@@ -95,6 +103,7 @@ def fit(
         bool, typer.Option("--at-start", help="Only evaluate the model at its start values.")
     ] = False,
     report: Annotated[bool, typer.Option("--report", help="Write report.html too.")] = False,
+    parameters: Parameters = None,
 ) -> None:
     """The mode, with standard errors."""
     _carry_out("fit", locals())
@@ -110,6 +119,7 @@ def sample(
     chains: Chains = None,
     warmup: Warmup = 150,
     method: Method = None,
+    parameters: Parameters = None,
 ) -> None:
     """Fit, then sample. If it is stopped, run it again to go on. A posterior.nc as MODEL gets more draws."""
     _carry_out("sample", locals())
@@ -128,6 +138,7 @@ def diagnose(
     ] = None,
     points: Annotated[int, typer.Option(min=0, help="Points in the profile.")] = 15,
     jitters: Annotated[int, typer.Option(min=0, help="Refits from scattered starts.")] = 20,
+    parameters: Parameters = None,
 ) -> None:
     """Fit, then the retrospective, profile, jitter and hindcast, as tables and a report."""
     _carry_out("diagnose", locals())
@@ -142,6 +153,7 @@ def study(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
     ] = None,
+    parameters: Parameters = None,
 ) -> None:
     """A self-test from the fit, with recruitment deviations redrawn. Run it again to resume."""
     _carry_out("study", locals())
@@ -159,6 +171,7 @@ def check(
     out: Annotated[
         Path | None, typer.Option("--out", metavar="DIR", help="Write the warnings to summary.json here.")
     ] = None,
+    parameters: Parameters = None,
 ) -> None:
     """List every mistake in a model and its tables, without fitting."""
     _carry_out("check", locals())
@@ -171,6 +184,7 @@ def new(
     ] = None,
     source: Annotated[str, typer.Option("--from", metavar="MODEL", help=_MODEL_HELP)] = "macquarie",
     out: Annotated[Path | None, typer.Option("--out", metavar="DIR", help="The same as DIR.")] = None,
+    parameters: Parameters = None,
 ) -> None:
     """An editable copy of a bundled or imported model."""
     _carry_out("new", locals())

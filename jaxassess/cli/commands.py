@@ -16,7 +16,8 @@ from ..assessments import ChapmanEstimator
 from ..assessments import chapman as estimate_from_tags
 from ..errors import InputError, require
 from ..formats import load, load_result, save_model
-from ..formats.loading import bundled_models, locate, require_empty
+from ..formats.casal2.objective import SourceObjective
+from ..formats.loading import bundled_models, locate, open_source, require_empty
 from ..inference import solution_of
 from ..inference.posterior.stopping import Settings
 from ..model import Model, problem_of
@@ -29,19 +30,29 @@ from .results import QUANTITY_COLUMNS, write_results, write_summary
 from .stages import Stages
 
 
-def _model(source: str) -> Model:
-    model = load(source)
-    require(
-        isinstance(model, Model),
-        f"{source} is a tag-based estimator with no likelihood. Use `jaxassess chapman {source}`.",
-    )
-    return model
+class _Opened:
+    """What a command's MODEL names."""
 
+    def __init__(self, source: str, parameters: Path | None) -> None:
+        self.source, self.imported = source, open_source(source, parameters)
+        self.loaded = self.imported.model if self.imported else load(source)
 
-def _fitted(source: str) -> inference.Fit:
-    result = inference.fit(_model(source), progress=True)
-    print(result, flush=True)
-    return result
+    @property
+    def model(self) -> Model:
+        require(
+            isinstance(self.loaded, Model),
+            f"{self.source} is a tag-based estimator with no likelihood. Use `jaxassess chapman {self.source}`.",
+        )
+        return self.loaded
+
+    def fitted(self) -> inference.Fit:
+        result = inference.fit(self.model, progress=True)
+        print(result, flush=True)
+        return result
+
+    def summary(self, mode: inference.Fit) -> dict[str, SourceObjective]:
+        """What summary.json says of an imported model alone."""
+        return {"source_objective": self.imported.source_objective(mode.values)} if self.imported else {}
 
 
 def _finish(out: Path, converged: bool) -> NoReturn:
@@ -58,8 +69,10 @@ def run(
     chains: int | None,
     warmup: int,
     method: str | None,
+    parameters: Path | None,
 ) -> None:
-    loaded = load(model)
+    opened = _Opened(model, parameters)
+    loaded = opened.loaded
     if isinstance(loaded, ChapmanEstimator):
         chapman(model, out)
     stages = Stages(
@@ -76,7 +89,7 @@ def run(
             print(advice := plan.catch_limit(result, seed), flush=True)
         elif not interrupted:
             print("No catch limit was set: the model has no [advice] rule.")
-        converged = write_results(folder, mode, posterior, advice, with_msy=not interrupted)
+        converged = write_results(folder, mode, posterior, advice, not interrupted, opened.summary(mode))
         if not interrupted:
             checks = {"chain_tests": diagnostics.chain_tests(posterior)} if posterior else {}
             write_report(result, folder / "report.html", advice=advice, diagnostics=checks, progress=True)
@@ -85,18 +98,22 @@ def run(
     _finish(out, converged and not interrupted)
 
 
-def fit(model: str, out: Path, at_start: bool, report: bool) -> None:
+def fit(model: str, out: Path, at_start: bool, report: bool, parameters: Path | None) -> None:
     with results_folder(out) as folder:
+        opened = _Opened(model, parameters)
         if at_start:
-            result = inference.evaluate(_model(model))
+            result = inference.evaluate(opened.model)
             print(
                 f"Objective at the start values: {result.objective:.7f}",
                 *(f"Warning: {note}" for note in solution_of(result).notes),
                 sep="\n",
             )
         else:
-            result = _fitted(model)
-        converged = write_results(folder, result)
+            result = opened.fitted()
+        extra = opened.summary(result)
+        if extra:
+            print(f"Objective as the source program counts it: {extra['source_objective']['total']:.4f}")
+        converged = write_results(folder, result, extra=extra)
         if report:
             write_report(result, folder / "report.html", progress=True)
     _finish(out, converged or at_start)
@@ -111,8 +128,10 @@ def sample(
     chains: int | None,
     warmup: int,
     method: str | None,
+    parameters: Path | None,
 ) -> None:
-    start = load_result(model) if model.lower().endswith(".nc") else _model(model)
+    opened = None if model.lower().endswith(".nc") and parameters is None else _Opened(model, parameters)
+    start = opened.model if opened else load_result(model)
     require(
         isinstance(start, Model | inference.Fit | inference.Posterior),
         f"{model} is not a fit or a posterior.",
@@ -124,17 +143,26 @@ def sample(
         if isinstance(start, Model):
             print(start := stages.mode(), flush=True)
         print(posterior := stages.posterior(start))
-        converged = write_results(folder, posterior.fit, posterior)
+        converged = write_results(
+            folder, posterior.fit, posterior, extra=opened.summary(posterior.fit) if opened else {}
+        )
     if not posterior.interrupted:
         stages.clear()
     _finish(out, converged and not posterior.interrupted)
 
 
 def diagnose(
-    model: str, out: Path, seed: int, peels: int, profile: str | None, points: int, jitters: int
+    model: str,
+    out: Path,
+    seed: int,
+    peels: int,
+    profile: str | None,
+    points: int,
+    jitters: int,
+    parameters: Path | None,
 ) -> None:
     with results_folder(out) as folder:
-        mode = _fitted(model)
+        mode = (opened := _Opened(model, parameters)).fitted()
         peels = min(peels, len(problem_of(mode.model).layout.years) - 2)
         name = profile or next(
             iter([*(each for each in ("ssb0", "k") if each in mode.outputs), *mode.parameters["name"]]), None
@@ -153,7 +181,7 @@ def diagnose(
             if "retrospective" in tables
             else {}
         )
-        converged = write_results(folder, mode, **extra)
+        converged = write_results(folder, mode, extra=extra | opened.summary(mode))
         write_report(mode, folder / "report.html", diagnostics=tables, progress=True)
     from ..report.checks import of_diagnostic
 
@@ -164,9 +192,11 @@ def diagnose(
     _finish(out, converged)
 
 
-def study(model: str, replicates: int, out: Path, seed: int, scheduler: str | None) -> None:
+def study(
+    model: str, replicates: int, out: Path, seed: int, scheduler: str | None, parameters: Path | None
+) -> None:
     with results_folder(out) as folder:
-        mode = _fitted(model)
+        mode = (opened := _Opened(model, parameters)).fitted()
         result = simulation_study(
             mode, replicates=replicates, seed=seed, folder=out / "replicates", client=scheduler
         )
@@ -175,7 +205,7 @@ def study(model: str, replicates: int, out: Path, seed: int, scheduler: str | No
         write_csv(result.summary().drop(columns="estimator"), folder / "study_summary.csv")
         result.save(folder / "study.nc")
         counts = {"replicates": replicates, "failed": int((~result.fits["converged"]).sum()), "seed": seed}
-        converged = write_results(folder, mode, study=counts)
+        converged = write_results(folder, mode, extra={"study": counts, **opened.summary(mode)})
     _finish(out, converged)
 
 
@@ -201,8 +231,8 @@ def chapman(model: str, out: Path) -> None:
     _finish(out, True)
 
 
-def check(model: str, out: Path | None) -> None:
-    loaded = load(model)
+def check(model: str, out: Path | None, parameters: Path | None) -> None:
+    loaded = load(model, parameters=parameters)
     warnings = loaded.check()
     if isinstance(loaded, Model):
         problem_of(loaded).check_finite(problem_of(loaded).parameters.start)
@@ -217,12 +247,12 @@ def check(model: str, out: Path | None) -> None:
             write_summary(folder, warnings=warnings)
 
 
-def new(folder: Path | None, source: str, out: Path | None) -> None:
+def new(folder: Path | None, source: str, out: Path | None, parameters: Path | None) -> None:
     folder = folder or out
     if folder is None:
         raise InputError("name the new folder, as in `jaxassess new my_stock --from macquarie`.")
     require_empty(folder)
-    model = load(source)
+    model = load(source, parameters=parameters)
     if source in bundled_models() and not Path(source).exists():
         # A bundled stock keeps its comments and its README.
         shutil.copytree(

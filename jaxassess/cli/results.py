@@ -1,6 +1,6 @@
 """The files that commands leave in their folder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -32,10 +32,10 @@ def write_results(
     posterior: Posterior | None = None,
     advice: CatchAdvice | None = None,
     with_msy: bool = False,
-    **extra: object,
+    extra: Mapping[str, object] | None = None,
 ) -> bool:
     """Write the tables, the saved results and the summary; return whether everything converged."""
-    quantities = fit.quantities
+    quantities, extra = fit.quantities, dict(extra or {})
     if (with_msy or getattr(fit.model.advice, "msy", False)) and has_fishery(fit):
         split = equilibrium_split(fit, advice)
         points = reference_points(fit, split)

@@ -13,7 +13,8 @@ from ..model import Model
 from ..simulation import Study
 from ..simulation.study_result import restore_study
 from ..storage import read_model, read_result, write_model
-from .casal2 import Imported, import_casal2
+from .casal import find_population_file, read_casal
+from .casal2 import Imported, import_casal2, translate
 
 _PACKAGE = Path(__file__).parents[1]
 # The wheel holds the stocks inside the package, and a checkout beside it.
@@ -34,9 +35,11 @@ def locate(source: str | os.PathLike[str]) -> Path:
         return path / "model.toml"
     if str(source) in bundled_models():
         return _STOCKS / str(source) / "model.toml"
+    if path.is_dir() and (population := find_population_file(path)):
+        return population
     require(
         not path.is_dir(),
-        f"{path}: this folder has no model.toml. Name the model's file, or start one with `jaxassess new`.",
+        f"{path}: this folder has no model.toml or population.csl. Name the model's file, or start one with `jaxassess new`.",
     )
     raise InputError(
         f"{path}: no such file or folder, and an {unknown('bundled model', source, bundled_models())}"
@@ -50,6 +53,8 @@ def open_source(
     path, values = locate(source), None if parameters is None else Path(parameters).expanduser()
     if path.suffix.lower() == ".csl2":
         return import_casal2(path, values)
+    if population := find_population_file(path):
+        return translate(read_casal(population, values))
     require(
         values is None,
         f"{path}: a parameter file gives the start values of a Casal2 or CASAL model, and this is neither. Edit the "

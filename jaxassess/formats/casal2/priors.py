@@ -29,7 +29,7 @@ def _students_t(mu: np.ndarray, sigma: np.ndarray, df: np.ndarray) -> Prior:
 
 
 def _students_t_score(x: float, mu: float, sigma: float, df: float) -> float:
-    constant = math.lgamma(df / 2) - math.lgamma((df + 1) / 2) + math.log(sigma * math.sqrt(df * math.pi))
+    constant = math.lgamma(max(df // 2, 1)) - math.lgamma((df + 1) // 2) + math.log(sigma)
     return constant + (df + 1) // 2 * math.log1p(((x - mu) / sigma) ** 2 / df)
 
 

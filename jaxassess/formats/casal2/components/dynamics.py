@@ -109,18 +109,19 @@ class Casal2Start(FishedStart):
         return self.years and self.years - 1
 
     def _restated(self, stock: Stock, state: State) -> State:
-        numbers = state.numbers if self.years is None else _unfished_year(stock, state.numbers)[0]
-        if not self.numbers:
-            return State(numbers, state.past_ssb)
-        for key, given in self.numbers.items():
+        if self.years is not None:
+            # That of SSB0 is still to run. Casal2 runs one more after scaling a stock to its B0.
+            for _ in range(1 + any(each.curve.ssb0 is not None for each in stock.stock_recruit)):
+                state = _after_unfished_year(stock, state.numbers)
+        numbers = state.numbers
+        for key, given in (self.numbers or {}).items():
             require(np.shape(given) == numbers.shape[-1:], f"initial.numbers.{key} needs one for each age.")
             own = _classes(key, stock.layout.sexes)[:, None]
             weights = own * (numbers if self.rescale else jnp.ones_like(numbers))
             total = weights.sum((0, 1))
             numbers = jnp.where(own, given * weights / jnp.where(total > 0, total, 1.0), numbers)
-        if not self.rescale:
-            return State(numbers, state.past_ssb)
-        return State(numbers, jnp.tile(_unfished_year(stock, numbers)[1], max(stock.layout.lag, 1)))
+        earlier = _after_unfished_year(stock, numbers) if self.numbers and self.rescale else state
+        return State(numbers, earlier.past_ssb)
 
 
 def _classes(key: str, labels: Sequence[str]) -> np.ndarray:
@@ -132,10 +133,8 @@ def _classes(key: str, labels: Sequence[str]) -> np.ndarray:
     return np.asarray(named.any(0))
 
 
-def _unfished_year(
-    stock: Stock, numbers: Float[Array, "area sex age"]
-) -> tuple[Float[Array, "area sex age"], Float[Array, " stock"]]:
-    """The numbers after a year with R0 recruits and no fishing, and its SSB."""
+def _after_unfished_year(stock: Stock, numbers: Float[Array, "area sex age"]) -> State:
+    """With R0 recruits. That year's SSB stands for all earlier ones."""
     recruits = jnp.stack([each.r0 for each in stock.stock_recruit]) @ stock.layout.in_stock
     after, year = run_cycle(stock, numbers, lambda _: recruits * stock.recruit_shares, None)
-    return after, ssb_of_each_stock(year)
+    return State(after, jnp.tile(ssb_of_each_stock(year), max(stock.layout.lag, 1)))

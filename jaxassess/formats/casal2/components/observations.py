@@ -230,7 +230,7 @@ class Casal2Tags(PetersenTags):
         block = np.maximum(np.searchsorted(list(map(int, starts)), layout.years, side="right") - 1, 0)
         rates = jnp.stack([self.loss[start] for start in starts])[block][release]
         # The share of the year's loss that had passed at release, and so the time spent in each calendar year.
-        released = 1 - years_at_liberty(layout, samples.release_step, jnp.ones(()), 0, 0.0)
+        released = 1 - years_at_liberty(layout, samples.release_step, np.ones(1), 0, 0.0)
         begins = np.arange(rates.shape[1])
         ends = np.append(begins[1:], np.inf)
         spent = jnp.clip(released + at_liberty[:, None], begins, ends) - jnp.clip(released, begins, ends)
