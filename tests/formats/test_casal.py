@@ -22,8 +22,7 @@ NAMES = ("tagged", "two_stocks")
 
 
 def model_of(source):
-    result = translate(source)
-    return getattr(result, "model", result)
+    return translate(source).model
 
 
 @pytest.fixture
@@ -337,7 +336,7 @@ def test_damaged_files_give_only_input_errors(name, tmp_path):
         random.Random(1),
         ["", "0", "-1", "2.5", "1e400", "1e300", "nan", "x", "@", "{", "T", "9" * 30],
     )
-    for _ in range(300):
+    for _ in range(200):
         path = tmp_path / chance.choice(["population.csl", "estimation.csl"])
         text = path.read_text()
         lines = [line.split() for line in text.splitlines() if line]

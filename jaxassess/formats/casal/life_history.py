@@ -97,6 +97,10 @@ def age_size(frame: Frame, command: Command) -> None:
         ]
     frame.restated.ignore(command, "sexes")
     where = Cell(partition.chosen("stock", command), partition.area_of(command))
+    model = next(block for block in frame.restated.blocks if block.kind == "model")
+    if "length_bins" not in model:
+        # The engine wants some size classes, though these fish are fitted at their own sizes.
+        put(model, command, length_bins=[0, 2 * max(sizes)], length_plus=False)
     for sex in dict.fromkeys(sexes):
         own = partition.occupied(where._replace(sex=sex), command)
         cells = own if by_sex else partition.occupied(where, command)

@@ -143,6 +143,10 @@ class Ogives:
             put(block, command, **dict(zip(ogive.shape.estimable, ogive.values, strict=True)))
         for element, slot in enumerate(slots):
             restated.link(command, key, slot, element=element)
+        if ogive.name == "increasing_capped":
+            restated.assume(
+                command, "an increasing_capped ogive is taken to start at its first value, unscaled."
+            )
         if ogive.by_size:
             intervals = restated.commands.setting("n_quant").within("n_quant", 1, 1000, default=5)
             put(block, command, length_based=True, intervals=intervals)
