@@ -1,7 +1,7 @@
 """A population's biology as arrays, worked out once, outside the year loop."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple, NoReturn, TypeVar, cast
 
 import equinox as eqx
@@ -158,11 +158,19 @@ class Stock(eqx.Module):
 
         return by_period(self.population, layout, transitions, varies="growth" in layout.varying)
 
-    def gear_in(self, step: int) -> Gear:
-        """Selectivity for fish of the size that they have in a step, rather than in each fleet's own."""
+    def gear_in(self, step: int, fleets: Collection[str] | None = None) -> Gear:
+        """Selectivity for fish of the size that they have in a step, rather than in each fleet's own.
+
+        If only some `fleets` will be read, naming them may save building it again.
+        """
         layout = self.layout
         offset = layout.cycle[step].growth
-        if all(layout.cycle[own].growth == offset for own in layout.fleet_steps):
+        steps = [
+            own
+            for fleet, own in zip(layout.fleets, layout.fleet_steps, strict=True)
+            if fleet in (fleets or layout.fleets)
+        ]
+        if all(layout.cycle[own].growth == offset for own in steps):
             return self.gear
         moved = dataclasses.replace(layout, fleet_steps=(step,) * len(layout.fleets))
         return build_stock(self.population, moved).gear

@@ -106,7 +106,7 @@ class Trajectory(eqx.Module):
             return (self.numbers_at(index, time)[years] * per_fish).sum((1, 2, 3))
         own = layout.fleet_index(fleet)
         index = layout.fleet_steps[own] if step is None else layout.step_index(step)
-        gear = stock.gear_in(index)
+        gear = stock.gear_in(index, [layout.fleets[own]])
         per_fish = (gear.weight if units == "biomass" else gear.at_age)[
             jnp.asarray(layout.periods)[years], own
         ]

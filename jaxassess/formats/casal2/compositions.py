@@ -19,7 +19,13 @@ from ...observations import (
 )
 from ...observations.compositions.likelihoods import CompositionLikelihood
 from ...parameters import NumericField
-from .components import Casal2Lognormal, PooledAgeCompositions, PooledLengthCompositions, product
+from .components import (
+    Casal2AgeLengthPairs,
+    Casal2Lognormal,
+    PooledAgeCompositions,
+    PooledLengthCompositions,
+    product,
+)
 from .objective import likelihood_lines, lognormal_lines, multinomial_lines
 from .priors import sized
 from .structure import Fields, Structure, built
@@ -207,23 +213,21 @@ def aged_fish(block: Block, survey: Survey) -> dict[str, Observation]:
     structure, categories = survey.structure, survey.structure.categories
     likelihood_of(block, "bernoulli")
     block.allow("delta")
-    counted, among = (
-        set(categories.listed(block, key)) & structure.partition.classes.keys()
-        for key in (block.spelling("numerator_categories", "categories"), "categories")
-    )
-    if counted != among:
-        block.refuse(
-            "numerator categories that differ from `categories` are not supported.", "numerator_categories"
-        )
+    labels, key = categories.selectivities(block), block.spelling("numerator_categories", "categories")
+    if not (counted := set(categories.listed(block, key))) <= labels.keys():
+        block.refuse("its numerator categories must be among its `categories`.", key)
+    options = survey.sampled_by(block, {name: label for name, label in labels.items() if name in counted})
+    if (labels.keys() - counted) & structure.partition.classes.keys():
+        options["among"] = survey.sampled_by(block, name=f"{block.label}_all")["fleet"]
     ages, lengths, years = block.integers("ages"), block.numbers("lengths"), survey.years_of(block)
     if len(ages) != len(lengths) or len(years) != 1:
         block.refuse("it needs one year, and as many lengths as ages.", "lengths")
     structure.lines.append(partial(likelihood_lines, block, block.label))
-    made = AgeLengthPairs(
+    made = (Casal2AgeLengthPairs if "among" in options else AgeLengthPairs)(
         pd.DataFrame({"year": years[0], "age": ages, "length_cm": lengths}),
         survey.ageing_error(block),
         sampling=cast(Literal["length", "age", "random"], block.text("sample_type", "length").lower()),
         weight=block.number("likelihood_multiplier", 1.0),
-        **survey.sampled_by(block),
+        **options,
     )
     return {block.label: made}

@@ -288,8 +288,7 @@ class AgeCompositions(Compositions):
         self, samples: CompositionSamples, trajectory: Trajectory
     ) -> Float[Array, "sample sex age"]:
         """The sum over true ages of N(a) s(a) P(read age | a)."""
-        selectivity = (
-            trajectory.stock.gear_in(samples.step).part(self._part).at_age[samples.period, samples.fleet]
-        )
+        gear = trajectory.stock.gear_in(samples.step, samples.sampled_fleets)
+        selectivity = gear.part(self._part).at_age[samples.period, samples.fleet]
         at_true_age = self._numbers(samples, trajectory) * selectivity
         return as_read(at_true_age, self.ageing_error, samples, trajectory.layout)

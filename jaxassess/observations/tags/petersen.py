@@ -194,7 +194,7 @@ class PetersenTags(AgeTags[PetersenSamples]):
         delay: Scalar,
     ) -> Float[Array, "sample bin"]:
         """The sum of N s P(l | a) in the fleet's area, for fish `delay` years behind in growth."""
-        layout, gear = stock.layout, stock.gear_in(samples.step)
+        layout, gear = stock.layout, stock.gear_in(samples.step, [self.fleet] if self.fleet else None)
         fleet = layout.fleet_index(self.fleet) if self.fleet else None
         period = jnp.asarray(layout.periods)[samples.year - samples.years[0]]
 

@@ -149,7 +149,7 @@ class AgeTags(Tags[Data]):
 def released_at_age(samples: CohortSamples, trajectory: Trajectory) -> Float[Array, "event sex age"]:
     """T(a) = T P(a | what is known of the fish), where P is that among the fish that the fleet selects."""
     stock, step = trajectory.stock, samples.release_step
-    gear = stock.gear_in(step).part("all")
+    gear = stock.gear_in(step, samples.release_fleets).part("all")
 
     def selectivity(values: Array) -> Array:
         return selectivity_of_releases(trajectory.layout, values, samples.release_at, samples.selector)

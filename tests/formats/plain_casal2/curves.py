@@ -53,10 +53,20 @@ def _height(block, x):
         case "all_values_bounded":
             return 0.0 if x < p("l") else block.numbers("v")[int(min(x, p("h")) - p("l"))]
         case "increasing":
-            return alpha * (1 - np.prod(1 - block.numbers("v")[: max(int(x - p("l")) + 1, 0)]))
+            return _increasing(x, p("l"), block.numbers("v"), alpha)
         case "double_normal_stock_synthesis":
             return _stock_synthesis(p, x)
     raise NotImplementedError(block.type)
+
+
+def _increasing(x, low, v, alpha):
+    """As Casal2's code has it, an age behind its manual."""
+    if not low <= x < low + len(v):
+        return 0.0 if x < low else v[-1]
+    value = v[0]
+    for share in v[1 : int(x - low)]:
+        value += max(alpha - value, 0) * share
+    return value
 
 
 def _stock_synthesis(p, x):
@@ -130,13 +140,24 @@ class Biology:
         ageing = next(
             i for i, s in enumerate(steps) if any(p.type == "ageing" for p in self.setup.processes[s])
         )
-        year = self.year and self.year - (now < measured)
+        if now == measured:
+            return table_row(block, self.year)
         has_aged = int(0 < (ageing - measured) % len(steps) <= (now - measured) % len(steps))
         way = has_aged + offsets[step] - offsets[steps[measured]]
-        then, last = np.arange(len(self.setup.ages)) - has_aged, len(self.setup.ages) - 1
-        before = table_row(block, year)[np.clip(then, 0, last)]
-        after = table_row(block, year and year + 1)[np.clip(then + 1, 0, last)]
-        return (1 - way) * before + way * after
+        year = self.year and self.year - (now < measured)
+        return np.array(
+            [self.on_line(block, year, age - has_aged, way) for age in range(len(self.setup.ages))]
+        )
+
+    def on_line(self, block, year, age, way):
+        """`way` years on from a cohort's length at an age. At the table's edges its nearest two lengths serve."""
+        oldest, years = len(self.setup.ages) - 1, self.setup.years
+        for moved in (0, -1, 1) if year else ():
+            if 0 <= age + moved < oldest and years[0] <= year + moved < years[-1]:
+                before, after = (table_row(block, year + moved + k)[age + moved + k] for k in (0, 1))
+                return before + (way - moved) * (after - before)
+        means, inside = table_row(block, None), min(max(age, 0), oldest - 1)
+        return means[inside] + (way + age - inside) * (means[inside + 1] - means[inside])
 
     def weight(self, category, step):
         mean, cv, distribution = self.lengths(category, step)
@@ -149,7 +170,7 @@ class Biology:
         """Lengths by level and age."""
         mean, cv, distribution = self.lengths(category, step)
         z, s = ndtri(levels)[:, None], np.sqrt(np.log(1 + cv**2))
-        if distribution == "lognormal":
+        if distribution == "lognormal" and len(levels) > 1:
             return mean * np.exp(s * z - s**2 / 2)
         return mean * (1 + cv * z * (distribution == "normal"))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,14 +10,22 @@ from jaxtyping import Float, Int
 from numpyro import distributions as dist
 from typing_extensions import TypeAliasType
 
-from ....arrays import Array
+from ....arrays import Array, Position
 from ....biology import AgeingErrorMatrix
 from ....distributions import DataDistribution, RobustBinomial, robustify
 from ....dynamics import Layout, Trajectory
-from ....errors import require
-from ....observations import AgeCompositions, Context, LengthCompositions, PetersenTags, with_values
+from ....errors import InputError, require
+from ....observations import (
+    AgeCompositions,
+    AgeLengthPairs,
+    Context,
+    LengthCompositions,
+    PetersenTags,
+    with_values,
+)
+from ....observations.compositions.age_length_pairs import PairSamples
 from ....observations.compositions.at_age import AtAge, AtAgeSamples, schema_at_age
-from ....observations.compositions.base import as_read
+from ....observations.compositions.base import FleetSamples, as_read
 from ....observations.compositions.likelihoods import CompositionLikelihood, CompositionSamples
 from ....observations.tags.base import selectivity_of_releases
 from ....observations.tags.loss import years_at_liberty
@@ -25,6 +33,7 @@ from ....observations.tags.petersen import PetersenSamples
 from ....parameters import NonNegative, Setting, is_concrete, start_of
 from ....tables import Column, TableField
 
+Sampled = TypeVar("Sampled", bound=FleetSamples)
 Selected = Float[Array, "sample sex bin"]
 
 
@@ -76,6 +85,14 @@ class Casal2Lognormal(CompositionLikelihood):
         return _lognormal(expected, jnp.sqrt(jnp.asarray(self.cv)[row] ** 2 + self.process_cv**2), self.floor)
 
 
+def _as_taken_by(fleet: str, samples: Sampled, layout: Layout) -> Sampled:
+    """The same samples, as if another fleet had taken them in its own step."""
+    index = layout.fleet_index(fleet)
+    return with_values(
+        samples, fleet=0 * samples.fleet + index, step=layout.fleet_steps[index], sampled_fleets=(fleet,)
+    )
+
+
 def _pooled(
     selected: Callable[[CompositionSamples, Trajectory], Selected],
     pairs: tuple[tuple[str, str], ...],
@@ -85,10 +102,8 @@ def _pooled(
     """The sum over fisheries of the harvest rate times what is selected. With no catch they count equally."""
     layout, total = trajectory.layout, jnp.zeros(())
     for sampling, fishing in pairs:
-        fleet = layout.fleet_index(sampling)
-        own = with_values(samples, fleet=0 * samples.fleet + fleet, step=layout.fleet_steps[fleet])
         rate = jnp.asarray(trajectory.rates)[samples.at, layout.fleet_index(fishing), None, None]
-        total = total + (rate + 1e-30) * selected(own, trajectory)
+        total = total + (rate + 1e-30) * selected(_as_taken_by(sampling, samples, layout), trajectory)
     return total
 
 
@@ -161,7 +176,9 @@ class Casal2RatiosAtAge(AtAge):
         return samples.observed * (1.0 if samples.trials is None else samples.trials[:, None])
 
     def _per_fish(self, samples: AtAgeSamples, trajectory: Trajectory) -> Float[Array, "sample 1 sex age"]:
-        return trajectory.stock.gear_in(samples.step).at_age[samples.period, samples.fleet][:, None]
+        return trajectory.stock.gear_in(samples.step, samples.sampled_fleets).at_age[
+            samples.period, samples.fleet
+        ][:, None]
 
     def _read(self, samples: AtAgeSamples, trajectory: Trajectory) -> Float[Array, "sample 1"]:
         """The sum of N(a) s P(r | a) over the sample's sexes and read ages."""
@@ -171,9 +188,7 @@ class Casal2RatiosAtAge(AtAge):
         return (read * samples.read_ages[:, None]).sum(-1)
 
     def distribution(self, samples: AtAgeSamples, trajectory: Trajectory) -> DataDistribution:
-        layout = trajectory.layout
-        fleet = layout.fleet_index(self.among)
-        others = with_values(samples, fleet=0 * samples.fleet + fleet, step=layout.fleet_steps[fleet])
+        others = _as_taken_by(self.among, samples, trajectory.layout)
         whole, part = self._read(samples, trajectory), self._read(others, trajectory)
         share = (whole - part if self.leaving else part) / jnp.where(whole > 0, whole, 1.0)
         if samples.trials is not None:
@@ -182,6 +197,47 @@ class Casal2RatiosAtAge(AtAge):
 
     def with_observed(self, samples: AtAgeSamples, observed: np.ndarray) -> Self:
         return self._with_means(observed[:, 0] / (1.0 if samples.trials is None else samples.trials))
+
+
+class Casal2AgeLengthPairs(AgeLengthPairs):
+    """Aged fish of one kind, such as the females, in a sample of all that the fleet `among` selects.
+
+    The likelihood gains the chance that a fish is of that kind, given whatever the `sampling` fixed.
+    """
+
+    _: KW_ONLY
+    among: str
+
+    def _selected(
+        self, samples: PairSamples, trajectory: Trajectory, fleet: Position
+    ) -> Float[Array, " sample"]:
+        stock, layout, ages = (
+            trajectory.stock,
+            trajectory.layout,
+            np.array(trajectory.layout.ages, dtype=float),
+        )
+        numbers = self._numbers(samples, trajectory) * stock.gear.at_age[samples.period, fleet]
+        if self.sampling == "length":
+            curves, grown = map(stock.growth, layout.sexes), ages + layout.cycle[samples.step].growth
+            laws = [each.spread.distribution(each.length(grown)) for each in curves]
+            numbers = numbers * jnp.stack([jnp.exp(law.log_prob(samples.length[:, None])) for law in laws], 1)
+        elif self.sampling == "age":
+            reading = self.ageing_error.matrix(ages) if self.ageing_error else jnp.eye(len(ages))
+            numbers = numbers * reading.T[samples.age, None]
+        return numbers.sum((1, 2))
+
+    def pointwise(self, samples: PairSamples, trajectory: Trajectory) -> Float[Array, " sample"]:
+        own, everyone = (
+            self._selected(samples, trajectory, fleet)
+            for fleet in (samples.fleet, trajectory.layout.fleet_index(self.among))
+        )
+        return super().pointwise(samples, trajectory) + jnp.log(own / everyone)
+
+    def with_observed(self, samples: PairSamples, observed: np.ndarray) -> Self:
+        raise InputError(
+            "a Casal2AgeLengthPairs cannot be simulated, since it does not hold the other fish of its sample. Make it an "
+            "AgeLengthPairs, or in Casal2's file give it the same `categories` as `numerator_categories`."
+        )
 
 
 class Casal2Tags(PetersenTags):
@@ -210,7 +266,10 @@ class Casal2Tags(PetersenTags):
         if not self.reshared:
             return tagged
         selectivity = selectivity_of_releases(
-            trajectory.layout, trajectory.stock.gear_in(step).at_age, samples.release_at, samples.selector
+            trajectory.layout,
+            trajectory.stock.gear_in(step, samples.release_fleets).at_age,
+            samples.release_at,
+            samples.selector,
         )
         numbers = trajectory.numbers_at(step)[samples.release_at, samples.release_area]
         numbers = numbers * (selectivity > 0).any(-1, keepdims=True)
