@@ -23,6 +23,7 @@ from ..parameters import (
     Setting,
     is_concrete,
     labelled,
+    leaves,
     start_of,
     varyings_in,
 )
@@ -62,6 +63,13 @@ class Curve(Component):
 
     def __call__(self, x: Numbers | Sequence[float]) -> Array:
         return self.scale * self.shape(jnp.asarray(x, dtype=float))
+
+
+def curves_in(value: object, path: str = "") -> dict[str, Curve]:
+    """By path, without those that are a part of another."""
+    found = {own: part for own, part, _ in leaves(value, path) if isinstance(part, Curve)}
+    inner = {own for outer, curve in found.items() for own, _, _ in leaves(curve, outer) if own != outer}
+    return {own: curve for own, curve in found.items() if own not in inner}
 
 
 class Constant(Curve):

@@ -9,7 +9,7 @@ import jax
 from jaxtyping import Float
 
 from ..arrays import Array
-from ..biology import Curve
+from ..biology import Constant, Curve
 from ..errors import InputError, require
 from ..parameters.component import with_unchecked
 from ..parameters.later_options import options_of
@@ -20,6 +20,7 @@ from .population import Population
 from .size import Size
 
 Part = TypeVar("Part")
+AnyPopulation = TypeVar("AnyPopulation", bound=Population)
 
 
 class SizedCurve(Curve):
@@ -50,8 +51,8 @@ def _has_sized(part: object) -> bool:
     return any(map(_is_sized, jax.tree.leaves(part, is_leaf=_is_sized)))
 
 
-def reduced_to_age(population: Population, layout: Layout) -> Population:
-    """One year's population with each `SizedCurve` replaced by its values, in a dict by class."""
+def reduced_to_age(population: AnyPopulation, layout: Layout) -> AnyPopulation:
+    """One year's population with each `SizedCurve` replaced by a plain curve of age for each class."""
     groups = options_of(population).groups or {}
     if not _has_sized((population.fleets, population.maturity, groups)):
         return population
@@ -61,7 +62,10 @@ def reduced_to_age(population: Population, layout: Layout) -> Population:
         def by_class(curve: object) -> object:
             if not isinstance(curve, SizedCurve):
                 return curve
-            return read_only(dict(zip(layout.sexes, curve.scale * curve.at_age(by_step[step]), strict=True)))
+            values = curve.scale * curve.at_age(by_step[step])
+            return read_only(
+                {sex: Constant(scale=own) for sex, own in zip(layout.sexes, values, strict=True)}
+            )
 
         return jax.tree.map(by_class, part, is_leaf=_is_sized)
 

@@ -39,7 +39,8 @@ def locate(source: str | os.PathLike[str]) -> Path:
         return population
     require(
         not path.is_dir(),
-        f"{path}: this folder has no model.toml or population.csl. Name the model's file, or start one with `jaxassess new`.",
+        f"{path}: this folder has no model.toml or population.csl. Name the model's file, or start one with "
+        "`jaxassess new`.",
     )
     raise InputError(
         f"{path}: no such file or folder, and an {unknown('bundled model', source, bundled_models())}"

@@ -5,6 +5,7 @@ of gradients in place of hundreds.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from .quasi_newton import LEAST_GAIN, MOST_SHORTENINGS, highest_accepted, most_s
 Function = Callable[[np.ndarray], Evaluation]
 GRADIENT_TOLERANCE = 1e-3
 DIFFERENCE_STEP = 1e-5
+_MOST_ASYMMETRY = 0.1  # Variances are then out by about a quarter of its square.
 LONGEST_STEP = 1.0
 CLOSE = 1e-7  # A possible gain this small is under a thousandth of a standard error away.
 ROUNDS = 12
@@ -67,13 +69,14 @@ def curvature(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The Hessian and the outputs' Jacobian by central differences, or by forward ones from `centre`.
 
-    Differences of the exact gradient agree with `jax.hessian` to about 1e-9, and compile nothing.
+    Differences of the exact gradient agree with `jax.hessian` to about 1e-9, and compile nothing. At a sharp bend,
+    such as a harvest cap's, central ones are taken again over a shorter step.
     """
 
-    def column(index: int) -> tuple[np.ndarray, np.ndarray]:
+    def column(step: float, index: int) -> tuple[np.ndarray, np.ndarray]:
         high, low = point.copy(), point.copy()
-        high[index] = min(point[index] + DIFFERENCE_STEP, upper[index])
-        low[index] = max(point[index] - DIFFERENCE_STEP, lower[index])
+        high[index] = min(point[index] + step, upper[index])
+        low[index] = max(point[index] - step, lower[index])
         if centre is None:
             ahead, behind = function(high), function(low)
         else:
@@ -83,12 +86,26 @@ def curvature(
         width = high[index] - low[index]
         return (ahead.gradient - behind.gradient) / width, (ahead.outputs - behind.outputs) / width
 
-    columns = list((in_threads if parallel else map)(column, range(len(point))))
-    hessian, jacobian = ([each[part] for each in columns] for part in (0, 1))
-    matrix = np.reshape(hessian, (len(point), len(point)))
-    # Each cross term is measured twice. If one is not finite, a zero in its place would halve the other.
-    matrix = np.nan_to_num(np.where(np.isfinite(matrix), matrix, matrix.T), posinf=0, neginf=0)
-    return (matrix + matrix.T) / 2, np.transpose(jacobian)
+    def measured(step: float) -> tuple[np.ndarray, np.ndarray]:
+        columns = list((in_threads if parallel else map)(partial(column, step), range(len(point))))
+        hessian, jacobian = ([each[part] for each in columns] for part in (0, 1))
+        matrix = np.reshape(hessian, (len(point), len(point)))
+        # Each cross term is measured twice. If one is not finite, a zero in its place would halve the other.
+        matrix = np.nan_to_num(np.where(np.isfinite(matrix), matrix, matrix.T), posinf=0, neginf=0)
+        return matrix, np.transpose(jacobian)
+
+    matrix, jacobian = measured(DIFFERENCE_STEP)
+    if centre is None and _asymmetry(matrix) > _MOST_ASYMMETRY:
+        finer = measured(DIFFERENCE_STEP / 500)
+        matrix, jacobian = finer if _asymmetry(finer[0]) < _MOST_ASYMMETRY else (matrix, jacobian)
+    return (matrix + matrix.T) / 2, jacobian
+
+
+def _asymmetry(matrix: np.ndarray) -> float:
+    """How far a measured Hessian's two halves disagree, relative to its curvature in the directions concerned."""
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    whitening = vectors / np.sqrt(np.maximum(abs(values), 1.0))
+    return float(np.max(abs(whitening.T @ (matrix - matrix.T) @ whitening), initial=0.0))
 
 
 def positive_definite(hessian: np.ndarray, least: float = 1e-8) -> np.ndarray:

@@ -121,12 +121,10 @@ class Addresses:
             if (block.kind, block.type) == ("selectivity", "constant")
             else _DEFAULTS.get(block.kind, {})
         )
-        if block.kind == "initialisation_phase":
-            values = self.numbers_at_age(block).get(key) or block.numbers(key)
-        elif key not in block and key in defaults:
+        if key not in block and key in defaults:
             return defaults[key]
-        else:
-            values = block.numbers(key)
+        rows = self.numbers_at_age(block) if block.kind == "initialisation_phase" else {}
+        values: list[float] = rows[key] if key in rows else block.numbers(key)
         if len(values) not in (1, count := len(self.elements(block, key))):
             block.refuse(f"`{key}` has {len(values)} values, but needs 1 or {count}.", key)
         return values[position % len(values)]

@@ -145,7 +145,7 @@ class AnnualCycle:
             process.refuse(f"it must run once a year, but runs {len(steps)} times.")
         return self.steps[steps[0]]
 
-    def time_step(self, block: Block, label: str | None = None) -> str:
+    def time_step(self, block: Block, label: str = "") -> str:
         """The one that a block names."""
         named = self.blocks.find("time_step", label or block.text("time_step"), block, "time_step").label
         if named not in self._observed:

@@ -166,7 +166,7 @@ def _likelihood(
         return built(own, lambda: _named_likelihood(own, structure, sizes, len(sexes))), sizes
     if not (is_rounded | (totals == 0)).all():
         structure.findings.note(
-            f"{block.place}: {block} has proportions that do not sum to 1. As in Casal2, their sum scales the sample size."
+            f"{block.place}: {block} has proportions that do not sum to 1. Their sum scales the sample size."
         )
     structure.lines.append(
         partial(multinomial_lines, block, dict(zip(years, zip(sizes, totals, strict=True), strict=True)))

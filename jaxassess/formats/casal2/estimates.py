@@ -189,7 +189,7 @@ class Estimates:
         prior = make_prior(free.by, free.terms)
         if self.prior_is_on_restored(cell):
             prior = None if self.needs_penalty(cell) else _prior_of_log(prior)
-        elif prior is None and len(extra := self.extra_priors.get(cell, ())) == 1:
+        elif prior is None and len(extra := self.extra_priors.get(cell, [])) == 1:
             prior = make_prior(extra[0], prior_terms(extra[0], 1))
             self.absorbed.add(extra[0])
         others = [each for each in self.addresses.cells(cell.block, cell.key) if self._leader(each) != cell]

@@ -12,7 +12,7 @@ from ...biology import (
     Spread,
     VonBertalanffy,
 )
-from ...parameters import NumericField
+from ...parameters import Estimate, NumericField
 from .components import product
 from .length_table import lengths_from_table, told_apart
 from .structure import Fields, Structure, built, tonnes_in
@@ -44,6 +44,11 @@ def _spread(block: Block, structure: Structure) -> Spread:
         block.refuse(f"the distribution '{law}' is not supported.", "distribution")
     youngest = structure.estimates.scalar(block, "cv_first")
     oldest = structure.estimates.scalar(block, "cv_last") if "cv_last" in block else 0.0
+    if isinstance(oldest, Estimate) and is_same(youngest, float(oldest.start)):
+        structure.findings.note(
+            f"{block.place}: the cv_last of {block} is estimated from a start equal to its cv_first. Casal2 v22.09 has "
+            "been seen to leave such a cv_last where it starts. If your fit did, fix it here to get the same answer."
+        )
     if law == "none":
         youngest = oldest = 0.0
     return _SPREADS[law](

@@ -93,7 +93,7 @@ class Catchabilities:
         estimates.absorbed.add(block)
 
         def lines(point: Point) -> dict[str, float]:
-            solved = point.outputs[value] if isinstance(value, str) else point.value(value)
+            solved = point.outputs[value] if isinstance(value, str) else np.exp(point.value(value.log))
             return {f"additional_prior->{block.label}": prior_score(block, terms, float(solved))}
 
         self.structure.lines.append(lines)
@@ -111,12 +111,12 @@ class Catchabilities:
                 lognormal, observed = cast(dist.LogNormal, fitted[name][0]), fitted[name][1]
                 precision = model.observations[name].weight / np.asarray(lognormal.scale) ** 2
                 slope, curvature = (
-                    slope + precision @ (lognormal.loc - np.log(observed)),
-                    curvature + precision.sum(),
+                    slope + float(precision @ (lognormal.loc - np.log(observed))),
+                    curvature + float(precision.sum()),
                 )
             slope += prior is not None
             if isinstance(prior, LognormalByMean):
-                variance = np.log1p(prior.cv**2)
+                variance = float(np.log1p(prior.cv**2))
                 slope, curvature = (
                     slope + 0.5 + (estimate.start - np.log(prior.mu)) / variance,
                     curvature + 1 / variance,

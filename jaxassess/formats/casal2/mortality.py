@@ -66,7 +66,7 @@ def _before_fishing(structure: Structure, name: str, amounts: list[dict[int, flo
             if (
                 process.type in FISHING
                 and name in structure.categories.listed(process, "categories")
-                and sum(own.values())
+                and any(own.values())
             ):
                 before = (
                     sum(amount for each, amount in own.items() if each < position)

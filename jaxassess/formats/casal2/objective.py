@@ -9,7 +9,7 @@ import numpy as np
 from jax.scipy import special
 from numpyro import distributions as dist
 
-from ...arrays import Array
+from ...arrays import Array, Scalar
 from ...biology import SimplexStrengths
 from ...distributions import DataDistribution
 from ...model import AgeStructuredModel, problem_of
@@ -28,7 +28,7 @@ _LOG_ROOT_2_PI = np.log(2 * np.pi) / 2
 
 
 class SourceObjective(TypedDict):
-    """`components` has the lines of Casal2's report, and `by_block` their sums for each block, with the priors as one."""
+    """`components` has the lines of Casal2's report, and `by_block` their sums by block, with the priors as one."""
 
     total: float
     by_block: dict[str, float]
@@ -39,7 +39,7 @@ class _Evaluated(NamedTuple):
     distributions: dict[str, tuple[DataDistribution, Array]]
     log_likelihoods: dict[str, Array]
     penalties: Array
-    outputs: dict[str, Array]
+    outputs: dict[str, Scalar]
 
 
 def _evaluate(inputs: Inputs, vector: Array) -> _Evaluated:

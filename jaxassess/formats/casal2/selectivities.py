@@ -49,8 +49,8 @@ def _native(block: Block, estimates: Estimates, ages: range) -> biology.Curve | 
             value("mu"), value("sigma_l"), value("sigma_r"), by="age", scale=value("alpha")
         )
     if block.type == "logistic_producing":
-        first, last = block.integer("l"), block.integer("h")
-        return biology.LogisticProducing(value("a50"), value("ato95"), first, last, scale=value("alpha"))
+        low, high = block.integer("l"), block.integer("h")
+        return biology.LogisticProducing(value("a50"), value("ato95"), low, high, scale=value("alpha"))
     if block.type == "knife_edge":
         return biology.KnifeEdge(block.number("e"), by="age", scale=value("alpha"))
     if block.type == "double_exponential" and is_same(value("alpha"), 1.0) and _is_inside(block, value("x0")):

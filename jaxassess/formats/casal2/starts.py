@@ -26,7 +26,7 @@ def _check_same_cycle(structure: Structure, phase: Block) -> None:
 
 
 def _years(phase: Block) -> int:
-    if phase.number("lambda", 0.0) > _NEGLIGIBLE_CHANGE and phase.words("convergence_years", []):
+    if phase.number("lambda", 0.0) > _NEGLIGIBLE_CHANGE and "convergence_years" in phase:
         phase.refuse(
             "stopping early is not supported. Remove `lambda`, or give the years that Casal2 ran.", "lambda"
         )
@@ -55,7 +55,7 @@ def _numbers(structure: Structure, phase: Block) -> Fields:
 
 
 def starting_state(structure: Structure) -> Fields:
-    model, options = structure.model, {}
+    model, options = structure.model, Fields()
     labels = model.words("initialisation_phases")
     phases = [
         structure.blocks.get("initialisation_phase", label, model, "initialisation_phases")

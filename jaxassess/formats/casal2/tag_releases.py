@@ -117,7 +117,9 @@ def _losses_in(structure: Structure, process: Block, share: float) -> list[Loss]
     if process.type == "tag_loss_empirical":
         listed = process.integers("years_at_liberty")
         rates = dict(zip(listed, sized(process, "tag_loss_rate", len(listed)), strict=True))
-        return [Loss(year, 0.0, tuple(share * rates.get(years, 0.0) for years in at_liberty))] * count
+        return [
+            Loss(year, 0.0, tuple(share * rates.get(years, 0.0) for years in at_liberty.tolist()))
+        ] * count
     if (kind := process.text("tag_loss_type", "single").lower()) == "single":
         return [
             Loss(year, structure.times(rate, share))

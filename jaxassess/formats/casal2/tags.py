@@ -245,7 +245,7 @@ class Recaptures:
 
 
 def _weighting(block: Block, years: list[int]) -> tuple[float | tuple[tuple[str, float], ...], float]:
-    """The weight and the dispersion. The engine's dispersion goes by year of release, and its weight by that of recapture."""
+    """The weight, which can differ by year of recapture, and the dispersion, which cannot."""
     weight = block.number("likelihood_multiplier", 1.0)
     dispersion = sized(block, "dispersion", len(years)) if "dispersion" in block else np.ones(1)
     if dispersion.min() <= 0:

@@ -1,6 +1,6 @@
 """@parameter_transformation: from the written values to those that are estimated, and back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def _limits(block: Block) -> tuple[float, float]:
 def transformed(block: Block, key: str, written: Sequence[float]) -> np.ndarray:
     """Its own values of one name. They are not finite if the written ones cannot be transformed."""
     x = np.array(written)
-    formulas = {
+    formulas: dict[str, Callable[[], np.ndarray]] = {
         "log": lambda: np.log(x),
         "inverse": lambda: 1 / x,
         "sqrt": lambda: np.sqrt(x),

@@ -15,11 +15,12 @@ from typing_extensions import TypeAliasType
 
 from ...arrays import Array
 from ...biology import AgeingError
+from ...biology.curves import curves_in
 from ...distributions import CountDistribution, DataDistribution
 from ...dynamics import Trajectory
 from ...dynamics.gear import Part
 from ...errors import require
-from ...parameters import leaves, varyings_in
+from ...parameters import varyings_in
 from ...parameters.later_options import options_of
 from ...tables import Schema, TableField
 from ..context import Context
@@ -123,12 +124,11 @@ class AgeLengthPairs(FleetObservation[PairSamples]):
             context.findings, table["length_cm"] == 0, lambda _: "the length is zero. Correct the row."
         )
         age = table.offsets("age", layout.ages, context.findings)
-        parts = [
-            part
+        by_length = any(
+            curve.by == "length"
             for fleet in set(fleets)
-            for _, part, _ in leaves(context.population.fleets[layout.owners[fleet]])
-        ]
-        by_length = any(getattr(part, "by", None) == "length" for part in parts)
+            for curve in curves_in(context.population.fleets[layout.owners[fleet]]).values()
+        )
         require(
             self.sampling == "length" or not by_length,
             f"sampling = '{self.sampling}' needs selectivity by age.",

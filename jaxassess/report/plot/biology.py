@@ -6,12 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...biology import Constant, Curve
+from ...biology.curves import curves_in
 from ...dynamics import Layout
 from ...dynamics.size import Size
+from ...dynamics.sized_curves import reduced_to_age
 from ...errors import require
 from ...inference import Fit, Posterior
 from ...model import AgeStructuredModel, problem_of
-from ...parameters import in_year, leaves, pick
+from ...parameters import in_year, pick
 from ...parameters.later_options import options_of
 from .style import NEW_AXES, band, choose, label, mode_of, styled
 
@@ -20,7 +22,8 @@ def _population(result: Fit | Posterior) -> tuple[AgeStructuredModel, Layout, np
     fit = mode_of(result)
     require(hasattr(fit.model, "fleets"), "this plot needs an age-structured model.")
     layout = problem_of(fit.model).layout
-    return in_year(fit.estimated, layout.years[-1]), layout, np.array(layout.ages)
+    model = reduced_to_age(in_year(fit.estimated, layout.years[-1]), layout)
+    return model, layout, np.array(layout.ages)
 
 
 def _name(fish: str) -> str:
@@ -62,7 +65,7 @@ def weight(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
 
 def curves_of(value: object, name: str) -> dict[str, Curve]:
     """By labels such as "trawl female from 2003"."""
-    parts = {path: part for path, part, _ in leaves(value, name) if isinstance(part, Curve)}
+    parts = curves_in(value, name)
     return {re.sub(r"\.(?=\d{4}\b)", " from ", path).replace(".", " "): part for path, part in parts.items()}
 
 

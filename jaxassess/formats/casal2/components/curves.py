@@ -79,10 +79,10 @@ def _double_normal_stock_synthesis(
     plateau_end = peak + 1 + (high - peak - 0.01) * jax.nn.sigmoid(width)
 
     def fall(at: Numbers) -> Array:
-        return jnp.expm1(-((at - plateau_end) ** 2) / jnp.exp(descending))
+        return jnp.expm1(-jnp.square(at - plateau_end) / jnp.exp(descending))
 
     def past(point: Numbers) -> Array:
-        return jax.nn.sigmoid(20 * (x - point) / (1 + abs(x - point)))
+        return jax.nn.sigmoid(20 * (x - point) / (1 + jnp.abs(x - point)))
 
     rising = first + (1 - first) * jnp.exp(-((x - peak) ** 2) / jnp.exp(ascending))
     falling = 1 + (last - 1) * fall(x) / fall(40.0)

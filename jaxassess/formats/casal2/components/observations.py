@@ -235,7 +235,7 @@ class Casal2AgeLengthPairs(AgeLengthPairs):
 
     def with_observed(self, samples: PairSamples, observed: np.ndarray) -> Self:
         raise InputError(
-            "a Casal2AgeLengthPairs cannot be simulated, since it does not hold the other fish of its sample. Make it an "
+            "a Casal2AgeLengthPairs cannot be simulated, since it lacks the other fish of its sample. Make it an "
             "AgeLengthPairs, or in Casal2's file give it the same `categories` as `numerator_categories`."
         )
 
