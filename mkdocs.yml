@@ -18,6 +18,7 @@ nav:
   - simulation.md
   - analyses.md
   - casal2.md
+  - casal.md
   - validation.md
   - performance.md
   - upgrading.md

@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 import jaxassess as ja
+from tests.formats import plain_casal2
+from tests.formats.casal2_models import MODELS, PARAMETERS
 from tests.stocks import ROOT, production
 
 
@@ -39,6 +41,19 @@ def test_fit_at_start_only_evaluates(run):
     assert run("fit stock --at-start")[0] == 0
     assert summary()["objective"] == pytest.approx(float(production().objective()))
     assert not summary()["converged"]
+
+
+@pytest.mark.thorough
+def test_a_casal2_model_is_evaluated_at_a_parameter_file(run, tmp_path):
+    (tmp_path / "config.csl2").write_text(MODELS["ties"])
+    (tmp_path / "moved.out").write_text(PARAMETERS["ties"])
+    assert run("fit config.csl2 --parameters moved.out --at-start")[0] == 0
+    plain, written = plain_casal2.run(tmp_path / "config.csl2", tmp_path / "moved.out"), summary()
+    assert written["source_objective"]["total"] == pytest.approx(plain.total, abs=1e-4)
+    assert sum(written["source_objective"]["components"].values()) == pytest.approx(plain.total, abs=1e-4)
+    assert run("new native --from config.csl2 --parameters moved.out")[0] == 0
+    assert run("fit native --at-start")[0] == 0
+    assert summary()["objective"] == pytest.approx(written["objective"], abs=1e-8)
 
 
 def test_a_short_sample_exits_with_1_and_can_be_continued(run):

@@ -98,6 +98,21 @@ def test_different_stocks_under_given_rates_are_each_on_their_own():
     )
 
 
+def test_transitions_in_two_steps_give_the_chains_stationary_shares():
+    """Fish move from a to b in spring and back in autumn, so the share in b follows a recursion over ages."""
+    out, back, share, in_b = 0.3, 0.45, 0.0, []
+    for _ in range(11):
+        in_b.append(share := share + out * (1 - share))
+        share *= 1 - back
+    groups = {
+        "a": ja.Group(transitions={"spring": {"b": out}}),
+        "b": ja.Group(0, transitions={"autumn": {"a": back}}),
+    }
+    shared = {"cycle": SEASONS, "plus_group": False}
+    moving = population(groups=groups, maturity={"a": 0.0, "b": 1.0}, **shared)
+    assert_same(moving, population(maturity=np.array(in_b), **shared))
+
+
 def test_maturing_fish_give_the_ogive():
     producing = ja.LogisticProducing(4.0, 1.5, 1, 11)
     staged = population(

@@ -208,17 +208,20 @@ selectivities [type=constant; c=1]
 
 def test_everything_unsupported_is_refused_at_once_with_file_and_line(edited):
     changes = {
-        "tag_loss_type single": "tag_loss_type double",
-        "type proportions_at_length": "type proportions_migrating",
+        "tag_loss_type single": "tag_loss_type triple",
+        "type proportions_at_length": "type process_removals_by_weight",
         "steepness 0.8": "steepness 0.8\nbias_adjustment true",
-        "likelihood lognormal": "likelihood normal",
+        "likelihood lognormal": "likelihood dirichlet",
     }
     with pytest.raises(ja.InputError) as error:
-        edited(changes, "@time_varying drift\ntype random_walk\n")
+        edited(
+            changes,
+            "@time_varying drift\ntype random_walk\nparameter selectivity[longline].a50\nyears 2010\n",
+        )
     text = str(error.value)
     for expected in (
-        "population.csl2, line 86: @process tag_loss: only single",
-        "'proportions_migrating'",
+        "population.csl2, line 86: @process tag_loss: `tag_loss_type` must be",
+        "'process_removals_by_weight'",
         "`bias_adjustment`",
         "only the lognormal",
         "@time_varying drift",

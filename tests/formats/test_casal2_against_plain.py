@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from jaxassess.formats.loading import open_source
 from tests.formats.casal2_models import MODELS, PARAMETERS
 from tests.formats.plain_casal2 import curves, run
 from tests.stocks import shared
@@ -83,8 +84,6 @@ def written(name, folder):
 @pytest.mark.thorough
 @pytest.mark.parametrize("name", MODELS)
 def test_an_import_agrees_with_the_plain_program(name, tmp_path):
-    from jaxassess.formats.loading import open_source
-
     path, parameters = written(name, tmp_path)
     plain, imported = run(path, parameters), open_source(path, parameters)
     # Tags are categories in the plain program, and tracers that do not deplete the stock in jaxassess.

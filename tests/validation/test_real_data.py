@@ -1,7 +1,5 @@
 """Third-party data. Run with `-s` to see the figures that docs/validation.md quotes."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -176,38 +174,6 @@ def test_flathead_sole_matches_stock_synthesis():
     assert 83_353 < fit.outputs["ssb"][-1] < 100_312
     np.testing.assert_allclose(ratio[1990 - 1978 :], 1, atol=0.0105)
     np.testing.assert_allclose(ratio, 1, atol=0.0435)
-
-
-def casal2(name):
-    return ja.load(shared(f"casal2/{name}/config_betadiff.csl2"))
-
-
-def test_casal2_hake():
-    fit = ja.fit(casal2("hake"))
-    theirs = json.loads(shared("casal2/hake/results.json").read_text())["mpd"]["derived"]["biomass_t1"]
-    assert fit.converged
-    np.testing.assert_allclose([fit.outputs["ssb0"], *fit.outputs["ssb"]], list(theirs.values()), rtol=0.002)
-
-
-def test_casal2_toothfish():
-    model = casal2("toothfish")
-    start, fit = ja.evaluate(model), ja.fit(model)
-    assert start.components["tags"] == pytest.approx(236.746, abs=1e-3)
-    assert sum(
-        start.components[name] for name in ("AreaEAgeF", "AreaA", "AreaB", "AreaC", "AreaD")
-    ) == pytest.approx(2223.542, abs=1e-3)
-    assert start.outputs["ssb"][-1] == pytest.approx(59_170.4, abs=0.1)
-    assert fit.converged
-    assert (fit.outputs["ssb0"], fit.outputs["ssb"][-1]) == pytest.approx((80_281, 54_377), rel=0.005)
-    assert "tagged fish keep their sex" in " ".join(fit.warnings)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["hake", "toothfish"])
-def test_nuts_converges_on_the_casal2_models(name):
-    posterior = ja.sample(casal2(name), effective_size=400, progress=False)
-    assert posterior.converged
-    assert posterior.max_rhat <= 1.01
 
 
 @pytest.mark.parametrize(

@@ -165,7 +165,6 @@ def _fields(structure: Structure) -> tuple[Fields, Catchabilities]:
     """The model's arguments, as far as they can be translated. The refusals are in the structure's findings."""
     model, findings = structure.model, structure.findings
     model.allow("projection_final_year", "threads", "length_plus_group")
-    model.read.update(("length_bins", "length_plus"))
     fields: Fields = {}
     for part in (
         _check_ageing,
@@ -182,6 +181,7 @@ def _fields(structure: Structure) -> tuple[Fields, Catchabilities]:
     survey = Survey(structure, fishery)
     catchabilities = Catchabilities(survey)
     fields["observations"] = _observations(survey, catchabilities)
+    model.allow(*{"length_bins", "length_plus"} - model.read)
     if not findings.problems:
         structure.estimates.check_all_asked()
     fields["penalties"] = catchabilities.penalties | additional_priors.penalties(structure, fields)

@@ -30,7 +30,7 @@ def _years(phase: Block) -> int:
         phase.refuse(
             "stopping early is not supported. Remove `lambda`, or give the years that Casal2 ran.", "lambda"
         )
-    phase.allow("convergence_years")
+    phase.allow("convergence_years", "lambda")
     return phase.integer("years")
 
 

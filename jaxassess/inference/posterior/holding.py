@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ...model import problem_of
 from ...model.base import AnyModel
 from ...parameters import Estimate, transform
@@ -14,12 +16,25 @@ def with_unsampled_held(model: AnyModel, mode: Fit) -> AnyModel:
     paths = problem_of(model).parameters.paths
 
     def held(path: str, part: object) -> object:
-        if not isinstance(part, Estimate) or part.sampled:
+        if not isinstance(part, Estimate) or part.sampled or np.array_equal(part.lower, part.upper):
             return part
         value = mode.values[paths[path]]
-        return replace(part, start=value, lower=value, upper=value, sampled=True)
+        return replace(part, start=value, lower=value, upper=value)
 
     return transform(model, held)
+
+
+def unsampled(model: AnyModel) -> list[str]:
+    """The names of the estimates that are not `sampled`."""
+    names: list[str] = []
+
+    def note(path: str, part: object) -> object:
+        if isinstance(part, Estimate) and not part.sampled:
+            names.append(part.name or path)
+        return part
+
+    transform(model, note)
+    return list(dict.fromkeys(names))
 
 
 def as_sampled(mode: Fit) -> Fit:

@@ -24,6 +24,7 @@ from .chains import Sampler
 from .export import for_arviz, labelled_draws, sampler_statistics, variable_name
 from .geometry import Geometry
 from .hamiltonian import MOST_STEPS, Point
+from .holding import unsampled
 from .mixing import mixing, summarise
 from .transitions import Chain
 from .warp import Warp
@@ -132,12 +133,14 @@ class Posterior(Result):
         deepest = np.mean(self._draws["n_steps"] >= MOST_STEPS)
         tail = self.parameters["ess_tail"].min()
         is_poor = self.divergences or min(self.min_ess_bulk, tail) < _GOOD_HMC * self._draws["lp"].size
+        held = unsampled(self.model)
         possible = {
             self.verdict: not self.converged,
             (
                 "Some draws lie outside a prior's support or a field's range, or have shares that sum to more "
                 "than 1. Pass this posterior to `sample`, which draws it again."
             ): not self._is_possible(),
+            f"Held at the mode, so the intervals leave out their uncertainty: {listed(held)}.": held,
             "Sampling was interrupted; pass this posterior to `sample` to go on.": self.interrupted,
             (
                 f"{self.divergences} transitions diverged, "

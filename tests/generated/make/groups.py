@@ -20,6 +20,7 @@ def groups(o):
     share = estimate("group_share", 0.6, 0.05, 0.1, 2)
     maturing = Part("LogisticProducing", at_50=3.0, to_95=2.0, first=1, last=6, by="age")
     late = "late" if o.cycle == "seasons" else None
+    resting = late and {late: {GROUPS[1]: 0.1}}
     if o.groups_in_stocks == "yes":
         return {
             "early": Part("Group", stock=STOCKS[0]),
@@ -31,7 +32,7 @@ def groups(o):
         "growth_groups": (Part("Group"), Part("Group", share=share)),
         "cohorts": (Part("Group"), Part("Group", share=share, step=late)),
         "stages": (
-            Part("Group", share=0.0),
+            Part("Group", share=0.0, transitions=resting),
             Part("Group", becomes=GROUPS[0], rate=maturing, changes_in=late),
         ),
     }.get(o.structure)

@@ -156,11 +156,15 @@ class Stock:
         matrix = np.eye(len(self.kinds))[:, :, None] * np.ones(len(self.ages))
         for origin, kind in enumerate(self.kinds):
             group = self.groups[kind.group]
+            rates = {}
             if "becomes" in group and self.step_named(group.get("changes_in"), "recruitment") == step:
-                matrix[origin, self.kinds.index(kind._replace(group=group["becomes"]))] += self.by_age(
-                    group["rate"]
-                )
-                matrix[origin, origin] -= self.by_age(group["rate"])
+                rates[group["becomes"]] = group["rate"]
+            for name, row in (group.get("transitions") or {}).items():
+                if self.step_named(name, None) == step:
+                    rates |= row
+            for target, rate in rates.items():
+                matrix[origin, self.kinds.index(kind._replace(group=target))] += self.by_age(rate)
+                matrix[origin, origin] -= self.by_age(rate)
         return matrix
 
     def change_groups(self, step, numbers):

@@ -6,9 +6,22 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import jaxassess as ja
-from jaxassess.inference.optimiser import minimise
+from jaxassess.inference.optimiser import curvature, minimise
 from jaxassess.model.compiled.problem import Evaluation
 from tests.stocks import production, simple
+
+
+def test_the_hessian_is_right_beside_a_bend_narrower_than_the_usual_step():
+    """A gentle bowl, and a wall across it that is rounded over 1e-6."""
+    across, width = np.array([1.0, 0.2]), 1e-6
+
+    def function(x):
+        gradient = x + 50 * across / (1 + np.exp(-across @ x / width))
+        return Evaluation(0.0, gradient, x, x)
+
+    hessian, _ = curvature(function, np.zeros(2), np.full(2, -1.0), np.full(2, 1.0))
+    exact = np.eye(2) + 50 / (4 * width) * np.outer(across, across)
+    np.testing.assert_allclose(hessian, exact, rtol=1e-3)
 
 
 @given(st.integers(0, 10_000))

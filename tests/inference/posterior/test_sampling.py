@@ -56,6 +56,25 @@ def test_a_weakly_identified_selectivity_limb_is_sampled_by_re_adapting():
     assert np.mean(shares) == pytest.approx(plateau, abs=0.03)
 
 
+@pytest.mark.thorough
+def test_an_estimate_that_is_not_sampled_is_held_at_its_mode():
+    def model(right):
+        dome = ja.DoubleNormal(ja.Estimate(4.0, 1, 10, name="mode"), 1.5, right, by="age")
+        ages = ja.AgeCompositions(grid(year=YEARS[2:], age=4, count=25))
+        return population(fleets={"line": ja.Fleet(dome)}, observations={"ages": ages})
+
+    fit = ja.fit(model(ja.Estimate(3.0, 1, 50, name="right", sampled=False)).simulate(seed=0))
+    posterior, modes = ja.sample(fit, progress=False), np.linspace(2, 6, 800)
+    assert fit.parameters.set_index("name").loc["right", "standard_error"] > 0
+    assert posterior.converged
+    assert "right" in " ".join(posterior.warnings)
+    points = np.column_stack([modes, np.full_like(modes, fit.values["right"])])
+    weights = jax.nn.softmax(-jax.jit(jax.vmap(fit.model.objective))(points))
+    mean, sd = weights @ modes, np.sqrt(np.cov(modes, aweights=weights))
+    assert float(posterior.draws["mode"].mean()) == pytest.approx(mean, abs=0.15 * sd)
+    assert float(posterior.draws["mode"].std()) == pytest.approx(sd, rel=0.1)
+
+
 def test_a_warp_removes_most_of_a_skew_and_has_the_right_jacobian():
     points = np.random.default_rng(0).gamma(1.0, size=(4000, 1))
     warp = Warp.fitted(points)

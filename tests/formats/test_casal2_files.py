@@ -1,0 +1,196 @@
+"""Nothing in a Casal2 file is passed over in silence; and its parameter files, projections and older spellings."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+
+import jaxassess as ja
+from jaxassess.formats.casal2.syntax import parse
+from jaxassess.formats.loading import open_source
+from jaxassess.model import problem_of
+from jaxassess.storage import dump_model
+from tests.formats.casal2_models import MODELS, PARAMETERS
+
+
+@pytest.fixture
+def opened(tmp_path, monkeypatch):
+    """Opens a text without tracing it, which would take seconds and find no more."""
+    monkeypatch.setattr(ja.Model, "check", lambda model: problem_of(model).notes)
+
+    def load(text, parameters=None):
+        (tmp_path / "config.csl2").write_text(text)
+        (tmp_path / "values.out").write_text(parameters or "")
+        return ja.load(tmp_path / "config.csl2", parameters=parameters and tmp_path / "values.out")
+
+    return load
+
+
+def blocks_of(text):
+    return re.split(r"(?m)^(?=@)", text)[1:]
+
+
+def kind_of(block):
+    found = re.search(r"(?m)^type (\w+)", block)
+    return block.split()[0], found and found[1]
+
+
+def each_once(what):
+    """(name, block, part) for the first of each sort of part that `what(block)` gives, in each sort of block."""
+    seen = {}
+    for name, text in MODELS.items():
+        for block in blocks_of(text):
+            for sort, part in what(block):
+                seen.setdefault((*kind_of(block), sort), (name, block, part))
+    return list(seen.values())
+
+
+def is_listed_as_ignored(model, block):
+    kind, label = [*block.split("\n")[0].split(), ""][:2]
+    notes = " ".join(note for note in model.check() if "ignored" in note)
+    return bool(re.search(rf"{kind}( {re.escape(label)})?[ ,.]", notes))
+
+
+@pytest.mark.thorough
+def test_an_unknown_subcommand_or_table_is_refused_in_every_kind_of_block(opened):
+    cases = each_once(lambda block: [("key", "table spurious\n1 2\nend_table\n")])
+    assert len(cases) > 60
+    for name, block, extra in cases:
+        header, rest = block.split("\n", 1)
+        end = "end_table\n" * (rest.count("\ntable") > rest.count("end_table"))
+        try:
+            model = opened(MODELS[name].replace(block, f"{header}\nbogus 1\n{rest}{end}{extra}"))
+        except ja.InputError as error:
+            assert "`bogus`" in str(error), header
+            assert "`table spurious`" in str(error), header
+        else:
+            assert is_listed_as_ignored(model, block), header
+
+
+def changed_lines(block):
+    """Each subcommand whose last value is a number or a flag, and the same with another value."""
+    for line in re.sub(r"(?ms)^table.*?^end_table", "", block).split("\n")[1:]:
+        *start, last = line.split() or [""]
+        if last.lower() in ("true", "false"):
+            yield start[0], (line, " ".join([*start, str(last.lower() == "false")]))
+        elif start and re.fullmatch(r"-?[\d.]+(e-?\d+)?", last):
+            other = int(last) + 1 if last.isdigit() else 0.97 * float(last)
+            yield start[0], (line, " ".join([*start, str(other)]))
+
+
+@pytest.mark.thorough
+def test_every_value_changes_the_model_or_is_refused_or_is_listed_as_having_no_effect(opened):
+    def described(model):
+        return re.sub(r'"rows": \[[^\]]*\]', "", dump_model(model))
+
+    cases, unchanged, silent = each_once(changed_lines), {}, []
+    assert len(cases) > 150
+    for name, block, (line, other) in cases:
+        if name not in unchanged:
+            unchanged[name] = described(opened(MODELS[name]))
+        try:
+            model = opened(MODELS[name].replace(block, block.replace(f"\n{line}\n", f"\n{other}\n")))
+        except ja.InputError:
+            continue
+        listed = f"{line.split()[0].lower()} in @" in " ".join(model.check()) or is_listed_as_ignored(
+            model, block
+        )
+        if described(model) == unchanged[name] and not listed:
+            silent.append((name, block.split("\n")[0], other))
+    assert not silent
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", MODELS)
+def test_a_native_copy_of_each_model_is_the_same_model(name, opened, tmp_path):
+    model = opened(MODELS[name])
+    copy = ja.load(ja.save_model(model, tmp_path / "native"))
+    assert json.loads(dump_model(copy)) == json.loads(dump_model(model))
+
+
+def test_an_unknown_column_of_the_method_table_is_refused(opened):
+    with pytest.raises(ja.InputError, match=r"line \d+: @process Mort: the method table's column `u_max2`"):
+        opened(MODELS["ties"].replace("time_step penalty", "time_step u_max2"))
+
+
+def test_a_length_structured_model_is_refused_in_one_sentence(opened):
+    with pytest.raises(ja.InputError) as error:
+        opened("@model\ntype length\n@growth_increment growth\ntype basic\n")
+    assert error.value.problems == [
+        "config.csl2, line 2: @model: only age-structured models can be opened, and this one is not."
+    ]
+
+
+def test_includes_ignore_case_and_a_table_may_end_with_its_block(tmp_path):
+    (tmp_path / "Parts").mkdir()
+    (tmp_path / "Parts/Data.CSL2").write_text("@a one\ntable t\n1 2\n@b two\nq [type=free]\ntable u\n3 4")
+    (tmp_path / "config.csl2").write_text('!include "parts\\data.csl2"')
+    first, second, inline = parse(tmp_path / "config.csl2")
+    assert (first.table("t")[0][0], second.table("u")[0][0], inline.label) == (
+        ["1", "2"],
+        ["3", "4"],
+        "two.one",
+    )
+
+
+def test_a_parameter_file_may_set_what_is_not_estimated_and_have_several_rows(opened):
+    model = opened(MODELS["ties"], "*mcmc_sample[samples]\nlength_weight[weight_m].b\n2.5\n2.6\n")
+    assert model.length_weight["male"].b == 2.5
+    assert "has 2 rows of values, and only the first is used" in " ".join(model.check())
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ("process[Gone].b0\n1", "values.out, line 1: the parameter file: there is no @process 'Gone'"),
+        ("process[Mort].m\n1", "line 2: it has 1 values for 2 parameters"),
+        ("process[Mort].m{child}\n1", "which are male, female"),
+        ("process[Mort].speed\n1", "`speed` of @process Mort is not supported"),
+        ("process[Mort].m{male}\nfast", "'fast' is not a number"),
+        ("process[Mort].m{male}\n", "needs a row of addresses, and then a row of values"),
+    ],
+)
+def test_a_bad_parameter_file_gets_a_clear_error(opened, parameters, message):
+    with pytest.raises(ja.InputError, match=re.escape(message)):
+        opened(MODELS["ties"], parameters)
+
+
+def test_a_native_model_takes_no_parameter_file(tmp_path):
+    with pytest.raises(ja.InputError, match="this is neither"):
+        ja.load("macquarie", parameters=tmp_path / "values.out")
+
+
+def test_projections_become_advice_as_far_as_they_can(opened):
+    project = "@project {}\ntype {}\nparameter process[{}].{}\nyears {}\n{}\n".format
+    model = opened(
+        MODELS["ties"]
+        + project("a", "constant", "Mort", "method_trawl", "2011:2015", "values 300")
+        + project("b", "constant", "Mort", "method_line", "2011:2012", "values 50 150")
+        + project("c", "empirical_sampling", "Rec", "recruitment_multipliers", "2009:2015", "start_year 2003")
+        + project("d", "constant", "Mort", "m{male}", "2011", "values 0.4")
+    )
+    assert model.advice.split == {"trawl": 0.75, "line": 0.25}
+    assert model.advice.recruitment == ja.ResampledRecruitment(2003, redraw_from=2009)
+    assert re.search(r"@project d: .* It is left out of the advice", " ".join(model.check()))
+
+
+def test_defaults_that_differ_between_versions_are_named(opened):
+    text = re.sub(r"(?m)^(age_plus|standardise_years) .*\n", "", MODELS["ties"])
+    notes = " ".join(opened(text).check())
+    assert "has no `age_plus`, so the oldest age is a plus group" in notes
+    assert "has no `standardise_years`, so no year is standardised" in notes
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    "name", ["several_ways_out_of_an_area", "retained_catch_by_length", "events_in_a_row"]
+)
+def test_gradients_agree_with_differences(name, tmp_path):
+    (tmp_path / "config.csl2").write_text(MODELS[name])
+    (tmp_path / "moved.out").write_text(PARAMETERS[name])
+    model = open_source(tmp_path / "config.csl2", tmp_path / "moved.out").model
+    start, objective = model.parameters["start"].to_numpy(), model.objective_and_gradient
+    steps = np.diag(1e-6 * start)
+    differences = [(objective(start + step)[0] - objective(start - step)[0]) / 2e-6 for step in steps]
+    np.testing.assert_allclose(objective(start)[1] * start, differences, rtol=1e-5, atol=1e-5)
