@@ -95,6 +95,8 @@ def fleet_curves(result: Fit | Posterior) -> dict[str, Curve]:
     curves: dict[str, Curve] = {}
     for name, fleet in _population(result)[0].fleets.items():
         for key, curve in curves_of(fleet.selectivity, name).items():
+            if key != name and isinstance(curve, Constant) and not np.any(curve.scale):
+                continue  # Fish that this fleet never meets.
             # Equal curves share a line. A survey that only repeats one, or selects everything, needs none.
             twin = next(
                 (each for each, other in curves.items() if type(curve) is type(other) and curve == other),
