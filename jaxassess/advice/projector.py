@@ -160,4 +160,10 @@ def project(
         totals = amounts(catch, "catch", years) * np.ones(years)
         projection = projector.run(others + np.outer(totals, basis.split(split, fixed or ())))
     projection._fixed = tuple(basis.named(basis.places_of(fixed or ())))
+    has_own_split = split is not None or any(isinstance(each, Mapping) for each in (catch, harvest_rate))
+    projection._notes += tuple(
+        f"The model's [advice] has a `{name}`, which was not used. Give it to project to use it here."
+        for name, is_given in (("split", has_own_split), ("recruitment", recruitment is not None))
+        if not is_given and getattr(basis.problem.model.advice, name, None)
+    )
     return projection

@@ -19,6 +19,7 @@ from ..formats import load, load_result, save_model
 from ..formats.casal2.objective import SourceObjective
 from ..formats.loading import bundled_models, locate, open_source, require_empty
 from ..inference import solution_of
+from ..inference.posterior.holding import unsampled
 from ..inference.posterior.stopping import Settings
 from ..model import Model, problem_of
 from ..report import write_report
@@ -143,9 +144,9 @@ def sample(
         if isinstance(start, Model):
             print(start := stages.mode(), flush=True)
         print(posterior := stages.posterior(start))
-        converged = write_results(
-            folder, posterior.fit, posterior, extra=opened.summary(posterior.fit) if opened else {}
-        )
+        # A posterior's own fit lacks any estimates that were held in sampling.
+        mode = start if isinstance(start, inference.Fit) and unsampled(start.model) else posterior.fit
+        converged = write_results(folder, mode, posterior, extra=opened.summary(mode) if opened else {})
     if not posterior.interrupted:
         stages.clear()
     _finish(out, converged and not posterior.interrupted)

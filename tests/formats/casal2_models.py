@@ -680,11 +680,11 @@ MODELS["shared_nuisance_q"] = model(
     @catchability q | type nuisance | -q | lower_bound 1e-4 | upper_bound 10
     @additional_prior on_q | type lognormal | parameter catchability[q].q | mu 0.3 | cv 0.2
     @observation second | type biomass | time_step late | categories female | selectivities line | catchability q
-        likelihood lognormal | {index(1000, (2001, 2003, 2009))}
+        likelihood lognormal | likelihood_multiplier 0.2 | {index(1000, (2001, 2003, 2009))}
     @catchability flat | type nuisance | lower_bound 1e-9 | upper_bound 10
     @additional_prior on_flat | type uniform_log | parameter catchability[flat].q
     @observation third | type abundance | time_step late | categories male | selectivities One | catchability flat
-        likelihood lognormal | process_error 0.2 | {index(50)}
+        likelihood lognormal | process_error 0.2 | error_value_multiplier 3 | {index(50)}
     @catchability held | type nuisance | lower_bound 1e-6 | upper_bound 0.01
     @observation fourth | type biomass | time_step early | categories male+female | selectivities line line
         catchability held | likelihood lognormal | {index(120, (2003, 2007))}
@@ -771,6 +771,27 @@ MODELS["tags_that_slow_growth"] = model(
     @observation found_2003 | selectivities line | tagged_selectivities line | length_bins 32 44 56
         {recaptures((2004, 2006), bins=3)}
     """,
+)
+
+MODELS["tags_shed_after_release"] = model(
+    SEXED,
+    TAGGED,
+    BY_LENGTH,
+    """
+    @time_step early | processes Age Rec Mort Tag2003 Shed2003 Tag2005 Shed2005
+    @time_step late | processes Mort Shed2003 Shed2005
+    @process Shed2003 | type tag_loss | categories tag=2003 | year 2003 | tag_loss_rate 0.3 | selectivities One
+        time_step_proportions 0.6 0.4
+    @process Shed2005 | type tag_loss | categories tag=2005 | year 2005 | tag_loss_rate 0.5 | selectivities One
+        time_step_proportions 0.6 0.4 | tag_loss_type double
+    @selectivity Everyone | type constant | c 1
+    @observation found_2003 | tagged_selectivities Everyone
+    @initialisation_phase start | type iterative | years 5
+    @initialisation_phase more | type iterative | years 195
+    @model | initialisation_phases start more
+    """,
+    estimate("process[Shed2003].tag_loss_rate{male.2003}", 0.1, 0.6)
+    + " | same process[Shed2003].tag_loss_rate{female.2003}",
 )
 
 MODELS["tags_by_age"] = model(

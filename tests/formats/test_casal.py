@@ -237,6 +237,8 @@ def test_a_size_based_model_is_refused_in_one_sentence(edited):
         ("@catch_at line_sizes", "@catch_at trawl_ages", "given twice"),
         ("@catch_at line_sizes", "@catch_at survey", "another observation"),
         ("written for Casal2. }", "written for Casal2.", "never closed"),
+        ("written for Casal2. }", "written for Casal2.\n} old\n@y_enter 2\n{ note }", "ends the comment"),
+        ("written for Casal2. }", "written for Casal2.\n@y_enter 2\n{ note }", "inside the comment"),
         ("sum_to_one True\n2006 0.15", "2006 0.05", "sum_to_one True"),
     ],
 )
@@ -315,6 +317,14 @@ def test_the_penalty_on_similar_qs_is_a_lognormal_prior_on_their_ratio(edited):
     sd = np.sqrt(np.log1p(prior.number("cv") ** 2))
     scores = np.log(ratios) + 0.5 * (np.log(ratios / prior.number("mu")) / sd + sd / 2) ** 2
     np.testing.assert_allclose(scores - scores[0], 7 * np.log(ratios) ** 2)
+
+
+def test_a_label_that_matches_nothing_has_a_warning_of_its_own(edited):
+    extra = "\n@tag_growth_loss 1999Tags\nnogrowth_period 1\n"
+    extra += "@estimate\nparameter q[Other].q\nlower_bound 0.1\nupper_bound 1\nprior uniform\n"
+    notes = " ".join(edited(extra=extra).notes)
+    assert "1999Tags: no released tag has this name" in notes
+    assert "does not use q[Other].q" in notes
 
 
 def test_the_future_and_the_yields_are_carried_over(edited):

@@ -10,8 +10,10 @@ import jaxassess as ja
 from jaxassess.formats.casal2.syntax import parse
 from jaxassess.formats.loading import open_source
 from jaxassess.model import problem_of
+from jaxassess.simulation.design import with_design
 from jaxassess.storage import dump_model
-from tests.formats.casal2_models import MODELS, PARAMETERS
+from tests.formats.casal2_models import MODELS, PARAMETERS, SEXED
+from tests.formats.casal2_models import model as layered
 
 
 @pytest.fixture
@@ -161,18 +163,71 @@ def test_a_native_model_takes_no_parameter_file(tmp_path):
         ja.load("macquarie", parameters=tmp_path / "values.out")
 
 
+project = "@project {}\ntype {}\nparameter process[{}].{}\nyears {}\n{}\n".format
+
+
 def test_projections_become_advice_as_far_as_they_can(opened):
-    project = "@project {}\ntype {}\nparameter process[{}].{}\nyears {}\n{}\n".format
     model = opened(
         MODELS["ties"]
-        + project("a", "constant", "Mort", "method_trawl", "2011:2015", "values 300")
-        + project("b", "constant", "Mort", "method_line", "2011:2012", "values 50 150")
-        + project("c", "empirical_sampling", "Rec", "recruitment_multipliers", "2009:2015", "start_year 2003")
-        + project("d", "constant", "Mort", "m{male}", "2011", "values 0.4")
+        + project("a", "constant", "Mort", "method_trawl", "2012:2014", "values 400")
+        + project("b", "constant", "Mort", "method_trawl", "2011", "values 300")
+        + project("c", "constant", "Mort", "method_line", "2011:2012", "values 150 350")
+        + project("d", "empirical_sampling", "Rec", "recruitment_multipliers", "2009:2015", "start_year 2003")
+        + project("e", "constant", "Mort", "m{male}", "2011", "values 0.4")
     )
+    notes = " ".join(model.check())
     assert model.advice.split == {"trawl": 0.75, "line": 0.25}
     assert model.advice.recruitment == ja.ResampledRecruitment(2003, redraw_from=2009)
-    assert re.search(r"@project d: .* It is left out of the advice", " ".join(model.check()))
+    assert re.search(r"@project e: .* It is left out of the advice", notes)
+    assert "4, catch={'trawl': [300.0, 400.0, 400.0, 400.0], 'line': [150.0, 350.0, 0.0, 0.0]}" in notes
+
+
+def test_a_future_catch_that_is_left_out_leaves_no_split(opened):
+    known = project("a", "constant", "Mort", "method_line", "2011", "values 400")
+    assert opened(MODELS["ties"] + known).advice.split == {"line": 1}
+    other = project("b", "user_defined", "Mort", "method_trawl", "2011", "equation 1")
+    assert opened(MODELS["ties"] + known + other).advice is None
+
+
+@pytest.mark.thorough
+def test_a_projection_says_when_it_does_not_use_the_models_advice(opened):
+    model = opened(MODELS["ties"] + project("a", "constant", "Mort", "method_line", "2011", "values 400"))
+    for catch, is_warned in ((400, True), ({"line": 400}, False)):
+        assert ("has a `split`" in " ".join(ja.project(model, 1, catch=catch, draws=2).warnings)) == is_warned
+
+
+def test_one_refusal_hides_no_unsupported_type(opened):
+    broken = layered(
+        SEXED,
+        """@process Rec | type recruitment_beverton_holt_with_deviations @selectivity line | type compound_left
+        @observation survey_ages | likelihood dirichlet @selectivity spare | type compound_all""",
+    )
+    with pytest.raises(ja.InputError) as error:
+        opened(broken)
+    assert [re.search(r"@\w+ \w+", each)[0] for each in error.value.problems] == [
+        "@process Rec",
+        "@selectivity line",
+        "@observation survey_ages",
+    ]
+
+
+def test_an_older_transformations_default_jacobian_is_refused_unless_it_is_negligible(opened):
+    logged = "@estimate_transformation logged\ntype log\nestimate_label {}\n".format
+    assert "B0" not in " ".join(opened(MODELS["ties"] + logged("B0")).check())
+    with pytest.raises(ja.InputError, match="Jacobians of these versions"):
+        opened(MODELS["ties"] + logged("age_length_grow_m__k"))
+
+
+def test_sexes_are_told_from_the_ends_of_names(opened):
+    renamed = re.sub(r"\b(m|f)(?:em)?ale\b", r"HAK\1", MODELS["ties"])
+    assert opened(renamed).recruitment.female_share == 0.55
+
+
+def test_a_design_is_refused_where_sample_sizes_play_no_part(opened):
+    cvs = "table error_values / 2003 0.3 / 2006 0.3 / 2009 0.3"
+    model = opened(layered(SEXED, f"@observation line_lengths | likelihood lognormal | {cvs}"))
+    with pytest.raises(ja.InputError, match="Casal2Lognormal takes no account of sample sizes"):
+        with_design(model, {"line_lengths": {"scale": 2}})
 
 
 def test_defaults_that_differ_between_versions_are_named(opened):

@@ -35,6 +35,8 @@ class Cycle:
         self.final_year = commands.setting("final").within("final", last, last + 2000, default=last)
         self.command = commands.required("annual_cycle")
         self.steps = range(1, self.command.within("time_steps", 1, 100) + 1)
+        restated.ignore(self.command, "n_growths", "growth_times")  # They are for size-based models.
+        self._findings = restated.findings
         self._processes: dict[tuple[int, Stage], list[str]] = defaultdict(list)
 
     def step(self, command: Command, key: str) -> int:
@@ -50,8 +52,12 @@ class Cycle:
     def shares(self, command: Command, key: str) -> dict[int, float]:
         """The share of a yearly rate that falls in each step."""
         shares = command.sized(key, len(self.steps))
-        if min(shares) < 0 or abs(sum(shares) - 1) > 1e-3:
+        if min(shares) < 0 or abs(sum(shares) - 1) > 0.011:
             command.refuse(f"`{key}` must be shares that sum to 1.", key)
+        if abs(sum(shares) - 1) > 1e-3:
+            self._findings.note(
+                f"{command.place_of(key)}: `{key}` sums to {sum(shares):g}, and is used as it is."
+            )
         return dict(zip(self.steps, shares, strict=True))
 
     def schedule(self, process: Block, step: int, stage: Stage) -> None:

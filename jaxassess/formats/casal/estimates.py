@@ -83,7 +83,10 @@ def runs(elements: list[list[Slot]]) -> list[range]:
 
 def _leave_out(frame: Frame, command: Command) -> None:
     command.allow(*command.entries)
-    frame.restated.without_effect.append(f"@estimate of {command.text('parameter')}")
+    name = command.text("parameter")
+    frame.restated.assume(
+        command, f"the model does not use {name}, so this is left out. Check the label's spelling."
+    )
 
 
 def _nuisance(frame: Frame, command: Command, label: str) -> None:

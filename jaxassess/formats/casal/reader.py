@@ -20,10 +20,10 @@ from .sampling import ageing_error, put_edges
 from .start_values import apply_parameter_file, mark_estimated
 from .syntax import Command, Commands, parse
 
-# How CASAL searches, samples and prints.
+# How CASAL searches, samples and prints, and what only size-based models use.
 _NO_EFFECT = (
     *("max_iters", "max_evals", "max_iters_intermediate", "max_evals_intermediate", "grad_tol"),
-    *("mcmc", "profile", "trivariate_normal_test", "k", "ko", "kp"),
+    *("mcmc", "profile", "trivariate_normal_test", "k", "ko", "kp", "n_equilibrium"),
 )
 # These matter only if the model calls on them.
 _ON_DEMAND = (
@@ -198,13 +198,17 @@ def _account_for_the_rest(restated: Restatement) -> None:
         if command.kind not in (*_NO_EFFECT, *_ON_DEMAND, *_TRANSLATED):
             findings.error(
                 refusal(
-                    command.place, command, "this command is not supported. Remove it if it has no effect."
+                    command.place,
+                    command,
+                    "this command is not supported. Remove it only if it has no effect.",
                 )
             )
         elif command in commands.used:
             # After a refusal, a subcommand may be unread only because its reader stopped early.
             if restated.complete or command.finished:
                 findings.problems += command.unread()
+        elif command.kind == "tag_growth_loss":
+            restated.assume(command, "no released tag has this name, so it slows no growth. Check its label.")
         elif command.kind not in _TRANSLATED:
             restated.without_effect.append(str(command))
         elif restated.complete:

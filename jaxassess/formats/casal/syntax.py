@@ -57,11 +57,20 @@ def _lines(path: Path, findings: Findings) -> Iterator[tuple[list[str], str]]:
     opened = ""
     for number, line in enumerate(decode_text(read_bytes(path), path).split("\n"), 1):
         place, text = place_of(path.name, number), line.partition("#")[0].strip()
-        if not opened and text.startswith("{"):
-            opened = place
+        if text.startswith("{"):
+            if opened:
+                findings.error(
+                    f"{place}: this {{ is inside the comment opened at {opened}. Close that with }}."
+                )
+            opened = opened or place
         if not opened and text:
             yield text.split(), place
         elif opened and (text.endswith("}") or line.rstrip().endswith("}")):
+            opened = ""
+        elif opened and "}" in text:
+            findings.error(
+                f"{place}: it is not clear whether this }} ends the comment. Put it at the line's end."
+            )
             opened = ""
     if opened:
         findings.error(f"{opened}: this comment is never closed. End its last line with }}.")

@@ -83,8 +83,10 @@ def release(frame: Frame, command: Command, edges: list[float]) -> None:
         key: _by_size(command, key, edges) if by_size else _by_age(frame, command, key) for key in sources
     }
     total = sum(map(sum, shares.values()))
-    if number and abs(total - 1) > 0.01:
+    if number and abs(total - 1) > 0.05:
         command.refuse(f"its proportions sum to {total:g}. Make them sum to 1.", next(iter(sources)))
+    if number and abs(total - 1) > 0.01:
+        restated.assume(command, f"its proportions sum to {total:g}, and are rescaled to 1.")
     if "ogive" in command and not by_size:
         command.refuse("an `ogive` is not supported in a free release. Remove it.", "ogive")
     penalty, step, tag = _penalty(frame, command), cycle.step(command, "step"), command.text("tag_name")

@@ -28,6 +28,8 @@ def _values(structure: Structure, block: Block, cells: Sequence[Cell]) -> Numeri
     target, key = cells[0].block, cells[0].key
     if any(cell in structure.estimates.varying for cell in cells):
         block.refuse("a prior on a parameter that varies by year is not supported. Put it in the @estimate.")
+    if key.startswith("standardised_"):
+        block.refuse("a prior on standardised multipliers is not supported. Put it on the multipliers.")
     if target.kind == "catchability" and target.type == "nuisance":
         block.refuse(
             "a nuisance q can have one prior, of type uniform_log or lognormal. Make it free.", "type"

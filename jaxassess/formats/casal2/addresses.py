@@ -99,6 +99,8 @@ class Addresses:
         if picked is None or (elements == [""] and picked == "1"):
             return cells
         wanted = expand(picked.lower().replace(",", " "), asker.place)
+        if key == "simplex" and wanted == [*elements, str(len(elements) + 1)]:
+            return cells  # It is named by the values that it restores, which are one more.
         if not wanted or any(elements.count(each) != 1 for each in wanted):
             known = f"{elements[0]} to {elements[-1]}" if elements[0].isdigit() else ", ".join(elements)
             asker.refuse(

@@ -5,6 +5,7 @@ from ...advice.recruits import FutureRecruitment
 from ...errors import Findings
 from .addresses import MULTIPLIERS
 from .fishery import Fishery
+from .priors import sized
 from .recruitment import lag_of
 from .structure import Fields, Structure
 from .syntax import Block
@@ -34,7 +35,8 @@ def _recruitment(structure: Structure, block: Block, shift: int) -> FutureRecrui
 
 def _catch(
     structure: Structure, fishery: Fishery, block: Block, process: Block, key: str
-) -> dict[str, float]:
+) -> dict[tuple[str, int], float]:
+    """Tonnes, by fleet and year."""
     label = (
         key.removeprefix("method_")
         if key.startswith("method_")
@@ -47,26 +49,50 @@ def _catch(
     ]
     if not names or fishery.methods[names[0]].measure != "biomass" or block.type != "constant":
         block.refuse("only recruitment, and constant catches by weight of a known method, are supported")
-    values = block.numbers("values")
-    return {names[0]: sum(values) / max(len(values), 1) * block.number("multiplier", 1.0) * structure.unit}
+    years = block.integers("years")
+    tonnes = sized(block, "values", len(years)) * block.number("multiplier", 1.0) * structure.unit
+    return {(names[0], year): float(each) for year, each in zip(years, tonnes, strict=True)}
+
+
+def _split(structure: Structure, catches: dict[tuple[str, int], float]) -> dict[str, float] | None:
+    """Each fleet's share of all the future catches."""
+    years = range(structure.years[-1] + 1, max((year for _, year in catches), default=0) + 1)
+    by_fleet = {fleet: [round(catches.get((fleet, year), 0.0), 6) for year in years] for fleet, _ in catches}
+    if not (total := sum(map(sum, by_fleet.values()))) > 0:
+        return None
+    schedule = {fleet: own[0] if len(set(own)) == 1 else own for fleet, own in by_fleet.items()}
+    note = (
+        "The future catches give the advice its split among fleets, and a `rule` there gives a catch limit. To project "
+        f"them, call project(result, {len(years)}, catch={schedule}, recruitment=model.advice.recruitment)."
+    )
+    if structure.cycle.processes("mortality_instantaneous_retained"):
+        note += (
+            " They are landings, but `project` and the split are in total removals, so add the dead discards."
+        )
+    structure.findings.note(note)
+    return {fleet: sum(own) / total for fleet, own in by_fleet.items()}
 
 
 def advice(structure: Structure, fishery: Fishery) -> Fields:
     """The future recruitment, and the split of the future catch among fleets."""
-    catches: dict[str, float] = {}
+    catches: dict[tuple[str, int], float] = {}
     recruitments: dict[Block, FutureRecruitment] = {}
-    left_out = Findings()
+    left_out, unread_catches = Findings(), set()
     for block in structure.blocks.of("project"):
         with left_out.collecting():
             target, key, _ = structure.addresses.split(block, block.text("parameter"), "parameter")
             if key.removeprefix("standardised_") not in MULTIPLIERS:
+                unread_catches |= {block} if key.startswith(("method_", "catches")) else set()
                 catches |= _catch(structure, fishery, block, target, key)
+                unread_catches.discard(block)
             elif target in recruitments:
                 block.refuse("a stock's future recruitment can be given only once")
             else:
                 recruitments[target] = _recruitment(structure, block, lag_of(structure) * ("ycs" in key))
             block.read.update(block.entries)
             structure.blocks.use(block)
+    if unread_catches and catches:
+        left_out.error("@project: the other future catches would give a split that lacks a fleet")
     described = {repr(each) for each in recruitments.values()}
     if recruitments and (len(described) > 1 or recruitments.keys() != set(structure.partition.stocks)):
         left_out.error(
@@ -77,15 +103,9 @@ def advice(structure: Structure, fishery: Fishery) -> Fields:
         structure.findings.note(
             f"{problem.rstrip('.')}. It is left out of the advice, and has no effect on the fit."
         )
-    total = sum(catches.values())
-    if total > 0:
-        structure.findings.note(
-            f"The future catches, {total:,.6g} t a year, give the advice its split among fleets. To project them, pass "
-            "that catch to `project`; for a catch limit, give the advice a `rule`."
-        )
-    if not (total > 0 or recruitments or structure.source.msy):
+    split = None if unread_catches else _split(structure, catches)
+    if not (split or recruitments or structure.source.msy):
         return {}
-    split = {name: catch / total for name, catch in catches.items()} if total > 0 else None
     return {
         "advice": Advice(
             split=split, recruitment=next(iter(recruitments.values()), None), msy=structure.source.msy

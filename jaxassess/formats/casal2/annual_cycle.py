@@ -4,6 +4,7 @@ Casal2 runs processes in any order. An engine step has one order, so a process t
 """
 
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from ...dynamics import Step
 from ...errors import Findings
@@ -53,6 +54,7 @@ class AnnualCycle:
         self.blocks, self.categories, self._with_transitions = blocks, categories, transitions
         self.steps: list[PlannedStep] = []
         self.order: list[Block] = []  # Each process as it runs.
+        self.shed_at_once: list[Block] = []
         # By time step: the engine step in which it is observed, and the number of processes that have run by then.
         self._observed: dict[str, tuple[int, int]] = {}
         self._watched = {
@@ -100,14 +102,36 @@ class AnnualCycle:
             step.continues_mortality = goes_on and process.type in MORTALITY
         step.processes.append(process)
 
+    def _with_loss_before_release(self, processes: list[Block]) -> list[Block]:
+        """Tag loss is part of the mortality that observations lie within, even if releases come between the two.
+
+        So it is moved ahead of them, and those whose new tags it would have met are put in `shed_at_once`.
+        """
+        start = max((at + 1 for at, each in enumerate(processes) if each.type in MORTALITY), default=0)
+        run = list(takewhile(lambda each: each.type in (*TAGGING, *TAG_LOSS), processes[start:]))
+        for at, release in enumerate(processes):
+            if start and release in run and release.type in TAGGING:
+                tagged = set(self.categories.listed(release, "to"))
+                losses = [
+                    each for each in processes if each.type in TAG_LOSS and tagged & self._touches(each)
+                ]
+                moved = [each for each in losses if each in run and each in processes[at:]]
+                if moved and moved != losses:
+                    release.refuse("its fish lose tags at two points in its time step. Join those processes.")
+                self.shed_at_once += [release] if moved else []
+        ordered = sorted(run, key=lambda each: each.type in TAGGING) if start else run
+        return [*processes[:start], *ordered, *processes[start + len(run) :]]
+
     def _add(self, time_step: Block, findings: Findings) -> None:
-        first, positions = len(self.steps), {}
+        first, positions, processes = len(self.steps), {}, []
         for label in time_step.words("processes", []):
             with findings.collecting():
                 process = self.blocks.find("process", label, time_step, "processes")
                 if process.type not in (*_RANKS, "null_process", "nop"):
                     process.refuse(f"the process type '{process.type}' is not supported.", "type")
-                self.blocks.use(process)
+                processes.append(self.blocks.use(process))
+        for process in self._with_loss_before_release(processes):
+            with findings.collecting():
                 if process.type in _RANKS and (self._with_transitions or process.type not in TRANSITIONS):
                     self._place(time_step, process)
                     positions[len(self.steps) - 1] = len(self.order)

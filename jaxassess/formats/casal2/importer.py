@@ -28,9 +28,10 @@ from .ratios import RATIOS, ratios
 from .source import Source
 from .starts import starting_state
 from .structure import Fields, Structure, built
-from .survey import NOT_FITTED, Survey
+from .survey import Survey, is_fitted
 from .syntax import Block, Blocks, parse
 from .tags import RECAPTURES, Recaptures
+from .unreached import add_hidden_refusals
 
 # These matter only if something that is used names them.
 _ON_DEMAND = (
@@ -82,7 +83,7 @@ def _translate(source: Source, parameters: Path | None, as_ogive: bool) -> Impor
         with findings.collecting():
             if block.kind not in (*NO_EFFECT, *_ON_DEMAND, *_TRANSLATED):
                 block.refuse("this kind of block is not supported.")
-            if block.kind == "observation" and _is_fitted(block) and block.type not in _OBSERVATIONS:
+            if block.kind == "observation" and is_fitted(block) and block.type not in _OBSERVATIONS:
                 block.refuse(f"the observation type '{block.type}' is not supported.")
     with findings.collecting():
         structure = Structure(source, blocks, parameters, findings, as_ogive)
@@ -91,6 +92,8 @@ def _translate(source: Source, parameters: Path | None, as_ogive: bool) -> Impor
     stopped = bool(findings.problems)
     for block in blocks.used:
         findings.problems += block.unread() if block.finished or not stopped else []
+    if stopped:
+        add_hidden_refusals(blocks, findings)
     findings.raise_problems()
 
     catch = fields["catch"]
@@ -108,10 +111,6 @@ def _translate(source: Source, parameters: Path | None, as_ogive: bool) -> Impor
         model.check()
     findings.raise_problems()
     return Imported(model, tuple(structure.lines))
-
-
-def _is_fitted(observation: Block) -> bool:
-    return " ".join(observation.entries.get("likelihood", ([], ""))[0]).lower() not in NOT_FITTED
 
 
 def _check_ageing(structure: Structure) -> Fields:
@@ -143,7 +142,7 @@ def _observations(survey: Survey, catchabilities: Catchabilities) -> dict[str, O
     }
     made: dict[str, Observation] = {}
     labels = [block.label for block in structure.blocks.of("observation")]
-    for block in filter(_is_fitted, structure.blocks.of("observation")):
+    for block in filter(is_fitted, structure.blocks.of("observation")):
         if not block.label or labels.count(block.label) > 1:
             structure.findings.error(
                 refusal(block.place, block, "it needs a label that no other observation has.")

@@ -1,6 +1,6 @@
 """Indices of biomass and abundance, and their catchability."""
 
-from collections import Counter
+from collections import defaultdict
 from functools import partial
 from typing import cast
 
@@ -14,11 +14,11 @@ from ...model import AgeStructuredModel, Penalty, problem_of
 from ...observations import Index, Observation
 from ...parameters import Estimate, Exp, Prior
 from .addresses import Cell
-from .components import AdditionalPrior, product
+from .components import AdditionalPrior, Casal2Index, product
 from .objective import Point, index_lines
 from .priors import make_prior, prior_score, prior_terms, sized
 from .structure import Fields
-from .survey import NOT_FITTED, Survey, likelihood_of
+from .survey import Survey, is_fitted, likelihood_of
 from .syntax import Block
 
 INDICES = ("biomass", "abundance")
@@ -27,20 +27,20 @@ INDICES = ("biomass", "abundance")
 class Catchabilities:
     """A nuisance q is solved for by its index. One that several share is estimated as ln(q), from its solved value.
 
-    The objective is quadratic in ln(q), so the mode is Casal2's. So is the posterior of all else, at fixed errors.
+    The objective is quadratic in ln(q), so the mode is the same. CASAL shares a q among all that name it. Casal2
+    solves it anew for each observation, so only the groups of one share it, and its prior scores the last solution.
     """
 
     def __init__(self, survey: Survey) -> None:
         self.structure = structure = survey.structure
         self.penalties: dict[str, Penalty] = {}
         self._shared: dict[Block, tuple[Estimate, Prior, list[str]]] = {}
-        self._users: Counter[str] = Counter()
+        self._users: dict[str, list[Block]] = defaultdict(list)  # An observation once for each of its groups.
         for block in structure.blocks.of("observation"):
-            if block.type in INDICES and " ".join(block.words("likelihood", [])).lower() not in NOT_FITTED:
+            if block.type in INDICES and is_fitted(block):
                 with Findings().collecting():  # Its translator reports any mistake.
-                    self._users[block.text("catchability").lower()] += len(
-                        structure.categories.groups(block, "categories")
-                    )
+                    groups = structure.categories.groups(block, "categories")
+                    self._users[block.text("catchability").lower()] += [block] * len(groups)
 
     def of(self, block: Block, name: str, error: str) -> Fields:
         """The arguments of the index of that `name`."""
@@ -52,34 +52,55 @@ class Catchabilities:
             q.allow("lower_bound", "upper_bound")
             return {"catchability": structure.estimates.scalar(q, "q")}
         q.allow("q")
-        bounds, is_shared = (
-            (q.number("lower_bound", 0.0), q.number("upper_bound", 1e300)),
-            self._users[q.label.lower()] > 1,
+        users, has_prior = (
+            self._users[q.label.lower()],
+            bool(structure.estimates.extra_priors.get(Cell(q, "q"))),
         )
-        if error != "lognormal" and (is_shared or structure.estimates.extra_priors.get(Cell(q, "q"))):
+        sharing = users if structure.is_casal else [each for each in users if each is block]
+        if error != "lognormal" and (len(sharing) > 1 or has_prior):
+            structure.estimates.absorbed.update(structure.estimates.extra_priors.get(Cell(q, "q"), []))
             q.refuse(
-                "with a normal likelihood, a nuisance q can have no prior and one observation. Make it free.",
+                "with a normal likelihood, a nuisance q can have no prior and one series. Make it free.",
                 "type",
             )
-        if not is_shared:
-            return {
-                "catchability_bounds": bounds,
-                "catchability_prior": self._prior(q, f"catchability_{name}"),
-            }
-        if q not in self._shared:
-            lower, upper = np.log(np.maximum(bounds, 1e-300))
-            estimate = Estimate(
-                np.clip(0.0, lower, upper), lower, upper, name=structure.estimates.new_name(q, "log_q")
+        if len(sharing) < len(users):
+            structure.findings.note(
+                f"{q.place}: several observations name {q}, and as in Casal2 each solves for a q of its own. For one "
+                "q that they share, make it free."
             )
-            self._shared[q] = (estimate, self._prior(q, Exp(estimate)), [])
-            if prior := self._shared[q][1]:
-                self.penalties[f"{q.label}_prior"] = AdditionalPrior(Exp(estimate), prior)
-            structure.findings.note(f"{q.place}: several indices share {q}, so its logarithm is a parameter.")
-        self._shared[q][2].append(name)
-        return {"catchability": Exp(self._shared[q][0])}
+        quirks: Fields = {}
+        widening = block.number("error_value_multiplier", 1.0)
+        if widening != 1 or (has_prior and block.number("likelihood_multiplier", 1.0) != 1):
+            quirks["widening"] = widening
+        if has_prior and users[-1] not in sharing:
+            quirks["counts_prior"] = False
+        bounds = (q.number("lower_bound", 0.0), q.number("upper_bound", 1e300))
+        if len(sharing) == 1:
+            prior = self._prior(q, f"catchability_{name}" if users[-1] is block else None)
+            return {"catchability_bounds": bounds, "catchability_prior": prior, **quirks}
+        if quirks:
+            block.refuse(
+                "several groups with a nuisance q can have no multiplier, nor share its prior. Make it free.",
+                "catchability",
+            )
+        return {"catchability": self._shared_by(q if structure.is_casal else block, q, name, bounds)}
 
-    def _prior(self, q: Block, value: str | Exp) -> Prior:
-        """`value` is q, or the name of the output that holds it."""
+    def _shared_by(self, owner: Block, q: Block, name: str, bounds: tuple[float, float]) -> Exp:
+        if owner not in self._shared:
+            lower, upper = np.log(np.maximum(bounds, 1e-300))
+            label = self.structure.estimates.new_name(q, "log_q")
+            estimate = Estimate(np.clip(0.0, lower, upper), lower, upper, name=label)
+            self._shared[owner] = (estimate, self._prior(q, Exp(estimate)), [])
+            if prior := self._shared[owner][1]:
+                self.penalties[f"{q.label}_prior"] = AdditionalPrior(Exp(estimate), prior)
+            self.structure.findings.note(
+                f"{q.place}: several series share {q}, so its logarithm is a parameter."
+            )
+        self._shared[owner][2].append(name)
+        return Exp(self._shared[owner][0])
+
+    def _prior(self, q: Block, value: str | Exp | None) -> Prior:
+        """`value` is q, or the name of the output that holds it; None if the prior is not scored at this q."""
         estimates = self.structure.estimates
         blocks = estimates.extra_priors.get(Cell(q, "q"), [])
         if not blocks:
@@ -91,6 +112,9 @@ class Catchabilities:
             )
         (terms,) = prior_terms(block, 1)
         estimates.absorbed.add(block)
+
+        if value is None:
+            return make_prior(block, terms)
 
         def lines(point: Point) -> dict[str, float]:
             solved = point.outputs[value] if isinstance(value, str) else np.exp(point.value(value.log))
@@ -158,7 +182,8 @@ def indices(block: Block, survey: Survey, catchabilities: Catchabilities) -> dic
     made: dict[str, Observation] = {}
     for at, group in enumerate(groups):
         name = block.label if len(groups) == 1 else f"{block.label}_{at + 1}"
-        made[name] = Index(
+        catchability = catchabilities.of(block, name, error)
+        made[name] = (Casal2Index if catchability.keys() & {"widening", "counts_prior"} else Index)(
             pd.DataFrame({"year": years, "value": values[:, at] * unit, "cv": cvs[:, at] * widening}),
             units="biomass" if block.type == "biomass" else "numbers",
             process_cv=product(structure.estimates.scalar(block, "process_error"), widening),
@@ -166,7 +191,7 @@ def indices(block: Block, survey: Survey, catchabilities: Catchabilities) -> dic
             error="lognormal" if error == "lognormal" else "normal",
             weight=block.number("likelihood_multiplier", 1.0),
             **survey.sampled_by(block, {each: labels[each] for each in group}, name),
-            **catchabilities.of(block, name, error),
+            **catchability,
         )
         structure.lines.append(partial(index_lines, block, name, unit))
     return made

@@ -94,6 +94,7 @@ def lengths_from_table(
     """The ages of a `MeanLengths`, with a point for each time step of each age, and its lengths by year.
 
     The starting state has the mean of the rows, and so has the future unless the gaps take the nearest row.
+    The first future year is like the rest, though Casal2 grows its early steps on from the last measurement.
     """
     cycle, years, rows = structure.cycle, structure.years, _rows(block, structure.ages)
     key = "time_step_measurements_were_made"
@@ -106,6 +107,11 @@ def lengths_from_table(
     if max(offsets) - min(offsets) >= 1:
         block.refuse(
             "with a table, time_step_proportions must differ by less than 1.", "time_step_proportions"
+        )
+    if measured and _gap_method(block, "external_gaps") == "mean":
+        structure.findings.note(
+            f"{block.place}: every projected year has the mean lengths of {block}. In {structure.source.program} the "
+            "early time steps of the first grow on from the last year's."
         )
     by_step = []
     for step, offset in enumerate(offsets):

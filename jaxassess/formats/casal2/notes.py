@@ -68,11 +68,9 @@ def notes(structure: Structure) -> list[str]:
     )
     listed = ", ".join(f"{kind} ({count})" if count > 1 else kind for kind, count in ignored.items())
     idle = sorted({f"{key} in @{block.kind}" for block in blocks.used for key in block.idle})
-    return [
-        _quirks(structure),
-        *_assumptions(structure),
-        *[f"{program} blocks ignored, being unused or having no effect on the fit: {listed}."]
-        * bool(ignored),
-        *[f"Subcommands that have no effect here: {', '.join(idle)}."]
-        * (bool(idle) and not structure.is_casal),
-    ]
+    said = [_quirks(structure), *_assumptions(structure)]
+    if ignored:
+        said.append(f"{program} blocks ignored, being unused or having no effect on the fit: {listed}.")
+    if idle and not structure.is_casal:
+        said.append(f"Subcommands that have no effect here: {', '.join(idle)}.")
+    return said

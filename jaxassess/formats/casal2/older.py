@@ -42,15 +42,23 @@ def _as_process(block: Block) -> None:
     block.entries["type"] = ([kind], block.entries.get("type", ([], block.place))[1])
 
 
+def _has_negligible_jacobian(kind: str, estimate: Block) -> bool:
+    """For a logarithm these versions add 1/x to the objective, which is nothing to a biomass."""
+    return kind == "log" and min(estimate.numbers("lower_bound"), default=0.0) >= 100
+
+
 def _transform(blocks: Blocks, block: Block, kind: str, estimates: list[Block]) -> None:
     """Unless its bounds and priors are on the transformed values, a transformation only steers Casal2's search."""
     flagged = [block, *estimates]
-    if any([each.flag("transform_with_jacobian", False) for each in flagged]):  # noqa: C419  All must be read.
+    on_transformed = [each.flag("prior_applies_to_transform", False) for each in flagged]
+    # Casal2 allows such a block only with one or the other, and its Jacobian is the default.
+    by_default = block.kind == "estimate_transformation" and not any(on_transformed)
+    stated = [each.flag("transform_with_jacobian", by_default and each is block) for each in flagged]
+    if any(stated) and (any(on_transformed) or not _has_negligible_jacobian(kind, estimates[0])):
         block.refuse(
             "the Jacobians of these versions are not supported. Restate it as a @parameter_transformation.",
             "transform_with_jacobian",
         )
-    on_transformed = [each.flag("prior_applies_to_transform", False) for each in flagged]
     if not any(on_transformed):
         block.allow("type" if block.kind != "estimate" else "transformation")
         return

@@ -38,12 +38,13 @@ def plain_name(name: str) -> str:
 
 
 def _without_sex(name: str) -> tuple[str, str]:
-    """The rest of a category's name, and its sex if it names just one."""
+    """The rest of a category's name, and its sex if it names just one: as a word, or else as in `HAKf`."""
     words = re.split(r"[._-]", name)
+    if not any(word.lower() in _SEX_WORDS for word in words):
+        words = [part for word in words for part in re.split(r"(?i)((?:fe)?males?|[mf]$)", word) if part]
     sexes = [_SEX_WORDS[word.lower()] for word in words if word.lower() in _SEX_WORDS]
-    return "_".join(word for word in words if word.lower() not in _SEX_WORDS), sexes[0] if len(
-        sexes
-    ) == 1 else ""
+    rest = "_".join(word for word in words if word.lower() not in _SEX_WORDS)
+    return rest, sexes[0] if len(sexes) == 1 else ""
 
 
 def _merged(parts: dict[str, NumericField]) -> NumericField:
@@ -64,6 +65,7 @@ class Partition:
         self.cycle, self.categories, self.as_ogive = cycle, cycle.categories, as_ogive
         self.stocks = cycle.processes(*RECRUITMENT)
         if not self.stocks:
+            estimates.findings.raise_problems()  # Its recruitment may be among those refused.
             model.refuse("its time steps have no recruitment of a supported type.", "time_steps")
         self.recruited = {stock: self._recruited(stock, estimates) for stock in self.stocks}
         self.moves = [

@@ -97,7 +97,8 @@ def ratios(block: Block, survey: Survey) -> dict[str, Observation]:
         index=False
     )
     table = table.assign(proportion=observed.ravel())
-    if likelihood_of(block, *("lognormal", "binomial")[:: 1 if migrating else -1]) == "lognormal":
+    usual_first = ("lognormal", "binomial") if migrating else ("binomial", "lognormal")
+    if likelihood_of(block, *usual_first) == "lognormal":
         cvs, options["process_cv"] = lognormal_errors(block, structure, errors)
         table = table.assign(sample_size=1.0, cv=cvs.ravel())
         structure.lines.append(partial(lognormal_lines, block, dict.fromkeys(years, 1.0)))

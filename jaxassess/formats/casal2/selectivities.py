@@ -11,6 +11,7 @@ from .syntax import Block
 from .time_varying import is_same
 
 _LISTS = ("all_values", "all_values_bounded", "increasing")
+TYPES = (*FORMS, *_LISTS, "logistic_producing", "knife_edge", "multi_selectivity")
 _OWN_NAMES = {"low": "l", "high": "h"}
 
 

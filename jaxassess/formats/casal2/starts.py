@@ -63,26 +63,33 @@ def starting_state(structure: Structure) -> Fields:
     ]
     if not phases:
         model.refuse("it needs an initialisation phase.", "initialisation_phases")
+    unfinished: list[Block] = []
     for at, phase in enumerate(phases):
         kind = phase.type or "iterative"
         if kind in _GIVEN and 0 < at == len(phases) - 1:
             options |= _numbers(structure, phase)
+        elif kind == "iterative" and "years" in options:
+            _check_same_cycle(structure, phase)
+            options["years"] += _years(phase)
+            unfinished += phases[at - 1 : at]
         elif kind in ("derived", "iterative") and "years" not in options:
             _check_same_cycle(structure, phase)
             years = _years(phase) if kind == "iterative" else None
             options |= {"years": years} if years is not None and at == 0 else {}  # An equilibrium stays one.
         else:
             phase.refuse(
-                "the phases must be a derived one or one iterative one, which a cinitial or a state_category_by_age "
+                "the phases must be a derived one or iterative ones, which a cinitial or a state_category_by_age "
                 "may follow.",
                 "type",
             )
         phase.finished = True
     for process in structure.partition.stocks:
         key = process.spelling("b0_initialisation_phase", "b0_intialisation_phase")
-        if (
-            key in process
-            and structure.blocks.find("initialisation_phase", process.text(key), process, key).type in _GIVEN
-        ):
-            process.refuse("B0 must be that of the equilibrium, and not of given numbers.", key)
+        named = (
+            structure.blocks.find("initialisation_phase", process.text(key), process, key)
+            if key in process
+            else None
+        )
+        if named and (named.type in _GIVEN or named in unfinished):
+            process.refuse("B0 must be that of the equilibrium, or of the last iterative phase.", key)
     return {"initial": Casal2Start(**options)} if options else {}

@@ -89,10 +89,14 @@ class Survey:
         if not all(sexes) or sum(map(len, sexes)) > len(set().union(*sexes)):
             block.refuse(
                 "its groups must be the two sexes, or one group. Sexes are told by `male` and `female`, or `m` and "
-                "`f`, in the categories' names.",
+                "`f`, in the categories' names. Fish must keep their sex, and recruit in one sex ratio in each stock.",
                 "categories",
             )
         return ["" if len(own) == len(self.structure.partition.sexes) else own.pop() for own in sexes]
+
+
+def is_fitted(observation: Block) -> bool:
+    return " ".join(observation.entries.get("likelihood", ([], ""))[0]).lower() not in NOT_FITTED
 
 
 def likelihood_of(block: Block, *supported: str) -> str:

@@ -161,7 +161,7 @@ class Block:
             f"table {name}": self.place for name in self.tables
         }
         return [
-            refusal(place, self, f"`{key}` is not supported. Remove it if it has no effect.")
+            refusal(place, self, f"`{key}` is not supported. Remove it only if it has no effect.")
             for key, place in places.items()
             if key not in self.read
         ]

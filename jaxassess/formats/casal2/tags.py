@@ -10,7 +10,8 @@ import pandas as pd
 
 from ...biology import Constant
 from ...observations import Observation, PetersenTags
-from ...parameters import NumericField
+from ...parameters import Exp, NumericField, WeightedSum, start_of
+from ...parameters.component import estimates_in
 from ..refusals import refused_at
 from . import tag_releases
 from .annual_cycle import TAG_LOSS, TAGGING
@@ -77,6 +78,12 @@ class Recaptures:
             self._sets[scanning, copy][year] = cohort
         return {}
 
+    def _select_alike(self, block: Block, one: str, other: str) -> bool:
+        if one.lower() == other.lower() or not (one and other):
+            return one.lower() == other.lower()
+        first, second = (self.structure.curve(label, block) for label in (one, other))
+        return type(first) is type(second) and bool(first == second)
+
     def _releases_of(self, block: Block, tagged: dict[str, str], scanned: dict[str, str]) -> list[Release]:
         """The arguments give the selectivity of each tagged category that is looked for, and of each scanned one."""
         twin = self.structure.partition.twin
@@ -90,7 +97,7 @@ class Recaptures:
                 "tagged_categories",
             )
         for name in {name for release in own for name in release.tagged}:
-            if tagged.get(name, "").lower() != scanned.get(twin[name], "").lower():
+            if not self._select_alike(block, tagged.get(name, ""), scanned.get(twin[name], "")):
                 block.refuse(
                     f"{name} must be looked for wherever {twin[name]} is scanned, and with the same selectivity.",
                     "tagged_categories",
@@ -119,6 +126,12 @@ class Recaptures:
         if {len(row) for table in tables for row in table} != {cells := (len(edges) - 1) * len(groups)}:
             block.refuse(f"each row of its tables needs {cells} values after the year.")
         recaptured, scanned = np.reshape(tables, (2, len(years), len(groups), -1))
+        if unscanned := recaptured[scanned == 0].sum():
+            structure.findings.note(
+                f"{block.place}: {block} has {unscanned:g} recaptures where no fish were scanned. As in "
+                f"{structure.source.program}, they are not fitted."
+            )
+        recaptured = recaptured * (scanned > 0)
         weight, dispersion = _weighting(block, years)
         structure.estimates.scalar(block, "detection")
         for at, (group, tagged_group) in enumerate(zip(groups, tagged_groups, strict=True)):
@@ -173,12 +186,24 @@ class Recaptures:
                 )
         return made
 
-    def _released(self, cohorts: dict[int, _Cohort]) -> tuple[pd.DataFrame, dict[str, dict[int, float]]]:
+    def _lost_at_once(self, release: Release, cohort: _Cohort) -> NumericField:
+        """The share that die of tagging, or shed their tag in a loss that the cycle has moved ahead of them."""
+        cycle, dying = self.structure.cycle, release.process.number("initial_mortality", 0.0)
+        if release.process not in cycle.shed_at_once:
+            return dying
+        share = sum(step.tag_loss or 0.0 for step in cycle.steps if step.time_step == release.step.time_step)
+        kept = Exp(WeightedSum(cohort.shedding, float(cohort.loss[0]), (-share, -share)))
+        lost = WeightedSum(1.0, kept, (1, dying - 1))
+        return lost if estimates_in(lost) else float(start_of(lost))
+
+    def _released(
+        self, cohorts: dict[int, _Cohort]
+    ) -> tuple[pd.DataFrame, dict[str, dict[int, NumericField]]]:
         """The table of releases, and their mortality by the fleet that stands for their selectivity and by year."""
         structure, tables = self.structure, []
-        mortality: dict[str, dict[int, float]] = defaultdict(dict)
+        mortality: dict[str, dict[int, NumericField]] = defaultdict(dict)
         fleets: dict[Hashable, str] = {}
-        for release in (release for cohort in cohorts.values() for release in cohort.releases):
+        for cohort, release in ((own, each) for own in cohorts.values() for each in own.releases):
             labels, copy = release.selectivities, 0
             while release.year in mortality.get(fleets.get((*labels.items(), copy), ""), ()):
                 copy += 1
@@ -190,7 +215,7 @@ class Recaptures:
                 )
                 name = f"tagging_{next(iter(labels.values())) or release.process.label}"
                 fleets[key] = self.survey.add_fleet(name, release.step, selectivity=curves)
-            mortality[fleets[key]][release.year] = release.process.number("initial_mortality", 0.0)
+            mortality[fleets[key]][release.year] = self._lost_at_once(release, cohort)
             column = "length_cm" if release.edges else "age"
             tables.append(
                 pd.DataFrame(

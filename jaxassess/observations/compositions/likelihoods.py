@@ -2,6 +2,7 @@
 
 import abc
 from dataclasses import KW_ONLY
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -36,6 +37,8 @@ class CompositionLikelihood(Component):
         distribution: That distribution.
         observed: Only if it is not of counts.
     """
+
+    _follows_sample_size: ClassVar[bool] = True
 
     @abc.abstractmethod
     def distribution(

@@ -160,6 +160,10 @@ class Compositions(FleetObservation[CompositionSamples]):
         return self._replace(data=rebuild(self.data, {**samples.labels, **columns}, samples.present))
 
     def _resized(self, samples: CompositionSamples, sizes: np.ndarray) -> Self:
+        require(
+            self.likelihood._follows_sample_size,
+            f"design: a {type(self.likelihood).__name__} takes no account of sample sizes. Change its errors instead.",
+        )
         columns = {**samples.labels, "proportion": samples.observed, "sample_size": sizes[:, None]}
         return self._replace(data=rebuild(self.data, columns, samples.present & (sizes[:, None] > 0)))
 

@@ -131,10 +131,9 @@ class Observations:
         expected = np.array([self.expected[block][year] for year in years])
         return observed, expected, np.hypot(cv, block.number("process_error", 0))
 
-    def nuisance_q(self, q):
-        """The best q for all the lognormal indices that share it, under its prior."""
-        users = [block for block in self.expected if block.text("catchability", "") == q.label]
-        observed, expected, cv = np.concatenate([self.index_points(block) for block in users], axis=1)
+    def nuisance_q(self, q, index):
+        """The best q for one lognormal index under its prior, whatever the multipliers and the q's other users."""
+        observed, expected, cv = self.index_points(index)
         variance = np.log(1 + cv**2)
         top, bottom = len(cv) / 2 + np.sum(np.log(observed / expected) / variance), np.sum(1 / variance)
         for block in self.setup.all("additional_prior"):
@@ -149,8 +148,9 @@ class Observations:
         observed, expected, cv = self.index_points(block)
         q = self.setup.get("catchability", block.text("catchability"))
         if q.type == "nuisance":
-            q.values["q"] = np.array([self.nuisance_q(q)])
+            q.values["q"] = np.array([self.nuisance_q(q, block)])
             expected = expected * q.number("q")
+        cv = cv * block.number("error_value_multiplier", 1)
         if block.text("likelihood") == "normal":
             return np.sum(np.log(cv * expected) + 0.5 * ((observed - expected) / (cv * expected)) ** 2)
         return lognormal(observed, expected, cv)

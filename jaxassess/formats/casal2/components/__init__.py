@@ -3,6 +3,7 @@
 from .curves import Casal2LengthBased, Casal2Selectivity
 from .dynamics import Casal2Fishing, Casal2Start, ContinuedStep
 from .expressions import CurveValues, Listed, LogisticBetween, PowerProduct, product, scaled_curve
+from .nuisance import Casal2Index
 from .observations import (
     Casal2AgeLengthPairs,
     Casal2Lognormal,

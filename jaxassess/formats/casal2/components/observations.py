@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY
-from typing import Annotated, Self, TypeVar
+from typing import Annotated, ClassVar, Self, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -67,6 +67,8 @@ class Casal2Lognormal(CompositionLikelihood):
     cv: NonNegative
     process_cv: NonNegative = 0.0
     floor: Setting = 1e-11
+
+    _follows_sample_size: ClassVar[bool] = False
 
     def observed(
         self, proportions: Float[Array, "sample cell"], size: Float[Array, " sample"]
