@@ -12,7 +12,7 @@ from jaxassess.formats.loading import open_source
 from jaxassess.model import problem_of
 from jaxassess.simulation.design import with_design
 from jaxassess.storage import dump_model
-from tests.formats.casal2_models import MODELS, PARAMETERS, SEXED
+from tests.formats.casal2_models import MODELS, NO_REMOVALS, PARAMETERS, SEXED
 from tests.formats.casal2_models import model as layered
 
 
@@ -218,9 +218,27 @@ def test_an_older_transformations_default_jacobian_is_refused_unless_it_is_negli
         opened(MODELS["ties"] + logged("age_length_grow_m__k"))
 
 
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    "sizes",
+    [
+        "@categories | age_lengths no no @age_length no | type none",
+        "@length_weight weight_m | type none | -units | -a | -b @age_length grow_f | length_weight weight_m",
+    ],
+)
+def test_fish_of_no_size_weigh_one_each(opened, sizes):
+    common = SEXED, "@observation line_lengths | - @process Rec | b0 1e5"
+    one_tonne = "@length_weight weight_m | a 1 | b 1e-14 @age_length grow_f | length_weight weight_m"
+    found, wanted = (opened(layered(*common, each)) for each in (sizes, one_tonne))
+    np.testing.assert_allclose(found.outputs()["ssb"], wanted.outputs()["ssb"], rtol=1e-10)
+    assert float(found.objective()) == pytest.approx(float(wanted.objective()), rel=1e-9)
+
+
 def test_sexes_are_told_from_the_ends_of_names(opened):
     renamed = re.sub(r"\b(m|f)(?:em)?ale\b", r"HAK\1", MODELS["ties"])
     assert opened(renamed).recruitment.female_share == 0.55
+    unpaired = re.sub(r"\bmale\b", "platform", layered(SEXED, NO_REMOVALS, "@observation survey_ages | -"))
+    assert opened(re.sub(r"\bfemale\b", "shelf", unpaired)).sexes == 1
 
 
 def test_a_design_is_refused_where_sample_sizes_play_no_part(opened):

@@ -73,7 +73,7 @@ def growth(block: Block, structure: Structure) -> Growth:
         )
     if block.type == "data":
         return MeanLengths(*lengths_from_table(block, structure, offsets(block, structure)), spread=spread)
-    block.refuse("only von_bertalanffy, schnute and data are supported.", "type")
+    block.refuse("only von_bertalanffy, schnute and data are supported, or none for all categories.", "type")
 
 
 def length_weight(age_length: Block, structure: Structure) -> Block:
@@ -84,7 +84,7 @@ def length_weight(age_length: Block, structure: Structure) -> Block:
 
 def weight(block: Block, structure: Structure) -> LengthWeight:
     if block.type != "basic":
-        block.refuse("only the basic type is supported.", "type")
+        block.refuse("only the basic type is supported, or none for all categories.", "type")
     a, b = (structure.estimates.scalar(block, key) for key in "ab")
     return LengthWeight(product(a, tonnes_in(block, "units")), b)
 
@@ -97,10 +97,24 @@ def offsets(block: Block, structure: Structure) -> list[float]:
     return own * (count // len(own))
 
 
+def _weightless(structure: Structure, block: Block) -> Fields:
+    structure.findings.note(
+        f"{block.place}: {block} is of type none, so as in Casal2 each fish weighs one unit, and a biomass is a number."
+    )
+    return {"weight_at_age": structure.unit}
+
+
 def size(structure: Structure) -> Fields:
     partition, cycle = structure.partition, structure.cycle
     blocks = {name: block for name, block in age_lengths(structure).items() if name in partition.classes}
     first, *others = distinct = list(dict.fromkeys(blocks.values()))
+    if all(block.type == "none" for block in distinct):
+        for block in distinct:
+            block.allow(
+                "length_weight", "time_step_proportions", "distribution", "cv_first", "cv_last", "by_length"
+            )
+            block.finished = True
+        return _weightless(structure, first)
     for block in others:
         if offsets(block, structure) != offsets(first, structure):
             block.refuse(f"its time_step_proportions must be those of {first}.", "time_step_proportions")
@@ -111,11 +125,14 @@ def size(structure: Structure) -> Fields:
         step.growth = in_steps[cycle.time_steps.index(step.time_step)]
     curves = {block: built(block, partial(growth, block, structure)) for block in distinct}
     weighing = {block: length_weight(block, structure) for block in distinct}
+    growing = partition.by_class({name: curves[block] for name, block in blocks.items()}, curves[first])
+    if all(block.type == "none" for block in weighing.values()):
+        return {"growth": growing, **_weightless(structure, weighing[first])}
     weights = {
         block: built(block, partial(weight, block, structure)) for block in dict.fromkeys(weighing.values())
     }
     return {
-        "growth": partition.by_class({name: curves[block] for name, block in blocks.items()}, curves[first]),
+        "growth": growing,
         "length_weight": partition.by_class(
             {name: weights[weighing[block]] for name, block in blocks.items()}, weights[weighing[first]]
         ),

@@ -185,7 +185,7 @@ def _fields(structure: Structure) -> tuple[Fields, Catchabilities]:
         structure.estimates.check_all_asked()
     fields["penalties"] = catchabilities.penalties | additional_priors.penalties(structure, fields)
     model.finished = structure.categories.block.finished = (
-        "growth" in fields and "initialisation_phases" in model.read
+        bool(fields.keys() & {"growth", "weight_at_age"}) and "initialisation_phases" in model.read
     )
     if findings.problems:
         return fields, catchabilities

@@ -5,7 +5,7 @@ by their names, and each other distinction is a group. Tagged categories are tra
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -37,14 +37,22 @@ def plain_name(name: str) -> str:
     return f"category_{name}" if name in ("", "all", *SEXES) or name.isdigit() else name
 
 
-def _without_sex(name: str) -> tuple[str, str]:
-    """The rest of a category's name, and its sex if it names just one: as a word, or else as in `HAKf`."""
-    words = re.split(r"[._-]", name)
-    if not any(word.lower() in _SEX_WORDS for word in words):
-        words = [part for word in words for part in re.split(r"(?i)((?:fe)?males?|[mf]$)", word) if part]
+def _without_sex(words: list[str]) -> tuple[str, str]:
+    """The rest of a category's name, and its sex if it names just one."""
     sexes = [_SEX_WORDS[word.lower()] for word in words if word.lower() in _SEX_WORDS]
     rest = "_".join(word for word in words if word.lower() not in _SEX_WORDS)
     return rest, sexes[0] if len(sexes) == 1 else ""
+
+
+def _split_by_sex(names: Collection[str]) -> dict[str, tuple[str, str]]:
+    """A sex is a word of a name; or the end of one, if all the names then pair up, as `HAKm` and `HAKf` do."""
+    by_word, by_end = (
+        {name: _without_sex(list(filter(None, re.split(pattern, name)))) for name in names}
+        for pattern in (r"[._-]", r"(?i)[._-]|((?:fe)?males?|[mf])(?=$|[._-])")
+    )
+    pairs = {(rest, sex) for rest, _ in by_end.values() for sex in SEXES}
+    has_words = any(sex for _, sex in by_word.values())
+    return by_end if not has_words and pairs == set(by_end.values()) else by_word
 
 
 def _merged(parts: dict[str, NumericField]) -> NumericField:
@@ -112,7 +120,7 @@ class Partition:
 
     def _sexed(self) -> dict[str, Class] | None:
         """None unless each category has a sex for life, and a stock's groups all recruit in one sex ratio."""
-        split = {name: _without_sex(name) for name in self.stock_of}
+        split = _split_by_sex(self.stock_of)
         classes = {name: Class(plain_name(rest), sex) for name, (rest, sex) in split.items()}
         stocks = {(classes[name].group, stock) for name, stock in self.stock_of.items()}
         if (

@@ -9,8 +9,8 @@ from .syntax import Blocks
 
 _TYPES = {
     "selectivity": TYPES,
-    "age_length": ("von_bertalanffy", "schnute", "data"),
-    "length_weight": ("basic",),
+    "age_length": ("von_bertalanffy", "schnute", "data", "none"),
+    "length_weight": ("basic", "none"),
     "catchability": ("free", "nuisance"),
     "ageing_error": ("none", "data", "normal", "off_by_one"),
     "likelihood": ("dirichlet_multinomial", "logistic_normal"),
