@@ -92,6 +92,13 @@ def type_name(kind: type) -> str:
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", kind.__name__).lower()
 
 
+def name_in_files(kind: type) -> str:
+    """A user's class must not change what a built-in name means in a file, so one that clashes gains `own_`."""
+    name = type_name(kind)
+    clashes = not is_built_in(kind) and name in REGISTRY and is_built_in(REGISTRY[name])
+    return f"own_{name}" if clashes else name
+
+
 def is_concrete(value: object) -> bool:
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
@@ -131,7 +138,7 @@ class Component(_Module):
     def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
         if declare_sent_fields(cls):
-            REGISTRY.setdefault(type_name(cls), cls)
+            REGISTRY.setdefault(name_in_files(cls), cls)
             return
         hints = typing.get_type_hints(cls, include_extras=True)
         for name in inspect.get_annotations(cls):
@@ -147,10 +154,9 @@ class Component(_Module):
             # Annotations written as text name things that another process has not imported.
             cls.__annotations__ = {name: hints[name] for name in inspect.get_annotations(cls)}
             keep_own_members(cls)
-        known = REGISTRY.get(type_name(cls))
-        # A user's class must not change what a built-in name means in a file.
+        known = REGISTRY.get(name_in_files(cls))
         if known is None or not is_built_in(known):
-            REGISTRY[type_name(cls)] = cls
+            REGISTRY[name_in_files(cls)] = cls
 
     def __post_init__(self) -> None:
         findings = Findings()

@@ -12,6 +12,7 @@ from numpyro import distributions as dist
 from ..distributions import LognormalByMean, ScaledBeta, UniformExp, UniformLog
 from ..errors import Findings, InputError, require, unknown
 from ..parameters import REGISTRY, Component, Domain, Estimate, Expression, Field, fields_of, type_name
+from ..parameters.component import name_in_files
 from ..parameters.priors import arguments_of, unwrapped
 from ..tables import Records
 
@@ -83,7 +84,7 @@ def encode(
         return encode(child, table, brief, f"{path}.{key}".lstrip("."))
 
     if isinstance(node, Component):
-        data: dict[str, object] = {"type": type_name(type(node))}
+        data: dict[str, object] = {"type": name_in_files(type(node))}
         for field in dataclasses.fields(node):
             value = inner(getattr(node, field.name), field.name)
             if fields_of(type(node))[field.name] in _UNTYPED:
@@ -220,6 +221,10 @@ def _kind(data: Stored, field: Field, path: str) -> type | None:
     options = {name: kind for name, kind in options.items() if not name.startswith("_")}
     named = [kind for kind in options.values() if kind in field.components or len(options) == 1]
     if isinstance(data.get("type"), str):
+        # A file can be older than the built-in class that has since taken the name of a user's.
+        own, built_in = options.get(f"own_{data['type']}"), options.get(data["type"])
+        if own and not (built_in and data.keys() - {"type"} <= fields_of(built_in).keys()):
+            return own
         require(data["type"] in options, f"{path or 'the model'}: {unknown('type', data['type'], options)}")
         return options[data["type"]]
     could_vary = dict in field.containers and (

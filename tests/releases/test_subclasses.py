@@ -240,6 +240,21 @@ def test_a_subclass_sent_to_another_process_keeps_its_order_of_parameters():
     assert printed.split() == [b"0.4", b"3.5", b"2.0", b"own"]
 
 
+def test_a_class_whose_name_a_later_built_in_has_taken_is_saved_and_opened_as_itself(tmp_path):
+    class DoubleExponential(ja.Curve):
+        rate: float
+
+        def shape(self, x):
+            return 1 - 0.5 ** (self.rate * x)
+
+    path = ja.save_model(population(maturity=DoubleExponential(0.3, by="age")), tmp_path)
+    assert type(ja.load(path).maturity) is DoubleExponential
+    file = tmp_path / "model.toml"
+    assert "own_double_exponential" in file.read_text()
+    file.write_text(file.read_text().replace("own_", ""))  # As 1.0.0 wrote it.
+    assert type(ja.load(path).maturity) is DoubleExponential
+
+
 def test_a_kind_of_baranov_that_uses_the_time_of_fishing_takes_its_catch():
     class Late(ja.Baranov):
         def outcome(self, mortality, time, pressure):

@@ -46,6 +46,7 @@ def assert_same_ssb(model, outputs, name, rtol):
         assert ssb0 == pytest.approx(results["b0"][label], rel=rtol)
 
 
+@pytest.mark.slow
 def test_casal2_hake():
     imported = open_source(entry("hake"))
     fit, results = ja.fit(imported.model), stored("hake")
@@ -56,6 +57,7 @@ def test_casal2_hake():
     assert imported.source_objective(fit.values)["components"] == pytest.approx(lines, abs=0.01)
 
 
+@pytest.mark.slow
 def test_casal2_toothfish():
     model = ja.load(entry("toothfish"))
     start, fit = ja.evaluate(model), ja.fit(model)
