@@ -51,6 +51,11 @@ def _named(structure: Structure, block: Block, key: str) -> list[Cell]:
     return structure.addresses.named(block, block.text(key), key)
 
 
+def _smoothed_span(block: Block) -> tuple[int, int | None]:
+    """The first and last position, counted from 1. None is the list's end."""
+    return max(block.integer("lower_bound", 1), 1), block.integer("upper_bound", 0) or None
+
+
 def _vector_penalty(structure: Structure, block: Block) -> VectorPenalty:
     cells, multiplier = _named(structure, block, "parameter"), block.number("multiplier", 1.0)
     make = partial(VectorPenalty, multiplier=multiplier)
@@ -62,7 +67,8 @@ def _vector_penalty(structure: Structure, block: Block) -> VectorPenalty:
         if (method := block.text("method", "k").lower()) not in _MEANS:
             block.refuse("`method` must be k, l or m.", "method")
         return make(_values(structure, block, cells), _MEANS[method], target=block.number("k"))
-    first, last = max(block.integer("lower_bound", 1), 1), block.integer("upper_bound", 0) or len(cells)
+    first, last = _smoothed_span(block)
+    last = last or len(cells)
     if not first <= last <= len(cells):
         block.refuse(f"its bounds are positions, from 1 to {len(cells)}.", "upper_bound")
     form: Literal["smoothing", "log_smoothing"] = (
@@ -86,9 +92,12 @@ def _native(structure: Structure, block: Block, penalty: VectorPenalty, paths: M
         return MeanPenalty(
             path, penalty.target, _MEANS[block.text("method", "k").lower()], multiplier=penalty.multiplier
         )
-    span = max(block.integer("lower_bound", 1), 1), block.integer("upper_bound", 0) or None
     return SmoothnessPenalty(
-        path, penalty.order, penalty.form == "log_smoothing", *span, multiplier=penalty.multiplier
+        path,
+        penalty.order,
+        penalty.form == "log_smoothing",
+        *_smoothed_span(block),
+        multiplier=penalty.multiplier,
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model import problem_of
 from ...model.base import AnyModel
-from ...parameters import Estimate, transform
+from ...parameters import Estimate, leaves, transform
 from ..mode.result import Fit
 from ..mode.search import Search
 
@@ -26,15 +26,8 @@ def with_unsampled_held(model: AnyModel, mode: Fit) -> AnyModel:
 
 def unsampled(model: AnyModel) -> list[str]:
     """The names of the estimates that are not `sampled`."""
-    names: list[str] = []
-
-    def note(path: str, part: object) -> object:
-        if isinstance(part, Estimate) and not part.sampled:
-            names.append(part.name or path)
-        return part
-
-    transform(model, note)
-    return list(dict.fromkeys(names))
+    estimates = ((path, part) for path, part, _ in leaves(model) if isinstance(part, Estimate))
+    return list(dict.fromkeys(part.name or path for path, part in estimates if not part.sampled))
 
 
 def as_sampled(mode: Fit) -> Fit:
