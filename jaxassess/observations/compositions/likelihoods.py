@@ -2,7 +2,6 @@
 
 import abc
 from dataclasses import KW_ONLY
-from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -38,8 +37,6 @@ class CompositionLikelihood(Component):
         observed: Only if it is not of counts.
     """
 
-    _follows_sample_size: ClassVar[bool] = True
-
     @abc.abstractmethod
     def distribution(
         self,
@@ -54,6 +51,21 @@ class CompositionLikelihood(Component):
     ) -> Float[Array, "sample cell"]:
         """What the distribution describes; by default counts."""
         return proportions * size[:, None]
+
+    def _follows_sample_size(self) -> bool:
+        return True
+
+
+class ProportionsLikelihood(CompositionLikelihood):
+    """One that describes the proportions themselves, and so by default takes no account of sample sizes."""
+
+    def observed(
+        self, proportions: Float[Array, "sample cell"], size: Float[Array, " sample"]
+    ) -> Float[Array, "sample cell"]:
+        return proportions
+
+    def _follows_sample_size(self) -> bool:
+        return False
 
 
 class Multinomial(CompositionLikelihood):
@@ -105,7 +117,7 @@ class DirichletMultinomial(CompositionLikelihood):
         return CountDistribution(size, expected, by_fleet(self.phi, "phi", samples))
 
 
-class LogisticNormal(CompositionLikelihood):
+class LogisticNormal(ProportionsLikelihood):
     """Proportions p exp(x) / sum p exp(x), where x is normal with a mean of zero (Francis 2014).
 
     No observed proportion may be zero. Tables and plots show p as the expected value.
@@ -126,10 +138,8 @@ class LogisticNormal(CompositionLikelihood):
     def _complete(self) -> None:
         require(self.reference_size is None or self.reference_size > 0, "reference_size must be above 0.")
 
-    def observed(
-        self, proportions: Float[Array, "sample cell"], size: Float[Array, " sample"]
-    ) -> Float[Array, "sample cell"]:
-        return proportions
+    def _follows_sample_size(self) -> bool:
+        return self.reference_size is not None
 
     def distribution(
         self,
@@ -146,7 +156,7 @@ class LogisticNormal(CompositionLikelihood):
         return LogisticNormalProportions(expected, sd, links, samples.present)
 
 
-class PuntKennedy(CompositionLikelihood):
+class PuntKennedy(ProportionsLikelihood):
     """Lognormal proportions: ln(observed) is normal about ln(p) with variance sd^2/p (Punt and Kennedy 1997).
 
     Without `sd`, each fleet's takes its maximum-likelihood value, the root mean of p (ln observed - ln p)^2.
@@ -154,11 +164,6 @@ class PuntKennedy(CompositionLikelihood):
     """
 
     sd: Positive | dict[str, Positive] | None = None
-
-    def observed(
-        self, proportions: Float[Array, "sample cell"], size: Float[Array, " sample"]
-    ) -> Float[Array, "sample cell"]:
-        return proportions
 
     def distribution(
         self,

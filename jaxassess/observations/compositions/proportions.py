@@ -1,6 +1,7 @@
 """Age, length and weight compositions of catches and surveys."""
 
 import abc
+import warnings
 from dataclasses import KW_ONLY
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -160,10 +161,12 @@ class Compositions(FleetObservation[CompositionSamples]):
         return self._replace(data=rebuild(self.data, {**samples.labels, **columns}, samples.present))
 
     def _resized(self, samples: CompositionSamples, sizes: np.ndarray) -> Self:
-        require(
-            self.likelihood._follows_sample_size,
-            f"design: a {type(self.likelihood).__name__} takes no account of sample sizes. Change its errors instead.",
-        )
+        if not self.likelihood._follows_sample_size():
+            warnings.warn(
+                f"design: this {type(self.likelihood).__name__} takes no account of sample sizes, so the simulated "
+                "data are as precise as before. Change its errors instead.",
+                stacklevel=2,
+            )
         columns = {**samples.labels, "proportion": samples.observed, "sample_size": sizes[:, None]}
         return self._replace(data=rebuild(self.data, columns, samples.present & (sizes[:, None] > 0)))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY
-from typing import Annotated, ClassVar, Self, TypeVar
+from typing import Annotated, Self, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -26,7 +26,7 @@ from ....observations import (
 from ....observations.compositions.age_length_pairs import PairSamples
 from ....observations.compositions.at_age import AtAge, AtAgeSamples, schema_at_age
 from ....observations.compositions.base import FleetSamples, as_read
-from ....observations.compositions.likelihoods import CompositionLikelihood, CompositionSamples
+from ....observations.compositions.likelihoods import CompositionSamples, ProportionsLikelihood
 from ....observations.tags.base import selectivity_of_releases
 from ....observations.tags.loss import years_at_liberty
 from ....observations.tags.petersen import PetersenSamples
@@ -56,7 +56,7 @@ class PartialAgeingError(AgeingErrorMatrix):
             )
 
 
-class Casal2Lognormal(CompositionLikelihood):
+class Casal2Lognormal(ProportionsLikelihood):
     """Each proportion is lognormal with the expected one as its mean, and a squared CV of cv^2 + process_cv^2.
 
     `cv` has a row for each of `years` and a column for each cell, the females' first. Later years take the last
@@ -67,13 +67,6 @@ class Casal2Lognormal(CompositionLikelihood):
     cv: NonNegative
     process_cv: NonNegative = 0.0
     floor: Setting = 1e-11
-
-    _follows_sample_size: ClassVar[bool] = False
-
-    def observed(
-        self, proportions: Float[Array, "sample cell"], size: Float[Array, " sample"]
-    ) -> Float[Array, "sample cell"]:
-        return proportions
 
     def distribution(
         self,
