@@ -106,7 +106,7 @@ from .distributions import LognormalByMean, ScaledBeta, UniformExp, UniformLog
 from .dynamics import FishedStart, Step, Trajectory
 from .errors import InputError
 from .fishery import Baranov, Fleet, HarvestRates
-from .formats import bundled_models, load, load_result, save_model
+from .formats import bundled_models, load, load_result, save_model, source_objective
 from .inference import Fit, Posterior, evaluate, fit, fit_many, sample
 from .inputs import (
     ConditionalGrowthModel,
@@ -345,6 +345,7 @@ __all__ = [
     "sensitivity",
     "simulation_study",
     "smooth_trend",
+    "source_objective",
     "summarise_runs",
     "survey_prior",
     "swept_area_biomass",

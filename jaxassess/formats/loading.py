@@ -10,11 +10,12 @@ from ..errors import InputError, require, unknown
 from ..inference import Posterior, solution_of
 from ..inference.restoring import restore_result
 from ..model import Model
+from ..parameters.vector import ParameterValues
 from ..simulation import Study
 from ..simulation.study_result import restore_study
 from ..storage import read_model, read_result, write_model
 from .casal import find_population_file, read_casal
-from .casal2 import Imported, import_casal2, translate
+from .casal2 import Imported, SourceObjective, import_casal2, translate
 
 _PACKAGE = Path(__file__).parents[1]
 # The wheel holds the stocks inside the package, and a checkout beside it.
@@ -79,6 +80,27 @@ def load(source: str | os.PathLike[str], *, parameters: str | os.PathLike[str] |
         result = load_result(path)
         return result.operating if isinstance(result, Study) else result.model
     return read_model(path, (Model, ChapmanEstimator))
+
+
+def source_objective(
+    source: str | os.PathLike[str],
+    values: ParameterValues = None,
+    *,
+    parameters: str | os.PathLike[str] | None = None,
+) -> SourceObjective:
+    """The objective of another program's model as that program counts it, to check an import line by line.
+
+    `source` and `parameters` are as in `load`. `values` are the loaded model's, such as `fit.values`; by default
+    its start values. The dict has the `total`, its `components` under the program's own labels, and their sums
+    `by_block`.
+    """
+    imported = open_source(source, parameters)
+    if imported is None:
+        raise InputError(
+            f"{source}: this is a native model, which has only its own objective. Use model.components(), or name "
+            "the other program's file."
+        )
+    return imported.source_objective(values)
 
 
 def load_result(path: str | os.PathLike[str]) -> Any:

@@ -32,6 +32,17 @@ def model(*layers):
     return "".join("\n".join([f"@{header}", *block.values(), "\n"]) for header, block in blocks.items())
 
 
+def text_of(blocks):
+    """Parsed blocks, written out again."""
+    lines = []
+    for block in blocks:
+        lines += [f"@{block.kind} {block.label}"]
+        lines += [" ".join([key, *words]) for key, (words, _) in block.entries.items()]
+        for name, rows in block.tables.items():
+            lines += [f"table {name}", *(" ".join(words) for words, _ in rows), "end_table"]
+    return "\n".join(lines)
+
+
 def joined(values):
     return " ".join(f"{value:.8g}" for value in values)
 

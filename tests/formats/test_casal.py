@@ -15,6 +15,7 @@ from jaxassess.formats.casal2.importer import translate
 from jaxassess.formats.casal2.source import Source
 from jaxassess.formats.casal2.syntax import parse
 from tests.formats import plain_casal2
+from tests.formats.casal2_models import text_of
 from tests.stocks import shared
 
 EXAMPLES = Path(__file__).parent / "casal_example"
@@ -49,13 +50,7 @@ def plain(tmp_path):
 
     def run(source):
         assert not source.problems
-        lines = []
-        for block in source.blocks:
-            lines += [f"@{block.kind} {block.label}"]
-            lines += [" ".join([key, *words]) for key, (words, _) in block.entries.items()]
-            for name, rows in block.tables.items():
-                lines += [f"table {name}", *(" ".join(words) for words, _ in rows), "end_table"]
-        (tmp_path / "restated.csl2").write_text("\n".join(lines))
+        (tmp_path / "restated.csl2").write_text(text_of(source.blocks))
         return plain_casal2.run(tmp_path / "restated.csl2")
 
     return run

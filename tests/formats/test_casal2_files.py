@@ -8,11 +8,10 @@ import pytest
 
 import jaxassess as ja
 from jaxassess.formats.casal2.syntax import parse
-from jaxassess.formats.loading import open_source
 from jaxassess.model import problem_of
 from jaxassess.simulation.design import with_design
 from jaxassess.storage import dump_model
-from tests.formats.casal2_models import MODELS, NO_REMOVALS, PARAMETERS, SEXED
+from tests.formats.casal2_models import MODELS, NO_REMOVALS, PARAMETERS, SEXED, estimate
 from tests.formats.casal2_models import model as layered
 
 
@@ -166,6 +165,11 @@ def test_a_native_model_takes_no_parameter_file(tmp_path):
 project = "@project {}\ntype {}\nparameter process[{}].{}\nyears {}\n{}\n".format
 
 
+def test_a_native_model_has_no_source_objective():
+    with pytest.raises(ja.InputError, match="this is a native model"):
+        ja.source_objective("macquarie")
+
+
 def test_projections_become_advice_as_far_as_they_can(opened):
     model = opened(
         MODELS["ties"]
@@ -211,6 +215,41 @@ def test_one_refusal_hides_no_unsupported_type(opened):
     ]
 
 
+def test_one_refusal_hides_no_unsupported_estimate(opened):
+    broken = layered(
+        SEXED,
+        "@selectivity line | type compound_left @observation survey_ages | process_errors 50",
+        estimate("observation[survey_ages].process_errors", 1, 100, label="spread"),
+        estimate("selectivity[line].a50", 1, 9),
+    )
+    with pytest.raises(ja.InputError) as error:
+        opened(broken)
+    assert [re.search(r"@\w+ \w+", each)[0] for each in error.value.problems] == [
+        "@selectivity line",
+        "@estimate spread",
+    ]
+
+
+@pytest.mark.thorough
+def test_one_refusal_brings_no_false_one_of_an_estimate(opened):
+    cases = each_once(lambda block: [("type", re.sub(r"(?m)^type \w+", "type bogus", block))])
+    cases += each_once(lambda block: [("categories", re.sub(r"(?m)^categories .*", "categories x", block))])
+    for name, block, broken in cases:
+        try:
+            opened(MODELS[name].replace(block, broken)) if broken != block else None
+        except ja.InputError as error:
+            assert "changing or estimating" not in str(error), (name, block.split("\n")[0])
+
+
+def test_a_stock_with_no_derived_quantity_reports_all_its_fish(opened):
+    constant = """@process Rec | type recruitment_constant | r0 2e6 | -b0 | -ssb | -steepness
+        -recruitment_multipliers | -standardise_years @estimate B0 | -"""
+    whole = "@derived_quantity SSB | time_step early | time_step_proportion 0.5 | selectivities One"
+    found, wanted = (opened(layered(SEXED, constant, each)) for each in ("@derived_quantity SSB | -", whole))
+    assert "its SSB is reported as the biomass of all its fish" in " ".join(found.check())
+    assert dump_model(found)[0] == dump_model(wanted)[0]
+
+
 def test_an_older_transformations_default_jacobian_is_refused_unless_it_is_negligible(opened):
     logged = "@estimate_transformation logged\ntype log\nestimate_label {}\n".format
     assert "B0" not in " ".join(opened(MODELS["ties"] + logged("B0")).check())
@@ -241,10 +280,10 @@ def test_sexes_are_told_from_the_ends_of_names(opened):
     assert opened(re.sub(r"\bfemale\b", "shelf", unpaired)).sexes == 1
 
 
-def test_a_design_is_refused_where_sample_sizes_play_no_part(opened):
+def test_a_design_is_warned_of_where_sample_sizes_play_no_part(opened):
     cvs = "table error_values / 2003 0.3 / 2006 0.3 / 2009 0.3"
     model = opened(layered(SEXED, f"@observation line_lengths | likelihood lognormal | {cvs}"))
-    with pytest.raises(ja.InputError, match="Casal2Lognormal takes no account of sample sizes"):
+    with pytest.warns(UserWarning, match="Casal2Lognormal takes no account of sample sizes"):
         with_design(model, {"line_lengths": {"scale": 2}})
 
 
@@ -262,7 +301,7 @@ def test_defaults_that_differ_between_versions_are_named(opened):
 def test_gradients_agree_with_differences(name, tmp_path):
     (tmp_path / "config.csl2").write_text(MODELS[name])
     (tmp_path / "moved.out").write_text(PARAMETERS[name])
-    model = open_source(tmp_path / "config.csl2", tmp_path / "moved.out").model
+    model = ja.load(tmp_path / "config.csl2", parameters=tmp_path / "moved.out")
     start, objective = model.parameters["start"].to_numpy(), model.objective_and_gradient
     steps = np.diag(1e-6 * start)
     differences = [(objective(start + step)[0] - objective(start - step)[0]) / 2e-6 for step in steps]

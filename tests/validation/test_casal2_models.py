@@ -54,7 +54,7 @@ def test_casal2_hake():
     theirs = list(results["derived"]["biomass_t1"].values())
     np.testing.assert_allclose([fit.outputs["ssb0"], *fit.outputs["ssb"]], theirs, rtol=0.002)
     lines = {line: score for line, score in results["components"].items() if line != "total_score"}
-    assert imported.source_objective(fit.values)["components"] == pytest.approx(lines, abs=0.01)
+    assert ja.source_objective(entry("hake"), fit.values)["components"] == pytest.approx(lines, abs=0.01)
 
 
 @pytest.mark.slow

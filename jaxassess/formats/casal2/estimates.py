@@ -1,8 +1,6 @@
 """Each number of a Casal2 model as the engine takes it: fixed, estimated, tied, transformed or varying by year."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpyro import distributions as dist
@@ -15,127 +13,32 @@ from ...parameters.component import estimates_in
 from ..refusals import refusal
 from . import transformations
 from .addresses import ELEMENTWISE, MULTIPLIERS, Addresses, Cell
+from .claims import Claims
 from .components import Listed
-from .priors import FAMILIES, make_prior, prior_terms, sized
+from .priors import make_prior, prior_terms
 from .syntax import Block
 from .time_varying import is_same, varying
 
-_PRIORS_OF_LOGS = (
-    "uniform",
-    "uniform_log",
-    "lognormal",
-    "normal_log",
-)  # Each has a plain form on the log scale.
+# Each has a plain form on the log scale.
+_PRIORS_OF_LOGS = ("uniform", "uniform_log", "lognormal", "normal_log")
 _TARGETS = {"parameter_transformation": "parameters", "time_varying": "parameter"}
 
 
-class Free(NamedTuple):
-    """What an @estimate says of one number."""
-
-    by: Block
-    lower: float
-    upper: float
-    terms: np.ndarray  # Of its prior.
-
-    @property
-    def is_sampled(self) -> bool:
-        return not (self.by.flag("mcmc_fixed", False) or self.by.flag("mcmc", False))
-
-
-class Estimates:
+class Estimates(Claims):
     """It records which numbers were asked for, so that no block that names another is passed over."""
 
     def __init__(
         self, addresses: Addresses, findings: Findings, given: dict[Cell, tuple[float, Block]]
     ) -> None:
-        self.addresses, self.findings, self.given = addresses, findings, given
-        self.free: dict[Cell, Free] = {}
-        self.tied: dict[Cell, tuple[Cell, Block]] = {}
-        self.transformed: dict[Cell, tuple[int, Block]] = {}
-        self.varying: dict[Cell, Block] = {}
-        self.extra_priors: dict[Cell, list[Block]] = defaultdict(
-            list
-        )  # Additional priors on one number alone.
-        self.absorbed: set[Block] = set()  # Those that became a parameter's own prior.
+        super().__init__(addresses, findings)
+        self.findings, self.given = findings, given
+        self.absorbed: set[Block] = set()  # Additional priors that became a parameter's own.
         self.asked: set[Cell] = set()  # By a translator.
         self._reached: set[Cell] = set()  # Those, and the ones that they follow from.
         self._own: dict[Cell, NumericField] = {}
         self._values: dict[Cell, NumericField] = {}
         self._vectors: dict[tuple[Block, str], Estimate | None] = {}
         self._names: set[str] = set()
-        blocks = addresses.blocks
-        for kind, read in (
-            ("estimate", self._read_estimate),
-            ("same", self._read_ties),
-            ("parameter_transformation", self._read_transformation),
-            ("time_varying", self._read_time_varying),
-            ("additional_prior", self._read_additional_prior),
-        ):
-            for block in blocks.of(kind):
-                with findings.collecting():
-                    read(blocks.use(block))
-
-    def _claim(self, block: Block, cells: Sequence[Cell]) -> None:
-        for cell in cells:
-            if cell in self.free or cell in self.tied or cell in self.transformed or cells.count(cell) > 1:
-                block.refuse(
-                    f"{self.addresses.text(cell)} is already estimated, tied or transformed. Name it once."
-                )
-
-    def _read_estimate(self, block: Block) -> None:
-        cells = self.addresses.named(block, block.text("parameter"), "parameter")
-        self._claim(block, cells)
-        block.allow("estimation_phase")
-        size = len(cells)
-        # A simplex has one free value fewer than it restores, and its numbers may be given for either.
-        if cells[0].key == "simplex":
-            lower, upper = (np.resize(block.numbers(key), size) for key in ("lower_bound", "upper_bound"))
-            terms = np.zeros((size, 0))
-        else:
-            lower, upper = (sized(block, key, size) for key in ("lower_bound", "upper_bound"))
-            terms = prior_terms(block, size)
-        for cell, own in zip(cells, zip(lower.tolist(), upper.tolist(), terms, strict=True), strict=True):
-            self.free[cell] = Free(block, *own)
-        block.read.update(("mcmc_fixed", "mcmc"))
-        if block.words("same", []):
-            self._read_ties(block)
-        block.finished = cells[0].key != "simplex"
-
-    def _read_ties(self, block: Block) -> None:
-        leaders, followers = self.addresses.listed(block, "parameter"), self.addresses.listed(block, "same")
-        if len(followers) % len(leaders):
-            block.refuse(f"`same` names {len(followers)} values, to be paired with {len(leaders)}.", "same")
-        pairs = zip(followers, leaders * (len(followers) // len(leaders)), strict=True)
-        ties = {follower: (leader, block) for follower, leader in pairs if follower != leader}
-        self._claim(block, list(ties))
-        self.tied |= ties
-
-    def _read_transformation(self, block: Block) -> None:
-        cells = self.addresses.listed(block, "parameters")
-        transformations.keys_of(block, len(cells))
-        if block.type == "difference" and cells[0] in self.free:  # The first is estimated as it stands.
-            cells = cells[1:]
-        self._claim(block, cells)
-        first = len(self.addresses.listed(block, "parameters")) - len(cells)
-        self.transformed |= {cell: (position, block) for position, cell in enumerate(cells, first)}
-
-    def _read_time_varying(self, block: Block) -> None:
-        for cell in self.addresses.listed(block, "parameter"):
-            can_vary = cell.block.kind in ("selectivity", "age_length", "length_weight", "catchability") or (
-                cell.block.kind == "process" and cell.key in ("m", "proportions", "steepness")
-            )
-            if cell in self.varying or not can_vary:
-                why = "is named by another @time_varying" if can_vary else "cannot vary by year"
-                block.refuse(f"{self.addresses.text(cell)} {why}.", "parameter")
-            self.varying[cell] = block
-
-    def _read_additional_prior(self, block: Block) -> None:
-        cells = self.addresses.listed(block, "parameter")
-        if block.type in FAMILIES and len(cells) == 1:
-            self.extra_priors[self._leader(cells[0])].append(block)
-
-    def _leader(self, cell: Cell) -> Cell:
-        return self.tied[cell][0] if cell in self.tied else cell
 
     def start(self, cell: Cell) -> float:
         """From the parameter file, or as written, or for a transformation's own value from what it transforms."""
@@ -320,8 +223,16 @@ class Estimates:
             return any(map(self._has_effect, self.addresses.listed(block, key)))
         return block in self.addresses.blocks.used
 
+    def _was_taken_as_written(self, cell: Cell) -> bool:
+        block, key, _ = cell
+        return block.finished and cell not in self._reached and (key in block.as_written or key not in block)
+
     def check_all_asked(self) -> None:
-        """Refuse a block that would change a number for which the translation has no place."""
+        """Refuse a block that would change a number for which the translation has no place.
+
+        After another refusal, that is known only of numbers that a finished translator took as they are written.
+        """
+        is_whole = not self.findings.problems
         claims = (
             {cell: free.by for cell, free in self.free.items() if free.lower < free.upper}
             | {
@@ -333,6 +244,8 @@ class Estimates:
         )
         for cell, by in claims.items():
             if cell in (self._reached if cell.block.kind in _TARGETS else self.asked):
+                continue
+            if not is_whole and not self._was_taken_as_written(cell):
                 continue
             if self._has_effect(cell):
                 why = f"changing or estimating `{cell.key}` of {cell.block} is not supported. Give it a fixed value."

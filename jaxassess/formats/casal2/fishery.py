@@ -52,14 +52,6 @@ def _penalty(structure: Structure, process: Block, label: str) -> Block | None:
     return None if label.lower() == "none" else structure.blocks.get("penalty", label, process, "penalty")
 
 
-def _truth(word: str, process: Block, place: str) -> bool:
-    require(
-        word.lower() in ("true", "false", "t", "f"),
-        refusal(place, process, f"'{word}' must be true or false."),
-    )
-    return word.lower().startswith("t")
-
-
 def _method_rows(process: Block) -> Iterator[tuple[dict[str, str], str]]:
     (words, place), *rows = process.table("method")
     header = [word.lower() for word in words]
@@ -92,10 +84,12 @@ def _methods_in_table(structure: Structure, process: Block) -> list[Method]:
             len(steps) == 1, refusal(place, process, f"it must run once in the time step {row['time_step']}.")
         )
         by_weight = (
-            _truth(row["biomass"], process, place) if "biomass" in row else process.flag("biomass", True)
+            process.truth(row["biomass"], "biomass", place)
+            if "biomass" in row
+            else process.flag("biomass", True)
         )
         measure = (
-            "rate" if _truth(row.get("u", "f"), process, place) else "biomass" if by_weight else "numbers"
+            "rate" if process.truth(row.get("u", "f"), "u", place) else "biomass" if by_weight else "numbers"
         )
         terms = (
             steps[0],

@@ -181,8 +181,7 @@ def _fields(structure: Structure) -> tuple[Fields, Catchabilities]:
     catchabilities = Catchabilities(survey)
     fields["observations"] = _observations(survey, catchabilities)
     model.allow(*{"length_bins", "length_plus"} - model.read)
-    if not findings.problems:
-        structure.estimates.check_all_asked()
+    structure.estimates.check_all_asked()
     fields["penalties"] = catchabilities.penalties | additional_priors.penalties(structure, fields)
     model.finished = structure.categories.block.finished = (
         bool(fields.keys() & {"growth", "weight_at_age"}) and "initialisation_phases" in model.read

@@ -35,7 +35,24 @@ def spawning_quantity(structure: Structure, process: Block) -> Block:
     for block in structure.blocks.of("derived_quantity"):
         if _stocks_in(structure, block) == {process}:
             return structure.blocks.use(block)
-    process.refuse("its stock needs a @derived_quantity to serve as spawning biomass. Add one.")
+    if "b0" in process:
+        process.refuse("its `b0` needs a @derived_quantity to serve as spawning biomass. Add one.", "b0")
+    return _whole_stock(structure, process)
+
+
+def _whole_stock(structure: Structure, process: Block) -> Block:
+    """A quantity for a stock that has none, which then changes nothing but what is reported."""
+    label, time_step = f"{process.label}_stock", structure.cycle.only_step_of(process).time_step
+    names = [name for name, stock in structure.partition.stock_of.items() if stock is process]
+    add = partial(structure.blocks.add, label=label, origin=process)
+    add("selectivity", type=["constant"], c=["1"])
+    structure.findings.note(
+        f"{process.place}: the stock of {process} has no @derived_quantity, so its SSB is reported as the biomass of "
+        f"all its fish, midway through the time step {time_step}. Add one to count only the spawners."
+    )
+    return add(
+        "derived_quantity", type=["biomass"], time_step=[time_step], categories=names, selectivities=[label]
+    )
 
 
 def _stocks_in(structure: Structure, quantity: Block) -> set[Block]:

@@ -4,6 +4,7 @@ from .annual_cycle import EVENTS, INSTANTANEOUS, TAG_LOSS, TAGGING
 from .components import Casal2Start
 from .structure import Fields, Structure
 from .syntax import Block
+from .time_varying import is_same
 
 _GIVEN = ("cinitial", "state_category_by_age")
 _NEGLIGIBLE_CHANGE = 1e-6  # In a year. A phase that stops at this is as good as one that runs on.
@@ -17,7 +18,9 @@ def _check_same_cycle(structure: Structure, phase: Block) -> None:
         )
     for label in phase.words("exclude_processes", []):
         process = structure.blocks.find("process", label, phase, "exclude_processes")
-        only_fishes = process.type in INSTANTANEOUS and not any(process.numbers("m"))
+        only_fishes = process.type in INSTANTANEOUS and all(
+            is_same(m, 0.0) for m in structure.estimates.each(process, "m")
+        )
         if process in structure.cycle.order and not (
             process.type in (*EVENTS, *TAGGING, *TAG_LOSS) or only_fishes
         ):

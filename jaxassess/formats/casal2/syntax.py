@@ -64,6 +64,7 @@ class Block:
     tables: dict[str, list[tuple[list[str], str]]] = field(default_factory=dict)
     read: set[str] = field(default_factory=set)
     idle: set[str] = field(default_factory=set)  # The keys that were given, but have no effect.
+    as_written: set[str] = field(default_factory=set)  # The keys whose numbers were taken as they stand.
     finished: bool = False  # Whether its translator got to the end.
     shown: str = ""  # What messages call it, if the user wrote it otherwise.
 
@@ -102,11 +103,13 @@ class Block:
         return self.text("type", "").lower()
 
     def numbers(self, key: str, default: Default = _REQUIRED) -> list[float] | Default:
+        self.as_written.add(key)
         return (
             default if self._is_left_out(key, default) else to_numbers(self.words(key), self.entries[key][1])
         )
 
     def number(self, key: str, default: Default = _REQUIRED) -> float | Default:
+        self.as_written.add(key)
         return (
             default
             if self._is_left_out(key, default)
@@ -125,10 +128,17 @@ class Block:
         return default if self.text(key, default) is default else self.integers(key)[0]
 
     def flag(self, key: str, default: bool) -> bool:
-        text = str(self.text(key, default)).lower()
-        if text not in ("true", "false", "t", "f"):
-            self.refuse(f"`{key}` must be true or false.", key)
-        return text.startswith("t")
+        if self._is_left_out(key, default):
+            return default
+        return self.truth(self.text(key), key, self.entries[key][1])
+
+    def truth(self, word: str, key: str, place: str) -> bool:
+        """Of a subcommand's value, or of a table's in the column `key`."""
+        require(
+            word.lower() in ("true", "false", "t", "f"),
+            refusal(place, self, f"`{key}` must be true or false."),
+        )
+        return word.lower().startswith("t")
 
     def table(self, name: str) -> list[tuple[list[str], str]]:
         self.read.add(f"table {name}")
@@ -319,6 +329,12 @@ class Blocks:
     def use(self, block: Block) -> Block:
         self.used[block] = None
         return block
+
+    def add(self, kind: str, label: str, origin: Block, **entries: list[str]) -> Block:
+        """A block that the files imply, placed at its `origin`."""
+        placed = {key: (words, origin.place) for key, words in entries.items()}
+        self.all.append(block := Block(kind, label, origin.place, placed))
+        return self.use(block)
 
     def of(self, kind: str) -> list[Block]:
         return [block for block in self.all if block.kind == kind]
