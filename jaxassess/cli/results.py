@@ -63,7 +63,9 @@ def write_results(
         write_csv(posterior.quantities, folder / "posterior_quantities.csv")
         names = ("converged", "min_ess_bulk", "max_rhat", "divergences", "seed")
         summary["posterior"] = {name: getattr(posterior, name) for name in names} | {
-            "draws": chains_of(posterior).log_density.size
+            "draws": chains_of(posterior).log_density.size,
+            "method": chains_of(posterior).method,
+            "min_ess_tail": float(posterior.parameters["ess_tail"].min()),
         }
     if advice:
         write_csv(advice.projection.table, folder / "projection.csv")

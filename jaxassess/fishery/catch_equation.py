@@ -1,4 +1,7 @@
-"""The rates F that take given catches under continuous fishing. Each area is solved on its own."""
+"""The rates F that take given catches under continuous fishing. Each area is solved on its own.
+
+A berth is a fleet's place among those of its area, as in `Encounter`.
+"""
 
 from typing import NamedTuple
 
@@ -83,10 +86,10 @@ def log_f_per_tonne(equation: CatchEquation) -> Float[Array, "area berth"]:
         gap, slope = equation.gap_and_slope(search.unknown)
         newton = solve_small(slope, gap)
         distance = jnp.abs(newton).max()
-        change = jnp.where(search.steps < _NEWTON_STEPS, jnp.clip(newton, -2, 2), gap)
-        # The unknown is at least its substitute when that rises, which bounds the steps that a far start takes.
-        change = jnp.where(jnp.abs(gap) > jnp.abs(change), gap, change)
-        change = jnp.where(distance < _NEAR, newton, change)
+        cautious = jnp.where(search.steps < _NEWTON_STEPS, jnp.clip(newton, -2, 2), gap)
+        # Substitution moves by the gap and cannot overshoot, so a far start takes that step if it is the longer.
+        far_off = jnp.where(jnp.abs(gap) > jnp.abs(cautious), gap, cautious)
+        change = jnp.where(distance < _NEAR, newton, far_off)
         return _Search(search.steps + 1, jnp.minimum(search.unknown + change, highest), distance)
 
     def is_unsolved(search: _Search) -> Array:

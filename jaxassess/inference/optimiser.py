@@ -95,17 +95,20 @@ def curvature(
         return matrix, np.transpose(jacobian)
 
     matrix, jacobian = measured(DIFFERENCE_STEP)
-    if centre is None and _asymmetry(matrix) > _MOST_ASYMMETRY:
+    if centre is None and spans_a_bend(matrix):
         finer = measured(DIFFERENCE_STEP / 500)
-        matrix, jacobian = finer if _asymmetry(finer[0]) < _MOST_ASYMMETRY else (matrix, jacobian)
+        matrix, jacobian = (matrix, jacobian) if spans_a_bend(finer[0]) else finer
     return (matrix + matrix.T) / 2, jacobian
 
 
-def _asymmetry(matrix: np.ndarray) -> float:
-    """How far a measured Hessian's two halves disagree, relative to its curvature in the directions concerned."""
+def spans_a_bend(matrix: np.ndarray) -> bool:
+    """Whether a measured Hessian's two halves disagree, relative to its curvature in the directions concerned.
+
+    Its differences have then crossed a sharp bend, such as a cap on fishing.
+    """
     values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
     whitening = vectors / np.sqrt(np.maximum(abs(values), 1.0))
-    return float(np.max(abs(whitening.T @ (matrix - matrix.T) @ whitening), initial=0.0))
+    return bool(np.max(abs(whitening.T @ (matrix - matrix.T) @ whitening), initial=0.0) > _MOST_ASYMMETRY)
 
 
 def positive_definite(hessian: np.ndarray, least: float = 1e-8) -> np.ndarray:

@@ -2,7 +2,9 @@
 
 import json
 import os
+import pickle
 import time
+import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -44,7 +46,7 @@ class Checkpoints:
         if not isinstance(stored, dict):
             raise InputError(f"{manifest} is damaged. Use another folder.")
         check_version(stored.get("format_version"), manifest)
-        changed = [name for name in identity if stored.get(name) != identity[name]]
+        changed = [name for name in identity if stored.get(name, identity[name]) != identity[name]]
         if not changed and (
             len(stored["values"]) != len(summary)
             or not np.allclose(stored["values"], summary, rtol=1e-4, atol=1e-6)
@@ -101,8 +103,12 @@ class _Sealed:
         self.task = task
 
 
-def _unseal(sealed: _Sealed) -> _Sealed:
-    return sealed
+def _unseal(key: str, pickled: bytes) -> _Sealed:
+    """Unpickling a script's class in its own process would cut its methods off from the script's variables."""
+    return _SENT.get(key) or _Sealed(pickle.loads(pickled))
+
+
+_SENT: dict[str, _Sealed] = {}  # By this process, for any workers that are threads of it.
 
 
 def _run_sealed(sealed: _Sealed, batch: list[int]) -> list[Stored]:
@@ -113,6 +119,7 @@ def _on_dask(
     task: Task, indices: list[int], batched: bool | None, client: "Client | str"
 ) -> Iterator[tuple[list[int], list[Stored]]]:
     try:
+        import cloudpickle
         import distributed
     except ImportError:
         raise InputError(
@@ -128,7 +135,9 @@ def _on_dask(
                 ) from None
         assert not isinstance(client, str)
         # The task travels as the result of another, which the scheduler can make again if its worker dies.
-        shared = client.submit(_unseal, _Sealed(task), pure=False)
+        _SENT[key := uuid.uuid4().hex] = _Sealed(task)
+        stack.callback(_SENT.pop, key)
+        shared = client.submit(_unseal, key, cloudpickle.dumps(task), pure=False)
         while indices and not shared.done():  # A cluster may start its workers only once it has work.
             time.sleep(0.05)
         devices = {} if batched is False else client.run(on_accelerator, on_error="ignore")

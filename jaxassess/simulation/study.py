@@ -15,6 +15,7 @@ from ..inference import Fit, Posterior, draws_of
 from ..inference.mode.outdated import warn_if_outdated
 from ..model import Model, problem_of
 from ..model.base import random_key
+from ..model.compiled.outside_values import outside_values
 from ..storage import dump_model
 from ..storage.model_file import FORMAT_VERSION, version_in
 from .design import check_estimator, with_data_of, with_design
@@ -54,11 +55,13 @@ def _checkpoints(
 ) -> Checkpoints:
     """Replicates from an earlier release are taken up only if this one gives the same as it did."""
     version = version_in(Path(folder) / "manifest.json")
-    identity = {
+    identity: dict[str, object] = {
         "operating model": _digest(truth, version),
         "estimators": {name: _digest(each, version) for name, each in task.estimators.items()},
         "settings": settings,
     }
+    if any(read := [outside_values(each) for each in (truth, *task.estimators.values())]):
+        identity["code of your own components"] = read
     checkpoints = Checkpoints(folder, identity, vectors)
     if version < FORMAT_VERSION and (stored := next(Path(folder).glob("replicate_*.json"), None)):
         index = int(stored.stem.rpartition("_")[2])

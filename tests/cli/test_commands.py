@@ -26,6 +26,7 @@ def test_run_writes_the_contracts_files(run, tmp_path):
     assert written["objective"] == pytest.approx(sum(written["components"].values()))
     assert written["max_gradient"] < 1e-3
     assert written["posterior"]["min_ess_bulk"] >= 400
+    assert written["posterior"]["method"] == "nuts" and written["posterior"]["min_ess_tail"] > 100
     assert (
         written["catch_limit_t"]
         == ja.CCAMLRRule().catch_limit(ja.load_result("out/posterior.nc"), draws=100, seed=1).catch_limit_t

@@ -47,3 +47,11 @@ def test_nothing_keeps_a_year_loop_from_being_one_kernel(name):
     used = set(inside_loops(jax.make_jaxpr(jax.grad(total))(problem.parameters.start).jaxpr))
     assert used or name == "falklands_calamari"
     assert not [each for each in used if each.startswith("scatter") or each in _NOT_IN_ONE_KERNEL]
+
+
+@pytest.mark.thorough
+def test_the_compiler_makes_one_kernel_of_each_such_loop():
+    """It marks each as a small call, which is run without going back to its scheduler."""
+    compiled = problem_of(scattered_fleets())._evaluation.as_text()
+    entry = compiled[compiled.index("\nENTRY") :]
+    assert "xla_cpu_small_call" in entry and " while(" not in entry

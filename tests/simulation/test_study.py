@@ -197,3 +197,56 @@ def test_a_prior_may_draw_process_error_with_numpy(batched, uses_key):
     study = ja.simulation_study(model, replicates=2, quantities=["strength[2005]"], batched=batched, **QUIET)
     assert study.fits["converged"].all()
     assert study.table["true"].nunique() == 2
+
+
+@pytest.mark.thorough
+def test_a_batch_has_the_hosts_standard_errors_at_a_sharp_cap():
+    cap = 0.109325  # Just below the greatest harvest rate of the truth.
+    model = simple().set({"fishing": ja.HarvestRates(threshold=cap * (1 - 1e-4), ceiling=cap, penalty=1e6)})
+    alone, batched = (
+        ja.simulation_study(model, replicates=12, batched=each, process_error=False, **QUIET)
+        for each in (False, True)
+    )
+    assert alone.fits["converged"].all() and batched.fits["converged"].all()
+    errors = [each.table.query("name == 'ssb0'")["standard_error"] for each in (batched, alone)]
+    np.testing.assert_allclose(*errors, rtol=0.01)
+
+
+_SCRIPT = """
+import sys, distributed, jax.numpy as jnp, jaxassess as ja
+from tests.stocks import grid, population
+
+POWER = 3.0
+
+class Weibull(ja.Curve):
+    at: ja.Positive
+
+    def shape(self, x):
+        return 1 - jnp.exp(-((x / self.at) ** POWER))
+
+def study(replicates, **options):
+    model = population(
+        last_year=2006,
+        max_age=6,
+        fleets={"line": ja.Fleet(Weibull(ja.Estimate(3.0), by="age"))},
+        catch=grid(year=range(2001, 2007), fleet="line", catch_t=300.0),
+        observations={"ages": ja.AgeCompositions(grid(year=[2004, 2005], age=[2, 3, 4, 5], count=50))},
+    )
+    ja.simulation_study(model, None, replicates, folder=sys.argv[1], progress=False, **options)
+
+with distributed.LocalCluster(n_workers=1, processes=False, dashboard_address=None, protocol="tcp://", host="127.0.0.1") as cluster:
+    study(2, client=distributed.Client(cluster))
+study(3)
+POWER = 1.0
+print(float(Weibull(3.0)(1.0)))
+study(4)
+"""
+
+
+@pytest.mark.thorough
+def test_a_scripts_class_follows_its_variables_after_dask_and_other_values_do_not_resume(tmp_path):
+    pytest.importorskip("distributed")
+    done = subprocess.run([sys.executable, "-c", _SCRIPT, tmp_path], capture_output=True, text=True, cwd=ROOT)
+    assert float(done.stdout) == pytest.approx(1 - np.exp(-1 / 3)), done.stderr
+    assert "different code of your own components, so it cannot be resumed" in done.stderr
+    assert len(list(tmp_path.glob("replicate_*.json"))) == 3

@@ -14,7 +14,7 @@ from ...model.compiled.problem import Evaluation
 from ...model.compiled.program import Program
 from ...model.compiled.xla import free_memory, on_accelerator
 from ...parameters.vector import ParameterValues
-from ..optimiser import GRADIENT_TOLERANCE, ended_at
+from ..optimiser import GRADIENT_TOLERANCE, ended_at, spans_a_bend
 from .on_device import Found, Region, device_search
 from .result import Fit
 from .search import BatchResult, Search
@@ -88,7 +88,7 @@ def search_together(searches: Sequence[Search], usual_count: int = 0) -> None:
     for group in groups.values():
         for search, found in zip(group, _search_group(group, usual_count), strict=True):
             point, value, *arrays = map(np.array, found.last)
-            if not (found.finished and np.isfinite(value)):
+            if not (found.finished and np.isfinite(value)) or spans_a_bend(np.array(found.measured)):
                 continue
             scale, last = search.scale, Evaluation(float(value), *arrays)
             curvature = np.array(found.hessian), np.array(found.jacobian)

@@ -53,10 +53,18 @@ class Found(NamedTuple):
     """Where a search ended. Its standard errors are NaN unless the Hessian is firm in every direction."""
 
     last: Visit
-    hessian: Matrix
+    measured: Matrix  # The Hessian, whose cross terms are each measured twice.
     jacobian: Float[Array, "output free"]
     standard_errors: StandardErrors
     finished: Bool[Array, ""]
+
+    @property
+    def hessian(self) -> Matrix:
+        return _symmetric(self.measured)
+
+
+def _symmetric(matrix: Matrix) -> Matrix:
+    return (matrix + matrix.T) / 2
 
 
 def _among(matrix: Matrix, chosen: Bool[Array, " free"]) -> Array:
@@ -176,7 +184,7 @@ def _curvature(
         for each in (visits.gradient, visits.outputs)
     )
     matrix = jnp.nan_to_num(jnp.where(jnp.isfinite(matrix), matrix, matrix.T), posinf=0, neginf=0)
-    return jax.tree.map(lambda each: each[0], visits), (matrix + matrix.T) / 2, jacobian.T
+    return jax.tree.map(lambda each: each[0], visits), matrix, jacobian.T
 
 
 def _positive_definite(hessian: Matrix, least: Scalar) -> Array:
@@ -211,12 +219,13 @@ def device_search(program: Program) -> Callable[[Vector, Region, Constants], Fou
         def measure_and_descend(state: tuple[Array, Found]) -> tuple[Array, Found]:
             rounds, found = state
             # The first Hessian is the host's, so that both set off towards the same mode.
-            here, hessian, jacobian = _curvature(visit, found.last.point, region, central=rounds > 0)
-            last = _descend(visit, here, _positive_definite(hessian, jnp.where(rounds, 1e-8, 1e-2)), region)
+            here, measured, jacobian = _curvature(visit, found.last.point, region, central=rounds > 0)
+            hessian = _positive_definite(_symmetric(measured), jnp.where(rounds, 1e-8, 1e-2))
+            last = _descend(visit, here, hessian, region)
             finished = (rounds > 0) & (here.value - last.value < CLOSE)
             # From an impossible start there is nowhere to go.
             rounds = jnp.where(jnp.isfinite(here.value), rounds + 1, ROUNDS)
-            return rounds, Found(last, hessian, jacobian, found.standard_errors, finished)
+            return rounds, Found(last, measured, jacobian, found.standard_errors, finished)
 
         size, outputs = len(start), jnp.zeros(len(program.catalogue.table))
         unvisited = Visit(start, jnp.zeros(()), start, jnp.zeros(len(program.terms)), outputs)

@@ -24,7 +24,11 @@ class _End(NamedTuple):
 
 
 class _Stretches(NamedTuple):
-    """For the latest stretch of each level, in the order of travel."""
+    """For the latest stretch of each level, in the order of travel.
+
+    At a branch's sixth point those of levels 0 to 3 began at its sixth, fifth, fifth and first. The first two have
+    just ended, and so are tested for a turn.
+    """
 
     first: Float[Array, "level free"]  # The momentum at its first point.
     previous: Float[Array, "level free"]  # That at the point before.

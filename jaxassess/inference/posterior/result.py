@@ -32,6 +32,11 @@ from .warp import Warp
 MAX_RHAT = 1.01
 TAIL_SHARE = 0.4  # Of the bulk effective size that is wanted.
 _GOOD_HMC = 0.1  # Effective draws for each draw.
+_POOR_MIXING = {
+    "hmc": "HMC mixes poorly here, as the posterior is far from normal. Use method='nuts'.",
+    "hmc-float32": "HMC mixes poorly here: float32 is too coarse for this model, or the posterior is far from normal. "
+    "Use method='hmc' or method='nuts'.",
+}
 _LEAST_SIZE_A_CHAIN = 100
 
 
@@ -134,33 +139,38 @@ class Posterior(Result):
         tail = self.parameters["ess_tail"].min()
         is_poor = self.divergences or min(self.min_ess_bulk, tail) < _GOOD_HMC * self._draws["lp"].size
         held = unsampled(self.model)
-        possible = {
-            self.verdict: not self.converged,
-            (
+        wanted, warnings = self._wanted_size, list(self.fit._outdated)
+        if not self.converged:
+            warnings.append(self.verdict)
+        if not self._is_possible():
+            warnings.append(
                 "Some draws lie outside a prior's support or a field's range, or have shares that sum to more "
                 "than 1. Pass this posterior to `sample`, which draws it again."
-            ): not self._is_possible(),
-            f"Held at the mode, so the intervals leave out their uncertainty: {listed(held)}.": held,
-            "Sampling was interrupted; pass this posterior to `sample` to go on.": self.interrupted,
-            (
-                f"{self.divergences} transitions diverged, "
-                "so the tails may be missed. Raise target_acceptance."
-            ): self.divergences,
-            f"The smallest effective size is {self.min_ess_bulk:.0f}, short of {self._wanted_size}.": self.min_ess_bulk
-            < self._wanted_size,
-            f"The smallest tail effective size is {tail:.0f}, so the ends of intervals are rough. Sample for longer.": (
-                tail < TAIL_SHARE * self._wanted_size <= TAIL_SHARE * self.min_ess_bulk
-            ),
-            "HMC mixes poorly here, as the posterior is far from normal. Use method='nuts'.": (
-                self._method == "hmc" and (is_poor or self.adaptations)
-            ),
-            "HMC mixes poorly here: float32 is too coarse for this model, or the posterior is far from normal. "
-            "Use method='hmc' or method='nuts'.": self._method == "hmc-float32"
-            and (is_poor or self.adaptations),
-            f"{deepest:.0%} of transitions hit the limit on steps; a parameter may need a prior.": deepest
-            > 0.05,
-        }
-        return self.fit._outdated + [message for message, applies in possible.items() if applies]
+            )
+        if held:
+            warnings.append(
+                f"Held at the mode, so the intervals leave out their uncertainty: {listed(held)}."
+            )
+        if self.interrupted:
+            warnings.append("Sampling was interrupted; pass this posterior to `sample` to go on.")
+        if self.divergences:
+            remedy = "Raise target_acceptance."
+            if self._method == "hmc-float32":
+                remedy = "Any region in which float32 overflows is left out altogether. Use method='hmc'."
+            warnings.append(f"{self.divergences} transitions diverged, so the tails may be missed. {remedy}")
+        if self.min_ess_bulk < wanted:
+            warnings.append(f"The smallest effective size is {self.min_ess_bulk:.0f}, short of {wanted}.")
+        elif tail < TAIL_SHARE * wanted:
+            warnings.append(
+                f"The smallest tail effective size is {tail:.0f}, so the ends of intervals are rough. Sample for longer."
+            )
+        if self._method != "nuts" and (is_poor or self.adaptations):
+            warnings.append(_POOR_MIXING[self._method])
+        if deepest > 0.05:
+            warnings.append(
+                f"{deepest:.0%} of transitions hit the limit on steps; a parameter may need a prior."
+            )
+        return warnings
 
     @cached_property
     def draws(self) -> xr.Dataset:
@@ -277,10 +287,12 @@ class Chains(NamedTuple):
     vectors: Float[np.ndarray, "chain draw parameter"]
     outputs: Float[np.ndarray, "chain draw output"]
     log_density: Float[np.ndarray, "chain draw"]
+    method: str
 
 
 def chains_of(posterior: Posterior) -> Chains:
-    return Chains(*(posterior._draws[name] for name in ("vector", "outputs", "lp")))
+    draws = posterior._draws
+    return Chains(draws["vector"], draws["outputs"], draws["lp"], posterior._method)
 
 
 def draws_of(posterior: Posterior, count: int | None = None) -> tuple[np.ndarray, np.ndarray]:

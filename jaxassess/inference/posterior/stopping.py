@@ -88,7 +88,7 @@ def sample(
         method: "nuts", the default on a CPU; or "hmc", whose paths have a set number of steps. That is quicker for
             a posterior that is near normal, and is the default on an accelerator. "hmc-float32" is for GPUs that
             are slow in float64: its gradients are in float32, but paths are accepted in float64, so the
-            posterior is the same. A posterior keeps its own method.
+            posterior is the same, unless float32 overflows and paths diverge. A posterior keeps its own method.
     """
     require(
         isinstance(source, Fit | Model | Posterior),

@@ -66,7 +66,8 @@ def _finish(
     method: Method, chain: Chain, path: Path, adapt: Bool[Array, ""], geometry: Geometry
 ) -> tuple[Chain, Record]:
     averaging = dual_averaging()[1](geometry.target_acceptance - path.acceptance, chain.averaging)
-    adapted = jnp.minimum(jnp.exp(averaging[0]), method.longest_step), averaging
+    log_step_size, *_ = averaging
+    adapted = jnp.minimum(jnp.exp(log_step_size), method.longest_step), averaging
     vector, log_jacobian = geometry.locate(path.chosen.position)
     return Chain(path.chosen, chain.key, *either(adapt, adapted, (chain.step_size, chain.averaging))), {
         "vector": vector,
@@ -99,15 +100,16 @@ def _follow_in_float32(
     rough_gradient, rough_constants = in_float32(jax.value_and_grad(program.objective)), narrowed(constants)
 
     def advance(state: tuple[Path, Point, Path]) -> tuple[Path, Point, Path]:
-        path = state[2]
+        _, _, path = state
         position = path.ahead.position
         found = rough_gradient(geometry.locate(position)[0], rough_constants)
         point = Point(position, *geometry.potential(position, *found), path.chosen.outputs)
         return path, point, method.advance(path, point)
 
     def follow(path: Path) -> Path:
+        # The state is the path before its latest step, the point of that step, and the path after it.
         before, last, _ = jax.lax.while_loop(
-            lambda state: ~state[2].finished, advance, (path, path.chosen, path)
+            lambda state: ~state[-1].finished, advance, (path, path.chosen, path)
         )
         # The last step is taken again from `before`, now with the true density to accept or reject its end.
         vector, log_jacobian = geometry.locate(last.position)
