@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jax.extend import core
 
 from ...arrays import Array
+from .repeats import Atom, without_repeats
 
 # Repeating these is cheaper than reading their results from memory.
 _FREE = ("broadcast_in_dim", "iota")
 _SMALL = 2000
-Atom = core.Var | core.Literal
 Repack = Callable[[Sequence[jax.Array]], list[jax.Array]]
 
 
@@ -25,7 +25,7 @@ def split(
     constants and index arithmetic all fall into `once`, with no code of their own to arrange it.
     """
     traced = jax.make_jaxpr(function)(vector, list(inputs))
-    jaxpr = traced.jaxpr
+    jaxpr = without_repeats(traced)
     varying = {jaxpr.invars[0]}
     for equation in jaxpr.eqns:
         if any(each in varying for each in _variables(equation.invars)):
