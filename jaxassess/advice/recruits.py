@@ -199,12 +199,16 @@ class ResampledRecruitment(FutureRecruitment):
     first_year: int | None = None
     last_year: int | None = None
 
-    def _draw(self, basis: Basis, first: int, years: int, random: np.random.Generator) -> np.ndarray:
-        (variation, drawn), start = _year_classes(basis), basis.problem.layout.years[0]
-        known = known_years(variation, start)
-        pool = np.array(
+    def _pool(self, variation: tuple[YearClasses, ...], model_years: range) -> np.ndarray:
+        """The years that may be drawn, if they lie from `first_year` to `last_year`."""
+        known = known_years(variation, model_years[0])
+        return np.array(
             sorted({year for index in known for year in variation[index].years[known[index]]}), int
         )
+
+    def _draw(self, basis: Basis, first: int, years: int, random: np.random.Generator) -> np.ndarray:
+        (variation, drawn), start = _year_classes(basis), basis.problem.layout.years[0]
+        pool = self._pool(variation, basis.problem.layout.years)
         pool = pool[
             (pool >= max(self.first_year or 0, start)) & (pool <= (self.last_year or start + first - 1))
         ]

@@ -1,4 +1,4 @@
-"""Numbers that follow from others, for transformations, lists and products."""
+"""Numbers that follow from others, as importers need them for transformations, lists and products."""
 
 from dataclasses import replace
 
@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ....arrays import Array
-from ....biology import Curve
-from ....parameters import Expression, NumericField, Real, Setting, WeightedSum
+from ..arrays import Array
+from ..biology import Curve
+from ..parameters import Expression, NumericField, Real, Setting, WeightedSum
 
 
 class PowerProduct(Expression):

@@ -13,7 +13,8 @@ from ..advice.basis import Basis
 from ..advice.recruits import FutureRecruitment
 from ..advice.rules import CatchRule
 from ..arrays import Array
-from ..biology.variation import moved_on
+from ..biology import YearClasses
+from ..biology.variation import moved_on, moving_years
 from ..dynamics.account import retained_by_year
 from ..errors import InputError, require
 from ..inference import Fit
@@ -21,6 +22,7 @@ from ..inference.mode.peeling import fit_shorter
 from ..model import Model, problem_of, variation_of, with_variation
 from ..model.base import with_year_classes_of
 from ..model.compiled.program import Inputs
+from ..model.penalties import penalty_moved_on
 from ..observations import with_values
 from .design import with_catch, with_data_of
 from .operating import NEVER, History, Loop, Replicate, begin, finish, impose, observe
@@ -29,14 +31,20 @@ Returned = TypeVar("Returned")
 
 
 def with_later_year_classes(model: Model, today: Model, years: int) -> Model:
-    """`model` with the year classes that `today`'s assessment would estimate that many years later."""
-    layout = problem_of(today).layout
-    variation = tuple(
-        each
-        for stock in layout.stocks or (None,)
-        for each in moved_on(variation_of(today, stock), years, layout.years[0])
-    )
-    return with_variation(with_year_classes_of(model, today), variation)
+    """`model` with the year classes, and their penalties, that `today`'s assessment would have so many years later."""
+    layout, last_estimates = problem_of(today).layout, {}
+    variation: list[YearClasses] = []
+    for stock in layout.stocks or ("",):
+        own = variation_of(today, stock)
+        variation += moved_on(own, years, layout.years[0])
+        if estimated := moving_years(own, layout.years[0]):
+            last_estimates[stock] = max(estimated)
+    moved = {name: penalty_moved_on(each, years, last_estimates) for name, each in today.penalties.items()}
+    penalties = {
+        **model.penalties,
+        **{name: each for name, each in moved.items() if each is not today.penalties[name]},
+    }
+    return with_variation(with_year_classes_of(model, today), tuple(variation), penalties=penalties)
 
 
 def _retained(inputs: Inputs, vector: Array) -> Array:

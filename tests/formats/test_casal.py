@@ -354,3 +354,25 @@ def test_damaged_files_give_only_input_errors(name, tmp_path):
         path.write_text("\n".join(map(" ".join, lines)))
         assert all(".csl" in problem for problem in refusals(read_casal, tmp_path))
         path.write_text(text)
+
+
+def test_a_brace_that_closes_no_comment_is_refused(edited):
+    extra = "{\n# as in the old run {2019}\n@profile\nparameter initialization.B0\n}\n"
+    assert any("this } closes no comment" in each for each in refusals(edited, extra=extra))
+
+
+@pytest.mark.parametrize(("method", "mean"), [("k", np.mean), ("l", lambda x: np.mean(np.log(x)))])
+def test_year_classes_that_never_enter_count_in_their_average(edited, plain, method, mean):
+    changes = {
+        "YCS_years 2000 2001 2002 2003 2004 2005 2006 2007": "YCS_years 2000 2001 2002 2003 2004 2005 2006 2007 2008",
+        "0.6  1.4  1    1": "0.6  1.4  1    1 0.8",
+        "lower_bound 1 0.1 0.1 0.1 0.1 0.1 1 1": "lower_bound 1 0.1 0.1 0.1 0.1 0.1 1 1 0.8",
+        "upper_bound 1 10  10  10  10  10  1 1": "upper_bound 1 10  10  10  10  10  1 1 0.8",
+        "mu 1 1 1 1 1 1 1 1": "mu 1",
+        "cv 0.7 0.7 0.7 0.7 0.7 0.7 0.7 0.7": "cv 0.7",
+        "\nm 1\n": f"\n{method} 0.9\n",
+    }
+    found = plain(edited(changes)).by_block["additional_prior->mean_YCS"]
+    assert found == pytest.approx(5 * (mean([1, 0.7, 1.5, 1.1, 0.6, 1.4, 1, 1, 0.8]) - 0.9) ** 2)
+    changes["upper_bound 1 10  10  10  10  10  1 1"] = "upper_bound 1 10  10  10  10  10  1 1 9"
+    assert "estimated values that do not enter the model" in " ".join(refusals(edited, changes))

@@ -2,14 +2,19 @@
 
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import jaxassess as ja
+from jaxassess.advice.basis import Basis
+from jaxassess.advice.recruits import future_multipliers
+from jaxassess.formats.casal2.components import Casal2Resampling
 from jaxassess.formats.casal2.syntax import parse
 from jaxassess.model import problem_of
-from jaxassess.simulation.design import with_design
+from jaxassess.simulation.design import extended, with_design
+from jaxassess.simulation.refits import with_later_year_classes
 from jaxassess.storage import dump_model
 from tests.formats.casal2_models import MODELS, NO_REMOVALS, PARAMETERS, SEXED, estimate
 from tests.formats.casal2_models import model as layered
@@ -158,7 +163,7 @@ def test_a_bad_parameter_file_gets_a_clear_error(opened, parameters, message):
 
 
 def test_a_native_model_takes_no_parameter_file(tmp_path):
-    with pytest.raises(ja.InputError, match="this is neither"):
+    with pytest.raises(ja.InputError, match="this is a native one"):
         ja.load("macquarie", parameters=tmp_path / "values.out")
 
 
@@ -181,9 +186,65 @@ def test_projections_become_advice_as_far_as_they_can(opened):
     )
     notes = " ".join(model.check())
     assert model.advice.split == {"trawl": 0.75, "line": 0.25}
-    assert model.advice.recruitment == ja.ResampledRecruitment(2003, redraw_from=2009)
+    assert model.advice.recruitment == Casal2Resampling(2003, redraw_from=2009)
     assert re.search(r"@project e: .* It is left out of the advice", notes)
     assert "4, catch={'trawl': [300.0, 400.0, 400.0, 400.0], 'line': [150.0, 350.0, 0.0, 0.0]}" in notes
+
+
+def test_years_that_a_projection_does_not_follow_are_named(opened):
+    model = opened(
+        layered(SEXED, "@model | projection_final_year 2013")
+        + project("a", "constant", "Mort", "method_trawl", "2010:2011", "values 300")
+        + project("b", "constant", "Mort", "method_line", "2011 2014", "values 100 900")
+        + project("c", "lognormal", "Rec", "recruitment_multipliers", "2009 2012", "sigma 0.5")
+    )
+    notes = " ".join(model.check())
+    assert model.advice.split == {"trawl": 0.75, "line": 0.25}
+    assert "the catches of @project a before 2011 are left out" in notes
+    assert "though @project c leaves out 2010, 2011, 2013." in notes
+
+
+@pytest.mark.thorough
+def test_resampling_draws_on_held_year_classes_too(opened):
+    held = "@process Rec | recruitment_multipliers 1*4 0.4 0.5 0.6 1*3 | -standardise_years"
+    model = opened(
+        layered(SEXED, held, estimate("process[Rec].recruitment_multipliers{2005:2007}", 0.1, 9))
+        + project("a", "empirical_sampling", "Rec", "recruitment_multipliers", "2011:2012", "start_year 2001")
+    )
+    _, future = future_multipliers(model.advice.recruitment, Basis.of(model, 1000), 20, 0)
+    assert future.mean() == pytest.approx(0.85, abs=0.006)
+
+
+@pytest.mark.thorough
+def test_an_additional_prior_moves_on_with_the_year_classes_as_their_own_does(opened):
+    address, prior = "process[Rec].recruitment_multipliers", "lognormal | mu 1 | cv 0.3"
+    additional = f"@additional_prior more | parameter {address} | type {prior}"
+    changes = []
+    for blocks in ([estimate(address, 0.1, 9, prior)], [estimate(address, 0.1, 9), additional]):
+        today = opened(layered(SEXED, *blocks))
+        later = with_later_year_classes(
+            extended(today, 3, np.zeros(len(problem_of(today).layout.fleets)))[0], today, 3
+        )
+        name = "Rec.recruitment_multipliers"
+        changes.append(float(later.objective({name: np.append(later.start[name][:-3], [0.5, 1.4, 2])})))
+    assert changes[0] == pytest.approx(changes[1], abs=1e-8)
+
+
+def test_constant_recruitment_takes_the_quantity_that_is_called_ssb(opened):
+    constant = """@process Rec | type recruitment_constant | r0 2e6 | -b0 | -ssb | -steepness
+        -recruitment_multipliers | -standardise_years @estimate B0 | -"""
+    first = "@derived_quantity young | type abundance | time_step early | categories male | selectivities One"
+    model = opened(layered(first, SEXED, constant))
+    assert model.fecundity is None
+    assert "the biomass @derived_quantity SSB is reported as its SSB" in " ".join(model.check())
+
+
+def test_settings_that_change_nothing_are_accepted(opened):
+    plain = layered(SEXED, "@catchability q | q 1")
+    spelt_out = (
+        "@process Rec | prior_standardised_ycs false | partition_type age @catchability q | type none | -q"
+    )
+    assert dump_model(opened(layered(SEXED, spelt_out))) == dump_model(opened(plain))
 
 
 def test_a_future_catch_that_is_left_out_leaves_no_split(opened):
@@ -239,6 +300,7 @@ def test_one_refusal_brings_no_false_one_of_an_estimate(opened):
             opened(MODELS[name].replace(block, broken)) if broken != block else None
         except ja.InputError as error:
             assert "changing or estimating" not in str(error), (name, block.split("\n")[0])
+            assert "`length_weight` is not" not in str(error), (name, block.split("\n")[0])
 
 
 def test_a_stock_with_no_derived_quantity_reports_all_its_fish(opened):
@@ -247,7 +309,7 @@ def test_a_stock_with_no_derived_quantity_reports_all_its_fish(opened):
     whole = "@derived_quantity SSB | time_step early | time_step_proportion 0.5 | selectivities One"
     found, wanted = (opened(layered(SEXED, constant, each)) for each in ("@derived_quantity SSB | -", whole))
     assert "its SSB is reported as the biomass of all its fish" in " ".join(found.check())
-    assert dump_model(found)[0] == dump_model(wanted)[0]
+    assert dump_model(replace(found, catch=wanted.catch)) == dump_model(wanted)
 
 
 def test_an_older_transformations_default_jacobian_is_refused_unless_it_is_negligible(opened):

@@ -234,7 +234,8 @@ def study(replicates, **options):
     )
     ja.simulation_study(model, None, replicates, folder=sys.argv[1], progress=False, **options)
 
-with distributed.LocalCluster(n_workers=1, processes=False, dashboard_address=None, protocol="tcp://", host="127.0.0.1") as cluster:
+in_threads = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "scheduler_port": 0}
+with distributed.LocalCluster(n_workers=1, dashboard_address=None, **in_threads) as cluster:
     study(2, client=distributed.Client(cluster))
 study(3)
 POWER = 1.0

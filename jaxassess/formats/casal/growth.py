@@ -35,6 +35,7 @@ def _length_weight(frame: Frame, stock: str, sex: str, label: str) -> str:
     block = frame.restated.add("length_weight", label, command, type="basic", units="tonnes")
     for name in ("a", "b"):
         frame.restated.carry(command, _key(command, name, sex), block, name)
+    command.choice("type", ("basic",), "basic")
     frame.restated.ignore(command, "verify_size_weight")
     return block.label
 

@@ -34,6 +34,7 @@ def _catchability(frame: Frame, index: Command) -> str:
     command = restated.commands.named("q", label, index, "q")
     block = restated.add("catchability", label, command, type="free")
     restated.carry(command, "q", block, "q")
+    restated.ignore(command, "b")  # It acts only with `curvature`, which is refused.
     return block.label
 
 

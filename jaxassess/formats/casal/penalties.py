@@ -3,10 +3,14 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
+from ..casal2.syntax import to_numbers
 from .estimates import runs, slots_of
 from .frame import Frame
 from .indices import catchability_block
 from .restatement import Slot, Value
+from .start_values import estimable_words
 from .syntax import Command
 
 Entries = dict[str, Value]
@@ -25,12 +29,31 @@ def _vector(frame: Frame, command: Command, key: str) -> list[list[Slot]]:
     return slots_of(frame, command.text(key), command, key)
 
 
-def _stretch(frame: Frame, command: Command) -> str:
-    """The address of the vector's elements from `lower_bound` to `upper_bound`, counted from 1."""
+def _stretch(frame: Frame, command: Command) -> dict[int, list[Slot]]:
+    """The vector's elements from `lower_bound` to `upper_bound`, which count from 1, by their positions from 0."""
     elements = _vector(frame, command, "vector")
     first = command.within("lower_bound", 1, len(elements), default=1)
     last = command.within("upper_bound", first, len(elements), default=len(elements))
-    return _address(elements[first - 1 : last], command, "vector")
+    return {position: elements[position] for position in range(first - 1, last)}
+
+
+def _constants(frame: Frame, command: Command, positions: list[int]) -> list[float]:
+    """The values of some elements of the vector that do not enter the model, and so must not be free."""
+    commands = frame.restated.commands
+    vector = commands.parameter(command.text("vector"))
+    assert vector is not None
+    values = to_numbers(estimable_words(*vector), command.place)
+    for estimate in commands.of("estimate"):
+        if vector in map(commands.parameter, (estimate.text("parameter"), *estimate.words("same", []))):
+            lower, upper = (
+                np.resize(estimate.numbers(key), len(values)) for key in ("lower_bound", "upper_bound")
+            )
+            if np.any(lower[positions] < upper[positions]):
+                command.refuse(
+                    "its vector has estimated values that do not enter the model. Give those equal bounds.",
+                    "vector",
+                )
+    return [values[position] for position in positions]
 
 
 def _ogive_values(frame: Frame, command: Command, key: str, youngest: int, oldest: int) -> str:
@@ -47,18 +70,27 @@ def _vector_average(frame: Frame, command: Command) -> Entries:
     target = command.number(method)
     if method == "m" and target <= 0:
         command.refuse("`m` must be positive.", "m")
+    target, elements = math.log(target) if method == "m" else target, _stretch(frame, command)
+    unused = [position for position, slots in elements.items() if not slots]
+    used = [slots for slots in elements.values() if slots or method == "m"]
+    address, share = _address(used, command, "vector"), len(used) / len(elements)
+    if unused:  # They are constants, which shift the target and dilute the rest.
+        constants = _constants(frame, command, unused)
+        target = (target - sum(np.log(constants) if method == "l" else constants) / len(elements)) / share
+    multiplier = command.number("multiplier", 1.0) * share**2
     return {
         "type": "vector_average",
-        "parameter": _stretch(frame, command),
+        "parameter": address,
         "method": method,
-        "k": math.log(target) if method == "m" else target,
+        "k": float(target),
+        "multiplier": multiplier,
     }
 
 
 def _vector_smoothing(frame: Frame, command: Command) -> Entries:
     return {
         "type": "vector_smoothing",
-        "parameter": _stretch(frame, command),
+        "parameter": _address(list(_stretch(frame, command).values()), command, "vector"),
         "r": command.integer("r"),
         "log_scale": command.flag("log_scale", False),
     }
@@ -142,7 +174,10 @@ PENALTIES: dict[str, Callable[[Frame, Command], Entries]] = {
 
 
 def penalty(frame: Frame, command: Command) -> None:
+    vectors = [command.text(key) for key in ("vector", "vector1", "vector2") if key in command]
+    if not frame.restated.complete and not all(any(slots_of(frame, each, command, "")) for each in vectors):
+        return command.allow(*command.entries)  # What it acts on was refused.
     entries = PENALTIES[command.kind](frame, command)
     if entries["type"] != "ratio":
-        entries["multiplier"] = command.number("multiplier", 1.0)
+        entries.setdefault("multiplier", command.number("multiplier", 1.0))
     frame.restated.add("additional_prior", command.text("label", command.kind), command, **entries)

@@ -18,7 +18,7 @@ def future_catches(frame: Frame, command: Command) -> None:
         catches = dict(zip(years, command.sized("future_catches", len(years)), strict=True))
     elif future and "future_constant_catches" in command:
         catches = dict.fromkeys(future, command.number("future_constant_catches"))
-    restated.ignore(command, *_CATCH_KEYS)
+    restated.ignore(command, *_CATCH_KEYS, "future_constant_exploitation")
     if catches and command in restated.processes:
         restated.add(
             "project",

@@ -56,14 +56,18 @@ def _lines(path: Path, findings: Findings) -> Iterator[tuple[list[str], str]]:
     """Each line's words and place. A comment runs from # to the line's end, or from { to }."""
     opened = ""
     for number, line in enumerate(decode_text(read_bytes(path), path).split("\n"), 1):
-        place, text = place_of(path.name, number), line.partition("#")[0].strip()
+        place, text = place_of(path.name, number), line.partition("#")[0].strip("\x1a \t\r").strip()
         if text.startswith("{"):
             if opened:
                 findings.error(
                     f"{place}: this {{ is inside the comment opened at {opened}. Close that with }}."
                 )
             opened = opened or place
-        if not opened and text:
+        if not opened and "}" in text:
+            findings.error(
+                f"{place}: this }} closes no comment. Look for one that ends an earlier line, after a # too."
+            )
+        elif not opened and text:
             yield text.split(), place
         elif opened and (text.endswith("}") or line.rstrip().endswith("}")):
             opened = ""

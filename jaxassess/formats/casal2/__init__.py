@@ -1,4 +1,3 @@
 """Opening Casal2 models. What cannot be carried over exactly is refused, never approximated in silence."""
 
-from .importer import Imported, import_casal2, translate
-from .objective import SourceObjective
+from .importer import import_casal2, translate

@@ -10,11 +10,12 @@ import numpy as np
 from ...model import MeanPenalty, Penalty, SmoothnessPenalty
 from ...parameters import Estimate, NumericField, leaves, start_of, varyings_in
 from ...parameters.component import estimates_in
+from ..imported import Point
 from . import transformations
 from .addresses import MULTIPLIERS, Cell
 from .components import AdditionalPrior, CurveValues, PowerProduct, VectorPenalty, YearClassValues
 from .components.penalties import numbers_in
-from .objective import Point, prior_line
+from .objective import prior_line
 from .priors import FAMILIES, make_prior, prior_score, prior_terms
 from .recruitment import stock_name
 from .structure import Fields, Structure

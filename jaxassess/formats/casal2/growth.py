@@ -123,8 +123,8 @@ def size(structure: Structure) -> Fields:
         in_steps = told_apart(in_steps)
     for step in cycle.steps:
         step.growth = in_steps[cycle.time_steps.index(step.time_step)]
-    curves = {block: built(block, partial(growth, block, structure)) for block in distinct}
     weighing = {block: length_weight(block, structure) for block in distinct}
+    curves = {block: built(block, partial(growth, block, structure)) for block in distinct}
     growing = partition.by_class({name: curves[block] for name, block in blocks.items()}, curves[first])
     if all(block.type == "none" for block in weighing.values()):
         return {"growth": growing, **_weightless(structure, weighing[first])}

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -12,8 +11,8 @@ from ...errors import Findings, InputError
 from ...fishery import Fleet
 from ...model import AgeStructuredModel
 from ...observations import Observation
-from ...parameters.vector import ParameterValues
 from ...tables import Records
+from ..imported import Imported
 from ..refusals import refusal
 from . import additional_priors, growth, mortality, older, recruitment
 from .advice import advice
@@ -22,7 +21,7 @@ from .compositions import COMPOSITIONS, aged_fish, compositions
 from .fishery import Fishery
 from .indices import INDICES, Catchabilities, indices
 from .notes import NO_EFFECT, notes
-from .objective import Lines, SourceObjective, source_objective
+from .objective import block_of
 from .partition import StagesDiffer
 from .ratios import RATIOS, ratios
 from .source import Source
@@ -43,17 +42,6 @@ _TRANSLATED = (
     *("estimate_transformation", "additional_prior", "time_varying"),
 )
 _OBSERVATIONS = (*INDICES, *COMPOSITIONS, *RATIOS, RECAPTURES, "age_length")
-
-
-@dataclass(frozen=True)
-class Imported:
-    """A model, and the way to its objective as the program that it came from counts it."""
-
-    model: AgeStructuredModel
-    lines: tuple[Lines, ...]
-
-    def source_objective(self, values: ParameterValues = None) -> SourceObjective:
-        return source_objective(self.model, self.lines, values)
 
 
 def import_casal2(path: Path, parameters: Path | None = None) -> Imported:
@@ -81,6 +69,10 @@ def _translate(source: Source, parameters: Path | None, as_ogive: bool) -> Impor
     older.restate(blocks, findings)
     for block in blocks.all:
         with findings.collecting():
+            if block.text("partition_type", "").lower() in ("age", "model"):
+                block.allow("partition_type")
+            elif "partition_type" in block:
+                block.refuse("only a partition by age is supported.", "partition_type")
             if block.kind not in (*NO_EFFECT, *_ON_DEMAND, *_TRANSLATED):
                 block.refuse("this kind of block is not supported.")
             if block.kind == "observation" and is_fitted(block) and block.type not in _OBSERVATIONS:
@@ -110,7 +102,7 @@ def _translate(source: Source, parameters: Path | None, as_ogive: bool) -> Impor
         model = catchabilities.solved(model)
         model.check()
     findings.raise_problems()
-    return Imported(model, tuple(structure.lines))
+    return Imported(model, tuple(structure.lines), block_of, ("prior",))
 
 
 def _check_ageing(structure: Structure) -> Fields:

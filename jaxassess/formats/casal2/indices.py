@@ -13,9 +13,10 @@ from ...errors import Findings
 from ...model import AgeStructuredModel, Penalty, problem_of
 from ...observations import Index, Observation
 from ...parameters import Estimate, Exp, Prior
+from ..imported import Point
 from .addresses import Cell
 from .components import AdditionalPrior, Casal2Index, product
-from .objective import Point, index_lines
+from .objective import index_lines
 from .priors import make_prior, prior_score, prior_terms, sized
 from .structure import Fields
 from .survey import Survey, is_fitted, likelihood_of
@@ -46,6 +47,8 @@ class Catchabilities:
         """The arguments of the index of that `name`."""
         structure = self.structure
         q = structure.blocks.get("catchability", block.text("catchability"), block, "catchability")
+        if q.type == "none":
+            return {"catchability": 1.0}
         if q.type not in ("free", "nuisance"):
             q.refuse("only a free or a nuisance catchability is supported.", "type")
         if q.type == "free":
@@ -58,7 +61,9 @@ class Catchabilities:
         )
         sharing = users if structure.is_casal else [each for each in users if each is block]
         if error != "lognormal" and (len(sharing) > 1 or has_prior):
-            structure.estimates.absorbed.update(structure.estimates.extra_priors.get(Cell(q, "q"), []))
+            for prior in structure.estimates.extra_priors.get(Cell(q, "q"), []):
+                structure.estimates.absorbed.add(prior)
+                prior.read.update(prior.entries)
             q.refuse(
                 "with a normal likelihood, a nuisance q can have no prior and one series. Make it free.",
                 "type",
@@ -66,7 +71,7 @@ class Catchabilities:
         if len(sharing) < len(users):
             structure.findings.note(
                 f"{q.place}: several observations name {q}, and as in Casal2 each solves for a q of its own. For one "
-                "q that they share, make it free."
+                "q that they share, make it free. Any prior is scored with the last, and goes if a peel drops that."
             )
         quirks: Fields = {}
         widening = block.number("error_value_multiplier", 1.0)
@@ -76,8 +81,8 @@ class Catchabilities:
             quirks["counts_prior"] = False
         bounds = (q.number("lower_bound", 0.0), q.number("upper_bound", 1e300))
         if len(sharing) == 1:
-            prior = self._prior(q, f"catchability_{name}" if users[-1] is block else None)
-            return {"catchability_bounds": bounds, "catchability_prior": prior, **quirks}
+            solved_at = f"catchability_{name}" if users[-1] is block else None
+            return {"catchability_bounds": bounds, "catchability_prior": self._prior(q, solved_at), **quirks}
         if quirks:
             block.refuse(
                 "several groups with a nuisance q can have no multiplier, nor share its prior. Make it free.",

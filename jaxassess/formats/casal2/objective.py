@@ -1,25 +1,13 @@
 """The objective as Casal2 reports it, line by line. It leaves out constants that the engine keeps."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple, TypedDict, cast
+from collections.abc import Mapping, Sequence
 
-import jax
 import numpy as np
 from jax.scipy import special
 from numpyro import distributions as dist
 
-from ...arrays import Array, Scalar
 from ...biology import SimplexStrengths
-from ...distributions import DataDistribution
-from ...model import AgeStructuredModel, problem_of
-from ...model.catch_history import penalty_by_fleet
-from ...model.compiled.problem import distributions, pointwise
-from ...model.compiled.program import Inputs
-from ...observations.base import solved_by
-from ...parameters import Estimate
-from ...parameters.component import Tree, evaluated
-from ...parameters.vector import ParameterValues
+from ..imported import Point
 from .addresses import Addresses, Cell
 from .priors import prior_score
 from .syntax import Block
@@ -27,75 +15,9 @@ from .syntax import Block
 _LOG_ROOT_2_PI = np.log(2 * np.pi) / 2
 
 
-class SourceObjective(TypedDict):
-    """`components` has the lines of Casal2's report, and `by_block` their sums by block, with the priors as one."""
-
-    total: float
-    by_block: dict[str, float]
-    components: dict[str, float]
-
-
-class _Evaluated(NamedTuple):
-    distributions: dict[str, tuple[DataDistribution, Array]]
-    log_likelihoods: dict[str, Array]
-    penalties: Array
-    outputs: dict[str, Scalar]
-
-
-def _evaluate(inputs: Inputs, vector: Array) -> _Evaluated:
-    model, trajectory = inputs.run(vector)
-    solved = {
-        f"{key}_{name}": value
-        for name, each in model.observations.items()
-        for key, value in solved_by(each, inputs.samples[name], trajectory).outputs.items()
-    }
-    penalties = penalty_by_fleet(cast(AgeStructuredModel, model).fishing, trajectory, inputs.history)
-    return _Evaluated(distributions(inputs, vector), pointwise(inputs, vector), penalties, solved)
-
-
-class Point:
-    """A model at some parameter values."""
-
-    def __init__(self, model: AgeStructuredModel, values: ParameterValues) -> None:
-        self.model, self.problem = model, problem_of(model)
-        vector = np.asarray(self.problem.parameters.pack(values))
-        self._values, self.filled = self.problem.parameters.unpack(vector), model.at(vector)
-        self.distributions, self.log_likelihoods, self.penalties, self.outputs = jax.tree.map(
-            np.asarray, self.problem.call(_evaluate, vector, hastily=True)
-        )
-
-    def value(self, part: Tree) -> Tree:
-        """With numbers in place of its estimates. One that the model does not use has its start value."""
-        return evaluated(
-            jax.tree.map(
-                lambda leaf: (
-                    self._values.get(str(leaf.name), leaf.start) if isinstance(leaf, Estimate) else leaf
-                ),
-                part,
-            )
-        )
-
-    def years(self, name: str) -> np.ndarray:
-        return np.asarray(self.problem.samples[name]["year"])
-
-
-Lines = Callable[[Point], Mapping[str, float]]
-
-
-def source_objective(
-    model: AgeStructuredModel, lines: Iterable[Lines], values: ParameterValues
-) -> SourceObjective:
-    point = Point(model, values)
-    components: dict[str, float] = defaultdict(float)
-    for own in lines:
-        for line, value in own(point).items():
-            components[line] += float(value)
-    by_block: dict[str, float] = defaultdict(float, prior=0.0)
-    for line, value in components.items():
-        by_block["prior" if line.startswith("prior->") else "->".join(line.split("->")[:2])] += value
-    return SourceObjective(
-        total=sum(components.values()), by_block=dict(by_block), components=dict(components)
-    )
+def block_of(line: str) -> str:
+    """The priors are summed as one."""
+    return "prior" if line.startswith("prior->") else "->".join(line.split("->")[:2])
 
 
 def _by_year(block: Block, years: np.ndarray, scores: np.ndarray) -> dict[str, float]:

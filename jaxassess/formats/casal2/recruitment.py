@@ -29,15 +29,26 @@ from .syntax import Block
 
 
 def spawning_quantity(structure: Structure, process: Block) -> Block:
-    """Constant recruitment names none, so it takes the first that counts only its own fish."""
-    if "ssb" in process:
-        return structure.blocks.get("derived_quantity", process.text("ssb"), process, "ssb")
-    for block in structure.blocks.of("derived_quantity"):
-        if _stocks_in(structure, block) == {process}:
-            return structure.blocks.use(block)
-    if "b0" in process:
+    """Constant recruitment names none, so one is chosen or made for it when it is first asked for."""
+    if "ssb" not in process:
+        process.entries["ssb"] = ([_likeliest_quantity(structure, process).label], process.place)
+    return structure.blocks.get("derived_quantity", process.text("ssb"), process, "ssb")
+
+
+def _likeliest_quantity(structure: Structure, process: Block) -> Block:
+    """Of those that count only its own fish: one that is called SSB, or else a biomass, or else the first."""
+    own = [
+        each for each in structure.blocks.of("derived_quantity") if _stocks_in(structure, each) == {process}
+    ]
+    if not own and "b0" in process:
         process.refuse("its `b0` needs a @derived_quantity to serve as spawning biomass. Add one.", "b0")
-    return _whole_stock(structure, process)
+    if not own:
+        return _whole_stock(structure, process)
+    block = max(own, key=lambda each: ("ssb" in each.label.lower(), each.type == "biomass"))
+    structure.findings.note(
+        f"{process.place}: {process} names no `ssb`, so the {block.type} {block} is reported as its SSB."
+    )
+    return block
 
 
 def _whole_stock(structure: Structure, process: Block) -> Block:
@@ -138,6 +149,8 @@ def _shares(structure: Structure, process: Block) -> tuple[dict[str, NumericFiel
 def _recruitment(structure: Structure, process: Block, lag: int) -> Recruitment:
     estimates, partition = structure.estimates, structure.partition
     process.allow("b0_initialisation_phase", "b0_intialisation_phase")
+    if process.flag("prior_standardised_ycs", False):
+        process.refuse("priors on standardised year classes are not supported.", "prior_standardised_ycs")
     if process.integer("age", structure.ages[0]) != structure.ages[0]:
         process.refuse("recruits must enter at the model's youngest age.", "age")
     shares, total = _shares(structure, process)

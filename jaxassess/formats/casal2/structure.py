@@ -11,13 +11,13 @@ from ...dynamics.sized_curves import SizedCurve
 from ...errors import Findings
 from ...parameters import NumericField, Varying, varyings_in
 from ...parameters.component import estimates_in
+from ..imported import Lines
 from ..refusals import refused_at
 from .addresses import Addresses, read_parameter_file
 from .annual_cycle import RECRUITMENT, TRANSITIONS, AnnualCycle
 from .categories import Categories
 from .components import product, scaled_curve
 from .estimates import Estimates
-from .objective import Lines
 from .partition import Partition, StagesDiffer
 from .selectivities import selectivity
 from .source import Source

@@ -113,6 +113,8 @@ class Recaptures:
             or block.number("error_value_multiplier", 1.0) != 1
         ):
             block.refuse("process error on tags is not supported. Use `dispersion`.")
+        if set(block.numbers("overlap_scalar", [1.0])) != {1.0}:
+            block.refuse("an `overlap_scalar` is not supported. Put it in `detection`.", "overlap_scalar")
         key = block.spelling("tagged_categories", "categories2")
         groups, tagged_groups = categories.groups(block, "categories"), categories.groups(block, key)
         if len(groups) != len(tagged_groups):

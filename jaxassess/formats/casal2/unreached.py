@@ -11,7 +11,7 @@ _TYPES = {
     "selectivity": TYPES,
     "age_length": ("von_bertalanffy", "schnute", "data", "none"),
     "length_weight": ("basic", "none"),
-    "catchability": ("free", "nuisance"),
+    "catchability": ("free", "nuisance", "none"),
     "ageing_error": ("none", "data", "normal", "off_by_one"),
     "likelihood": ("dirichlet_multinomial", "logistic_normal"),
     "derived_quantity": ("biomass", "abundance"),

@@ -1,8 +1,8 @@
 """The conventions that Casal2 alone has, as components. An imported model's file names them."""
 
+from ...expressions import CurveValues, Listed, LogisticBetween, PowerProduct, product, scaled_curve
 from .curves import Casal2LengthBased, Casal2Selectivity
 from .dynamics import Casal2Fishing, Casal2Start, ContinuedStep
-from .expressions import CurveValues, Listed, LogisticBetween, PowerProduct, product, scaled_curve
 from .nuisance import Casal2Index
 from .observations import (
     Casal2AgeLengthPairs,
@@ -14,3 +14,4 @@ from .observations import (
     PooledLengthCompositions,
 )
 from .penalties import AdditionalPrior, VectorPenalty, YearClassValues
+from .resampling import Casal2Resampling

@@ -154,6 +154,6 @@ class Casal2LengthBased(SizedCurve):
         def lengths_of(size: Size) -> Float[Array, "quantile age"]:
             if self.intervals == 1:
                 return size.lengths[None]
-            return jnp.asarray(size.growth.spread.distribution(size.lengths).icdf(quantiles))
+            return jnp.asarray(size.spread.distribution(size.lengths).icdf(quantiles))
 
         return self.curve(jnp.stack([lengths_of(size) for size in sizes])).mean(1)

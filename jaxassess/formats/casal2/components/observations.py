@@ -12,6 +12,7 @@ from typing_extensions import TypeAliasType
 
 from ....arrays import Array, Position
 from ....biology import AgeingErrorMatrix
+from ....biology.growth import spread_at
 from ....distributions import DataDistribution, RobustBinomial, robustify
 from ....dynamics import Layout, Trajectory
 from ....errors import InputError, require
@@ -214,7 +215,7 @@ class Casal2AgeLengthPairs(AgeLengthPairs):
         numbers = self._numbers(samples, trajectory) * stock.gear.at_age[samples.period, fleet]
         if self.sampling == "length":
             curves, grown = map(stock.growth, layout.sexes), ages + layout.cycle[samples.step].growth
-            laws = [each.spread.distribution(each.length(grown)) for each in curves]
+            laws = [spread_at(each, grown).distribution(each.length(grown)) for each in curves]
             numbers = numbers * jnp.stack([jnp.exp(law.log_prob(samples.length[:, None])) for law in laws], 1)
         elif self.sampling == "age":
             reading = self.ageing_error.matrix(ages) if self.ageing_error else jnp.eye(len(ages))

@@ -15,7 +15,7 @@ from ....dynamics.grouping import recruitment_by_stock
 from ....errors import require, unknown
 from ....model import Output, Penalty
 from ....parameters import Component, NumericField, Prior, Real, with_fields
-from .expressions import Listed
+from ...expressions import Listed
 
 AnyPenalty = TypeVar("AnyPenalty", bound=Penalty)
 
@@ -60,6 +60,25 @@ def _until(penalty: AnyPenalty, year: int, names: tuple[str, ...]) -> AnyPenalty
     return with_fields(penalty, **{name: _kept(value, kept) for name, value in fields.items()})
 
 
+def _moved_on(
+    penalty: AnyPenalty, years: int, last_estimates: Mapping[str, int], names: tuple[str, ...]
+) -> AnyPenalty:
+    """With later years too, if it is on runs of year classes that reach the last estimates."""
+    fields = {name: value for name in names if (value := getattr(penalty, name)) is not None}
+    if not all(
+        isinstance(each, YearClassValues)
+        and len(each.years) > 1
+        and max(each.years) >= last_estimates.get(each.stock, np.inf)
+        for each in fields.values()
+    ):
+        return penalty
+    longer = {
+        name: replace(each, years=(*each.years, *range(max(each.years) + 1, max(each.years) + 1 + years)))
+        for name, each in fields.items()
+    }
+    return with_fields(penalty, **longer)
+
+
 class AdditionalPrior(Penalty):
     """Minus the log density of a `prior` on `values`, less ln(`slope`).
 
@@ -77,6 +96,9 @@ class AdditionalPrior(Penalty):
 
     def _until(self, year: int) -> Self | None:
         return _until(self, year, ("values",))
+
+    def _moved_on(self, years: int, last_estimates: Mapping[str, int]) -> Self:
+        return _moved_on(self, years, last_estimates, ("values",))
 
 
 class VectorPenalty(Penalty):
@@ -114,3 +136,6 @@ class VectorPenalty(Penalty):
 
     def _until(self, year: int) -> Self | None:
         return _until(self, year, ("values", "others"))
+
+    def _moved_on(self, years: int, last_estimates: Mapping[str, int]) -> Self:
+        return _moved_on(self, years, last_estimates, ("values", "others"))
