@@ -19,6 +19,7 @@ nav:
   - analyses.md
   - casal2.md
   - casal.md
+  - ss3.md
   - validation.md
   - performance.md
   - upgrading.md

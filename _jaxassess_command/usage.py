@@ -31,7 +31,7 @@ app = typer.Typer(
 )
 
 _MODEL_HELP = (
-    f"A folder, a model.toml, a Casal2 .csl2 file, a CASAL population.csl, or a bundled stock: "
+    f"A folder, a model.toml, a Casal2 .csl2 file, a CASAL population.csl, an SS3 starter.ss, or a bundled stock: "
     f"{', '.join(_bundled_models())}."
 )
 Source = Annotated[str, typer.Argument(metavar="MODEL", help=_MODEL_HELP, show_default=False)]
@@ -39,7 +39,7 @@ Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for 
 Parameters = Annotated[
     Path | None,
     typer.Option(
-        metavar="FILE", help="Start values for a Casal2 or CASAL model, in that program's -i format."
+        metavar="FILE", help="Start values for another program's model: a file as for -i, or ss3.par."
     ),
 ]
 Seed = Annotated[int, typer.Option(min=0, max=2**62, help="The same seed gives the same results.")]

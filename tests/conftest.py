@@ -25,7 +25,7 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     """The quick tests spend their time compiling. The slow ones compile as a user's program does."""
-    if config.option.markexpr in ("not slow and not thorough", "not slow", "thorough"):
+    if config.option.markexpr in ("not slow and not thorough and not outside", "not slow", "thorough"):
         compile_quickly()
 
 

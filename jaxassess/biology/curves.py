@@ -64,6 +64,17 @@ class Curve(Component):
     def __call__(self, x: Numbers | Sequence[float]) -> Array:
         return self.scale * self.shape(jnp.asarray(x, dtype=float))
 
+    def _factor(self, by: str) -> "Curve | float":
+        """See `factor_of`."""
+        return self if by == self.by else 1.0
+
+
+def factor_of(curve: Curve | Numbers, by: str) -> Curve | Numbers:
+    """What a selectivity does by "length", or by "age". It is the product of the two, and plain numbers are by age."""
+    if isinstance(curve, Curve):
+        return curve._factor(by)
+    return curve if by == "age" else 1.0
+
 
 def curves_in(value: object, path: str = "") -> dict[str, Curve]:
     """By path, without those that are a part of another."""

@@ -43,6 +43,10 @@ class Growth(Component):
     def increment(self, length: Numbers) -> Array:
         """A year's growth in cm from each length; never negative."""
 
+    def _spread_at(self, ages: Num[Array, " age"]) -> Spread:
+        """See `spread_at`."""
+        return self.spread
+
     def transition(self, edges: Sequence[float] | Num[Array, " edge"]) -> Float[Array, "length length"]:
         """P(bin next year | bin now), shape (from, to), for bin edges in cm.
 
@@ -66,6 +70,11 @@ class Growth(Component):
             )
         below = jnp.where(edges <= edges[:-1, None], 0.0, below).at[:, -1].set(1.0)
         return jnp.maximum(jnp.diff(below), 0.0)
+
+
+def spread_at(growth: Growth, ages: Num[Array, " age"]) -> Spread:
+    """The spread of the fish of these ages, which is the curve's own unless it follows from age as well as length."""
+    return growth._spread_at(ages)
 
 
 class VonBertalanffy(Growth):

@@ -51,12 +51,21 @@ def continuing(variation: tuple[YearClasses, ...], first_year: int) -> list[int]
     return [index for index in recent if index not in replaced]
 
 
+def _moving(variation: tuple[YearClasses, ...], first_year: int) -> list[int]:
+    return [
+        index
+        for index in continuing(variation, first_year)
+        if variation[index]._estimated().any() and variation[index].last_year >= first_year
+    ]
+
+
 def moved_on(variation: tuple[YearClasses, ...], years: int, first_year: int) -> tuple[YearClasses, ...]:
     """Year classes as an assessment would estimate them `years` later, in a model that starts in `first_year`."""
-    going_on = continuing(variation, first_year)
-    return tuple(
-        each._moved_on(years)
-        if index in going_on and each._estimated().any() and each.last_year >= first_year
-        else each
-        for index, each in enumerate(variation)
-    )
+    moving = _moving(variation, first_year)
+    return tuple(each._moved_on(years) if index in moving else each for index, each in enumerate(variation))
+
+
+def moving_years(variation: tuple[YearClasses, ...], first_year: int) -> list[int]:
+    """The estimated years of the sets that `moved_on` lengthens."""
+    sets = [variation[index] for index in _moving(variation, first_year)]
+    return [int(year) for each in sets for year in each.years[each._estimated()]]

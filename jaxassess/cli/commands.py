@@ -16,7 +16,7 @@ from ..assessments import ChapmanEstimator
 from ..assessments import chapman as estimate_from_tags
 from ..errors import InputError, require
 from ..formats import load, load_result, save_model
-from ..formats.casal2.objective import SourceObjective
+from ..formats.imported import SourceObjective
 from ..formats.loading import bundled_models, locate, open_source, require_empty
 from ..inference import solution_of
 from ..inference.posterior.holding import unsampled

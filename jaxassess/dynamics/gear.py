@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float, Int
 
 from ..arrays import Array, Numbers
 from ..biology import Curve
+from ..biology.curves import factor_of
 from ..errors import InputError, require
 from ..parameters import variants
 from ..parameters.later_options import is_built_in, options_of
@@ -135,7 +136,7 @@ def _share(population: Population, layout: Layout, field: str) -> _Share:
     curves, which = _distinct_curves(population, layout, field)
 
     def at(basis: str, x: Float[np.ndarray, " x"]) -> Float[Array, "period fleet sex x"]:
-        shares, row = _at_each([each if _basis(each) == basis else 1.0 for each in curves], x)
+        shares, row = _at_each([factor_of(each, basis) for each in curves], x)
         return (shares if field == "selectivity" else jnp.where(shares > 1, 1.0, shares))[row[which]]
 
     return _Share(

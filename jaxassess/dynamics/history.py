@@ -18,7 +18,7 @@ from .equilibrium import Equilibrium, equilibrium, scaled
 from .gear import berthed
 from .grouping import recruitment_by_stock
 from .layout import Layout
-from .population import Population, fleets_by_place, restated
+from .population import Population, fleets_by_place, recruited, restated, year_of_start
 from .stock import Stock, build_stock, stock_in_year
 from .trajectory import Trajectory
 from .year import IN_NUMBERS, IN_REMOVALS, Fishery, State, Year, by_area_and_class, run_year
@@ -35,7 +35,7 @@ def run_history(
 
     Year classes after the year `until` are average. `imposed` replaces their multipliers wherever it is not NaN.
     """
-    at_start, unfished = scaled(stock_in_year(population, layout, layout.years[0] - 1))
+    at_start, unfished = scaled(stock_in_year(population, layout, year_of_start(population.initial, layout)))
     stock = build_stock(population, layout) if layout.varying else at_start
     stock = stock.scaled_as(at_start)
     initial = unfished
@@ -43,6 +43,7 @@ def run_history(
         given = population.initial.rates
         rates = jnp.stack([given[key] if key else 0.0 for key in layout.keys_of_fleets(given)])
         initial = equilibrium(at_start, rates, period=0)
+    initial = recruited(population.initial, at_start, initial)
 
     earlier, multipliers = jnp.split(recruitment_multipliers(population, layout, until), [len(layout.ages)])
     multipliers = jnp.where(jnp.isnan(imposed), multipliers, imposed)

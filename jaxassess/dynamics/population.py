@@ -1,7 +1,7 @@
 """The description of an age-structured population and its fishery."""
 
 from dataclasses import KW_ONLY
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 from ..biology import (
     Curve,
@@ -29,6 +29,7 @@ from .cycle import ONE_STEP, Step
 from .layout import Layout
 
 if TYPE_CHECKING:
+    from .equilibrium import Equilibrium
     from .stock import Stock
     from .year import State
 
@@ -55,6 +56,8 @@ class FishedStart(Component):
     catch: dict[str, Positive] | None = None
     catch_sd: Positive = 0.01
 
+    _has_first_years_values: ClassVar[bool] = False  # See `year_of_start`.
+
     def _complete(self) -> None:
         require(isinstance(self.rates, dict), "rates must be a table of fleets.")
         require(set(self.catch or {}) <= set(self.rates), "every fleet in `catch` needs an entry in `rates`.")
@@ -63,9 +66,23 @@ class FishedStart(Component):
         """See `years_from_empty`."""
         return None
 
+    def _recruited(self, stock: "Stock", steady: "Equilibrium") -> "Equilibrium":
+        """See `recruited`."""
+        return steady
+
     def _restated(self, stock: "Stock", state: "State") -> "State":
         """See `restated`."""
         return state
+
+
+def year_of_start(start: FishedStart | None, layout: Layout) -> int:
+    """The year whose biology and selectivity the starting equilibrium and SSB0 have."""
+    return layout.years[0] - (not (start and start._has_first_years_values))
+
+
+def recruited(start: FishedStart | None, stock: "Stock", steady: "Equilibrium") -> "Equilibrium":
+    """The starting equilibrium, given the one in which recruitment follows the curve."""
+    return start._recruited(stock, steady) if start else steady
 
 
 def years_from_empty(start: FishedStart | None) -> int | None:

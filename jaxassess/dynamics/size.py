@@ -10,7 +10,8 @@ from jaxtyping import Float
 
 from ..arrays import Array, Scalar
 from ..biology import Curve, Growth, LengthWeight, Spread
-from ..biology.mortality import Lorenzen, lorenzen_at_age
+from ..biology.growth import spread_at
+from ..biology.mortality import Lorenzen, SeasonalMortality, lorenzen_at_age
 from ..errors import require
 from ..parameters import pick
 from ..parameters.later_options import options_of
@@ -37,10 +38,30 @@ def natural_mortality(population: Population, layout: Layout, sex: str) -> Float
     value = pick(population.natural_mortality, "natural_mortality", sex=sex)
     if isinstance(value, Lorenzen):
         return lorenzen_at_age(value, growth_of(population, sex), np.array(layout.ages))
+    if isinstance(value, SeasonalMortality):
+        return mortality_by_step(population, layout, sex).sum(0)
     if isinstance(value, Curve):
         require(value.by == "age", "natural_mortality: a curve needs by = 'age'.")
         return value(np.array(layout.ages))
     return given_at_age(value, "natural_mortality", layout, sex)
+
+
+def mortality_by_step(population: Population, layout: Layout, sex: str) -> Float[Array, "step age"]:
+    """Each step's part of the year's natural mortality. A step lasts for its share of that mortality."""
+    value = pick(population.natural_mortality, "natural_mortality", sex=sex)
+    shares = np.array([step.mortality for step in layout.cycle])
+    if not isinstance(value, SeasonalMortality):
+        return shares[:, None] * natural_mortality(population, layout, sex)
+    seasons = value.in_seasons(np.array(layout.ages), shares[shares > 0])
+    return (np.diag(shares)[:, shares > 0]) @ seasons
+
+
+def has_seasonal_mortality(population: Population, layout: Layout) -> bool:
+    """Whether the pattern of natural mortality by age differs between steps."""
+    return sum(step.mortality > 0 for step in layout.cycle) > 1 and any(
+        isinstance(pick(population.natural_mortality, "natural_mortality", sex=sex), SeasonalMortality)
+        for sex in layout.sexes
+    )
 
 
 def plus_group_shares(mortality: Scalar) -> Float[Array, " k"]:
@@ -64,6 +85,10 @@ class Size:
     @property
     def growth(self) -> Growth:
         return growth_of(self.population, self.sex)
+
+    @property
+    def spread(self) -> Spread:
+        return spread_at(self.growth, self.ages)
 
     @property
     def length_weight(self) -> LengthWeight:
@@ -106,7 +131,7 @@ class Size:
         if spread is not None:
             return self._in_bins(spread)
         if self._bins is None:
-            self._bins = self._in_bins(self.growth.spread)
+            self._bins = self._in_bins(self.spread)
         return self._bins
 
     def weight(self) -> Float[Array, " age"]:
@@ -121,7 +146,7 @@ class Size:
             return self.bins() @ power(self.layout.midpoints)
         if self.method == "mean_length":
             return self._at_age(power)
-        exponent, cv = power.b * (power.b - 1) / 2, self.growth.spread.variation
+        exponent, cv = power.b * (power.b - 1) / 2, self.spread.variation
         return self._at_age(lambda lengths: power(lengths) * (1 + cv(lengths) ** 2) ** exponent)
 
     def over_lengths(

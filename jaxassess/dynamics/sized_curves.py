@@ -24,7 +24,7 @@ AnyPopulation = TypeVar("AnyPopulation", bound=Population)
 
 
 class SizedCurve(Curve):
-    """It can be a fleet's curve, the maturity, or a rate in a group's `transitions`.
+    """It can be a fleet's curve, the maturity or fecundity, or a rate in a group's `transitions`.
 
     A subclass provides:
         at_age: Its values before scaling, from each class's size at age.
@@ -39,7 +39,7 @@ class SizedCurve(Curve):
     def shape(self, x: Float[Array, "*x"]) -> Float[Array, "*x"]:
         raise InputError(
             f"a {type(self).__name__} follows from the fish's lengths, so it can only be a fleet's curve, the "
-            "maturity, or a rate in a group's `transitions`. Use another curve here."
+            "maturity or fecundity, or a rate in a group's `transitions`. Use another curve here."
         )
 
 
@@ -54,7 +54,7 @@ def _has_sized(part: object) -> bool:
 def reduced_to_age(population: AnyPopulation, layout: Layout) -> AnyPopulation:
     """One year's population with each `SizedCurve` replaced by a plain curve of age for each class."""
     groups = options_of(population).groups or {}
-    if not _has_sized((population.fleets, population.maturity, groups)):
+    if not _has_sized((population.fleets, population.maturity, population.fecundity, groups)):
         return population
     by_step = [[Size(population, layout, sex, step.growth) for sex in layout.sexes] for step in layout.cycle]
 
@@ -83,6 +83,7 @@ def reduced_to_age(population: AnyPopulation, layout: Layout) -> AnyPopulation:
     changes: dict[str, object] = {
         "fleets": {name: reduced(fleet, own_step(name)) for name, fleet in population.fleets.items()},
         "maturity": reduced(population.maturity, position(layout.cycle, "spawning")),
+        "fecundity": reduced(population.fecundity, position(layout.cycle, "spawning")),
     }
     if groups:
         changes["groups"] = {

@@ -24,7 +24,7 @@ from .gear import BerthedGear, Gear, build_gear
 from .grouping import group_changes, recruitment_by_stock, shares_of_recruits
 from .layout import Layout
 from .population import Population
-from .size import Size, growth_of, natural_mortality
+from .size import Size, growth_of, has_seasonal_mortality, mortality_by_step, natural_mortality
 from .sized_curves import reduced_to_age
 
 Biology = TypeVar("Biology")
@@ -33,6 +33,7 @@ _SIZE = ("growth", "length_weight", "weight_at_age", "length_at_age")
 # Each of a stock's arrays, and the population's fields that it follows from.
 _SOURCES = {
     "mortality": ("natural_mortality",),
+    "mortality_by_step": ("natural_mortality",),
     "weight": _SIZE,
     "spawning_output": (*_SIZE, "maturity", "fecundity"),
     "movement": ("movement",),
@@ -63,6 +64,7 @@ class Stock(eqx.Module):
 
     Attributes:
         mortality: Natural mortality, per year.
+        mortality_by_step: Its part in each step, if that is not the same share at every age.
         weight: In tonnes.
         spawning_output: Maturity times weight, or times fecundity.
         movement: The chance of going from each area to each.
@@ -84,6 +86,13 @@ class Stock(eqx.Module):
     group_changes: Float[Array, "step sex sex age"] | None = None
     r0_by_stock: Float[Array, " stock"] | None = None
     ssb0_by_stock: Float[Array, " stock"] | None = None
+    mortality_by_step: Float[Array, "step sex age"] | None = None
+
+    def mortality_in(self, step: int) -> Float[Array, "sex age"]:
+        """The step's part of the year's natural mortality."""
+        if self.mortality_by_step is None:
+            return self.mortality * self.layout.cycle[step].mortality
+        return self.mortality_by_step[step]
 
     def scaled_as(self, other: "Stock") -> "Stock":
         names = ("r0", "ssb0", "r0_by_stock", "ssb0_by_stock")
@@ -180,7 +189,7 @@ class Stock(eqx.Module):
         layout = self.layout
         return Encounter(
             numbers=numbers,
-            natural_mortality=self.mortality * layout.cycle[step].mortality,
+            natural_mortality=self.mortality_in(step),
             fishing_time=layout.cycle[step].fishing_time,
             fleets=tuple(layout.fleets[fleet] for fleet in layout.fleets_in(step)),
             berths=layout.berths_in(step),
@@ -239,9 +248,13 @@ def stock_in_year(population: Population, layout: Layout, year: Position) -> Sto
     sizes = [sizes_at[step.growth] for step in layout.cycle]
     weight = jnp.stack([weight_at[step.growth] for step in layout.cycle])
     spawners, movement = sizes[position(layout.cycle, "spawning")], population.movement
+    by_step = None
+    if has_seasonal_mortality(population, layout):
+        by_step = jnp.stack([mortality_by_step(population, layout, sex) for sex in layout.sexes], 1)
     return Stock(
         layout=layout,
         population=described,
+        mortality_by_step=by_step,
         mortality=jnp.stack([natural_mortality(population, layout, sex) for sex in layout.sexes]),
         weight=weight,
         spawning_output=jnp.stack([_spawning_output(population, size) for size in spawners]),

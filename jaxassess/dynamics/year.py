@@ -119,7 +119,7 @@ def run_cycle(
             rates += _among_all(layout, index, harvest.rates)
             catch += _among_all(layout, index, harvest.catch)
         else:
-            natural_mortality = stock.mortality * step.mortality
+            natural_mortality = stock.mortality_in(index)
             survival, exposure = stock.population.fishing.outcome(natural_mortality, step.fishing_time, 0.0)
 
         starts.append(numbers)

@@ -3,6 +3,7 @@
 import abc
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jaxtyping import Float
@@ -33,6 +34,8 @@ class Fishing(Component):
     threshold: Proportion | dict[str, Proportion] = THRESHOLD
     ceiling: Proportion | dict[str, Proportion] = CEILING
     penalty: NonNegative = 1000.0
+
+    _catch_tolerance: ClassVar[float] = 1e-9  # See `catch_tolerance`.
 
     def _complete(self) -> None:
         limits = (self.threshold, self.ceiling)

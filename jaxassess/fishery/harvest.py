@@ -42,6 +42,11 @@ def cap_load(
     return fishing._load(rates, met, exposure)
 
 
+def catch_tolerance(fishing: Fishing) -> float:
+    """The share of a catch that may be missed though no cap acts."""
+    return fishing._catch_tolerance
+
+
 def shortfall_penalty(
     fishing: Fishing,
     log_taken: Float[Array, "year fleet"],

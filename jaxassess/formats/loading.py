@@ -15,7 +15,9 @@ from ..simulation import Study
 from ..simulation.study_result import restore_study
 from ..storage import read_model, read_result, write_model
 from .casal import find_population_file, read_casal
-from .casal2 import Imported, SourceObjective, import_casal2, translate
+from .casal2 import import_casal2, translate
+from .imported import Imported, SourceObjective
+from .ss3 import find_starter_file, import_ss3
 
 _PACKAGE = Path(__file__).parents[1]
 # The wheel holds the stocks inside the package, and a checkout beside it.
@@ -36,12 +38,12 @@ def locate(source: str | os.PathLike[str]) -> Path:
         return path / "model.toml"
     if str(source) in bundled_models():
         return _STOCKS / str(source) / "model.toml"
-    if path.is_dir() and (population := find_population_file(path)):
-        return population
+    if path.is_dir() and (entry := find_starter_file(path) or find_population_file(path)):
+        return entry
     require(
         not path.is_dir(),
-        f"{path}: this folder has no model.toml or population.csl. Name the model's file, or start one with "
-        "`jaxassess new`.",
+        f"{path}: this folder has no model.toml, starter.ss or population.csl. Name the model's file, or start one "
+        "with `jaxassess new`.",
     )
     raise InputError(
         f"{path}: no such file or folder, and an {unknown('bundled model', source, bundled_models())}"
@@ -55,12 +57,14 @@ def open_source(
     path, values = locate(source), None if parameters is None else Path(parameters).expanduser()
     if path.suffix.lower() == ".csl2":
         return import_casal2(path, values)
+    if find_starter_file(path):
+        return import_ss3(path, values)
     if population := find_population_file(path):
         return translate(read_casal(population, values))
     require(
         values is None,
-        f"{path}: a parameter file gives the start values of a Casal2 or CASAL model, and this is neither. Edit the "
-        "model's own start values.",
+        f"{path}: a parameter file gives the start values of another program's model, and this is a native one. "
+        "Edit the model's own start values.",
     )
     return None
 
@@ -68,8 +72,8 @@ def open_source(
 def load(source: str | os.PathLike[str], *, parameters: str | os.PathLike[str] | None = None) -> Any:
     """Open a model: a bundled stock's name, a folder, a model.toml, a saved result's, or another program's.
 
-    That may be a Casal2 .csl2 entry file, or a CASAL population.csl or its folder. `parameters` is then a file of
-    start values in that program's `-i` format.
+    That may be a Casal2 .csl2 entry file, a CASAL population.csl, a Stock Synthesis starter.ss, or the folder of
+    either of the last two. `parameters` is then that program's file of start values: as for `-i`, or ss3.par.
 
     Every mistake found in it is listed in one `InputError`. No file can run code.
     """

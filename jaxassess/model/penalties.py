@@ -31,6 +31,18 @@ class Penalty(Component):
         )
         return None if gone else self
 
+    def _moved_on(self, years: int, last_estimates: Mapping[str, int]) -> Self:
+        """See `penalty_moved_on`."""
+        return self
+
+
+def penalty_moved_on(penalty: Penalty, years: int, last_estimates: Mapping[str, int]) -> Penalty:
+    """As an assessment would have it `years` later, when the stocks have that many more year classes.
+
+    `last_estimates` are the years of their last estimated ones today. An only stock has no name.
+    """
+    return penalty._moved_on(years, last_estimates)
+
 
 def _vector(model: Component, path: str) -> Array:
     values = lookup(model, path)

@@ -11,6 +11,7 @@ from ..dynamics.account import dead_discards, reported_catch
 from ..dynamics.cycle import position
 from ..dynamics.exploitation import vulnerable_biomass
 from ..dynamics.year import by_area_and_class
+from ..fishery.harvest import catch_tolerance
 from .outputs import Output
 
 
@@ -40,7 +41,9 @@ def stock_outputs(trajectory: Trajectory) -> dict[str, Output]:
         "catch": trajectory.catch.sum(1),
         "landed_catch": landed.sum(1),
         "catch_shortfall": jnp.where(
-            trajectory.catch < trajectory.wanted * (1 - 1e-9), trajectory.wanted - trajectory.catch, 0
+            trajectory.catch < trajectory.wanted * (1 - catch_tolerance(stock.population.fishing)),
+            trajectory.wanted - trajectory.catch,
+            0,
         ).sum(1),
     }
     if stock.gear.discarded is not None:

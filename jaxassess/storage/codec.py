@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -223,8 +224,15 @@ def _kind(data: Stored, field: Field, path: str) -> type | None:
     if isinstance(data.get("type"), str):
         # A file can be older than the built-in class that has since taken the name of a user's.
         own, built_in = options.get(f"own_{data['type']}"), options.get(data["type"])
+        own = own if own and type_name(own) == data["type"] else None
         if own and not (built_in and data.keys() - {"type"} <= fields_of(built_in).keys()):
             return own
+        if own and data.keys() - {"type"} <= fields_of(own).keys():
+            warnings.warn(
+                f"{path}: '{data['type']}' is read as the built-in class. If your own {own.__name__} is meant, write "
+                f"'own_{data['type']}'.",
+                stacklevel=2,
+            )
         require(data["type"] in options, f"{path or 'the model'}: {unknown('type', data['type'], options)}")
         return options[data["type"]]
     could_vary = dict in field.containers and (

@@ -11,6 +11,7 @@ import pytest
 
 import jaxassess as ja
 from jaxassess.formats.casal2 import components as casal2_components
+from jaxassess.formats.ss3 import components as ss3_components
 from jaxassess.parameters import Component
 from jaxassess.storage import dump_model
 
@@ -29,6 +30,9 @@ NOT_IN_A_STOCK_MODEL = {
     "made by the model itself, from a catch_sd or a Varying, both of which are generated": "FittedCatches _Timed",
     "made by an import, and compared with a plain Casal2 in tests/formats": " ".join(
         name for name, kind in vars(casal2_components).items() if inspect.isclass(kind)
+    ),
+    "made by an import, and compared with Stock Synthesis in tests/validation": " ".join(
+        name for name, kind in vars(ss3_components).items() if inspect.isclass(kind)
     ),
     "manages a model, as the properties do": "RampRule PerfectInformation Refit",
     "manages a model by its own assumptions, so has no equal to compare with": "CPUERule TagRule",

@@ -1,5 +1,6 @@
 """Users' subclasses of the built-in observations, which read and change what `prepare` returns."""
 
+import contextlib
 import dataclasses
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import pytest
 import jaxassess as ja
 from jaxassess.model import problem_of
 from jaxassess.parameters import Component
+from jaxassess.parameters.component import REGISTRY
 from jaxassess.parameters.later_options import later_options
 from tests.stocks import ROOT, YEARS, grid, population
 
@@ -253,6 +255,21 @@ def test_a_class_whose_name_a_later_built_in_has_taken_is_saved_and_opened_as_it
     assert "own_double_exponential" in file.read_text()
     file.write_text(file.read_text().replace("own_", ""))  # As 1.0.0 wrote it.
     assert type(ja.load(path).maturity) is DoubleExponential
+
+
+def test_a_file_that_fits_both_a_users_class_and_the_built_in_one_says_which_it_takes(tmp_path):
+    class DecliningLogistic(ja.Curve):
+        at_50: float
+
+        def shape(self, x):
+            return 1 - 0.5 ** (x / self.at_50)
+
+    ja.save_model(population(maturity=DecliningLogistic(3.0, by="age")), tmp_path)
+    file = tmp_path / "model.toml"
+    file.write_text(file.read_text().replace("own_", ""))
+    with pytest.warns(UserWarning, match="is read as the built-in class"), contextlib.suppress(ja.InputError):
+        ja.load(tmp_path)
+    del REGISTRY["own_declining_logistic"]
 
 
 def test_a_kind_of_baranov_that_uses_the_time_of_fishing_takes_its_catch():

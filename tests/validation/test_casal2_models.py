@@ -104,7 +104,7 @@ def test_the_expected_survey_follows_its_varying_selectivity():
     np.testing.assert_allclose(table["expected"], list(theirs.values()), rtol=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.outside
 @pytest.mark.parametrize(
     ("name", "b0", "ssb"), [("hake_subantarctic", 0.002, 0.002), ("orange_roughy", 0.005, 0.02)]
 )
@@ -115,7 +115,7 @@ def test_a_fit_finds_casal2s_mode(name, b0, ssb):
     assert_same_ssb(fit.model, fit.outputs, name, ssb)
 
 
-@pytest.mark.slow
+@pytest.mark.outside
 @pytest.mark.parametrize(
     ("name", "stuck", "rtol"),
     [("blue_cod", ["asMm0.cv_last"], 0.005), ("hoki", ["Enspsl.sigma_r", "Wnspsl.sigma_r"], 0.01)],
@@ -133,7 +133,7 @@ def test_where_casal2_stopped_short_of_the_mode_holding_those_parameters_gives_i
     assert all(slopes[each] > 0 for each in stuck)
 
 
-@pytest.mark.slow
+@pytest.mark.outside
 @pytest.mark.parametrize("name", ["hake", "toothfish"])
 def test_nuts_converges_on_the_casal2_models(name):
     posterior = ja.sample(ja.load(entry(name)), effective_size=400, progress=False)

@@ -69,7 +69,7 @@ def test_the_main_job_from_data_to_catch_limit(tmp_path):
     assert "are simulated" in (tmp_path / "report.html").read_text()
 
 
-@pytest.mark.slow
+@pytest.mark.outside
 def test_the_laplace_approximation_against_tmb():
     """TMB's figures are from `python benchmarks/run.py random_effects`."""
     changes = {

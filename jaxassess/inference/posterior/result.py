@@ -162,7 +162,8 @@ class Posterior(Result):
             warnings.append(f"The smallest effective size is {self.min_ess_bulk:.0f}, short of {wanted}.")
         elif tail < TAIL_SHARE * wanted:
             warnings.append(
-                f"The smallest tail effective size is {tail:.0f}, so the ends of intervals are rough. Sample for longer."
+                f"The smallest tail effective size is {tail:.0f}, so the ends of intervals are rough. "
+                "Sample for longer."
             )
         if self._method != "nuts" and (is_poor or self.adaptations):
             warnings.append(_POOR_MIXING[self._method])

@@ -16,6 +16,7 @@ from typing_extensions import TypeAliasType
 from ...arrays import Array
 from ...biology import AgeingError
 from ...biology.curves import curves_in
+from ...biology.growth import spread_at
 from ...distributions import CountDistribution, DataDistribution
 from ...dynamics import Trajectory
 from ...dynamics.gear import Part
@@ -164,9 +165,8 @@ class AgeLengthPairs(FleetObservation[PairSamples]):
         ages, where = jnp.array(layout.ages, dtype=float), (samples.period, samples.fleet)
         reading = self.ageing_error.matrix(ages) if self.ageing_error else jnp.eye(len(ages))
         curves = [stock.growth(sex) for sex in layout.sexes]
-        lengths = [
-            each.spread.distribution(each.length(ages + layout.cycle[samples.step].growth)) for each in curves
-        ]
+        grown = ages + layout.cycle[samples.step].growth
+        lengths = [spread_at(each, grown).distribution(each.length(grown)) for each in curves]
         numbers = (
             self._numbers(samples, trajectory)
             * stock.gear.part(self._part).of_age[where]

@@ -10,7 +10,8 @@ from jaxtyping import Float, Int
 from typing_extensions import TypeAliasType
 
 from ...arrays import Array
-from ...dynamics import Layout, Trajectory
+from ...dynamics import Layout, Population, Trajectory
+from ...dynamics.size import has_seasonal_mortality
 from ...errors import Findings, require
 from ...parameters import NonNegative, Proportion, Setting, check_keys
 from ...parameters.later_options import option_changes, options_of
@@ -152,6 +153,10 @@ class Tags(Observation[Data, Trajectory]):
 
     def _locate_releases(self, context: Context) -> Releases:
         layout, table = context.layout, self.releases
+        require(
+            not (isinstance(context.model, Population) and has_seasonal_mortality(context.model, layout)),
+            "tags cannot follow a natural mortality that changes by season. Give M by age alone.",
+        )
         years = context.years(table)
         check_keys(self.tagging_mortality, "tagging_mortality", layout.fleets, layout.years)
         for name in ("shedding", "emigration"):

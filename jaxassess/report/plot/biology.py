@@ -37,7 +37,7 @@ def growth(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
     for sex in layout.sexes:
         size = Size(model, layout, sex, 0.0)
         if options_of(model).length_at_age is None:
-            law = size.growth.spread.distribution(size.lengths)
+            law = size.spread.distribution(size.lengths)
             lower, upper = law.icdf(0.025), law.icdf(0.975)
         else:
             below = np.pad(np.cumsum(size.bins(), 1), ((0, 0), (1, 0)))
@@ -80,8 +80,16 @@ def _draw_curves(ax: Axes, curves: dict[str, Curve], by: str | None, layout: Lay
 
 @styled
 def maturity(result: Fit | Posterior, by: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
-    """The maturity ogive."""
-    model, layout, _ = _population(result)
+    """The maturity ogive; or spawning output at age, if the maturity is 1 and the fecundity holds both."""
+    model, layout, ages = _population(result)
+    if (
+        model.fecundity is not None
+        and isinstance(model.maturity, float | np.ndarray)
+        and np.all(model.maturity == 1)
+    ):
+        ax.plot(ages, Size(model, layout, layout.sexes[0], 0.0).spawning_output())
+        ax.set(xlabel=label("age"), ylabel="Spawning output of a fish", ylim=(0, None))
+        return ax
     curves = curves_of(model.maturity, "")
     for sex in layout.sexes:
         if not isinstance(given := pick(model.maturity, "maturity", sex=sex), Curve):

@@ -1,0 +1,108 @@
+"""SS3's deviations of recruitment."""
+
+from dataclasses import KW_ONLY, replace
+from typing import ClassVar, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+from ....arrays import Array, Scalar
+from ....biology import Deviations
+from ....errors import require
+from ....parameters import Setting
+
+
+class Ss3Deviations(Deviations):
+    """Early, main and late deviations d, by year of spawning. The multiplier is exp(d - b sd^2/2).
+
+    Their negative log density has ln(sd) times the sum of b, as in SS3, and not times their number.
+
+    Args:
+        main: The first and last of the main years. If `centred`, it is their deviations that sum to zero.
+        bias_ramp: Four years, which may be fractional. b rises from 0 between the first two to `greatest_bias`, and
+            falls to 0 between the last two. Without them it is `greatest_bias` throughout.
+        uncorrected: Years in which b is 0.
+        late_weight: The weight of the squares of the deviations after the main years. With an autocorrelation, those
+            deviations count in the AR(1) terms as well.
+        lag: The fish that are spawned from the year `lag_from` on recruit this many years later.
+    """
+
+    _: KW_ONLY
+    main: tuple[int, int]
+    bias_ramp: tuple[Setting, Setting, Setting, Setting] | None = None
+    greatest_bias: Setting = 1.0
+    uncorrected: tuple[int, ...] = ()
+    late_weight: Setting = 1.0
+    lag: int = 0
+    lag_from: int = 0
+
+    _spread_fields: ClassVar[dict[str, str]] = {}  # SS3 estimates the sd with its deviations.
+
+    def _complete(self) -> None:
+        super()._complete()
+        require(not self.areas and self.ramp is None, "it has no `areas`, and its `ramp` is `bias_ramp`.")
+
+    def _is_main(self, until: Scalar) -> Array:
+        return (self.years >= self.main[0]) & (self.years <= self.main[1]) & (self.years <= until)
+
+    def _main_mean(self, until: Scalar) -> Scalar:
+        is_main = self._is_main(until)
+        return jnp.sum(is_main * self.values) / jnp.maximum(is_main.sum(), 1) * self.centred
+
+    def effects(self, until: Scalar = np.inf) -> Float[Array, " year #area"]:
+        return ((self.years <= until) * (self.values - self._is_main(until) * self._main_mean(until)))[
+            :, None
+        ]
+
+    def _ramp(self) -> np.ndarray:
+        years, share = self.years, np.ones(len(self.years))
+        if self.bias_ramp:
+            start, first_full, last_full, end = self.bias_ramp
+            rising = (years - start) / (first_full - start or 1)
+            falling = (end - years) / (end - last_full or 1)
+            share = np.select(
+                [years <= corner for corner in self.bias_ramp], [0.0, rising, 1.0, falling], 0.0
+            )
+        return self.greatest_bias * share * ~np.isin(years, self.uncorrected)
+
+    def multipliers(self, until: Scalar = np.inf) -> Float[Array, " year #area"]:
+        """By year of recruitment."""
+        by_spawning = super().multipliers(until)
+        if not self.lag:
+            return by_spawning
+        spawned = np.where(self.years < self.lag_from, self.years, self.years - self.lag)
+        exists = (self.years < self.lag_from) | (spawned >= max(self.lag_from, self.first_year))
+        return jnp.where(exists[:, None], by_spawning[np.maximum(spawned - self.first_year, 0)], 1.0)
+
+    def _squares(self, until: Scalar) -> tuple[Array, Array]:
+        """The sums of squares of the early and main years, and of the late ones, over twice the variance."""
+        d, rho, is_late = self.effects(until)[:, 0], self.autocorrelation, self.years > self.main[1]
+        steps = (self.years <= until) * jnp.append(d[0] ** 2, (d[1:] - rho * d[:-1]) ** 2 / (1 - rho**2))
+        late = is_late @ (self.late_weight * d**2 + (rho != 0) * steps)
+        return ~is_late @ steps / (2 * self.sd**2), late / (2 * self.sd**2)
+
+    def terms(self, until: Scalar = np.inf) -> tuple[Array, Array]:
+        """What SS3 calls Recruitment and Forecast_Recruitment."""
+        early_and_main, late = self._squares(until)
+        corrected = jnp.sum((self.years <= until) * self._ramp()) * self.bias_correction
+        return early_and_main + corrected * jnp.log(self.sd), late
+
+    def log_density(self, until: Scalar = np.inf) -> Scalar:
+        """The mean that centring takes off does nothing, and has the density that it would have had without."""
+        taken_off = self._is_main(until).sum() * self._main_mean(until) ** 2 / (2 * self.sd**2)
+        return -sum(self.terms(until)) - taken_off
+
+    def _moved_on(self, years: int) -> Self:
+        ramp = self.bias_ramp and (*self.bias_ramp[:2], self.bias_ramp[2] + years, self.bias_ramp[3] + years)
+        uncorrected = tuple(year + years * (year > self.main[1]) for year in self.uncorrected)
+        longer = super()._moved_on(years)
+        return replace(
+            longer, main=(self.main[0], self.main[1] + years), bias_ramp=ramp, uncorrected=uncorrected
+        )
+
+    def _treats_years_as(self, shorter: Self) -> bool:
+        own = slice(len(shorter.years))
+        return super()._treats_years_as(shorter) and np.array_equal(
+            self._is_main(np.inf)[own], shorter._is_main(np.inf)
+        )

@@ -1,0 +1,86 @@
+"""SS3's stock-recruit curves, and its starting state."""
+
+from dataclasses import KW_ONLY
+from typing import ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+
+from ....arrays import Numbers
+from ....biology import BevertonHolt, Recruitment, SurvivalRecruitment
+from ....dynamics import FishedStart, Stock
+from ....dynamics.equilibrium import Equilibrium
+from ....dynamics.year import State
+from ....parameters import NonNegative, Real
+from ....parameters.component import with_unchecked
+
+_ADDED_SSB = 0.1  # SS3 adds this to the SSB in its curves.
+
+
+def _added_depletion(curve: Recruitment, ssb_per_recruit: Numbers) -> Numbers:
+    return _ADDED_SSB / (jnp.asarray(curve.ssb0) if curve.r0 is None else curve.r0 * ssb_per_recruit)
+
+
+class Ss3BevertonHolt(BevertonHolt):
+    """The Beverton-Holt curve at SSB + 0.1, times exp(`regime`). With a `flat_top` it is level above SSB0.
+
+    Equilibria take no account of the regime or of the 0.1. The model sets `added_depletion`, which is 0.1/SSB0.
+    """
+
+    _: KW_ONLY
+    regime: Real = 0.0
+    flat_top: bool = False
+    added_depletion: NonNegative = 0.0
+
+    def _for_stock(self, ssb_per_recruit: Numbers) -> Recruitment:
+        return with_unchecked(self, added_depletion=_added_depletion(self, ssb_per_recruit))
+
+    def relative(self, depletion: Numbers) -> Numbers:
+        depletion = depletion + self.added_depletion
+        return super().relative(jnp.minimum(depletion, 1.0) if self.flat_top else depletion) * jnp.exp(
+            self.regime
+        )
+
+
+class Ss3Survival(SurvivalRecruitment):
+    """The survival-based curve at SSB + 0.1, times exp(`regime`), with SSB in thousands of young.
+
+    Equilibria take no account of the regime or of the 0.1. The model sets `added_depletion`, which is 0.1/SSB0.
+    """
+
+    _: KW_ONLY
+    regime: Real = 0.0
+    added_depletion: NonNegative = 0.0
+
+    def _for_stock(self, ssb_per_recruit: Numbers) -> Recruitment:
+        return with_unchecked(
+            super()._for_stock(1000 * ssb_per_recruit),
+            added_depletion=_added_depletion(self, ssb_per_recruit),
+        )
+
+    def relative(self, depletion: Numbers) -> Numbers:
+        return super().relative(depletion + self.added_depletion) * jnp.exp(self.regime)
+
+
+class Ss3Start(FishedStart):
+    """An equilibrium with the first year's biology and selectivity, and with R0 exp(`regime`) recruits.
+
+    If it `follows_curve`, the curve's equilibrium recruits stand in place of R0.
+    """
+
+    rates: dict[str, NonNegative] = eqx.field(default_factory=dict)
+    _: KW_ONLY
+    regime: Real = 0.0
+    follows_curve: bool = False
+
+    _has_first_years_values: ClassVar[bool] = True
+
+    def _recruited(self, stock: Stock, steady: Equilibrium) -> Equilibrium:
+        return steady._replace(
+            recruits=(steady.recruits if self.follows_curve else stock.r0) * jnp.exp(self.regime)
+        )
+
+    def _restated(self, stock: Stock, state: State) -> State:
+        """Fish that were spawned before the first year recruit as the equilibrium's did."""
+        parents = state.past_ssb * jnp.exp(-self.regime) if self.follows_curve else stock.ssb0
+        return State(state.numbers, parents * jnp.ones_like(state.past_ssb))

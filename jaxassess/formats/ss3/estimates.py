@@ -1,0 +1,196 @@
+"""Each parameter as the engine takes it: a number, an estimate under SS3's label, or a value by year."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...parameters import Estimate, Exp, NumericField, Varying, WeightedSum, YearEffects
+from ...parameters.component import estimates_in
+from ..expressions import product
+from . import priors
+from .files import Files, Parameter
+from .files.par import groups_of
+from .refusing import Refusals
+
+_DEVIATION_BOUND = 10.0
+_TO_THE_LAST_YEAR, _FOR_EVER = -1, -2  # As a block's last year.
+_HELD_AFTER = 20  # Added to a deviations' link, it keeps their last value.
+
+
+def plus(first: NumericField, second: NumericField) -> NumericField:
+    """In its plainest form; so too `exp`."""
+    if isinstance(second, float) and (isinstance(first, float) or second == 0):
+        return first + second if isinstance(first, float) else first
+    return second if isinstance(first, float) and first == 0 else WeightedSum(first, second)
+
+
+def exp(log: NumericField) -> NumericField:
+    return float(np.exp(log)) if isinstance(log, float) else Exp(log)
+
+
+class Estimates:
+    """It records which parameters the model has taken, so that the others can be listed."""
+
+    def __init__(self, files: Files, refusals: Refusals) -> None:
+        self.files, self.refusals, self.years = files, refusals, files.data.years
+        groups = groups_of(files.control)
+        self.parameters = [each for group in groups.values() for each in group]
+        self.softly_bounded = set(groups["selparm"]) if files.starter.soft_bounds else set()
+        self._own: dict[Parameter, NumericField] = {}
+        self._by_year: dict[Parameter, NumericField] = {}
+        for parameter in self.parameters:
+            if self.counts_prior(parameter) and self.is_estimated(parameter):
+                refusals.unless(parameter.line.option("prior_type"), priors.CONFIRMED, priors.UNCONFIRMED)
+
+    def is_in_phase(self, phase: float) -> bool:
+        """A last phase below 1 only stops SS3 from fitting, so it fixes nothing here."""
+        last = self.files.starter.last_phase
+        return phase >= 0 and (phase <= last or last < 1)
+
+    def is_estimated(self, parameter: Parameter) -> bool:
+        return self.is_in_phase(parameter.line["phase"])
+
+    def counts_prior(self, parameter: Parameter) -> bool:
+        is_counted = self.is_estimated(parameter) or self.files.starter.counts_fixed_priors
+        return bool(is_counted and int(parameter.line["prior_type"]) > 0)
+
+    def fixed(self, parameter: Parameter) -> float:
+        """The value of one that is a setting here."""
+        if parameter.extras:
+            self.refusals.add(
+                parameter.line.place, f"{parameter.label} cannot vary by year. Remove its links."
+            )
+        return parameter.value
+
+    def own(self, parameter: Parameter) -> NumericField:
+        """Without its variation by year."""
+        if parameter not in self._own:
+            self._own[parameter] = (
+                self._estimate(parameter) if self.is_estimated(parameter) else parameter.value
+            )
+        return self._own[parameter]
+
+    def constant(self, parameter: Parameter) -> NumericField:
+        self.fixed(parameter)
+        return self.own(parameter)
+
+    def _estimate(self, parameter: Parameter) -> NumericField:
+        line, value = parameter.line, parameter.value
+        lower, upper = line["lower"], line["upper"]
+        start = float(np.clip(value, lower, upper))
+        if lower >= upper or not np.isclose(start, value, rtol=1e-5):
+            why = f"the start of {parameter.label}, {value:g}, must lie within bounds; they are {lower:g} to {upper:g}."
+            self.refusals.add(line.place, why)
+            return value
+        try:
+            prior = priors.prior_of(line, parameter in self.softly_bounded)
+        except (InputError, ValueError, ZeroDivisionError):
+            self.refusals.add(
+                line.place, f"the prior of {parameter.label} is impossible. Check its mean and sd."
+            )
+            return value
+        return Estimate(start, lower, upper, prior, name=parameter.label)
+
+    def value(self, parameter: Parameter, delay: int = 0) -> NumericField:
+        """Blocks first, then the environment, then deviations. `delay` moves the blocks to later years."""
+        if parameter not in self._by_year:
+            value = self._in_blocks(parameter, delay)
+            if delay and (parameter.slopes or parameter.spread):
+                self.refusals.add(
+                    parameter.line.place, f"{parameter.label} can vary only by blocks in this model."
+                )
+            if parameter.slopes:
+                value = self._with_environment(parameter, value)
+            if parameter.spread:
+                value = self._with_deviations(parameter, value)
+            self._by_year[parameter] = value
+        return self._by_year[parameter]
+
+    def by_block(self, parameter: Parameter) -> dict[int, NumericField]:
+        """Its value in each year from the one before the model's first."""
+        years = range(self.years[0] - 1, self.years[-1] + 1)
+        base = previous = self.own(parameter)
+        by_year, form = dict.fromkeys(years, base), parameter.line.option("block_form")
+        if parameter.line["design"] < 0:
+            self.refusals.add(
+                parameter.line.place, f"the trend of {parameter.label} is not supported. Use blocks."
+            )
+            return by_year
+        for (first, last), block in parameter.blocks:
+            own = self.own(block)
+            previous = (product(base, exp(own)), plus(base, own), own, plus(previous, own))[form]
+            last = years[-1] if last in (_TO_THE_LAST_YEAR, _FOR_EVER) else last
+            by_year |= {year: previous for year in years if first <= year <= last}
+        if parameter.blocks:
+            self.refusals.unless(form, (1, 2, 3), (0,))
+        return by_year
+
+    def _in_blocks(self, parameter: Parameter, delay: int) -> NumericField:
+        by_year = self.by_block(parameter)
+        return as_varying({year: by_year[max(year - delay, self.years[0] - 1)] for year in self.years})
+
+    def _with_environment(self, parameter: Parameter, value: NumericField) -> NumericField:
+        link, series = divmod(int(parameter.line["environment"]), 100)
+        if link not in (1, 2):
+            why = (
+                f"the environmental link of {parameter.label} is not supported. Use 100 or 200 plus a series."
+            )
+            self.refusals.add(parameter.line.place, why)
+            return value
+        if link == 2:
+            self.refusals.unconfirmed("an environmental link that adds")
+        given = {
+            int(row["year"]): row["value"] for row in self.files.data.environment if row["series"] == series
+        }
+        name = f"series_{series}"
+        table = pd.DataFrame({"year": self.years, name: [given.get(year, 0.0) for year in self.years]})
+        effect = Varying(0.0, covariates=table, slopes={name: self.own(parameter.slopes[0])}, link="identity")
+        return product(value, Exp(effect)) if link == 1 else plus(value, effect)
+
+    def _with_deviations(self, parameter: Parameter, value: NumericField) -> NumericField:
+        """SS3's deviations are standard normals. A random walk's are held here as their running sum."""
+        line, first = parameter.line, parameter.first_deviation
+        is_held, link = divmod(int(line["deviation_link"]), _HELD_AFTER)
+        deviations = parameter.deviations[: max(self.years[-1] - first + 1, 0)]
+        last = first + len(deviations) - 1
+        ends_as_here = last == self.years[-1] or bool(is_held) == (link == 3)
+        if link not in (1, 2, 3) or not ends_as_here or not len(deviations):
+            why = f"the deviations of {parameter.label} have a link, or years, that are not supported. Use 1, 2 or 23."
+            self.refusals.add(line.place, why)
+            return value
+        if link == 3:
+            self.refusals.unconfirmed("deviations that are a random walk")
+            deviations = np.cumsum(deviations)
+        values: NumericField = deviations
+        if self.is_in_phase(line["deviation_phase"]):
+            bound = np.inf if link == 3 else _DEVIATION_BOUND
+            values = Estimate(
+                np.clip(deviations, -bound, bound), -bound, bound, name=parameter.deviations_label
+            )
+        effects = Varying(
+            0.0, deviations=YearEffects(first, last, 1.0, values, random_walk=link == 3), link="identity"
+        )
+        effect = product(self.own(parameter.spread[0]), effects)
+        return product(value, Exp(effect)) if link == 1 else plus(value, effect)
+
+    def unused(self, model_parts: object) -> list[Parameter]:
+        """Those that SS3 estimates, though the model has no use for them."""
+        taken = {each.name for each in estimates_in(model_parts)}
+        return [each for each in self.parameters if self.is_estimated(each) and each.label not in taken]
+
+
+def as_varying(by_year: Mapping[int, NumericField]) -> NumericField:
+    """As blocks of the years in which it stays the same, or as its one value."""
+    blocks: dict[str, NumericField] = {}
+    last = None
+    for year, value in by_year.items():
+        is_plain = isinstance(value, float) and isinstance(last, float)
+        if not (value is last or (is_plain and value == last)):
+            blocks[str(year)] = last = value
+    return Varying(blocks) if len(blocks) > 1 else last
+
+
+def is_fixed_at(value: NumericField, number: float) -> bool:
+    return isinstance(value, float) and value == number

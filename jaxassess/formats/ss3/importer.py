@@ -1,0 +1,113 @@
+"""From SS3's files to a model."""
+
+from functools import partial
+from pathlib import Path
+
+from ...errors import Findings
+from ...fishery.fleet import CATCH
+from ...model import AgeStructuredModel, Penalty
+from ...observations.fitted_catches import NAME as CATCHES
+from ...tables import Records, read_table
+from ..imported import Imported, Point
+from .components import Ss3Catches, Ss3RegimePenalty
+from .compositions import compositions
+from .estimates import is_fixed_at
+from .files import read_files
+from .fishery import CATCH_LAMBDA, Fishery
+from .life_history import LifeHistory
+from .notes import check_youngest_spawners, notes
+from .objective import COMPONENTS, catch_lines, component_of, parameter_lines
+from .recruitment import initial_regime, recruitment
+from .rows import fleet_numbers
+from .series import series
+from .translation import Fields, Translation
+
+_PRIORS, _DEVIATIONS, _REGIME = 11, 12, 18  # As lambdas' components.
+
+
+def _refuse_the_rest(translation: Translation) -> None:
+    data, refusals = translation.data, translation.refusals
+    for option in (data.size_methods, data.tags):
+        refusals.unless(option, (0,))
+    if (offset := translation.files.starter.retrospective) and offset < translation.years[-1]:
+        refusals.add(
+            offset.place, "a retrospective year is not supported. Make it 0, and use model.until(year)."
+        )
+    for row in translation.control.lambdas:
+        if row["component"] in (_PRIORS, _DEVIATIONS) and translation.lambda_of(int(row["component"])) != 1:
+            refusals.add(
+                row.place, "a lambda on the priors or on parameters' deviations is not supported. Make it 1."
+            )
+
+
+def _fitted_catches(translation: Translation, fishery: Fishery) -> Fields:
+    weights = {translation.lambda_of(CATCH_LAMBDA, fleet) for fleet, _, _ in fishery.fitted_cells}
+    if len(weights) > 1:
+        translation.refusals.add(
+            translation.control.f_method.place, "the catches' lambdas must be alike. Change their se."
+        )
+    if not weights:
+        return {}
+    translation.lines.append(partial(catch_lines, CATCHES, fleet_numbers(translation)))
+    return {CATCHES: Ss3Catches(weight=weights.pop())}
+
+
+def _regime_penalty(translation: Translation, life_history: LifeHistory) -> dict[str, Penalty]:
+    regime, weight = initial_regime(translation), translation.lambda_of(_REGIME)
+    if is_fixed_at(regime, 0) or not weight:
+        return {}
+    sd = translation.estimates.own(translation.control.recruitment[-3])
+    penalty = Ss3RegimePenalty(regime, life_history.middle_aged_mortality(), sd, multiplier=weight)
+
+    def lines(point: Point) -> dict[str, float]:
+        return {"InitEQ_Regime": float(point.value(penalty)(point.filled, {}))}
+
+    translation.lines.append(lines)
+    return {"initial_regime": penalty}
+
+
+def _fields(translation: Translation) -> Fields:
+    """The model's arguments, as far as they can be translated."""
+    control, life_history, fishery = translation.control, LifeHistory(translation), Fishery(translation)
+    _refuse_the_rest(translation)
+    fields = translation.attempt(control.biology.mortality.place, life_history.fields) or {}
+    fields["recruitment"] = translation.attempt(control.curve.place, partial(recruitment, translation))
+    fields |= fishery.fields()
+    fields["observations"] = (
+        series(translation, fishery) | compositions(translation) | _fitted_catches(translation, fishery)
+    )
+    fields["penalties"] = translation.attempt(
+        control.curve.place, partial(_regime_penalty, translation, life_history)
+    )
+    translation.lines.append(partial(parameter_lines, translation))
+    return fields | {
+        "first_year": translation.years[0],
+        "last_year": translation.years[-1],
+        "min_age": translation.ages[0],
+        "max_age": translation.ages[-1],
+        "sexes": translation.data.sexes,
+        "areas": tuple(translation.areas),
+        "cycle": translation.calendar.steps(bool(control.biology.moves)),
+    }
+
+
+def import_ss3(path: Path, parameters: Path | None = None) -> Imported:
+    """From a starter file, or one `InputError` that lists all that is unsupported, with file and line.
+
+    `parameters` is a par file, whose values replace those of the control file.
+    """
+    translation = Translation(read_files(path, parameters))
+    fields, findings = _fields(translation), Findings()
+    translation.refusals.findings.raise_problems()
+    with findings.collecting(path.name):
+        catch = read_table(fields.pop("catch"), CATCH, "catch")
+        model = AgeStructuredModel(
+            title=f"{path.resolve().parent.name} (from Stock Synthesis)",
+            description=f"Imported from {path.name}.",
+            catch=Records(catch.columns, catch.source, catch.rows, notes(translation, fields)),
+            **fields,
+        )
+        model.check()
+        check_youngest_spawners(translation, model)
+    findings.raise_problems()
+    return Imported(model, tuple(translation.lines), component_of, COMPONENTS)

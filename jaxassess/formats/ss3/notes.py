@@ -1,0 +1,78 @@
+"""What the user is told of an import: how it differs from SS3, and what is left out or unconfirmed."""
+
+from typing import cast
+
+import jax.numpy as jnp
+
+from ...arrays import Array
+from ...dynamics import Population
+from ...dynamics.stock import stock_in_year
+from ...errors import require
+from ...model import AgeStructuredModel, problem_of
+from ...model.compiled.program import Inputs
+from ...parameters import fill
+from .translation import Fields, Translation
+
+_NEGLIGIBLE_SHARE = 5e-5  # Of SSB0.
+
+
+def _is_ssb_a_weight(translation: Translation) -> bool:
+    biology = translation.biology
+    a, b = (each.value for each in biology.parameters["fecundity", 0])
+    return (
+        biology.maturity not in (4, 5)
+        and not biology.reads_weights
+        and (biology.fecundity, a, b) == (1, 1, 0)
+    )
+
+
+def _differences(translation: Translation, fields: Fields) -> list[str]:
+    deviations = fields["recruitment"].deviations
+    said = ["forecast.ss is not carried into the advice, and reference points are the engine's own"]
+    if not _is_ssb_a_weight(translation):
+        said.append("SSB is spawning output in the units of SS3's SSB, which need not be tonnes")
+    if deviations and (deviations.bias_ramp or deviations.greatest_bias != 1):
+        said.append(
+            "sampling keeps the bias ramp, where SS3's MCMC corrects every year in full; for that, set "
+            "recruitment.deviations.bias_ramp to None and greatest_bias to 1"
+        )
+    return said
+
+
+def notes(translation: Translation, fields: Fields) -> list[str]:
+    """`fields` are the model's."""
+    said = [f"Stock Synthesis import: {'; '.join(_differences(translation, fields))}."]
+    if unused := [each.label for each in translation.estimates.unused(fields)]:
+        said.append(
+            f"SS3 estimates these, but they have no effect on the stock or its data: {', '.join(unused)}."
+        )
+    if options := list(translation.refusals.unconfirmed_options):
+        said.append(
+            f"Unconfirmed by SS3: {'; '.join(options)}. Compare source_objective and SSB with its own at a par file."
+        )
+    return said + translation.refusals.findings.notes
+
+
+def _youngest_share(inputs: Inputs, vector: Array) -> Array:
+    """Of the unfished spawning output, with the plus group counted as one age."""
+    layout = inputs.history.layout
+    stock = stock_in_year(cast(Population, fill(inputs.template, vector)), layout, layout.years[0])
+    output = stock.spawning_output[0] * jnp.exp(stock.mortality[0] - jnp.cumsum(stock.mortality[0]))
+    return output[0] / output.sum()
+
+
+def check_youngest_spawners(translation: Translation, model: AgeStructuredModel) -> None:
+    """SS3 counts the fish that settle at spawning in its equilibria, though not in its years. The engine never does."""
+    calendar, biology, problem = translation.calendar, translation.biology, problem_of(model)
+    is_given = biology.reads_weights or biology.maturity in (4, 5)
+    if (
+        calendar.lag == 0
+        and calendar.settling == calendar.spawning
+        and (is_given or biology.first_mature_age < 1)
+    ):
+        share = float(problem.call(_youngest_share, problem.parameters.start, hastily=True))
+        require(
+            share < _NEGLIGIBLE_SHARE,
+            f"fish of age 0 have {share:.2%} of the unfished spawning output, which SS3 counts in SSB0 but not in SSB. "
+            "That is not supported. Make the first mature age 1.",
+        )

@@ -1,0 +1,256 @@
+"""Indices, discards, mean sizes, equilibrium catches and the ballpark F."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ...observations import Observation
+from ...parameters import NumericField
+from .components import Ss3Series
+from .components.measures import Measure
+from .estimates import exp, plus
+from .files import Row
+from .files.control import EQUILIBRIUM_YEAR
+from .fishery import IN_NUMBERS, Fishery
+from .objective import series_lines
+from .rows import fitted, occasion
+from .translation import Fields, Translation
+
+_INDEX, _DISCARD, _MEAN_SIZE, _EQUILIBRIUM, _BALLPARK = 1, 2, 3, 9, 17  # As lambdas' components.
+_UNITS: dict[int, Measure] = {
+    0: "numbers",
+    1: "biomass",
+    2: "rate",
+    30: "ssb",
+    31: "year_class",
+    32: "ssb_year_class",
+    33: "recruits",
+    34: "depletion",
+}
+_LEAST_SD = 0.001  # Of a discard.
+Named = Iterator[tuple[str, Observation]]
+
+
+def _tables(
+    translation: Translation, rows: list[Row], what: str, is_catch: bool = False
+) -> dict[int, pd.DataFrame]:
+    """By fleet. A super-period runs between two rows with negative months, and has one row that is fitted."""
+    by_fleet: dict[int, list[Fields]] = defaultdict(list)
+    periods: dict[int, int] = {}  # Those that are open, by fleet.
+    alone = []
+    for number, row in enumerate(rows, 1):
+        fleet, is_open = int(abs(row["fleet"])), int(abs(row["fleet"])) in periods
+        if row["year"] not in translation.years or not (is_open or row["month"] < 0):
+            alone.append(row)
+            continue
+        own = (
+            {"value": row["value"], "sd": row["se"], "share": 1.0}
+            if row["fleet"] > 0
+            else {"share": row["se"]}
+        )
+        by_fleet[fleet].append(
+            occasion(translation, row, is_catch) | own | {"period": periods.setdefault(fleet, number)}
+        )
+        if is_open and row["month"] < 0:
+            del periods[fleet]
+    for number in periods.values():
+        translation.refusals.add(
+            rows[number - 1].place, "this super-period never ends. Give its last row a negative month."
+        )
+    for row in fitted(translation, alone, what, with_periods=True):
+        by_fleet[int(row["fleet"])].append(
+            occasion(translation, row, is_catch) | {"value": row["value"], "sd": row["se"]}
+        )
+    return {
+        fleet: pd.DataFrame(own).sort_values("year", kind="stable") for fleet, own in sorted(by_fleet.items())
+    }
+
+
+def _catchability(translation: Translation, fleet: int) -> Fields:
+    estimates, refusals = translation.estimates, translation.refusals
+    line, parameters = translation.control.catchabilities[fleet]
+    base, fields = parameters["base"], dict[str, NumericField]()
+    refusals.unless(line.option("link"), (0, 1, 2, 3))
+    if "Q_extraSD" in parameters:
+        fields["extra_sd"] = estimates.constant(parameters["Q_extraSD"])
+        if estimates.is_estimated(parameters["Q_extraSD"]) and not translation.control.counts_log_sd:
+            refusals.add(
+                translation.control.counts_log_sd.place,
+                "an extra sd is estimated, so the sd offset must be 1.",
+            )
+    if "Q_power" in parameters:
+        fields["power"] = plus(estimates.constant(parameters["Q_power"]), 1.0)
+    if line["link"] == 2:
+        other_line, others = translation.control.catchabilities.get(
+            int(line["information"]), (line, parameters)
+        )
+        if other_line["floats"] or other_line["link"] == 2 or line["floats"]:
+            refusals.add(
+                line.place, "a fleet can share only a q that is another's own parameter, and does not float."
+            )
+        base = others["base"]
+    if not line["floats"]:
+        value = estimates.value(base)
+        return fields | {"catchability": value if base.label.startswith("Q_") else exp(value)}
+    if estimates.counts_prior(base) or base.extras or "power" in fields:
+        refusals.add(
+            base.line.place, "a q that floats can have no prior, power or variation. Estimate it instead."
+        )
+    if line["bias"]:
+        refusals.unconfirmed("the bias adjustment of a q that floats")
+    return fields | {"floats": True, "unbiased": bool(line["bias"])}
+
+
+def _series(
+    translation: Translation,
+    component: str,
+    fleet: int,
+    name: str,
+    table: pd.DataFrame,
+    **fields: NumericField,
+) -> Named:
+    series = translation.attempt(
+        translation.data.fleets[fleet].kind.place,
+        lambda: Ss3Series(
+            table.dropna(axis=1, how="all"), subseasons=translation.calendar.subseasons, **fields
+        ),
+    )
+    if series is not None:
+        translation.lines.append(
+            partial(series_lines, f"{component}->{fleet}", name, bool(translation.control.counts_log_sd))
+        )
+        yield name, series
+
+
+def _indices(translation: Translation) -> Named:
+    refusals = translation.refusals
+    for fleet, table in _tables(translation, translation.data.indices, "indices").items():
+        units = translation.data.index_units[fleet]
+        if fleet not in translation.control.catchabilities:
+            refusals.add(
+                units.place, f"fleet {fleet} has an index, but no line for its q in the control file."
+            )
+            continue
+        refusals.unless(units.option("units"), _UNITS.keys() - {32}, (32,))
+        if (error := units["error"]) < 2:
+            refusals.unless(units.option("error"), (0,), (-1,))
+        measure = _UNITS.get(int(units["units"]), "biomass")
+        if measure == "recruits" and table["year"].max() + translation.calendar.lag > translation.years[-1]:
+            refusals.add(
+                units.place, "an index of fish that settle after the model's last year is not supported."
+            )
+        yield from _series(
+            translation,
+            "Survey",
+            fleet,
+            f"{translation.fleet_name(fleet)}_index",
+            table.assign(sd=table["sd"] + translation.adjustment(_INDEX, fleet), part="landed"),
+            measure=measure,
+            is_index=True,
+            errors="normal" if error < 0 else "lognormal",
+            degrees_of_freedom=error if error >= 2 else None,
+            weight=translation.lambda_of(_INDEX, fleet),
+            **_catchability(translation, fleet),
+        )
+
+
+def _discards(translation: Translation) -> Named:
+    data = translation.data
+    for fleet, table in _tables(translation, data.discards, "discards", is_catch=True).items():
+        if (units := data.discard_units.get(fleet)) is None:
+            translation.refusals.add(
+                data.fleets[fleet].kind.place, f"fleet {fleet} has discards, but no units for them."
+            )
+            continue
+        translation.refusals.unless(units.option("units"), (1, 2), (3,))
+        if (error := units["error"]) > 0:
+            translation.refusals.unconfirmed("Student's t for discards")
+        else:
+            translation.refusals.unless(units.option("error"), (0, -1, -2))
+        in_numbers = units["units"] == 3 or data.fleets[fleet].units == IN_NUMBERS
+        if units["units"] == 2 and in_numbers:
+            translation.refusals.add(
+                units.place, "the discarded share of a catch in numbers is not supported."
+            )
+        sd = np.maximum(table["sd"] + translation.adjustment(_DISCARD, fleet), _LEAST_SD)
+        yield from _series(
+            translation,
+            "Discard",
+            fleet,
+            f"{translation.fleet_name(fleet)}_discards",
+            table.assign(sd=sd * (table["value"] if error >= 0 else 1), part="discarded"),
+            measure="discarded_share"
+            if units["units"] == 2
+            else f"discarded_{'numbers' if in_numbers else 'biomass'}",
+            errors="lognormal" if error == -2 else "normal",
+            degrees_of_freedom=error if error > 0 else None,
+            weight=translation.lambda_of(_DISCARD, fleet),
+        )
+
+
+def _mean_sizes(translation: Translation) -> Named:
+    data = translation.data
+    for row in data.mean_sizes:
+        translation.refusals.unless(row.option("type"), (1, 2))
+    for kind, measure in ((1, "mean_length"), (2, "mean_weight")):
+        rows = [row for row in data.mean_sizes if row["type"] == kind]
+        for fleet, table in _tables(translation, rows, "mean sizes").items():
+            yield from _series(
+                translation,
+                "Mean_body_wt",
+                fleet,
+                f"{translation.fleet_name(fleet)}_{measure}",
+                table.assign(sd=(table["sd"] + translation.adjustment(_MEAN_SIZE, fleet)) * table["value"]),
+                measure=measure,
+                errors="normal",
+                degrees_of_freedom=data.mean_size_degrees,
+                weight=translation.lambda_of(_MEAN_SIZE, fleet),
+            )
+
+
+def _in_year(
+    translation: Translation, fleet: int, year: int, season: int, value: float, sd: float
+) -> pd.DataFrame:
+    where = {
+        "year": year,
+        "fleet": translation.fleet_name(fleet, season),
+        "step": translation.calendar.names[season],
+    }
+    return pd.DataFrame([where | {"value": value, "sd": sd}])
+
+
+def _equilibrium_catches(translation: Translation, fishery: Fishery) -> Named:
+    for (fleet, year, season), (catch, row) in sorted(fishery.catches.items()):
+        weight = translation.lambda_of(_EQUILIBRIUM, fleet)
+        if year == EQUILIBRIUM_YEAR and weight and row["se"] > 0 and fleet not in fishery.bycatch:
+            yield from _series(
+                translation,
+                "Equil_catch",
+                fleet,
+                f"{fishery.place(fleet, season - 1).replace(':', '_')}_initial_catch",
+                _in_year(translation, fleet, translation.years[0], season - 1, catch, row["se"]),
+                measure="initial_numbers"
+                if translation.data.fleets[fleet].units == IN_NUMBERS
+                else "initial_biomass",
+                errors="damped",
+                weight=weight,
+            )
+
+
+def _ballpark(translation: Translation) -> Named:
+    """F is Z - M at the ages that the starter file gives, or else at half the oldest age."""
+    line, weight = translation.control.ballpark, translation.lambda_of(_BALLPARK)
+    if line["year"] in translation.years and weight:
+        ages = translation.files.starter.f_ages or (translation.data.max_age // 2,) * 2
+        table = _in_year(translation, 1, int(line["year"]), 0, line["value"], 1.0)
+        series = Ss3Series(table, "fishing_mortality", ages=(int(ages[0]), int(ages[1])), weight=weight)
+        translation.lines.append(partial(series_lines, "F_Ballpark", "ballpark_f", False))
+        yield "ballpark_f", series
+
+
+def series(translation: Translation, fishery: Fishery) -> dict[str, Observation]:
+    made = (_indices, _discards, _mean_sizes, partial(_equilibrium_catches, fishery=fishery), _ballpark)
+    return {name: observation for each in made for name, observation in each(translation)}

@@ -1,0 +1,182 @@
+"""The example, and options that no stock with SS3's own results uses, against a plain calculation."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import expit
+
+import jaxassess as ja
+from jaxassess.formats.loading import open_source
+from jaxassess.formats.ss3 import priors
+from jaxassess.formats.ss3.files import Row
+from tests.formats.ss3.example import (
+    AGES,
+    DEVIATIONS,
+    INDEX,
+    KILOGRAMS,
+    LENGTHS,
+    SURVEYED,
+    YEARS,
+    Plain,
+    floated_score,
+    written,
+)
+
+CONSTANT = "0 0 0 0 0 0 0"
+MATURITY = "maturity by length, from age 2; fecundity by weight; no sex change"
+NO_OTHER_DATA = "no sizes at age, environment, size frequencies or tags"
+BLOCK, INDEX_UNITS = "trawl inflection from 2012", "the survey is a lognormal index of biomass"
+
+
+def fixed(*values, varying=CONSTANT):
+    return "\n".join(f"-99 999 {value} 0 0 0 -1 {varying}" for value in values)
+
+
+def compared(folder, edits, plain, unconfirmed):
+    imported = open_source(written(folder, edits))
+    np.testing.assert_allclose(imported.model.outputs()["ssb"], plain.run().ssb, rtol=2e-6)
+    notes = " ".join(note for note in imported.model.check() if note.startswith("Unconfirmed by SS3"))
+    assert all(each in notes for each in unconfirmed) and bool(notes) == bool(unconfirmed), notes
+    return imported.source_objective()["by_block"]
+
+
+@pytest.mark.thorough
+def test_the_example(tmp_path):
+    scores = compared(tmp_path, {}, plain := Plain(), ())
+    assert scores["Survey"] == pytest.approx(floated_score(plain.surveyed), abs=1e-4)
+    assert scores["Recruitment"] == pytest.approx(
+        2 * DEVIATIONS[:18] @ DEVIATIONS[:18] + plain.bias.sum() * np.log(0.5)
+    )
+    assert scores["Forecast_Recruitment"] == pytest.approx(2 * DEVIATIONS[18:] @ DEVIATIONS[18:])
+
+
+@pytest.mark.thorough
+def test_lorenzen_an_sd_by_age_eggs_by_weight_a_multiplied_block_and_a_biased_q(tmp_path):
+    plain = Plain(
+        sd_of=lambda age, _: np.interp(age, [1, 15], [2, 5]),
+        eggs=0.5 * KILOGRAMS**1.2,
+        inflection=np.where(YEARS < 2012, 42, 42 * np.exp(0.1)),
+        bias=np.ones(20),
+    )
+    lengths = [plain.length(sex, 0.5)[1] for sex in range(2)]
+    relative = np.array(
+        [np.log(each / (each + own * np.expm1(0.22))) for each, own in zip(lengths, (70, 61), strict=True)]
+    )
+    plain.mortality = 0.22 * relative / relative[:, 1:2]
+    edits = {
+        "one M": "2 1",
+        "added sd; CV by length": "0 3",
+        "0.02 0.3 0.12 0 0 0": "0 9 2 0 0 0",
+        "0.02 0.3 0.08 0 0 0": "0 9 5 0 0 0",
+        MATURITY: "1 2 3 0",
+        "eggs a kilogram": fixed(0.5),
+        "their slope": fixed(1.2),
+        "trawl inflection": fixed(42, varying="0 0 0 0 0 1 0"),
+        BLOCK: "-1 1 0.1 0 0 0 -1",
+        "the bias ramp": "1998.5 2004 2016 2020.5 -1",
+        "the survey has a q that floats": "2 1 0 0 1 1",
+    }
+    said = (
+        "Lorenzen",
+        "3 as the pattern of spread",
+        "3 as the option for fecundity",
+        "block form",
+        "bias corr",
+        "floats",
+    )
+    scores = compared(tmp_path, edits, plain, said)
+    assert scores["Survey"] == pytest.approx(floated_score(plain.surveyed, 0.15**2 / 2), abs=1e-4)
+
+
+@pytest.mark.thorough
+def test_settlement_at_age_one_a_covariate_that_adds_and_a_normal_index(tmp_path):
+    series = " ".join(f"{year} 1 {np.cos(year):.4f}" for year in YEARS[5:])
+    shift = np.where(YEARS < 2006, 0, np.round(np.cos(YEARS), 4))
+    plain = Plain(settlement=1, eggs=np.maximum(2 * KILOGRAMS - 0.5, 0), trawl_at_age=AGES >= 4)
+    plain.inflection = plain.inflection + 3 * shift
+    edits = {
+        "pattern, month, area, age": "1 1 1 1",
+        MATURITY: "1 2 5 0",
+        "eggs a kilogram": fixed(-0.5),
+        "their slope": fixed(2),
+        "trawl: every age": "400 0 0 0",
+        NO_OTHER_DATA: f"0 1 {series} -9999 0 0 0 0",
+        "trawl inflection": fixed(42, varying="201 0 0 0 0 1 2"),
+        BLOCK: "20 70 47 0 0 0 2\n-9 9 3 0 0 0 -1",
+        INDEX_UNITS: "2 1 -1 0",
+        " 0.15\n": " 400\n",
+        "the survey has a q that floats": "2 1 0 0 0 0",
+        "ln q": fixed(0.6),
+    }
+    said = (
+        "settlement at an age",
+        "link that adds",
+        "youngest selected age",
+        "5 as the option for fecundity",
+        "-1 as error",
+    )
+    scores = compared(tmp_path, edits, plain, said)
+    assert scores["Survey"] == pytest.approx(
+        np.sum(((INDEX - 0.6 * plain.surveyed) / 400) ** 2 / 2 + np.log(400)), rel=1e-5
+    )
+
+
+@pytest.mark.thorough
+def test_chained_offsets_a_random_walk_dead_discards_and_an_index_of_young(tmp_path):
+    plain = Plain(asymptotes=(70, 70 * np.exp(-0.1)), retained=expit(2) * expit((LENGTHS - 40) / 3))
+    steps = np.array([0.5, -1, 2, 0.3])
+    plain.inflection = plain.inflection + 2 * np.cumsum(np.pad(steps, (4, 12)))
+    edits = {
+        "direct values for males": "3",
+        "0.02 0.3 0.08 0 0 0": f"-1 1 {np.log(0.08 / 0.12)} 0 0 0",
+        "0 0.3 0 0 0 0 -3 0 0 0 0 0 0 0 # old CV": fixed(np.log(0.08 / 0.12)),
+        "40 110 61 0 0 0 2": "-1 1 -0.1 0 0 0 2",
+        "trawl: logistic by length": "1 1 0 0",
+        "trawl inflection": fixed(42, varying="0 23 2005 2008 3 1 2"),
+        "trawl width": fixed(10, 40, 3, 2, 0),
+        BLOCK: "20 70 47 0 0 0 2\n0 9 2 0 0 0 -1\n-1 1 0 0 0 0 -1",
+        "no discards or mean sizes": "1\n1 3 5\n2010 7 1 90 0.2\n-9999 0 0 0 0\n0",
+        INDEX_UNITS: "2 32 0 0",
+    }
+    imported = open_source(written(tmp_path, edits))
+    values = {"Size_inflection_trawl(1)_DEVrwalk": np.cumsum(steps)}
+    np.testing.assert_allclose(imported.model.outputs(values)["ssb"], plain.run().ssb, rtol=2e-6)
+    scores = imported.source_objective(values)["by_block"]
+    assert scores["Parm_devs"] == pytest.approx(steps @ steps / 2)
+    assert scores["Survey"] == pytest.approx(
+        floated_score((plain.ssb * np.exp(DEVIATIONS))[SURVEYED]), abs=1e-3
+    )
+    assert scores["Discard"] == pytest.approx(
+        3 * np.log1p(((90 - plain.discarded[9]) / 18) ** 2 / 5) + np.log(18), abs=1e-4
+    )
+    assert "random walk" in " ".join(imported.model.check())
+
+
+def test_a_dogleg_on_females_leaves_males_with_the_curve(tmp_path, monkeypatch):
+    monkeypatch.setattr(ja.Model, "check", lambda _: [])
+    edits = {
+        "trawl: logistic by length": "1 0 2 0",
+        "trawl width": fixed(10, 50, 0.2, 0.5, -1),
+        "trawl inflection": fixed(42),
+        BLOCK: "",
+    }
+    curves = ja.load(written(tmp_path, edits)).fleets["trawl"].selectivity
+    males = expit(np.log(19) * (LENGTHS - 42) / 10)
+    females = males * np.exp(np.interp(LENGTHS, [LENGTHS[0], 50, LENGTHS[-1]], [0.2, 0.5, -1]))
+    np.testing.assert_allclose(
+        [curves["female"](LENGTHS), curves["male"](LENGTHS)], [females, males] / females.max()
+    )
+
+
+@pytest.mark.parametrize("kind", [1, 2, 3, 4, 5, 6])
+def test_each_prior_is_ss3s_term_but_for_a_constant(kind):
+    line = Row(
+        "", {"lower": 0.2, "upper": 3, "prior_mean": 0.7, "prior_sd": 0.3, "prior_type": kind}, np.zeros(0)
+    )
+    x = np.array([0.3, 0.9, 2.5])
+    scores = np.array([priors.prior_score(line, each) for each in x])
+    assert np.ptp(scores + priors.prior_of(line, False).log_prob(x)) < 1e-9
+    if kind == 4:
+        np.testing.assert_allclose(scores, ((np.log(x) - 0.7 + 0.045) / 0.3) ** 2 / 2)
+    if kind == 5:
+        np.testing.assert_allclose(scores, -stats.gamma.logpdf(x, 0.7**2 / 0.09, scale=0.09 / 0.7))
