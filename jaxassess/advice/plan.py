@@ -2,11 +2,14 @@
 
 from dataclasses import KW_ONLY
 
+import pandas as pd
+
 from ..errors import Findings, require
 from ..inference import Fit, Posterior
 from ..model import Model, Plan, Problem
 from ..parameters import NonNegative
 from .basis import Basis
+from .benchmarks import Benchmarks
 from .recruits import FutureRecruitment
 from .rules import CatchAdvice, CatchRule
 
@@ -38,6 +41,14 @@ class Advice(Plan):
             basis.by_fleet(self.fixed, "fixed")
             basis.split(self.split, self.fixed or ())
 
+    def _benchmarks(self) -> Benchmarks | None:
+        """See `benchmarks_of`."""
+        return None
+
+    def _quantities(self, fit: Fit) -> list[pd.DataFrame]:
+        """See `advised_quantities`."""
+        return []
+
     def _equilibrium_split(self, fit: Fit) -> dict[str, float] | None:
         """The whole catch's split, for reference points."""
         if not self.fixed:
@@ -55,3 +66,13 @@ class Advice(Plan):
         return self.rule.catch_limit(
             result, self.split, fixed=self.fixed, recruitment=self.recruitment, draws=self.draws, seed=seed
         )
+
+
+def benchmarks_of(model: Model) -> Benchmarks | None:
+    """The model's own way of finding reference points, if it has one."""
+    return model.advice._benchmarks() if isinstance(model.advice, Advice) else None
+
+
+def advised_quantities(fit: Fit) -> list[pd.DataFrame]:
+    """What the plan reports beside reference points, with the columns of `Fit.quantities`."""
+    return fit.model.advice._quantities(fit) if isinstance(fit.model.advice, Advice) else []

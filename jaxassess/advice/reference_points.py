@@ -1,16 +1,18 @@
 """Equilibrium yield, MSY and per-recruit reference points, for catches shared among fleets in a given split."""
 
 import weakref
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections import OrderedDict
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, cast
 
+import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
 
 from .._threads import in_threads
 from ..arrays import Array
-from ..dynamics import Layout
+from ..dynamics import Layout, Trajectory
 from ..errors import require
 from ..inference import Fit, Posterior, solution_of
 from ..inference.mode.result import with_errors
@@ -21,11 +23,13 @@ from ..model.yearly_values import future_of
 from ..parameters.vector import ParameterValues
 from . import steady
 from .basis import Basis, by_stock_note
+from .benchmarks import STATUS, Benchmarks
+from .plan import benchmarks_of
 from .stability import cycling_notes
 from .steady import Point
 
 Source = Fit | Posterior | Model
-_STATUS = ("b_over_bmsy", "f_over_fmsy")
+_AT_MSY = ("msy", "ssb_msy", "depletion_msy", "harvest_rate_msy")
 # A report and its tables ask for the same points, whose standard errors take seconds.
 _TABLES: weakref.WeakKeyDictionary[Fit | Posterior, dict[object, pd.DataFrame]] = weakref.WeakKeyDictionary()
 
@@ -35,13 +39,22 @@ class _Remarks(NamedTuple):
     overcompensates: Array
 
 
+class _Wanted(eqx.Module):
+    benchmarks: Benchmarks
+    ratios: tuple[float, ...] = eqx.field(static=True)
+
+
+def _own_points(inputs: Inputs, vector: Array, wanted: _Wanted) -> Mapping[str, Array]:
+    """JAX would sort a plain dict."""
+    return OrderedDict(wanted.benchmarks.points(cast(Trajectory, inputs.run(vector)[1]), wanted.ratios))
+
+
+def _own_curve(inputs: Inputs, vector: Array, benchmarks: Benchmarks, loads: Array) -> Mapping[str, Array]:
+    return OrderedDict(benchmarks.curve(cast(Trajectory, inputs.run(vector)[1]), loads))
+
+
 def _at_msy(point: Point) -> dict[str, Array]:
-    return {
-        "msy": point.yield_t,
-        "ssb_msy": point.ssb,
-        "depletion_msy": point.depletion,
-        "harvest_rate_msy": point.harvest_rate,
-    }
+    return dict(zip(_AT_MSY, (point.yield_t, point.ssb, point.depletion, point.harvest_rate), strict=True))
 
 
 def _search(
@@ -84,6 +97,9 @@ def msy(
     They are those of `reference_points`, which also says what limits them. The yield is total removals.
     """
     problem = problem_of(model)
+    if split is None and (own := benchmarks_of(model)):
+        points = jax.jit(_own_points)(problem.inputs, problem.parameters.pack(values), _Wanted(own, ()))
+        return {name: points[name] for name in _AT_MSY}
     basis = Basis.at_start(problem)
     year = basis.latest_catch_year() if split is None else None
     shares = basis.split(split) if year is None else np.zeros(len(basis.fleets))
@@ -104,6 +120,10 @@ def yield_curve(
     """
     basis = Basis.of(result.fit if isinstance(result, Posterior) else result, 1)
     log_loads = np.append(steady.NO_FISHING, np.log(np.geomspace(0.001, 1, points - 1)))
+    if split is None and (own := benchmarks_of(basis.problem.model)):
+        columns = basis.problem.call(_own_curve, basis.vectors[0], own, np.exp(log_loads))
+        table = pd.DataFrame({name: np.asarray(values) for name, values in columns.items()})
+        return table[table["ssb"].shift(fill_value=1) > 0]
     curve = basis.problem.call(
         _curve, basis.vectors[0], np.asarray(basis.last), basis.split(split), log_loads
     )
@@ -149,23 +169,22 @@ def _rows(found: Point, history: Mapping[str, np.ndarray], ratios: Sequence[floa
     if by_age:
         rows["landed_msy"] = rows["msy"] * (history["reported_share"] @ found.retained_share[0])
     status = (history["ssb"] / rows["ssb_msy"], history["harvest_rate"] / rows["harvest_rate_msy"])
-    return rows | dict(zip(_STATUS, status, strict=True))
+    return rows | dict(zip(STATUS, status, strict=True))
 
 
-def _table(result: Source, basis: Basis, split: np.ndarray, ratios: Sequence[float]) -> pd.DataFrame:
+def _mode_of(result: Source, basis: Basis) -> np.ndarray:
+    return solution_of(result.fit).vector if isinstance(result, Posterior) else basis.vectors[0]
+
+
+def _estimated(
+    result: Source, basis: Basis, rows_at: Callable[[np.ndarray], Mapping[str, Array]]
+) -> pd.DataFrame:
     """The reference points and, by year, the stock's status."""
-    arguments = (np.asarray(basis.last), split, np.array(ratios, dtype=float))
-    by_age, layout = "recruitment" in basis.outputs, basis.problem.layout
-
-    def search(vector: np.ndarray) -> tuple[Point, Point, dict[str, np.ndarray], _Remarks]:
-        return jax.tree.map(np.asarray, basis.problem.call(_search, vector, *arguments))
 
     def values(vector: np.ndarray) -> np.ndarray:
-        return np.hstack(list(_rows(*search(vector)[1:3], ratios, by_age).values()))
+        return np.hstack(list(rows_at(vector).values()))
 
-    mode = solution_of(result.fit).vector if isinstance(result, Posterior) else basis.vectors[0]
-    unfished, found, history, remarks = search(mode)
-    rows = _rows(found, history, ratios, by_age)
+    rows, years = rows_at(_mode_of(result, basis)), basis.problem.layout.years
     if isinstance(result, Posterior):
         columns = summarise(np.array(in_threads(values, basis.vectors)))
     elif isinstance(result, Fit):
@@ -173,9 +192,27 @@ def _table(result: Source, basis: Basis, split: np.ndarray, ratios: Sequence[flo
     else:
         estimates = np.hstack(list(rows.values()))
         columns = {"estimate": estimates, "standard_error": np.full(len(estimates), np.nan)}
-    labels = [(name, year) for name in rows for year in (layout.years if name in _STATUS else [None])]
-    table = pd.DataFrame(labels, columns=["name", "year"]).astype({"year": "Int64"}).assign(**columns)
-    notes = {name: "Total removals." for name in rows if name.startswith("yield")}
+    labels = [(name, year) for name in rows for year in (years if name in STATUS else [None])]
+    return pd.DataFrame(labels, columns=["name", "year"]).astype({"year": "Int64"}).assign(**columns)
+
+
+def _own_table(result: Source, basis: Basis, wanted: _Wanted) -> pd.DataFrame:
+    table = _estimated(result, basis, lambda vector: basis.problem.call(_own_points, vector, wanted))
+    return table.assign(
+        note=table["name"].map(wanted.benchmarks.notes(basis.problem.layout.years)).fillna("")
+    )
+
+
+def _table(result: Source, basis: Basis, split: np.ndarray, ratios: Sequence[float]) -> pd.DataFrame:
+    arguments = (np.asarray(basis.last), split, np.array(ratios, dtype=float))
+    by_age, layout = "recruitment" in basis.outputs, basis.problem.layout
+
+    def search(vector: np.ndarray) -> tuple[Point, Point, dict[str, np.ndarray], _Remarks]:
+        return jax.tree.map(np.asarray, basis.problem.call(_search, vector, *arguments))
+
+    table = _estimated(result, basis, lambda vector: _rows(*search(vector)[1:3], ratios, by_age))
+    unfished, found, _, remarks = search(mode := _mode_of(result, basis))
+    notes = {name: "Total removals." for name in table["name"] if name.startswith("yield")}
     best = jax.tree.map(lambda each: each[0], found)
     of_msy = [_msy_note(layout, int(remarks.limiting_fleet), unfished, best)]
     if remarks.overcompensates and best.ssb > 0:
@@ -188,11 +225,16 @@ def _table(result: Source, basis: Basis, split: np.ndarray, ratios: Sequence[flo
 def _remembered(
     result: Source, basis: Basis, split: Mapping[str, float] | None, ratios: Sequence[float]
 ) -> pd.DataFrame:
-    shares = basis.split(split)
+    own = benchmarks_of(basis.problem.model) if split is None else None
+    shares = np.zeros(0) if own else basis.split(split)
     known = {} if isinstance(result, Model) else _TABLES.setdefault(result, {})
     key = (shares.tobytes(), tuple(ratios), len(basis.vectors))
     if key not in known:
-        known[key] = _table(result, basis, shares, ratios)
+        known[key] = (
+            _own_table(result, basis, _Wanted(own, tuple(ratios)))
+            if own
+            else _table(result, basis, shares, ratios)
+        )
     return known[key]
 
 
@@ -211,13 +253,15 @@ def reference_points(
     at each of `spawning_ratios`; the latest status, as in `kobe`; and the mean recruitment deviation, since all
     these assume recruitment on the curve. A point that does not exist is NaN. `note` says what limits MSY,
     and if the stock would cycle about it. A model with several stocks has no per-recruit points.
+
+    Without a `split`, a model from Stock Synthesis has that program's benchmarks, in which fleets share F.
     """
     require(all(0 < ratio < 1 for ratio in spawning_ratios), "spawning_ratios must be between 0 and 1.")
     basis = Basis.of(result, draws if isinstance(result, Posterior) else 1)
     table, years = _remembered(result, basis, split, spawning_ratios), basis.problem.layout.years
     fished = basis.latest_catch_year()
     latest = table["name"].map(
-        dict(zip(_STATUS, (years[-1], years[-1 if fished is None else fished]), strict=True))
+        dict(zip(STATUS, (years[-1], years[-1 if fished is None else fished]), strict=True))
     )
     table = table[table["year"].isna() | (table["year"] == latest).fillna(False)].reset_index(drop=True)
     table["note"] = table["note"].where(table["year"].isna(), "In " + table["year"].astype(str) + ".")
@@ -243,4 +287,4 @@ def kobe(
     """
     basis = Basis.of(result, draws if isinstance(result, Posterior) else 1)
     table = _remembered(result, basis, split, (0.4,))
-    return table[table["name"].isin(_STATUS)].drop(columns="note").reset_index(drop=True)
+    return table[table["name"].isin(STATUS)].drop(columns="note").reset_index(drop=True)

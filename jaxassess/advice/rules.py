@@ -3,6 +3,7 @@
 import abc
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -84,6 +85,8 @@ class CatchRule(Component):
         catch_limit: Its `CatchAdvice`. It may try catches with `project`, passing on its own arguments.
     """
 
+    _takes_a_split: ClassVar[bool] = True  # See `takes_a_split`.
+
     @abc.abstractmethod
     def catch_limit(
         self,
@@ -96,6 +99,11 @@ class CatchRule(Component):
         seed: int = 0,
     ) -> CatchAdvice:
         """The limit from a fit or a posterior. The arguments are those of `project`."""
+
+
+def takes_a_split(rule: CatchRule) -> bool:
+    """Whether it can share its catch among fleets as it is told, which a closed loop needs."""
+    return rule._takes_a_split
 
 
 def largest_catch(margin: Callable[[float], float], guess: float) -> float:

@@ -1,6 +1,7 @@
 """Stock-recruit curves. Each owns its equilibrium."""
 
 import abc
+from collections.abc import Callable
 from dataclasses import KW_ONLY
 from typing import Annotated
 
@@ -9,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from typing_extensions import TypeAliasType
 
-from ..arrays import Numbers
+from ..arrays import Array, Numbers
 from ..errors import InputError, require
 from ..parameters import (
     Component,
@@ -82,6 +83,10 @@ class Recruitment(Component):
         """See `curve_for`."""
         return self
 
+    def _following(self, multipliers: Array, years: range, recruits_under: Callable[[Array], Array]) -> Array:
+        """See `following_earlier_recruits`."""
+        return multipliers
+
     def _doubts(self, areas: tuple[str, ...]) -> list[str]:
         return area_share_doubts(self, areas) + self._curve_doubts()
 
@@ -108,6 +113,16 @@ class Recruitment(Component):
 def curve_for(recruitment: Recruitment, ssb_per_recruit: Numbers) -> Recruitment:
     """The curve of a stock whose SSB0/R0 is this. Most curves work in shares alone, and do not depend on it."""
     return recruitment._for_stock(ssb_per_recruit)
+
+
+def following_earlier_recruits(
+    recruitment: Recruitment, multipliers: Array, years: range, recruits_under: Callable[[Array], Array]
+) -> Array:
+    """The multipliers by year, for a curve whose later recruits follow from its earlier ones.
+
+    `recruits_under` gives the recruits by year, as shares of R0, under some multipliers.
+    """
+    return recruitment._following(multipliers, years, recruits_under)
 
 
 def year_classes_of(recruitment: Recruitment) -> tuple[YearClasses, ...]:

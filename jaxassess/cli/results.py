@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..advice import CatchAdvice, kobe, reference_points
 from ..advice.equilibrium_split import equilibrium_split, has_fishery
+from ..advice.plan import advised_quantities
 from ..inference import Fit, Posterior, chains_of
 from ..model import problem_of
 from ..storage import write_csv, write_json
@@ -41,7 +42,7 @@ def write_results(
         points = reference_points(fit, split)
         extra["msy_note"] = points["note"].iloc[0]
         print(f"MSY is {points['estimate'].iloc[0]:,.0f} t. {extra['msy_note']}")
-        for table in (kobe(fit, split), points):
+        for table in (kobe(fit, split), points, *advised_quantities(fit)):
             quantities = pd.concat([quantities, table[~table["name"].isin(quantities["name"])]])
     write_csv(
         with_stock_column(quantities, problem_of(fit.model).layout.stocks)[QUANTITY_COLUMNS],

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Num
 
-from ..arrays import Array, Scalar
+from ..arrays import Array
 from .counts import cell_terms, log_rising
 
 
@@ -14,7 +14,7 @@ class NegativeBinomialCounts(eqx.Module):
     """Independent counts with variance mean + mean^2/size. A cell with a mean of zero is empty, and adds nothing."""
 
     mean: Float[Array, "*cell"]
-    size: Scalar
+    size: Float[Array, "*#cell"] | float
 
     @property
     def variance(self) -> Float[Array, "*cell"]:

@@ -46,6 +46,15 @@ class Step(Component):
         for name in ("mortality", "spawning", "fishing_time", "tag_loss"):
             require(0 <= (getattr(self, name) or 0) <= 1, f"step '{self.name}': {name} must be from 0 to 1.")
 
+    def _head_start(self) -> tuple[str, float] | None:
+        """See `head_start`."""
+        return None
+
+
+def head_start(step: Step) -> tuple[str, float] | None:
+    """If recruits enter before they are counted: a step, and how many years of its M to make up for."""
+    return step._head_start()
+
 
 ONE_STEP = (Step("year", 1.0, recruitment=True, spawning=0.0, movement=True, ageing=True),)
 

@@ -198,6 +198,26 @@ def build_gear(
     )
 
 
+def with_sizes(
+    gear: Gear,
+    population: Population,
+    layout: Layout,
+    sizes: Sequence[Sequence[Size]],
+    weight: Float[Array, "step sex age"],
+) -> Gear:
+    """The same curves, with their means at age for fish of other sizes."""
+
+    def again(fate: Gear) -> Gear:
+        by_length = np.full((*fate.of_age.shape[:3], 1), fate.of_length is not None)
+        return _means_at_age(
+            _Share(fate.of_length, fate.of_age, by_length), population, layout, sizes, weight
+        )
+
+    fates = (gear.selected, gear.discarded, gear.discarded_dead)
+    selected, discarded, dead = (fate and again(fate) for fate in fates)
+    return replace(again(gear), selected=selected, discarded=discarded, discarded_dead=dead)
+
+
 class BerthedGear(NamedTuple):
     """The gear of the fleets that fish in a step, laid out as an `Encounter` takes it."""
 

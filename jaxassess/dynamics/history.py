@@ -10,6 +10,7 @@ from jaxtyping import Float, PyTree
 
 from ..arrays import Array, Scalar
 from ..biology import Recruitment, year_classes_of
+from ..biology.recruitment import following_earlier_recruits
 from ..fishery import removals_per_tonne_reported
 from .account import recorded_catch
 from .catches import Catches, fishing_by_year
@@ -46,9 +47,17 @@ def run_history(
     initial = recruited(population.initial, at_start, initial)
 
     earlier, multipliers = jnp.split(recruitment_multipliers(population, layout, until), [len(layout.ages)])
-    multipliers = jnp.where(jnp.isnan(imposed), multipliers, imposed)
     fishing = fishing_by_year(population, layout, catches)
     start = restated(population.initial, at_start, _first_state(stock, initial, earlier))
+
+    def recruits_under(multipliers: Array) -> Array:
+        return _through_the_years(stock, start, fishing, multipliers)[1][0].recruits.sum(1) / stock.r0
+
+    if isinstance(population.recruitment, Recruitment):
+        multipliers = following_earlier_recruits(
+            population.recruitment, multipliers, layout.years, recruits_under
+        )
+    multipliers = jnp.where(jnp.isnan(imposed), multipliers, imposed)
     final, (years, states) = _through_the_years(stock, start, fishing, multipliers)
     reported = 1 / removals_per_tonne_reported(fleets_by_place(population, layout), layout.years)
     trajectory = Trajectory(

@@ -20,7 +20,7 @@ from ..parameters import in_year, leaves, varyings_in
 from ..parameters.later_options import options_of
 from ..parameters.varying import stands_for
 from .cycle import position
-from .gear import BerthedGear, Gear, build_gear
+from .gear import BerthedGear, Gear, build_gear, with_sizes
 from .grouping import group_changes, recruitment_by_stock, shares_of_recruits
 from .layout import Layout
 from .population import Population
@@ -237,8 +237,13 @@ def _spawning_output(population: Population, size: Size) -> Float[Array, " age"]
     return size.spawning_output()
 
 
-def stock_in_year(population: Population, layout: Layout, year: Position) -> Stock:
-    """The arrays of a stock that keeps one year's value of each `Varying`. Its scale is not yet set."""
+def stock_in_year(
+    population: Population, layout: Layout, year: Position, curves: Gear | None = None
+) -> Stock:
+    """The arrays of a stock that keeps one year's value of each `Varying`. Its scale is not yet set.
+
+    `curves`, such as a mean over some years, take the place of the fleets' own.
+    """
     described, layout = in_year(population, year), layout.of_one_year
     population = reduced_to_age(described, layout)
     # Steps in which the fish have grown equally far share their arrays.
@@ -261,7 +266,9 @@ def stock_in_year(population: Population, layout: Layout, year: Position) -> Sto
         movement=movement_matrix(movement, layout.areas, layout.sexes, layout.ages) if movement else None,
         recruit_shares=shares_of_recruits(population, layout),
         group_changes=group_changes(population, layout),
-        gear=build_gear(population, layout, sizes, weight),
+        gear=build_gear(population, layout, sizes, weight)
+        if curves is None
+        else with_sizes(curves, population, layout, sizes, weight),
     )
 
 

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float, Int
 
 from ..arrays import Array, Numbers, rearranged
 from ..fishery import Harvest, fish_at_rates, take_catch
+from .cycle import Step, head_start
 from .gear import BerthedGear, berthed
 from .layout import Layout
 from .processes import add_recruits, change_groups, move_and_age, spawning_biomass, through_block
@@ -110,7 +111,8 @@ def run_cycle(
     for index, step in enumerate(layout.cycle):
         if (entering := _entering(layout, index)).any():
             new = recruits_from(by_stock) * entering
-            numbers, recruits = add_recruits(numbers, new), recruits + new
+            recruits = recruits + new
+            numbers = add_recruits(numbers, _as_they_enter(stock, step, new))
         numbers = change_groups(stock, index, numbers)
 
         if fishery is not None and len(layout.fleets_in(index)):
@@ -146,6 +148,13 @@ def _entering(layout: Layout, step: int) -> Bool[np.ndarray, " #sex"]:
         if layout.entry_steps
         else np.array([layout.cycle[step].recruitment])
     )
+
+
+def _as_they_enter(stock: Stock, step: Step, recruits: Float[Array, "area sex"]) -> Float[Array, "area sex"]:
+    if (early := head_start(step)) is None:
+        return recruits
+    at, years = stock.layout.step_index(early[0]), early[1]
+    return recruits * jnp.exp(stock.mortality_in(at)[:, 0] * years / stock.layout.cycle[at].mortality)
 
 
 def _fish(stock: Stock, step: int, numbers: Float[Array, "area sex age"], fishery: Fishery) -> Harvest:

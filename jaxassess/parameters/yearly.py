@@ -267,8 +267,8 @@ def in_each_year(tree: Tree, years: Sequence[int] | Array) -> Tree:
     return jax.vmap(lambda year: in_year(tree, year))(np.asarray(years))
 
 
-def run_into_future(template: Tree, key: UInt32[Array, " 2"], last_year: int) -> Tree:
-    """A model whose values go on at least to `last_year`, with deviations to come that are drawn from `key`."""
+def run_into_future(template: Tree, key: UInt32[Array, " 2"] | None, last_year: int) -> Tree:
+    """A model whose values go on at least to `last_year`, with deviations to come that are drawn from any `key`."""
 
     def longer(node: object) -> object:
         if not isinstance(node, _Timed):

@@ -1,5 +1,6 @@
 """What a report shows, section by section."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..advice import CatchAdvice, reference_points, yield_curve
+from ..advice.plan import benchmarks_of
 from ..diagnostics import mase, mohns_rho, summarise_runs
 from ..diagnostics.series import cell_axis
 from ..inference import Fit, Posterior
@@ -30,8 +32,8 @@ _POINTS = {
     "depletion_msy": "Depletion at MSY",
     "harvest_rate_msy": "Harvest rate at MSY",
     "harvest_rate_0.1": "Harvest rate at a tenth of the first slope of yield per recruit",
-    "harvest_rate_spr40": "Harvest rate at 40% of unfished spawning per recruit",
-    "yield_spr40": "Yield at that harvest rate (t)",
+    "ssb_unfished": "Unfished spawning biomass (t)",
+    "f_msy": "F at MSY",
     "mean_recruitment_deviation": "Mean estimated recruitment deviation (log scale)",
 }
 _EXPLANATIONS = {
@@ -90,6 +92,15 @@ def status(result: Fit | Posterior) -> Item:
     )
 
 
+def _point_in_words(name: str) -> str:
+    if not (found := re.fullmatch(r"(harvest_rate|yield|ssb|f)_(spr|b)([\d.]+)", name)):
+        return _POINTS[name]
+    what = {"harvest_rate": "Harvest rate", "yield": "Yield (t)", "ssb": "Spawning biomass (t)", "f": "F"}[
+        found[1]
+    ]
+    return f"{what} at {found[3]}% of unfished spawning {'per recruit' if found[2] == 'spr' else 'biomass'}"
+
+
 def advice_items(
     fit: Fit, advice: CatchAdvice | None, split: Mapping[str, float] | None, with_msy: bool
 ) -> Iterator[Item]:
@@ -118,8 +129,10 @@ def advice_items(
     if with_msy:
         points, curve = reference_points(fit, split), yield_curve(fit, split)
         basis = "the advised catch split" if advice else "the model's catch split, or else the latest"
+        if split is None and benchmarks_of(fit.model):
+            basis = "the model's own benchmarks"
         caption = f"Equilibrium reference points at the mode, for {basis}. They assume average recruitment."
-        yield table(caption, points.assign(name=points["name"].map(_POINTS)))
+        yield table(caption, points.assign(name=points["name"].map(_point_in_words)))
         yield figure(
             "Equilibrium yield, as total removals.",
             [partial(plot.yield_curve, curve, against) for against in ("depletion", "harvest_rate")],

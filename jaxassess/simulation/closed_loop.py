@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import jax
 import numpy as np
@@ -14,6 +14,7 @@ from ..advice.basis import Basis, over_draws
 from ..advice.compiling import with_rule
 from ..advice.forward import future_keys
 from ..advice.recruits import FutureRecruitment, future_multipliers, recruitment_notes
+from ..advice.rules import CatchRule, takes_a_split
 from ..arrays import Array
 from ..dynamics import Layout, Population
 from ..errors import require
@@ -103,6 +104,11 @@ def _plan_of(procedure: Refit, basis: Basis) -> tuple[Model, Advice]:
     plan = today.advice if isinstance(today.advice, Advice) else Advice(draws=200)
     plan = replace(plan, rule=procedure.rule or plan.rule, draws=procedure.draws or plan.draws)
     require(plan.rule is not None, "Refit needs a rule. Give it one, or give the model an [advice] rule.")
+    require(
+        takes_a_split(cast(CatchRule, plan.rule)),
+        f"Refit cannot follow {type(plan.rule).__name__}, which shares F among fleets where a loop shares the catch. "
+        "Give it another rule.",
+    )
     return today, plan
 
 

@@ -5,13 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dynamics import Step
+from .components import Ss3Settlement
 from .files import Files
 from .refusing import Refusals
+
+_AT_THE_START = 1e-6  # As a share of a season.
 
 
 class Moment(NamedTuple):
     season: int  # From 0.
     time: float  # The share of the season that has passed.
+
+
+class Settlement(NamedTuple):
+    name: str
+    moment: Moment
+    age: float  # Of the cohort then, in years from the start of its year of age 0.
 
 
 class Calendar:
@@ -21,11 +30,11 @@ class Calendar:
         durations: In years; so too `starts`.
         min_age: That at which fish settle.
         lag: Years from spawning to settlement.
-        settlement: The age of a cohort as it settles, in years from the start of its year of age 0.
+        settlements: By month. If there are several, each is a group of fish.
     """
 
     def __init__(self, files: Files, refusals: Refusals) -> None:
-        data, settlements = files.data, files.control.biology.settlements
+        data, rows = files.data, files.control.biology.settlements
         self.subseasons, self.durations = int(data.subseasons), data.months / data.months.sum()
         self.starts = np.cumsum(self.durations) - self.durations
         self.names = ["year"] if data.seasons == 1 else [f"season_{at + 1}" for at in range(data.seasons)]
@@ -33,19 +42,39 @@ class Calendar:
             refusals.add(data.seasons.place, "seasons whose months do not sum to 12 are not supported.")
         if not 1 <= data.spawning_month < 13:
             refusals.add(data.spawning_place, "the spawning month must be from 1 to below 13.")
-        first = settlements[0]
-        for other in settlements[1:]:
-            if (other["month"], other["age"]) != (first["month"], first["age"]):
-                refusals.add(other.place, "several times of settlement are not supported.")
-                break
-        self.spawning, self.settling = self.moment(data.spawning_month), self.moment(first["month"])
-        if self.settling.time > 1e-6 or not 1 <= first["month"] < 13:
-            refusals.add(first.place, "settlement other than at the start of a season is not supported.")
-        self.min_age = int(first["age"])
-        self.lag = self.min_age or int(first["month"] < data.spawning_month)
-        self.settlement = self.min_age + (first["month"] - 1) / 12
+        self.spawning, self.min_age = self.moment(data.spawning_month), int(rows[0]["age"])
+        self.lag = self.min_age or int(rows[0]["month"] < data.spawning_month)
+        self.settlements: dict[float, Settlement] = {}
+        for row in rows:
+            month, moment = row["month"], self.moment(row["month"])
+            if (row["age"], row["age"] or month < data.spawning_month) != (self.min_age, self.lag):
+                refusals.add(
+                    row.place, "settlements at different ages, or in different years, are not supported."
+                )
+            if not 1 <= month < 13:
+                refusals.add(row.place, "the month of a settlement must be from 1 to below 13.")
+            if not self.lag and moment.season == self.spawning.season and self.spawning.time > _AT_THE_START:
+                refusals.add(
+                    row.place, "spawning within a season, and settlement in that same one, is not supported."
+                )
+            if moment.time > _AT_THE_START:
+                refusals.unconfirmed("settlement within a season")
+            name = f"month_{month:g}".replace(".", "_")
+            self.settlements[month] = Settlement(name, moment, self.min_age + (month - 1) / 12)
+        self.first = next(iter(self.settlements.values()))
         if self.min_age:
             refusals.unconfirmed("settlement at an age above 0")
+
+    def step_of(self, settlement: Settlement) -> str:
+        return "settlement" if len(self.settlements) == 1 else f"settlement_{settlement.name}"
+
+    def _settling(self, settlement: Settlement) -> Step:
+        (season, time), name, is_first = settlement.moment, self.step_of(settlement), settlement is self.first
+        start, delay = float(self.starts[season]), float(time * self.durations[season])
+        if time <= _AT_THE_START:
+            return Step(name, recruitment=is_first, growth=start)
+        spawning = self.names[self.spawning.season]
+        return Ss3Settlement(name, recruitment=is_first, growth=start, delay=delay, mortality_of=spawning)
 
     def moment(self, month: float) -> Moment:
         """Month 1.0 is the start of the year."""
@@ -67,11 +96,12 @@ class Calendar:
         for season, name in enumerate(self.names):
             start, duration = float(self.starts[season]), float(self.durations[season])
             spawning = self.spawning.time if season == self.spawning.season else None
-            if spawning is not None and spawning < 1e-6:
+            if spawning is not None and spawning < _AT_THE_START:
                 steps.append(Step("spawning", spawning=0.0, growth=start))
                 spawning = None
-            if season == self.settling.season:
-                steps.append(Step("settlement", recruitment=True, growth=start))
+            steps += [
+                self._settling(each) for each in self.settlements.values() if each.moment.season == season
+            ]
             is_last = name == self.names[-1]
             steps.append(Step(name, duration, spawning=spawning, growth=start + duration / 2, ageing=is_last))
             if has_movement:  # In SS3 the fish have aged by then.

@@ -1,6 +1,7 @@
 """Each parameter as the engine takes it: a number, an estimate under SS3's label, or a value by year."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from .refusing import Refusals
 
 _DEVIATION_BOUND = 10.0
 _TO_THE_LAST_YEAR, _FOR_EVER = -1, -2  # As a block's last year.
+_OF_DATA = ("ageing", "catch_multiplier")
 _HELD_AFTER = 20  # Added to a deviations' link, it keeps their last value.
 
 
@@ -38,11 +40,17 @@ class Estimates:
         groups = groups_of(files.control)
         self.parameters = [each for group in groups.values() for each in group]
         self.softly_bounded = set(groups["selparm"]) if files.starter.soft_bounds else set()
+        self._running_on = _running_on(files)
         self._own: dict[Parameter, NumericField] = {}
         self._by_year: dict[Parameter, NumericField] = {}
         for parameter in self.parameters:
             if self.counts_prior(parameter) and self.is_estimated(parameter):
                 refusals.unless(parameter.line.option("prior_type"), priors.CONFIRMED, priors.UNCONFIRMED)
+
+    def years_of(self, parameter: Parameter, delay: int = 0) -> range:
+        """Those in which it has values. In later ones it keeps its last."""
+        ahead = max(self.files.forecast.length, delay + 1) * (parameter in self._running_on)
+        return range(self.years[0], self.years.stop + ahead)
 
     def is_in_phase(self, phase: float) -> bool:
         """A last phase below 1 only stops SS3 from fitting, so it fixes nothing here."""
@@ -110,7 +118,7 @@ class Estimates:
 
     def by_block(self, parameter: Parameter) -> dict[int, NumericField]:
         """Its value in each year from the one before the model's first."""
-        years = range(self.years[0] - 1, self.years[-1] + 1)
+        years = range(self.years[0] - 1, self.years_of(parameter).stop)
         base = previous = self.own(parameter)
         by_year, form = dict.fromkeys(years, base), parameter.line.option("block_form")
         if parameter.line["design"] < 0:
@@ -121,7 +129,7 @@ class Estimates:
         for (first, last), block in parameter.blocks:
             own = self.own(block)
             previous = (product(base, exp(own)), plus(base, own), own, plus(previous, own))[form]
-            last = years[-1] if last in (_TO_THE_LAST_YEAR, _FOR_EVER) else last
+            last = {_TO_THE_LAST_YEAR: self.years[-1], _FOR_EVER: years[-1]}.get(last, last)
             by_year |= {year: previous for year in years if first <= year <= last}
         if parameter.blocks:
             self.refusals.unless(form, (1, 2, 3), (0,))
@@ -129,7 +137,10 @@ class Estimates:
 
     def _in_blocks(self, parameter: Parameter, delay: int) -> NumericField:
         by_year = self.by_block(parameter)
-        return as_varying({year: by_year[max(year - delay, self.years[0] - 1)] for year in self.years})
+        years = self.years_of(parameter, delay)
+        return as_varying(
+            {year: by_year[max(year - delay, self.years[0] - 1)] for year in years}, self.years[-1]
+        )
 
     def _with_environment(self, parameter: Parameter, value: NumericField) -> NumericField:
         link, series = divmod(int(parameter.line["environment"]), 100)
@@ -144,9 +155,10 @@ class Estimates:
         given = {
             int(row["year"]): row["value"] for row in self.files.data.environment if row["series"] == series
         }
-        name = f"series_{series}"
-        table = pd.DataFrame({"year": self.years, name: [given.get(year, 0.0) for year in self.years]})
+        name, years = f"series_{series}", self.years_of(parameter)
+        table = pd.DataFrame({"year": years, name: [given.get(year, 0.0) for year in years]})
         effect = Varying(0.0, covariates=table, slopes={name: self.own(parameter.slopes[0])}, link="identity")
+        effect = replace(effect, future="process") if years != self.years else effect
         return product(value, Exp(effect)) if link == 1 else plus(value, effect)
 
     def _with_deviations(self, parameter: Parameter, value: NumericField) -> NumericField:
@@ -172,8 +184,20 @@ class Estimates:
         effects = Varying(
             0.0, deviations=YearEffects(first, last, 1.0, values, random_walk=link == 3), link="identity"
         )
-        effect = product(self.own(parameter.spread[0]), effects)
+        sd = self.own(parameter.spread[0])
+        if (
+            last == self.years[-1]
+            and not is_held
+            and not (link == 3 and parameter.line["last_deviation"] > last)
+        ):
+            sd = self.until_the_forecast(parameter, sd)
+        effect = product(sd, effects)
         return product(value, Exp(effect)) if link == 1 else plus(value, effect)
+
+    def until_the_forecast(self, parameter: Parameter, value: NumericField) -> NumericField:
+        """And zero from then on, if the parameter runs on into it."""
+        years = self.years_of(parameter)
+        return as_varying({year: value if year in self.years else 0.0 for year in years}, self.years[-1])
 
     def unused(self, model_parts: object) -> list[Parameter]:
         """Those that SS3 estimates, though the model has no use for them."""
@@ -181,15 +205,30 @@ class Estimates:
         return [each for each in self.parameters if self.is_estimated(each) and each.label not in taken]
 
 
-def as_varying(by_year: Mapping[int, NumericField]) -> NumericField:
-    """As blocks of the years in which it stays the same, or as its one value."""
+def _running_on(files: Files) -> set[Parameter]:
+    """The parameters that go on varying in the forecast. Curves do so unless they are a mean of past years'."""
+    control, forecast = files.control, files.forecast
+    own = [
+        each for key, group in control.biology.parameters.items() if key[0] not in _OF_DATA for each in group
+    ]
+    if forecast.kind > 0 and "selectivity" not in forecast.years:
+        own += [*control.selectivity.lines, *(each.sds[0] for each in control.selectivity.surfaces)]
+    return {*control.recruitment, *own * (forecast.kind >= 0)}
+
+
+def as_varying(by_year: Mapping[int, NumericField], last_year: int = 9999) -> NumericField:
+    """As blocks of the years in which it stays the same, or as its one value. It may change after the `last_year`."""
     blocks: dict[str, NumericField] = {}
     last = None
     for year, value in by_year.items():
         is_plain = isinstance(value, float) and isinstance(last, float)
         if not (value is last or (is_plain and value == last)):
             blocks[str(year)] = last = value
-    return Varying(blocks) if len(blocks) > 1 else last
+    return (
+        last
+        if len(blocks) < 2
+        else Varying(blocks, future="process" if int(list(blocks)[-1]) > last_year else "last")
+    )
 
 
 def is_fixed_at(value: NumericField, number: float) -> bool:

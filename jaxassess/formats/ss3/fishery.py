@@ -9,10 +9,10 @@ import pandas as pd
 
 from ...fishery import Baranov, Fishing, Fleet, HarvestRates
 from ...parameters import Estimate, NumericField
-from ..expressions import product
-from .components import Ss3Hybrid, Ss3Start
+from ..expressions import PowerProduct, product
+from .components import Ss3Fleet, Ss3Hybrid, Ss3Start
 from .components.catches import DAMPING
-from .estimates import as_varying
+from .estimates import as_varying, plus
 from .files.control import EQUILIBRIUM_YEAR, Cell
 from .files.data import BYCATCH_FLEET
 from .life_history import weights_by_year
@@ -34,7 +34,7 @@ class Fishery:
     """The engine's rates are by step, so an F is SS3's times the season's duration.
 
     Attributes:
-        seasons: Those in which each fleet has a catch, from 0.
+        seasons: Those in which each fleet has a catch, now or in the forecast, from 0.
     """
 
     def __init__(self, translation: Translation) -> None:
@@ -45,7 +45,14 @@ class Fishery:
         if len(self.catches) < len(translation.files.catches):
             self.refusals.note("As in SS3, catches outside the model's years are left out.")
         self.seasons: dict[int, list[int]] = defaultdict(list)
-        for fleet, season in sorted({(fleet, season) for fleet, _, season in self.catches}):
+        forecast = translation.files.forecast
+        to_come = {
+            (int(row["fleet"]), int(row["season"]))
+            for row in (*forecast.catches, *forecast.relative_f)
+            if row["value"] > 0
+        }
+        fished = {(fleet, season) for fleet, _, season in self.catches}
+        for fleet, season in sorted(fished | {each for each in to_come if translation.fishes(each[0])}):
             self.seasons[fleet].append(season - 1)
         for (_, _, season), (_, row) in self.catches.items():
             if season < 1:
@@ -84,10 +91,24 @@ class Fishery:
             rates[year] = product(rate, self._per_step(season))
         return as_varying(rates)
 
+    def _unreported(self, fleet: int) -> NumericField:
+        """The catches are m times the true ones."""
+        translation = self.translation
+        self.refusals.unconfirmed("a catch multiplier")
+        at = sum(
+            bool(each.has_multiplier) for number, each in translation.data.fleets.items() if number < fleet
+        )
+        multiplier = translation.estimates.value(translation.biology.parameters["catch_multiplier", 0][at])
+        return plus(
+            1 / multiplier if isinstance(multiplier, float) else PowerProduct(multiplier, powers=(-1, 1)),
+            -1.0,
+        )
+
     def _fleets_of(self, gears: Gears, number: int) -> dict[str, Fleet]:
         translation, names = self.translation, self.calendar.names
         given, fields = translation.data.fleets[number], gears.fields(number)
-        self.refusals.unless(given.has_multiplier, (0,))
+        if given.has_multiplier:
+            fields["illegal_catch"] = self._unreported(number)
         if given.kind == _PREDATOR:
             self.refusals.add(given.kind.place, "a predator fleet is not supported.")
         if len(translation.areas) > 1:
@@ -111,7 +132,7 @@ class Fishery:
                 fields["weight_at_age"] = weights_by_year(translation, number, own[0])
             steps = tuple(names[season] for season in own)
             is_survey = own[0] not in self.seasons[number] and "rate" not in fields
-            fleets[translation.fleet_name(number, own[0])] = Fleet(
+            fleets[translation.fleet_name(number, own[0])] = (Ss3Fleet if given.has_multiplier else Fleet)(
                 step=steps if len(steps) > 1 else steps[0], survey=is_survey, **fields
             )
         return fleets

@@ -9,6 +9,7 @@ from ...model import AgeStructuredModel, Penalty
 from ...observations.fitted_catches import NAME as CATCHES
 from ...tables import Records, read_table
 from ..imported import Imported, Point
+from .advice import advice
 from .components import Ss3Catches, Ss3RegimePenalty
 from .compositions import compositions
 from .estimates import is_fixed_at
@@ -17,18 +18,18 @@ from .fishery import CATCH_LAMBDA, Fishery
 from .life_history import LifeHistory
 from .notes import check_youngest_spawners, notes
 from .objective import COMPONENTS, catch_lines, component_of, parameter_lines
-from .recruitment import initial_regime, recruitment
+from .recruitment import as_residuals, initial_regime, recruitment, settlement_groups
 from .rows import fleet_numbers
 from .series import series
+from .tags import tags
 from .translation import Fields, Translation
 
 _PRIORS, _DEVIATIONS, _REGIME = 11, 12, 18  # As lambdas' components.
 
 
 def _refuse_the_rest(translation: Translation) -> None:
-    data, refusals = translation.data, translation.refusals
-    for option in (data.size_methods, data.tags):
-        refusals.unless(option, (0,))
+    refusals = translation.refusals
+    refusals.unless(translation.control.counts_log_sd, (1,), (0,))
     if (offset := translation.files.starter.retrospective) and offset < translation.years[-1]:
         refusals.add(
             offset.place, "a retrospective year is not supported. Make it 0, and use model.until(year)."
@@ -72,10 +73,14 @@ def _fields(translation: Translation) -> Fields:
     _refuse_the_rest(translation)
     fields = translation.attempt(control.biology.mortality.place, life_history.fields) or {}
     fields["recruitment"] = translation.attempt(control.curve.place, partial(recruitment, translation))
-    fields |= fishery.fields()
+    fields |= {"groups": settlement_groups(translation), **fishery.fields()}
     fields["observations"] = (
         series(translation, fishery) | compositions(translation) | _fitted_catches(translation, fishery)
     )
+    fields["observations"] |= (
+        translation.attempt(translation.data.tags.place, partial(tags, translation)) or {}
+    )
+    fields["advice"] = advice(translation, fishery)
     fields["penalties"] = translation.attempt(
         control.curve.place, partial(_regime_penalty, translation, life_history)
     )
@@ -108,6 +113,7 @@ def import_ss3(path: Path, parameters: Path | None = None) -> Imported:
             **fields,
         )
         model.check()
+        model = as_residuals(translation, model) if translation.control.deviation_option == 3 else model
         check_youngest_spawners(translation, model)
     findings.raise_problems()
     return Imported(model, tuple(translation.lines), component_of, COMPONENTS)

@@ -1,6 +1,5 @@
 """Natural mortality, growth, weight, spawning output and movement."""
 
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -39,22 +38,24 @@ _PLUS_GROUPS = {-999: "linear", -998: "none"}
 
 
 def weights_by_year(
-    translation: Translation, fleet: int, season: int, column: str = "weight_t"
+    translation: Translation, fleet: int, season: int, column: str = "weight_t", share: float = 1.0
 ) -> NumericField:
     """From wtatage.ss, for a fish and not for a thousand. Spawning output is the females' alone."""
-    years, ages, parts = translation.years, translation.ages, []
+    years, ages, parts = range(translation.years[0], translation.forecast_years.stop), translation.ages, []
     for sex in range(1 if fleet == SPAWNING else translation.data.sexes):
         given = translation.files.weights.get((fleet, season + 1, sex), {})
-        if missing := [year for year in years if year not in given]:
+        if missing := [year for year in translation.years if year not in given]:
             translation.refusals.add(
                 "wtatage.ss",
                 f"it has no row for fleet {fleet}, season {season + 1} and sex {sex + 1} in {missing[0]}.",
             )
             return 1.0
         table = pd.MultiIndex.from_product([years, ages], names=["year", "age"]).to_frame(index=False)
-        values = np.ravel([given[year][ages[0] :] for year in years]) / THOUSAND
+        latest = (given[max(each for each in given if each <= year)] for year in years)
+        values = share * np.ravel([each[ages[0] :] for each in latest]) / THOUSAND
         parts.append(table.assign(sex=SEXES[sex], **{column: values}))
-    return Varying(table=pd.concat(parts) if len(parts) > 1 else parts[0].drop(columns="sex"))
+    table = pd.concat(parts) if len(parts) > 1 else parts[0].drop(columns="sex")
+    return Varying(table=table, future="process" if translation.forecast_years else "last")
 
 
 class LifeHistory:
@@ -88,11 +89,7 @@ class LifeHistory:
                 each.line.place, f"{what} that varies by year is not supported. Keep {each.label} constant."
             )
 
-    @cached_property
-    def growth(self) -> list[SettledGrowth]:
-        return [self._growth(sex) for sex in range(self.translation.data.sexes)]
-
-    def _growth(self, sex: int) -> SettledGrowth:
+    def _growth(self, sex: int, settlement: float) -> SettledGrowth:
         biology, translation, line = self.biology, self.translation, self.biology.curve
         self.refusals.unless(biology.growth, (1, 2, 8))
         self.refusals.unless(biology.spread, (0, 1, 2), (3,))
@@ -113,7 +110,7 @@ class LifeHistory:
             "young_age": line["young_age"],
             "old_age": line["old_age"],
             "max_age": int(translation.data.max_age),
-            "settlement": translation.calendar.settlement,
+            "settlement": settlement,
             "plus_group": _PLUS_GROUPS.get(int(line["plus_group"]), "decay"),
             "decay": max(line["plus_group"], 0.0) if line["plus_group"] <= -997 else line["plus_group"],
         }
@@ -125,9 +122,9 @@ class LifeHistory:
             young, old, k, exponent=exponent, first_length=float(translation.edges[0]), **settings
         )
 
-    def _mortality(self, sex: int) -> NumericField:
+    def _mortality(self, sex: int, settlement: float) -> NumericField:
         biology, translation = self.biology, self.translation
-        option, ages, settlement = biology.mortality, biology.mortality_ages, translation.calendar.settlement
+        option, ages = biology.mortality, biology.mortality_ages
         if option in (3, 4):
             rates = biology.mortality_at_age[sex * biology.patterns].values
             if option == 4 and (translation.data.seasons > 1 or settlement):
@@ -145,14 +142,14 @@ class LifeHistory:
             )
         if option == 2:
             self.refusals.unconfirmed("Lorenzen's natural mortality at a reference age")
-        return Ss3Lorenzen(values[0], self.growth[sex], (int(ages[0]), int(ages[-1])))
+        return Ss3Lorenzen(values[0], self._growth(sex, settlement), (int(ages[0]), int(ages[-1])))
 
     def middle_aged_mortality(self) -> NumericField:
         """The females' M in the first year, at half the oldest age."""
         biology, translation = self.biology, self.translation
         if biology.mortality == 0:
             return self.estimates.by_block(biology.parameters["mortality", 0][0])[translation.years[0]]
-        mortality, age = self._mortality(0), translation.data.max_age // 2
+        mortality, age = self._mortality(0, translation.calendar.first.age), translation.data.max_age // 2
         if varyings_in(mortality):
             raise InputError(
                 "a regime in the initial equilibrium is not supported with an M by age that varies by year."
@@ -183,20 +180,35 @@ class LifeHistory:
 
     def _spawning_output(self) -> Fields:
         biology, translation = self.biology, self.translation
-        self.refusals.unless(translation.data.sex_code, (1, 2))
+        share: NumericField = 1.0
+        if translation.data.sex_code < 0:
+            self.refusals.unconfirmed("one sex, of which the female share spawns")
+            female_share = biology.parameters["female_share", 0][0]
+            share = self.estimates.fixed(female_share)
+            if self.estimates.is_estimated(female_share):
+                self.refusals.add(female_share.line.place, "with one sex, the female share must be fixed.")
         if biology.reads_weights or biology.maturity == 5:
             season = translation.calendar.spawning.season
-            return {"maturity": 1.0, "fecundity": weights_by_year(translation, SPAWNING, season, "value")}
+            return {
+                "maturity": 1.0,
+                "fecundity": weights_by_year(translation, SPAWNING, season, "value", share),
+            }
         if biology.maturity == 4:
             return {
                 "maturity": 1.0,
-                "fecundity": biology.given_maturity[0].values[translation.ages[0] :] / THOUSAND,
+                "fecundity": share * biology.given_maturity[0].values[translation.ages[0] :] / THOUSAND,
             }
         self.refusals.unless(biology.fecundity, (1, 2, 4), (3, 5))
         a, b = (self.estimates.value(each) for each in biology.parameters["fecundity", 0])
         first_age = biology.first_mature_age
         output = Ss3Spawning(
-            self._maturity(), _FORMS[biology.fecundity], a, b, first_age, translation.calendar.spawning_time
+            self._maturity(),
+            _FORMS[biology.fecundity],
+            a,
+            b,
+            first_age,
+            translation.calendar.spawning_time,
+            scale=share,
         )
         return {"maturity": 1.0, "fecundity": output}
 
@@ -204,9 +216,10 @@ class LifeHistory:
         biology, translation = self.biology, self.translation
         if not biology.moves:
             return None
-        if translation.data.seasons > 1:
+        if translation.data.seasons > 1 or len(translation.calendar.settlements) > 1:
             self.refusals.add(
-                biology.moves[0].place, "movement in a model of several seasons is not supported."
+                biology.moves[0].place,
+                "movement is not supported with several seasons, or times of settlement.",
             )
         values = [self.estimates.value(each) for each in biology.parameters["movement", 0]]
         rates: dict[str, Fields] = {}
@@ -218,7 +231,7 @@ class LifeHistory:
                 "young_ages": tuple(move["young"] for move in own.values()),
                 "old_ages": tuple(move["old"] for move in own.values()),
                 "staying": float(all(move["target"] != source for move in own.values())),
-                "first_age": biology.first_moving_age + translation.calendar.settlement,
+                "first_age": biology.first_moving_age + translation.calendar.first.age,
             }
             for number, move in enumerate(own.values(), 1):
                 if move["target"] not in range(1, len(translation.areas) + 1):
@@ -234,18 +247,27 @@ class LifeHistory:
             self.refusals.unless(option, (1,))
         for option in (biology.sex_change, *biology.seasonal):
             self.refusals.unless(option, (0,))
-        self.refusals.unless(biology.offsets, (1, 2), (3,))
+        self.refusals.unless(biology.offsets, (1, 2, 3))
+        if self.translation.files.weights and len(self.translation.calendar.settlements) > 1:
+            self.refusals.add(
+                biology.settlements[-1].place,
+                "several times of settlement are not supported with wtatage.ss.",
+            )
 
     def fields(self) -> Fields:
         translation = self.translation
         self._refuse_structure()
-        fields = {"natural_mortality": translation.by_sex(self._mortality), "movement": self._movement()}
+        if self.biology.mortality in (0, 3):  # These go by whole ages.
+            mortality = translation.by_sex(lambda sex: self._mortality(sex, 0.0))
+        else:
+            mortality = translation.by_class(self._mortality)
+        fields = {"natural_mortality": mortality, "movement": self._movement()}
         if translation.needs_lengths:
-            fields["growth"] = translation.by_sex(lambda sex: self.growth[sex])
+            fields["growth"] = translation.by_class(self._growth)
             fields["length_weight"] = translation.by_sex(self._length_weight)
             fields["length_edges"] = tuple(translation.edges.tolist())
         if self.biology.reads_weights:
             fields["weight_at_age"] = weights_by_year(
-                translation, START, translation.calendar.settling.season
+                translation, START, translation.calendar.first.moment.season
             )
         return fields | self._spawning_output()

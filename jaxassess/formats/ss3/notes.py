@@ -28,7 +28,7 @@ def _is_ssb_a_weight(translation: Translation) -> bool:
 
 def _differences(translation: Translation, fields: Fields) -> list[str]:
     deviations = fields["recruitment"].deviations
-    said = ["forecast.ss is not carried into the advice, and reference points are the engine's own"]
+    said = []
     if not _is_ssb_a_weight(translation):
         said.append("SSB is spawning output in the units of SS3's SSB, which need not be tonnes")
     if deviations and (deviations.bias_ramp or deviations.greatest_bias != 1):
@@ -41,7 +41,7 @@ def _differences(translation: Translation, fields: Fields) -> list[str]:
 
 def notes(translation: Translation, fields: Fields) -> list[str]:
     """`fields` are the model's."""
-    said = [f"Stock Synthesis import: {'; '.join(_differences(translation, fields))}."]
+    said = [f"Stock Synthesis import: {each}." for each in _differences(translation, fields)]
     if unused := [each.label for each in translation.estimates.unused(fields)]:
         said.append(
             f"SS3 estimates these, but they have no effect on the stock or its data: {', '.join(unused)}."
@@ -67,7 +67,7 @@ def check_youngest_spawners(translation: Translation, model: AgeStructuredModel)
     is_given = biology.reads_weights or biology.maturity in (4, 5)
     if (
         calendar.lag == 0
-        and calendar.settling == calendar.spawning
+        and any(each.moment.season == calendar.spawning.season for each in calendar.settlements.values())
         and (is_given or biology.first_mature_age < 1)
     ):
         share = float(problem.call(_youngest_share, problem.parameters.start, hastily=True))

@@ -76,6 +76,16 @@ def size_lines(name: str, numbers: Mapping[str, int], point: Point) -> dict[str,
     return _by_fleet("Size_at_age", _fleets(name, numbers, point), scores)
 
 
+def tag_lines(totals: str, shares: str, point: Point) -> dict[str, float]:
+    """The split among fleets has no multinomial constant."""
+    law, counts = point.distributions[shares]
+    of_shares = point.problem.samples[shares]["own_weight"]
+    return {
+        "Tag_negbin": -point.log_likelihoods[totals].sum(),
+        "Tag_comp": -of_shares @ xlogy(counts, cast(CountDistribution, law).probabilities).sum(1),
+    }
+
+
 def catch_lines(name: str, numbers: Mapping[str, int], point: Point) -> dict[str, float]:
     return _by_fleet("Catch", _fleets(name, numbers, point), -point.log_likelihoods[name])
 
@@ -102,7 +112,9 @@ def _surfaces_score(translation: Translation, point: Point) -> float:
         deviations = point.values.get(surface.label, surface.deviations)
         sampled = {row["year"] for row in translation.data.ages.rows if row["fleet"] == line["fleet"]}
         count = deviations.shape[1] * sum(line["first_year"] <= year <= line["last_year"] for year in sampled)
-        total += np.sum((deviations / sd) ** 2) / 2 + count * np.log(np.sqrt(2 * np.pi) * sd)
+        total += np.sum((deviations / sd) ** 2) / 2 + translation.control.counts_log_sd * count * np.log(
+            np.sqrt(2 * np.pi) * sd
+        )
     return total
 
 

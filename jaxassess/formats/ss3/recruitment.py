@@ -1,18 +1,24 @@
 """The stock-recruit curve, its deviations, and the shares of sexes and areas."""
 
+from dataclasses import replace
 from functools import partial
+from typing import Literal, cast
 
 import numpy as np
 
-from ...biology import Recruitment
-from ...parameters import Estimate, NumericField, Varying
+from ...biology import Group, Recruitment
+from ...model import AgeStructuredModel
+from ...parameters import Estimate, NumericField, start_of
 from ..expressions import product
 from ..imported import Point
-from .components import Ss3BevertonHolt, Ss3Deviations, Ss3Survival
-from .estimates import exp, is_fixed_at
+from .components import Ss3BevertonHolt, Ss3Deviations, Ss3LaterRecruits, Ss3Survival
+from .components.spans import resolved
+from .estimates import as_varying, exp, is_fixed_at
 from .translation import THOUSAND, Fields, Translation
 
 _RECRUITMENT = 10  # As a lambda's component.
+_ROOM = 10.0  # Bounds on deviations from R0 are this much wider as bounds on those from the curve.
+_BASES: dict[int, Literal["curve", "r0", "mean"]] = {1: "curve", 2: "r0", 3: "mean", 4: "mean"}
 _DEFAULTS = {
     "early_phase": -1.0,
     "forecast_phase": 0.0,
@@ -55,7 +61,10 @@ def _deviations(
 ) -> Ss3Deviations | None:
     control, estimates, calendar = translation.control, translation.estimates, translation.calendar
     main, settings = control.main_years, _DEFAULTS | dict(control.advanced.named if control.advanced else {})
-    if not translation.refusals.unless(control.deviation_option, (0, 1, 2)) or not control.deviation_option:
+    if (
+        not translation.refusals.unless(control.deviation_option, (0, 1, 2), (3,))
+        or not control.deviation_option
+    ):
         return None
     if not main:
         translation.refusals.add(control.main.place, "the main deviations have no years within the model's.")
@@ -83,8 +92,17 @@ def _deviations(
     )
     values: NumericField = start
     if is_free.any():
-        lower, upper = (np.where(is_free, settings[end], start) for end in ("lower", "upper"))
+        room = _ROOM * (control.deviation_option == 3)
+        lower, upper = (
+            np.where(is_free, end, start) for end in (settings["lower"] - room, settings["upper"] + room)
+        )
         values = Estimate(np.clip(start, lower, upper), lower, upper, name="RecrDev")
+    is_held = ~is_free & np.isin(list(phases), range(translation.years[0], main.stop))
+    if control.deviation_option == 3 and (is_held.any() or main[-1] + calendar.lag > translation.years[-1]):
+        why = "deviations of option 3 must be estimated, and their fish must settle within the model's years."
+        translation.refusals.add(control.deviation_option.place, why)
+    later = later_recruits(translation)
+    given = [control.deviations.get(year, 0.0) for year in translation.forecast_years]
     if not is_fixed_at(autocorrelation, 0) and has_forecast and not groups[2][2]:
         translation.refusals.add(
             control.main.place,
@@ -98,6 +116,9 @@ def _deviations(
         autocorrelation=autocorrelation,
         centred=control.deviation_option == 1 and groups[1][2],
         main=(main[0], main[-1]),
+        corrects_late=not (later and later.base == "mean"),
+        counts_log_sd=bool(control.counts_log_sd),
+        to_come=tuple(given) if any(given) and not groups[2][2] else (),
         late_weight=settings["late_weight"],
         lag=calendar.lag,
         lag_from=min(phases) if calendar.min_age else translation.years[0],
@@ -112,15 +133,85 @@ def _area_shares(translation: Translation) -> Fields | None:
         return None
     parameters, shares = biology.parameters["sharing", 0], dict.fromkeys(areas, 0.0)
     for at, settlement in enumerate(biology.settlements):
-        area = int(settlement["area"]) - 1
-        if area not in range(len(areas)) or not is_fixed_at(shares[areas[area]], 0) or biology.sharing == 4:
-            translation.refusals.add(
-                settlement.place, "each settlement needs an area, and a share, of its own."
-            )
-        else:
+        if (area := int(settlement["area"]) - 1) in range(len(areas)) and biology.sharing != 4:
             own = parameters[biology.patterns + area if biology.sharing == 2 else at]
             shares[areas[area]] = exp(translation.estimates.value(own, translation.calendar.lag))
     return shares
+
+
+def settlement_groups(translation: Translation) -> dict[str, Group] | None:
+    """One for each time of settlement, with a share in proportion to exp(p)."""
+    biology, calendar, rows = translation.biology, translation.calendar, translation.biology.settlements
+    areas = {row["area"] for row in rows}
+    is_crossed = (
+        len({(row["area"], row["month"]) for row in rows})
+        == len(rows)
+        == len(areas) * len(calendar.settlements)
+    )
+    by_effects = (
+        biology.sharing == 2
+        or len(rows) == 1
+        or (biology.sharing == 3 and len(rows) in (len(areas), len(calendar.settlements)))
+    )
+    if not (is_crossed and by_effects and areas <= set(range(1, len(translation.areas) + 1))):
+        why = "each area with recruits must have each time of settlement once; and with several of both, method 2."
+        translation.refusals.add(rows[-1].place, why)
+    if len(calendar.settlements) == 1 or not (is_crossed and by_effects):
+        return None
+    parameters = biology.parameters["sharing", 0][-len(calendar.settlements) :]
+    return {
+        each.name: Group(exp(translation.estimates.value(own, calendar.lag)), step=calendar.step_of(each))
+        for each, own in zip(calendar.settlements.values(), parameters, strict=True)
+    }
+
+
+def later_recruits(translation: Translation) -> Ss3LaterRecruits | None:
+    """The forecast's option, which SS3 applies from the end of the main deviations. None for the plain curve."""
+    forecast = translation.files.forecast
+    if forecast.recruitment not in _BASES or (forecast.recruitment, forecast.recruitment_multiplier) == (
+        1,
+        1,
+    ):
+        return None
+    return Ss3LaterRecruits(
+        translation.control.main_years.stop,
+        _BASES[forecast.recruitment],
+        1.0 if forecast.recruitment == 3 else forecast.recruitment_multiplier,
+        years=forecast.years.get("recruitment", (translation.years[0], 0)),
+    )
+
+
+def _late_years(translation: Translation) -> Fields:
+    """What that option makes of the model's own last years."""
+    later, years, lag = later_recruits(translation), translation.years, translation.calendar.lag
+    if later and later.base == "mean" and resolved(later.years, years)[1] >= later.first_year:
+        why = "the years of mean recruitment reach past the main deviations, so the mean includes itself. End them earlier."
+        translation.refusals.add(translation.files.forecast.recruitment_place, why)
+    if later is None or later.first_year + lag > years[-1]:
+        return {}
+    translation.refusals.unconfirmed("the forecast's option for recruitment in the model's last years")
+    is_level = {
+        year: float(later.base != "curve" and later.first_year + lag <= year <= years[-1])
+        for year in (*years, years.stop)
+    }
+    return {"later": replace(later, last_year=years[-1] - lag), "level": as_varying(is_level, years[-1])}
+
+
+def as_residuals(translation: Translation, model: AgeStructuredModel) -> AgeStructuredModel:
+    """Option 3's deviations are from R0. Those from the curve that give the same recruits are the same model.
+
+    Each pass makes at least one more year's recruits right.
+    """
+    deviations, years = cast(Ss3Deviations, model.recruitment.deviations), translation.years
+    given, lag = start_of(deviations.values), translation.calendar.lag
+    own = (deviations.years >= years[0]) & (deviations.years <= deviations.main[1])
+    wanted, values = start_of(model.recruitment.r0) * np.exp(given[own]), np.array(given)
+    for _ in years:
+        recruits = np.asarray(model.outputs({"RecrDev": values})["recruitment"])
+        values[own] += (gaps := np.log(wanted / recruits[deviations.years[own] + lag - years[0]]))
+        if abs(gaps).max() < 1e-12:
+            break
+    return model.with_start({"RecrDev": values})
 
 
 def initial_regime(translation: Translation) -> NumericField:
@@ -146,16 +237,13 @@ def recruitment(translation: Translation) -> Recruitment:
     log_r0, *shape, sd, regime, autocorrelation = control.recruitment
     deviations = _deviations(translation, estimates.constant(sd), estimates.constant(autocorrelation))
     translation.lines.append(partial(_lines, translation, deviations))
-    by_year = estimates.value(regime, lag)
-    if isinstance(by_year, Varying):  # SS3's forecast has the base value, whatever the last year has.
-        blocks = {**by_year.base, str(translation.years[-1] + lag + 1): estimates.own(regime)}
-        by_year = Varying(blocks, future="process")
     options: Fields = {
         "r0": product(exp(estimates.constant(log_r0)), THOUSAND),
         "deviations": deviations,
-        "regime": by_year,
+        "regime": estimates.value(regime, lag),
         "area_shares": _area_shares(translation),
         "lag": lag,
+        **_late_years(translation),
     }
     if translation.data.sexes == 2:
         options["female_share"] = estimates.constant(translation.biology.parameters["female_share", 0][0])

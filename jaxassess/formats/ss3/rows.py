@@ -31,6 +31,31 @@ def fitted(translation: Translation, rows: Iterable[Row], what: str, with_period
     return kept
 
 
+def super_periods(translation: Translation, rows: list[Row]) -> tuple[list[Row], list[list[Row]]]:
+    """The rows that stand alone; and each run of a fleet's rows, from one with a negative month to the next."""
+    alone, periods, unfinished = [], [], dict[float, list[Row]]()
+    for row in rows:
+        fleet = abs(row["fleet"])
+        if row["year"] not in translation.years or not (fleet in unfinished or row["month"] < 0):
+            alone.append(row)
+            continue
+        unfinished.setdefault(fleet, []).append(row)
+        if row["month"] < 0 and len(unfinished[fleet]) > 1:
+            periods.append(unfinished.pop(fleet))
+    for first, *_ in unfinished.values():
+        translation.refusals.add(
+            first.place, "this super-period never ends. Give its last row a negative month."
+        )
+    for period in periods:
+        if sum(row["fleet"] > 0 for row in period) > 1:
+            translation.refusals.add(
+                period[0].place, "only one row of this super-period can have a positive fleet."
+            )
+    is_fitted = [any(row["fleet"] > 0 for row in period) for period in periods]
+    alone += [row for period, fits in zip(periods, is_fitted, strict=True) if not fits for row in period]
+    return alone, [period for period, fits in zip(periods, is_fitted, strict=True) if fits]
+
+
 def occasion(translation: Translation, row: Row, is_catch: bool = False) -> Fields:
     """The columns that say when a row was taken, and from what."""
     fleet, month, calendar = int(abs(row["fleet"])), abs(row["month"]), translation.calendar

@@ -179,7 +179,10 @@ class Gears:
             values = Estimate(values, -10, 10, name=surface.label)
         ages = (int(line["first_bin"]), int(line["last_bin"]))
         effects = YearEffects(int(line["first_year"]), int(line["last_year"]), sd, values, ages=ages)
-        factor = Exp(product(sd, Varying(0.0, deviations=effects, link="identity")))
+        scale = (
+            self.estimates.until_the_forecast(surface.sds[0], sd) if line["last_year"] == years[-1] else sd
+        )
+        factor = Exp(product(scale, Varying(0.0, deviations=effects, link="identity")))
         return Ss3Surface(curve or Constant(), *ages, scale=factor)
 
     def curves(self, basis: str, fleet: int) -> Curves:

@@ -16,7 +16,7 @@ from .files import Row
 from .files.control import EQUILIBRIUM_YEAR
 from .fishery import IN_NUMBERS, Fishery
 from .objective import series_lines
-from .rows import fitted, occasion
+from .rows import fitted, occasion, super_periods
 from .translation import Fields, Translation
 
 _INDEX, _DISCARD, _MEAN_SIZE, _EQUILIBRIUM, _BALLPARK = 1, 2, 3, 9, 17  # As lambdas' components.
@@ -37,29 +37,19 @@ Named = Iterator[tuple[str, Observation]]
 def _tables(
     translation: Translation, rows: list[Row], what: str, is_catch: bool = False
 ) -> dict[int, pd.DataFrame]:
-    """By fleet. A super-period runs between two rows with negative months, and has one row that is fitted."""
+    """By fleet."""
     by_fleet: dict[int, list[Fields]] = defaultdict(list)
-    periods: dict[int, int] = {}  # Those that are open, by fleet.
-    alone = []
-    for number, row in enumerate(rows, 1):
-        fleet, is_open = int(abs(row["fleet"])), int(abs(row["fleet"])) in periods
-        if row["year"] not in translation.years or not (is_open or row["month"] < 0):
-            alone.append(row)
-            continue
-        own = (
-            {"value": row["value"], "sd": row["se"], "share": 1.0}
-            if row["fleet"] > 0
-            else {"share": row["se"]}
-        )
-        by_fleet[fleet].append(
-            occasion(translation, row, is_catch) | own | {"period": periods.setdefault(fleet, number)}
-        )
-        if is_open and row["month"] < 0:
-            del periods[fleet]
-    for number in periods.values():
-        translation.refusals.add(
-            rows[number - 1].place, "this super-period never ends. Give its last row a negative month."
-        )
+    alone, periods = super_periods(translation, rows)
+    for number, period in enumerate(periods, 1):
+        for row in period:
+            own = (
+                {"value": row["value"], "sd": row["se"], "share": 1.0}
+                if row["fleet"] > 0
+                else {"share": row["se"]}
+            )
+            by_fleet[int(abs(row["fleet"]))].append(
+                occasion(translation, row, is_catch) | own | {"period": number}
+            )
     for row in fitted(translation, alone, what, with_periods=True):
         by_fleet[int(row["fleet"])].append(
             occasion(translation, row, is_catch) | {"value": row["value"], "sd": row["se"]}
@@ -141,6 +131,13 @@ def _indices(translation: Translation) -> Named:
         if measure == "recruits" and table["year"].max() + translation.calendar.lag > translation.years[-1]:
             refusals.add(
                 units.place, "an index of fish that settle after the model's last year is not supported."
+            )
+        control = translation.control
+        if measure.endswith("year_class") and (
+            control.deviation_option > 2 or not table["year"].isin(control.main_years).all()
+        ):
+            refusals.add(
+                units.place, "an index of deviations is supported in the main years, of option 1 or 2."
             )
         yield from _series(
             translation,
@@ -244,9 +241,11 @@ def _ballpark(translation: Translation) -> Named:
     """F is Z - M at the ages that the starter file gives, or else at half the oldest age."""
     line, weight = translation.control.ballpark, translation.lambda_of(_BALLPARK)
     if line["year"] in translation.years and weight:
-        ages = translation.files.starter.f_ages or (translation.data.max_age // 2,) * 2
+        measure: Measure = (
+            "mean_fishing_mortality" if translation.files.starter.f_units == 5 else "fishing_mortality"
+        )
         table = _in_year(translation, 1, int(line["year"]), 0, line["value"], 1.0)
-        series = Ss3Series(table, "fishing_mortality", ages=(int(ages[0]), int(ages[1])), weight=weight)
+        series = Ss3Series(table, measure, ages=translation.f_ages, weight=weight)
         translation.lines.append(partial(series_lines, "F_Ballpark", "ballpark_f", False))
         yield "ballpark_f", series
 

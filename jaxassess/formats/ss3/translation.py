@@ -27,6 +27,7 @@ class Translation:
     def __init__(self, files: Files) -> None:
         self.files, self.data, self.control = files, files.data, files.control
         self.biology, self.years = files.control.biology, files.data.years
+        self.forecast_years = range(self.years.stop, self.years.stop + files.forecast.length)
         self.refusals = Refusals()
         self.calendar = Calendar(files, self.refusals)
         self.estimates = Estimates(files, self.refusals)
@@ -52,6 +53,25 @@ class Translation:
         female, male = make(0), make(1)
         return female if male is female else dict(zip(SEXES, (female, male), strict=True))
 
+    def by_class(
+        self, make: Callable[[int, float], Made]
+    ) -> Made | dict[str, Made] | dict[str, Made | dict[str, Made]]:
+        """From the sex's position, and the age at which a cohort settles."""
+        by_group = {
+            each.name: self.by_sex(lambda sex, age=each.age: make(sex, age))
+            for each in self.calendar.settlements.values()
+        }
+        return by_group if len(by_group) > 1 else by_group[self.calendar.first.name]
+
+    @property
+    def f_ages(self) -> tuple[int, int]:
+        """Those of the starter file, which SS3 keeps two below the plus group; or else half the oldest age."""
+        oldest = self.data.max_age
+        first, last = (
+            min(max(age, self.ages[0]), oldest - 2) for age in self.files.starter.f_ages or (oldest // 2,) * 2
+        )
+        return min(first, last), last
+
     @cached_property
     def edges(self) -> np.ndarray:
         """Of the population's length bins. The last is as wide as the one before, and none starts at 0."""
@@ -68,7 +88,7 @@ class Translation:
         conditional = any(row["low"] > 1 for row in data.ages.rows) or any(
             row["high"] > 0 for row in data.ages.rows
         )
-        sampled = data.lengths.rows or data.sizes_at_age or data.mean_sizes
+        sampled = data.lengths.rows or data.sizes_at_age or data.mean_sizes or data.sizes
         return bool(not self.biology.reads_weights or by_length or conditional or sampled)
 
     def fishes(self, fleet: int) -> bool:
@@ -96,13 +116,14 @@ class Translation:
         is_split = self.is_split_by_season and season is not None
         return f"{self._names[fleet]}_{self.calendar.names[season or 0]}" if is_split else self._names[fleet]
 
-    def lambda_of(self, component: int, fleet: int | None = None) -> float:
+    def lambda_of(self, component: int, fleet: int | None = None, method: int | None = None) -> float:
         """The weight that holds in the last phase. `fleet` is None for a component that has no fleets."""
         rows = [
             row
             for row in self.control.lambdas
             if row["component"] == component
             and fleet in (None, row["fleet"])
+            and method in (None, row["method"])
             and row["phase"] <= self.control.last_lambda_phase
         ]
         return max(reversed(rows), key=lambda row: row["phase"])["value"] if rows else 1.0

@@ -1,25 +1,27 @@
 """Compositions as SS3 fits them, with tails folded and a constant added."""
 
 import abc
+from collections.abc import Callable
 from dataclasses import KW_ONLY
 from typing import Annotated, ClassVar, NamedTuple, NoReturn, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from typing_extensions import TypeAliasType
 
 from ....arrays import Array
 from ....dynamics import Trajectory
-from ....errors import require
+from ....errors import Findings, require
 from ....observations import Compositions, Context, DirichletMultinomial, Multinomial, with_values
 from ....observations.bins import overlaps
 from ....observations.compositions.base import sex_labels, sex_weights
 from ....observations.compositions.likelihoods import CompositionSamples
+from ....observations.schedule import repeated
 from ....parameters import Setting, check_keys
-from ....tables import Column, Schema, TableField, group_rows
+from ....tables import Column, Records, Schema, TableField, group_rows
 from .ageing import Reading, matrix_of_each, reading_matrices
-from .sampling import OCCASION, Occasions, Sorting, fish_met, read_occasions
+from .sampling import OCCASION, Met, Occasions, Sorting, fish_met, read_occasions
 
 _SAMPLE = (*OCCASION, Column("sample", "whole"), Column("sample_size"), Column("sex", "sex", optional=True))
 _LENGTHS = Schema(
@@ -36,6 +38,8 @@ _AGES = Schema(
     ),
     key=("year", "fleet", "sample", "sex", "age"),
 )
+_POOLED = Schema((*OCCASION, Column("sample_year", "year"), Column("sample", "whole"), Column("share")))
+PooledTable = TypeAliasType("PooledTable", Annotated[TableField, _POOLED])
 LengthTable = TypeAliasType("LengthTable", Annotated[TableField, _LENGTHS])
 AgeTable = TypeAliasType("AgeTable", Annotated[TableField, _AGES])
 
@@ -48,6 +52,8 @@ class FoldedSamples(CompositionSamples):
     lengths: Float[Array, "sample length"] | None = (
         None  # One for the model's bins that an age sample is from.
     )
+    others: Occasions | None = None  # Those that are pooled with samples.
+    pooling: Float[Array, "sample other"] | None = None
     by_size: Sorting | None = None
     by_reading: Sorting | None = None
 
@@ -67,6 +73,8 @@ class Folded(Compositions):
         data: Columns year, fleet, sample (a number of its own within those), sample_size, sex, the bin and
             proportion. A `time`, as a share of the `step`, makes it a survey and not a sample of the catch. Its `part`
             is "all", "discarded" or "landed".
+        pooled: Further occasions whose fish, times their share, add to those of the fleet's sample of a sample_year.
+            Its other columns are as in `data`.
         edges: The lower edges of the data's bins.
         combined_bins: In a sample of both sexes, the males in this many first bins count as females.
         subseasons: The number of times in a step at which fish have new lengths.
@@ -74,6 +82,7 @@ class Folded(Compositions):
 
     _: KW_ONLY
     edges: tuple[Setting, ...]
+    pooled: PooledTable | None = None
     constant: Setting = 0.0
     combined_bins: int = 0
     subseasons: int = 2
@@ -137,7 +146,13 @@ class Folded(Compositions):
             "sex": np.repeat(sex_labels(context, sex_of_half), len(edges), 1),
             self._column: np.tile(edges, halves)[None],
         }
-        at = context.years(table)[first]
+        at, year = context.years(table)[first], table["year"][first]
+        if self.pooled:
+            belongs = self._belonging(table.take(first), self.pooled)
+            self.pooled.reject(
+                context.findings, ~belongs.any(0), "its fleet has no such sample in its sample_year."
+            )
+            year = np.maximum(year, (belongs * self.pooled["year"]).max(1))
         return _Rows(
             first,
             FoldedSamples(
@@ -148,7 +163,7 @@ class Folded(Compositions):
                 present=shown,
                 mix=sex_weights(context, sex_of_half) * present.any(2)[..., None],
                 rebin=None,
-                year=table["year"][first],
+                year=year,
                 at=at,
                 step=occasions.steps[0],
                 fleet=fleet,
@@ -160,8 +175,45 @@ class Folded(Compositions):
                 cell_of_row=cell_of_row,
                 first_bin=first_bin,
                 last_bin=last_bin,
+                others=self.pooled and read_occasions(self.pooled, context, self.subseasons),
+                pooling=self.pooled
+                and self._belonging(table.take(first), self.pooled) * self.pooled["share"],
             ),
         )
+
+    @staticmethod
+    def _belonging(samples: Records, pooled: Records) -> Bool[np.ndarray, "sample other"]:
+        pairs = (("year", "sample_year"), ("sample", "sample"), ("fleet", "fleet"))
+        return np.all([samples[own][:, None] == pooled[theirs] for own, theirs in pairs], 0)
+
+    @staticmethod
+    def _met(
+        samples: FoldedSamples,
+        trajectory: Trajectory,
+        summed: Callable[[Met], Float[Array, "occasion sex x"]],
+    ) -> Float[Array, "sample sex x"]:
+        own = summed(fish_met(samples.occasions, trajectory))[samples.occasions.of_row]
+        if samples.others is None or samples.pooling is None:
+            return own
+        return own + jnp.tensordot(
+            samples.pooling, summed(fish_met(samples.others, trajectory))[samples.others.of_row], 1
+        )
+
+    def _until(self, year: int) -> Self | None:
+        """A sample that pools years is known only once they are all over."""
+        if not (pooled := self.pooled):
+            return super()._until(year)
+        belongs = self._belonging(self.data, pooled)
+        is_known = (self.data["year"] <= year) & ~(belongs & (pooled["year"] > year)).any(1)
+        kept = pooled.take(belongs[is_known].any(0))
+        return (
+            self._replace(data=self.data.take(is_known), pooled=kept if len(kept) else None)
+            if is_known.any()
+            else None
+        )
+
+    def _extended(self, samples: CompositionSamples, last: int, end: int, findings: Findings) -> Self:
+        return self._replace(data=repeated(self.data, last, end, findings))
 
     @property
     def _theta(self) -> object:
@@ -203,8 +255,15 @@ class Ss3Lengths(Folded):
         )
 
     def _in_bins(self, samples: FoldedSamples, trajectory: Trajectory) -> Float[Array, "sample half bin"]:
-        in_bins = fish_met(samples.occasions, trajectory).over_ages() @ samples["rebin"]
-        return (samples.mix[..., None] * in_bins[samples.occasions.of_row, None]).sum(2)
+        in_bins = self._met(
+            samples, trajectory, lambda met: self._binned(samples, trajectory, met.over_ages())
+        )
+        return (samples.mix[..., None] * in_bins[:, None]).sum(2)
+
+    def _binned(
+        self, samples: FoldedSamples, trajectory: Trajectory, fish: Float[Array, "row sex length"]
+    ) -> Float[Array, "row sex bin"]:
+        return fish @ samples["rebin"]
 
 
 class Ss3Ages(Folded):
@@ -229,6 +288,7 @@ class Ss3Ages(Folded):
         by_reading = Sorting.by(matrix_of_each(self.ageing_error, layout, reading, np.asarray(samples.at)))
         if not (table.has("from_length_cm") | table.has("to_length_cm")).any():
             return with_values(samples, by_reading=by_reading)
+        require(self.pooled is None, "ages at length cannot be `pooled`.")
         shortest, longest = (
             np.nan_to_num(table["from_length_cm"]),
             np.nan_to_num(table["to_length_cm"], nan=np.inf),
@@ -244,9 +304,10 @@ class Ss3Ages(Folded):
         return with_values(samples, by_reading=by_reading, lengths=lengths * 1.0, by_size=by_size)
 
     def _at_true_age(self, samples: FoldedSamples, trajectory: Trajectory) -> Float[Array, "sample sex age"]:
+        if samples.by_size is None:
+            return self._met(samples, trajectory, Met.over_lengths)
         met, own = fish_met(samples.occasions, trajectory), samples.occasions.of_row
-        if samples.by_size is None or met.at_length is None or met.length_at_age is None:
-            return met.over_lengths()[own]
+        assert met.at_length is not None and met.length_at_age is not None
         selected = met.at_length[own] * samples["lengths"][:, None]
         in_range = [
             samples.by_size.times(selected[:, sex], met.length_at_age[:, sex].swapaxes(1, 2))

@@ -23,6 +23,9 @@ class Ss3Deviations(Deviations):
         bias_ramp: Four years, which may be fractional. b rises from 0 between the first two to `greatest_bias`, and
             falls to 0 between the last two. Without them it is `greatest_bias` throughout.
         uncorrected: Years in which b is 0.
+        corrects_late: Whether the years after the main ones have their b in the multiplier too.
+        counts_log_sd: Whether the density has its term in ln(sd).
+        to_come: Deviations that are given for the years after the last. Only SS3's forecast has them.
         late_weight: The weight of the squares of the deviations after the main years. With an autocorrelation, those
             deviations count in the AR(1) terms as well.
         lag: The fish that are spawned from the year `lag_from` on recruit this many years later.
@@ -33,6 +36,9 @@ class Ss3Deviations(Deviations):
     bias_ramp: tuple[Setting, Setting, Setting, Setting] | None = None
     greatest_bias: Setting = 1.0
     uncorrected: tuple[int, ...] = ()
+    corrects_late: bool = True
+    counts_log_sd: bool = True
+    to_come: tuple[Setting, ...] = ()
     late_weight: Setting = 1.0
     lag: int = 0
     lag_from: int = 0
@@ -66,9 +72,24 @@ class Ss3Deviations(Deviations):
             )
         return self.greatest_bias * share * ~np.isin(years, self.uncorrected)
 
+    def _by_spawning(self, until: Scalar) -> Float[Array, " year #area"]:
+        is_corrected = (self.years <= until) & (self.corrects_late | (self.years <= self.main[1]))
+        correction = is_corrected * self._ramp() * self.bias_correction * self.sd**2 / 2
+        return jnp.exp(self.effects(until) - correction[:, None])
+
+    def most_likely(self, spawned: np.ndarray) -> Float[Array, " year"]:
+        """The multipliers of any years. After the last, d is as given, or else falls by the autocorrelation."""
+        ahead = np.maximum(spawned - self.last_year, 1)
+        given = np.pad(self.to_come, (0, ahead.max()))[ahead - 1]
+        later = given if self.to_come else self.effects()[-1, 0] * self.autocorrelation**ahead
+        own = self._by_spawning(np.inf)[np.clip(spawned - self.first_year, 0, len(self.years) - 1), 0]
+        return jnp.where(
+            spawned > self.last_year, jnp.exp(later), jnp.where(spawned < self.first_year, 1.0, own)
+        )
+
     def multipliers(self, until: Scalar = np.inf) -> Float[Array, " year #area"]:
         """By year of recruitment."""
-        by_spawning = super().multipliers(until)
+        by_spawning = self._by_spawning(until)
         if not self.lag:
             return by_spawning
         spawned = np.where(self.years < self.lag_from, self.years, self.years - self.lag)
@@ -86,12 +107,16 @@ class Ss3Deviations(Deviations):
         """What SS3 calls Recruitment and Forecast_Recruitment."""
         early_and_main, late = self._squares(until)
         corrected = jnp.sum((self.years <= until) * self._ramp()) * self.bias_correction
-        return early_and_main + corrected * jnp.log(self.sd), late
+        return early_and_main + self.counts_log_sd * corrected * jnp.log(self.sd), late
 
     def log_density(self, until: Scalar = np.inf) -> Scalar:
         """The mean that centring takes off does nothing, and has the density that it would have had without."""
         taken_off = self._is_main(until).sum() * self._main_mean(until) ** 2 / (2 * self.sd**2)
         return -sum(self.terms(until)) - taken_off
+
+    def _until(self, year: int) -> Self | None:
+        shorter = super()._until(year)
+        return shorter and (shorter._replace(to_come=()) if year < self.last_year else shorter)
 
     def _moved_on(self, years: int) -> Self:
         ramp = self.bias_ramp and (*self.bias_ramp[:2], self.bias_ramp[2] + years, self.bias_ramp[3] + years)

@@ -2,6 +2,7 @@
 
 from typing import Literal, cast
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
@@ -14,6 +15,7 @@ from ....dynamics.exploitation import met_by_fleets
 from ....fishery import Baranov
 from ....observations.compositions.sizes import kilograms_at
 from ....parameters.later_options import options_of
+from .effort import fishing_mortality
 from .sampling import Occasions, fish_met, of_parts
 
 Measure = Literal[
@@ -33,6 +35,7 @@ Measure = Literal[
     "year_class",
     "ssb_year_class",
     "fishing_mortality",
+    "mean_fishing_mortality",
 ]
 _THOUSAND = 1000.0
 
@@ -78,34 +81,29 @@ def _initial_landings(measure: Measure, trajectory: Trajectory) -> Float[Array, 
     per_fish = gear.weight[0] if measure == "initial_biomass" else gear.at_age[0] / _THOUSAND
     return (
         steady.recruits
+        * (trajectory.reported_share * jnp.ones((1, 1)))[0]
         * steady.year.rates
         * (met_by_fleets(layout, steady.year, per_fish) * layout.home).sum(-1)
     )
 
 
-def _of_stock(measure: Measure, trajectory: Trajectory) -> Float[Array, " year"]:
+def _of_recruits(measure: Measure, trajectory: Trajectory) -> Float[Array, " year"]:
     """By year of spawning. The model's last years have no recruits yet if they recruit later, and give NaN."""
     layout, ssb = trajectory.layout, trajectory.ssb.sum(1)
     if measure == "recruits":
         recruits = trajectory.years.recruits.sum(1)[layout.lag :] / _THOUSAND
         return jnp.pad(recruits, (0, layout.lag), constant_values=np.nan)
-    if measure in ("ssb", "depletion"):
-        return ssb if measure == "ssb" else ssb / trajectory.stock.ssb0
     deviations = jnp.zeros(len(layout.years))
     for each in year_classes_of(cast(Recruitment, trajectory.stock.population.recruitment)):
         deviations += (np.array(layout.years)[:, None] == each.years) @ cast(Deviations, each).effects()[:, 0]
     return jnp.exp(deviations) * (ssb if measure == "ssb_year_class" else 1.0)
 
 
-def _fishing_mortality(trajectory: Trajectory, ages: tuple[int, int]) -> Float[Array, " year"]:
-    """ln(those who would survive M alone / those who survive), of the fish of these ages at the year's start."""
-    layout, years = trajectory.layout, trajectory.years
-    seasons = [at for at, step in enumerate(layout.cycle) if step.mortality]
-    own = (np.array(layout.ages) >= ages[0]) & (np.array(layout.ages) <= ages[1])
-    fish = years.numbers[seasons[0]] * own
-    unfished = fish * jnp.exp(-trajectory.stock.in_years("mortality"))[:, None]
-    fished = fish * jnp.prod(jnp.stack([years.survival[at] for at in seasons]), 0)
-    return jnp.log(unfished.sum((1, 2, 3)) / fished.sum((1, 2, 3)))
+def _fishing_mortality(trajectory: Trajectory, ages: tuple[int, int], by_age: bool) -> Float[Array, " year"]:
+    stock = trajectory.stock
+    return jax.vmap(lambda year, period: fishing_mortality(stock.in_period(period), year, ages, by_age))(
+        trajectory.years, stock.layout.periods
+    )
 
 
 def measured(
@@ -117,4 +115,9 @@ def measured(
         return _of_fishing(measure, occasions, trajectory)
     if measure.startswith("initial"):
         return _initial_landings(measure, trajectory)[occasions.fleet]
-    return (_fishing_mortality(trajectory, ages) if ages else _of_stock(measure, trajectory))[occasions.at]
+    if ages:
+        return _fishing_mortality(trajectory, ages, measure.startswith("mean"))[occasions.at]
+    if measure in ("ssb", "depletion"):
+        ssb = trajectory.ssb[occasions.at, jnp.asarray(trajectory.layout.fleet_areas)[occasions.fleet]]
+        return ssb if measure == "ssb" else ssb / trajectory.stock.ssb0
+    return _of_recruits(measure, trajectory)[occasions.at]

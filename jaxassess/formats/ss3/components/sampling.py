@@ -16,6 +16,7 @@ from ....observations import Context
 from ....observations.compositions.base import check_part
 from ....observations.places import fleets_named
 from ....tables import Column, Records, group_rows
+from .settlement import seen_by_samples
 
 PARTS = ("all", "discarded", "landed")  # In the order of SS3's partitions.
 OCCASION = (
@@ -37,6 +38,7 @@ class Occasions(eqx.Module):
         time: The share of the step that has passed, unless the sample `is_catch`.
         sizes: Pairs of a step and the years that the fish's growth lags its own. `size` is a position among them.
         of_row: Each row's occasion.
+        seen: Zero for the fish that have yet to settle.
     """
 
     at: Int[Array, " occasion"]
@@ -47,6 +49,7 @@ class Occasions(eqx.Module):
     part: Int[Array, " occasion"]
     size: Int[Array, " occasion"]
     of_row: Int[Array, " row"]
+    seen: Float[Array, "occasion sex age"] | None
     _: KW_ONLY
     steps: tuple[int, ...] = eqx.field(static=True)
     sizes: tuple[tuple[int, float], ...] = eqx.field(static=True)
@@ -78,6 +81,7 @@ def read_occasions(table: Records, context: Context, subseasons: int) -> Occasio
     steps, position = np.unique(step[first], return_inverse=True)
     return Occasions(
         *(at[first], position, time[first], is_catch[first], fleet[first], part[first], size, of_row),
+        seen_by_samples(layout, step[first], (durations / 2 - lag)[first]),
         steps=tuple(steps.tolist()),
         sizes=tuple(zip(step[first][size_first].tolist(), lag[first][size_first].tolist(), strict=True)),
     )
@@ -139,6 +143,7 @@ def fish_met(occasions: Occasions, trajectory: Trajectory) -> Met:
     alive = jnp.exp(occasions.time[:, None, None] * jnp.log(jnp.maximum(survival, 1e-300)))
     numbers = numbers * jnp.where(occasions.is_catch[:, None, None], exposure, alive) / _THOUSAND
     at_age = numbers * of_parts(stock.gear, "of_age", occasions, trajectory)
+    at_age = at_age if occasions.seen is None else at_age * occasions.seen
     if not layout.length_edges:
         return Met(at_age, None, None, occasions.size)
     length_at_age = jnp.stack([stock.length_at_age(step, lag) for step, lag in occasions.sizes])

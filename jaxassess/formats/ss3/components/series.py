@@ -50,11 +50,12 @@ class Ss3Series(Observation[SeriesSamples, Trajectory]):
     Args:
         data: Columns year, fleet, value and sd; and as for `Ss3Lengths` any of step, time and part. The rows of one
             `period` are one sample. Only one has a value, and its E is the mean of them all, weighted by their `share`.
-        measure: "biomass" in tonnes or "numbers" in thousands; the fleet's "rate" of fishing, per year; "ssb",
-            "depletion" or "recruits"; the "year_class" exp(d), or that times SSB as "ssb_year_class"; the fleet's
+        measure: "biomass" in tonnes or "numbers" in thousands; the fleet's "rate" of fishing, per year; "ssb" or
+            "depletion" in its area; "recruits"; the "year_class" exp(d), or that times SSB as "ssb_year_class"; the fleet's
             "discarded_biomass", "discarded_numbers", or "discarded_share" of its catch; its fish's "mean_length" in cm
             or "mean_weight" in kg; the fleet's "initial_biomass" or "initial_numbers" landed in the starting
-            equilibrium; or "fishing_mortality", which is Z - M over the `ages`.
+            equilibrium; or "fishing_mortality", which is Z - M over the `ages`, or its
+            "mean_fishing_mortality" at each.
         catchability: q. If it `floats`, ln q is the mean of ln(value/E), weighted by 1/sd^2.
         unbiased: A q that floats gains n/2 over the sum of those weights.
         is_index: SS3 adds 1e-6 to the E of an index.
@@ -78,7 +79,8 @@ class Ss3Series(Observation[SeriesSamples, Trajectory]):
     def _complete(self) -> None:
         require(not self.floats or self.errors == "lognormal", "only under lognormal errors can q float.")
         require(
-            (self.ages is None) != (self.measure == "fishing_mortality"), "`ages` go with fishing_mortality."
+            (self.ages is None) != self.measure.endswith("fishing_mortality"),
+            "`ages` go with fishing_mortality.",
         )
 
     def prepare(self, context: Context) -> SeriesSamples:

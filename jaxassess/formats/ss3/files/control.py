@@ -128,9 +128,14 @@ class Control:
         )
 
     def _read_weighting(self, stream: Stream, data: Data) -> None:
+        self.tag_parameters: dict[str, list[Parameter]] = {}
         if stream.flag("the flag for tag parameters") and data.tags:
             fishing = sum(fleet.kind <= BYCATCH_FLEET for fleet in data.fleets.values())
-            long_lines(stream, ["a tag parameter"] * (3 * data.tag_groups + 2 * fishing))
+            counts = dict.fromkeys(("loss_init", "loss_chronic", "overdispersion"), len(data.releases))
+            for kind, count in (
+                counts | dict.fromkeys(("report_fleet:", "rpt_decay_fleet:"), fishing)
+            ).items():
+                self.tag_parameters[kind] = long_lines(stream, (f"TG_{kind}_{at + 1}" for at in range(count)))
         self.adjustments = stream.listed("a variance adjustment", "kind fleet value")
         self.last_lambda_phase: Option = stream.option("the last phase of the lambdas")
         self.counts_log_sd = stream.flag("the sd offset")

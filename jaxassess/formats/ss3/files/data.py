@@ -162,29 +162,46 @@ class Data:
         has_series = stream.count("environmental series")
         self.environment = stream.listed("an environmental value", "year series value") if has_series else []
         self.size_methods = stream.option("the number of size-frequency methods", range(-1, 100))
-        self.size_errors: list[Row] = []
+        self.sizes: list[tuple[Row, Sampled]] = []
         if self.size_methods:
-            self._pass_size_frequencies(stream)
+            self._read_size_frequencies(stream)
         self.tags = stream.option("the flag for tags", (0, 1, 2))
+        self.releases: list[Row] = []
+        self.recaptures: list[Row] = []
         if self.tags:
-            self.tag_groups, recaptures = stream.count("tag groups"), stream.count("recaptures")
-            stream.numbers(1 + self.tags + 8 * self.tag_groups + 5 * recaptures, "the tag data")
+            self._read_tags(stream)
         stream.option("the flag for compositions by morph", (0,))
         stream.option("the flag for selectivity data", (0,))
 
-    def _pass_size_frequencies(self, stream: Stream) -> None:
-        what, has_errors = "the size frequencies' settings", self.size_methods < 0
-        methods = stream.count("size-frequency methods") if has_errors else self.size_methods
-        bins = [stream.count("size-frequency bins", 1) for _ in range(methods)]
-        stream.numbers(3 * methods, what)
-        rows = sum(stream.count("size frequencies") for _ in range(methods))
-        if has_errors:
-            place, (errors, numbers) = stream.place, stream.numbers(2 * methods, what).reshape(2, -1)
-            self.size_errors = [
-                Row(place, {"error": error, "parameter": number}, np.zeros(0))
-                for error, number in zip(errors, numbers, strict=True)
-            ]
-        stream.numbers(sum(bins), "the size frequencies' edges")
-        for _ in range(rows):
-            method = stream.option("a size frequency's method", range(1, methods + 1))
-            stream.numbers(6 + self.sexes * bins[method - 1], "a size frequency")
+    def _read_size_frequencies(self, stream: Stream) -> None:
+        """Each method's settings, and its samples."""
+        has_errors, place = self.size_methods < 0, stream.place
+        count = stream.count("size-frequency methods") if has_errors else self.size_methods
+        names = "bins units scale constant rows" + " error parameter" * has_errors
+        columns = {name: stream.numbers(count, "the size frequencies' settings") for name in names.split()}
+        for at in range(count):
+            named = {"error": 0.0} | {name: values[at] for name, values in columns.items()}
+            if not 1 <= named["bins"] <= 1000:
+                stream.fail("a size-frequency method needs from 1 to 1,000 bins.", place)
+            edges = self._edges(stream, "size-frequency bins", int(named["bins"]))
+            self.sizes.append((Row(place, named, np.zeros(0)), Sampled(edges)))
+        for _ in range(int(columns["rows"].sum())):
+            sampled = self.sizes[stream.option("a size frequency's method", range(1, count + 1)) - 1][1]
+            row = stream.row(
+                "a size frequency", "year month fleet sex partition size", self.sexes * len(sampled.edges)
+            )
+            sampled.rows += self._check_fleets(stream, [row])
+
+    def _read_tags(self, stream: Stream) -> None:
+        groups, recaptures = stream.count("tag groups"), stream.count("recaptures")
+        self.tag_settings = stream.row("the periods of tags", "first_period last_period")
+        self.least_recaptures = stream.number("the least recaptures") if self.tags == 2 else 0.0
+        self.releases = stream.rows(groups, "a release", "group area year season unused sex age count")
+        self.recaptures = self._check_fleets(
+            stream, stream.rows(recaptures, "a recapture", "group year season fleet count")
+        )
+        for row in self.recaptures:
+            if row["group"] not in range(1, groups + 1) or row["fleet"] < 0:
+                stream.fail(
+                    "there is no such tag group or fleet. Look for a missing or extra value.", row.place
+                )

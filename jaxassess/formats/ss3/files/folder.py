@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ....errors import InputError
+from ....errors import InputError, require
 from .control import Cell, Control
 from .data import BYCATCH_FLEET, CATCH_FLEET, Data
 from .forecast import Forecast
@@ -87,9 +87,16 @@ def read_files(path: Path, par_file: Path | None) -> Files:
     data = Data(Stream(find(starter.data_file, rewritten=("data_echo.ss_new", "data.ss_new"))))
     control = Control(Stream(find(starter.control_file, rewritten=("control.ss_new",))), data)
     forecast = Forecast(Stream(find("forecast.ss", rewritten=("forecast.ss_new",))), data.years)
+    for row in (*forecast.catches, *forecast.relative_f):
+        require(
+            row["fleet"] in data.fleets and row["season"] in range(1, data.seasons + 1),
+            f"{row.place}: there is no such fleet or season. Look for a missing or extra value before this.",
+        )
     weights: Weights = {}
     if control.biology.reads_weights or control.biology.maturity == 5:
-        weights = read_weights(Stream(find("wtatage.ss", rewritten=("wtatage.ss_new",))), data)
+        weights = read_weights(
+            Stream(find("wtatage.ss", rewritten=("wtatage.ss_new",))), data, forecast.length
+        )
     files = Files(path, starter, data, control, forecast, weights, bool(par_file or starter.uses_par_file))
     if files.has_par_file:
         catches = sorted(cell for cell in files.catches if cell[1] in data.years)

@@ -7,10 +7,13 @@ _FACTORS = {"selectivity": 10, "relative_f": 11, "recruitment": 12}
 
 
 class Forecast:
-    """Years are pairs of the first and the last. Those of the forecast are absent where it has no means."""
+    """Years are pairs of the first and the last, where 0 or less counts back from the model's last.
+
+    Those of the forecast are absent where it has no means.
+    """
 
     def __init__(self, stream: Stream, years: range) -> None:
-        self._years = years
+        self.name, self._years = stream.name, years
         self.benchmarks = stream.option("the option for benchmarks", range(4))
         self.msy = stream.option("the option for MSY", range(5))
         self.spr_target, self.biomass_target = stream.numbers(2, "the targets of SPR and biomass").tolist()
@@ -21,7 +24,9 @@ class Forecast:
         }
         self.relative_f_basis = stream.option("the basis of the benchmarks' relative F")
         self.kind = stream.option("the type of forecast", range(-1, 6))
-        self.length = int(self.kind == 0)
+        self.length, self.recruitment = int(self.kind == 0), 0
+        self.catches: list[Row] = []
+        self.relative_f: list[Row] = []
         if self.kind > 0:
             self.length = stream.count("forecast years", 0, 2000)
             self.f_multiplier = stream.number("the forecast's F multiplier")
@@ -31,9 +36,8 @@ class Forecast:
             stream.finish()
 
     def _span(self, *ends: float) -> tuple[int, int]:
-        years = self._years
-        first, last = (years[0] if end == -999 else years[-1] + end if end <= 0 else end for end in ends)
-        return int(min(max(first, years[0]), years[-1])), int(min(max(last, years[0]), years[-1]))
+        first, last = (self._years[0] if end == -999 else int(end) for end in ends)
+        return first, last
 
     def _read_years(self, stream: Stream) -> None:
         what = "the forecast's years"
@@ -59,7 +63,8 @@ class Forecast:
         self.buffer = stream.number("the buffer")
         self.buffers = stream.listed_to("a year's buffer", "year value", end=-1) if self.buffer < 0 else []
         self.loops = stream.option("the number of forecast loops")
-        stream.number("the first loop with deviations")
+        self.first_loop_with_deviations = stream.number("the first loop with deviations")
+        self.recruitment_place = stream.place
         self.recruitment = stream.option("the option for the forecast's recruitment")
         self.recruitment_multiplier = stream.number("the multiplier of the forecast's recruitment")
         self.anchor = stream.option("the control rule's anchor")
@@ -77,8 +82,10 @@ class Forecast:
             "an area's cap", "area value"
         )
         self.groups = stream.listed("an allocation group", "fleet group")
-        if groups := int(max((row["group"] for row in self.groups), default=0)):
-            stream.listed("a year's allocation", "year", min(groups, 200))
+        groups = int(max((row["group"] for row in self.groups), default=0))
+        self.allocations = (
+            stream.listed("a year's allocation", "year", min(groups, 200)) if groups > 0 else []
+        )
         self.input_basis = stream.option("the basis of the input catches")
         self.catches = stream.listed(
             "an input catch", "year season fleet value" + " basis" * (self.input_basis == -1)

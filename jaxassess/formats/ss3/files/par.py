@@ -14,7 +14,7 @@ from .parameters import Parameter, in_par_order
 
 _LABEL = re.compile(r"#\s*(\w+)(\[\d+\])?:")
 _SPELLINGS = {"SR_parm": "SRparm", "recdev1": "recdev", "recdev2": "recdev"}
-_WITHOUT_EFFECT = ("dummy_parm", "checksum999", "Fcast_impl_error", "TG_parm")
+_WITHOUT_EFFECT = ("dummy_parm", "checksum999", "Fcast_impl_error")
 
 
 class ParFile:
@@ -72,6 +72,7 @@ def groups_of(control: Control) -> dict[str, list[Parameter]]:
         "init_F": list(control.initial_rates.values()),
         "Q_parm": in_par_order(control.catchability_lines),
         "selparm": [*in_par_order(selectivity.lines), *surfaces],
+        "TG_parm": [each for group in control.tag_parameters.values() for each in group],
     }
 
 

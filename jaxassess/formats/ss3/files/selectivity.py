@@ -134,7 +134,7 @@ def _dirichlet_labels(data: Data) -> list[str]:
     kinds = {
         "Len": data.lengths.controls.values(),
         "Age": data.ages.controls.values(),
-        "Sz": data.size_errors,
+        "Sz": [settings for settings, _ in data.sizes],
     }
     for kind, rows in kinds.items():
         for row in (row for row in rows if row["error"] > 0):
