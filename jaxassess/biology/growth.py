@@ -3,6 +3,7 @@
 import abc
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -43,6 +44,8 @@ class Growth(Component):
     def increment(self, length: Numbers) -> Array:
         """A year's growth in cm from each length; never negative."""
 
+    _takes_any_ages: ClassVar[bool] = False  # See `takes_any_ages`.
+
     def _spread_at(self, ages: Num[Array, " age"]) -> Spread:
         """See `spread_at`."""
         return self.spread
@@ -70,6 +73,11 @@ class Growth(Component):
             )
         below = jnp.where(edges <= edges[:-1, None], 0.0, below).at[:, -1].set(1.0)
         return jnp.maximum(jnp.diff(below), 0.0)
+
+
+def takes_any_ages(growth: Growth) -> bool:
+    """Whether its ages may be traced, and need not be plain numbers."""
+    return growth._takes_any_ages
 
 
 def spread_at(growth: Growth, ages: Num[Array, " age"]) -> Spread:

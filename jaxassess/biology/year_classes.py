@@ -88,6 +88,13 @@ class YearClasses(Component):
         values = _with_more(vars(self)["values"], years, self._average)
         return self._replace(last_year=self.last_year + years, values=values)
 
+    def _in_sampling(self) -> Self:
+        """See `in_sampling`."""
+        return self
+
+    def _sampling_notes(self) -> list[str]:
+        return []
+
     def _treats_years_as(self, shorter: Self) -> bool:
         """See `agree_in_early_years`."""
         return True
@@ -95,6 +102,16 @@ class YearClasses(Component):
     def _cut(self, values: NumericField, year: int) -> NumericField:
         keep = slice(year - self.first_year + 1)
         return take_elements(values, keep) if isinstance(values, Estimate) else values[keep]
+
+
+def in_sampling(classes: YearClasses) -> YearClasses:
+    """Without any correction that suits only the mode; themselves if they have none."""
+    return classes._in_sampling()
+
+
+def sampling_notes(classes: YearClasses) -> list[str]:
+    """What `in_sampling` did to these."""
+    return classes._sampling_notes()
 
 
 class YearClassStrengths(YearClasses):

@@ -19,7 +19,7 @@ from ..formats import load, load_result, save_model
 from ..formats.imported import SourceObjective
 from ..formats.loading import bundled_models, locate, open_source, require_empty
 from ..inference import solution_of
-from ..inference.posterior.holding import unsampled
+from ..inference.posterior.holding import sampled_model
 from ..inference.posterior.stopping import Settings
 from ..model import Model, problem_of
 from ..report import write_report
@@ -51,9 +51,12 @@ class _Opened:
         print(result, flush=True)
         return result
 
-    def summary(self, mode: inference.Fit) -> dict[str, SourceObjective]:
+    def summary(self, mode: inference.Fit) -> dict[str, SourceObjective | str]:
         """What summary.json says of an imported model alone."""
-        return {"source_objective": self.imported.source_objective(mode.values)} if self.imported else {}
+        if not self.imported:
+            return {}
+        units = {"ssb_units": self.imported.ssb_units} if self.imported.ssb_units else {}
+        return {"source_objective": self.imported.source_objective(mode.values), **units}
 
 
 def _finish(out: Path, converged: bool) -> NoReturn:
@@ -144,8 +147,9 @@ def sample(
         if isinstance(start, Model):
             print(start := stages.mode(), flush=True)
         print(posterior := stages.posterior(start))
-        # A posterior's own fit lacks any estimates that were held in sampling.
-        mode = start if isinstance(start, inference.Fit) and unsampled(start.model) else posterior.fit
+        # A posterior's own fit is of the model as it is sampled, which may differ.
+        differs = isinstance(start, inference.Fit) and sampled_model(start.model, start) is not start.model
+        mode = start if differs and isinstance(start, inference.Fit) else posterior.fit
         converged = write_results(folder, mode, posterior, extra=opened.summary(mode) if opened else {})
     if not posterior.interrupted:
         stages.clear()

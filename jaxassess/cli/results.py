@@ -9,7 +9,7 @@ from ..advice import CatchAdvice, kobe, reference_points
 from ..advice.equilibrium_split import equilibrium_split, has_fishery
 from ..advice.plan import advised_quantities
 from ..inference import Fit, Posterior, chains_of
-from ..model import problem_of
+from ..model import AgeStructuredModel, problem_of
 from ..storage import write_csv, write_json
 from ..storage.model_file import FORMAT_VERSION
 
@@ -58,6 +58,10 @@ def write_results(
         "max_gradient": fit.max_gradient,
         "warnings": [warning for each in (fit, posterior, advice) if each for warning in each.warnings],
     }
+    if isinstance(fit.model, AgeStructuredModel):
+        summary["ssb_units"] = (
+            "tonnes" if fit.model.fecundity is None else "fish times the model's `fecundity`"
+        )
     if posterior:
         posterior.save(folder / "posterior.nc")
         write_csv(posterior.parameters, folder / "posterior_parameters.csv")
@@ -78,5 +82,5 @@ def write_results(
             "landed_by_fleet_t": advice.landed_by_fleet,
             "advice": advice.reason,
         }
-    write_summary(folder, **summary, **extra)
+    write_summary(folder, **summary | extra)
     return bool(summary["converged"])

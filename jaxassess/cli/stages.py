@@ -12,7 +12,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..formats import load_result
 from ..inference import Fit, Posterior, chains_of, fit
-from ..inference.posterior.holding import with_unsampled_held
+from ..inference.posterior.holding import sampled_model
 from ..inference.posterior.result import draws_to_keep
 from ..inference.posterior.stopping import Settings, run_chains
 from ..model import Model
@@ -56,7 +56,7 @@ class Stages:
             return None
         print(f"Taking up {path}", flush=True)
         if isinstance(result, Posterior):
-            model = with_unsampled_held(self.model, result.fit)
+            model = sampled_model(self.model, result.fit)
             return dataclasses.replace(result, fit=dataclasses.replace(result.fit, model=model))
         return dataclasses.replace(result, model=self.model)
 

@@ -156,13 +156,21 @@ def _means_at_age(
     """s(a) = sum over lengths of P(l | a) s(l), and likewise s w."""
     (of_length, of_age, by_length), fleet_steps = share, np.array(layout.fleet_steps)
     at_age, selected_weight = of_age, of_age * weight[fleet_steps]
-    for step in sorted(set(layout.fleet_steps)):
-        by_length_here = by_length & (fleet_steps == step)[:, None, None]
-        if of_length is not None and by_length_here.any():
-            by_sex = [size.over_lengths(of_length[:, :, sex]) for sex, size in enumerate(sizes[step])]
-            mean, mean_with_weight = (of_age * jnp.stack(each, 2) for each in zip(*by_sex, strict=True))
-            at_age = jnp.where(by_length_here, mean, at_age)
-            selected_weight = jnp.where(by_length_here, mean_with_weight, selected_weight)
+    if of_length is not None and by_length.any():
+        steps = {step: np.flatnonzero(fleet_steps == step) for step in sorted(set(layout.fleet_steps))}
+
+        def in_step(step: int, fleets: np.ndarray) -> list[Array]:
+            own = of_length if len(steps) == 1 else of_length[:, fleets]
+            by_sex = [size.over_lengths(own[:, :, sex]) for sex, size in enumerate(sizes[step])]
+            return [jnp.stack(each, 2) for each in zip(*by_sex, strict=True)]
+
+        order = np.argsort(np.concatenate(list(steps.values())))
+        mean, mean_with_weight = (
+            of_age * (each[0] if len(steps) == 1 else jnp.concatenate(each, 1)[:, order])
+            for each in zip(*(in_step(*pair) for pair in steps.items()), strict=True)
+        )
+        at_age = jnp.where(by_length, mean, at_age)
+        selected_weight = jnp.where(by_length, mean_with_weight, selected_weight)
     for index, fleet in enumerate(fleets_by_place(population, layout).values()):
         if (weights := options_of(fleet).weight_at_age) is not None:
             path = f"fleets.{layout.owners[index]}.weight_at_age"

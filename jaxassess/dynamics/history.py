@@ -46,6 +46,7 @@ def run_history(
         initial = equilibrium(at_start, rates, period=0)
     initial = recruited(population.initial, at_start, initial)
 
+    multipliers: Array
     earlier, multipliers = jnp.split(recruitment_multipliers(population, layout, until), [len(layout.ages)])
     fishing = fishing_by_year(population, layout, catches)
     start = restated(population.initial, at_start, _first_state(stock, initial, earlier))

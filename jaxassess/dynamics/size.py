@@ -1,6 +1,6 @@
 """Length, weight, spawning output and natural mortality at age, for one sex."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import jax
@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from ..arrays import Array, Scalar
 from ..biology import Curve, Growth, LengthWeight, Spread
-from ..biology.growth import spread_at
+from ..biology.growth import spread_at, takes_any_ages
 from ..biology.mortality import Lorenzen, SeasonalMortality, lorenzen_at_age
 from ..errors import require
 from ..parameters import pick
@@ -74,13 +74,15 @@ def plus_group_shares(mortality: Scalar) -> Float[Array, " k"]:
 
 
 class Size:
-    """Length and weight at age, `offset` years into each age."""
+    """Length and weight at age, `offset` years into each age. Its `bins` may be at hand already."""
 
-    def __init__(self, population: Population, layout: Layout, sex: str, offset: Scalar) -> None:
+    def __init__(
+        self, population: Population, layout: Layout, sex: str, offset: Scalar, bins: Array | None = None
+    ) -> None:
         self.population, self.layout, self.sex = population, layout, sex
         self.ages = np.array(layout.ages) + offset
         self.method = population.mean_weight or ("integrated" if layout.length_edges else "mean_length")
-        self._bins: Array | None = None
+        self._bins = bins
 
     @property
     def growth(self) -> Growth:
@@ -180,3 +182,11 @@ class Size:
         if of_length is not None:
             return of_age * self.over_lengths(of_length, power)[int(by_weight)]
         return of_age * (self.mean(power) if power else self.weight()) if by_weight else of_age
+
+
+def sizes_together(population: Population, layout: Layout, sex: str, offsets: Sequence[float]) -> list[Size]:
+    """At several offsets, with their bins from one calculation if the growth curve allows."""
+    if not takes_any_ages(growth_of(population, sex)):
+        return [Size(population, layout, sex, offset) for offset in offsets]
+    bins = jax.vmap(lambda offset: Size(population, layout, sex, offset).bins())(np.array(offsets))
+    return [Size(population, layout, sex, offset, bins[at]) for at, offset in enumerate(offsets)]

@@ -17,6 +17,7 @@ from ..biology.movement import movement_matrix
 from ..errors import InputError, require
 from ..fishery import Encounter
 from ..parameters import in_year, leaves, varyings_in
+from ..parameters.component import with_unchecked
 from ..parameters.later_options import options_of
 from ..parameters.varying import stands_for
 from .cycle import position
@@ -24,11 +25,19 @@ from .gear import BerthedGear, Gear, build_gear, with_sizes
 from .grouping import group_changes, recruitment_by_stock, shares_of_recruits
 from .layout import Layout
 from .population import Population
-from .size import Size, growth_of, has_seasonal_mortality, mortality_by_step, natural_mortality
+from .size import (
+    Size,
+    growth_of,
+    has_seasonal_mortality,
+    mortality_by_step,
+    natural_mortality,
+    sizes_together,
+)
 from .sized_curves import reduced_to_age
 
 Biology = TypeVar("Biology")
 
+_MANY_OFFSETS = 4  # From this many, it is much quicker to compile them as one.
 _SIZE = ("growth", "length_weight", "weight_at_age", "length_at_age")
 # Each of a stock's arrays, and the population's fields that it follows from.
 _SOURCES = {
@@ -156,7 +165,9 @@ class Stock(eqx.Module):
             sizes = _sizes(population, layout, layout.cycle[step].growth - delay)
             return jnp.stack([size.bins(spread) for size in sizes])
 
-        return by_period(self.population, layout, bins, varies=sizes_vary(self.population, layout))
+        return by_period(
+            fish_alone(self.population), layout, bins, varies=sizes_vary(self.population, layout)
+        )
 
     def growth_transitions(self) -> Float[Array, "#period sex length length"]:
         """P(length bin a year later | length bin) by each period's growth curve, or once if they are all alike."""
@@ -200,6 +211,30 @@ class Stock(eqx.Module):
 
 def _sizes(population: Population, layout: Layout, offset: Scalar) -> list[Size]:
     return [Size(population, layout, sex, offset) for sex in layout.sexes]
+
+
+def _sizes_by_offset(population: Population, layout: Layout) -> dict[float, list[Size]]:
+    """Steps in which the fish have grown equally far share their arrays."""
+    offsets = sorted({step.growth for step in layout.cycle})
+    if len(offsets) < _MANY_OFFSETS or population.growth is None or not layout.length_edges:
+        return {offset: _sizes(population, layout, offset) for offset in offsets}
+    by_sex = [sizes_together(population, layout, sex, offsets) for sex in layout.sexes]
+    return {offset: [sizes[at] for sizes in by_sex] for at, offset in enumerate(offsets)}
+
+
+def fish_alone(population: Population) -> Population:
+    """Without the parts that sizes do not follow from, which would be worked out for each year in vain."""
+    others = {
+        "fleets",
+        "recruitment",
+        "groups",
+        "movement",
+        "fishing",
+        "initial",
+        "observations",
+        "penalties",
+    }
+    return with_unchecked(population, **dict.fromkeys(others & vars(population).keys()))
 
 
 def _varying_fields(population: Population, layout: Layout) -> set[str]:
@@ -246,10 +281,8 @@ def stock_in_year(
     """
     described, layout = in_year(population, year), layout.of_one_year
     population = reduced_to_age(described, layout)
-    # Steps in which the fish have grown equally far share their arrays.
-    offsets = sorted({step.growth for step in layout.cycle})
-    sizes_at = {offset: _sizes(population, layout, offset) for offset in offsets}
-    weight_at = {offset: jnp.stack([size.weight() for size in sizes_at[offset]]) for offset in offsets}
+    sizes_at = _sizes_by_offset(population, layout)
+    weight_at = {offset: jnp.stack([size.weight() for size in own]) for offset, own in sizes_at.items()}
     sizes = [sizes_at[step.growth] for step in layout.cycle]
     weight = jnp.stack([weight_at[step.growth] for step in layout.cycle])
     spawners, movement = sizes[position(layout.cycle, "spawning")], population.movement

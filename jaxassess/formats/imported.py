@@ -83,6 +83,7 @@ class Imported:
     lines: tuple[Lines, ...]
     block_of: Callable[[str], str]
     blocks: tuple[str, ...] = ()  # Those that are reported even if they have no lines.
+    ssb_units: str | None = None  # If the program says what they are.
 
     def source_objective(self, values: ParameterValues = None) -> SourceObjective:
         point = Point(self.model, values)

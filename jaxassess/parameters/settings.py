@@ -2,12 +2,14 @@
 
 import numbers
 import typing
+from collections.abc import Mapping
 from typing import Any, Literal, cast
 
 import numpy as np
 
 from ..errors import InputError, require, unknown
 from .fields import Setting
+from .read_only import read_only
 
 
 def checked_setting(value: object, hints: tuple[Any, ...], name: str) -> object:
@@ -27,6 +29,10 @@ def checked_setting(value: object, hints: tuple[Any, ...], name: str) -> object:
                 require(len(value) == size <= 100_000, f"{name} needs {min(size, 100_000)} values.")
                 return tuple(checked_setting(item, arguments[:1], f"each of {name}") for item in value)
             expected.append("a list")
+        elif origin is dict and arguments[1] is Setting and isinstance(value, Mapping):
+            return read_only(
+                {key: checked_setting(item, (Setting,), f"{name}.{key}") for key, item in value.items()}
+            )
         elif hint is Setting:
             if np.isfinite(number):
                 return number

@@ -13,9 +13,15 @@ from .recruitment import later_recruits
 from .translation import Fields, Translation
 
 Units = Literal["biomass", "numbers", "apical", "mortality", "mean_mortality"]
+Fishing = Literal["spawning", "msy", "biomass", "recent"]
 _F_UNITS: tuple[Units, ...] = ("biomass", "biomass", "numbers", "apical", "mortality", "mean_mortality")
 _MSY = {0: "greatest", 1: "spawning", 2: "greatest", 3: "biomass", 4: "last"}
-_FISHING = {1: "spawning", 2: "msy", 3: "biomass", 4: "recent"}
+_FISHING: dict[int, Fishing] = {
+    1: "spawning",
+    2: "msy",
+    3: "biomass",
+    4: "recent",
+}
 _BASES = {2: "dead_t", 3: "landed_t", 5: "dead_thousands", 6: "landed_thousands"}
 _AS_F = 99
 
@@ -40,7 +46,7 @@ class _Plan:
         return [self.fishery.place(fleet, season) for season in self.fishery.seasons[fleet]]
 
     def _bycatch(self) -> dict[str, Ss3Bycatch]:
-        made = {}
+        made: dict[str, Ss3Bycatch] = {}
         for number in self.fishery.bycatch:
             if row := self.translation.data.fleets[number].bycatch:
                 kind = _known(row.option("forecast"), 1, 2, 3)
@@ -184,4 +190,4 @@ def advice(translation: Translation, fishery: Fishery) -> Ss3Advice | None:
         )
         place = "" if ", line " in error.problems[0] else f"{plan.file.name}: "
         translation.refusals.note(f"{place}{error.problems[0]} {lost}; the fit is not affected.")
-    return benchmarks and Ss3Advice(rule, benchmarks=benchmarks, msy=True)
+    return Ss3Advice(rule, benchmarks=benchmarks, msy=True) if benchmarks else None

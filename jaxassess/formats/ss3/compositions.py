@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...observations import DirichletMultinomial, Multinomial, Observation
+from ...parameters import NumericField
 from .components import Ss3Ages, Ss3Lengths, Ss3Sizes, Ss3SizesAtAge
 from .components.compositions import Folded
 from .composition_cells import (
@@ -125,7 +126,7 @@ def _gathered(translation: Translation, sampled: Sampled, form: _Form) -> dict[_
     return gathered
 
 
-def _compositions(translation: Translation, sampled: Sampled, form: _Form, **options: object) -> Named:
+def _compositions(translation: Translation, sampled: Sampled, form: _Form, **options: NumericField) -> Named:
     names = Counter[str]()
     for alike, own in _gathered(translation, sampled, form).items():
         names[alike.name] += 1

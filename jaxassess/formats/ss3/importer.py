@@ -16,7 +16,7 @@ from .estimates import is_fixed_at
 from .files import read_files
 from .fishery import CATCH_LAMBDA, Fishery
 from .life_history import LifeHistory
-from .notes import check_youngest_spawners, notes
+from .notes import check_youngest_spawners, notes, ssb_units
 from .objective import COMPONENTS, catch_lines, component_of, parameter_lines
 from .recruitment import as_residuals, initial_regime, recruitment, settlement_groups
 from .rows import fleet_numbers
@@ -116,4 +116,4 @@ def import_ss3(path: Path, parameters: Path | None = None) -> Imported:
         model = as_residuals(translation, model) if translation.control.deviation_option == 3 else model
         check_youngest_spawners(translation, model)
     findings.raise_problems()
-    return Imported(model, tuple(translation.lines), component_of, COMPONENTS)
+    return Imported(model, tuple(translation.lines), component_of, COMPONENTS, ssb_units(translation))

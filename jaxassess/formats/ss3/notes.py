@@ -16,32 +16,21 @@ from .translation import Fields, Translation
 _NEGLIGIBLE_SHARE = 5e-5  # Of SSB0.
 
 
-def _is_ssb_a_weight(translation: Translation) -> bool:
+def ssb_units(translation: Translation) -> str:
     biology = translation.biology
     a, b = (each.value for each in biology.parameters["fecundity", 0])
+    if biology.maturity in (4, 5) or biology.reads_weights:
+        return "thousands of females times their given spawning output, which is tonnes if that is in kg"
     return (
-        biology.maturity not in (4, 5)
-        and not biology.reads_weights
-        and (biology.fecundity, a, b) == (1, 1, 0)
+        "tonnes" if (biology.fecundity, a, b) == (1, 1, 0) else "thousands of females times their fecundity"
     )
-
-
-def _differences(translation: Translation, fields: Fields) -> list[str]:
-    deviations = fields["recruitment"].deviations
-    said = []
-    if not _is_ssb_a_weight(translation):
-        said.append("SSB is spawning output in the units of SS3's SSB, which need not be tonnes")
-    if deviations and (deviations.bias_ramp or deviations.greatest_bias != 1):
-        said.append(
-            "sampling keeps the bias ramp, where SS3's MCMC corrects every year in full; for that, set "
-            "recruitment.deviations.bias_ramp to None and greatest_bias to 1"
-        )
-    return said
 
 
 def notes(translation: Translation, fields: Fields) -> list[str]:
     """`fields` are the model's."""
-    said = [f"Stock Synthesis import: {each}." for each in _differences(translation, fields)]
+    said = []
+    if (units := ssb_units(translation)) != "tonnes":
+        said.append(f"SSB is in SS3's units: {units}.")
     if unused := [each.label for each in translation.estimates.unused(fields)]:
         said.append(
             f"SS3 estimates these, but they have no effect on the stock or its data: {', '.join(unused)}."

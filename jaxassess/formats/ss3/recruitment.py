@@ -185,7 +185,7 @@ def _late_years(translation: Translation) -> Fields:
     """What that option makes of the model's own last years."""
     later, years, lag = later_recruits(translation), translation.years, translation.calendar.lag
     if later and later.base == "mean" and resolved(later.years, years)[1] >= later.first_year:
-        why = "the years of mean recruitment reach past the main deviations, so the mean includes itself. End them earlier."
+        why = "the years of mean recruitment reach past the main deviations, so it includes itself. End them earlier."
         translation.refusals.add(translation.files.forecast.recruitment_place, why)
     if later is None or later.first_year + lag > years[-1]:
         return {}
@@ -202,10 +202,11 @@ def as_residuals(translation: Translation, model: AgeStructuredModel) -> AgeStru
 
     Each pass makes at least one more year's recruits right.
     """
-    deviations, years = cast(Ss3Deviations, model.recruitment.deviations), translation.years
+    curve, years = cast(Recruitment, model.recruitment), translation.years
+    deviations = cast(Ss3Deviations, curve.deviations)
     given, lag = start_of(deviations.values), translation.calendar.lag
     own = (deviations.years >= years[0]) & (deviations.years <= deviations.main[1])
-    wanted, values = start_of(model.recruitment.r0) * np.exp(given[own]), np.array(given)
+    wanted, values = start_of(curve.r0) * np.exp(given[own]), np.array(given)
     for _ in years:
         recruits = np.asarray(model.outputs({"RecrDev": values})["recruitment"])
         values[own] += (gaps := np.log(wanted / recruits[deviations.years[own] + lag - years[0]]))

@@ -1,6 +1,6 @@
 """Releases and recaptures of tags."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import partial
 
@@ -91,7 +91,7 @@ def _recaptures(translation: Translation, kept: list[int]) -> pd.DataFrame:
 
 def _kept(translation: Translation) -> list[int]:
     """The groups that have enough recaptures after the time allowed for mixing."""
-    data, found = translation.data, Counter[int]()
+    data, found = translation.data, defaultdict[int, float](float)
     for row in data.recaptures:
         release = data.releases[int(row["group"]) - 1]
         elapsed = (row["year"] - release["year"]) * data.seasons + row["season"] - release["season"]

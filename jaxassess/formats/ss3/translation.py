@@ -1,7 +1,7 @@
 """What the translators share."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -54,13 +54,11 @@ class Translation:
         return female if male is female else dict(zip(SEXES, (female, male), strict=True))
 
     def by_class(
-        self, make: Callable[[int, float], Made]
+        self, make: Callable[..., Made]
     ) -> Made | dict[str, Made] | dict[str, Made | dict[str, Made]]:
-        """From the sex's position, and the age at which a cohort settles."""
-        by_group = {
-            each.name: self.by_sex(lambda sex, age=each.age: make(sex, age))
-            for each in self.calendar.settlements.values()
-        }
+        """From the sex's position, and the age at `settlement`."""
+        settlements = self.calendar.settlements.values()
+        by_group = {each.name: self.by_sex(partial(make, settlement=each.age)) for each in settlements}
         return by_group if len(by_group) > 1 else by_group[self.calendar.first.name]
 
     @property

@@ -1,9 +1,10 @@
-"""Estimates that are fitted but not sampled."""
+"""What is sampled otherwise than it is fitted: estimates that are held, and corrections that suit only the mode."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from ...biology.year_classes import YearClasses, in_sampling, sampling_notes
 from ...model import problem_of
 from ...model.base import AnyModel
 from ...parameters import Estimate, leaves, transform
@@ -11,11 +12,13 @@ from ..mode.result import Fit
 from ..mode.search import Search
 
 
-def with_unsampled_held(model: AnyModel, mode: Fit) -> AnyModel:
-    """With equal bounds, at the mode, on each estimate that is not `sampled`; itself if it has none."""
+def sampled_model(model: AnyModel, mode: Fit) -> AnyModel:
+    """With equal bounds, at the mode, on each estimate that is not `sampled`; itself if nothing differs."""
     paths = problem_of(model).parameters.paths
 
     def held(path: str, part: object) -> object:
+        if isinstance(part, YearClasses):
+            return in_sampling(part)
         if not isinstance(part, Estimate) or part.sampled or np.array_equal(part.lower, part.upper):
             return part
         value = mode.values[paths[path]]
@@ -30,7 +33,14 @@ def unsampled(model: AnyModel) -> list[str]:
     return list(dict.fromkeys(part.name or path for path, part in estimates if not part.sampled))
 
 
+def changes_for_sampling(model: AnyModel) -> list[str]:
+    """In words, from a `sampled_model`."""
+    return [
+        note for _, part, _ in leaves(model) if isinstance(part, YearClasses) for note in sampling_notes(part)
+    ]
+
+
 def as_sampled(mode: Fit) -> Fit:
-    """The fit of the model that the chains explore. Its mode is the same, and its curvature is conditional."""
-    model = with_unsampled_held(mode.model, mode)
+    """The fit of the model that the chains explore. Its curvature is conditional on what is held."""
+    model = sampled_model(mode.model, mode)
     return mode if model is mode.model else Search(problem_of(model), mode).run()

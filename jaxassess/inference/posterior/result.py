@@ -24,7 +24,7 @@ from .chains import Sampler
 from .export import for_arviz, labelled_draws, sampler_statistics, variable_name
 from .geometry import Geometry
 from .hamiltonian import MOST_STEPS, Point
-from .holding import unsampled
+from .holding import changes_for_sampling, unsampled
 from .mixing import mixing, summarise
 from .transitions import Chain
 from .warp import Warp
@@ -133,13 +133,19 @@ class Posterior(Result):
             f"smallest bulk effective size {self.min_ess_bulk:.0f}, {self.divergences} divergences."
         )
 
+    def _short_share(self) -> float:
+        outputs = self.fit._catalogue.unpack(self._flat("outputs"))
+        if "catch_shortfall" not in outputs:
+            return 0.0
+        return float(np.mean((outputs["catch_shortfall"] > 1e-6 * (outputs["catch"] + 1e-9)).any(1)))
+
     @property
     def warnings(self) -> list[str]:
         deepest = np.mean(self._draws["n_steps"] >= MOST_STEPS)
         tail = self.parameters["ess_tail"].min()
         is_poor = self.divergences or min(self.min_ess_bulk, tail) < _GOOD_HMC * self._draws["lp"].size
         held = unsampled(self.model)
-        wanted, warnings = self._wanted_size, list(self.fit._outdated)
+        wanted, warnings = self._wanted_size, [*self.fit._outdated, *changes_for_sampling(self.model)]
         if not self.converged:
             warnings.append(self.verdict)
         if not self._is_possible():
@@ -150,6 +156,11 @@ class Posterior(Result):
         if held:
             warnings.append(
                 f"Held at the mode, so the intervals leave out their uncertainty: {listed(held)}."
+            )
+        if short := self._short_share():
+            warnings.append(
+                f"In {short:.1%} of draws the stock was too small to give all its catches, so the penalty on that "
+                "shapes the posterior's low end."
             )
         if self.interrupted:
             warnings.append("Sampling was interrupted; pass this posterior to `sample` to go on.")

@@ -66,9 +66,14 @@ class Plain:
         default_factory=lambda: np.interp(YEARS, [1998.5, 2004, 2016, 2020.5], [0, 0.8, 0.8, 0])
     )
     settlement: int = 0
+    delay: float = 0.0  # From the year's start to settlement.
+    multiplier: float = 1.0  # Of the true catch.
+    recruits_of: object = (
+        None  # From the year, the curve's recruits with their deviation, and the earlier ones.
+    )
 
     def length(self, sex, time):
-        age, asymptote = np.maximum(AGES + time - self.settlement, 0), self.asymptotes[sex]
+        age, asymptote = np.maximum(AGES + time - self.settlement - self.delay, 0), self.asymptotes[sex]
         return age, np.where(age < 1, 10 + 10 * age, asymptote + (20 - asymptote) * np.exp(-0.22 * (age - 1)))
 
     def key(self, time):
@@ -92,17 +97,22 @@ class Plain:
         early, middle, r0 = self.key(0), self.key(0.5), np.exp(7.5)
         output = (early[0] @ (expit(0.3 * (LENGTHS - 46)) * self.eggs)) * (AGES >= 2)
         numbers = np.zeros((2, 16))
-        numbers[:, first] = r0 / 2
+        numbers[:, first] = r0 / 2 * np.exp(mortality[:, first] * self.delay)
         for age in AGES[first + 1 :]:
             numbers[:, age] = numbers[:, age - 1] * np.exp(-mortality[:, age - 1])
         numbers[:, -1] /= 1 - np.exp(-mortality[:, -1])
         ssb0, self.ssb, self.surveyed, self.discarded = numbers[0] @ output, [], [], []
-        for year, catch in enumerate(CATCH):
+        self.output, self.ssb0, self.recruits, self.rates, self.at_survey = output, ssb0, [], [], []
+        for year, catch in enumerate(CATCH / self.multiplier):
             self.ssb.append(numbers[0] @ output)
             if year >= first:
                 parents, spawned = self.ssb[year - first] + 0.1, year - first
                 recruits = 3 * r0 * parents / (0.25 * ssb0 + 2.75 * parents)
-                numbers[:, first] = recruits * np.exp(DEVIATIONS[spawned] - self.bias[spawned] * 0.125) / 2
+                recruits *= np.exp(DEVIATIONS[spawned] - self.bias[spawned] * 0.125)
+                self.recruits.append(
+                    self.recruits_of(year, recruits, self.recruits) if self.recruits_of else recruits
+                )
+                numbers[:, first] = self.recruits[-1] / 2 * np.exp(mortality[:, first] * self.delay)
             curve = expit(np.log(19) * (LENGTHS - self.inflection[year]) / 10)
             killed, landed, thrown = (
                 self.trawl_at_age * (middle @ (curve * share))
@@ -117,12 +127,15 @@ class Plain:
             )
             self.discarded.append(f * np.sum(met(f) * thrown))
             total = mortality + f * killed
+            self.rates.append(f)
+            self.at_survey.append(numbers * np.exp(-total / 4))
             self.surveyed.append(
                 np.sum(numbers * np.exp(-total / 4) * (AGES > 0) * (early @ (survey_curve() * KILOGRAMS)))
             )
             survivors = numbers * np.exp(-total)
             numbers = np.pad(survivors[:, :-1], ((0, 0), (1, 0)))
             numbers[:, -1] += survivors[:, -1]
+        self.numbers = numbers
         self.ssb, self.surveyed = np.array(self.ssb), np.array(self.surveyed)[SURVEYED]
         return self
 
@@ -131,3 +144,25 @@ def floated_score(expected, shift=0.0):
     """Of the example's index, whose q floats."""
     residuals = np.log(INDEX / expected)
     return np.sum((residuals - residuals.mean() - shift) ** 2 / (2 * 0.15**2) + np.log(0.15))
+
+
+CONSTANT = "0 0 0 0 0 0 0"
+NO_OTHER_DATA = "no sizes at age, environment, size frequencies or tags"
+
+
+def fixed(*values, varying=CONSTANT):
+    return "\n".join(f"-99 999 {value} 0 0 0 -1 {varying}" for value in values)
+
+
+def forecast(
+    kind=1,
+    rule="0 0.4 0.1 1",
+    recruits="0 1",
+    first_cap=2100,
+    relative_f="1 2",
+    limits="-9999 0 " * 3,
+    given="",
+):
+    """An edit for a forecast of three years, whose means are of 2010-2015."""
+    settings = f"{kind} 3 1 {'2010 2015 ' * 3} 0 {rule} 3 3 {recruits} 2 {first_cap} 0 0 0 0 {relative_f}"
+    return {"a forecast of one year": f"{settings} {limits} -1 {given} -9999 0 0 0 0 999"}

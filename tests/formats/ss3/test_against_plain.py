@@ -1,5 +1,7 @@
 """The example, and options that no stock with SS3's own results uses, against a plain calculation."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -12,24 +14,23 @@ from jaxassess.formats.ss3.files import Row
 from tests.formats.ss3.example import (
     AGES,
     DEVIATIONS,
+    EDGES,
     INDEX,
     KILOGRAMS,
     LENGTHS,
+    NO_OTHER_DATA,
     SURVEYED,
     YEARS,
     Plain,
+    fixed,
     floated_score,
+    forecast,
+    survey_curve,
     written,
 )
 
-CONSTANT = "0 0 0 0 0 0 0"
 MATURITY = "maturity by length, from age 2; fecundity by weight; no sex change"
-NO_OTHER_DATA = "no sizes at age, environment, size frequencies or tags"
 BLOCK, INDEX_UNITS = "trawl inflection from 2012", "the survey is a lognormal index of biomass"
-
-
-def fixed(*values, varying=CONSTANT):
-    return "\n".join(f"-99 999 {value} 0 0 0 -1 {varying}" for value in values)
 
 
 def compared(folder, edits, plain, unconfirmed):
@@ -137,6 +138,7 @@ def test_chained_offsets_a_random_walk_dead_discards_and_an_index_of_young(tmp_p
         BLOCK: "20 70 47 0 0 0 2\n0 9 2 0 0 0 -1\n-1 1 0 0 0 0 -1",
         "no discards or mean sizes": "1\n1 3 5\n2010 7 1 90 0.2\n-9999 0 0 0 0\n0",
         INDEX_UNITS: "2 32 0 0",
+        "1 2001 2018 2": "2 2001 2020 2",
     }
     imported = open_source(written(tmp_path, edits))
     values = {"Size_inflection_trawl(1)_DEVrwalk": np.cumsum(steps)}
@@ -150,6 +152,89 @@ def test_chained_offsets_a_random_walk_dead_discards_and_an_index_of_young(tmp_p
         3 * np.log1p(((90 - plain.discarded[9]) / 18) ** 2 / 5) + np.log(18), abs=1e-4
     )
     assert "random walk" in " ".join(imported.model.check())
+
+
+def shared_by_overlap(fish, ends, edges, keeps_small, weights=None):
+    """One sex's fish by length, in bins from `edges`. With `weights`, their biomass."""
+    bins, bounds = np.zeros(len(edges)), [-np.inf, *edges[1:], np.inf]
+    for at in np.flatnonzero(keeps_small | (ends[1:] >= edges[0])):
+        for own in range(len(edges)):
+            low, high = max(ends[at], bounds[own]), min(ends[at + 1], bounds[own + 1])
+            share = max(high - low, 0) / (ends[at + 1] - ends[at])
+            bins[own] += (
+                fish[at] * share * (1 if weights is None else weights[at] if share == 1 else (low + high) / 2)
+            )
+    return bins
+
+
+def multinomial_score(size, observed, expected):
+    observed, expected = (
+        (each / np.sum(each) + 1e-4) / (1 + 1e-4 * len(each)) for each in (np.array(observed), expected)
+    )
+    return size * observed @ np.log(observed / expected)
+
+
+@pytest.mark.thorough
+def test_late_settlement_a_catch_multiplier_mean_late_recruits_and_size_frequencies(tmp_path):
+    def recruits_of(year, recruits, earlier):
+        return recruits if year < 18 else 0.7 * np.mean(earlier[9:15]) * np.exp(DEVIATIONS[year])
+
+    plain = Plain(delay=0.5, multiplier=1.25, recruits_of=recruits_of)
+    rows = "1 2008 4 2 3 0 30 1 5 3 2 6 1  2 2010 -4 2 0 0 20 4 5 1 0 0 0  2 2012 -4 -2 0 0 0.5 0 0 0 0 0 0"
+    edits = {
+        "pattern, month, area, age": "1 7 1 0",
+        "1 -1 1 1 0 trawl": "1 -1 1 1 1 trawl",
+        "cohort growth": fixed(1, 1.25),
+        "survey: from age 1": "0 0 0 0",
+        NO_OTHER_DATA: f"0 0 2  3 3  1 2  1 4  0.0001 0.0001  1 2  0.3 1 2.2  -8 15 21  {rows} 0",
+        "last lambda phase; sd offset": "1 0",
+        **forecast(recruits="4 0.7"),
+    }
+    said = (
+        "within a season",
+        "catch multiplier",
+        "last years",
+        "size compositions",
+        "super-period",
+        "sd offset",
+    )
+    scores = compared(tmp_path, edits, plain, said)
+    assert scores["Recruitment"] == pytest.approx(2 * DEVIATIONS[:18] @ DEVIATIONS[:18])
+    # At the survey the youngest have yet to settle.
+    seen = np.einsum("ysa,sal->ysl", np.array(plain.at_survey) * (AGES > 0), plain.key(0)) * survey_curve()
+    assert scores["Survey"] == pytest.approx(
+        floated_score(plain.surveyed) - len(INDEX) * np.log(0.15), abs=1e-4
+    )
+    by_weight = [
+        shared_by_overlap(each, 1e-5 * EDGES**3, [0.3, 1, 2.2], False, KILOGRAMS) for each in seen[7]
+    ]
+    by_length = shared_by_overlap(
+        (seen[9] + 0.5 * seen[11]).sum(0), EDGES, 2.54 * np.array([8, 15, 21]), True
+    )
+    assert scores["SizeFreq"] == pytest.approx(
+        multinomial_score(30, [1, 5, 3, 2, 6, 1], np.hstack(by_weight))
+        + multinomial_score(20, [4, 5, 1], by_length),
+        abs=1e-4,
+    )
+
+
+@pytest.mark.thorough
+def test_one_sex_of_which_half_spawn_and_deviations_from_r0(tmp_path):
+    def recruits_of(year, recruits, _):
+        return np.exp(7.5 + DEVIATIONS[year]) if year < 18 else recruits
+
+    written(tmp_path, {"2 15 1 2": "-1 15 1 2", "1 2001 2018 2": "3 2001 2018 2"})
+    control, data = tmp_path / "control.ss", tmp_path / "data.ss"
+    control.write_text(re.sub(r"(?s)[^\n]*# male M.*?# weight b\n", "", control.read_text()))
+    lengths = re.sub(r"(?s)(# Lengths[^\n]*).*?\n-9999[^\n]*", rf"\1\n-9999{' 0' * 18}", data.read_text())
+    data.write_text(re.sub(r"(?s)(# Ages[^\n]*).*?\n-9999[^\n]*", rf"\1\n-9999{' 0' * 16}", lengths))
+    imported, plain = open_source(tmp_path), Plain(asymptotes=(70, 70), recruits_of=recruits_of).run()
+    np.testing.assert_allclose(imported.model.outputs()["ssb"], plain.ssb, rtol=2e-6)
+    curve = 3 * np.exp(7.5) * (plain.ssb + 0.1) / (0.25 * plain.ssb0 + 2.75 * (plain.ssb + 0.1))
+    residuals = (np.log(plain.recruits / curve) + plain.bias * 0.125)[:18]
+    assert imported.source_objective()["by_block"]["Recruitment"] == pytest.approx(
+        2 * residuals @ residuals + plain.bias.sum() * np.log(0.5), abs=1e-4
+    )
 
 
 def test_a_dogleg_on_females_leaves_males_with_the_curve(tmp_path, monkeypatch):

@@ -107,7 +107,7 @@ class Ss3Forecast(Forecasting):
         return table
 
     def _projection(self, basis: Basis, future: Forecasted, past: Mapping[str, np.ndarray]) -> Projection:
-        def whole(name: str, later: np.ndarray) -> np.ndarray:
+        def whole(name: str, later: Array) -> np.ndarray:
             return np.concatenate([past[name], later], 1)
 
         years = self.years_after(basis.problem.layout)
@@ -121,8 +121,8 @@ class Ss3Forecast(Forecasting):
             recruitment=whole("recruitment", future.recruitment),
             catch=whole("catch", future.catch.sum(2)),
             landed_catch=whole("landed_catch", future.landed.sum(2)),
-            wanted=future.wanted,
-            catch_by_fleet=future.catch,
+            wanted=np.asarray(future.wanted),
+            catch_by_fleet=np.asarray(future.catch),
             _notes=basis.notes,
         )
 
@@ -131,7 +131,7 @@ class Ss3Forecast(Forecasting):
     ) -> CatchAdvice:
         counts, fleets = self._counts(problem), problem.layout.fleets
         is_set = (self.in_advance(problem.layout).basis < 0) & np.asarray(future.catch > 0).any(0)
-        follows = [fleet not in problem.layout.own_rate for fleet in fleets]
+        follows = ~problem.layout.has_own_rate
         at = int((is_set & follows).any(1).argmax())
         catch, landed = (np.mean(each[:, at], 0) for each in (future.catch, future.landed))
         projection._landed_shares = dict(

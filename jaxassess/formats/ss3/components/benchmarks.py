@@ -26,7 +26,7 @@ _BIOLOGY, _SHARING = (
     ("movement", "recruit_shares"),
 )
 _LEAST_LOAD, _HALVINGS = 1e-6, 14  # They leave a gap of 0.1% in F, which a straight line then bridges.
-_STEP = 1e-3  # In ln F, for slopes.
+_STEP, _FIRST_LOAD = 1e-3, 1e-8  # For slopes: their step in ln F, and where the first is taken.
 
 
 class Level(NamedTuple):
@@ -60,14 +60,14 @@ class _Equilibria(NamedTuple):
 def _roots(gaps: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
     """Where each of some falling functions passes zero, by bisection; and whether it does. If not, an end stands in."""
 
-    def halve(ends: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
+    def halve(ends: tuple[jax.Array, ...], _: None) -> tuple[tuple[jax.Array, ...], None]:
         below, above = ends  # Each holds x and the gap there.
         middle = (below[0] + above[0]) / 2
         here = jnp.stack([middle, gaps(middle)])
         return (jnp.where(here[1] > 0, here, below), jnp.where(here[1] > 0, above, here)), None
 
     start = tuple(jnp.stack([jax.lax.stop_gradient(end), jnp.zeros_like(end)]) for end in (low, high))
-    (low, over), (top, under) = jax.lax.scan(halve, (start[0], start[1]), length=_HALVINGS)[0]
+    (low, over), (top, under) = jax.lax.scan(halve, start, length=_HALVINGS)[0]
     return low + (top - low) * over / jnp.maximum(over - under, 1e-300), top < high
 
 
@@ -148,7 +148,7 @@ class Ss3Benchmarks(Benchmarks):
             )
 
         ((curve, r0, ssb0),), per_recruit, none = stock.stock_recruit, steady.year.ssb.sum(), jnp.zeros(())
-        recruits = r0 * curve.equilibrium(per_recruit * r0 / ssb0)
+        recruits = jnp.asarray(r0 * curve.equilibrium(per_recruit * r0 / ssb0))
         unfished = Level(none, none, none, recruits * per_recruit, recruits, none, per_recruit, none, none)
         return _Equilibria(at, unfished, 1 / load_on_cap(stock, steady.year, 0, effort.relative).max())
 
@@ -161,7 +161,7 @@ class Ss3Benchmarks(Benchmarks):
 
         def gaps(log_f: Array) -> Array:
             """At each of: the first slope, MSY, the 0.1 point, the biomass target and the spawning ratios."""
-            around = jnp.append(jnp.log(_LEAST_LOAD * most), log_f) + _STEP * np.array([[-1.0], [1.0]])
+            around = jnp.append(jnp.log(_FIRST_LOAD * most), log_f) + _STEP * np.array([[-1.0], [1.0]])
             levels = jax.vmap(jax.vmap(at))(jnp.exp(around))
             middle, change = (
                 jax.tree.map(each, levels) for each in (lambda x: x.mean(0), lambda x: x[1] - x[0])

@@ -1,7 +1,7 @@
 """SS3's deviations of recruitment."""
 
 from dataclasses import KW_ONLY, replace
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +10,7 @@ from jaxtyping import Float
 from ....arrays import Array, Scalar
 from ....biology import Deviations
 from ....errors import require
-from ....parameters import Setting
+from ....parameters import Estimate, Setting
 
 
 class Ss3Deviations(Deviations):
@@ -23,6 +23,8 @@ class Ss3Deviations(Deviations):
         bias_ramp: Four years, which may be fractional. b rises from 0 between the first two to `greatest_bias`, and
             falls to 0 between the last two. Without them it is `greatest_bias` throughout.
         uncorrected: Years in which b is 0.
+        sampling: "full" gives every estimated year a b of 1 in sampling, as SS3's MCMC does, and the posterior's model
+            then has "was_ramped". "ramp" samples the model as it is fitted.
         corrects_late: Whether the years after the main ones have their b in the multiplier too.
         counts_log_sd: Whether the density has its term in ln(sd).
         to_come: Deviations that are given for the years after the last. Only SS3's forecast has them.
@@ -36,6 +38,7 @@ class Ss3Deviations(Deviations):
     bias_ramp: tuple[Setting, Setting, Setting, Setting] | None = None
     greatest_bias: Setting = 1.0
     uncorrected: tuple[int, ...] = ()
+    sampling: Literal["full", "ramp", "was_ramped"] = "full"
     corrects_late: bool = True
     counts_log_sd: bool = True
     to_come: tuple[Setting, ...] = ()
@@ -113,6 +116,22 @@ class Ss3Deviations(Deviations):
         """The mean that centring takes off does nothing, and has the density that it would have had without."""
         taken_off = self._is_main(until).sum() * self._main_mean(until) ** 2 / (2 * self.sd**2)
         return -sum(self.terms(until)) - taken_off
+
+    def _in_sampling(self) -> Self:
+        """A ramp allows for estimates that shrink towards zero where data are few. Draws do not shrink."""
+        if self.sampling != "full" or not isinstance(self.values, Estimate):
+            return self
+        is_free = np.broadcast_to(self.values.lower < self.values.upper, self.years.shape)
+        if np.array_equal(self._ramp(), is_free):
+            return self
+        held = tuple(self.years[~is_free].tolist())
+        return replace(self, bias_ramp=None, greatest_bias=1.0, uncorrected=held, sampling="was_ramped")
+
+    def _sampling_notes(self) -> list[str]:
+        return [
+            "As in SS3's MCMC, every estimated year of recruitment has the whole bias correction, in place of the "
+            'ramp that suits the mode. To keep the ramp, set recruitment.deviations.sampling to "ramp".'
+        ] * (self.sampling == "was_ramped")
 
     def _until(self, year: int) -> Self | None:
         shorter = super()._until(year)

@@ -11,7 +11,7 @@ from ....arrays import Array, Scalar
 from ....dynamics import Layout, Stock, Trajectory
 from ....dynamics.exploitation import met_by_fleets
 from ....dynamics.size import Size
-from ....dynamics.stock import by_period
+from ....dynamics.stock import by_period, fish_alone
 from ....dynamics.year import Year
 from ....errors import require
 from ....fishery import Baranov
@@ -77,7 +77,7 @@ def start_weights(stock: Stock) -> Float[Array, "#period sex age"]:
     """In tonnes, at the start of a year."""
     layout = stock.layout
     return by_period(
-        stock.population,
+        fish_alone(stock.population),
         layout,
         lambda own: jnp.stack([Size(own, layout, sex, 0.0).weight() for sex in layout.sexes]),
     )
@@ -105,7 +105,7 @@ class Ss3ReportedF(Component):
         period: Array | int,
         weights: Float[Array, "sex age"],
         counts: np.ndarray,
-    ) -> Scalar:
+    ) -> Array:
         """`weights` are the `start_weights`, and `counts` marks the fleets whose catch does."""
         layout, ages = stock.layout, np.array(stock.layout.ages)
         if self.units == "apical":
@@ -123,7 +123,7 @@ def _seasons(layout: Layout) -> list[int]:
     return [at for at, step in enumerate(layout.cycle) if step.mortality]
 
 
-def fishing_mortality(stock: Stock, year: Year, ages: tuple[int, int], by_age: bool) -> Scalar:
+def fishing_mortality(stock: Stock, year: Year, ages: tuple[int, int], by_age: bool) -> Array:
     """ln(those who would survive M alone / those who survive), of the fish of these ages at the year's start."""
     seasons, all_ages = _seasons(stock.layout), np.array(stock.layout.ages)
     own = np.flatnonzero((all_ages >= ages[0]) & (all_ages <= ages[1]))

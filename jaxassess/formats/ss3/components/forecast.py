@@ -153,7 +153,7 @@ class Forecasting(CatchRule):
 
     def _planned(
         self, course: _Course, stock: Stock, state: State, year: Array, given: Given, recruits: Array
-    ) -> tuple[Scalar, Orders, Scalar]:
+    ) -> tuple[Array, Orders, Array]:
         """The OFL; each fleet's catch; and the dead tonnes that those would be."""
         (effort, multiplier, unfished), fleets = course, len(stock.layout.fleets)
         at_limit = run_year(stock, state, Fishery(effort.rates(multiplier), True, 0), recruits)[1]

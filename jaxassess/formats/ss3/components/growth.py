@@ -3,7 +3,7 @@
 import abc
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Literal, NoReturn
+from typing import ClassVar, Literal, NoReturn
 
 import jax.numpy as jnp
 import numpy as np
@@ -63,6 +63,8 @@ class SettledGrowth(Growth):
     settlement: Setting = 0.0
     plus_group: Literal["linear", "decay", "none"] = "linear"
     decay: Setting = 0.0
+
+    _takes_any_ages: ClassVar[bool] = True
 
     @property
     @abc.abstractmethod

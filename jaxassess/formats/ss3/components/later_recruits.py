@@ -46,7 +46,7 @@ class Ss3LaterRecruits(Component):
 
 def with_level(stock: Stock, is_level: Array) -> Stock:
     """With a stock-recruit curve that is R0 whatever the SSB, if it `is_level`."""
-    if not hasattr(curve := stock.population.recruitment, "level"):
+    if not (isinstance(curve := stock.population.recruitment, Recruitment) and hasattr(curve, "level")):
         return stock
     return replace(
         stock, population=with_unchecked(stock.population, recruitment=with_unchecked(curve, level=is_level))

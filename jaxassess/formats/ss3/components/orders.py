@@ -35,7 +35,8 @@ class Orders(NamedTuple):
 
 def fished(stock: Stock, state: State, orders: Orders, multiplier: Numbers) -> tuple[State, Year]:
     """For a stock with one period."""
-    layout, counting = stock.layout, Gear(None, *[orders.counted[None]] * 3)
+    layout, counted = stock.layout, orders.counted[None]
+    counting = Gear(None, counted, counted, counted)
     gear = {
         step: berthed(stock.gear, layout, step, 0)._replace(
             recorded=berthed(counting, layout, step, 0).recorded

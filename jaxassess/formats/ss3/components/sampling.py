@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -146,7 +147,12 @@ def fish_met(occasions: Occasions, trajectory: Trajectory) -> Met:
     at_age = at_age if occasions.seen is None else at_age * occasions.seen
     if not layout.length_edges:
         return Met(at_age, None, None, occasions.size)
-    length_at_age = jnp.stack([stock.length_at_age(step, lag) for step, lag in occasions.sizes])
+    length_at_age: Array
+    if len(occasions.sizes) < 3:  # These may be the fleets' own, which are then worked out once.
+        length_at_age = jnp.stack([stock.length_at_age(step, lag) for step, lag in occasions.sizes])
+    else:
+        lags = [lag + layout.cycle[0].growth - layout.cycle[step].growth for step, lag in occasions.sizes]
+        length_at_age = jax.vmap(lambda lag: stock.length_at_age(0, lag))(np.array(lags))
     return Met(
         at_age, length_at_age, of_parts(stock.gear, "of_length", occasions, trajectory), occasions.size
     )

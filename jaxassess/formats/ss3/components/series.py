@@ -51,7 +51,7 @@ class Ss3Series(Observation[SeriesSamples, Trajectory]):
         data: Columns year, fleet, value and sd; and as for `Ss3Lengths` any of step, time and part. The rows of one
             `period` are one sample. Only one has a value, and its E is the mean of them all, weighted by their `share`.
         measure: "biomass" in tonnes or "numbers" in thousands; the fleet's "rate" of fishing, per year; "ssb" or
-            "depletion" in its area; "recruits"; the "year_class" exp(d), or that times SSB as "ssb_year_class"; the fleet's
+            "depletion" in its area; "recruits"; the "year_class" exp(d), or that times SSB, "ssb_year_class"; its
             "discarded_biomass", "discarded_numbers", or "discarded_share" of its catch; its fish's "mean_length" in cm
             or "mean_weight" in kg; the fleet's "initial_biomass" or "initial_numbers" landed in the starting
             equilibrium; or "fishing_mortality", which is Z - M over the `ages`, or its

@@ -174,7 +174,9 @@ class Tagged(Observation[TagSamples, Trajectory]):
             by_year = stock.in_years("movement", year) * np.ones((len(year), 1, 1, *layout.shape[1:]))
             moves = by_year[np.arange(len(year))[:, None], ..., samples.age]
 
-        def one_season(alive: Array, drivers: tuple[Array, Array, Array | None]) -> tuple[Array, Array]:
+        def one_season(
+            alive: jax.Array, drivers: tuple[Array, Array, Array | None]
+        ) -> tuple[jax.Array, Array]:
             new, staying, moves = drivers
             left = (alive + new) * staying
             return left if moves is None else (left[:, :, None] * moves).sum(1), alive + new
