@@ -20,6 +20,11 @@ Function = Callable[[np.ndarray], Evaluation]
 GRADIENT_TOLERANCE = 1e-3
 DIFFERENCE_STEP = 1e-5
 _MOST_ASYMMETRY = 0.1  # Variances are then out by about a quarter of its square.
+MOST_ERROR = 0.01  # In a variance, from the step of the differences.
+_NARROW, _VALLEYS = (
+    0.01,
+    4,
+)  # An eigenvalue of the Hessian scaled to a unit diagonal; how many such are checked.
 LONGEST_STEP = 1.0
 CLOSE = 1e-7  # A possible gain this small is under a thousandth of a standard error away.
 ROUNDS = 12
@@ -70,7 +75,7 @@ def curvature(
     """The Hessian and the outputs' Jacobian by central differences, or by forward ones from `centre`.
 
     Differences of the exact gradient agree with `jax.hessian` to about 1e-9, and compile nothing. At a sharp bend,
-    such as a harvest cap's, central ones are taken again over a shorter step.
+    such as a harvest cap's, or in a narrow valley, central ones are taken again over a shorter step.
     """
 
     def column(step: float, index: int) -> tuple[np.ndarray, np.ndarray]:
@@ -94,11 +99,38 @@ def curvature(
         matrix = np.nan_to_num(np.where(np.isfinite(matrix), matrix, matrix.T), posinf=0, neginf=0)
         return matrix, np.transpose(jacobian)
 
+    def valley_error(matrix: np.ndarray) -> float:
+        return _error_along_valleys(function, point, matrix, np.minimum(upper - point, point - lower))
+
     matrix, jacobian = measured(DIFFERENCE_STEP)
     if centre is None and spans_a_bend(matrix):
         finer = measured(DIFFERENCE_STEP / 500)
         matrix, jacobian = (matrix, jacobian) if spans_a_bend(finer[0]) else finer
+    elif centre is None and (error := valley_error(matrix)) > MOST_ERROR:
+        finer = measured(DIFFERENCE_STEP / 30)
+        matrix, jacobian = finer if valley_error(finer[0]) < error / 2 else (matrix, jacobian)
     return (matrix + matrix.T) / 2, jacobian
+
+
+def _error_along_valleys(
+    function: Function, point: np.ndarray, matrix: np.ndarray, room: np.ndarray
+) -> float:
+    """The worst relative error of a measured Hessian in its softest directions, by differences along those.
+
+    Between strongly correlated parameters the curvature there is a small difference of large terms. Errors that are
+    slight in each term can then change a variance by much.
+    """
+    free = (room > DIFFERENCE_STEP) & (np.diag(matrix) > 0)
+    scale = np.sqrt(np.diag(matrix)[free])
+    values, vectors = np.linalg.eigh((matrix + matrix.T)[np.ix_(free, free)] / (2 * np.outer(scale, scale)))
+    errors = [0.0]
+    for vector in vectors.T[abs(values) < _NARROW][:_VALLEYS]:
+        direction = np.zeros(len(point))
+        direction[free] = vector / scale / np.linalg.norm(vector / scale)
+        ahead, behind = (function(point + sign * DIFFERENCE_STEP * direction).gradient for sign in (1, -1))
+        along = direction @ (ahead - behind) / (2 * DIFFERENCE_STEP)
+        errors.append(abs(direction @ matrix @ direction - along) / max(abs(along), 1.0))
+    return float(np.nanmax(errors))
 
 
 def spans_a_bend(matrix: np.ndarray) -> bool:

@@ -1,4 +1,4 @@
-"""Stock Synthesis models at their par files, against SS3 3.30.24.2's own results there."""
+"""Stock Synthesis models against SS3 3.30.24.2's own results: at their par files, and fitted from their control files."""
 
 import numpy as np
 import pandas as pd
@@ -8,29 +8,55 @@ import jaxassess as ja
 from jaxassess.formats.loading import open_source
 from tests.stocks import shared
 
-SAMPLE = ("pacific_hake_2018", "simple_discard")
+SAMPLE = ("pacific_hake_2018",)
 OTHERS = """bc_canary_rockfish_2022 big_skate_2019 black_rockfish_wa_2023 bothnian_herring central_baltic_herring
-    goa_pacific_cod_2021 gulf_vermilion_snapper iberian_sardine_2025 io_swordfish lingcod_south_2021 na_shortfin_mako
-    np_striped_marlin_2023 pacific_sardine_2024 sablefish_2015 simple spiny_dogfish_2011 vermilion_rockfish_wa_2021"""
-
-
-@pytest.mark.parametrize(
+    goa_pacific_cod_2021 gulf_vermilion_snapper iberian_sardine_2025 io_skipjack io_swordfish lingcod_south_2021
+    na_shortfin_mako np_striped_marlin_2023 pacific_sardine_2024 sablefish_2015 simple simple_discard spiny_dogfish_2011
+    vermilion_rockfish_wa_2021"""
+each_stock = pytest.mark.parametrize(
     "name",
     [
         *(pytest.param(name, marks=pytest.mark.thorough) for name in SAMPLE),
         *(pytest.param(name, marks=pytest.mark.outside) for name in OTHERS.split()),
     ],
 )
-def test_ss3s_own_values_give_its_objective_and_ssb(name, tmp_path):
+
+
+def expected(name, table):
+    return pd.read_csv(shared(f"ss3/{name}") / f"expected/{table}.csv")
+
+
+def worst(ours, theirs):
+    return float(np.abs(np.asarray(ours) / np.asarray(theirs) - 1).max())
+
+
+def assert_advice_agrees(name, model):
+    points = ja.reference_points(model).set_index("name")["estimate"]
+    theirs = expected(name, "reference_points").set_index("label")["value"]
+    spr = f"spr{100 * model.advice.benchmarks.spawning_ratio:g}"
+    for ours, label in {
+        "msy": "Dead_Catch_MSY",
+        "ssb_unfished": "SSB_unfished",
+        f"f_{spr}": "annF_SPR",
+    }.items():
+        assert points[ours] == pytest.approx(theirs[label], rel=1e-3), label
+    said = f"MSY {worst(points['msy'], theirs['Dead_Catch_MSY']):.0e}"
+    if not (shared(f"ss3/{name}") / "expected/forecast.csv").exists():
+        return said
+    ours, theirs = model.advice.catch_limit(model).table, expected(name, "forecast")
+    np.testing.assert_allclose(
+        ours[["ssb", "ofl_t", "catch_t"]], theirs[["ssb", "ofl", "dead_catch"]], rtol=1e-3
+    )
+    return f"{said}, OFL {worst(ours['ofl_t'], theirs['ofl']):.0e}"
+
+
+@each_stock
+def test_ss3s_own_values_give_its_objective_ssb_and_advice(name, tmp_path):
     folder = shared(f"ss3/{name}")
     imported = open_source(folder, next(folder.glob("*.par")))
     ours, outputs = imported.source_objective(), imported.model.outputs()
-    theirs, series = (
-        pd.read_csv(folder / f"expected/{table}.csv") for table in ("likelihood", "time_series")
-    )
+    theirs, series = expected(name, "likelihood"), expected(name, "time_series")
     ssb = series.query("era == 'model'")["ssb"]
-    gap, ratio = ours["total"] - theirs["value"][0], np.asarray(outputs["ssb"]) / ssb.to_numpy()
-    print(f"\n{name}: objective {gap:+.5f}, SSB {abs(ratio - 1).max():.0e}")
     found = {"TOTAL": ours["total"]} | ours["by_block"] | ours["components"]
     for line in theirs.itertuples():
         label = line.component if line.fleet == "all" else f"{line.component}->{line.fleet}"
@@ -39,12 +65,22 @@ def test_ss3s_own_values_give_its_objective_and_ssb(name, tmp_path):
     assert outputs["ssb0"] == pytest.approx(series["ssb"][0], rel=1e-4)
     copy = ja.load(ja.save_model(imported.model, tmp_path))
     assert float(copy.objective()) == pytest.approx(float(imported.model.objective()), abs=1e-8)
+    gap, advice = ours["total"] - theirs["value"][0], assert_advice_agrees(name, copy)
+    print(f"\n{name}: objective {gap:+.5f}, SSB {worst(outputs['ssb'], ssb):.0e}, {advice}")
 
 
-@pytest.mark.parametrize(
-    ("name", "cause"),
-    [("growth_timevary", "growth that varies by year"), ("io_skipjack", "several times of settlement")],
-)
-def test_the_others_are_refused(name, cause):
-    with pytest.raises(ja.InputError, match=cause):
-        ja.load(shared(f"ss3/{name}"))
+@each_stock
+def test_a_fit_from_the_control_file_finds_ss3s_optimum(name):
+    imported = open_source(shared(f"ss3/{name}"))
+    fit, theirs = ja.fit(imported.model), expected(name, "time_series").query("era == 'model'")
+    ssb = fit.quantities[(fit.quantities["name"] == "ssb") & (fit.quantities["area"] == "")]
+    gap = imported.source_objective(fit.values)["total"] - expected(name, "likelihood")["value"][0]
+    gaps = worst(ssb["estimate"], theirs["ssb"]), worst(ssb["standard_error"], theirs["ssb_se"])
+    print(f"\n{name} fitted: {fit.converged}, objective {gap:+.4f}, SSB {gaps[0]:.0e}, errors {gaps[1]:.0e}")
+    assert fit.converged and gap < 0.1 and gaps[0] < 0.01
+    assert theirs["ssb_se"].isna().all() or gaps[1] < 0.05
+
+
+def test_growth_that_varies_by_year_is_refused():
+    with pytest.raises(ja.InputError, match="growth that varies by year"):
+        ja.load(shared("ss3/growth_timevary"))

@@ -88,7 +88,11 @@ def search_together(searches: Sequence[Search], usual_count: int = 0) -> None:
     for group in groups.values():
         for search, found in zip(group, _search_group(group, usual_count), strict=True):
             point, value, *arrays = map(np.array, found.last)
-            if not (found.finished and np.isfinite(value)) or spans_a_bend(np.array(found.measured)):
+            if (
+                not (found.finished and np.isfinite(value))
+                or found.is_rough
+                or spans_a_bend(np.array(found.measured))
+            ):
                 continue
             scale, last = search.scale, Evaluation(float(value), *arrays)
             curvature = np.array(found.hessian), np.array(found.jacobian)

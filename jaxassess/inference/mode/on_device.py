@@ -10,7 +10,7 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from ...model.compiled.program import Constants, Program
-from ..optimiser import CLOSE, DIFFERENCE_STEP, LONGEST_STEP, ROUNDS
+from ..optimiser import CLOSE, DIFFERENCE_STEP, LONGEST_STEP, MOST_ERROR, ROUNDS
 from ..planes import pressed_to_bounds
 from ..quasi_newton import LEAST_GAIN, MOST_SHORTENINGS, highest_accepted, most_steps, shortening, updated
 from ..scales import WorkingScale
@@ -19,6 +19,7 @@ from .uncertainty import FLAT, NO_CURVATURE, StandardErrors
 Scalar = Float[Array, ""]
 Vector = Float[Array, " free"]
 Matrix = Float[Array, "free free"]
+_ROUNDING = 1e-12  # Of the objective, as a share of it.
 
 
 class Region(NamedTuple):
@@ -57,10 +58,18 @@ class Found(NamedTuple):
     jacobian: Float[Array, "output free"]
     standard_errors: StandardErrors
     finished: Bool[Array, ""]
+    truncation: Vector  # The error of each of the Hessian's diagonal terms.
 
     @property
     def hessian(self) -> Matrix:
         return _symmetric(self.measured)
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether those errors could show in a variance."""
+        return bool(
+            np.nansum(np.array(self.truncation) * np.diag(self.standard_errors.covariance)) > MOST_ERROR
+        )
 
 
 def _symmetric(matrix: Matrix) -> Matrix:
@@ -169,8 +178,11 @@ def _clear_of_full_rows(point: Vector, region: Region) -> Array:
 
 def _curvature(
     visit: Callable[[Vector], Visit], point: Vector, region: Region, central: Bool[Array, ""]
-) -> tuple[Visit, Array, Array]:
-    """The visit to `point`, and the Hessian and the outputs' Jacobian there by central or one-sided differences."""
+) -> tuple[Visit, Array, Array, Array]:
+    """The visit to `point`, and the Hessian and the outputs' Jacobian there by central or one-sided differences.
+
+    Last is the `truncation`. The values' second difference has half the error of the gradients' first.
+    """
     near, steps = _clear_of_full_rows(point, region), DIFFERENCE_STEP * jnp.eye(len(point))
     high, low = jnp.minimum(near + steps, region.upper), jnp.maximum(near - steps, region.lower)
     more_room_above = high - near >= near - low - 1e-12
@@ -184,7 +196,11 @@ def _curvature(
         for each in (visits.gradient, visits.outputs)
     )
     matrix = jnp.nan_to_num(jnp.where(jnp.isfinite(matrix), matrix, matrix.T), posinf=0, neginf=0)
-    return jax.tree.map(lambda each: each[0], visits), matrix, jacobian.T
+    ahead, behind = jnp.split(visits.value[1:] - visits.value[0], 2)
+    gap = abs(jnp.diag(matrix) * DIFFERENCE_STEP**2 - ahead - behind) - _ROUNDING * abs(visits.terms[0]).sum()
+    is_central = (jnp.diag(high - low) > 1.999999 * DIFFERENCE_STEP) & (near == point).all()
+    truncation = jnp.where(is_central, 2 * jnp.maximum(gap, 0) / DIFFERENCE_STEP**2, 0.0)
+    return jax.tree.map(lambda each: each[0], visits), matrix, jacobian.T, truncation
 
 
 def _positive_definite(hessian: Matrix, least: Scalar) -> Array:
@@ -219,18 +235,22 @@ def device_search(program: Program) -> Callable[[Vector, Region, Constants], Fou
         def measure_and_descend(state: tuple[Array, Found]) -> tuple[Array, Found]:
             rounds, found = state
             # The first Hessian is the host's, so that both set off towards the same mode.
-            here, measured, jacobian = _curvature(visit, found.last.point, region, central=rounds > 0)
+            here, measured, jacobian, truncation = _curvature(
+                visit, found.last.point, region, central=rounds > 0
+            )
             hessian = _positive_definite(_symmetric(measured), jnp.where(rounds, 1e-8, 1e-2))
             last = _descend(visit, here, hessian, region)
             finished = (rounds > 0) & (here.value - last.value < CLOSE)
             # From an impossible start there is nowhere to go.
             rounds = jnp.where(jnp.isfinite(here.value), rounds + 1, ROUNDS)
-            return rounds, Found(last, measured, jacobian, found.standard_errors, finished)
+            return rounds, Found(last, measured, jacobian, found.standard_errors, finished, truncation)
 
         size, outputs = len(start), jnp.zeros(len(program.catalogue.table))
         unvisited = Visit(start, jnp.zeros(()), start, jnp.zeros(len(program.terms)), outputs)
         unknown = StandardErrors(jnp.eye(size), outputs)
-        first = Found(unvisited, jnp.eye(size), jnp.zeros((len(outputs), size)), unknown, jnp.asarray(False))
+        first = Found(
+            unvisited, jnp.eye(size), jnp.zeros((len(outputs), size)), unknown, jnp.asarray(False), 0 * start
+        )
         found = jax.lax.while_loop(
             lambda state: (state[0] < ROUNDS) & ~state[1].finished,
             measure_and_descend,

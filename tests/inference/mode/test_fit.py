@@ -24,6 +24,17 @@ def test_the_hessian_is_right_beside_a_bend_narrower_than_the_usual_step():
     np.testing.assert_allclose(hessian, exact, rtol=1e-3)
 
 
+def test_the_hessian_is_right_along_a_narrow_valley():
+    across, steepness = np.array([1.0, -2.0]), 5e3
+
+    def function(x):
+        return Evaluation(0.0, 10 * x + 1e5 * across * np.sinh(steepness * across @ x) / steepness, x, x)
+
+    hessian, _ = curvature(function, np.zeros(2), np.full(2, -1.0), np.full(2, 1.0))
+    exact = 10 * np.eye(2) + 1e5 * np.outer(across, across)
+    np.testing.assert_allclose(np.linalg.inv(hessian), np.linalg.inv(exact), rtol=0.02)
+
+
 @given(st.integers(0, 10_000))
 def test_the_optimiser_finds_scipys_bounded_minimum(seed):
     random = np.random.default_rng(seed)
