@@ -108,6 +108,24 @@ def casal2(path):
     return {"first_fit_s": first, "fit_s": again, "sample_s": sampling, "verdict": posterior.verdict}
 
 
+def ss3(path):
+    loading, model = timed(lambda: ja.load(path))
+    compiling, gradient = timed(lambda: _compiled(model))
+    seconds = np.median([_turn(gradient) for _ in range(5)])
+    fitting, mode = timed(lambda: ja.fit(model))
+    return {
+        "compile_s": loading + compiling,
+        "gradient_s": seconds,
+        "fit_s": fitting,
+        "converged": mode.converged,
+    }
+
+
+def ss3_posterior(path):
+    posterior = ja.sample(ja.load(path), effective_size=400, **QUIET)
+    return {"verdict": posterior.verdict}
+
+
 def cpue(path):
     formula = "cpue ~ year + area + month + depth + (1 | year:area)"
     seconds, fit = timed(

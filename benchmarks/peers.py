@@ -116,3 +116,14 @@ def random_effects(folder):
         template = template.replace(old, new)
     (folder / "baseline.cpp").write_text(template)
     return _run(_after_setup(_RANDOM_EFFECTS, folder), folder)
+
+
+def ss3_times(folder):
+    """Each real or simple model's name, SS3's milliseconds for a gradient, and its seconds for a fit with errors."""
+    lines = (folder / "README.md").read_text().splitlines() if folder.is_dir() else []
+    rows = [[cell.strip(" `") for cell in line.split("|")] for line in lines if line.startswith("| `")]
+    return [
+        (row[1], float(row[7]), row[8].rpartition("/")[2].strip())
+        for row in rows
+        if len(row) == 11 and row[1] != "growth_timevary"
+    ]

@@ -22,7 +22,7 @@ import peers
 import release
 
 HERE = Path(__file__).resolve().parent
-SECTIONS = ("core", "release", "diagnostics", "study", "scaling", "random_effects", "casal2", "cpue")
+SECTIONS = ("core", "release", "diagnostics", "study", "scaling", "random_effects", "casal2", "ss3", "cpue")
 
 
 def table(title, header, rows):
@@ -267,6 +267,26 @@ class Benchmark:
             ["", "first fit", "refit", "NUTS", ""],
             rows,
         )
+
+    def ss3(self):
+        """SS3's times are those that came with the models, and so are from another run."""
+        folder, rows = release.SHARED / "ss3", []
+        for name, gradient, fit in peers.ss3_times(folder):
+            own = self.measure("ss3", folder / name)
+            ours = 1000 * own["gradient_s"]
+            fitted = f"{own['fit_s']:.1f}" + ", not converged" * (not own["converged"])
+            ratio, compiling = f"{gradient / ours:.1f}", f"{own['compile_s']:.0f}"
+            rows.append([name, f"{ours:.1f}", f"{gradient:g}", ratio, compiling, fitted, fit, own["memory"]])
+        header = ["", "gradient, ms", "SS3's", "ratio", "compilation, s", "fit, s", "SS3's", "memory"]
+        table("Stock Synthesis models" + ": skipped, as ../shared/ss3 is absent" * (not rows), header, rows)
+        for name in ("pacific_hake_2018", "vermilion_rockfish_wa_2021") * bool(rows):
+            seconds, memory, output = self.process(
+                self.pythons[0], HERE / "measure.py", "ss3_posterior", folder / name
+            )
+            print(
+                f"\nNUTS on {name}: {seconds:.0f} s, {memory:.2f} GB. {json.loads(output)['verdict']}",
+                flush=True,
+            )
 
     def cpue(self):
         sys.path.append(str(HERE.parent))

@@ -1,4 +1,4 @@
-"""Stock Synthesis models against SS3 3.30.24.2's own results: at their par files, and fitted from their control files."""
+"""Stock Synthesis models against SS3 3.30.24.2's own results: at their par files, and fitted."""
 
 import numpy as np
 import pandas as pd

@@ -40,7 +40,9 @@ def test_line_breaks_comments_and_text_after_a_number_change_nothing(tmp_path_fa
     assert numbers_in(folder) == numbers_in(EXAMPLE)
 
 
-@given(st.sampled_from(["starter.ss", "data.ss", "control.ss"]), st.randoms(use_true_random=True))
+@given(
+    st.sampled_from(["starter.ss", "data.ss", "control.ss", "forecast.ss"]), st.randoms(use_true_random=True)
+)
 def test_a_damaged_file_opens_or_is_refused_cleanly(tmp_path_factory, name, random):
     folder = written(tmp_path_factory.mktemp("ss3"))
     tokens = re.sub("#.*", "", (folder / name).read_text()).split()

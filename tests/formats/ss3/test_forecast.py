@@ -45,7 +45,7 @@ def model(tmp_path_factory):
     edits = {
         "3 1 1 1 0 survey": "1 1 1 1 0 survey",
         "benchmarks; MSY": "2 2",
-        "relative F from those years": "2",
+        "1        # relative F": "2 #",
         "1 2001 2018 2": "2 2001 2020 2",
         **forecast(
             kind=4,
