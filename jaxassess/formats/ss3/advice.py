@@ -15,7 +15,7 @@ from .translation import Fields, Translation
 Units = Literal["biomass", "numbers", "apical", "mortality", "mean_mortality"]
 Fishing = Literal["spawning", "msy", "biomass", "recent"]
 _F_UNITS: tuple[Units, ...] = ("biomass", "biomass", "numbers", "apical", "mortality", "mean_mortality")
-_MSY = {0: "greatest", 1: "spawning", 2: "greatest", 3: "biomass", 4: "last"}
+_MSY = {0: "spawning", 1: "spawning", 2: "greatest", 3: "biomass", 4: "last"}
 _FISHING: dict[int, Fishing] = {
     1: "spawning",
     2: "msy",
@@ -62,7 +62,11 @@ class _Plan:
         if not self.file.relative_f:
             return {"effort_years": self.file.years.get("relative_f", (0, 0))}
         self.translation.refusals.unconfirmed("a relative F that is given")
-        rows = [row for row in self.file.relative_f if row["value"] > 0]
+        rows = [
+            row
+            for row in self.file.relative_f
+            if row["value"] > 0 and self.translation.fishes(int(row["fleet"]))
+        ]
         shares = {self.fishery.place(int(row["fleet"]), int(row["season"]) - 1): row["value"] for row in rows}
         return {"effort_years": self.file.years.get("relative_f", (0, 0)), "effort_shares": shares or None}
 
@@ -99,9 +103,14 @@ class _Plan:
                 self.translation.refusals.note(
                     "As in SS3, input catches outside the forecast's years are left out."
                 )
+            elif not self.translation.fishes(fleet):
+                self.translation.refusals.note(
+                    f"{row.place}: as in SS3, the input catch of a survey is left out."
+                )
             elif row["value"] > 0 or int(row["season"]) - 1 in self.fishery.seasons[fleet]:
                 in_numbers = self.translation.data.fleets[fleet].units == IN_NUMBERS
-                name = "f" if _known(basis, 2, 3, _AS_F) == _AS_F else _BASES[basis + 3 * in_numbers]
+                units = "thousands" if in_numbers else "t"
+                name = {2: f"dead_{units}", 3: f"landed_{units}", _AS_F: "f"}[_known(basis, 2, 3, _AS_F)]
                 cells[int(row["year"]), self.fishery.place(fleet, int(row["season"]) - 1)] = (
                     row["value"],
                     name,
@@ -147,6 +156,8 @@ class _Plan:
         if file.rule == 4:
             self.translation.refusals.unconfirmed("control rule 4")
         by_year = {f"{row['year']:g}": row["value"] for row in file.buffers[:-1]}
+        if by_year and min(map(float, by_year)) > self.translation.forecast_years[0]:
+            raise InputError(f"{file.buffers[0].place}: the buffers must begin by the forecast's first year.")
         return fields | {
             "ramp": "catch" if file.rule in (1, 3) else "f",
             "limit": file.lower,

@@ -47,7 +47,8 @@ class Calendar:
         self.settlements: dict[float, Settlement] = {}
         for row in rows:
             month, moment = row["month"], self.moment(row["month"])
-            if (row["age"], row["age"] or month < data.spawning_month) != (self.min_age, self.lag):
+            lag = int(row["age"]) or int(month < data.spawning_month)
+            if row["age"] != self.min_age or lag != self.lag:
                 refusals.add(
                     row.place, "settlements at different ages, or in different years, are not supported."
                 )

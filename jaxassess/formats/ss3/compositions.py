@@ -108,9 +108,8 @@ def _gathered(translation: Translation, sampled: Sampled, form: _Form) -> dict[_
             translation.lambda_of(form.component, fleet, form.method),
         )
         own = gathered[_Alike(name, weight, is_dirichlet, controls["constant"], int(controls["combined"]))]
-        size = max(
-            row["size"] * multiplier, 0.0 if is_dirichlet and form is _LENGTHS else controls["least_size"]
-        )
+        least = 0.0 if is_dirichlet and form is _LENGTHS else controls["least_size"]
+        size, *shares = (max(each["size"] * multiplier, least) for each in (row, *others))
         own.multipliers[columns["fleet"]] = multiplier or 1.0
         if is_dirichlet:
             parameter = translation.control.selectivity.dirichlet[int(controls["parameter"]) - 1]
@@ -121,7 +120,8 @@ def _gathered(translation: Translation, sampled: Sampled, form: _Form) -> dict[_
         )
         of_sample = {"fleet": columns["fleet"], "sample_year": columns["year"], "sample": counts[key]}
         own.pooled += [
-            occasion(translation, other) | of_sample | {"share": other["size"]} for other in others
+            occasion(translation, other) | of_sample | {"share": share}
+            for other, share in zip(others, shares, strict=True)
         ]
     return gathered
 

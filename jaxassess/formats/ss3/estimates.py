@@ -15,6 +15,7 @@ from .files import Files, Parameter
 from .files.par import groups_of
 from .refusing import Refusals
 
+PRIORS = 11  # As a lambda's component.
 _DEVIATION_BOUND = 10.0
 _TO_THE_LAST_YEAR, _FOR_EVER = -1, -2  # As a block's last year.
 _OF_DATA = ("ageing", "catch_multiplier")
@@ -22,7 +23,7 @@ _HELD_AFTER = 20  # Added to a deviations' link, it keeps their last value.
 
 
 def plus(first: NumericField, second: NumericField) -> NumericField:
-    """In its plainest form; so too `exp`."""
+    """The sum: a number if it can be, and an expression if not."""
     if isinstance(second, float) and (isinstance(first, float) or second == 0):
         return first + second if isinstance(first, float) else first
     return second if isinstance(first, float) and first == 0 else WeightedSum(first, second)
@@ -49,7 +50,7 @@ class Estimates:
 
     def years_of(self, parameter: Parameter, delay: int = 0) -> range:
         """Those in which it has values. In later ones it keeps its last."""
-        ahead = max(self.files.forecast.length, delay + 1) * (parameter in self._running_on)
+        ahead = max(self.files.forecast.length, delay + 1) if parameter in self._running_on else 0
         return range(self.years[0], self.years.stop + ahead)
 
     def is_in_phase(self, phase: float) -> bool:
@@ -62,7 +63,9 @@ class Estimates:
 
     def counts_prior(self, parameter: Parameter) -> bool:
         is_counted = self.is_estimated(parameter) or self.files.starter.counts_fixed_priors
-        return bool(is_counted and int(parameter.line["prior_type"]) > 0)
+        return bool(
+            is_counted and self.files.control.lambda_of(PRIORS) and int(parameter.line["prior_type"]) > 0
+        )
 
     def fixed(self, parameter: Parameter) -> float:
         """The value of one that is a setting here."""
@@ -93,7 +96,10 @@ class Estimates:
             self.refusals.add(line.place, why)
             return value
         try:
-            prior = priors.prior_of(line, parameter in self.softly_bounded)
+            own = (
+                line if self.counts_prior(parameter) else replace(line, named={**line.named, "prior_type": 0})
+            )
+            prior = priors.prior_of(own, parameter in self.softly_bounded)
         except (InputError, ValueError, ZeroDivisionError):
             self.refusals.add(
                 line.place, f"the prior of {parameter.label} is impossible. Check its mean and sd."
@@ -142,6 +148,24 @@ class Estimates:
             {year: by_year[max(year - delay, self.years[0] - 1)] for year in years}, self.years[-1]
         )
 
+    def _covariate(self, series: int) -> dict[int, float]:
+        if any(row["series"] == series and row["year"] in (-1, -2) for row in self.files.data.environment):
+            self.refusals.unconfirmed("an environmental series that SS3 centres")
+        return self.files.data.covariate(
+            series, range(self.years[0] - 1, self.years.stop + self.files.forecast.length)
+        )
+
+    def before_the_first_year(self, parameter: Parameter) -> NumericField:
+        """With its block and its environment."""
+        value, (link, series) = (
+            self.by_block(parameter)[self.years[0] - 1],
+            divmod(int(parameter.line["environment"]), 100),
+        )
+        if not (parameter.slopes and (covariate := self._covariate(series).get(self.years[0] - 1))):
+            return value
+        effect = product(self.own(parameter.slopes[0]), covariate)
+        return product(value, exp(effect)) if link == 1 else plus(value, effect)
+
     def _with_environment(self, parameter: Parameter, value: NumericField) -> NumericField:
         link, series = divmod(int(parameter.line["environment"]), 100)
         if link not in (1, 2):
@@ -152,9 +176,7 @@ class Estimates:
             return value
         if link == 2:
             self.refusals.unconfirmed("an environmental link that adds")
-        given = {
-            int(row["year"]): row["value"] for row in self.files.data.environment if row["series"] == series
-        }
+        given = self._covariate(series)
         name, years = f"series_{series}", self.years_of(parameter)
         table = pd.DataFrame({"year": years, name: [given.get(year, 0.0) for year in years]})
         effect = Varying(0.0, covariates=table, slopes={name: self.own(parameter.slopes[0])}, link="identity")
@@ -167,9 +189,11 @@ class Estimates:
         is_held, link = divmod(int(line["deviation_link"]), _HELD_AFTER)
         deviations = parameter.deviations[: max(self.years[-1] - first + 1, 0)]
         last = first + len(deviations) - 1
-        ends_as_here = last == self.years[-1] or bool(is_held) == (link == 3)
-        if link not in (1, 2, 3) or not ends_as_here or not len(deviations):
-            why = f"the deviations of {parameter.label} have a link, or years, that are not supported. Use 1, 2 or 23."
+        if link not in (1, 2, 3) or not len(deviations) or (is_held and link < 3 and last < self.years[-1]):
+            why = (
+                f"the deviations of {parameter.label} are not supported. Use the link 1, 2, 3 or 23, or 21 or 22 up to "
+                "the last year, and begin within the model's years."
+            )
             self.refusals.add(line.place, why)
             return value
         if link == 3:
@@ -185,19 +209,15 @@ class Estimates:
             0.0, deviations=YearEffects(first, last, 1.0, values, random_walk=link == 3), link="identity"
         )
         sd = self.own(parameter.spread[0])
-        if (
-            last == self.years[-1]
-            and not is_held
-            and not (link == 3 and parameter.line["last_deviation"] > last)
-        ):
-            sd = self.until_the_forecast(parameter, sd)
+        if not is_held and (link == 3 or last == self.years[-1]):  # The last value would go on.
+            sd = self.ending(parameter, sd, int(line["last_deviation"]) if link == 3 else last)
         effect = product(sd, effects)
         return product(value, Exp(effect)) if link == 1 else plus(value, effect)
 
-    def until_the_forecast(self, parameter: Parameter, value: NumericField) -> NumericField:
-        """And zero from then on, if the parameter runs on into it."""
+    def ending(self, parameter: Parameter, value: NumericField, last_year: int) -> NumericField:
+        """A value up to the `last_year`, and zero in any later years that the parameter has."""
         years = self.years_of(parameter)
-        return as_varying({year: value if year in self.years else 0.0 for year in years}, self.years[-1])
+        return as_varying({year: value if year <= last_year else 0.0 for year in years}, self.years[-1])
 
     def unused(self, model_parts: object) -> list[Parameter]:
         """Those that SS3 estimates, though the model has no use for them."""
@@ -213,7 +233,7 @@ def _running_on(files: Files) -> set[Parameter]:
     ]
     if forecast.kind > 0 and "selectivity" not in forecast.years:
         own += [*control.selectivity.lines, *(each.sds[0] for each in control.selectivity.surfaces)]
-    return {*control.recruitment, *own * (forecast.kind >= 0)}
+    return {*control.recruitment, *(own if forecast.kind >= 0 else ())}
 
 
 def as_varying(by_year: Mapping[int, NumericField], last_year: int = 9999) -> NumericField:

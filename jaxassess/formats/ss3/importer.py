@@ -1,5 +1,6 @@
 """From SS3's files to a model."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,11 +13,11 @@ from ..imported import Imported, Point
 from .advice import advice
 from .components import Ss3Catches, Ss3RegimePenalty
 from .compositions import compositions
-from .estimates import is_fixed_at
+from .estimates import PRIORS, is_fixed_at
 from .files import read_files
 from .fishery import CATCH_LAMBDA, Fishery
 from .life_history import LifeHistory
-from .notes import check_youngest_spawners, notes, ssb_units
+from .notes import notes, ssb_units, youngest_spawners
 from .objective import COMPONENTS, catch_lines, component_of, parameter_lines
 from .recruitment import as_residuals, initial_regime, recruitment, settlement_groups
 from .rows import fleet_numbers
@@ -24,7 +25,7 @@ from .series import series
 from .tags import tags
 from .translation import Fields, Translation
 
-_PRIORS, _DEVIATIONS, _REGIME = 11, 12, 18  # As lambdas' components.
+_DEVIATIONS, _REGIME = 12, 18  # As lambdas' components.
 
 
 def _refuse_the_rest(translation: Translation) -> None:
@@ -35,9 +36,11 @@ def _refuse_the_rest(translation: Translation) -> None:
             offset.place, "a retrospective year is not supported. Make it 0, and use model.until(year)."
         )
     for row in translation.control.lambdas:
-        if row["component"] in (_PRIORS, _DEVIATIONS) and translation.lambda_of(int(row["component"])) != 1:
+        allowed = {PRIORS: (0, 1), _DEVIATIONS: (1,)}.get(component := int(row["component"]))
+        if allowed and translation.lambda_of(component) not in allowed:
             refusals.add(
-                row.place, "a lambda on the priors or on parameters' deviations is not supported. Make it 1."
+                row.place,
+                "this lambda on the priors or on parameters' deviations is not supported. Make it 1.",
             )
 
 
@@ -57,7 +60,7 @@ def _regime_penalty(translation: Translation, life_history: LifeHistory) -> dict
     regime, weight = initial_regime(translation), translation.lambda_of(_REGIME)
     if is_fixed_at(regime, 0) or not weight:
         return {}
-    sd = translation.estimates.own(translation.control.recruitment[-3])
+    sd = translation.estimates.own(translation.control.sigma_r)
     penalty = Ss3RegimePenalty(regime, life_history.middle_aged_mortality(), sd, multiplier=weight)
 
     def lines(point: Point) -> dict[str, float]:
@@ -114,6 +117,10 @@ def import_ss3(path: Path, parameters: Path | None = None) -> Imported:
         )
         model.check()
         model = as_residuals(translation, model) if translation.control.deviation_option == 3 else model
-        check_youngest_spawners(translation, model)
+        if said := youngest_spawners(translation, model):
+            model = replace(
+                model,
+                catch=Records(catch.columns, catch.source, catch.rows, [*notes(translation, fields), said]),
+            )
     findings.raise_problems()
     return Imported(model, tuple(translation.lines), component_of, COMPONENTS, ssb_units(translation))

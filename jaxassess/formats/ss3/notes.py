@@ -11,9 +11,10 @@ from ...errors import require
 from ...model import AgeStructuredModel, problem_of
 from ...model.compiled.program import Inputs
 from ...parameters import fill
+from .recruitment import later_recruits
 from .translation import Fields, Translation
 
-_NEGLIGIBLE_SHARE = 5e-5  # Of SSB0.
+_NEGLIGIBLE_SHARE, _MOST_SHARE = 5e-5, 1e-3  # Of SSB0.
 
 
 def ssb_units(translation: Translation) -> str:
@@ -31,6 +32,10 @@ def notes(translation: Translation, fields: Fields) -> list[str]:
     said = []
     if (units := ssb_units(translation)) != "tonnes":
         said.append(f"SSB is in SS3's units: {units}.")
+    if later_recruits(translation):
+        said.append(
+            "Only the model's own advice has the forecast's recruitment. `project` and closed loops follow the curve."
+        )
     if unused := [each.label for each in translation.estimates.unused(fields)]:
         said.append(
             f"SS3 estimates these, but they have no effect on the stock or its data: {', '.join(unused)}."
@@ -50,8 +55,8 @@ def _youngest_share(inputs: Inputs, vector: Array) -> Array:
     return output[0] / output.sum()
 
 
-def check_youngest_spawners(translation: Translation, model: AgeStructuredModel) -> None:
-    """SS3 counts the fish that settle at spawning in its equilibria, though not in its years. The engine never does."""
+def youngest_spawners(translation: Translation, model: AgeStructuredModel) -> str | None:
+    """A warning, if due: SS3 counts the fish that settle at spawning in its equilibria, and the engine does not."""
     calendar, biology, problem = translation.calendar, translation.biology, problem_of(model)
     is_given = biology.reads_weights or biology.maturity in (4, 5)
     if (
@@ -60,8 +65,8 @@ def check_youngest_spawners(translation: Translation, model: AgeStructuredModel)
         and (is_given or biology.first_mature_age < 1)
     ):
         share = float(problem.call(_youngest_share, problem.parameters.start, hastily=True))
-        require(
-            share < _NEGLIGIBLE_SHARE,
-            f"fish of age 0 have {share:.2%} of the unfished spawning output, which SS3 counts in SSB0 but not in SSB. "
-            "That is not supported. Make the first mature age 1.",
-        )
+        said = f"Fish of age 0 have {share:.3%} of the spawning output, which SS3 counts in SSB0 but not in SSB."
+        require(share < _MOST_SHARE, f"{said} That is not supported. Make the first mature age 1.")
+        if share > _NEGLIGIBLE_SHARE:
+            return f"{said} Here neither does, so results differ from SS3's by about that much."
+    return None

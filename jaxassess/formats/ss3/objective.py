@@ -122,11 +122,14 @@ def parameter_lines(translation: Translation, point: Point) -> dict[str, float]:
     estimates = translation.estimates
 
     def value(parameter: Parameter) -> float:
+        if name := translation.floated.get(parameter):
+            return float(np.log(point.outputs[f"catchability_{name}"]))
         return float(start_of(point.values.get(parameter.label, parameter.value)))
 
     lines = {
         f"Parm_priors->{each.label}": priors.prior_score(each.line, value(each))
         for each in filter(estimates.counts_prior, estimates.parameters)
+        if each not in translation.floated or translation.files.starter.counts_fixed_priors
     }
     if translation.files.starter.soft_bounds:
         bounded = filter(estimates.is_estimated, estimates.softly_bounded)

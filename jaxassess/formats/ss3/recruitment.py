@@ -69,20 +69,18 @@ def _deviations(
     if not main:
         translation.refusals.add(control.main.place, "the main deviations have no years within the model's.")
         return None
-    if control.cycles or translation.lambda_of(_RECRUITMENT) != 1:
-        translation.refusals.add(
-            control.main.place, "cycles of recruitment, and a lambda on it, are not supported."
-        )
+    if control.cycles:
+        translation.refusals.add(control.main.place, "cycles of recruitment are not supported.")
+    if (weight := translation.lambda_of(_RECRUITMENT)) != 1:
+        translation.refusals.unconfirmed("a lambda on recruitment")
     has_forecast = translation.files.forecast.kind >= 0
     late = range(main.stop, translation.years[-1] + 1)
+    is_main_free = estimates.is_in_phase(control.main["phase"])
+    is_late_free = _is_late_estimated(translation, settings["forecast_phase"])
     groups = (
         (control.early_years, settings["early_phase"], estimates.is_in_phase(settings["early_phase"])),
-        (main, control.main["phase"], estimates.is_in_phase(control.main["phase"])),
-        (
-            late,
-            settings["forecast_phase"] if has_forecast else -1,
-            _is_late_estimated(translation, settings["forecast_phase"]),
-        ),
+        (main, control.main["phase"], is_main_free),
+        (late, settings["forecast_phase"] if has_forecast else -1, is_late_free),
     )
     first = translation.years[0] - len(translation.ages) + 1  # Earlier ones are older than the plus group.
     phases = {year: phase for years, phase, _ in groups for year in years if year >= first}
@@ -103,7 +101,7 @@ def _deviations(
         translation.refusals.add(control.deviation_option.place, why)
     later = later_recruits(translation)
     given = [control.deviations.get(year, 0.0) for year in translation.forecast_years]
-    if not is_fixed_at(autocorrelation, 0) and has_forecast and not groups[2][2]:
+    if not is_fixed_at(autocorrelation, 0) and has_forecast and not is_late_free:
         translation.refusals.add(
             control.main.place,
             "autocorrelated recruitment needs the forecast's deviations to be estimated. Give them a phase of 0.",
@@ -114,11 +112,13 @@ def _deviations(
         sd,
         values,
         autocorrelation=autocorrelation,
-        centred=control.deviation_option == 1 and groups[1][2],
+        centred=control.deviation_option == 1 and is_main_free,
         main=(main[0], main[-1]),
+        corrected_from=translation.years[0] if control.deviation_option == 3 else None,
         corrects_late=not (later and later.base == "mean"),
+        weight=weight,
         counts_log_sd=bool(control.counts_log_sd),
-        to_come=tuple(given) if any(given) and not groups[2][2] else (),
+        to_come=tuple(given) if any(given) and not is_late_free else (),
         late_weight=settings["late_weight"],
         lag=calendar.lag,
         lag_from=min(phases) if calendar.min_age else translation.years[0],
@@ -184,8 +184,9 @@ def later_recruits(translation: Translation) -> Ss3LaterRecruits | None:
 def _late_years(translation: Translation) -> Fields:
     """What that option makes of the model's own last years."""
     later, years, lag = later_recruits(translation), translation.years, translation.calendar.lag
-    if later and later.base == "mean" and resolved(later.years, years)[1] >= later.first_year:
-        why = "the years of mean recruitment reach past the main deviations, so it includes itself. End them earlier."
+    first, last = resolved(later.years, years) if later and later.base == "mean" else (0, 0)
+    if later and last >= later.first_year and (first >= later.first_year or last + lag > years[-1]):
+        why = "the years of mean recruitment must begin within the main deviations, and their fish must have settled."
         translation.refusals.add(translation.files.forecast.recruitment_place, why)
     if later is None or later.first_year + lag > years[-1]:
         return {}
@@ -216,7 +217,7 @@ def as_residuals(translation: Translation, model: AgeStructuredModel) -> AgeStru
 
 
 def initial_regime(translation: Translation) -> NumericField:
-    return translation.estimates.by_block(translation.control.recruitment[-2])[translation.years[0] - 1]
+    return translation.estimates.before_the_first_year(translation.control.regime)
 
 
 def _lines(translation: Translation, deviations: Ss3Deviations | None, point: Point) -> dict[str, float]:

@@ -7,9 +7,7 @@ import numpy as np
 
 from .components.sampling import PARTS
 from .files import Row
-from .translation import Fields, Translation
-
-_AS_A_SURVEY = 1000  # Added to a month, it gives a fishery's sample that time.
+from .translation import AS_A_SURVEY, Fields, Translation
 
 
 def fitted(translation: Translation, rows: Iterable[Row], what: str, with_periods: bool = False) -> list[Row]:
@@ -58,15 +56,13 @@ def super_periods(translation: Translation, rows: list[Row]) -> tuple[list[Row],
 
 def occasion(translation: Translation, row: Row, is_catch: bool = False) -> Fields:
     """The columns that say when a row was taken, and from what."""
-    fleet, month, calendar = int(abs(row["fleet"])), abs(row["month"]), translation.calendar
-    is_catch = is_catch or (translation.data.fleets[fleet].timing < 0 and month < _AS_A_SURVEY)
-    month %= _AS_A_SURVEY
-    if not 1 <= month < 13:
+    fleet, calendar, shared_month = int(abs(row["fleet"])), translation.calendar, translation.month_of(row)
+    if not 1 <= (month := abs(row["month"]) % AS_A_SURVEY) < 13:
         translation.refusals.add(row.place, "its month must be from 1 to below 13.")
-    season, time = calendar.moment(month)
+    season, time = calendar.moment(shared_month or month)
     columns: Fields = {"year": int(row["year"]), "fleet": translation.fleet_name(fleet, season)}
     columns |= {"step": calendar.names[season]} if len(calendar.names) > 1 else {}
-    columns["time"] = np.nan if is_catch else round(time, 12)
+    columns["time"] = np.nan if is_catch or shared_month is None else round(time, 12)
     if "partition" in row.named and translation.refusals.unless(row.option("partition"), range(len(PARTS))):
         columns["part"] = PARTS[int(row["partition"])]
     return columns

@@ -60,8 +60,8 @@ class Gears:
             settings["first"] = float(self.points["length"][min(first, len(lower) - 1)])
             settings["bin_width"] = float(np.diff(self.translation.edges)[len(lower) // 2 - 1])
         if offsets:
-            peak, ascent, descent, end = map(plus, (peak, ascent, descent, end), offsets)
-            settings["apex"] = offsets[4]
+            peak, ascent, descent = map(plus, (peak, ascent, descent), offsets)
+            settings |= {"end_offset": offsets[3], "apex": offsets[4]}
         return Ss3DoubleNormal(peak, top, ascent, descent, start, end, **settings)
 
     def _logistic(self, pattern: Pattern, offsets: list[NumericField]) -> Curve:
@@ -88,7 +88,9 @@ class Gears:
 
     def _spline(self, pattern: Pattern) -> Curve:
         code, *others = pattern.curve
-        if code.value and not self.translation.files.has_par_file:
+        if code.value not in (0, 1, 2):
+            self.refusals.add(code.line.place, f"the spline's code {code.value:g} is not supported. Use 0.")
+        elif code.value and not self.translation.files.has_par_file:
             self.refusals.add(
                 code.line.place,
                 "SS3 is left to place this spline's knots. Give its par file, or the control.ss_new that it writes.",
@@ -179,9 +181,7 @@ class Gears:
             values = Estimate(values, -10, 10, name=surface.label)
         ages = (int(line["first_bin"]), int(line["last_bin"]))
         effects = YearEffects(int(line["first_year"]), int(line["last_year"]), sd, values, ages=ages)
-        scale = (
-            self.estimates.until_the_forecast(surface.sds[0], sd) if line["last_year"] == years[-1] else sd
-        )
+        scale = self.estimates.ending(surface.sds[0], sd, years[-1]) if line["last_year"] == years[-1] else sd
         factor = Exp(product(scale, Varying(0.0, deviations=effects, link="identity")))
         return Ss3Surface(curve or Constant(), *ages, scale=factor)
 

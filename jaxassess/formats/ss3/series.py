@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,7 +18,7 @@ from .files.control import EQUILIBRIUM_YEAR
 from .fishery import IN_NUMBERS, Fishery
 from .objective import series_lines
 from .rows import fitted, occasion, super_periods
-from .translation import Fields, Translation
+from .translation import AS_A_SURVEY, Fields, Translation
 
 _INDEX, _DISCARD, _MEAN_SIZE, _EQUILIBRIUM, _BALLPARK = 1, 2, 3, 9, 17  # As lambdas' components.
 _UNITS: dict[int, Measure] = {
@@ -30,6 +31,7 @@ _UNITS: dict[int, Measure] = {
     33: "recruits",
     34: "depletion",
 }
+_NORMAL_PRIOR = 6
 _LEAST_SD = 0.001  # Of a discard.
 Named = Iterator[tuple[str, Observation]]
 
@@ -85,10 +87,13 @@ def _catchability(translation: Translation, fleet: int) -> Fields:
     if not line["floats"]:
         value = estimates.value(base)
         return fields | {"catchability": value if base.label.startswith("Q_") else exp(value)}
-    if estimates.counts_prior(base) or base.extras or "power" in fields:
-        refusals.add(
-            base.line.place, "a q that floats can have no prior, power or variation. Estimate it instead."
-        )
+    has_prior = estimates.counts_prior(base) and translation.files.starter.counts_fixed_priors
+    if (has_prior and base.line["prior_type"] != _NORMAL_PRIOR) or base.extras or "power" in fields:
+        why = "a q that floats can have no power or variation, and no prior but a normal one. Estimate it instead."
+        refusals.add(base.line.place, why)
+    if has_prior:
+        refusals.unconfirmed("a prior on a q that floats")
+        fields["log_q_prior"] = (base.line["prior_mean"], base.line["prior_sd"])
     if line["bias"]:
         refusals.unconfirmed("the bias adjustment of a q that floats")
     return fields | {"floats": True, "unbiased": bool(line["bias"])}
@@ -132,7 +137,19 @@ def _indices(translation: Translation) -> Named:
             refusals.add(
                 units.place, "an index of fish that settle after the model's last year is not supported."
             )
-        control = translation.control
+        control, name = translation.control, f"{translation.fleet_name(fleet)}_index"
+        line, parameters = control.catchabilities[fleet]
+        if line["floats"]:
+            translation.floated[parameters["base"]] = name
+        if measure == "depletion" and line["information"] == 1 and line["link"] < 2:
+            refusals.add(
+                line.place,
+                "a depletion index that stops the later phases is not supported. Fix those instead.",
+            )
+        if "period" in table:
+            refusals.unconfirmed("a super-period of an index")
+            if parameters["base"].extras:
+                refusals.add(line.place, "a q that varies by year is not supported with a super-period.")
         if measure.endswith("year_class") and (
             control.deviation_option > 2 or not table["year"].isin(control.main_years).all()
         ):
@@ -143,7 +160,7 @@ def _indices(translation: Translation) -> Named:
             translation,
             "Survey",
             fleet,
-            f"{translation.fleet_name(fleet)}_index",
+            name,
             table.assign(sd=table["sd"] + translation.adjustment(_INDEX, fleet), part="landed"),
             measure=measure,
             is_index=True,
@@ -154,9 +171,26 @@ def _indices(translation: Translation) -> Named:
         )
 
 
+def _discard_rows(translation: Translation) -> list[Row]:
+    """A negative value is not fitted, like a row of a negative fleet."""
+    rows, catches = [], translation.files.catches
+    for row in translation.data.discards:
+        season = translation.calendar.moment(abs(row["month"]) % AS_A_SURVEY).season + 1
+        if row["value"] < 0:
+            row = replace(row, named={**row.named, "fleet": -abs(row["fleet"])})
+        elif (
+            row["fleet"] > 0
+            and row["year"] in translation.years
+            and (row["fleet"], row["year"], season) not in catches
+        ):
+            translation.refusals.add(row.place, "its fleet has no catch then. Give the row a negative fleet.")
+        rows.append(row)
+    return rows
+
+
 def _discards(translation: Translation) -> Named:
     data = translation.data
-    for fleet, table in _tables(translation, data.discards, "discards", is_catch=True).items():
+    for fleet, table in _tables(translation, _discard_rows(translation), "discards", is_catch=True).items():
         if (units := data.discard_units.get(fleet)) is None:
             translation.refusals.add(
                 data.fleets[fleet].kind.place, f"fleet {fleet} has discards, but no units for them."
@@ -172,13 +206,14 @@ def _discards(translation: Translation) -> Named:
             translation.refusals.add(
                 units.place, "the discarded share of a catch in numbers is not supported."
             )
-        sd = np.maximum(table["sd"] + translation.adjustment(_DISCARD, fleet), _LEAST_SD)
+        given = table["sd"] * table["value"] if error >= 0 else table["sd"]
+        sd = np.maximum(given + translation.adjustment(_DISCARD, fleet), _LEAST_SD)
         yield from _series(
             translation,
             "Discard",
             fleet,
             f"{translation.fleet_name(fleet)}_discards",
-            table.assign(sd=sd * (table["value"] if error >= 0 else 1), part="discarded"),
+            table.assign(sd=sd, part="discarded"),
             measure="discarded_share"
             if units["units"] == 2
             else f"discarded_{'numbers' if in_numbers else 'biomass'}",
@@ -240,11 +275,11 @@ def _equilibrium_catches(translation: Translation, fishery: Fishery) -> Named:
 def _ballpark(translation: Translation) -> Named:
     """F is Z - M at the ages that the starter file gives, or else at half the oldest age."""
     line, weight = translation.control.ballpark, translation.lambda_of(_BALLPARK)
-    if line["year"] in translation.years and weight:
+    if line["year"] >= translation.years[0] and weight:
         measure: Measure = (
             "mean_fishing_mortality" if translation.files.starter.f_units == 5 else "fishing_mortality"
         )
-        table = _in_year(translation, 1, int(line["year"]), 0, line["value"], 1.0)
+        table = _in_year(translation, 1, min(int(line["year"]), translation.years[-1]), 0, line["value"], 1.0)
         series = Ss3Series(table, measure, ages=translation.f_ages, weight=weight)
         translation.lines.append(partial(series_lines, "F_Ballpark", "ballpark_f", False))
         yield "ballpark_f", series

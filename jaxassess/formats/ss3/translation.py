@@ -12,12 +12,13 @@ from ...tables import SEXES
 from ..imported import Lines
 from .calendar import Calendar
 from .estimates import Estimates
-from .files import Files
+from .files import Files, Parameter, Row
 from .files.data import BYCATCH_FLEET
 from .refusing import Refusals
 
 Fields = dict[str, NumericField]  # A component's arguments by name. It checks them when it is made.
 Made = TypeVar("Made")
+AS_A_SURVEY = 1000  # Added to a month, it gives a fishery's sample that time.
 THOUSAND = 1000.0  # SS3 counts fish in thousands, and weighs them in kilograms.
 
 
@@ -28,7 +29,7 @@ class Translation:
         self.files, self.data, self.control = files, files.data, files.control
         self.biology, self.years = files.control.biology, files.data.years
         self.forecast_years = range(self.years.stop, self.years.stop + files.forecast.length)
-        self.refusals = Refusals()
+        self.refusals, self.lambda_of = Refusals(), files.control.lambda_of
         self.calendar = Calendar(files, self.refusals)
         self.estimates = Estimates(files, self.refusals)
         self.ages = range(self.calendar.min_age, self.data.max_age + 1)
@@ -36,6 +37,7 @@ class Translation:
             [f"area_{number + 1}" for number in range(self.data.areas)] if self.data.areas > 1 else ["all"]
         )
         self.lines: list[Lines] = []
+        self.floated: dict[Parameter, str] = {}  # Each ln q that floats, and its observation.
 
     def attempt(self, place: str, work: Callable[[], Made]) -> Made | None:
         """None if a component finds a mistake, which is then among the refusals with this place."""
@@ -114,17 +116,36 @@ class Translation:
         is_split = self.is_split_by_season and season is not None
         return f"{self._names[fleet]}_{self.calendar.names[season or 0]}" if is_split else self._names[fleet]
 
-    def lambda_of(self, component: int, fleet: int | None = None, method: int | None = None) -> float:
-        """The weight that holds in the last phase. `fleet` is None for a component that has no fleets."""
+    def month_of(self, row: Row) -> float | None:
+        """When its sample is taken, or None if it is of the catch.
+
+        A fleet has one time in a subseason: that of the first row of any kind that SS3 reads there.
+        """
+        return self._first_months[self._subseason(row)]
+
+    def _own_month(self, row: Row) -> float | None:
+        fleet, month = int(abs(row["fleet"])), abs(row["month"])
+        is_catch = self.fishes(fleet) and self.data.fleets[fleet].timing < 0 and month < AS_A_SURVEY
+        return None if is_catch else month % AS_A_SURVEY
+
+    def _subseason(self, row: Row) -> tuple[float, ...]:
+        season, time = self.calendar.moment(abs(row["month"]) % AS_A_SURVEY)
+        time = 0.5 if self._own_month(row) is None else time
+        return abs(row["fleet"]), row["year"], season, int(time * self.calendar.subseasons + 1e-9)
+
+    @cached_property
+    def _first_months(self) -> dict[tuple[float, ...], float | None]:
+        data = self.data
         rows = [
-            row
-            for row in self.control.lambdas
-            if row["component"] == component
-            and fleet in (None, row["fleet"])
-            and method in (None, row["method"])
-            and row["phase"] <= self.control.last_lambda_phase
+            *data.indices,
+            *data.discards,
+            *data.mean_sizes,
+            *data.lengths.rows,
+            *data.ages.rows,
+            *data.sizes_at_age,
         ]
-        return max(reversed(rows), key=lambda row: row["phase"])["value"] if rows else 1.0
+        rows += [row for _, sampled in data.sizes for row in sampled.rows]
+        return {self._subseason(row): self._own_month(row) for row in reversed(rows)}
 
     def adjustment(self, kind: int, fleet: int) -> float:
         """Kinds 1 to 3 add to an sd, and the others multiply a sample size."""

@@ -155,9 +155,18 @@ def fixed(*values, varying=CONSTANT):
 
 
 def forecast(
-    kind=1, rule="0 0.4 0.1 1", recruits="0 1", first_cap=2100, relative_f="1 2", limits="", given=""
+    kind=1,
+    rule="0 0.4 0.1 1",
+    recruits="0 1",
+    first_cap=2100,
+    relative_f="1 2",
+    limits="",
+    given="",
+    means="2010 2015",
 ):
-    """An edit for a forecast of three years, whose means are of 2010-2015."""
-    settings = f"{kind} 3 1 {'2010 2015 ' * 3} 0 {rule} 3 3 {recruits} 2 {first_cap} 0 0 0 0 {relative_f}"
+    """An edit for a forecast of three years, with `means` for its selectivity, relative F and recruitment."""
+    settings = (
+        f"{kind} 3 1 {means} {means} {means} 0 {rule} 3 3 {recruits} 2 {first_cap} 0 0 0 0 {relative_f}"
+    )
     rest = (EXAMPLE / "forecast.ss").read_text().split("\n", 4)[4]
     return {rest: f"{settings} {limits or '-9999 0 ' * 3} -1 {given} -9999 0 0 0 0 999"}

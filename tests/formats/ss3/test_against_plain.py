@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.optimize import brentq
 from scipy.special import expit
 
 import jaxassess as ja
@@ -126,14 +127,14 @@ def test_settlement_at_age_one_a_covariate_that_adds_and_a_normal_index(tmp_path
 def test_chained_offsets_a_random_walk_dead_discards_and_an_index_of_young(tmp_path):
     plain = Plain(asymptotes=(70, 70 * np.exp(-0.1)), retained=expit(2) * expit((LENGTHS - 40) / 3))
     steps = np.array([0.5, -1, 2, 0.3])
-    plain.inflection = plain.inflection + 2 * np.cumsum(np.pad(steps, (4, 12)))
+    plain.inflection = plain.inflection + 2 * np.pad(np.cumsum(steps), (4, 12))
     edits = {
         "direct values for males": "3",
         "0.02 0.3 0.08 0 0 0": f"-1 1 {np.log(0.08 / 0.12)} 0 0 0",
         "0 0.3 0 0 0 0 -3 0 0 0 0 0 0 0 # old CV": fixed(np.log(0.08 / 0.12)),
         "40 110 61 0 0 0 2": "-1 1 -0.1 0 0 0 2",
         "trawl: logistic by length": "1 1 0 0",
-        "trawl inflection": fixed(42, varying="0 23 2005 2008 3 1 2"),
+        "trawl inflection": fixed(42, varying="0 3 2005 2008 3 1 2"),
         "trawl width": fixed(10, 40, 3, 2, 0),
         BLOCK: "20 70 47 0 0 0 2\n0 9 2 0 0 0 -1\n-1 1 0 0 0 0 -1",
         "no discards or mean sizes": "1\n1 3 5\n2010 7 1 90 0.2\n-9999 0 0 0 0\n0",
@@ -177,7 +178,11 @@ def multinomial_score(size, observed, expected):
 @pytest.mark.thorough
 def test_late_settlement_a_catch_multiplier_mean_late_recruits_and_size_frequencies(tmp_path):
     def recruits_of(year, recruits, earlier):
-        return recruits if year < 18 else 0.7 * np.mean(earlier[9:15]) * np.exp(DEVIATIONS[year])
+        if year < 18:
+            return recruits
+        late = 0.7 * np.exp(DEVIATIONS[18:])
+        mean = brentq(lambda mean: np.mean([*earlier[9:18], *mean * late]) - mean, 0, 1e5)
+        return mean * late[year - 18]
 
     plain = Plain(delay=0.5, multiplier=1.25, recruits_of=recruits_of)
     rows = "1 2008 4 2 3 0 30 1 5 3 2 6 1  2 2010 -4 2 0 0 20 4 5 1 0 0 0  2 2012 -4 -2 0 0 0.5 0 0 0 0 0 0"
@@ -188,7 +193,10 @@ def test_late_settlement_a_catch_multiplier_mean_late_recruits_and_size_frequenc
         "survey: from age 1": "0 0 0 0",
         NO_OTHER_DATA: f"0 0 2  3 3  1 2  1 4  0.0001 0.0001  1 2  0.3 1 2.2  -8 15 21  {rows} 0",
         "last lambda phase; sd offset": "1 0",
-        **forecast(recruits="4 0.7"),
+        **forecast(recruits="4 0.7", means="2010 0"),
+        "priors of fixed parameters": "1",
+        "ln q": "-9 3 -1 -0.2 0.5 6 -1 0 0 0 0 0 0 0",
+        "no lambdas": "10 1 1 0.5 1 -9999 1 1 1 1",
     }
     said = (
         "within a season",
@@ -199,7 +207,11 @@ def test_late_settlement_a_catch_multiplier_mean_late_recruits_and_size_frequenc
         "sd offset",
     )
     scores = compared(tmp_path, edits, plain, said)
-    assert scores["Recruitment"] == pytest.approx(2 * DEVIATIONS[:18] @ DEVIATIONS[:18])
+    assert scores["Recruitment"] == pytest.approx(DEVIATIONS[:18] @ DEVIATIONS[:18])
+    log_q = np.mean(np.log(INDEX / plain.surveyed))
+    assert scores["Parm_priors"] == pytest.approx(
+        2 * (log_q + 0.2) ** 2 + 12.5 * (np.log(0.22) + 1.5) ** 2, abs=1e-5
+    )
     # At the survey the youngest have yet to settle.
     seen = np.einsum("ysa,sal->ysl", np.array(plain.at_survey) * (AGES > 0), plain.key(0)) * survey_curve()
     assert scores["Survey"] == pytest.approx(
@@ -223,17 +235,21 @@ def test_one_sex_of_which_half_spawn_and_deviations_from_r0(tmp_path):
     def recruits_of(year, recruits, _):
         return np.exp(7.5 + DEVIATIONS[year]) if year < 18 else recruits
 
-    written(tmp_path, {"2 15 1 2": "-1 15 1 2", "1 2001 2018 2": "3 2001 2018 2"})
+    written(tmp_path, {"2 15 1 2": "-1 15 1 2", "1 2001 2018 2": "3 1995 2018 2", "1998.5 2004": "1990 1992"})
     control, data = tmp_path / "control.ss", tmp_path / "data.ss"
     control.write_text(re.sub(r"(?s)[^\n]*# male M.*?# weight b\n", "", control.read_text()))
     lengths = re.sub(r"(?s)(# Lengths[^\n]*).*?\n-9999[^\n]*", rf"\1\n-9999{' 0' * 18}", data.read_text())
     data.write_text(re.sub(r"(?s)(# Ages[^\n]*).*?\n-9999[^\n]*", rf"\1\n-9999{' 0' * 16}", lengths))
-    imported, plain = open_source(tmp_path), Plain(asymptotes=(70, 70), recruits_of=recruits_of).run()
+    bias = np.interp(YEARS, [2016, 2020.5], [0.8, 0])
+    imported, plain = (
+        open_source(tmp_path),
+        Plain(asymptotes=(70, 70), recruits_of=recruits_of, bias=bias).run(),
+    )
     np.testing.assert_allclose(imported.model.outputs()["ssb"], plain.ssb, rtol=2e-6)
     curve = 3 * np.exp(7.5) * (plain.ssb + 0.1) / (0.25 * plain.ssb0 + 2.75 * (plain.ssb + 0.1))
     residuals = (np.log(plain.recruits / curve) + plain.bias * 0.125)[:18]
     assert imported.source_objective()["by_block"]["Recruitment"] == pytest.approx(
-        2 * residuals @ residuals + plain.bias.sum() * np.log(0.5), abs=1e-4
+        2 * residuals @ residuals + (bias.sum() + 6 * 0.8) * np.log(0.5), abs=1e-4
     )
 
 

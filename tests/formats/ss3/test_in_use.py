@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import jaxassess as ja
+from jaxassess.inference.posterior.holding import changes_for_sampling, sampled_model
 from tests.formats.ss3.example import EXAMPLE, written
 from tests.generated.properties.score import assert_mean_zero
 
@@ -53,3 +54,17 @@ def test_a_loop_with_perfect_information_is_a_projection(fit):
     loop = ja.closed_loop(fit, ja.PerfectInformation(rule), 3, 1, recruitment=steady, progress=False)
     future = ja.project(fit, 3, rule=rule, recruitment=steady, draws=1)
     np.testing.assert_allclose(loop.table["ssb"], future.ssb[0, -3:], rtol=1e-6)
+
+
+def test_sampling_has_the_whole_bias_correction_unless_the_ramp_is_asked_for(fit):
+    model = sampled_model(fit.model, fit)
+    deviations = model.at(fit.values).recruitment.deviations
+    np.testing.assert_allclose(deviations.multipliers(), np.exp(deviations.effects() - 0.5**2 / 2))
+    assert "whole bias correction" in changes_for_sampling(model)[0]
+    ramped = fit.model.set({"recruitment.deviations.sampling": "ramp"})
+    assert sampled_model(ramped, fit) is ramped and not changes_for_sampling(ramped)
+
+
+def test_a_refit_refuses_ss3s_forecast_by_name(fit):
+    with pytest.raises(ja.InputError, match="Refit cannot follow Ss3Forecast"):
+        ja.closed_loop(fit, ja.Refit(), 3, 1, progress=False)

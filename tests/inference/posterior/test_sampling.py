@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import re
 import subprocess
@@ -169,3 +170,13 @@ def test_gradient_fit_and_samplers_lower_for_cuda_without_host_callbacks(spatial
         exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments, problem.constants)
         assert exported.platforms == ("cuda",)
         assert not re.search(r"custom_call @\w*callback", exported.mlir_module())
+
+
+def test_a_posterior_says_how_many_of_its_draws_could_not_give_the_catch(production_posterior):
+    outputs = production_posterior._draws["outputs"].copy()
+    outputs[..., production_posterior.fit._catalogue.spans["catch_shortfall"]] = 0
+    outputs[0, :, production_posterior.fit._catalogue.spans["catch_shortfall"]] = 1
+    short = dataclasses.replace(
+        production_posterior, _draws=production_posterior._draws | {"outputs": outputs}
+    )
+    assert any(each.startswith("In 25.0% of draws the stock was too small") for each in short.warnings)

@@ -185,9 +185,10 @@ class Ss3Benchmarks(Benchmarks):
         def row(which: int | slice) -> Level:
             return jax.tree.map(lambda each: each[which], found)
 
-        biomass = 2 if self.depletion is None else 3
-        msy = {"last": 0, "greatest": 1, "biomass": biomass, "spawning": 4}[self.msy]
-        return Targets(unfished, row(msy), row(2), row(biomass), row(slice(4, None)))
+        at_last, greatest, tenth, biomass, spawning = map(row, range(5))
+        biomass = tenth if self.depletion is None else biomass
+        msy = {"last": at_last, "greatest": greatest, "biomass": biomass, "spawning": spawning}[self.msy]
+        return Targets(unfished, msy, tenth, biomass, row(slice(4, None)))
 
     def _past_f(self, trajectory: Trajectory) -> Float[Array, " year"]:
         stock, counts, weights = (

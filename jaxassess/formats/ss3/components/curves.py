@@ -86,8 +86,8 @@ class Ss3DoubleNormal(Curve):
     The plateau runs from the `peak` P to Q = P + w + (0.99 `last` - P - w) logistic(`top_logit`), w being the
     `bin_width`. The limbs are exp(-(x - P)^2 / exp(`log_ascent`)) and exp(-(x - Q)^2 / exp(`log_descent`)). They
     are rescaled to run from logistic(`start_logit`) at `first` to the `apex`, and on to logistic(`end_logit`) at
-    `last`, which by length is a share of the apex. A logit of -999 leaves a limb unscaled. Below `first` the curve
-    falls with the square of x.
+    `last`, which by length is a share of the apex. A logit of -999 leaves a limb unscaled; if not, `end_offset` adds
+    to the end's. Below `first` the curve falls with the square of x.
     """
 
     peak: Real
@@ -101,6 +101,7 @@ class Ss3DoubleNormal(Curve):
     last: Setting
     bin_width: Setting = 1.0
     apex: NonNegative = 1.0
+    end_offset: Real = 0.0
 
     def _rising(self, x: Array) -> Array:
         limb, at_first = (
@@ -113,7 +114,7 @@ class Ss3DoubleNormal(Curve):
     def _falling(self, x: Array, top: Array) -> Array:
         limb, at_last = (jnp.exp(-((each - top) ** 2) / jnp.exp(self.log_descent)) for each in (x, self.last))
         is_scaled = self.end_logit > _UNSCALED
-        end = sigmoid(self.end_logit) * (self.apex if self.by == "length" else 1.0)
+        end = sigmoid(self.end_logit + self.end_offset) * (self.apex if self.by == "length" else 1.0)
         share = (limb - 1) / jnp.where(is_scaled, at_last - 1, 1.0)
         return jnp.where(is_scaled, self.apex + (end - self.apex) * share, self.apex * limb)
 

@@ -25,6 +25,8 @@ class Ss3Deviations(Deviations):
         uncorrected: Years in which b is 0.
         sampling: "full" gives every estimated year a b of 1 in sampling, as SS3's MCMC does, and the posterior's model
             then has "was_ramped". "ramp" samples the model as it is fitted.
+        corrected_from: Earlier years have their b in the density alone, and not in the multiplier.
+        weight: Of the density of the early and main years.
         corrects_late: Whether the years after the main ones have their b in the multiplier too.
         counts_log_sd: Whether the density has its term in ln(sd).
         to_come: Deviations that are given for the years after the last. Only SS3's forecast has them.
@@ -39,6 +41,8 @@ class Ss3Deviations(Deviations):
     greatest_bias: Setting = 1.0
     uncorrected: tuple[int, ...] = ()
     sampling: Literal["full", "ramp", "was_ramped"] = "full"
+    corrected_from: int | None = None
+    weight: Setting = 1.0
     corrects_late: bool = True
     counts_log_sd: bool = True
     to_come: tuple[Setting, ...] = ()
@@ -77,6 +81,7 @@ class Ss3Deviations(Deviations):
 
     def _by_spawning(self, until: Scalar) -> Float[Array, " year #area"]:
         is_corrected = (self.years <= until) & (self.corrects_late | (self.years <= self.main[1]))
+        is_corrected = is_corrected & (self.years >= (self.corrected_from or self.first_year))
         correction = is_corrected * self._ramp() * self.bias_correction * self.sd**2 / 2
         return jnp.exp(self.effects(until) - correction[:, None])
 
@@ -110,7 +115,7 @@ class Ss3Deviations(Deviations):
         """What SS3 calls Recruitment and Forecast_Recruitment."""
         early_and_main, late = self._squares(until)
         corrected = jnp.sum((self.years <= until) * self._ramp()) * self.bias_correction
-        return early_and_main + self.counts_log_sd * corrected * jnp.log(self.sd), late
+        return self.weight * (early_and_main + self.counts_log_sd * corrected * jnp.log(self.sd)), late
 
     def log_density(self, until: Scalar = np.inf) -> Scalar:
         """The mean that centring takes off does nothing, and has the density that it would have had without."""

@@ -21,7 +21,8 @@ from .spans import year_weights
 class Ss3LaterRecruits(Component):
     """The fish spawned from the `first_year` are `multiplier` times a `base`, and then have their deviations.
 
-    The base is the "curve", "r0", or the "mean" of the recruits spawned in some `years`.
+    The base is the "curve", "r0", or the "mean" of the recruits spawned in some `years`. If some of those
+    are later recruits themselves, the mean is the one that gives itself.
     """
 
     first_year: int
@@ -36,6 +37,13 @@ class Ss3LaterRecruits(Component):
 
     def applies(self, spawned: np.ndarray) -> Bool[np.ndarray, " year"]:
         return (spawned >= self.first_year) & (spawned <= self.last_year)
+
+    def own_factor(self, years: range, recruits: Callable[[], Float[Array, " year"]]) -> Scalar:
+        """As `factor`, from recruits that do not have it yet."""
+        if self.base != "mean":
+            return self.multiplier
+        weighted, is_later = year_weights(self.years, years) * recruits(), self.applies(np.array(years))
+        return self.multiplier * (weighted @ ~is_later) / (1 - self.multiplier * (weighted @ is_later))
 
     def factor(self, years: range, recruits: Callable[[], Float[Array, " year"]]) -> Scalar:
         """`recruits` gives them as shares of R0, by the year of spawning."""

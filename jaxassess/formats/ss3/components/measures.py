@@ -47,7 +47,7 @@ def _of_fish_met(measure: Measure, occasions: Occasions, trajectory: Trajectory)
         return numbers.sum((1, 2))
     if measure == "mean_length":
         totals = met.over_lengths(trajectory.layout.midpoints)
-    elif options_of(stock.population).weight_at_age is None:
+    elif measure == "mean_weight" or options_of(stock.population).weight_at_age is None:
         kilograms = kilograms_at(stock, trajectory.layout.midpoints)
         period = jnp.minimum(jnp.asarray(trajectory.layout.periods)[occasions.at], len(kilograms) - 1)
         totals = met.over_lengths(kilograms[period])

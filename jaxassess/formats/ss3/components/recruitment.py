@@ -45,7 +45,7 @@ class Ss3Curve(Recruitment):
             or not (applies := self.later.applies(np.array(years) - (lag := self.lag or 0))).any()
         ):
             return multipliers
-        factor = self.later.factor(years, lambda: jnp.roll(recruits_under(multipliers), -lag))
+        factor = self.later.own_factor(years, lambda: jnp.roll(recruits_under(multipliers), -lag))
         return multipliers * jnp.where(applies, factor, 1.0)[:, None]
 
 

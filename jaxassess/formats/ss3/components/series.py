@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self, cast
 
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.stats import norm
 from jaxtyping import Float, Int
 from numpyro import distributions as dist
 from typing_extensions import TypeAliasType
@@ -17,7 +18,7 @@ from ....observations import Context, Observation
 from ....observations.base import Solved, in_years
 from ....observations.samples import ObservedSamples
 from ....observations.schedule import repeated
-from ....parameters import Positive, Real
+from ....parameters import Positive, Real, Setting
 from ....tables import Column, Schema, TableField, group_rows
 from .catches import DAMPING, damped_residual
 from .measures import Measure, measured
@@ -58,7 +59,8 @@ class Ss3Series(Observation[SeriesSamples, Trajectory]):
             "mean_fishing_mortality" at each.
         catchability: q. If it `floats`, ln q is the mean of ln(value/E), weighted by 1/sd^2.
         unbiased: A q that floats gains n/2 over the sum of those weights.
-        is_index: SS3 adds 1e-6 to the E of an index.
+        log_q_prior: The mean and sd of a normal prior on an ln q that floats.
+        is_index: SS3 adds 1e-6 to the E of an index. Under lognormal errors, a period's E is a geometric mean.
         errors: "lognormal", "normal", or as for `Ss3Catches` "damped".
     """
 
@@ -68,6 +70,7 @@ class Ss3Series(Observation[SeriesSamples, Trajectory]):
     catchability: Real = 1.0
     floats: bool = False
     unbiased: bool = False
+    log_q_prior: tuple[Setting, Setting] | None = None
     power: Real = 1.0
     extra_sd: Real = 0.0
     is_index: bool = False
@@ -99,7 +102,8 @@ class Ss3Series(Observation[SeriesSamples, Trajectory]):
         shares = (group[is_fitted, None] == group) * np.where(table.has("share"), table["share"], 1.0)
         return SeriesSamples(
             observed=table["value"][is_fitted],
-            year=table["year"][is_fitted],
+            labels={"year": table["year"][is_fitted]},
+            year=((group[is_fitted, None] == group) * table["year"]).max(1),
             sd=table["sd"][is_fitted],
             at=context.years(table)[is_fitted],
             occasions=read_occasions(table, context, self.subseasons),
@@ -108,11 +112,15 @@ class Ss3Series(Observation[SeriesSamples, Trajectory]):
 
     def _amounts(self, samples: SeriesSamples, trajectory: Trajectory) -> Float[Array, " sample"]:
         amounts = measured(self.measure, samples.occasions, trajectory, self.ages)[samples.occasions.of_row]
-        return amounts if samples.averaging is None else samples.averaging @ amounts
+        if samples.averaging is None:
+            return amounts
+        if self.is_index and self.errors == "lognormal":
+            return jnp.exp(samples.averaging @ jnp.log(amounts + 1e-100))
+        return samples.averaging @ amounts
 
     def _catchability(self, samples: SeriesSamples, amounts: Float[Array, " sample"]) -> Numbers:
         if not self.floats:
-            return in_years(self, "catchability", samples.years, samples.year)
+            return in_years(self, "catchability", samples.years, samples.years[0] + samples.at)
         if samples.held_solution is not None:
             return cast(Array, samples.held_solution)
         # SS3 finds q whatever the weight of the index, which is one number.
@@ -145,7 +153,14 @@ class Ss3Series(Observation[SeriesSamples, Trajectory]):
         if not self.floats:
             return Solved()
         catchability = self._catchability(samples, self._amounts(samples, trajectory))
-        return Solved(catchability, {"catchability": catchability})
+        log_prior = norm.logpdf(jnp.log(catchability), *self.log_q_prior) if self.log_q_prior else None
+        return Solved(catchability, {"catchability": catchability}, log_prior)
+
+    def _until(self, year: int) -> Self | None:
+        """A period is known only once it is over."""
+        table = self.data
+        is_known = (table["year"] <= year) & ~np.isin(table["period"], table["period"][table["year"] > year])
+        return self._replace(data=table.take(is_known)) if is_known.any() else None
 
     def with_observed(self, samples: SeriesSamples, observed: np.ndarray) -> Self:
         values = np.array(self.data["value"])

@@ -77,7 +77,7 @@ class Biology:
         self.mortality = option = stream.option("the option for natural mortality", (0, 1, 2, 3, 4, 6))
         count = stream.count("break ages", 1) if option == 1 else {2: 1, 6: 2}.get(option, 0)
         self.mortality_ages = stream.numbers(count, "an age of natural mortality")
-        rows = data.sexes * self.patterns * (option in (3, 4))
+        rows = data.sexes * self.patterns if option in (3, 4) else 0
         self.mortality_at_age = stream.rows(rows, "natural mortality at age", "", data.max_age + 1)
 
     def _read_growth(self, stream: Stream, data: Data) -> None:
@@ -92,11 +92,11 @@ class Biology:
         count = {3: data.max_age + 1, 4: data.max_age + 1, 6: len(data.population_edges)}.get(
             self.maturity, 0
         )
-        self.given_maturity = stream.rows(self.patterns * bool(count), "maturity", "", count)
+        self.given_maturity = stream.rows(self.patterns if count else 0, "maturity", "", count)
         self.first_mature_age = int(stream.number("the first mature age"))
         self.fecundity = stream.option("the option for fecundity", _FECUNDITY)
         self.sex_change = stream.option("the option for hermaphroditism", (-1, 0, 1))
-        stream.numbers(2 * bool(self.sex_change), "the settings of hermaphroditism")
+        stream.numbers(2 if self.sex_change else 0, "the settings of hermaphroditism")
         self.offsets = stream.option("the method for offsets", (1, 2, 3))
 
     def _mortality_labels(self) -> list[str]:

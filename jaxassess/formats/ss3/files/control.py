@@ -54,6 +54,7 @@ class Control:
         stream.number("an unused value")
         labels = ("LN(R0)", *_CURVES[self.curve], "sigmaR", "regime", "autocorr")
         self.recruitment = long_lines(stream, (f"SR_{label}" for label in labels))
+        *_, self.sigma_r, self.regime, _ = self.recruitment
         read_variation(stream, self.recruitment, self.biology.designs, self.biology.is_written[1], data.years)
 
     def _read_deviations(self, stream: Stream, data: Data) -> None:
@@ -126,6 +127,18 @@ class Control:
         read_variation(
             stream, self.catchability_lines, self.biology.designs, self.biology.is_written[2], data.years
         )
+
+    def lambda_of(self, component: int, fleet: int | None = None, method: int | None = None) -> float:
+        """The weight that holds in the last phase. `fleet` is None for a component that has no fleets."""
+        rows = [
+            row
+            for row in self.lambdas
+            if row["component"] == component
+            and fleet in (None, row["fleet"])
+            and method in (None, row["method"])
+            and row["phase"] <= self.last_lambda_phase
+        ]
+        return rows[-1]["value"] if rows else 1.0
 
     def _read_weighting(self, stream: Stream, data: Data) -> None:
         self.tag_parameters: dict[str, list[Parameter]] = {}

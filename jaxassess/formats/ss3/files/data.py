@@ -1,6 +1,6 @@
 """The data file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from .tokens import Option, Row, Stream
 
 _SERIES = "year month fleet value se"
 _CONTROLS = "tail constant combined pooled error parameter least_size"
+_STANDARDISED, _CENTRED = -1, -2
 CATCH_FLEET, BYCATCH_FLEET, SURVEY = 1, 2, 3
 
 
@@ -32,9 +33,13 @@ class Sampled:
 
 
 class Data:
-    """Read in the file's order. Fleets are numbered from 1, as the file numbers them."""
+    """Read in the file's order. Fleets are numbered from 1, as the file numbers them.
 
-    def __init__(self, stream: Stream) -> None:
+    Before version 3.30.12 a mean size had no type, and was a length if its partition was negative.
+    """
+
+    def __init__(self, stream: Stream, has_size_types: bool = True) -> None:
+        self._has_size_types = has_size_types
         self._read_axes(stream)
         self._read_fleets(stream)
         self._read_series(stream)
@@ -96,7 +101,36 @@ class Data:
         self.mean_sizes: list[Row] = []
         if stream.count("mean sizes"):
             self.mean_size_degrees = stream.number("the mean sizes' degrees of freedom")
-            self.mean_sizes = self._listed(stream, "a mean size", "year month fleet partition type value se")
+            self.mean_sizes = self._mean_sizes(stream)
+
+    def _mean_sizes(self, stream: Stream) -> list[Row]:
+        if self._has_size_types:
+            return self._listed(stream, "a mean size", "year month fleet partition type value se")
+        return [
+            replace(
+                row,
+                named={
+                    **row.named,
+                    "partition": abs(row["partition"]),
+                    "type": 1 if row["partition"] < 0 else 2,
+                },
+            )
+            for row in self._listed(stream, "a mean size", "year month fleet partition value se")
+        ]
+
+    def covariate(self, series: int, years: range) -> dict[int, float]:
+        """In the years that it has. A row for the year -2 takes off its mean, and one for -1 divides by its sd too."""
+        rows = {int(row["year"]): row["value"] for row in self.environment if row["series"] == series}
+        given = {year: value for year, value in rows.items() if year in years}
+        values = np.array(list(given.values()))
+        if len(values) > 1 and rows.keys() & {_CENTRED, _STANDARDISED}:
+            sd = (
+                np.sqrt(values @ values / (len(values) - 1) - values.mean() ** 2)
+                if _STANDARDISED in rows
+                else 1.0
+            )
+            return {year: float((value - values.mean()) / sd) for year, value in given.items()}
+        return given
 
     def _controls(self, stream: Stream, as_list: bool) -> dict[tuple[int, int], Row]:
         what, partitions = "a fleet's settings for compositions", range(3)

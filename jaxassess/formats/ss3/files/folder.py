@@ -1,5 +1,6 @@
 """Finding a model's files, and reading them all."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -72,6 +73,16 @@ def find_starter_file(path: Path) -> Path | None:
     return path if path.name.lower() in ("starter.ss", "starter.ss_new") else None
 
 
+def _read_data(path: Path) -> Data:
+    """Nothing in a file says which layout its mean sizes have, so the older is tried if the newer fails."""
+    try:
+        return Data(Stream(path))
+    except InputError:
+        with suppress(InputError):
+            return Data(Stream(path), has_size_types=False)
+        raise
+
+
 def read_files(path: Path, par_file: Path | None) -> Files:
     """A starter.ss_new takes the other .ss_new files where there are any."""
 
@@ -84,7 +95,7 @@ def read_files(path: Path, par_file: Path | None) -> Files:
         )
 
     starter = read_starter(Stream(path))
-    data = Data(Stream(find(starter.data_file, rewritten=("data_echo.ss_new", "data.ss_new"))))
+    data = _read_data(find(starter.data_file, rewritten=("data_echo.ss_new", "data.ss_new")))
     control = Control(Stream(find(starter.control_file, rewritten=("control.ss_new",))), data)
     forecast = Forecast(Stream(find("forecast.ss", rewritten=("forecast.ss_new",))), data.years)
     for row in (*forecast.catches, *forecast.relative_f):

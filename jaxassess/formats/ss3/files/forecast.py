@@ -15,7 +15,10 @@ class Forecast:
     def __init__(self, stream: Stream, years: range) -> None:
         self.name, self._years = stream.name, years
         self.benchmarks = stream.option("the option for benchmarks", range(4))
-        self.msy = stream.option("the option for MSY", range(5))
+        self.msy = stream.option("the option for MSY", range(6))
+        if self.msy == 5:
+            stream.number("the units of economic yield")
+            stream.listed("a fleet's costs and prices", "fleet cost price optimised")
         self.spr_target, self.biomass_target = stream.numbers(2, "the targets of SPR and biomass").tolist()
         stream.numbers(int(self.benchmarks == 3), "the biomass limit")
         kinds = ("biology", "selectivity", "relative_f", "sharing", "recruitment")

@@ -11,6 +11,7 @@ _SHORT = "lower upper start prior_mean prior_sd prior_type phase"
 _LONG = (
     f"{_SHORT} environment deviation_link first_deviation last_deviation deviation_phase design block_form"
 )
+_TO_BE_WRITTEN = -12345  # As a lower bound.
 _BLOCK_FORMS = ("mult", "add", "repl", "delta")
 _DEVIATION_LINKS = {1: "DEVmult", 2: "DEVadd", 3: "DEVrwalk", 4: "DEV_MR_rwalk", 5: "DEV_MR_rwalk_bnd"}
 Blocks = list[tuple[int, int]]  # First and last years.
@@ -46,6 +47,10 @@ class Parameter:
 
 def short_line(stream: Stream, label: str) -> Parameter:
     line = stream.row(f"the line of {label}", _SHORT)
+    if line["lower"] == _TO_BE_WRITTEN:
+        stream.fail(
+            f"SS3 is left to write the line of {label}. Run it once, and use its control.ss_new.", line.place
+        )
     return _checked(stream, Parameter(label, line, line["start"]))
 
 
@@ -84,7 +89,7 @@ def read_variation(
         for span in designs[design - 1] if design > 0 else ():
             own = short_line(stream, f"{label}_BLK{design}{_BLOCK_FORMS[form]}_{span[0]}")
             parameter.blocks.append((span, own))
-        for number in range(3 * (design < 0)):
+        for number in range(3 if design < 0 else 0):
             parameter.blocks.append(((0, 0), short_line(stream, f"{label}_Trend_{number + 1}")))
         kinds = {0: (), 1: ("mult",), 4: ("offset", "lgst_slope")}.get(abs(link) // 100, ("add",))
         if link and not kinds:
