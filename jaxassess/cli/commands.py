@@ -115,8 +115,8 @@ def fit(model: str, out: Path, at_start: bool, report: bool, parameters: Path | 
         else:
             result = opened.fitted()
         extra = opened.summary(result)
-        if extra:
-            print(f"Objective as the source program counts it: {extra['source_objective']['total']:.4f}")
+        if isinstance(theirs := extra.get("source_objective"), dict):
+            print(f"Objective as the source program counts it: {theirs['total']:.4f}")
         converged = write_results(folder, result, extra=extra)
         if report:
             write_report(result, folder / "report.html", progress=True)
