@@ -92,6 +92,10 @@ class YearClasses(Component):
         """See `in_sampling`."""
         return self
 
+    def _at_the_mode(self) -> Self:
+        """See `at_the_mode`."""
+        return self
+
     def _sampling_notes(self) -> list[str]:
         return []
 
@@ -107,6 +111,11 @@ class YearClasses(Component):
 def in_sampling(classes: YearClasses) -> YearClasses:
     """Without any correction that suits only the mode; themselves if they have none."""
     return classes._in_sampling()
+
+
+def at_the_mode(classes: YearClasses) -> YearClasses:
+    """As they were before `in_sampling`."""
+    return classes._at_the_mode()
 
 
 def sampling_notes(classes: YearClasses) -> list[str]:

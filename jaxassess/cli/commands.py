@@ -19,7 +19,7 @@ from ..formats import load, load_result, save_model
 from ..formats.imported import SourceObjective
 from ..formats.loading import bundled_models, locate, open_source, require_empty
 from ..inference import solution_of
-from ..inference.posterior.holding import sampled_model
+from ..inference.posterior.holding import as_fitted, sampled_model
 from ..inference.posterior.stopping import Settings
 from ..model import Model, problem_of
 from ..report import write_report
@@ -149,7 +149,7 @@ def sample(
         print(posterior := stages.posterior(start))
         # A posterior's own fit is of the model as it is sampled, which may differ.
         differs = isinstance(start, inference.Fit) and sampled_model(start.model, start) is not start.model
-        mode = start if differs and isinstance(start, inference.Fit) else posterior.fit
+        mode = start if differs and isinstance(start, inference.Fit) else as_fitted(posterior.fit)
         converged = write_results(folder, mode, posterior, extra=opened.summary(mode) if opened else {})
     if not posterior.interrupted:
         stages.clear()

@@ -11,6 +11,7 @@ from ..advice import CatchAdvice
 from ..advice.equilibrium_split import equilibrium_split, has_fishery
 from ..errors import require, unknown
 from ..inference import Fit, Posterior, solution_of
+from ..inference.posterior.holding import as_fitted
 from ..storage import atomic
 
 _DIAGNOSTICS = (
@@ -55,6 +56,7 @@ def write_report(
     for name in diagnostics:
         require(name.partition(" ")[0] in _DIAGNOSTICS, unknown("diagnostic", name, _DIAGNOSTICS))
     posterior = result if isinstance(result, Posterior) else None
+    fit = as_fitted(fit) if posterior else fit
     split = equilibrium_split(fit, advice) if has_fishery(fit) else None
     contents = {
         "Advice": sections.advice_items(fit, advice, split, has_fishery(fit)),

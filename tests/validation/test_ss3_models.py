@@ -65,7 +65,9 @@ def test_ss3s_own_values_give_its_objective_ssb_and_advice(name, tmp_path, reque
     assert outputs["ssb0"] == pytest.approx(series["ssb"][0], rel=1e-4)
     copy = ja.load(ja.save_model(imported.model, tmp_path))
     assert float(copy.objective()) == pytest.approx(float(imported.model.objective()), abs=1e-8)
-    print(f"\n{name}: objective {ours['total'] - theirs['value'][0]:+.5f}, SSB {worst(outputs['ssb'], ssb):.0e}")
+    print(
+        f"\n{name}: objective {ours['total'] - theirs['value'][0]:+.5f}, SSB {worst(outputs['ssb'], ssb):.0e}"
+    )
     if name == "io_skipjack":
         request.applymarker(pytest.mark.xfail(reason="its MSY, from SS3 3.30.16, is higher", strict=True))
     assert_advice_agrees(name, copy)

@@ -65,7 +65,9 @@ def youngest_spawners(translation: Translation, model: AgeStructuredModel) -> st
         and (is_given or biology.first_mature_age < 1)
     ):
         share = float(problem.call(_youngest_share, problem.parameters.start, hastily=True))
-        said = f"Fish of age 0 have {share:.3%} of the spawning output, which SS3 counts in SSB0 but not in SSB."
+        said = (
+            f"Fish of age 0 have {share:.3%} of the spawning output, which SS3 counts in SSB0 but not in SSB."
+        )
         require(share < _MOST_SHARE, f"{said} That is not supported. Make the first mature age 1.")
         if share > _NEGLIGIBLE_SHARE:
             return f"{said} Here neither does, so results differ from SS3's by about that much."

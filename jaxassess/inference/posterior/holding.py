@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...biology.year_classes import YearClasses, in_sampling, sampling_notes
+from ...biology.year_classes import YearClasses, at_the_mode, in_sampling, sampling_notes
 from ...model import problem_of
 from ...model.base import AnyModel
 from ...parameters import Estimate, leaves, transform
@@ -44,3 +44,11 @@ def as_sampled(mode: Fit) -> Fit:
     """The fit of the model that the chains explore. Its curvature is conditional on what is held."""
     model = sampled_model(mode.model, mode)
     return mode if model is mode.model else Search(problem_of(model), mode).run()
+
+
+def as_fitted(sampled: Fit) -> Fit:
+    """From a posterior's own fit, that with any correction which suits the mode."""
+    model = transform(
+        sampled.model, lambda _, part: at_the_mode(part) if isinstance(part, YearClasses) else part
+    )
+    return sampled if model is sampled.model else Search(problem_of(model), sampled).run()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxassess as ja
-from jaxassess.inference.posterior.holding import changes_for_sampling, sampled_model
+from jaxassess.inference.posterior.holding import as_fitted, as_sampled, changes_for_sampling, sampled_model
 from tests.formats.ss3.example import EXAMPLE, written
 from tests.generated.properties.score import assert_mean_zero
 
@@ -61,6 +61,9 @@ def test_sampling_has_the_whole_bias_correction_unless_the_ramp_is_asked_for(fit
     deviations = model.at(fit.values).recruitment.deviations
     np.testing.assert_allclose(deviations.multipliers(), np.exp(deviations.effects() - 0.5**2 / 2))
     assert "whole bias correction" in changes_for_sampling(model)[0]
+    sampled = as_sampled(fit)
+    assert sampled.outputs["ssb0"] > 1.01 * fit.outputs["ssb0"]
+    assert as_fitted(sampled).objective == pytest.approx(fit.objective, abs=1e-6)
     ramped = fit.model.set({"recruitment.deviations.sampling": "ramp"})
     assert sampled_model(ramped, fit) is ramped and not changes_for_sampling(ramped)
 

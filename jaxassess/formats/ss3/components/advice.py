@@ -134,10 +134,10 @@ class Ss3Forecast(Forecasting):
         follows = ~problem.layout.has_own_rate
         at = int((is_set & follows).any(1).argmax())
         catch, landed = (np.mean(each[:, at], 0) for each in (future.catch, future.landed))
-        projection._landed_shares = dict(
-            zip(fleets, (landed / np.maximum(catch, 1e-100)).tolist(), strict=True)
+        shares = dict(zip(fleets, (landed / np.maximum(catch, 1e-100)).tolist(), strict=True))
+        projection = replace(
+            projection, _landed_shares=shares, _fixed=tuple(np.array(fleets)[~counts].tolist())
         )
-        projection._fixed = tuple(np.array(fleets)[~counts].tolist())
         row = table.iloc[at]
         by_fleet = catch * row["catch_t"] / max(counts @ catch, 1e-100)
         fishing = _FISHING.get(str(self.fishing), f"an F of {self.fishing}")

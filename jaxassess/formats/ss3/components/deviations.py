@@ -23,8 +23,9 @@ class Ss3Deviations(Deviations):
         bias_ramp: Four years, which may be fractional. b rises from 0 between the first two to `greatest_bias`, and
             falls to 0 between the last two. Without them it is `greatest_bias` throughout.
         uncorrected: Years in which b is 0.
-        sampling: "full" gives every estimated year a b of 1 in sampling, as SS3's MCMC does, and the posterior's model
-            then has "was_ramped". "ramp" samples the model as it is fitted.
+        sampling: "full" gives every estimated year a b of 1 in sampling, as SS3's MCMC does. "ramp" samples the model
+            as it is fitted.
+        fully_corrected: Those years, in a posterior's model. They take the place of the ramp.
         corrected_from: Earlier years have their b in the density alone, and not in the multiplier.
         weight: Of the density of the early and main years.
         corrects_late: Whether the years after the main ones have their b in the multiplier too.
@@ -40,7 +41,8 @@ class Ss3Deviations(Deviations):
     bias_ramp: tuple[Setting, Setting, Setting, Setting] | None = None
     greatest_bias: Setting = 1.0
     uncorrected: tuple[int, ...] = ()
-    sampling: Literal["full", "ramp", "was_ramped"] = "full"
+    sampling: Literal["full", "ramp"] = "full"
+    fully_corrected: tuple[int, ...] | None = None
     corrected_from: int | None = None
     weight: Setting = 1.0
     corrects_late: bool = True
@@ -69,6 +71,8 @@ class Ss3Deviations(Deviations):
         ]
 
     def _ramp(self) -> np.ndarray:
+        if self.fully_corrected is not None:
+            return np.isin(self.years, self.fully_corrected) * 1.0
         years, share = self.years, np.ones(len(self.years))
         if self.bias_ramp:
             start, first_full, last_full, end = self.bias_ramp
@@ -129,14 +133,16 @@ class Ss3Deviations(Deviations):
         is_free = np.broadcast_to(self.values.lower < self.values.upper, self.years.shape)
         if np.array_equal(self._ramp(), is_free):
             return self
-        held = tuple(self.years[~is_free].tolist())
-        return replace(self, bias_ramp=None, greatest_bias=1.0, uncorrected=held, sampling="was_ramped")
+        return replace(self, fully_corrected=tuple(self.years[is_free].tolist()))
+
+    def _at_the_mode(self) -> Self:
+        return self if self.fully_corrected is None else replace(self, fully_corrected=None)
 
     def _sampling_notes(self) -> list[str]:
         return [
             "As in SS3's MCMC, every estimated year of recruitment has the whole bias correction, in place of the "
             'ramp that suits the mode. To keep the ramp, set recruitment.deviations.sampling to "ramp".'
-        ] * (self.sampling == "was_ramped")
+        ] * (self.fully_corrected is not None)
 
     def _until(self, year: int) -> Self | None:
         shorter = super()._until(year)
@@ -145,7 +151,7 @@ class Ss3Deviations(Deviations):
     def _moved_on(self, years: int) -> Self:
         ramp = self.bias_ramp and (*self.bias_ramp[:2], self.bias_ramp[2] + years, self.bias_ramp[3] + years)
         uncorrected = tuple(year + years * (year > self.main[1]) for year in self.uncorrected)
-        longer = super()._moved_on(years)
+        longer = super()._moved_on(years)._at_the_mode()
         return replace(
             longer, main=(self.main[0], self.main[1] + years), bias_ramp=ramp, uncorrected=uncorrected
         )
