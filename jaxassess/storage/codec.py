@@ -220,7 +220,12 @@ def _kind(data: Stored, field: Field, path: str) -> type | None:
         if issubclass(kind, field.components) and not inspect.isabstract(kind)
     }
     options = {name: kind for name, kind in options.items() if not name.startswith("_")}
-    named = [kind for kind in options.values() if kind in field.components or len(options) == 1]
+    # Without a type it is the field's own class, or else the one that all the others extend.
+    named = [
+        kind
+        for kind in options.values()
+        if kind in field.components or all(issubclass(other, kind) for other in options.values())
+    ]
     if isinstance(data.get("type"), str):
         # A file can be older than the built-in class that has since taken the name of a user's.
         own, built_in = options.get(f"own_{data['type']}"), options.get(data["type"])
