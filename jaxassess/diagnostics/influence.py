@@ -128,20 +128,18 @@ def _laplace_term(
 ) -> np.ndarray:
     """The gradient of ln det(H)/2 with respect to the inputs, as the conditional mode follows them."""
     marginal(vector)
-    scale = marginal.scale._replace(held=vector)
+    mode = marginal.mode
+    stiffness = np.sqrt(mode.hessian.matrix.diagonal())
 
     def at(effects: np.ndarray) -> np.ndarray:
-        return by_input(np.asarray(scale.constrain(effects)[0]))
+        return by_input(marginal.joint.natural(vector, effects)[0])
 
-    effects, step = marginal.effects, 0.05
-    centre = at(effects)
-    bends = (
-        sum(
-            at(effects + step * each) - 2 * centre + at(effects - step * each) for each in marginal.directions
-        )
-        / step**2
-    )
-    return bends / 2 - _along(at, effects, marginal.drift, 1e-3)
+    def bend(seed: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The second derivative along both, over steps that are a small share of any effect's conditional sd."""
+        first, second = (0.03 / max(np.max(abs(each) * stiffness), 1e-300) for each in (seed, weights))
+        return _along(lambda effects: _along(at, effects, weights, second), mode.effects, seed, first)
+
+    return sum(map(bend, mode.hessian.seeds, mode.weights)) - _along(at, mode.effects, mode.drift, 1e-3)
 
 
 def _numbers(fit: Fit, template: object, priors: list[PriorNumbers]) -> Iterator[tuple[str, str, np.ndarray]]:

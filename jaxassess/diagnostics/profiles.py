@@ -175,11 +175,11 @@ def _constrained(fit: Fit, position: int, error: float) -> Callable[[float, Fit]
                 marginal = search.marginal
                 found, gradient = map(
                     np.asarray,
-                    gradient_of(marginal.vector if marginal else vector, chosen, problem.constants),
+                    gradient_of(marginal.mode.vector if marginal else vector, chosen, problem.constants),
                 )
                 gap = (found - value) / error
                 gradient = (
-                    marginal.through_mode(vector, gradient)
+                    marginal.through_mode(gradient)
                     if marginal and np.isfinite(here.value)
                     else gradient
                 )

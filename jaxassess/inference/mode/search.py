@@ -15,11 +15,12 @@ from ...model.spreads import collapses
 from ...model.walls import broken_rules
 from ...parameters.vector import ParameterValues
 from ..laplace.marginal import Marginal
+from ..laplace.two_levels import with_effects
 from ..optimiser import GRADIENT_TOLERANCE, Optimum, minimise
 from ..result import listed
 from ..scales import WorkingScale
 from .result import Fit
-from .uncertainty import Curvature, StandardErrors, delta_method, derive, invert_along
+from .uncertainty import Curvature, StandardErrors, delta_method, invert_along
 
 _AT_A_WALL = 1e-4
 
@@ -189,7 +190,7 @@ class Search:
                 "Give each a distribution, or a prior that is not flat. If an observation solves for its sd from "
                 "few data, give it the sd.",
             )
-            if not (self.marginal.diagonal or self.earlier):
+            if self.marginal.mode.hessian.structure.arrangement.is_dense and not self.earlier:
                 nearer = self._joint_mode()
                 marginal = Marginal(self.problem, self.random, nearer)
                 if marginal(nearer).value < value:
@@ -207,8 +208,8 @@ class Search:
             )
             return _on_scale(here, scale, point)._replace(outputs=outputs)
 
-        # A marginal remembers its last mode, and a search in a worker thread already shares the cores.
-        parallel = not self.marginal and threading.current_thread() is threading.main_thread()
+        # A tilt reads the marginal's last mode, and a search in a worker thread already shares the cores.
+        parallel = not (self.marginal and tilt) and threading.current_thread() is threading.main_thread()
         optimum = minimise(
             function,
             scale.point(self.start),
@@ -225,7 +226,7 @@ class Search:
             optimum = optimum._replace(
                 evaluation=optimum.evaluation._replace(value=self.marginal(vector).value)
             )
-            vector = self.marginal.vector
+            vector = self.marginal.mode.vector
         return self._conclude(optimum, vector)
 
     def _conclude(self, optimum: Optimum, vector: np.ndarray) -> Fit:
@@ -252,7 +253,7 @@ class Search:
 
     def _random_at_bound(self) -> list[str]:
         names = np.array(self.problem.parameters.names, dtype=str)[self.random]
-        return names[self.marginal.at_bound].tolist() if self.marginal else []
+        return names[~self.marginal.mode.inner.moving].tolist() if self.marginal else []
 
     def _limits_reached(self, optimum: Optimum) -> list[str]:
         notes = [
@@ -284,21 +285,19 @@ class Search:
             problem.program.catalogue,
             optimum.evaluation.outputs,
         )
-        covariance, errors = np.full((len(vector), len(vector)), np.nan), np.full(len(outputs), np.nan)
         flat = np.zeros(len(slope), dtype=bool)
-        if optimum.jacobian is not None:
+        if optimum.jacobian is None:
+            covariance, errors = np.full((len(vector), len(vector)), np.nan), np.full(len(outputs), np.nan)
+        else:
             curvature, errors = self._inverted(optimum, optimum.jacobian)
             flat = curvature.flat
-            covariance = np.zeros_like(covariance)
-            covariance[np.ix_(free, free)] = curvature.covariance * np.outer(slope, slope)
+            searched = curvature.covariance * np.outer(slope, slope)
             if self.marginal:
-                covariance = self.marginal.covariance(vector, covariance)
-                errors = derive(
-                    lambda each: problem.evaluate(each).outputs,
-                    vector,
-                    covariance,
-                    (parameters.lower, parameters.upper),
-                )[1]
+                covariance, errors = with_effects(self.marginal, np.flatnonzero(free), searched, errors)
+                errors = np.where(errors < 1e-8 * abs(outputs), 0.0, errors)  # Below this is rounding.
+            else:
+                covariance = np.zeros((len(vector), len(vector)))
+                covariance[np.ix_(free, free)] = searched
             drift = np.linalg.norm(optimum.jacobian @ curvature.flat_directions, axis=1)
             undetermined = drift > 0.01 * (abs(outputs) + errors) + 1e-9
             errors = np.where(undetermined, np.nan, errors)

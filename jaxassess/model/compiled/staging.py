@@ -5,6 +5,7 @@ from typing import cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.extend import core
 
 from ...arrays import Array
@@ -49,6 +50,27 @@ def split(
     run_rest = as_function([jaxpr.invars[0], *constants], rest, jaxpr.outvars)
     pack, unpack = _packing([cast(jax.core.ShapedArray, each.aval) for each in constants])
     return lambda inputs: pack(run_once(*inputs)), lambda vector, packed: run_rest(vector, *unpack(packed))
+
+
+def with_held_apart(
+    function: Callable[[Array, list[Array]], list[Array]], moving: np.ndarray, inputs: list[Array]
+) -> Callable[[Array, Array, list[Array]], list[Array]]:
+    """`function(vector, inputs)` as `(vector, held, inputs)`. Slices with no `moving` element come from `held`.
+
+    A derivative along the moving elements then skips all the work that depends on the others alone.
+    """
+    example = np.zeros(len(moving))
+    traced = jax.make_jaxpr(lambda vector, _, inputs: function(vector, inputs))(example, example, inputs)
+    vector, held = traced.jaxpr.invars[:2]
+
+    def is_held(equation: core.JaxprEqn) -> bool:
+        if equation.primitive.name != "slice" or equation.invars[0] is not vector:
+            return False
+        return not moving[equation.params["start_indices"][0] : equation.params["limit_indices"][0]].any()
+
+    equations = [each.replace(invars=[held]) if is_held(each) else each for each in traced.jaxpr.eqns]
+    run = core.jaxpr_as_fun(core.ClosedJaxpr(traced.jaxpr.replace(eqns=equations), traced.consts))
+    return lambda vector, held, inputs: run(vector, held, *inputs)
 
 
 def _packing(shapes: Sequence[jax.core.ShapedArray]) -> tuple[Repack, Repack]:
