@@ -1,5 +1,6 @@
 """Reference points, projections and the rules that set catches."""
 
+from .catch_options import catch_options
 from .ccamlr import CCAMLRRule
 from .deduction import bycatch_deduction
 from .falklands import FalklandsRule

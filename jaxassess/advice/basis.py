@@ -68,6 +68,10 @@ class Basis:
         warn_if_outdated(source)
         result = evaluate(source) if isinstance(source, Model) else source
         problem = problem_of(result.model)
+        require(
+            not problem.has_states,
+            "projections, catch rules and closed loops do not take a StateSpaceModel. Use `catch_options`.",
+        )
         require(problem.layout.fleets, f"a {type(result.model).__name__} has no fishery to project.")
         mode = solution_of(result.fit if isinstance(result, Posterior) else result)
         if isinstance(result, Posterior):

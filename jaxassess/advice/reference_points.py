@@ -14,16 +14,19 @@ from .._threads import in_threads
 from ..arrays import Array
 from ..dynamics import Layout, Trajectory
 from ..errors import require
-from ..inference import Fit, Posterior, solution_of
+from ..inference import Fit, Posterior, draws_of, solution_of
 from ..inference.mode.result import with_errors
 from ..inference.posterior.mixing import summarise
 from ..model import Model, problem_of
 from ..model.compiled.program import Inputs
 from ..model.yearly_values import future_of
 from ..parameters.vector import ParameterValues
+from ..state_space import StateSpaceModel
+from ..state_space.onward import last_catch_year
 from . import steady
 from .basis import Basis, by_stock_note
 from .benchmarks import STATUS, Benchmarks
+from .fbar_points import HIGHEST_FBAR, fbar_curve, fbar_notes, fbar_points
 from .plan import benchmarks_of
 from .stability import cycling_notes
 from .steady import Point
@@ -97,6 +100,7 @@ def msy(
     They are those of `reference_points`, which also says what limits them. The yield is total removals.
     """
     problem = problem_of(model)
+    require(not problem.has_states, "msy does not take a StateSpaceModel. Use `reference_points`.")
     if split is None and (own := benchmarks_of(model)):
         points = jax.jit(_own_points)(problem.inputs, problem.parameters.pack(values), _Wanted(own, ()))
         return {name: points[name] for name in _AT_MSY}
@@ -104,6 +108,20 @@ def msy(
     year = basis.latest_catch_year() if split is None else None
     shares = basis.split(split) if year is None else np.zeros(len(basis.fleets))
     return _msy(problem.inputs, problem.parameters.pack(values), shares, year)
+
+
+def _of_states(result: Source, split: Mapping[str, float] | None, draws: int) -> Basis | None:
+    """The basis of a state-space model, which has no fleets to split a catch among; None for any other."""
+    model = result.model if isinstance(result, Fit | Posterior) else result
+    if not isinstance(model, StateSpaceModel):
+        return None
+    require(split is None, "a StateSpaceModel has one fishery, so it takes no split.")
+    if isinstance(result, Model):
+        return Basis.at_start(problem_of(model))
+    vectors = (
+        draws_of(result, draws)[0] if isinstance(result, Posterior) else solution_of(result).vector[None]
+    )
+    return Basis(problem_of(model), vectors, {}, model.last_year, result)
 
 
 def _curve(inputs: Inputs, vector: Array, last: Array, split: Array, log_loads: Array) -> Point:
@@ -117,7 +135,12 @@ def yield_curve(
 
     The columns are harvest_rate, yield_t (total removals), ssb, depletion, recruitment, yield_per_recruit
     (tonnes) and spawning_ratio (SSB per recruit over its unfished value). `split` is as in `project`.
+    A `StateSpaceModel` has fbar in place of harvest_rate, and landed_t in place of depletion.
     """
+    if basis := _of_states(result.fit if isinstance(result, Posterior) else result, split, 1):
+        fbars = HIGHEST_FBAR * np.linspace(0, 1, points) ** 2
+        table = pd.DataFrame(jax.device_get(basis.problem.call(fbar_curve, basis.vectors[0], fbars)))
+        return table[table["ssb"].shift(fill_value=1) > 0]
     basis = Basis.of(result.fit if isinstance(result, Posterior) else result, 1)
     log_loads = np.append(steady.NO_FISHING, np.log(np.geomspace(0.001, 1, points - 1)))
     if split is None and (own := benchmarks_of(basis.problem.model)):
@@ -203,6 +226,19 @@ def _own_table(result: Source, basis: Basis, wanted: _Wanted) -> pd.DataFrame:
     )
 
 
+def _fbar_table(result: Source, basis: Basis, ratios: Sequence[float]) -> pd.DataFrame:
+    def rows_at(vector: np.ndarray) -> dict[str, Array]:
+        rows = dict(jax.device_get(basis.problem.call(fbar_points, vector, np.array(ratios, dtype=float))))
+        status = {name: rows.pop(name) for name in STATUS}
+        by_ratio = zip(ratios, rows.pop("fbar_spr"), strict=True)
+        return rows | {f"fbar_spr{100 * ratio:g}": value for ratio, value in by_ratio} | status
+
+    table = _estimated(result, basis, rows_at)
+    return table.assign(
+        note=table["name"].map(fbar_notes(cast(StateSpaceModel, basis.problem.model))).fillna("")
+    )
+
+
 def _table(result: Source, basis: Basis, split: np.ndarray, ratios: Sequence[float]) -> pd.DataFrame:
     arguments = (np.asarray(basis.last), split, np.array(ratios, dtype=float))
     by_age, layout = "recruitment" in basis.outputs, basis.problem.layout
@@ -226,10 +262,12 @@ def _remembered(
     result: Source, basis: Basis, split: Mapping[str, float] | None, ratios: Sequence[float]
 ) -> pd.DataFrame:
     own = benchmarks_of(basis.problem.model) if split is None else None
-    shares = np.zeros(0) if own else basis.split(split)
+    shares = np.zeros(0) if own or basis.problem.has_states else basis.split(split)
     known = {} if isinstance(result, Model) else _TABLES.setdefault(result, {})
     key = (shares.tobytes(), tuple(ratios), len(basis.vectors))
-    if key not in known:
+    if key not in known and basis.problem.has_states:
+        known[key] = _fbar_table(result, basis, ratios)
+    elif key not in known:
         known[key] = (
             _own_table(result, basis, _Wanted(own, tuple(ratios)))
             if own
@@ -255,11 +293,18 @@ def reference_points(
     and if the stock would cycle about it. A model with several stocks has no per-recruit points.
 
     Without a `split`, a model from Stock Synthesis has that program's benchmarks, in which fleets share F.
+    A `StateSpaceModel` has fbar_msy, fbar_0.1, fbar_max and fbar_spr in place of harvest rates, and no depletion.
     """
     require(all(0 < ratio < 1 for ratio in spawning_ratios), "spawning_ratios must be between 0 and 1.")
-    basis = Basis.of(result, draws if isinstance(result, Posterior) else 1)
+    basis = _of_states(result, split, draws) or Basis.of(
+        result, draws if isinstance(result, Posterior) else 1
+    )
     table, years = _remembered(result, basis, split, spawning_ratios), basis.problem.layout.years
-    fished = basis.latest_catch_year()
+    fished = (
+        last_catch_year(basis.problem.inputs) - years[0]
+        if basis.problem.has_states
+        else basis.latest_catch_year()
+    )
     latest = table["name"].map(
         dict(zip(STATUS, (years[-1], years[-1 if fished is None else fished]), strict=True))
     )
@@ -285,6 +330,8 @@ def kobe(
     `b_over_bmsy` is spawning biomass over that at MSY, and `f_over_fmsy` the harvest rate (F, under `Baranov`)
     over that at MSY. Every year is judged by the MSY of the last year's selectivity in the `split`.
     """
-    basis = Basis.of(result, draws if isinstance(result, Posterior) else 1)
+    basis = _of_states(result, split, draws) or Basis.of(
+        result, draws if isinstance(result, Posterior) else 1
+    )
     table = _remembered(result, basis, split, (0.4,))
     return table[table["name"].isin(STATUS)].drop(columns="note").reset_index(drop=True)

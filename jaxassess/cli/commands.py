@@ -91,7 +91,7 @@ def run(
         interrupted = bool(posterior and posterior.interrupted)
         if isinstance(plan, Advice) and plan.rule and not interrupted:
             print(advice := plan.catch_limit(result, seed), flush=True)
-        elif not interrupted:
+        elif not interrupted and not problem_of(mode.model).has_states:
             print("No catch limit was set: the model has no [advice] rule.")
         converged = write_results(folder, mode, posterior, advice, not interrupted, opened.summary(mode))
         if not interrupted:
@@ -170,7 +170,10 @@ def diagnose(
         mode = (opened := _Opened(model, parameters)).fitted()
         peels = min(peels, len(problem_of(mode.model).layout.years) - 2)
         name = profile or next(
-            iter([*(each for each in ("ssb0", "k") if each in mode.outputs), *mode.parameters["name"]]), None
+            iter(
+                [*(each for each in ("ssb0", "k", "fbar") if each in mode.outputs), *mode.parameters["name"]]
+            ),
+            None,
         )
         wanted: dict[str, tuple[object, Callable[[], pd.DataFrame]]] = {
             "retrospective": (peels > 0, lambda: diagnostics.retrospective(mode, peels)),

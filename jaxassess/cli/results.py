@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from ..advice import CatchAdvice, kobe, reference_points
+from ..advice import CatchAdvice, catch_options, kobe, reference_points
 from ..advice.equilibrium_split import equilibrium_split, has_fishery
 from ..advice.plan import advised_quantities
-from ..inference import Fit, Posterior, chains_of
+from ..inference import Fit, Posterior, chains_of, solution_of
 from ..model import AgeStructuredModel, problem_of
 from ..storage import write_csv, write_json
 from ..storage.model_file import FORMAT_VERSION
@@ -37,11 +38,20 @@ def write_results(
 ) -> bool:
     """Write the tables, the saved results and the summary; return whether everything converged."""
     quantities, extra = fit.quantities, dict(extra or {})
-    if (with_msy or getattr(fit.model.advice, "msy", False)) and has_fishery(fit):
+    has_options = (
+        problem_of(fit.model).has_states and fit.converged and np.isfinite(solution_of(fit).errors).any()
+    )
+    if has_options:
+        write_csv(
+            catch_options(posterior or fit, seed=posterior.seed if posterior else 0),
+            folder / "catch_options.csv",
+        )
+    if has_options or ((with_msy or getattr(fit.model.advice, "msy", False)) and has_fishery(fit)):
         split = equilibrium_split(fit, advice)
         points = reference_points(fit, split)
         extra["msy_note"] = points["note"].iloc[0]
-        print(f"MSY is {points['estimate'].iloc[0]:,.0f} t. {extra['msy_note']}")
+        best = points["estimate"].iloc[0]
+        print(f"MSY is {best:,.0f} t." if np.isfinite(best) else "Yield has no maximum.", extra["msy_note"])
         for table in (kobe(fit, split), points, *advised_quantities(fit)):
             quantities = pd.concat([quantities, table[~table["name"].isin(quantities["name"])]])
     write_csv(

@@ -179,9 +179,7 @@ def _constrained(fit: Fit, position: int, error: float) -> Callable[[float, Fit]
                 )
                 gap = (found - value) / error
                 gradient = (
-                    marginal.through_mode(gradient)
-                    if marginal and np.isfinite(here.value)
-                    else gradient
+                    marginal.through_mode(gradient) if marginal and np.isfinite(here.value) else gradient
                 )
                 pull = (multiplier + _FIRMNESS * gap) / error
                 return here._replace(

@@ -18,6 +18,7 @@ from ..model.base import random_key
 from ..model.compiled.problem import distributions
 from ..model.compiled.program import Inputs
 from ..parameters import fill
+from ..state_space.one_step import one_step_residuals
 
 
 def _moments(
@@ -103,11 +104,15 @@ def residuals(fit: Fit, seed: int = 0) -> pd.DataFrame:
     `seed`, so that under the true model the residuals are independent and standard normal. Fractional
     counts are rounded first. A cell with no freedom left, such as the last, or a logistic-normal's first, has
     none. Nor has a sample without weight, which is still shown beside its expected values.
+
+    In a `StateSpaceModel` the values are logs, and `quantile` is given all earlier observations, with the states
+    integrated out. The first few, which only find the first year's states, have none.
     """
     from scipy.special import ndtri
 
     problem, random = problem_of(fit.model), np.random.default_rng(seed)
     found, tables = moments(problem, solution_of(fit).vector), []
+    ahead = one_step_residuals(problem, solution_of(fit).vector) if problem.has_states else {}
     for name in fit.model.observations:
         distribution, observed, mean, variance = found[name]
         low, high = _cdf_bounds(distribution, observed)
@@ -115,8 +120,9 @@ def residuals(fit: Fit, seed: int = 0) -> pd.DataFrame:
         uniform[~problem.fitted(name, solution_of(fit).vector)] = np.nan
         sd = np.sqrt(np.maximum(variance, 0))
         pearson = (observed - mean) / np.where(sd > 0, sd, np.nan)
+        quantile = ahead.get(name, np.nan) if problem.has_states else ndtri(uniform)
         table = problem.cells(
-            name, observed=observed, expected=mean, sd=sd, pearson=pearson, quantile=ndtri(uniform)
+            name, observed=observed, expected=mean, sd=sd, pearson=pearson, quantile=quantile
         )
         tables.append(table.assign(observation=name))
     values = ["observed", "expected", "sd", "pearson", "quantile"]

@@ -11,10 +11,12 @@ import pandas as pd
 from .._threads import in_threads
 from ..errors import InputError, require
 from ..inference import Fit
+from ..inference.laplace.marginal import Marginal
 from ..inference.mode.outdated import current
 from ..inference.mode.peeling import peel
 from ..model import Problem, problem_of
 from ..observations import with_values
+from ..state_space import CatchAtAge
 from . import weighting
 from .refits import attempt, compare
 from .series import series
@@ -51,7 +53,7 @@ def mohns_rho(table: pd.DataFrame) -> pd.Series:
 
     The reference year is each peel's own last year, in which it is compared with the full fit.
     """
-    names = ["ssb", "depletion", "biomass", "recruitment", "harvest_rate"]
+    names = ["ssb", "depletion", "biomass", "recruitment", "harvest_rate", "fbar"]
     table = table[(table["area"] == "") & table["name"].isin(names)].dropna(subset="year")
     full = table[table["run"] == table["run"].max()]
     ends = table[(table["run"] == table["year"]) & (table["run"] < table["run"].max()) & table["converged"]]
@@ -62,6 +64,24 @@ def mohns_rho(table: pd.DataFrame) -> pd.Series:
         .mean()
         .rename("mohns_rho")
     )
+
+
+def _catches_in(problem: Problem) -> list[str]:
+    return [name for name, each in problem.model.observations.items() if isinstance(each, CatchAtAge)]
+
+
+def _with_states_run_on(problem: Problem, vector: np.ndarray, year: int) -> np.ndarray:
+    """A peel's parameters, with the states at their mode given the data up to `year`, and the next year's catch."""
+    samples = OrderedDict(
+        (name, with_values(each, used=each["used"] * (each["year"] <= year + (name in _catches_in(problem)))))
+        for name, each in problem.inputs.samples.items()
+    )
+    known = Problem(problem.model)
+    known.inputs = dataclasses.replace(known.inputs, samples=samples)
+    found = Marginal(known, known.parameters.random, vector).conditional_mode(vector)
+    if found is None:
+        raise InputError("the states have no mode with that year's catch.")
+    return found
 
 
 def _all_samples(problem: Problem, year: int) -> Problem:
@@ -80,17 +100,24 @@ def hindcast(fit: Fit, peels: int = 5, *, progress: bool = True) -> pd.DataFrame
     """Predict each of the last `peels` years from a fit to the data before it, given that year's catch.
 
     The fit is that of `model.until(year)`, whose last blocks go on. Samples without weight are left out.
-    Each data set is reduced to a yearly number: an index, a mean length or age, or total recaptures. The
-    rows hold observation, fleet, measure, year, observed, predicted, naive (the last value seen) and converged.
+    Each data set is reduced to a yearly number: an index, a mean length or age, or total recaptures. A
+    state-space model has an index for each age of its surveys. The rows hold
+    observation, fleet, measure, year, observed, predicted, naive (the last value seen) and converged.
     """
 
     def one(year: int) -> pd.DataFrame | None:
         try:
             found = peel(fit, year, standard_errors=False)
+            vector = (
+                _with_states_run_on(found.problem, found.vector, year)
+                if found.problem.has_states
+                else found.vector
+            )
         except (InputError, np.linalg.LinAlgError, FloatingPointError) as error:
             warnings.warn(f"{year + 1} is left out of the hindcast: {error}", stacklevel=1)
             return None
-        table = series(_all_samples(found.problem, year), found.vector, fitted_only=True).sort_values("year")
+        table = series(_all_samples(found.problem, year), vector, fitted_only=True).sort_values("year")
+        table = table[~table["observation"].isin(_catches_in(found.problem))]
         table["naive"] = table.groupby(["observation", "fleet"])["observed"].shift()
         return table[table["year"] == year + 1].assign(converged=found.fit.converged)
 

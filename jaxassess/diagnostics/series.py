@@ -5,6 +5,7 @@ import pandas as pd
 
 from ..model import Problem
 from ..observations import Samples, Tags
+from ..state_space import LogObservation
 from .residuals import moments
 
 
@@ -34,7 +35,9 @@ def series(problem: Problem, vector: np.ndarray, fitted_only: bool = False) -> p
             continue
         measure = cell_axis(samples)
         keys = [key for key in ("fleet", "year") if key in table]
-        if isinstance(observation, Tags) or (measure is None and observed.ndim == 1):
+        if isinstance(observation, LogObservation):
+            table, measure = _by_age_from_logs(table), "index"
+        elif isinstance(observation, Tags) or (measure is None and observed.ndim == 1):
             grouped = table.groupby(keys, as_index=False)
             table = grouped[["observed", "expected", "variance"]].sum()
             if observed.ndim == 1:
@@ -61,6 +64,17 @@ def series(problem: Problem, vector: np.ndarray, fitted_only: bool = False) -> p
         )
     columns = ["observation", "fleet", "measure", "year", "observed", "expected", "sd"]
     return pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)
+
+
+def _by_age_from_logs(table: pd.DataFrame) -> pd.DataFrame:
+    """Each age is a series, in the place of a fleet."""
+    table = table.sort_values("age", kind="stable") if "age" in table else table
+    return table.assign(
+        fleet="age " + table["age"].astype(str) if "age" in table else "",
+        observed=np.exp(table["observed"]),
+        expected=np.exp(table["expected"]),
+        variance=table["variance"] * np.exp(2 * table["expected"]),
+    )
 
 
 def _mean_of(table: pd.DataFrame, measure: str, keys: list[str], inflation: np.ndarray) -> pd.DataFrame:

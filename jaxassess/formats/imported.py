@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Scalar
 from ..distributions import DataDistribution
-from ..model import AgeStructuredModel, problem_of
+from ..model import AgeStructuredModel, Model, problem_of
 from ..model.catch_history import penalty_by_fleet
 from ..model.compiled.problem import distributions, pointwise
 from ..model.compiled.program import Inputs
@@ -79,14 +79,14 @@ Lines = Callable[[Point], Mapping[str, float]]
 class Imported:
     """Each of `lines` gives some lines of the program's report, and `block_of` says where a line is summed."""
 
-    model: AgeStructuredModel
+    model: Model
     lines: tuple[Lines, ...]
     block_of: Callable[[str], str]
     blocks: tuple[str, ...] = ()  # Those that are reported even if they have no lines.
     ssb_units: str | None = None  # If the program says what they are.
 
     def source_objective(self, values: ParameterValues = None) -> SourceObjective:
-        point = Point(self.model, values)
+        point = Point(cast(AgeStructuredModel, self.model), values)
         components: dict[str, float] = defaultdict(float)
         for own in self.lines:
             for line, value in own(point).items():

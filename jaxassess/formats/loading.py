@@ -17,6 +17,7 @@ from ..storage import read_model, read_result, write_model
 from .casal import find_population_file, read_casal
 from .casal2 import import_casal2, translate
 from .imported import Imported, SourceObjective
+from .sam import find_catch_file, import_sam
 from .ss3 import find_starter_file, import_ss3
 
 _PACKAGE = Path(__file__).parents[1]
@@ -38,12 +39,14 @@ def locate(source: str | os.PathLike[str]) -> Path:
         return path / "model.toml"
     if str(source) in bundled_models():
         return _STOCKS / str(source) / "model.toml"
-    if path.is_dir() and (entry := find_starter_file(path) or find_population_file(path)):
+    if path.is_dir() and (
+        entry := find_starter_file(path) or find_population_file(path) or find_catch_file(path)
+    ):
         return entry
     require(
         not path.is_dir(),
-        f"{path}: this folder has no model.toml, starter.ss or population.csl. Name the model's file, or start one "
-        "with `jaxassess new`.",
+        f"{path}: this folder has no model.toml, starter.ss, population.csl or cn.dat. Name the model's file, or "
+        "start one with `jaxassess new`.",
     )
     raise InputError(
         f"{path}: no such file or folder, and an {unknown('bundled model', source, bundled_models())}"
@@ -61,6 +64,8 @@ def open_source(
         return import_ss3(path, values)
     if population := find_population_file(path):
         return translate(read_casal(population, values))
+    if find_catch_file(path):
+        return import_sam(path, values)
     require(
         values is None,
         f"{path}: a parameter file gives the start values of another program's model, and this is a native one. "
@@ -73,7 +78,8 @@ def load(source: str | os.PathLike[str], *, parameters: str | os.PathLike[str] |
     """Open a model: a bundled stock's name, a folder, a model.toml, a saved result's, or another program's.
 
     That may be a Casal2 .csl2 entry file, a CASAL population.csl, a Stock Synthesis starter.ss, or the folder of
-    either of the last two. `parameters` is then that program's file of start values: as for `-i`, or ss3.par.
+    either of the last two; or a folder of Lowestoft files, with or without SAM's model.cfg. `parameters` is then that
+    program's file of start values: as for `-i`, or ss3.par.
 
     Every mistake found in it is listed in one `InputError`. No file can run code.
     """

@@ -96,6 +96,9 @@ class Model(Component, Generic[Data, Dynamics]):
     penalties: dict[str, Penalty] = eqx.field(default_factory=dict)
     advice: Plan | None = None
 
+    _has_states: ClassVar[bool] = (
+        False  # Whether each year has random effects that stand for the stock itself.
+    )
     _observed_tables: ClassVar[tuple[str, ...]] = ()  # Its own fields that `simulate` replaces.
 
     def _complete(self) -> None:
@@ -112,6 +115,14 @@ class Model(Component, Generic[Data, Dynamics]):
 
     @abc.abstractmethod
     def _outputs(self, data: Data, trajectory: Dynamics) -> dict[str, Output]: ...
+
+    def _starts(self, problem: Problem) -> Mapping[str, np.ndarray]:
+        """By name, start values that it works out from its data."""
+        return {}
+
+    def _data_until(self, name: str, year: int) -> int:
+        """The last year of an observation's data, when the model ends in `year`."""
+        return year
 
     def _process(self, data: Data, trajectory: Dynamics) -> dict[str, Scalar]:
         """Negative log densities of process error, and the model's own penalties."""

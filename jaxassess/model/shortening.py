@@ -45,6 +45,8 @@ def shortened(model: AnyModel, year: int) -> AnyModel:
         if not isinstance(part, Component) or path in unsampled:
             return None if path in unsampled else part
         part = _without_later_blocks(part, year, _names(model))
+        if isinstance(part, Observation) and path.startswith("observations."):
+            return cut_after(part, model._data_until(path.removeprefix("observations."), year))
         return cut_after(part, year) if path else replace(part, **model._cut(year))
 
     shorter = transform(model, shorten)

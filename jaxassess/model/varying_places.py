@@ -26,11 +26,26 @@ _OF_OBSERVATIONS = (
     "detection",
     "ageing_error",
 )
-_CAN_VARY = (*CAN_VARY, "fishing.catch_sd", *(f"observations.*.{name}" for name in _OF_OBSERVATIONS))
+_OF_STATE_SPACE = (
+    "stock_weight",
+    "catch_weight",
+    "landed_weight",
+    "discard_weight",
+    "landed_share",
+    "f_before_spawning",
+    "m_before_spawning",
+)
+_CAN_VARY = (
+    *CAN_VARY,
+    *_OF_STATE_SPACE,
+    "fishing.catch_sd",
+    *(f"observations.*.{name}" for name in _OF_OBSERVATIONS),
+)
 _CANNOT_VARY = tuple(f"recruitment*.{name}" for name in ("r0", "ssb0", "deviations", "area_shares_dirichlet"))
 _BY_SEX = (*_OF_FISH, "fleets.*.weight_at_age")
 _BY_AGE = (
     *_BY_SEX,
+    *_OF_STATE_SPACE,
     "fleets.*.retention",
     "fleets.*.discard_mortality",
     "groups.*.rate",

@@ -65,6 +65,15 @@ class Parameters:
         notes = (*self.notes, *findings.notes, *findings.problems)
         return dataclasses.replace(self, notes=notes, conflicts=(*self.conflicts, *findings.problems))
 
+    def starting_from(self, starts: Mapping[str, np.ndarray]) -> "Parameters":
+        """With some estimates' start values replaced, within their bounds."""
+        moved = {
+            name: each._replace(start=np.clip(starts[name], each.lower, each.upper))
+            for name, each in self.estimates.items()
+            if name in starts
+        }
+        return dataclasses.replace(self, estimates=self.estimates | moved) if moved else self
+
     def inside(self, vector: np.ndarray) -> np.ndarray:
         """The values, with any that lie beyond a bound, or that sum to too much, moved inside."""
         vector = Range(self.lower, self.upper).inside(vector)

@@ -12,6 +12,7 @@ from ..advice.equilibrium_split import equilibrium_split, has_fishery
 from ..errors import require, unknown
 from ..inference import Fit, Posterior, solution_of
 from ..inference.posterior.holding import as_fitted
+from ..model import problem_of
 from ..storage import atomic
 
 _DIAGNOSTICS = (
@@ -48,7 +49,7 @@ def write_report(
     """
     import jinja2
 
-    from . import checks, sections
+    from . import checks, sections, state_space
     from .plot.fits import tables_of
     from .plot.style import mode_of
 
@@ -67,6 +68,12 @@ def write_report(
         "Parameters": sections.parameter_items(fit, posterior),
         "Diagnostics": sections.diagnostic_items(diagnostics),
     }
+    if problem_of(fit.model).has_states:
+        contents |= {
+            "Advice": state_space.advice_items(result, fit),
+            "Trajectories": state_space.trajectory_items(result, fit),
+            "Fits to the data": state_space.fit_items(fit),
+        }
     drawn = {}
     with progress_bar("Writing the report", len(contents), progress) as advance:
         for title, items in contents.items():

@@ -55,6 +55,7 @@ _HEADLINES = (
     "depletion",
     "biomass",
     "harvest_rate",
+    "fbar",
     "msy",
     "b_over_bmsy",
     "f_over_fmsy",
@@ -280,6 +281,8 @@ def parameter_items(fit: Fit, posterior: Posterior | None) -> Iterator[Item]:
     parameters = fit.parameters.rename(columns={"lower": "lower bound", "upper": "upper bound"}).replace(
         [np.inf, -np.inf], np.nan
     )
+    if problem_of(fit.model).has_states:
+        parameters = parameters[~parameters["name"].str.match(r"log_[nf]\[")]
     if posterior:
         parameters = parameters.merge(
             posterior.parameters[["name", "mean", "sd", "ess_bulk", "rhat"]].rename(
@@ -314,6 +317,8 @@ def diagnostic_items(diagnostics: Mapping[str, pd.DataFrame]) -> Iterator[Item]:
         draws = [draw]
         if kind in ("retrospective", "sensitivity", "leave_one_out") and "depletion" in set(frame["name"]):
             draws.append(partial(draw, "depletion"))
+        if kind in ("retrospective", "sensitivity", "leave_one_out") and "fbar" in set(frame["name"]):
+            draws.append(partial(draw, "fbar"))
         if kind == "profile" and frame["cohort"].notna().any():
             draws, title = [draw, partial(draw, cohorts=True)], f"{title}, by data set and by tag cohort"
         if kind == "influence":

@@ -9,13 +9,17 @@ import numpy as np
 from ..arrays import Array
 from ..biology import Deviations, SimplexStrengths, YearClasses
 from ..biology.deviations import draw_true_deviations
-from ..errors import InputError
+from ..errors import InputError, require
 from ..model import Model, problem_of, variation_of, with_variation
 from ..parameters import Estimate, YearEffects, fill, leaves, transform
 from ..parameters.year_effects import draw_effects
+from ..state_space.observations import CellSds
+from ..state_space.onward import draw_states
 
 _draw_deviations = jax.jit(draw_true_deviations)
 _draw_effects = jax.jit(draw_effects)
+_draw_states = jax.jit(draw_states)
+_STATES = ("log_n", "log_f")
 
 
 def with_deviations_freed(model: Model) -> Model:
@@ -56,6 +60,8 @@ def redraw_process_error(model: Model, vector: Array, key: jax.Array) -> Array:
             jax.random.fold_in(key, index),
         )
         varies = owner in owners and path.endswith((".values", ".logits"))
+        if problem_of(model).has_states and (path in _STATES or isinstance(filled[owner], CellSds)):
+            continue
         if varies and isinstance(owners[owner], Deviations):
             values = _draw_deviations(filled[owner], own_key)
         elif isinstance(filled[owner], YearEffects) and path.endswith(".values"):
@@ -78,4 +84,19 @@ def redraw_process_error(model: Model, vector: Array, key: jax.Array) -> Array:
             continue
         values = jnp.ravel(jnp.clip(values, estimate.lower, estimate.upper))
         vector = jnp.asarray(vector).at[parameters.slots[name].span].set(values)
+    return (
+        _with_new_states(model, vector, jax.random.fold_in(key, len(parameters.paths)))
+        if problem_of(model).has_states
+        else vector
+    )
+
+
+def _with_new_states(model: Model, vector: Array, key: jax.Array) -> Array:
+    parameters = problem_of(model).parameters
+    require(
+        all(path in parameters.paths for path in _STATES),
+        "log_n and log_f must both be estimates, to be drawn anew. Make them so, or set process_error=False.",
+    )
+    for path, values in _draw_states(problem_of(model).inputs, vector, key).items():
+        vector = jnp.asarray(vector).at[parameters.slots[parameters.paths[path]].span].set(values.ravel())
     return vector

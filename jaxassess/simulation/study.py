@@ -27,7 +27,7 @@ from .study_result import Study
 if TYPE_CHECKING:
     from distributed import Client
 
-_USUAL = ("ssb0", "ssb", "depletion", "biomass", "msy")
+_USUAL = ("ssb0", "ssb", "depletion", "biomass", "msy", "fbar")
 
 
 def _named(model: Model) -> pd.DataFrame:
@@ -142,7 +142,7 @@ def simulation_study(
             Deviations given as numbers are redrawn too; those held by equal bounds, and given strengths, are not.
         design: New sample sizes by observation, such as {"tags": {"per_tonne": 2}, "ages": {"per_year": 300}}
             or {"lengths": {"scale": 0.5}}.
-        quantities: The outputs or parameters to record; by default ssb0, ssb, depletion, biomass and msy.
+        quantities: The outputs or parameters to record; by default ssb0, ssb, depletion, biomass, msy and fbar.
         seed: A replicate's truth and data depend on this and its index alone.
         folder: Where to keep replicates as they finish. Running again resumes from it.
         client: A Dask client, or its scheduler's address.

@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import Findings, InputError, require, unknown
 from .cells import UNCALCULATED, cell_text, looks_numeric
 from .headings import Headings
+from .lowestoft import is_lowestoft, lowestoft_rows
 from .margins import is_comment, is_footer, is_second_line, is_units, units_in_band, units_in_row
 from .text import MAX_CELLS, Row, decode_text, read_bytes, split
 from .workbooks import is_workbook, read_sheets
@@ -57,12 +58,16 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
 
 
 def read_grid(path: Path, headings: Headings, sheet: str | None = None) -> Grid:
-    """The table in a text file or a spreadsheet."""
+    """The table in a text file, a Lowestoft file or a spreadsheet."""
     content, name = read_bytes(path), path.name
     if is_workbook(content):
         return _from_workbook(content, name, headings, sheet)
     text = decode_text(content, name)
     del content
+    if is_lowestoft(text):
+        header, rows, notes = lowestoft_rows(text, name, headings.schema, sheet)
+        numbers, cells = zip(*rows, strict=True)
+        return Grid(header, list(cells), list(numbers), notes=tuple(notes))
     require(
         sum(map(text.count, ",;\t\n")) <= MAX_CELLS,
         f"{name}: has more than {MAX_CELLS:,} cells. Aggregate the records first.",

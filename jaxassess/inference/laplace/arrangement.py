@@ -16,23 +16,31 @@ from .sparsity import colours_of, seeds_of
 _LEAST_BLOCK = 8  # Smaller blocks would only lengthen the loop over them.
 
 
-def _banded(pattern: sparse.csr_array, inner: np.ndarray) -> tuple[np.ndarray, int]:
-    """The `inner` effects in an order that keeps their entries near the diagonal, and the size of block that needs."""
-    own = sparse.csr_array(pattern[inner][:, inner])
-    order = reverse_cuthill_mckee(own, symmetric_mode=True)
-    rows, columns = (np.argsort(order)[each] for each in own.nonzero())
-    width = max(int(abs(rows - columns).max()), _LEAST_BLOCK)
-    return inner[order], width if 2 * width < len(inner) else len(inner)
+def _narrowest_block(pattern: sparse.csr_array, order: np.ndarray) -> int:
+    """The least size of block with which no entry lies beyond the next block, when the effects are in this order."""
+    own = sparse.csr_array(pattern[order][:, order])
+    rows, reach = np.arange(len(order)), np.maximum.reduceat(own.indices, own.indptr[:-1])
+    widths = range(max(int((reach - rows).max()) // 2, _LEAST_BLOCK), len(order) // 2)
+    return next((width for width in widths if (reach // width - rows // width <= 1).all()), len(order))
 
 
-def _cheapest(pattern: sparse.csr_array) -> tuple[Int[np.ndarray, "block width"], Int[np.ndarray, " border"]]:
-    """The blocks, filled up with effects that do not exist, and the border. The fullest rows are tried as borders."""
+def _cheapest(
+    pattern: sparse.csr_array, times: Float[np.ndarray, " effect"]
+) -> tuple[Int[np.ndarray, "block width"], Int[np.ndarray, " border"]]:
+    """The blocks, filled up with effects that do not exist, and the border.
+
+    The fullest rows are tried as the border, and the rest in order of time and in Cuthill and McKee's order.
+    """
     size, entries = pattern.shape[0], np.diff(pattern.indptr)
-    limits = entries.max() / 2.0 ** np.arange(np.log2(entries.max() / np.median(entries)) + 1)
-    tried = [(*_banded(pattern, np.flatnonzero(entries <= most)), most) for most in limits if most >= entries.min()]
-    order, width, most = min(tried, key=lambda each: each[1] + size - len(each[0]))
+    limits = entries.max() / 2.0 ** np.arange(np.log2(entries.max() / entries.min()) + 1)
+    orders = []
+    for inner in (np.flatnonzero(entries <= most) for most in limits if most >= entries.min()):
+        nearby = reverse_cuthill_mckee(sparse.csr_array(pattern[inner][:, inner]), symmetric_mode=True)
+        orders += [inner[np.argsort(times[inner], kind="stable")], inner[nearby]]
+    tried = [(order, _narrowest_block(pattern, order)) for order in orders]
+    order, width = min(tried, key=lambda each: each[1] + size - len(each[0]))
     blocks = np.pad(order, (0, -len(order) % width), constant_values=size).reshape(-1, width)
-    return blocks, np.flatnonzero(entries > most)
+    return blocks, np.setdiff1d(np.arange(size), order)
 
 
 @dataclass(frozen=True)
@@ -41,15 +49,18 @@ class Arrangement:
 
     pattern: sparse.csr_array
     seeds: Float[np.ndarray, "colour effect"]
-    sources: Int[np.ndarray, " entry"]  # Where each of the pattern's entries lies among the flattened products.
+    sources: Int[
+        np.ndarray, " entry"
+    ]  # Where each of the pattern's entries lies among the flattened products.
     places: Places
 
     @classmethod
-    def of(cls, pattern: sparse.csr_array) -> "Arrangement":
+    def of(cls, pattern: sparse.csr_array, times: Float[np.ndarray, " effect"]) -> "Arrangement":
+        """`times` suggest an order, which is used if it is the best."""
         size = pattern.shape[0]
         pattern = sparse.csr_array(abs(pattern) + abs(pattern.T) + sparse.identity(size) != 0)
         pattern.sort_indices()
-        blocks, border = _cheapest(pattern)
+        blocks, border = _cheapest(pattern, times)
         inner = np.setdiff1d(np.arange(size), border)
         colours = np.zeros(size, dtype=int)
         colours[inner] = colours_of(sparse.csr_array(pattern[inner][:, inner]))
@@ -79,4 +90,6 @@ class Arrangement:
 
     def matrix(self, products: Float[np.ndarray, "colour effect"]) -> sparse.csr_array:
         pattern = self.pattern
-        return sparse.csr_array((products.ravel()[self.sources], pattern.indices, pattern.indptr), pattern.shape)
+        return sparse.csr_array(
+            (products.ravel()[self.sources], pattern.indices, pattern.indptr), pattern.shape
+        )

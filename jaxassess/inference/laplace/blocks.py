@@ -113,10 +113,14 @@ def factorise(
         return Factor(inverses, gains, matrix.edge, matrix.corner, _log_determinant(roots))
     reach = _solve_band(inverses, gains, matrix.edge)
     corner = _inverse_root(matrix.corner - jnp.einsum("twi,twj->ij", matrix.edge, reach))
-    return Factor(inverses, gains, reach, corner.T @ corner, _log_determinant(roots) + _log_determinant(corner))
+    return Factor(
+        inverses, gains, reach, corner.T @ corner, _log_determinant(roots) + _log_determinant(corner)
+    )
 
 
-def solve(factor: Factor, places: Places, right: Float[Array, "effect column"]) -> Float[Array, "effect column"]:
+def solve(
+    factor: Factor, places: Places, right: Float[Array, "effect column"]
+) -> Float[Array, "effect column"]:
     """H^-1 `right`."""
     rows = jnp.pad(right, ((0, 1), (0, 0)))
     inner = rows[places.in_blocks]
@@ -149,6 +153,8 @@ def log_determinant_slopes(
 ) -> Float[Array, "colour effect"]:
     """The derivative of ln det H by each of the `products`: the matching entry of H^-1, twice if it stands for two."""
     slopes = jnp.zeros(products.size + 1)
-    for sources, entries, copies in zip(places.entries, _entries_of_inverse(factor), (1, 2, 2, 1), strict=True):
+    for sources, entries, copies in zip(
+        places.entries, _entries_of_inverse(factor), (1, 2, 2, 1), strict=True
+    ):
         slopes = slopes.at[sources].add(copies * entries)
     return slopes[:-1].reshape(products.shape)

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import sparse
 
-from ...model.compiled.program import Program, Returned
+from ...model.compiled.program import Returned
 from . import blocks
 from .arrangement import Arrangement
 from .joint import Joint
@@ -23,8 +23,8 @@ _DAMPINGS = (0.0, *np.geomspace(1e-4, 1e4, 9))
 class Structure:
     """An arrangement, with the compiled work on its blocks."""
 
-    def __init__(self, program: Program, pattern: sparse.csr_array) -> None:
-        self.program, self.arrangement = program, Arrangement.of(pattern)
+    def __init__(self, joint: Joint, pattern: sparse.csr_array) -> None:
+        self.program, self.arrangement = joint.problem.program, Arrangement.of(pattern, joint.times)
         self.places = jax.device_put(self.arrangement.places)
         self._compiled: dict[object, Callable[..., object]] = {}
 
@@ -49,7 +49,9 @@ class Factorised(NamedTuple):
     def solve(self, right: Float[np.ndarray, "effect *column"]) -> Float[np.ndarray, "effect *column"]:
         """H^-1 `right`. The other effects stay where they are."""
         columns = right.reshape(len(right), -1) * self.moving[:, None]
-        solved = self.structure.call(blocks.solve, self.factor, self.structure.places, columns, shape=columns.shape)
+        solved = self.structure.call(
+            blocks.solve, self.factor, self.structure.places, columns, shape=columns.shape
+        )
         return np.asarray(solved).reshape(right.shape)
 
 
@@ -90,18 +92,21 @@ class Hessians:
 
     def __init__(self, joint: Joint, vector: np.ndarray, effects: np.ndarray) -> None:
         self.joint, self.rounding = joint, _ROUNDING
-        self.structure = Structure(joint.problem.program, self._pattern_near(vector, effects))
+        self.structure = Structure(joint, self._pattern_near(vector, effects))
 
     @cached_property
     def _uneven(self) -> Float[np.ndarray, " parameter"]:
         return np.random.default_rng(0).uniform(1, 2, len(self.joint.random))
 
     def _pattern(self, vector: np.ndarray, effects: np.ndarray) -> sparse.csr_array:
-        return abs(discover(partial(self.joint.products, vector, effects), len(effects)))
+        return abs(discover(partial(self.joint.single_products, vector, effects), len(effects)))
 
     def _pattern_near(self, vector: np.ndarray, effects: np.ndarray) -> sparse.csr_array:
         parameters = self.joint.problem.parameters
-        up, down = (np.minimum(room, np.where(vector, abs(vector), 1.0)) for room in (parameters.upper - vector, vector - parameters.lower))
+        up, down = (
+            np.minimum(room, np.where(vector, abs(vector), 1.0))
+            for room in (parameters.upper - vector, vector - parameters.lower)
+        )
         nudged = vector + _NUDGE * self._uneven * np.where(up > down, up, -down)
         return self._pattern(nudged, effects + _NUDGE * self._uneven[self.joint.random])
 
@@ -122,5 +127,5 @@ class Hessians:
         if wider.nnz == known.nnz:
             self.rounding = 10 * gap
             return hessian
-        self.structure = Structure(structure.program, wider)
+        self.structure = Structure(self.joint, wider)
         return self.at(vector, effects)

@@ -4,6 +4,7 @@ An effect is on the scale that its field and the family of its prior give it: th
 a proportion.
 """
 
+import math
 import threading
 from collections.abc import Callable
 from functools import cached_property
@@ -21,7 +22,8 @@ from ...model.compiled.staging import with_held_apart
 from ..scales import Unconstrained
 
 # Bytes that a gradient needs. A smaller model's products are taken several at once, and a larger one's on threads.
-_SMALL_MODEL, _BATCH = 10**6, 8
+_SMALL_MODEL = 10**6
+_MOST_AT_ONCE = 48
 
 
 def _constrained(effects: Array, scale: Unconstrained) -> tuple[Array, Array]:
@@ -44,7 +46,16 @@ class Joint:
         self.problem, self.random = problem, random
         self.scale = Unconstrained.of(problem.parameters, random, start, problem.parameters.natural)
         self.is_plain = bool(np.isinf(self.scale.lower).all() and np.isinf(self.scale.upper).all())
-        self.batch = _BATCH if problem.working_memory < _SMALL_MODEL else 1
+        self.is_small = problem.working_memory < _SMALL_MODEL
+        self._compiled: dict[tuple[str, int], Callable[..., Array]] = {}
+
+    @property
+    def times(self) -> Float[np.ndarray, " effect"]:
+        """How far each effect lies along its estimate's first axis, which is usually of years."""
+        shapes = [slot.shape or (1,) for slot in self.problem.parameters.slots.values()]
+        return np.concatenate([np.indices(shape)[0].ravel() / max(shape[0], 1) for shape in shapes])[
+            self.random
+        ]
 
     def natural(self, vector: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, float]:
         """All the parameters, and the log of the Jacobian."""
@@ -61,12 +72,18 @@ class Joint:
 
     def on_scale(self, vector: np.ndarray, effects: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """From a gradient of the model's objective to that of F."""
-        return gradient if self.is_plain else self._call(_on_scale, effects, self.scale._replace(held=vector), gradient)
+        return (
+            gradient
+            if self.is_plain
+            else self._call(_on_scale, effects, self.scale._replace(held=vector), gradient)
+        )
 
     def evaluate(self, vector: np.ndarray, effects: np.ndarray) -> Evaluation:
         placed, log_jacobian = self.natural(vector, effects)
         here = self.problem.evaluate(placed)
-        return here._replace(value=here.value - log_jacobian, gradient=self.on_scale(vector, effects, here.gradient))
+        return here._replace(
+            value=here.value - log_jacobian, gradient=self.on_scale(vector, effects, here.gradient)
+        )
 
     def _gradient(self) -> Callable[[Array, Array, Unconstrained, Constants], tuple[Array, Array]]:
         program, random = self.problem.program, self.random
@@ -86,74 +103,96 @@ class Joint:
 
         return jax.grad(objective, (0, 1))
 
-    def _second(self, seed: Array, effects: Array, *rest: object) -> Array:
-        """F''[seed, .]"""
-        by_effect, by_fixed = jax.jvp(lambda effects: self._traced(effects, *rest), (effects,), (seed,))[1]
-        return jnp.concatenate([by_effect, by_fixed[~self.random]])
-
-    def _third(self, seed: Array, other: Array, effects: Array, *rest: object) -> Array:
-        """F'''[seed, other, .]"""
-        return jax.jvp(lambda effects: self._second(seed, effects, *rest), (effects,), (other,))[1]
-
     @cached_property
     def _traced(self) -> Callable[..., tuple[Array, Array]]:
         return self._gradient()
 
-    def _compiled(self, function: Callable[..., Array], directions: int) -> Callable[..., Array]:
-        def batched(batch: tuple[Array, ...], *point: object) -> Array:
-            if self.batch == 1:
-                return function(*(each[0] for each in batch), *point)[None]
-            return jax.vmap(lambda own: function(*own, *point))(batch)
+    def _second(self, seed: Array, effects: Array, *point: object) -> tuple[Array, Array]:
+        """F''[seed, .], by the effects and by the whole vector."""
+        return jax.jvp(lambda effects: self._traced(effects, *point), (effects,), (seed,))[1]
 
-        effects = np.zeros(self.random.sum())
-        seeds = (np.zeros((self.batch, len(effects))),) * directions
-        key = ("laplace", directions, self.random.tobytes(), self.is_plain)
-        arguments = (seeds, effects, self.scale.held, self._device_scale, self.problem.constants)
-        return self.problem.program.compile(key, batched, *arguments)
+    def _product(self, seeds: Array, *point: object) -> Array:
+        return jax.vmap(lambda seed: self._second(seed, *point)[0], 1, 1)(seeds.T).T
+
+    def _gradient_along(self, seeds: Array, *point: object) -> Array:
+        return jnp.concatenate(self._second(seeds[0], *point))[None]
+
+    def _gradient_of_product(self, seeds: Array, weights: Array, effects: Array, *point: object) -> Array:
+        def third(seed: Array, weights: Array) -> tuple[Array, Array]:
+            """F'''[seed, weights, .]"""
+            return jax.jvp(lambda effects: self._second(seed, effects, *point), (effects,), (weights,))[1]
+
+        if len(seeds) == 1:
+            return jnp.concatenate(third(seeds[0], weights[0]))[None]
+        vector, *rest = point
+        products = jax.vjp(
+            lambda effects, vector: self._product(seeds, effects, vector, *rest), effects, vector
+        )[1]
+        return jnp.concatenate(products(weights))[None]
 
     @cached_property
     def _device_scale(self) -> Unconstrained | None:
         return None if self.is_plain else jax.device_put(self.scale)
 
-    @cached_property
-    def _second_compiled(self) -> Callable[..., Array]:
-        return self._compiled(self._second, 1)
-
-    @cached_property
-    def _third_compiled(self) -> Callable[..., Array]:
-        return self._compiled(self._third, 2)
-
-    def _along(
-        self, compiled: Callable[..., Array], vector: np.ndarray, effects: np.ndarray, *directions: np.ndarray
-    ) -> Float[np.ndarray, "seed parameter"]:
-        """With the effects first."""
-        count = len(directions[0])
-        filled = [np.concatenate([each, np.zeros((-count % self.batch, len(effects)))]) for each in directions]
+    def _in_batches(
+        self,
+        function: Callable[..., Array],
+        size: int,
+        vector: np.ndarray,
+        effects: np.ndarray,
+        *rows: np.ndarray,
+    ) -> np.ndarray:
+        """A function of `size` of the rows at a time, which are filled up with zeros."""
+        point, key = (effects, vector, self._device_scale, self.problem.constants), (function.__name__, size)
+        rows = tuple(np.concatenate([each, np.zeros((-len(each) % size, len(effects)))]) for each in rows)
+        if key not in self._compiled:
+            whole_key = (key, self.random.tobytes(), self.is_plain)
+            self._compiled[key] = self.problem.program.compile(
+                whole_key, function, *(each[:size] for each in rows), *point
+            )
 
         def batch(first: int) -> np.ndarray:
-            own = tuple(each[first : first + self.batch] for each in filled)
-            return np.asarray(compiled(own, effects, vector, self._device_scale, self.problem.constants))
+            return np.asarray(self._compiled[key](*(each[first : first + size] for each in rows), *point))
 
-        shares_cores = self.batch == 1 < count and threading.current_thread() is threading.main_thread()
-        return np.concatenate(list((in_threads if shares_cores else map)(batch, range(0, count, self.batch))))[:count]
+        shares_cores = (
+            not self.is_small and len(rows[0]) > 1 and threading.current_thread() is threading.main_thread()
+        )
+        return np.concatenate(
+            list((in_threads if shares_cores else map)(batch, range(0, len(rows[0]), size)))
+        )
 
-    def _in_order(self, effects_first: np.ndarray) -> np.ndarray:
-        gradient = np.empty(len(self.random))
-        gradient[self.random], gradient[~self.random] = np.split(effects_first, [self.random.sum()])
+    def _batch_for(self, seeds: np.ndarray) -> int:
+        return math.ceil(len(seeds) / math.ceil(len(seeds) / _MOST_AT_ONCE)) if self.is_small else 1
+
+    def _joined(self, both: np.ndarray) -> np.ndarray:
+        """One gradient, from that by the effects followed by that by the whole vector."""
+        gradient = both[-len(self.random) :].copy()
+        gradient[self.random] = both[: -len(self.random)]
         return gradient
+
+    def single_products(
+        self, vector: np.ndarray, effects: np.ndarray, seeds: Float[np.ndarray, "seed effect"]
+    ) -> Float[np.ndarray, "seed effect"]:
+        """H times each seed, where H is the Hessian by the effects. A new number of seeds compiles nothing."""
+        return self._in_batches(self._gradient_along, 1, vector, effects, seeds)[:, : len(effects)]
 
     def products(
         self, vector: np.ndarray, effects: np.ndarray, seeds: Float[np.ndarray, "seed effect"]
     ) -> Float[np.ndarray, "seed effect"]:
-        """H times each seed, where H is the Hessian by the effects."""
-        return self._along(self._second_compiled, vector, effects, seeds)[:, : len(effects)]
+        """The same, for seeds that are used again and again."""
+        if (size := self._batch_for(seeds)) == 1:
+            return self.single_products(vector, effects, seeds)
+        return self._in_batches(self._product, size, vector, effects, seeds)[: len(seeds)]
 
     def gradient_along(self, vector: np.ndarray, effects: np.ndarray, direction: np.ndarray) -> np.ndarray:
         """How the gradient changes as the effects move in a direction."""
-        return self._in_order(self._along(self._second_compiled, vector, effects, direction[None])[0])
+        return self._joined(self._in_batches(self._gradient_along, 1, vector, effects, direction[None])[0])
 
     def gradient_of_products(
         self, vector: np.ndarray, effects: np.ndarray, seeds: np.ndarray, weights: np.ndarray
     ) -> np.ndarray:
         """The gradient of the sum of `weights` times the `products` with the `seeds`."""
-        return self._in_order(self._along(self._third_compiled, vector, effects, seeds, weights).sum(0))
+        size = self._batch_for(seeds)
+        return self._joined(
+            self._in_batches(self._gradient_of_product, size, vector, effects, seeds, weights).sum(0)
+        )

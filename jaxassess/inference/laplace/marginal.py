@@ -16,8 +16,12 @@ from ..planes import TOUCHING
 from .hessian import Factorised, Hessian, Hessians
 from .joint import Joint
 
-_MOST_STEPS, _MOST_HALVINGS = 300, 30
-_SETTLED = 1e-21  # The gain that Newton's step promises. It is the square of the distance left, in standard errors.
+_MOST_FIRST_STEPS = 300
+_MOST_STEPS = 100  # From an earlier mode. If they are not enough, the fixed parameters take a shorter step.
+_MOST_HALVINGS = 30
+_SETTLED = (
+    1e-21  # The gain that Newton's step promises. It is the square of the distance left, in standard errors.
+)
 _STALLED = 1e-15
 
 
@@ -34,6 +38,12 @@ class Mode(NamedTuple):
     inner: Factorised  # Among the effects that are not at a bound.
     weights: Float[np.ndarray, "colour effect"]
     drift: Float[np.ndarray, " effect"]  # H^-1 times the gradient of the marginal objective by the effects.
+    skew: float  # The `drift` times that gradient: how far the effects' mean is from their mode, squared, in sds.
+
+    @property
+    def is_vanishing(self) -> bool:
+        """Whether it is about to merge with a saddle. H then nears singular, and the objective falls without limit."""
+        return self.skew > 200 + len(self.effects)
 
 
 class Marginal:
@@ -46,7 +56,8 @@ class Marginal:
         self.hessians = Hessians(self.joint, start, self.first)
         self.best: Mode | None = None
         self.latest: Mode | None = None
-        # Other threads leave those two alone, so that the order in which they finish changes nothing.
+        self.passed_over: Mode | None = None  # The last that was worse than the best.
+        # Other threads leave those alone, so that the order in which they finish changes nothing.
         self._owner = threading.current_thread()
 
     @property
@@ -62,15 +73,17 @@ class Marginal:
 
     def _is_worth_measuring(self, gain: float, last: float) -> bool:
         """Whether the steps that an old Hessian would still need, at this rate, cost more than a new one."""
-        cost = 3 + 2 * len(self.hessians.structure.arrangement.seeds) / self.joint.batch
+        cost = 3 + len(self.hessians.structure.arrangement.seeds) * (0.2 if self.joint.is_small else 1.5)
         return gain > last / 4 or gain * (gain / last) ** cost > _SETTLED
 
     def _descend(self, vector: np.ndarray) -> tuple[np.ndarray, Evaluation] | None:
         """Newton's method within the bounds, keeping a Hessian for as long as it serves."""
         best, gain = self.best, np.inf
-        effects, hessian, inner = (best.effects, best.hessian, best.inner) if best else (self.first, None, None)
+        effects, hessian, inner = (
+            (best.effects, best.hessian, best.inner) if best else (self.first, None, None)
+        )
         here = self.joint.evaluate(vector, effects)
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MOST_STEPS if best else _MOST_FIRST_STEPS):
             gradient, is_new = here.gradient[self.random], hessian is None
             if not (np.isfinite(here.value) and np.isfinite(gradient).all()):
                 return None
@@ -113,16 +126,39 @@ class Marginal:
         weights = hessian.log_determinant_slopes(whole) / 2
         gradient = here.gradient + self.joint.gradient_of_products(vector, effects, hessian.seeds, weights)
         drift = inner.solve(gradient[self.random])
+        skew = float(drift @ gradient[self.random])
         gradient = gradient - self.joint.gradient_along(vector, effects, drift)
         if threading.current_thread() is self._owner:
             placed = self.joint.natural(vector, effects)[0]
-            self.latest = Mode(value, placed, effects, hessian, inner, weights, drift)
-            self.best = self.latest if self.best is None or value <= self.best.value else self.best
+            self.latest = Mode(value, placed, effects, hessian, inner, weights, drift, skew)
+            if self.best is None or value <= self.best.value:
+                self.best = self.latest
+            elif not self.latest.is_vanishing:
+                self.passed_over = self.latest
         return here._replace(value=value, gradient=gradient)
+
+    def conditional_mode(self, vector: np.ndarray) -> np.ndarray | None:
+        """The parameters with the effects at their mode, if they have one."""
+        found = self._descend(vector)
+        return None if found is None else self.joint.natural(vector, found[0])[0]
+
+    def escape(self) -> np.ndarray | None:
+        """If the best mode is vanishing, go on from the last that was passed over, and return its parameters.
+
+        A search is drawn to where a mode vanishes, and the steps that it rejects there are those onto another mode.
+        """
+        if not (self.best and self.best.is_vanishing and self.passed_over):
+            return None
+        self.best, self.passed_over = self.passed_over, None
+        return self.best.vector
 
     def through_mode(self, gradient: np.ndarray) -> np.ndarray:
         """A function's gradient as the conditional mode, where it was last found, follows the fixed parameters."""
         mode, joint = self.mode, self.joint
-        at_rest = joint.on_scale(mode.vector, mode.effects, 0 * gradient)  # The Jacobian is no part of the function.
+        at_rest = joint.on_scale(
+            mode.vector, mode.effects, 0 * gradient
+        )  # The Jacobian is no part of the function.
         gradient = joint.on_scale(mode.vector, mode.effects, gradient) - at_rest
-        return gradient - joint.gradient_along(mode.vector, mode.effects, mode.inner.solve(gradient[self.random]))
+        return gradient - joint.gradient_along(
+            mode.vector, mode.effects, mode.inner.solve(gradient[self.random])
+        )

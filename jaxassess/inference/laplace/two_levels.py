@@ -23,17 +23,24 @@ def _columns_of_inverse(marginal: Marginal) -> Iterator[tuple[slice, np.ndarray]
     size = len(marginal.mode.effects)
     width = min(size, _AT_ONCE)
     for first in range(0, size, width):
-        yield slice(first, first + width), marginal.mode.inner.solve(np.eye(size, width, -first))[:, : size - first]
+        yield (
+            slice(first, first + width),
+            marginal.mode.inner.solve(np.eye(size, width, -first))[:, : size - first],
+        )
 
 
-def _response(marginal: Marginal, searched: np.ndarray, sds: np.ndarray) -> Float[np.ndarray, "parameter searched"]:
+def _response(
+    marginal: Marginal, searched: np.ndarray, sds: np.ndarray
+) -> Float[np.ndarray, "parameter searched"]:
     """How every parameter follows each of the fixed ones, with the effects on their own scale."""
     mode, parameters = marginal.mode, marginal.problem.parameters
     response = np.zeros((len(mode.vector), len(searched)))
     response[searched, np.arange(len(searched))] = 1
     for column in np.flatnonzero(sds > 0):
         step = _STEP * min(sds[column], max(abs(mode.vector[searched[column]]), 1e-3)) * response[:, column]
-        high, low = (np.clip(mode.vector + each, parameters.lower, parameters.upper) for each in (step, -step))
+        high, low = (
+            np.clip(mode.vector + each, parameters.lower, parameters.upper) for each in (step, -step)
+        )
         ahead, behind = (marginal.joint.evaluate(each, mode.effects).gradient for each in (high, low))
         mixed = (ahead - behind)[marginal.random] / (high - low)[searched[column]]
         response[marginal.random, column] = -mode.inner.solve(mixed)
@@ -44,13 +51,17 @@ def _outputs_by_effect(marginal: Marginal) -> sparse.csc_array:
     """The outputs' derivatives by the effects, shape (output, effect)."""
     mode, joint = marginal.mode, marginal.joint
     # An effect that is tied to its neighbours has little room alone, and too short a step would be lost in rounding.
-    steps = _STEP * np.clip(mode.hessian.matrix.diagonal() ** -0.5, 1e-2 * np.minimum(abs(mode.effects), 1), None)
+    steps = _STEP * np.clip(
+        mode.hessian.matrix.diagonal() ** -0.5, 1e-2 * np.minimum(abs(mode.effects), 1), None
+    )
 
     def outputs(effects: np.ndarray) -> np.ndarray:
         return marginal.problem.evaluate(joint.natural(mode.vector, effects)[0]).outputs
 
     def products(seeds: np.ndarray) -> np.ndarray:
-        return np.array([outputs(mode.effects + each) - outputs(mode.effects - each) for each in seeds * steps])
+        return np.array(
+            [outputs(mode.effects + each) - outputs(mode.effects - each) for each in seeds * steps]
+        )
 
     return sparse.csc_array(discover(products, len(steps)).multiply(1 / (2 * steps)))
 
@@ -73,7 +84,10 @@ def _on_natural_scale(marginal: Marginal, covariance: np.ndarray) -> np.ndarray:
 
 
 def with_effects(
-    marginal: Marginal, searched: np.ndarray, fixed: Float[np.ndarray, "searched searched"], errors: np.ndarray
+    marginal: Marginal,
+    searched: np.ndarray,
+    fixed: Float[np.ndarray, "searched searched"],
+    errors: np.ndarray,
 ) -> tuple[Float[np.ndarray, "parameter parameter"], Float[np.ndarray, " output"]]:
     """The covariance of all parameters, and the outputs' standard errors, at the mode last found.
 

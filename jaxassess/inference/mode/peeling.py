@@ -52,6 +52,7 @@ def _maskable(whole: Model, shorter: Model) -> bool:
     )
     return (
         not conditioned
+        and not problem_of(whole).has_states
         and ends == masked_ends
         and all(
             agree_in_early_years(each, own)

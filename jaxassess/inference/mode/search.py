@@ -23,6 +23,11 @@ from .result import Fit
 from .uncertainty import Curvature, StandardErrors, delta_method, invert_along
 
 _AT_A_WALL = 1e-4
+_MOST_ESCAPES = 4
+
+
+class _StartAgain(Exception):
+    """From the parameters in `args`."""
 
 
 def fit(model: Model, start: ParameterValues | Fit = None, *, progress: bool = False) -> Fit:
@@ -196,10 +201,14 @@ class Search:
                 if marginal(nearer).value < value:
                     self.start, self.marginal = nearer, marginal
 
+        escapes = _MOST_ESCAPES
+
         def function(point: np.ndarray) -> Evaluation:
             advance()
             vector = scale.vector(point)
             here = self.objective(vector)
+            if self.marginal and escapes and (elsewhere := self.marginal.escape()) is not None:
+                raise _StartAgain(elsewhere)
             here = tilt(vector, here) if tilt else here
             outputs = (
                 here.outputs
@@ -210,16 +219,21 @@ class Search:
 
         # A tilt reads the marginal's last mode, and a search in a worker thread already shares the cores.
         parallel = not (self.marginal and tilt) and threading.current_thread() is threading.main_thread()
-        optimum = minimise(
-            function,
-            scale.point(self.start),
-            scale.lower,
-            scale.upper,
-            self._guess(),
-            standard_errors,
-            parallel,
-            scale.shares,
-        )
+        start, limits = self.start, (scale.lower, scale.upper)
+        while True:
+            try:
+                optimum = minimise(
+                    function,
+                    scale.point(start),
+                    *limits,
+                    self._guess(),
+                    standard_errors,
+                    parallel,
+                    scale.shares,
+                )
+                break
+            except _StartAgain as again:
+                start, escapes = again.args[0], escapes - 1
         vector = scale.vector(optimum.point)
         if self.marginal:
             # The search's own value may hold a constraint's term.
@@ -243,6 +257,11 @@ class Search:
         if (beyond := self.random & ((vector < parameters.lower) | (vector > parameters.upper))).any():
             failures.append(
                 f"the random shares {listed(parameters.names, beyond)} lie beyond their bounds. Remove the bounds"
+            )
+        if self.marginal and self.marginal.mode.is_vanishing:
+            failures.append(
+                "the random effects have hardly any mode here, so the Laplace approximation fails. Start their sds "
+                "lower, or use `sample`"
             )
         collapsed, doubts = collapses(self.problem.model, vector)
         self.notes += doubts + self._limits_reached(optimum)

@@ -66,6 +66,25 @@ def _sampling_scale(fit: Fit) -> Unconstrained:
     )
 
 
+def _from_two_levels(fit: Fit, plain: Geometry, point: np.ndarray) -> Geometry:
+    """States have no joint mode with their sds, so the Laplace fit gives the centre and the metric."""
+    scale, step = plain.scale, 1e-6
+    ahead, behind = (np.asarray(scale.constrain(point + each)[0])[scale.index] for each in (step, -step))
+    slopes = (ahead - behind) / (2 * step)
+    covariance = fit._covariance[np.ix_(scale.index, scale.index)] / np.outer(slopes, slopes)
+    require(
+        np.isfinite(covariance).all(),
+        "sampling a state-space model starts from standard errors. Use `fit` first.",
+    )
+    # A parameter at a bound has no variance, and one near a bound has a vast one on this scale.
+    variances = np.diag(covariance)
+    shrink = np.sqrt(np.minimum(1, 1 / (_WIDEST * variances + 1e-300)))
+    covariance = covariance * np.outer(shrink, shrink) + np.diag(
+        np.where(variances > 0, 1e-10 * variances, 0.1)
+    )
+    return plain._replace(centre=point, factor=np.linalg.cholesky(covariance))
+
+
 def initial_geometry(fit: Fit, target_acceptance: float) -> Geometry:
     """The mode of the unconstrained density, Jacobian included, with its Hessian as the metric."""
     problem, scale = problem_of(fit.model), _sampling_scale(fit)
@@ -88,6 +107,8 @@ def initial_geometry(fit: Fit, target_acceptance: float) -> Geometry:
         "the posterior has no density at the fit's values, so sampling cannot start there. "
         "Fit the model again, and follow its verdict.",
     )
+    if problem.has_states:
+        return _from_two_levels(fit, plain, point)
     mode = minimise(lambda point: _potential(problem, plain, point), point, point - reach, point + reach)
     bounded = np.isfinite(scale.lower) | np.isfinite(scale.upper)
     hessian = positive_definite(mode.hessian, 1e-12)

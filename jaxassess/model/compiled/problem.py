@@ -63,6 +63,7 @@ class Problem:
         findings.raise_problems()
         template = with_timelines(template, model, self.layout, findings)
         self.parameters, priors, walls = restrict(model, template, self.parameters, self.layout)
+        self.parameters = self.parameters.starting_from(model._starts(self))
         self.notes = list(dict.fromkeys([*findings.notes, *self.parameters.notes]))
 
         template = _structure_only(template)
@@ -143,6 +144,11 @@ class Problem:
     def cautions(self, vector: np.ndarray) -> list[str]:
         """What the model has to say about these parameter values."""
         return self.model._cautions(vector)
+
+    @property
+    def has_states(self) -> bool:
+        """Whether each year has random effects that stand for the stock itself."""
+        return self.model._has_states
 
     @property
     def observed_tables(self) -> tuple[str, ...]:

@@ -17,6 +17,7 @@ from ...model import problem_of
 from ...observations import Discards, MeanWeights, Tags
 from ...observations.fitted_catches import FittedCatches
 from ...parameters.later_options import options_of
+from ...state_space import CatchAtAge
 from .style import BLUE, COLOURS, GREY, NEW_AXES, RED, band, choose, interval, label, mode_of, styled
 
 _TABLES: weakref.WeakKeyDictionary[Fit, tuple[pd.DataFrame, pd.DataFrame]] = weakref.WeakKeyDictionary()
@@ -60,6 +61,8 @@ def _index_label(observation: object, model: object) -> str:
     if isinstance(observation, FittedCatches):
         amounts = {"t": "catch", "fish": "catch_numbers"}
         return f"Catch ({' or '.join(unit for unit, name in amounts.items() if getattr(options_of(model), name))})"
+    if isinstance(observation, CatchAtAge):
+        return "Numbers caught"
     if isinstance(observation, Discards):
         return {"biomass": "Discards (t)", "numbers": "Discards (fish)", "share": "Share discarded"}[units]
     if isinstance(observation, MeanWeights):

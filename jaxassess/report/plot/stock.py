@@ -34,7 +34,12 @@ def quantity(result: Fit | Posterior, name: str, by_area: bool = False, *, ax: A
         "area", sort=False
     ):
         band(ax, own["year"], own["middle"], own["lower"], own["upper"], str(area))
-    ax.set(xlabel=axis, ylabel=label(name), ylim=(0, None))
+    in_own_units = name == "recruitment" and problem_of(result.model).has_states
+    ax.set(
+        xlabel=axis,
+        ylabel="Recruits (as the catch is counted)" if in_own_units else label(name),
+        ylim=(0, None),
+    )
     return ax
 
 

@@ -37,6 +37,7 @@ LABELS = {
     "recruitment": "Recruits (fish)",
     "recruitment_multiplier": "Recruitment relative to the curve",
     "harvest_rate": "Harvest rate (per year)",
+    "fbar": "Fbar (per year)",
     "catch": "Total removals (t)",
     "landed_catch": "Landed catch (t)",
     "discards": "Discards (t)",

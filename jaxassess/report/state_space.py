@@ -1,0 +1,84 @@
+"""What a report shows of a state-space model, beside what it shows of any."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from ..advice import catch_options, reference_points, yield_curve
+from ..inference import Fit, Posterior
+from ..state_space import LogObservation
+from . import plot
+from .items import Item, figure, table
+from .plot.fits import tables_of
+from .plot.states import f_at_age, one_step_bubbles
+
+_POINTS = {
+    "msy": "MSY (t)",
+    "landed_msy": "The landed part of MSY (t)",
+    "ssb_msy": "Spawning biomass at MSY (t)",
+    "fbar_msy": "Fmsy",
+    "fbar_0.1": "F0.1",
+    "fbar_max": "Fmax",
+    "fbar_spr40": "F at 40% of unfished spawning per recruit",
+    "b_over_bmsy": "Spawning biomass over that at MSY (B/Bmsy)",
+    "f_over_fmsy": "F/Fmsy",
+}
+
+
+def advice_items(result: Fit | Posterior, fit: Fit) -> Iterator[Item]:
+    if not fit.converged:
+        return
+    options = catch_options(result)
+    year, interim = options["year"][0], options.iloc[0]
+    columns = {
+        "option": "option",
+        "fbar": "Fbar",
+        "catch_t": "catch (t)",
+        "landed_t": "landed (t)",
+        "ssb": f"SSB in {year} (t)",
+        "ssb_next": f"SSB in {year + 1} (t)",
+        "ssb_next_lower": "lower 95%",
+        "ssb_next_upper": "upper 95%",
+    }
+    yield table(
+        f"Catch options for {year}, as medians. They follow an Fbar of {interim['interim_fbar']:.3g} in {year - 1}, "
+        f"which takes {interim['interim_catch_t']:,.0f} t.",
+        options[list(columns)].rename(columns=columns),
+    )
+    points = reference_points(fit)
+    yield table(
+        "Equilibrium reference points at the mode, with F as Fbar. A blank one does not exist.",
+        points.assign(name=points["name"].map(_POINTS)),
+    )
+    curve = yield_curve(fit)
+    yield figure(
+        "Equilibrium yield.", [partial(plot.yield_curve, curve, against) for against in ("fbar", "ssb")]
+    )
+
+
+def trajectory_items(result: Fit | Posterior, fit: Fit) -> Iterator[Item]:
+    draws = [partial(plot.quantity, result, name) for name in ("ssb", "fbar", "recruitment", "catch")]
+    yield figure("The stock and its catch, with 95% intervals.", draws)
+    yield figure("F at age, at the mode.", [partial(f_at_age, fit)], 1)
+
+
+def fit_items(fit: Fit) -> Iterator[Item]:
+    residuals, series = tables_of(fit)
+    names = [name for name, each in fit.model.observations.items() if isinstance(each, LogObservation)]
+    for name in names:
+        if len(ages := series[series["observation"] == name]["fleet"].unique()):
+            yield figure(
+                f"{name}: observed, with 95% intervals from its sd, and expected from the estimated states.",
+                [partial(plot.series, fit, name, age) for age in ages],
+                3,
+                2.2,
+            )
+    if residuals["quantile"].notna().any():
+        yield figure(
+            "One-step-ahead residuals, by area of the marker. Blue is more than the earlier data led us to expect.",
+            [partial(one_step_bubbles, fit, name) for name in names],
+            1,
+            2.3,
+        )
+        yield figure(
+            "They follow the line if the model is right.", [partial(plot.residuals, residuals)], height=3.8
+        )
