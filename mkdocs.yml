@@ -17,6 +17,7 @@ nav:
   - advice.md
   - simulation.md
   - analyses.md
+  - state_space.md
   - casal2.md
   - casal.md
   - ss3.md

@@ -31,7 +31,8 @@ app = typer.Typer(
 )
 
 _MODEL_HELP = (
-    f"A folder, a model.toml, a Casal2 .csl2 file, a CASAL population.csl, an SS3 starter.ss, or a bundled stock: "
+    f"A folder, a model.toml, a Casal2 .csl2 file, a CASAL population.csl, an SS3 starter.ss, a folder of "
+    f"Lowestoft files for SAM, or a bundled stock: "
     f"{', '.join(_bundled_models())}."
 )
 Source = Annotated[str, typer.Argument(metavar="MODEL", help=_MODEL_HELP, show_default=False)]

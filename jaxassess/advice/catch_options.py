@@ -82,7 +82,7 @@ def _forecast(
 def _forecasts(
     inputs: Inputs, vectors: Array, keys: jax.Array, interim: _Option, options: _Option
 ) -> dict[str, Array]:
-    return jax.lax.map(lambda own: _forecast(inputs, *own, interim, options), (vectors, keys))
+    return jax.lax.map(lambda own: _forecast(inputs, own[0], own[1], interim, options), (vectors, keys))
 
 
 def _drawn(result: Fit | Posterior, draws: int, key: jax.Array) -> Float[np.ndarray, "draw parameter"]:

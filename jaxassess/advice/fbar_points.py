@@ -86,7 +86,9 @@ def fbar_points(inputs: Inputs, vector: Array, ratios: Float[Array, " ratio"]) -
 
 def fbar_notes(model: StateSpaceModel) -> dict[str, str]:
     """By the name of a row."""
-    note = f"The whole catch, with the last year's pattern of F and the mean biology of the last {model.recent_years} years."
+    note = (
+        f"The whole catch, with the last pattern of F and the last {model.recent_years} years' mean biology."
+    )
     if model.recruitment.slope is None:
         note += (
             " Recruitment does not fall with spawning biomass, so Fmsy is Fmax, and is no guard against recruitment "

@@ -19,6 +19,7 @@ _DERIVED = (
     "posterior_parameters.csv",
     "posterior_quantities.csv",
     "projection.csv",
+    "catch_options.csv",
     "report.html",
     "study.csv",
     "study.nc",

@@ -164,7 +164,7 @@ class StateSpaceModel(Model[Axes, States]):
                 findings.error(
                     f"{place.path}: cannot vary by year. The curve 'constant' has a level for each period."
                 )
-            if place.varying.future != "last" or place.varying.future_from:
+            if place.varying.future != "last":
                 findings.error(
                     f"{place.path}: a StateSpaceModel's future is set by recent_years. Remove `future`."
                 )

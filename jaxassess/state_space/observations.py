@@ -30,7 +30,12 @@ from .states import States
 
 OBSERVATION_SD = 0.4  # A usual value, to start from.
 _VALUE = Column("value", optional=True, fallbacks=("count", "number", "numbers", "index", "catch"))
-AT_AGE = Schema((Column("year", "year"), Column("age", "whole"), _VALUE), ("year", "age"), ("age", "value"))
+AT_AGE = Schema(
+    (Column("year", "year"), Column("age", "whole"), _VALUE),
+    ("year", "age"),
+    ("age", "value"),
+    zero_is_missing=True,
+)
 BY_YEAR = Schema((Column("year", "year"), _VALUE), ("year",))
 AtAgeTable = TypeAliasType("AtAgeTable", Annotated[TableField, AT_AGE])
 YearlyTable = TypeAliasType("YearlyTable", Annotated[TableField, BY_YEAR])

@@ -5,6 +5,8 @@ It is then the residuals r = r0 + R d of the observations and the steps e = e0 +
 normal, where d is the states' distance from their mode. So r0 - G e0 has the covariance I + G G', with G = R E^-1.
 """
 
+import dataclasses
+from collections.abc import Iterable
 from typing import cast
 
 import jax
@@ -14,15 +16,26 @@ from jaxtyping import Float
 from scipy import linalg
 
 from ..arrays import Array
-from ..distributions.correlated_normal import CorrelatedNormal
 from ..model import Problem
 from ..model.compiled.program import Inputs
 from ..parameters.component import with_unchecked
-from .model import StateSpaceModel
-from .observations import LogObservation
+from .model import Axes, StateSpaceModel
+from .observations import LogObservation, LogSamples
+from .states import States
 
 _FLAT = 1000.0  # The sd that stands for a flat prior on a first-year state.
 _UNINFORMED = 100.0  # A prediction this much less sure than its observation rests on that prior.
+
+
+def _scores(observation: LogObservation, samples: LogSamples, states: States) -> Float[Array, "sample cell"]:
+    """An sd that follows the prediction is held, so that the errors stay normal."""
+    normal = observation.distribution(samples, states)
+    normal = dataclasses.replace(normal, sd=jax.lax.stop_gradient(normal.sd))
+    return normal.standardised(samples.observed) * jnp.sqrt(observation.weights(samples))[:, None]
+
+
+def _joined(parts: Iterable[Array]) -> Array:
+    return jnp.concatenate([each.ravel() for each in parts])
 
 
 def _linearised(inputs: Inputs, vector: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
@@ -33,23 +46,15 @@ def _linearised(inputs: Inputs, vector: Array) -> tuple[tuple[Array, Array], tup
     def standardised(moved: Float[Array, " state"]) -> tuple[Array, Array]:
         of_n, of_f = moved[:split].reshape(fitted.log_n.shape), moved[split:].reshape(fitted.log_f.shape)
         model = with_unchecked(fitted, log_n=fitted.log_n + of_n, log_f=fitted.log_f + of_f)
-        states = model._trajectory(inputs.data)  # type: ignore[arg-type]
-        parts = {"initial_log_n": of_n[0] / _FLAT, "initial_log_f": of_f[0] / _FLAT}
-        parts |= {name: normal.standardised(own) for name, (normal, own) in model._processes(states).items()}
-        residuals = []
-        for name, samples in inputs.samples.items():
-            if isinstance(observation := model.observations[name], LogObservation):
-                normal = observation.distribution(samples, states)  # type: ignore[arg-type]
-                # An sd that follows the prediction is held, so that the errors stay normal.
-                normal = CorrelatedNormal(
-                    normal.centre, jax.lax.stop_gradient(normal.sd), normal.correlation, normal.recorded
-                )
-                residuals.append(
-                    normal.standardised(samples["observed"]) * observation.weights(samples)[:, None] ** 0.5
-                )  # type: ignore[arg-type]
-        return jnp.concatenate([each.ravel() for each in parts.values()]), jnp.concatenate(
-            [each.ravel() for each in residuals]
-        )
+        states = model._trajectory(cast(Axes, inputs.data))
+        steps = {"initial_log_n": of_n[0] / _FLAT, "initial_log_f": of_f[0] / _FLAT}
+        steps |= {name: normal.standardised(own) for name, (normal, own) in model._processes(states).items()}
+        residuals = [
+            _scores(observation, cast(LogSamples, samples), states)
+            for name, samples in inputs.samples.items()
+            if isinstance(observation := model.observations[name], LogObservation)
+        ]
+        return _joined(steps.values()), _joined(residuals)
 
     mode = jnp.zeros(split + jnp.size(fitted.log_f))
     return standardised(mode), jax.jacfwd(standardised)(mode)

@@ -33,16 +33,12 @@ def draw_states(inputs: Inputs, vector: Array, key: jax.Array) -> dict[str, Arra
         )
     )
 
-    def following(
-        carried: tuple[Array, Array, Array], year: Array
-    ) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
-        log_n, log_f, ssb = carried
+    def following(carried: tuple[Array, ...], year: Array) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
+        log_n, log_f, ssb = map(jnp.asarray, carried)
         before = model._states(log_n, log_f, _in_year(fitted.biology, year - 1))
         of_n, of_f = (jax.random.fold_in(own, year) for own in later_keys)
-        log_f, ssb = (
-            model.fishing._following(log_f[None], model._ages).sample(of_f)[0],
-            ssb.at[year - 1].set(before.ssb),
-        )
+        log_f = jnp.asarray(model.fishing._following(log_f[None], model._ages).sample(of_f)[0])
+        ssb = ssb.at[year - 1].set(before.ssb)
 
         def numbers(_: int, guess: Array) -> Array:
             own = model._states(guess, log_f, _in_year(fitted.biology, year)).ssb
@@ -54,7 +50,8 @@ def draw_states(inputs: Inputs, vector: Array, key: jax.Array) -> dict[str, Arra
         drawn = jax.lax.fori_loop(0, 1 if model.min_age else 30, numbers, log_n)
         return (drawn, log_f, ssb), (drawn, log_f)
 
-    later = jax.lax.scan(following, (*first, jnp.zeros(len(years))), np.arange(1, len(years)))[1]
+    start: tuple[Array, ...] = (*first, jnp.zeros(len(years)))
+    later = jax.lax.scan(following, start, np.arange(1, len(years)))[1]
     return {name: jnp.vstack(both) for name, *both in zip(("log_n", "log_f"), first, later, strict=True)}
 
 
@@ -91,7 +88,7 @@ class Outlook(NamedTuple):
     def per_recruit(self, fbar: Array) -> States:
         """The equilibrium from one recruit a year, with the last year's pattern of F."""
         z = (fished := self._with(self.last.log_n, fbar / self.last.fbar)).z
-        log_n = z - jnp.cumsum(z)
+        log_n = jnp.asarray(z - jnp.cumsum(z))
         if fished.plus_group:
             log_n = log_n.at[-1].add(-jnp.log(-jnp.expm1(-z[-1])))
         return self._with(log_n, fbar / self.last.fbar)

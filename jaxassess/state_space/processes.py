@@ -16,6 +16,7 @@ from ..parameters.varying import stack_values
 from ..parameters.year_effects import Correlation
 from .by_age import CorrelationForm, by_age, check_blocks, check_correlation, correlation_matrix
 
+RecruitCurve = Literal["random_walk", "constant", "ar1", "ricker", "beverton_holt", "hockey_stick"]
 Centre = Literal["median", "mean", "mode"]
 # Usual values, to start from. With much process error the states can have several modes.
 STEP_SD, SURVIVAL_SD, RECRUITMENT_SD = 0.25, 0.15, 0.7
@@ -101,9 +102,7 @@ class RecruitmentProcess(Component):
         centre: Whether the curve is the "median", the "mean" or the "mode" of R.
     """
 
-    curve: Literal["random_walk", "constant", "ar1", "ricker", "beverton_holt", "hockey_stick"] = (
-        "random_walk"
-    )
+    curve: RecruitCurve = "random_walk"
     sd: Positive = Estimate(RECRUITMENT_SD)
     _: KW_ONLY
     level: Positive | dict[str, Positive] | None = None
@@ -131,11 +130,12 @@ class RecruitmentProcess(Component):
         if self.curve == "constant":
             return jnp.log(stack_values(self.level, "level", year=years))
         if self.curve == "ar1":
-            return jnp.log(self.level) + self.autocorrelation * (log_last - jnp.log(self.level))
-        crowding = ssb / self.ssb_scale
+            log_level = jnp.log(jnp.asarray(self.level))
+            return log_level + jnp.asarray(self.autocorrelation) * (log_last - log_level)
+        uncrowded, crowding = jnp.log(jnp.asarray(self.slope) * ssb), ssb / jnp.asarray(self.ssb_scale)
         if self.curve == "hockey_stick":
-            return jnp.log(self.slope * ssb / jnp.maximum(crowding, 1))
-        return jnp.log(self.slope * ssb) - (crowding if self.curve == "ricker" else jnp.log1p(crowding))
+            return uncrowded - jnp.log(jnp.maximum(crowding, 1))
+        return uncrowded - (crowding if self.curve == "ricker" else jnp.log1p(crowding))
 
     def _equilibrium(self, ssb_per_recruit: Array, recent: Array, year: int) -> Array:
         """The recruits that replace themselves, with no error. A random walk has no level, so it takes `recent`."""
@@ -143,8 +143,8 @@ class RecruitmentProcess(Component):
             return recent * jnp.ones_like(ssb_per_recruit)
         if self.level is not None:
             return stack_values(self.level, "level", year=[year])[0] * jnp.ones_like(ssb_per_recruit)
-        renewal = self.slope * ssb_per_recruit
+        renewal = jnp.asarray(self.slope) * ssb_per_recruit
         crowding = {"ricker": jnp.log(renewal), "beverton_holt": renewal - 1, "hockey_stick": renewal}[
             self.curve
         ]
-        return jnp.where(renewal > 1, crowding * self.ssb_scale / ssb_per_recruit, 0.0)
+        return jnp.where(renewal > 1, crowding * jnp.asarray(self.ssb_scale) / ssb_per_recruit, 0.0)

@@ -155,7 +155,7 @@ def read_lowestoft(text: str, name: str, surveys: bool | None = None) -> list[Lo
     for number, line in enumerate(text.split("\n"), 1):
         require(
             not re.match(r"\s*#'\s*@", line),
-            f"{name}, line {number}: an R expression, such as weights for the observations, is not supported. Remove it.",
+            f"{name}, line {number}: an R expression, as for weights of observations, is not supported. Remove it.",
         )
     lines = _lines(text, name)
     if surveys is None:

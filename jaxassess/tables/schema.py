@@ -37,12 +37,14 @@ class Schema:
 
     `key` names the columns that identify a row. `wide` is (heading, value): the column that a wide table
     spreads across its header, and the one that its cells hold. `keep_others` retains further columns.
+    With `zero_is_missing`, a zero stands for an unknown value, as among numbers whose logs are fitted.
     """
 
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()
     wide: tuple[str, str] | None = None
     keep_others: bool = False
+    zero_is_missing: bool = False
 
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)

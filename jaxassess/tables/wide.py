@@ -124,7 +124,7 @@ def lengthened(
         findings.note(f"{table.name}: '{sizes[0]}' is read as the sample size.")
     for heading, label in labels.items():
         cells = table.others[heading]
-        if rows := _unknown_that_matter(table, cells, label, spread):
+        if not schema.zero_is_missing and (rows := _unknown_that_matter(table, cells, label, spread)):
             names = table.ours.get("year") or table.ours.get("release_year") or list(map(str, table.numbers))
             findings.note(
                 f"{table.place(rows[0])}: '{heading}' is {cells[rows[0]]} in "

@@ -19,7 +19,7 @@ def _in_model(
 ) -> pd.DataFrame:
     """By year and age. What describes the catch is carried into the years and cells that lack it."""
     of_catch, catch = BIOLOGY[kind] in OF_CATCH, files.fleets[0]
-    years, own = catch.years if of_catch else files.years, table.ages or ()
+    years, own = catch.years if of_catch else files.years, table.ages or ages
     require(
         set(years) <= set(table.years)
         and own[0] == ages[0]

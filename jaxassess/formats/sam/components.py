@@ -36,7 +36,7 @@ class SamSeparableFishing(FishingWalk):
         # The last U is minus the sum of the others.
         to_all = np.vstack([np.eye(states - 1), -np.ones(states - 1)])
         shape = (self.autocorrelation * (log_f - mean)[:, :-1] + self.drift) @ to_all.T
-        covariance = self.sd**2 * (to_all @ to_all.T) + self.mean_sd**2
+        covariance = jnp.square(jnp.asarray(self.sd)) * (to_all @ to_all.T) + self.mean_sd**2
         sd = jnp.sqrt(jnp.diag(covariance))
         centre = shape + self.mean_autocorrelation * mean + self.mean_drift
         return CorrelatedNormal(centre, sd[None], covariance / jnp.outer(sd, sd))
@@ -65,7 +65,7 @@ class SamSds(CellSds):
 
     def _for_table(self, recorded: Bool[np.ndarray, "sample cell"], span: range, ages: range) -> Self:
         extra = {year: own for year, own in (self.extra or {}).items() if int(year) <= span[-1]}
-        for year, own in [*extra.items(), (span[0], self.power or {})]:
+        for year, own in [*extra.items(), (str(span[0]), self.power or {})]:
             require(
                 int(year) in span and set(map(int, own)) <= set(ages),
                 "sd names a year or an age that has no data.",
@@ -92,7 +92,9 @@ class SamSds(CellSds):
         at = tuple(
             np.transpose([(int(year) - samples.span[0], int(age) - samples.ages[0]) for year, age in cells])
         )
-        return sd.at[at].set(plain[at] * jnp.stack([self.extra[year][age] for year, age in cells]))
+        return (
+            jnp.asarray(sd).at[at].set(plain[at] * jnp.stack([self.extra[year][age] for year, age in cells]))
+        )
 
     def _filled(self, samples: LogSamples) -> Float[Array, "sample cell"] | None:
         if self.missing is None:

@@ -1,6 +1,7 @@
 """The configuration that SAM gives a stock's data by default. Each entry is a list of rows."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .folder import StockFiles
 
@@ -32,9 +33,9 @@ def default_configuration(files: StockFiles, ages: range) -> dict[str, np.ndarra
         if fleet:
             catchabilities[fleet, columns] = catchabilities.max() + 1 + _last_two_shared(len(columns))
         else:
-            caught = columns[(table.values > 0).any(0)[np.isin(table.ages or (), ages)]]
+            caught = columns[np.nansum(table.values.clip(0), 0) > 0]
             states[0, caught], step_sds[0, columns] = _last_two_shared(len(caught)), 0
-    entries = {
+    entries: dict[str, ArrayLike] = {
         "maxAgePlusGroup": [1],
         "keyLogFsta": states,
         "corFlag": [2],

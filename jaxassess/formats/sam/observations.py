@@ -83,7 +83,7 @@ class _Fleet:
 
     def sd(self) -> Real:
         indices, is_given = self.indices("keyVarObs"), self.table.values > 0
-        if any(index < 0 and seen for index, seen in zip(indices.values(), is_given.any(0), strict=True)):
+        if any(index < 0 and seen for index, seen in zip(indices.values(), is_given.sum(0), strict=True)):
             self.configuration.refuse(
                 "keyVarObs", f"{self.name} has data at an age without an index. Give it one."
             )

@@ -2,15 +2,22 @@
 
 import numpy as np
 
-from ...parameters import Estimate
+from ...parameters import Estimate, Real
 from ...state_space import FishingWalk, RecruitmentProcess
-from ...state_space.processes import RECRUITMENT_SD, STEP_SD, SURVIVAL_SD
+from ...state_space.processes import RECRUITMENT_SD, STEP_SD, SURVIVAL_SD, Centre, RecruitCurve
 from .components import SamSeparableFishing
 from .configuration import Configuration
 from .keys import in_blocks, positive
 
-_CENTRES = ("median", "mean", "mode")
-_CURVES = {0: "random_walk", 1: "ricker", 2: "beverton_holt", 3: "constant", 61: "hockey_stick", 62: "ar1"}
+_CENTRES: tuple[Centre, ...] = ("median", "mean", "mode")
+_CURVES: dict[int, RecruitCurve] = {
+    0: "random_walk",
+    1: "ricker",
+    2: "beverton_holt",
+    3: "constant",
+    61: "hockey_stick",
+    62: "ar1",
+}
 _FROM_DATA = 1.0  # The model starts such an estimate from the catches.
 
 
@@ -86,7 +93,7 @@ def numbers(configuration: Configuration, years: range) -> dict[str, object]:
         "slope": Estimate(_FROM_DATA, name="recSlope"),
         "ssb_scale": Estimate(_FROM_DATA, name="recScale"),
     }
-    own: dict[str, dict[str, object]] = {
+    own: dict[str, dict[str, Real]] = {
         "random_walk": {},
         "constant": {"level": _levels(configuration, years)},
         "ar1": {
@@ -99,7 +106,7 @@ def numbers(configuration: Configuration, years: range) -> dict[str, object]:
             curve,
             sd(indices[0]),
             centre=of_recruits,
-            **own.get(curve, of_ssb),  # type: ignore[arg-type]
+            **own.get(curve, of_ssb),
         ),
         "survival_sd": in_blocks(dict(zip(ages[1:], indices[1:], strict=True)), sd),
         "survival_centre": of_survivors,

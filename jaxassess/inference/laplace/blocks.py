@@ -41,9 +41,9 @@ class Factor(NamedTuple):
     log_determinant: Scalar
 
 
-def _inverse_root(matrix: Float[Array, "width width"]) -> Float[Array, "width width"]:
+def _inverse_root(matrix: Float[Array, "width width"]) -> Float[jax.Array, "width width"]:
     """L^-1, where L L' is the matrix."""
-    root = jax.lax.linalg.cholesky(matrix)
+    root = jax.lax.linalg.cholesky(jnp.asarray(matrix))
     return jax.lax.linalg.triangular_solve(root, jnp.eye(len(root)), left_side=True, lower=True)
 
 
@@ -58,14 +58,14 @@ def _of_next(by_block: Float[Array, "block width width"]) -> Float[Array, "block
 def _solve_band(inverses: Array, gains: Array, right: Float[Array, "block width column"]) -> Array:
     """A^-1 `right`: forward through the blocks, and back."""
 
-    def forward(last: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
+    def forward(last: jax.Array, block: tuple[Array, Array]) -> tuple[jax.Array, Array]:
         gain, own = block
-        reduced = own - gain @ last
+        reduced = jnp.asarray(own - gain @ last)
         return reduced, reduced
 
-    def back(later: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
+    def back(later: jax.Array, block: tuple[Array, Array]) -> tuple[jax.Array, Array]:
         gain, own = block
-        solved = own - gain.T @ later
+        solved = jnp.asarray(own - gain.T @ later)
         return solved, solved
 
     none = jnp.zeros(right.shape[1:])
@@ -76,7 +76,7 @@ def _solve_band(inverses: Array, gains: Array, right: Float[Array, "block width 
 def _laid_out(
     products: Float[Array, "colour effect"], places: Places, moving: Bool[Array, " effect"], damping: Scalar
 ) -> Blocks:
-    """An effect that is not `moving` has a row of the identity. The others' diagonal grows by `damping` times its size."""
+    """An effect that is not `moving` has a row of the identity. `damping` scales up the others' diagonal."""
     entries, moves = jnp.append(products.ravel(), 0.0), jnp.append(moving, False)
     inner, outer = moves[places.in_blocks], moves[places.in_border]
 
@@ -101,7 +101,7 @@ def factorise(
 ) -> Factor:
     matrix = _laid_out(products, places, moving, damping)
 
-    def eliminate(last: Array, block: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+    def eliminate(last: jax.Array, block: tuple[Array, Array]) -> tuple[jax.Array, tuple[Array, Array]]:
         diagonal, left = block
         link = left @ last.T
         own = _inverse_root(diagonal - link @ link.T)
@@ -123,7 +123,7 @@ def solve(
 ) -> Float[Array, "effect column"]:
     """H^-1 `right`."""
     rows = jnp.pad(right, ((0, 1), (0, 0)))
-    inner = rows[places.in_blocks]
+    inner: Array = rows[places.in_blocks]
     outer = factor.corner_inverse @ (rows[places.in_border] - jnp.einsum("twi,twc->ic", factor.reach, inner))
     inner = _solve_band(factor.inverses, factor.gains, inner) - factor.reach @ outer
     return jnp.concatenate([inner.reshape(-1, right.shape[1]), outer])[places.position]
@@ -132,9 +132,9 @@ def solve(
 def _entries_of_inverse(factor: Factor) -> Blocks:
     """Z = H^-1 where H has blocks, by Takahashi's recursion: Z(t) = S(t)^-1 + G(t+1)' Z(t+1) G(t+1)."""
 
-    def back(later: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
+    def back(later: jax.Array, block: tuple[Array, Array]) -> tuple[jax.Array, Array]:
         inverse, gain = block
-        own = inverse + gain.T @ later @ gain
+        own = jnp.asarray(inverse + gain.T @ later @ gain)
         return own, own
 
     blocks = (factor.inverses, _of_next(factor.gains))

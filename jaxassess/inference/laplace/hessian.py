@@ -46,7 +46,7 @@ class Factorised(NamedTuple):
     def log_determinant(self) -> float:
         return float(self.factor.log_determinant)
 
-    def solve(self, right: Float[np.ndarray, "effect *column"]) -> Float[np.ndarray, "effect *column"]:
+    def solve(self, right: Float[np.ndarray, " effect *column"]) -> Float[np.ndarray, " effect *column"]:
         """H^-1 `right`. The other effects stay where they are."""
         columns = right.reshape(len(right), -1) * self.moving[:, None]
         solved = self.structure.call(

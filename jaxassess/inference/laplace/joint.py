@@ -4,6 +4,7 @@ An effect is on the scale that its field and the family of its prior give it: th
 a proportion.
 """
 
+import itertools
 import math
 import threading
 from collections.abc import Callable
@@ -95,7 +96,7 @@ class Joint:
             if self.is_plain:  # Joining slices costs less than indexing, in each derivative.
                 runs = [
                     effects[counted[start] : counted[end]] if random[start] else vector[start:end]
-                    for start, end in zip(ends, ends[1:], strict=False)
+                    for start, end in itertools.pairwise(ends)
                 ]
                 return rest(jnp.concatenate(runs), vector, constants)[0].sum()
             placed, log_jacobian = scale._replace(held=vector).constrain(effects)
@@ -111,11 +112,11 @@ class Joint:
         """F''[seed, .], by the effects and by the whole vector."""
         return jax.jvp(lambda effects: self._traced(effects, *point), (effects,), (seed,))[1]
 
-    def _product(self, seeds: Array, *point: object) -> Array:
-        return jax.vmap(lambda seed: self._second(seed, *point)[0], 1, 1)(seeds.T).T
+    def _product(self, seeds: Array, effects: Array, *point: object) -> Array:
+        return jax.vmap(lambda seed: self._second(seed, effects, *point)[0], 1, 1)(seeds.T).T
 
-    def _gradient_along(self, seeds: Array, *point: object) -> Array:
-        return jnp.concatenate(self._second(seeds[0], *point))[None]
+    def _gradient_along(self, seeds: Array, effects: Array, *point: object) -> Array:
+        return jnp.concatenate(self._second(seeds[0], effects, *point))[None]
 
     def _gradient_of_product(self, seeds: Array, weights: Array, effects: Array, *point: object) -> Array:
         def third(seed: Array, weights: Array) -> tuple[Array, Array]:

@@ -91,7 +91,7 @@ def with_effects(
 ) -> tuple[Float[np.ndarray, "parameter parameter"], Float[np.ndarray, " output"]]:
     """The covariance of all parameters, and the outputs' standard errors, at the mode last found.
 
-    `fixed` is the covariance of the parameters at the positions `searched`, and `errors` are what follows from it alone.
+    `fixed` is the covariance of the parameters at the positions `searched`, and `errors` follow from it alone.
     """
     response = _response(marginal, searched, np.sqrt(np.diag(fixed)))
     covariance, variances = response @ fixed @ response.T, errors**2

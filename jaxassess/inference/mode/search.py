@@ -299,11 +299,7 @@ class Search:
 
     def describe(self, optimum: Optimum, vector: np.ndarray, failures: list[str]) -> Fit:
         problem, free, slope = self.problem, self.scale.free, self.scale.slope(optimum.point)
-        parameters, catalogue, outputs = (
-            problem.parameters,
-            problem.program.catalogue,
-            optimum.evaluation.outputs,
-        )
+        catalogue, outputs = problem.program.catalogue, optimum.evaluation.outputs
         flat = np.zeros(len(slope), dtype=bool)
         if optimum.jacobian is None:
             covariance, errors = np.full((len(vector), len(vector)), np.nan), np.full(len(outputs), np.nan)

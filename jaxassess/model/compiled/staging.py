@@ -53,7 +53,7 @@ def split(
 
 
 def with_held_apart(
-    function: Callable[[Array, list[Array]], list[Array]], moving: np.ndarray, inputs: list[Array]
+    function: Callable[..., list[jax.Array]], moving: np.ndarray, inputs: list[Array]
 ) -> Callable[[Array, Array, list[Array]], list[Array]]:
     """`function(vector, inputs)` as `(vector, held, inputs)`. Slices with no `moving` element come from `held`.
 

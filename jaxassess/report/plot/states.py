@@ -29,7 +29,7 @@ def one_step_bubbles(fit: Fit, observation: str, *, ax: Axes = NEW_AXES) -> Axes
     ages = table["age"].fillna(0) if "age" in table else 0 * table["year"]
     colours = np.where(table["quantile"] > 0, BLUE, RED).tolist()
     ax.scatter(table["year"], ages, 30 * table["quantile"].abs(), colours, alpha=0.6, linewidths=0)
-    has_ages = "age" in table and table["age"].notna().any()
+    has_ages = bool("age" in table and table["age"].notna().any())
     ax.set(
         title=observation,
         xlabel="Year",
