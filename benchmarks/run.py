@@ -22,7 +22,18 @@ import peers
 import release
 
 HERE = Path(__file__).resolve().parent
-SECTIONS = ("core", "release", "diagnostics", "study", "scaling", "random_effects", "casal2", "ss3", "cpue")
+SECTIONS = (
+    "core",
+    "release",
+    "diagnostics",
+    "study",
+    "scaling",
+    "random_effects",
+    "state_space",
+    "casal2",
+    "ss3",
+    "cpue",
+)
 
 
 def table(title, header, rows):
@@ -250,6 +261,40 @@ class Benchmark:
             ["", "objective", "recruitment sd", "time, with the Hessian"],
             rows,
         )
+
+    def state_space(self):
+        def measure(*arguments):
+            _, memory, output = self.process(self.pythons[0], HERE / "state_space.py", *arguments)
+            return json.loads(output), memory
+
+        cod = release.SHARED / "sam/nscod"
+        fits = measure("cod", cod, self.folder())[0] if cod.is_dir() else {}
+        rows = [
+            [
+                name,
+                f"{own['objective']:.6f}",
+                f"{own['ssb_error']:.0f}",
+                f"{own['first_s']:.1f}",
+                f"{own['seconds']:.2f}",
+            ]
+            for name, own in fits.items()
+        ]
+        header = ["", "objective", "last SSB's standard error, t", "first fit, s", "refit, s"]
+        table("North Sea cod" + ": skipped, as ../shared/sam is absent" * (not rows), header, rows)
+        rows = [
+            [
+                years,
+                own["effects"],
+                f"{own['first_s']:.1f}",
+                f"{own['seconds']:.2f}",
+                f"{memory:.2f} GB",
+                own["converged"],
+            ]
+            for years in (42, 420)
+            for own, memory in [measure("scaling", years)]
+        ]
+        header = ["years", "random effects", "first fit, s", "refit, s", "memory", "converged"]
+        table("A simulated state-space stock", header, rows)
 
     def casal2(self):
         rows = []

@@ -39,10 +39,12 @@ def _first_fall_to(function: Curve, level: Array | float) -> Array:
 
 
 def _peak(function: Curve) -> Array:
-    """NaN if it is highest at either end."""
-    at, grid = jnp.argmax(jax.vmap(function)(_GRID)), jnp.asarray(_GRID)
-    found = _crossing(lambda fbar: jax.jacfwd(function)(fbar) > 0, grid[jnp.maximum(at - 1, 0)], grid[at + 1])
-    return jnp.where((at > 0) & (at < len(_GRID) - 1), found, jnp.nan)
+    """The highest of its peaks, or NaN. A yield may rise again at the highest F, which takes even the youngest fish."""
+    values, grid = jax.vmap(function)(_GRID), jnp.asarray(_GRID)
+    is_peak = (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])
+    before = jnp.argmax(jnp.where(is_peak, values[1:-1], -jnp.inf))
+    found = _crossing(lambda fbar: jax.jacfwd(function)(fbar) > 0, grid[before], grid[before + 2])
+    return jnp.where(is_peak.any(), found, jnp.nan)
 
 
 def _equilibrium(outlook: Outlook, fbar: Array) -> dict[str, Array]:

@@ -1,5 +1,6 @@
 """Likelihood profiles."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -12,10 +13,11 @@ from .._threads import in_threads
 from ..arrays import Array
 from ..errors import InputError, require, unknown
 from ..inference import Fit, solution_of
+from ..inference.laplace.marginal import Marginal
 from ..inference.mode.outdated import current
 from ..inference.mode.result import failed
 from ..inference.mode.search import Search
-from ..model import problem_of
+from ..model import Problem, problem_of
 from ..model.compiled.problem import Evaluation, pointwise
 from ..model.compiled.program import Constants
 from ..observations import Tags
@@ -47,6 +49,7 @@ def profile(
     Returns:
         Rows of name, value, component, cohort, objective, change (from the component's least) and converged.
         The component "total" is the whole objective. Rows with a cohort split a tag data set by release year.
+        If random effects move a derived quantity, "random_effects" is what it costs them to bring it to the value.
     """
     fit = current(fit)
     centre, error, limits, refit = _plan(fit, name, year, area)
@@ -152,49 +155,92 @@ def _plan(
     )
 
 
+class _Quantity:
+    """One of a fit's outputs, as a function of the fixed parameters."""
+
+    def __init__(self, fit: Fit, position: int) -> None:
+        self.problem, self.vector = problem_of(fit.model), solution_of(fit).vector
+        self.chosen, program = np.eye(1, len(solution_of(fit).outputs), position)[0], self.problem.program
+
+        def quantity(vector: Array, chosen: Array, constants: Constants) -> Array:
+            return program.outputs(vector, constants) @ chosen
+
+        arguments = (self.vector, self.chosen, self.problem.constants)
+        self._compiled = program.compile("quantity", jax.value_and_grad(quantity), *arguments)
+
+    def _at(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = self._compiled(vector, self.chosen, self.problem.constants)
+        return float(value), np.asarray(gradient)
+
+    def in_search(self, search: Search, vector: np.ndarray) -> tuple[float, np.ndarray]:
+        """Its value and gradient, with any random effects at the mode that the search has just found."""
+        if not search.marginal:
+            return self._at(vector)
+        value, gradient = self._at(search.marginal.mode.vector)
+        return value, search.marginal.through_mode(gradient)
+
+    def sd_from_effects(self) -> float:
+        """What the random effects would leave of its standard error, if the fixed parameters were known."""
+        if not self.problem.parameters.random.any():
+            return 0.0
+        marginal = Marginal(self.problem, self.problem.parameters.random, self.vector)
+        marginal(self.vector)
+        return marginal.variance_from_effects(self._at(self.vector)[1]) ** 0.5
+
+
+def _tilted(
+    problem: Problem, start: Fit, quantity: _Quantity, penalty: Callable[[float], tuple[float, float]]
+) -> Fit:
+    """A refit with a `penalty` on the quantity, which gives its value and its slope."""
+    search = Search(problem, start)
+
+    def tilt(vector: np.ndarray, here: Evaluation) -> Evaluation:
+        if not np.isfinite(here.value):
+            return here
+        found, gradient = quantity.in_search(search, vector)
+        added, slope = penalty(found)
+        return here._replace(value=here.value + added, gradient=here.gradient + slope * gradient)
+
+    return search.run(standard_errors=False, tilt=tilt)
+
+
 def _constrained(fit: Fit, position: int, error: float) -> Callable[[float, Fit], Fit]:
-    """Hold a derived quantity by an augmented Lagrangian, whose multiplier is updated until it is met."""
-    problem, chosen = problem_of(fit.model), np.eye(1, len(solution_of(fit).outputs), position)[0]
-    program = problem.program
-
-    def quantity(vector: Array, chosen: Array, constants: Constants) -> Array:
-        return program.outputs(vector, constants) @ chosen
-
-    gradient_of = program.compile(
-        "quantity", jax.value_and_grad(quantity), solution_of(fit).vector, chosen, problem.constants
+    problem, quantity, centre = (
+        problem_of(fit.model),
+        _Quantity(fit, position),
+        solution_of(fit).outputs[position],
     )
+    spread = quantity.sd_from_effects()
 
-    def refit(value: float, start: Fit) -> Fit:
+    def held(value: float, start: Fit) -> Fit:
+        """By an augmented Lagrangian, whose multiplier is updated until the value is met."""
         multiplier = 0.0
+
+        def penalty(found: float) -> tuple[float, float]:
+            gap = (found - value) / error
+            return multiplier * gap + _FIRMNESS * gap**2 / 2, (multiplier + _FIRMNESS * gap) / error
+
         for _ in range(10):
-            search = Search(problem, start)
-
-            def tilt(
-                vector: np.ndarray, here: Evaluation, search: Search = search, multiplier: float = multiplier
-            ) -> Evaluation:
-                marginal = search.marginal
-                found, gradient = map(
-                    np.asarray,
-                    gradient_of(marginal.mode.vector if marginal else vector, chosen, problem.constants),
-                )
-                gap = (found - value) / error
-                gradient = (
-                    marginal.through_mode(gradient) if marginal and np.isfinite(here.value) else gradient
-                )
-                pull = (multiplier + _FIRMNESS * gap) / error
-                return here._replace(
-                    value=here.value + multiplier * gap + _FIRMNESS * gap**2 / 2,
-                    gradient=here.gradient + pull * gradient,
-                )
-
-            start = search.run(standard_errors=False, tilt=tilt)
+            start = _tilted(problem, start, quantity, penalty)
             gap = (solution_of(start).outputs[position] - value) / error
             if abs(gap) < 1e-6:
                 return start
             multiplier += _FIRMNESS * gap
         return failed(start, "the quantity could not be brought to that value")
 
-    return refit
+    def with_effects(value: float, start: Fit) -> Fit:
+        """The effects make up the rest of the way, in which they leave it lognormal, or else normal."""
+
+        def penalty(found: float) -> tuple[float, float]:
+            is_logged = min(centre, value, found) > 0
+            gap = (centre * np.log(found / value) if is_logged else found - value) / spread
+            return gap**2 / 2, gap / spread * (centre / found if is_logged else 1)
+
+        refit = _tilted(problem, start, quantity, penalty)
+        rest = penalty(solution_of(refit).outputs[position])[0]
+        return dataclasses.replace(refit, components=refit.components | {"random_effects": rest})
+
+    return with_effects if _FIRMNESS * spread**2 > error**2 else held
 
 
 def _rows(fit: Fit | str) -> list[tuple[object, ...]]:

@@ -49,10 +49,8 @@ def advice_items(result: Fit | Posterior, fit: Fit) -> Iterator[Item]:
         "Equilibrium reference points at the mode, with F as Fbar. A blank one does not exist.",
         points.assign(name=points["name"].map(_POINTS)),
     )
-    curve = yield_curve(fit)
-    yield figure(
-        "Equilibrium yield.", [partial(plot.yield_curve, curve, against) for against in ("fbar", "ssb")]
-    )
+    curve = yield_curve(fit).query("fbar <= 2")
+    yield figure("Equilibrium yield.", [partial(plot.yield_curve, curve, "fbar")])
 
 
 def trajectory_items(result: Fit | Posterior, fit: Fit) -> Iterator[Item]:

@@ -152,13 +152,19 @@ class Marginal:
         self.best, self.passed_over = self.passed_over, None
         return self.best.vector
 
+    def _on_scale(self, gradient: np.ndarray) -> np.ndarray:
+        mode, joint = self.mode, self.joint
+        of_jacobian = joint.on_scale(mode.vector, mode.effects, 0 * gradient)
+        return joint.on_scale(mode.vector, mode.effects, gradient) - of_jacobian
+
     def through_mode(self, gradient: np.ndarray) -> np.ndarray:
         """A function's gradient as the conditional mode, where it was last found, follows the fixed parameters."""
-        mode, joint = self.mode, self.joint
-        at_rest = joint.on_scale(
-            mode.vector, mode.effects, 0 * gradient
-        )  # The Jacobian is no part of the function.
-        gradient = joint.on_scale(mode.vector, mode.effects, gradient) - at_rest
-        return gradient - joint.gradient_along(
+        mode, gradient = self.mode, self._on_scale(gradient)
+        return gradient - self.joint.gradient_along(
             mode.vector, mode.effects, mode.inner.solve(gradient[self.random])
         )
+
+    def variance_from_effects(self, gradient: np.ndarray) -> float:
+        """Of a function that has this gradient there, given the fixed parameters."""
+        by_effect = self._on_scale(gradient)[self.random]
+        return float(by_effect @ self.mode.inner.solve(by_effect))

@@ -107,6 +107,15 @@ def test_influence_and_profiles_carry_the_laplace_term(nonlinear):
     assert point["objective"].item() == pytest.approx(nonlinear.objective, abs=1e-6)
 
 
+def test_a_profile_counts_what_the_effects_leave_uncertain(gaussian):
+    """With the rest fixed, the log of the last biomass is normal, so two standard errors cost 2."""
+    fit = ja.fit(gaussian.model.set({"sd": 0.3, "q": 0.01}))
+    last = fit.quantity("biomass")
+    value = last["estimate"] * np.exp(2 * last["standard_error"] / last["estimate"])
+    table = ja.profile(fit, "biomass", [value], progress=False).query("component == 'total'")
+    assert table["objective"].item() - fit.objective == pytest.approx(2, rel=1e-4)
+
+
 @pytest.mark.slow
 def test_nuts_samples_the_same_model_jointly(gaussian):
     """The sd's posterior under its flat prior is the exact marginal likelihood, integrated over q."""
