@@ -19,7 +19,7 @@ PAGES = {name: blocks for name, blocks in examples(ROOT).items() if name.endswit
 
 
 def run_blocks(page, blocks, folder, monkeypatch):
-    for example in ("casal2_example", "own_stock", "sam_example"):
+    for example in ("casal2_example", "own_stock", "sam_example", "ss3_example"):
         beside = "notebooks" if page.endswith(".md") else "."
         shutil.copytree(ROOT / "notebooks" / example, folder / beside / example)
     monkeypatch.chdir(folder)

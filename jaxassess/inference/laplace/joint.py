@@ -6,9 +6,10 @@ a proportion.
 
 import itertools
 import math
+import operator
 import threading
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import jax
 import jax.numpy as jnp
@@ -49,6 +50,16 @@ class Joint:
         self.is_plain = bool(np.isinf(self.scale.lower).all() and np.isinf(self.scale.upper).all())
         self.is_small = problem.working_memory < _SMALL_MODEL
         self._compiled: dict[tuple[str, int], Callable[..., Array]] = {}
+
+    def compile_ahead(self, effects: np.ndarray) -> None:
+        """A large model's second and third derivatives take long to compile, so that is done side by side."""
+        none, vector = np.zeros((1, len(effects))), np.asarray(self.scale.held)
+        work = [
+            partial(self.gradient_of_products, vector, effects, none, none),
+            partial(self.single_products, vector, effects, none),
+        ]
+        if not self.is_small and threading.current_thread() is threading.main_thread():
+            in_threads(operator.call, work)
 
     @property
     def times(self) -> Float[np.ndarray, " effect"]:

@@ -53,6 +53,7 @@ class Marginal:
         self.problem, self.random, self.joint = problem, random, Joint(problem, random, start)
         self.box = self.joint.scale.box(Range(problem.parameters.lower, problem.parameters.upper))
         self.first = np.clip(self.joint.scale.unconstrain(start, 1e-3), *self.box)
+        self.joint.compile_ahead(self.first)
         self.hessians = Hessians(self.joint, start, self.first)
         self.best: Mode | None = None
         self.latest: Mode | None = None

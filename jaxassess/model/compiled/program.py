@@ -124,6 +124,7 @@ class Program:
     def __init__(self, inputs: Inputs) -> None:
         arrays, structure = jax.tree.flatten(inputs)
         self._compiled: dict[Hashable, Callable[..., Any]] = {}
+        self._locks: dict[Hashable, threading.RLock] = {}
 
         def evaluate(vector: Array, arrays: list[Array]) -> list[Array]:
             terms, outputs = jax.tree.unflatten(structure, arrays).evaluate(vector)
@@ -158,6 +159,8 @@ class Program:
         """`function` compiled for arguments like these, once for each `key`, however many threads ask."""
         key = (key, *_signature(arguments))
         with _LOCK:
+            own = self._locks.setdefault(key, threading.RLock())
+        with own:
             if key not in self._compiled:
                 self._compiled[key] = compile_for(function, *arguments, hastily=hastily)
             return self._compiled[key]
