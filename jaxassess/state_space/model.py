@@ -20,7 +20,7 @@ from ..parameters import Estimate, NonNegative, Positive, Proportion, Real, chec
 from ..parameters.estimate import take_elements
 from .by_age import by_age, by_year_and_age, check_blocks
 from .observations import CatchAtAge, LogObservation
-from .processes import SURVIVAL_SD, Centre, FishingWalk, RecruitmentProcess, shift_for
+from .processes import LEAST_SD, SURVIVAL_SD, Centre, FishingWalk, RecruitmentProcess, shift_for
 from .starts import starts_from_data
 from .states import Biology, States
 
@@ -87,7 +87,7 @@ class StateSpaceModel(Model[Axes, States]):
     discard_weight: NonNegative | None = None
     fishing: FishingWalk = FishingWalk()
     recruitment: RecruitmentProcess = RecruitmentProcess()
-    survival_sd: Positive | dict[str, Positive] = Estimate(SURVIVAL_SD)
+    survival_sd: Positive | dict[str, Positive] = Estimate(SURVIVAL_SD, LEAST_SD)
     survival_centre: Centre = "median"
     log_n: Real = Estimate(0.0, random=True)
     log_f: Real = Estimate(0.0, random=True)

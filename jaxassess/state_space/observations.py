@@ -26,6 +26,7 @@ from .by_age import (
     check_correlation,
     correlation_matrix,
 )
+from .processes import LEAST_SD
 from .states import States
 
 OBSERVATION_SD = 0.4  # A usual value, to start from.
@@ -94,7 +95,7 @@ class LogObservation(Observation[LogSamples, States]):
 
     data: AtAgeTable
     _: KW_ONLY
-    sd: Positive | dict[str, Positive] | CellSds = Estimate(OBSERVATION_SD)
+    sd: Positive | dict[str, Positive] | CellSds = Estimate(OBSERVATION_SD, LEAST_SD)
 
     def _complete(self) -> None:
         require((self.data["value"] > 0).any(), f"{self.data.source} has no value above zero.")

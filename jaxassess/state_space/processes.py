@@ -20,6 +20,8 @@ RecruitCurve = Literal["random_walk", "constant", "ar1", "ricker", "beverton_hol
 Centre = Literal["median", "mean", "mode"]
 # Usual values, to start from. With much process error the states can have several modes.
 STEP_SD, SURVIVAL_SD, RECRUITMENT_SD = 0.25, 0.15, 0.7
+# The likelihood is often highest at an sd of zero. Much below these, rounding would swamp its curvature.
+LEAST_SD, LEAST_STEP_SD = 3e-4, 1e-3
 _SHIFTS = {"median": 0.0, "mean": -0.5, "mode": 1.0}
 _NEEDS = {
     "random_walk": (),
@@ -45,7 +47,7 @@ class FishingWalk(Component):
         correlation_form: "ar1", where `correlation` is between neighbours; "equal"; or "unstructured".
     """
 
-    sd: Positive | dict[str, Positive] = Estimate(STEP_SD)
+    sd: Positive | dict[str, Positive] = Estimate(STEP_SD, LEAST_STEP_SD)
     _: KW_ONLY
     ages: tuple[tuple[int, ...], ...] | None = None
     correlation: Real | dict[str, Real] | None = None
@@ -103,7 +105,7 @@ class RecruitmentProcess(Component):
     """
 
     curve: RecruitCurve = "random_walk"
-    sd: Positive = Estimate(RECRUITMENT_SD)
+    sd: Positive = Estimate(RECRUITMENT_SD, LEAST_SD)
     _: KW_ONLY
     level: Positive | dict[str, Positive] | None = None
     autocorrelation: Correlation | None = None

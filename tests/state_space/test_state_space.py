@@ -158,6 +158,14 @@ def test_nuts_agrees_with_the_laplace_fit():
     assert options[1]["catch_t"][0] == pytest.approx(options[0]["catch_t"][0], rel=0.06)
 
 
+def test_an_sd_that_goes_to_zero_ends_at_its_bound():
+    fit = example_fit()
+    vector = fit.model._problem.parameters.pack(fit.values | {"SdLogN_1": 1e-6})
+    refit = ja.fit(fit.model.simulate(redraw_process_error(fit.model, vector, jax.random.key(1)), seed=1))
+    assert refit.converged
+    assert refit.at_bound == ["SdLogN_1"]
+
+
 def test_a_saved_fit_opens_whole(tmp_path):
     example_fit().save(tmp_path / "fit.nc")
     opened = ja.load_result(tmp_path / "fit.nc")

@@ -7,9 +7,9 @@ from ...parameters import Estimate, Exp, Real
 Named = Callable[[int], Real]
 
 
-def positive(name: str, start: float) -> Named:
+def positive(name: str, start: float, least: float = 0.0) -> Named:
     """An sd or a power is estimated as it is, so its flat prior in sampling has no pull towards zero."""
-    return lambda index: Estimate(start, name=f"{name}_{index}")
+    return lambda index: Estimate(start, least, name=f"{name}_{index}")
 
 
 def logged(name: str) -> Named:

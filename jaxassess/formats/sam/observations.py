@@ -9,6 +9,7 @@ from ...errors import Findings
 from ...parameters import Estimate, Real
 from ...state_space import AggregateIndex, CatchAtAge, LogObservation, SurveyAtAge
 from ...state_space.observations import OBSERVATION_SD
+from ...state_space.processes import LEAST_SD
 from ...tables import Records
 from ...tables.lowestoft import LowestoftTable
 from .components import SamSds
@@ -74,7 +75,7 @@ class _Fleet:
         for fleet, year, age, index in self.configuration.matrix("keyXtraSd", None, 4).tolist():
             is_own = fleet == self.number + 1
             if is_own and year in self.table.years and age in (self.table.ages or (-1,)) and index >= 0:
-                extra.setdefault(str(year), {})[str(max(age, 0))] = positive("XtraSd", 1)(index)
+                extra.setdefault(str(year), {})[str(max(age, 0))] = positive("XtraSd", 1, 0.01)(index)
             elif is_own or not 1 <= fleet <= self.configuration.fleets:
                 self.configuration.refuse(
                     "keyXtraSd", f"its row {fleet} {year} {age} {index} is of no observation."
@@ -87,9 +88,11 @@ class _Fleet:
             self.configuration.refuse(
                 "keyVarObs", f"{self.name} has data at an age without an index. Give it one."
             )
-        sd, extra = in_blocks(indices, positive("SdLogObs", OBSERVATION_SD)), self._extra_sds()
         links = self.indices("predVarObsLink") if self.table.ages else {}
         power = {str(age): positive("predVarPower", 1)(index) for age, index in links.items() if index >= 0}
+        # Under a link the index is of a scale of the variance, which may be very small.
+        sd = in_blocks(indices, positive("SdLogObs", OBSERVATION_SD, 0.0 if power else LEAST_SD))
+        extra = self._extra_sds()
         if not (power or extra):
             return sd
         typical = np.log(self.table.values[is_given]).mean()

@@ -4,7 +4,15 @@ import numpy as np
 
 from ...parameters import Estimate, Real
 from ...state_space import FishingWalk, RecruitmentProcess
-from ...state_space.processes import RECRUITMENT_SD, STEP_SD, SURVIVAL_SD, Centre, RecruitCurve
+from ...state_space.processes import (
+    LEAST_SD,
+    LEAST_STEP_SD,
+    RECRUITMENT_SD,
+    STEP_SD,
+    SURVIVAL_SD,
+    Centre,
+    RecruitCurve,
+)
 from .components import SamSeparableFishing
 from .configuration import Configuration
 from .keys import in_blocks, positive
@@ -45,21 +53,21 @@ def fishing(configuration: Configuration) -> FishingWalk:
         if len(ages) < 2 or configuration.vector("initState", 1)[0]:
             configuration.refuse("corFlag", "3 needs at least two states of F, and initState 0.")
         return SamSeparableFishing(
-            Estimate(0.3, name="sepFsd_0"),
+            Estimate(0.3, LEAST_STEP_SD, name="sepFsd_0"),
             ages=ages,
             autocorrelation=Estimate(0.9, name="sepFrho_0"),
             drift=Estimate(np.zeros(len(ages) - 1), name="sepFalpha"),
             mean_autocorrelation=Estimate(0.9, name="sepFrho_1"),
             mean_drift=Estimate(0.0, name="sepFmean"),
-            mean_sd=Estimate(0.3, name="sepFsd_1"),
+            mean_sd=Estimate(0.3, LEAST_STEP_SD, name="sepFsd_1"),
         )
     keys = configuration.by_age("keyVarF", 0)
     indices = {own[0]: keys[own[0]] for own in ages}
     if min(indices.values()) < 0:
         configuration.refuse("keyVarF", "a state of F has no index at its youngest age. Give it one.")
-    estimated = Estimate(0.5, -0.99999, 0.99999, name="rho")
+    estimated = Estimate(0.5, -0.9999, 0.9999, name="rho")
     return FishingWalk(
-        in_blocks(indices, positive("SdLogFsta", STEP_SD)),
+        in_blocks(indices, positive("SdLogFsta", STEP_SD, LEAST_STEP_SD)),
         ages=ages,
         correlation={0: None, 1: estimated, 2: estimated, 4: 0.99}[flag] if len(ages) > 1 else None,
         correlation_form="equal" if flag in (1, 4) else "ar1",
@@ -86,7 +94,7 @@ def numbers(configuration: Configuration, years: range) -> dict[str, object]:
     )
 
     def sd(index: int) -> Estimate:
-        return positive("SdLogN", RECRUITMENT_SD if index == indices[0] else SURVIVAL_SD)(index)
+        return positive("SdLogN", RECRUITMENT_SD if index == indices[0] else SURVIVAL_SD, LEAST_SD)(index)
 
     curve = _CURVES[configuration.codes("stockRecruitmentModelCode", _CURVES)[0]]
     of_ssb = {

@@ -42,8 +42,11 @@ class Mode(NamedTuple):
 
     @property
     def is_vanishing(self) -> bool:
-        """Whether it is about to merge with a saddle. H then nears singular, and the objective falls without limit."""
-        return self.skew > 200 + len(self.effects)
+        """Whether it is about to merge with a saddle. H then nears singular, and the objective falls without limit.
+
+        An sd near zero makes the `skew` large too, but the mean is then no real distance from the mode.
+        """
+        return bool(self.skew > 200 + len(self.effects) and abs(self.drift).max() > 2)
 
 
 class Marginal:

@@ -78,14 +78,18 @@ def test_the_joint_density_is_that_of_plain_loops(case, tmp_path):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("case", list(CASES)[:3])
-def test_each_case_is_fitted_and_simulated(case, tmp_path):
-    options = {key: value for key, value in CASES[case].items() if key != "initState"}
-    study = ja.simulation_study(
-        fit := ja.fit(ja.load(with_gaps(edited(tmp_path, **options)))), replicates=1, progress=False
-    )
-    assert fit.max_gradient < 1e-3
-    assert np.isfinite(study.table["estimate"]).all()
+def test_sams_own_components_are_fitted_and_simulated(tmp_path):
+    options = {
+        "corFlag": 3,
+        "predVarObsLink": f"0 0 0 0 0 0/{NONE}/{NONE}",
+        "keyXtraSd": "2 2005 4 0/2 2006 4 0",
+    }
+    fit = ja.fit(ja.load(with_gaps(edited(tmp_path, **options))))
+    assert fit.converged
+    expected = np.log(fit.model.trajectory(fit.values).catch_numbers)[[1, 4, 4, 15], [1, 0, 3, 5]]
+    np.testing.assert_allclose(fit.values["missing_catch"], expected, atol=1e-8)
+    table = ja.simulation_study(fit, replicates=1, quantities=["ssb"], progress=False).table
+    assert (table["estimate"] / table["true"]).median() == pytest.approx(1, abs=0.2)
 
 
 def test_indices_of_each_total(tmp_path):
