@@ -21,7 +21,7 @@ from ..model.base import random_key
 from ..model.compiled.program import Inputs
 from ..state_space import States, StateSpaceModel
 from ..state_space.onward import Outlook, last_catch_year
-from .fbar_points import HIGHEST_FBAR, fbar_points
+from .fbar_points import HIGHEST_FBAR, fbar_points, is_curve_undetermined
 
 Targets = TypeAliasType("Targets", float | Sequence[float] | Mapping[str, float])  # A dict names each.
 _BASES = ("multiple", "fbar", "catch_t")
@@ -125,6 +125,8 @@ def _listed(**by_basis: Targets) -> pd.DataFrame:
 def _usual_options(fit: Fit) -> pd.DataFrame:
     points = problem_of(fit.model).call(fbar_points, solution_of(fit).vector, np.array([0.4]))
     names = {"Fmsy": "fbar_msy", "F0.1": "fbar_0.1", "Fmax": "fbar_max"}
+    if is_curve_undetermined(fit):
+        del names["Fmsy"]
     found = {name: float(points[key]) for name, key in names.items() if np.isfinite(points[key])}
     return _listed(multiple=(0, 0.5, 1, 1.5), fbar=found)
 

@@ -9,6 +9,8 @@ import numpy as np
 from jaxtyping import Float
 
 from ..arrays import Array
+from ..inference import Fit
+from ..model import problem_of
 from ..model.compiled.program import Inputs
 from ..state_space import StateSpaceModel
 from ..state_space.onward import Outlook
@@ -16,6 +18,8 @@ from .benchmarks import STATUS
 
 HIGHEST_FBAR = 5.0
 _GRID = np.append(0.0, np.geomspace(1e-3, HIGHEST_FBAR, 150))
+OF_MSY = ("msy", "landed_msy", "ssb_msy", "fbar_msy", *STATUS)
+_OF_CURVE = ("recruitment.slope", "recruitment.ssb_scale")
 Curve = Callable[[Array], Array]
 
 
@@ -86,8 +90,18 @@ def fbar_points(inputs: Inputs, vector: Array, ratios: Float[Array, " ratio"]) -
     return points
 
 
-def fbar_notes(model: StateSpaceModel) -> dict[str, str]:
+def is_curve_undetermined(result: object) -> bool:
+    """Whether a fit's stock-recruit curve lies in a flat direction, so that MSY could be anything."""
+    if not isinstance(result, Fit):
+        return False
+    paths = problem_of(result.model).parameters.paths
+    return any(name in result.flat for path, name in paths.items() if path.startswith(_OF_CURVE))
+
+
+def fbar_notes(model: StateSpaceModel, is_undetermined: bool) -> dict[str, str]:
     """By the name of a row."""
+    if is_undetermined:
+        return {"msy": "The data do not determine the stock-recruit curve, and so not MSY. Use F0.1 or Fmax."}
     note = (
         f"The whole catch, with the last pattern of F and the last {model.recent_years} years' mean biology."
     )

@@ -26,7 +26,7 @@ from ..state_space.onward import last_catch_year
 from . import steady
 from .basis import Basis, by_stock_note
 from .benchmarks import STATUS, Benchmarks
-from .fbar_points import HIGHEST_FBAR, fbar_curve, fbar_notes, fbar_points
+from .fbar_points import HIGHEST_FBAR, OF_MSY, fbar_curve, fbar_notes, fbar_points, is_curve_undetermined
 from .plan import benchmarks_of
 from .stability import cycling_notes
 from .steady import Point
@@ -234,9 +234,10 @@ def _fbar_table(result: Source, basis: Basis, ratios: Sequence[float]) -> pd.Dat
         return rows | {f"fbar_spr{100 * ratio:g}": value for ratio, value in by_ratio} | status
 
     table = _estimated(result, basis, rows_at)
-    return table.assign(
-        note=table["name"].map(fbar_notes(cast(StateSpaceModel, basis.problem.model))).fillna("")
-    )
+    if is_undetermined := is_curve_undetermined(result):
+        table.loc[table["name"].isin(OF_MSY), ["estimate", "standard_error"]] = np.nan
+    notes = fbar_notes(cast(StateSpaceModel, basis.problem.model), is_undetermined)
+    return table.assign(note=table["name"].map(notes).fillna(""))
 
 
 def _table(result: Source, basis: Basis, split: np.ndarray, ratios: Sequence[float]) -> pd.DataFrame:

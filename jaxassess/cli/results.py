@@ -51,7 +51,7 @@ def write_results(
         points = reference_points(fit, split)
         extra["msy_note"] = points["note"].iloc[0]
         best = points["estimate"].iloc[0]
-        print(f"MSY is {best:,.0f} t." if np.isfinite(best) else "Yield has no maximum.", extra["msy_note"])
+        print(f"MSY is {best:,.0f} t." if np.isfinite(best) else "There is no MSY.", extra["msy_note"])
         for table in (kobe(fit, split), points, *advised_quantities(fit)):
             quantities = pd.concat([quantities, table[~table["name"].isin(quantities["name"])]])
     write_csv(

@@ -13,6 +13,7 @@ from ..inference.mode.outdated import current
 from ..inference.mode.search import Search
 from ..model import Model, problem_of
 from ..observations.fitted_catches import FittedCatches
+from ..state_space import CatchAtAge
 from .scatter import scattered_starts
 
 _SAME_OPTIMUM = 0.01
@@ -112,7 +113,9 @@ def leave_one_out(fit: Fit, *, progress: bool = True) -> pd.DataFrame:
     """`sensitivity` with each data set in turn given no weight."""
     runs = {}
     for name, observation in fit.model.observations.items():
-        if isinstance(observation, FittedCatches):  # Without them, nothing would say what each F is.
+        if isinstance(
+            observation, FittedCatches | CatchAtAge
+        ):  # Without them, nothing would say what each F is.
             continue
         nothing = dict.fromkeys(observation.weight, 0.0) if isinstance(observation.weight, dict) else 0.0
         runs[f"without {name}"] = {f"observations.{name}.weight": nothing}

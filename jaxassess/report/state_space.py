@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from ..advice import catch_options, reference_points, yield_curve
+from ..advice.fbar_points import is_curve_undetermined
 from ..inference import Fit, Posterior
 from ..state_space import LogObservation
 from . import plot
@@ -49,6 +50,8 @@ def advice_items(result: Fit | Posterior, fit: Fit) -> Iterator[Item]:
         "Equilibrium reference points at the mode, with F as Fbar. A blank one does not exist.",
         points.assign(name=points["name"].map(_POINTS)),
     )
+    if is_curve_undetermined(fit):
+        return
     curve = yield_curve(fit).query("fbar <= 2")
     yield figure("Equilibrium yield.", [partial(plot.yield_curve, curve, "fbar")])
 

@@ -168,6 +168,10 @@ class StateSpaceModel(Model[Axes, States]):
                 findings.error(
                     f"{place.path}: a StateSpaceModel's future is set by recent_years. Remove `future`."
                 )
+        if self.recruitment.curve == "hockey_stick" and isinstance(self.recruitment.ssb_scale, Estimate):
+            findings.note(
+                "A hockey stick's likelihood often has several optima. Check its break with `profile`."
+            )
         last_catch_year = max(self._check_catches(findings), default=self.last_year)
         findings.raise_problems()
         layout = Layout(self._years, ages=self._ages, plus_group=self.plus_group)
@@ -267,7 +271,8 @@ class StateSpaceModel(Model[Axes, States]):
         """A data set that ends a year before the model, as catches often do, goes on doing so."""
         samples = self._problem.samples[name]
         is_shown = np.broadcast_to(samples.shown, samples["observed"].shape).reshape(len(samples["year"]), -1)
-        return year - (samples["year"][is_shown.any(1)].max() == self.last_year - 1)
+        is_a_year_behind = samples["year"][is_shown.any(1)].max() == self.last_year - 1
+        return year - 1 if is_a_year_behind else year
 
     def _overview(self) -> dict[str, str]:
         random = int(self._problem.parameters.random.sum())

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from typing_extensions import TypeAliasType
 
-from ..arrays import Array
+from ..arrays import Array, Scalar
 from ..distributions.correlated_normal import CorrelatedNormal
 from ..errors import require
 from ..observations import Context, Observation
@@ -154,11 +154,14 @@ class LogObservation(Observation[LogSamples, States]):
             sd = by_age(self.sd, "sd", samples.ages)[None]
         return CorrelatedNormal(expected, sd, self._between_ages(samples), samples.recorded)
 
-    def pointwise(self, samples: LogSamples, trajectory: States) -> Float[Array, " sample"]:
+    def log_likelihood(self, samples: LogSamples, trajectory: States) -> Scalar:
+        """Missing cells that are estimated add their density given the others. They are no data, so have no weight."""
+        total = super().log_likelihood(samples, trajectory)
+        if not isinstance(self.sd, CellSds) or (filled := self.sd._filled(samples)) is None:
+            return total
         normal = self.distribution(samples, trajectory)
-        if isinstance(self.sd, CellSds) and (filled := self.sd._filled(samples)) is not None:
-            return CorrelatedNormal(normal.centre, normal.sd, normal.correlation).log_prob(filled)
-        return normal.log_prob(samples.observed)
+        whole = CorrelatedNormal(normal.centre, normal.sd, normal.correlation)
+        return total + jnp.sum(whole.log_prob(filled) - normal.log_prob(samples.observed))
 
     def with_observed(self, samples: LogSamples, observed: np.ndarray) -> Self:
         values = np.where(samples.recorded, np.exp(observed), np.nan)[_positions(self.data)]

@@ -16,7 +16,7 @@ from .observations import AggregateIndex, CatchAtAge, SurveyAtAge
 if TYPE_CHECKING:
     from .model import StateSpaceModel
 
-_CATCHABILITY = re.compile(r"observations\.(.+)\.catchability(?:\.(\d+))?(\.log)?")
+_CATCHABILITY = re.compile(r"observations\.(.+)\.catchability(?:\.(\d+))?(?:\.base)?(\.log)?")
 
 
 def _typical(value: Real, ages: range) -> Float[np.ndarray, " age"]:

@@ -12,7 +12,7 @@ from .schema import Schema
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _CODES = {1: "a row for each year", 2: "one row", 3: "one number", 5: "one number for each year"}
-_MOST_CELLS = 10**6
+_MOST_CELLS, _OLDEST = 10**6, 500
 
 
 class _Line(NamedTuple):
@@ -37,10 +37,10 @@ class _Line(NamedTuple):
             )
         return np.array([np.nan if text == "NA" else float(text) for text in fields])
 
-    def span(self, what: str, least: int = 0) -> range:
+    def span(self, what: str) -> range:
         first, last = self.numbers(2, f"the first and last {what}")
         require(
-            first % 1 == 0 and last % 1 == 0 and least <= first <= last < 10_000,
+            first % 1 == 0 and last % 1 == 0 and 0 <= first <= last < 10_000,
             f"{self.place}: the first and last {what} must be whole numbers, in that order.",
         )
         return range(int(first), int(last) + 1)
@@ -93,9 +93,12 @@ def is_lowestoft(text: str) -> bool:
     """Whether it opens as such a file does: with years, ages and a code; or a name, years, times and ages."""
     lines = _lines(text[:5000], "")
     counts = [len(line.fields) * all(map(_NUMBER.fullmatch, line.fields)) for line in lines[:20]]
-    return [count for line, count in zip(lines, counts, strict=False) if line.fields][:3] == [2, 2, 1] or (
-        counts[1:4] == [2, 4, 2] and _is_name(lines[0])
-    )
+    if counts[1:4] == [2, 4, 2] and _is_name(lines[0]):
+        return True
+    heading = [line.fields for line, count in zip(lines, counts, strict=False) if line.fields and count][:3]
+    is_shaped = [count for line, count in zip(lines, counts, strict=False) if line.fields][:3] == [2, 2, 1]
+    # Rows of a year and a value, the third with a blank, have that shape too. But a year is no age.
+    return is_shaped and float(heading[1][0]) < _OLDEST
 
 
 def _rows(
@@ -137,16 +140,21 @@ def _survey(lines: list[_Line], name: str) -> LowestoftTable:
     require(
         0 <= start <= end <= 1, f"{lines[2].place}: the start and the end must be from 0 to 1, in that order."
     )
-    ages = lines[3].span("age", -1)
-    require(ages[0] >= 0 or len(ages) == 1, f"{lines[3].place}: an index of biomass has the ages -1 -1.")
+    is_total = lines[3].numbers(2, "the first and last age")[0] < 0
+    ages = range(1) if is_total else lines[3].span("age")
     rows, notes = _rows(lines[4:], len(years), len(ages) + 1, lines[3], "the effort and each age")
     effort, values = rows[:, :1], rows[:, 1:]
     for row in np.flatnonzero((effort[:, 0] == 0) & (values > 0).any(1))[:1]:
         raise InputError(f"{lines[4 + row].place}: has values but no effort. Give the effort, or 1.")
+    for row in np.flatnonzero(((effort < 0) & (values < 0)).any(1))[:1]:
+        notes.append(
+            f"{lines[4 + row].place}: negative values over a negative effort give a positive index, which is fitted, "
+            "as in SAM. If the year is missing, make its effort 1."
+        )
     values, numbers = values / np.where(effort, effort, np.nan), [line.number for line in lines[4:]]
     title = lines[0].text.lstrip("# ")
     return LowestoftTable(
-        name, years, ages if ages[0] >= 0 else None, values, numbers, title, (start + end) / 2, notes
+        name, years, None if is_total else ages, values, numbers, title, (start + end) / 2, notes
     )
 
 
@@ -195,9 +203,9 @@ def lowestoft_rows(
         columns = {key: values[:: len(table.ages)] for key, values in columns.items() if key != "age"}
     if missing := int((~(columns["value"] >= 0)).sum()):
         notes.append(f"{name}: {missing:,} values are negative or NA, and count as missing.")
-    if table.survey:
+    if table.time:
         notes.append(
-            f"{name}: gives {table.survey} the time {table.time:g}. The observation's own `time` is used."
+            f"{name}: the time of {table.survey} is not read from it. Check that `time` is {table.time:g}."
         )
     lines, values = columns.pop("line").tolist(), columns.pop("value").tolist()
     cells = zip(

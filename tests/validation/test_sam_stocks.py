@@ -65,7 +65,27 @@ def test_a_fit_gives_sams_optimum_and_intervals(name):
     np.testing.assert_allclose(both["standard_error"] / both["estimate"], both["se_log"], rtol=1e-3)
 
 
-@pytest.mark.thorough
+@pytest.mark.outside
+def test_a_curve_that_the_data_do_not_determine_gives_no_msy():
+    curve = ja.RecruitmentProcess("beverton_holt", slope=ja.Estimate(1.0), ssb_scale=ja.Estimate(1.0))
+    fit = ja.fit(ja.load(shared("sam/nscod")).set({"recruitment": curve}))
+    points = ja.reference_points(fit).set_index("name")["estimate"]
+    assert points[["msy", "fbar_msy", "b_over_bmsy"]].isna().all()
+    assert list(ja.catch_options(fit, draws=10)["option"][-2:]) == ["F0.1", "Fmax"]
+    assert "Fmsy" not in set(ja.catch_options(fit, draws=10)["option"])
+
+
+@pytest.mark.outside
+@pytest.mark.parametrize(("name", "objective"), [("nscod", 131.4544), ("codIN3Ben", 750.5588)])
+def test_a_hockey_stick_starts_from_a_mode_at_its_break(name, objective):
+    """The objectives are the lowest that several other starts reached."""
+    curve = ja.RecruitmentProcess("hockey_stick", slope=ja.Estimate(1.0), ssb_scale=ja.Estimate(1.0))
+    fit = ja.fit(ja.load(shared(f"sam/{name}")).set({"recruitment": curve}))
+    assert fit.converged
+    assert fit.objective == pytest.approx(objective, abs=1e-3)
+
+
+@pytest.mark.outside
 def test_a_search_leaves_a_mode_that_vanishes():
     """From these sds the search is drawn to a point where the states' Hessian is singular."""
     model = ja.load(shared("sam/codIN3Ben"))

@@ -14,27 +14,36 @@ from .folder import BIOLOGY, StockFiles
 _SHARES = ("mo", "pf", "pm", "lf")
 
 
-def _in_model(
-    kind: str, table: LowestoftTable, files: StockFiles, ages: range, findings: Findings
-) -> pd.DataFrame:
-    """By year and age. What describes the catch is carried into the years and cells that lack it."""
-    of_catch, catch = BIOLOGY[kind] in OF_CATCH, files.fleets[0]
-    years, own = catch.years if of_catch else files.years, table.ages or ages
+def _in_model(kind: str, table: LowestoftTable, files: StockFiles, ages: range) -> pd.DataFrame:
+    """By the model's years and ages. What describes the catch need cover only the catch's."""
+    catch, own = files.fleets[0], table.ages or ages
+    years, needed = (catch.years, catch.ages or ages) if BIOLOGY[kind] in OF_CATCH else (files.years, ages)
+    # SAM takes the columns by position, so a younger first age would shift them all.
     require(
-        set(years) <= set(table.years)
-        and own[0] == ages[0]
-        and own[-1] >= ((catch.ages or ages) if of_catch else ages)[-1],
+        set(years) <= set(table.years) and set(needed) <= set(own) and own[0] >= ages[0],
         f"{table.file}: has the years {table.years[0]}-{table.years[-1]} and the ages {own[0]}-{own[-1]}. "
-        f"It needs {years[0]}-{years[-1]}, and {ages[0]}-{ages[-1]}.",
+        f"It needs {years[0]}-{years[-1]}, and {needed[0]}-{needed[-1]}.",
     )
-    frame = pd.DataFrame(table.values, table.years, own).reindex(index=files.years, columns=ages)
-    is_possible = (frame >= 0) & (frame <= (1 if kind in _SHARES else np.inf))
-    for year in is_possible.index[~is_possible.all(axis=1)].intersection(years)[:1]:
-        place = f"{table.file}, line {table.lines[year - table.years[0]]}"
-        wrong = f"{place}: has a value that is NA or negative" + ", or above 1" * (kind in _SHARES)
-        require(of_catch and is_possible.any(axis=None), f"{wrong}. Correct it.")
-        findings.note(f"{wrong}. Such cells take the nearest year's, which changes the tonnes of catch.")
-    return frame.where(is_possible).ffill().bfill().ffill(axis=1).bfill(axis=1)
+    frame = pd.DataFrame(table.values, table.years, own)
+    return frame.loc[years[0] : years[-1], : ages[-1]]
+
+
+def _mended(kind: str, frame: pd.DataFrame, table: LowestoftTable, findings: Findings) -> pd.DataFrame:
+    """A fault in what describes the catch does not touch a fit to numbers, so it gets a warning."""
+    most = 1 if kind in _SHARES else np.inf
+    for is_wrong, fault, remedy in (
+        (
+            ~(frame >= 0),
+            "is NA or negative",
+            "Such cells take the nearest year's value, or else the nearest age's",
+        ),
+        (frame > most, "is above 1", "It is taken as 1"),
+    ):
+        for year in frame.index[is_wrong.any(axis=1)][:1]:
+            wrong = f"{table.file}, line {table.lines[year - table.years[0]]}: has a value that {fault}"
+            require(BIOLOGY[kind] in OF_CATCH, f"{wrong}. Correct it.")
+            findings.note(f"{wrong}. {remedy}, which changes the tonnes of catch.")
+    return frame.where(frame >= 0).clip(upper=most)
 
 
 def _shortest(frame: pd.DataFrame, table: LowestoftTable) -> Real:
@@ -52,6 +61,12 @@ def _shortest(frame: pd.DataFrame, table: LowestoftTable) -> Real:
 def biology(files: StockFiles, ages: range, findings: Findings) -> dict[str, Real]:
     fields = {}
     for kind, table in files.biology.items():
+        if kind in ("lw", "dw") and not (table.values >= 0).any():
+            findings.note(f"{table.file} has no values, so the catch's weights stand in for it.")
+            continue
         with findings.collecting():
-            fields[BIOLOGY[kind]] = _shortest(_in_model(kind, table, files, ages, findings), table)
+            frame = _mended(kind, _in_model(kind, table, files, ages), table, findings)
+            require(frame.notna().any(axis=None), f"{table.file}: has no values. Give it some.")
+            frame = frame.reindex(index=files.years, columns=ages).ffill().bfill().ffill(axis=1).bfill(axis=1)
+            fields[BIOLOGY[kind]] = _shortest(frame, table)
     return fields

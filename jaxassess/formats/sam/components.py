@@ -11,7 +11,6 @@ from ...arrays import Array
 from ...distributions.correlated_normal import CorrelatedNormal
 from ...errors import require
 from ...parameters import Estimate, Positive, Real, labelled
-from ...parameters.year_effects import Correlation
 from ...state_space import FishingWalk
 from ...state_space.by_age import by_age
 from ...state_space.observations import CellSds, LogSamples
@@ -25,9 +24,9 @@ class SamSeparableFishing(FishingWalk):
     """
 
     _: KW_ONLY
-    autocorrelation: Correlation
+    autocorrelation: Real
     drift: Real
-    mean_autocorrelation: Correlation
+    mean_autocorrelation: Real
     mean_drift: Real
     mean_sd: Positive
 

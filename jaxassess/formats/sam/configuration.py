@@ -26,6 +26,7 @@ _OFF = {
 # These matter only with an option that is refused.
 _NO_EFFECT = (
     "fixVarToWeight",
+    "hockeyStickCurve",
     "keyStockWeightMean",
     "keyStockWeightObsVar",
     "keyCatchWeightMean",
@@ -34,6 +35,7 @@ _NO_EFFECT = (
     "keyMortalityMean",
     "keyMortalityObsVar",
 )
+_LATER = ("keyBiomassTreat", "predVarObsLink", "logNMeanAssumption", "initState")  # Older files lack these.
 _LISTS = ("keyScaledYears", "keyParScaledYA", "constRecBreaks", "keyXtraSd")  # By default they are empty.
 
 
@@ -69,6 +71,7 @@ class Configuration:
     def __init__(self, files: StockFiles, findings: Findings) -> None:
         path, self.fleets = files.configuration, len(files.fleets)
         self._entries = _entries(text_of(path), path.name, findings) if path else {}
+        self._entries = {key: each for key, each in self._entries.items() if each.rows or key not in _LATER}
         self._unread = set(self._entries) - {"minAge", "maxAge"}
         self._add({"minAge": np.array([[files.ages[0]]]), "maxAge": np.array([[files.ages[-1]]])})
         self.ages = range(self.vector("minAge", 1)[0], self.vector("maxAge", 1)[0] + 1)
@@ -82,11 +85,11 @@ class Configuration:
             findings.note(
                 f"There is no model.cfg, so SAM's defaults are used. Fbar is of ages {first}-{last}."
             )
-        elif lacking := [key for key in list(defaults)[:13] if key not in self._entries]:
+        elif lacking := [key for key in defaults if key not in (*self._entries, *_LATER)]:
             findings.note(f"{path.name} lacks {', '.join(lacking)}, so SAM's defaults for them are used.")
         self._add(defaults | dict.fromkeys(_LISTS, np.zeros((0, 0))))
         for key in self._unread - {*defaults, *_LISTS, *_NO_EFFECT}:
-            given = {text for row in self._entries[key].rows for text in row}
+            given = {re.sub(r"^0\.0*$", "0", text) for text in self.words(key)}
             off, why = _OFF.get(key, ("", "this key is not supported"))
             if given - {off}:
                 remedy = f"Make it {off}." if off else "Remove it, if it is not in use."

@@ -97,16 +97,19 @@ def read_folder(path: Path, findings: Findings) -> StockFiles:
         f"{catch.parent}: has the catch files {', '.join(catches)}. Several catch fleets are not supported. "
         "Sum them, or give each stock a folder.",
     )
-    prefix = _CATCH.sub(r"\1", files.pop(catch.name.lower()).name).lower()
+    prefix = _CATCH.sub(r"\1", catch.name).lower()
     tables: dict[str, list[LowestoftTable]] = {}
     for kind in ("cn", *BIOLOGY, "survey"):
-        named = [name for name in files if name.endswith(f"{kind}.dat")]
+        named = (
+            [name for name in files if name.endswith(f"{kind}.dat")] if kind != "cn" else [catch.name.lower()]
+        )
         named = [name for name in named if name == f"{prefix}{kind}.dat"] or named
         with findings.collecting():
             require(
                 len(named) < 2, f"{catch.parent}: {' and '.join(named)} could each be {kind}.dat. Remove one."
             )
-            if file := catch if kind == "cn" else files.pop(named[0]) if named else None:
+            if named:
+                file = files.pop(named[0])
                 tables[kind] = read_lowestoft(text_of(file), file.name, kind == "survey")
                 findings.notes += [note for table in tables[kind] for note in table.notes]
             else:

@@ -163,6 +163,9 @@ def observations(
 ) -> dict[str, LogObservation]:
     flags, found = plus_groups(configuration, fleets), {}
     for number, (name, table) in enumerate(zip(names_of(fleets), fleets, strict=True)):
+        if number and not (table.values > 0).any():
+            findings.note(f"{table.file}: {table.survey} has no value above zero, so it is left out.")
+            continue
         with findings.collecting():
             table = table if number else _fished_part(table, configuration, findings)
             found[name] = _Fleet(number, name, table, configuration).observation(flags[number])

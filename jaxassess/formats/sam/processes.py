@@ -55,9 +55,9 @@ def fishing(configuration: Configuration) -> FishingWalk:
         return SamSeparableFishing(
             Estimate(0.3, LEAST_STEP_SD, name="sepFsd_0"),
             ages=ages,
-            autocorrelation=Estimate(0.9, name="sepFrho_0"),
+            autocorrelation=Estimate(0.9, -1, 1, name="sepFrho_0"),
             drift=Estimate(np.zeros(len(ages) - 1), name="sepFalpha"),
-            mean_autocorrelation=Estimate(0.9, name="sepFrho_1"),
+            mean_autocorrelation=Estimate(0.9, -1, 1, name="sepFrho_1"),
             mean_drift=Estimate(0.0, name="sepFmean"),
             mean_sd=Estimate(0.3, LEAST_STEP_SD, name="sepFsd_1"),
         )

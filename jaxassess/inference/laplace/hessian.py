@@ -16,7 +16,7 @@ from .joint import Joint
 from .sparsity import discover
 
 _NUDGE = 1e-3
-_ROUNDING = 1e-9  # As a share of the terms in a product.
+_ROUNDING, _MOST_ROUNDING = 1e-9, 1e-5  # As a share of the terms in a product.
 _DAMPINGS = (0.0, *np.geomspace(1e-4, 1e4, 9))
 
 
@@ -125,7 +125,7 @@ class Hessians:
         known = structure.arrangement.pattern
         wider = known + self._pattern(vector, effects) + self._pattern_near(vector, effects)
         if wider.nnz == known.nnz:
-            self.rounding = 10 * gap
+            self.rounding = min(10 * gap, _MOST_ROUNDING)
             return hessian
         self.structure = Structure(self.joint, wider)
         return self.at(vector, effects)

@@ -18,11 +18,17 @@ from .joint import Joint
 
 _MOST_FIRST_STEPS = 300
 _MOST_STEPS = 100  # From an earlier mode. If they are not enough, the fixed parameters take a shorter step.
-_MOST_HALVINGS = 30
+_MOST_HALVINGS, _HALVINGS_AT_A_BEND = 30, 12
 _SETTLED = (
     1e-21  # The gain that Newton's step promises. It is the square of the distance left, in standard errors.
 )
 _STALLED = 1e-15
+
+
+class _Point(NamedTuple):
+    effects: Float[np.ndarray, " effect"]
+    here: Evaluation
+    is_at_a_bend: bool = False  # The objective has a corner here, as at a hockey stick's break.
 
 
 class Mode(NamedTuple):
@@ -39,12 +45,14 @@ class Mode(NamedTuple):
     weights: Float[np.ndarray, "colour effect"]
     drift: Float[np.ndarray, " effect"]  # H^-1 times the gradient of the marginal objective by the effects.
     skew: float  # The `drift` times that gradient: how far the effects' mean is from their mode, squared, in sds.
+    is_at_a_bend: bool
 
     @property
     def is_vanishing(self) -> bool:
         """Whether it is about to merge with a saddle. H then nears singular, and the objective falls without limit.
 
-        An sd near zero makes the `skew` large too, but the mean is then no real distance from the mode.
+        An sd near zero makes the `skew` large too, but the mean is then no real distance from the mode. In a
+        sound fit, each effect adds well under 1 to it.
         """
         return bool(self.skew > 200 + len(self.effects) and abs(self.drift).max() > 2)
 
@@ -77,21 +85,33 @@ class Marginal:
 
     def _is_worth_measuring(self, gain: float, last: float) -> bool:
         """Whether the steps that an old Hessian would still need, at this rate, cost more than a new one."""
-        cost = 3 + len(self.hessians.structure.arrangement.seeds) * (0.2 if self.joint.is_small else 1.5)
+        steps_for_a_colour = 0.2 if self.joint.is_small else 1.5  # A small model's are taken together.
+        cost = 3 + len(self.hessians.structure.arrangement.seeds) * steps_for_a_colour
         return gain > last / 4 or gain * (gain / last) ** cost > _SETTLED
 
-    def _descend(self, vector: np.ndarray) -> tuple[np.ndarray, Evaluation] | None:
+    def _along(self, vector: np.ndarray, start: _Point, step: np.ndarray) -> tuple[_Point, int]:
+        """The end of a step, halved until it does not climb; and the number of halvings."""
+        highest = start.here.value + 1e-12 * (1 + abs(start.here.value))
+        for halvings in range(_MOST_HALVINGS):
+            effects = np.clip(start.effects + step / 2**halvings, *self.box)
+            if (there := self.joint.evaluate(vector, effects)).value <= highest:
+                return _Point(effects, there), halvings
+        return start, _MOST_HALVINGS
+
+    def _descend(self, vector: np.ndarray) -> _Point | None:
         """Newton's method within the bounds, keeping a Hessian for as long as it serves."""
         best, gain = self.best, np.inf
         effects, hessian, inner = (
             (best.effects, best.hessian, best.inner) if best else (self.first, None, None)
         )
-        here = self.joint.evaluate(vector, effects)
+        point, is_outdated = _Point(effects, self.joint.evaluate(vector, effects)), False
         for _ in range(_MOST_STEPS if best else _MOST_FIRST_STEPS):
-            gradient, is_new = here.gradient[self.random], hessian is None
-            if not (np.isfinite(here.value) and np.isfinite(gradient).all()):
+            gradient, is_new = point.here.gradient[self.random], is_outdated or hessian is None
+            if not (np.isfinite(point.here.value) and np.isfinite(gradient).all()):
                 return None
-            hessian, moving = hessian or self.hessians.at(vector, effects), self._moving(effects, gradient)
+            if is_outdated or hessian is None:
+                hessian = self.hessians.at(vector, point.effects)
+            moving = self._moving(point.effects, gradient)
             if is_new or inner is None or not np.array_equal(moving, inner.moving):
                 inner = hessian.for_descent(moving)
             if inner is None:
@@ -99,19 +119,14 @@ class Marginal:
             step = -inner.solve(gradient)
             last, gain = gain, -gradient @ step
             if gain < _SETTLED or last / 2 < gain < _STALLED:
-                return effects, here
-            if (gain > 1 or not is_new) and self._is_worth_measuring(gain, last):
-                hessian = None
-            for _ in range(_MOST_HALVINGS):
-                trial = np.clip(effects + step, *self.box)
-                there = self.joint.evaluate(vector, trial)
-                if there.value <= here.value + 1e-12 * (1 + abs(here.value)):
-                    effects, here = trial, there
-                    break
-                step, hessian = step / 2, None
-            else:
-                if is_new:
-                    return None
+                return point
+            point, halvings = self._along(vector, point, step)
+            if is_new and halvings > _HALVINGS_AT_A_BEND and gain < 1:
+                return point._replace(is_at_a_bend=True)
+            if is_new and halvings == _MOST_HALVINGS:
+                return None
+            # The rate of progress tells of a Hessian only once it has been used, or far from the mode.
+            is_outdated = halvings > 0 or ((gain > 1 or not is_new) and self._is_worth_measuring(gain, last))
         return None
 
     def __call__(self, vector: np.ndarray) -> Evaluation:
@@ -119,7 +134,7 @@ class Marginal:
         failed = Evaluation(np.inf, np.full(len(vector), np.nan), np.zeros(0), np.zeros(0))
         if (found := self._descend(vector)) is None:
             return failed
-        effects, here = found
+        effects, here, is_at_a_bend = found
         hessian = self.hessians.at(vector, effects)
         whole = hessian.factorised(np.ones(len(effects), dtype=bool))
         value = here.value + (whole.log_determinant - len(effects) * np.log(2 * np.pi)) / 2
@@ -134,7 +149,7 @@ class Marginal:
         gradient = gradient - self.joint.gradient_along(vector, effects, drift)
         if threading.current_thread() is self._owner:
             placed = self.joint.natural(vector, effects)[0]
-            self.latest = Mode(value, placed, effects, hessian, inner, weights, drift, skew)
+            self.latest = Mode(value, placed, effects, hessian, inner, weights, drift, skew, is_at_a_bend)
             if self.best is None or value <= self.best.value:
                 self.best = self.latest
             elif not self.latest.is_vanishing:

@@ -24,6 +24,11 @@ from .uncertainty import Curvature, StandardErrors, delta_method, invert_along
 
 _AT_A_WALL = 1e-4
 _MOST_ESCAPES = 4
+_NO_STATES = (
+    "the states have no mode at the start values. The data must bear on each age's numbers and F in the first year, "
+    "which they may not if the catches start later. Start the model with the catches, or give initial_log_n and "
+    "initial_log_f (SAM's initState 1)."
+)
 
 
 class _StartAgain(Exception):
@@ -191,7 +196,9 @@ class Search:
             value = self.marginal(self.start).value
             require(
                 np.isfinite(value),
-                "the random effects have no conditional mode at the start values. "
+                _NO_STATES
+                if self.problem.has_states
+                else "the random effects have no conditional mode at the start values. "
                 "Give each a distribution, or a prior that is not flat. If an observation solves for its sd from "
                 "few data, give it the sd.",
             )
@@ -262,6 +269,11 @@ class Search:
             failures.append(
                 "the random effects have hardly any mode here, so the Laplace approximation fails. Start their sds "
                 "lower, or use `sample`"
+            )
+        if self.marginal and self.marginal.mode.is_at_a_bend:
+            failures.append(
+                "the random effects stop at a corner of the objective, such as a hockey stick's break, where the "
+                "Laplace approximation does not hold. Start elsewhere, or use a smooth curve"
             )
         collapsed, doubts = collapses(self.problem.model, vector)
         self.notes += doubts + self._limits_reached(optimum)

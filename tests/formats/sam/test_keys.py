@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import jaxassess as ja
 from tests.formats.sam import plain
@@ -149,7 +150,7 @@ def test_what_is_not_supported_is_refused_at_once_by_name(tmp_path):
         ("cn.dat", "1 6\n1\n", "1 6\n4\n", "format code"),
         ("nm.dat", "0.5 ", "0,5 ", "nm.dat, line 6: '0,5' is not a number"),
         ("nm.dat", "1996 2025", "1996 2024", "nm.dat: has the years 1996-2024"),
-        ("mo.dat", "0.9", "1.9", "mo.dat, line 6: has a value that is NA or negative, or above 1"),
+        ("mo.dat", "0.9", "1.9", "mo.dat, line 6: has a value that is above 1"),
         ("survey.dat", "Autumn\n", "#' @weight 2\nAutumn\n", "an R expression"),
         ("survey.dat", "0.7 0.8", "0.8 0.7", "the start and the end"),
     ],
@@ -159,6 +160,43 @@ def test_a_bad_file_is_refused_with_its_line(tmp_path, file, old, new, message):
     path.write_text(path.read_text().replace(old, new, 1))
     with pytest.raises(ja.InputError, match=message):
         ja.load(tmp_path)
+
+
+def test_odd_but_valid_files_open(tmp_path):
+    folder = edited(tmp_path, hockeyStickCurve=20, predVarObsLink="", logNMeanAssumption="", fracMixF="0.0")
+    for name, row in (("lf", "0.3 0.8 1.0001 1 1 1"), ("dw", "NA NA NA NA NA NA")):
+        (folder / f"{name}.dat").write_text(f"Title\n1 2\n1996 2024\n1 6\n2\n{row}\n")
+    model = ja.load(folder)
+    assert float(model.objective()) == float(ja.load(EXAMPLE).objective())
+    np.testing.assert_array_equal(model.landed_share, [0.3, 0.8, 1, 1, 1, 1])
+    survey = folder / "survey.dat"
+    survey.write_text(re.sub(r"(1 4\n).*", r"\1-1 -1 -1 -1 -1", survey.read_text()))
+    assert "line 7: negative values over a negative effort" in str(ja.load(folder).check())
+
+
+def test_the_catchs_tables_may_start_at_an_older_age_than_a_survey(tmp_path):
+    folder = edited(tmp_path, keyLogFsta=f"-1 0 1 2 3 3/{NONE}/{NONE}")
+    whole = ja.load(folder)
+    for name in ("cn", "cw", "lw", "dw", "lf"):
+        lines = (folder / f"{name}.dat").read_text().replace("\n1 6\n", "\n2 6\n").splitlines()
+        (folder / f"{name}.dat").write_text(
+            "\n".join(lines[:5] + [line.partition(" ")[2] for line in lines[5:]])
+        )
+    np.testing.assert_allclose(ja.load(folder).outputs(whole.start)["catch"], whole.outputs()["catch"])
+
+
+def test_estimated_missing_cells_keep_their_density_without_weight(tmp_path):
+    model = ja.load(with_gaps(edited(tmp_path, predVarObsLink=f"0 0 0 0 0 0/{NONE}/{NONE}")))
+    expected = np.log(model.trajectory().catch_numbers)[[1, 4, 4, 15], [1, 0, 3, 5]]
+    density = stats.norm.logpdf(model.start["missing_catch"], expected, np.sqrt(np.log(1.4))).sum()
+    assert float(model.set({"observations.catch.weight": 0}).components()["catch"]) == pytest.approx(-density)
+
+
+def test_a_table_of_years_with_a_blank_is_no_lowestoft_file(tmp_path):
+    (tmp_path / "index.tsv").write_text("year\tvalue\n2000\t1.5\n2001\t2.5\n2002\t3\n2003\t\n2004\t4\n")
+    np.testing.assert_array_equal(
+        ja.AggregateIndex(tmp_path / "index.tsv").data["value"], [1.5, 2.5, 3, np.nan, 4]
+    )
 
 
 def test_files_may_have_a_prefix_tabs_comments_and_sams_own_folders(tmp_path):
