@@ -21,6 +21,7 @@ GRADIENT_TOLERANCE = 1e-3
 DIFFERENCE_STEP = 1e-5
 _MOST_ASYMMETRY = 0.1  # Variances are then out by about a quarter of its square.
 MOST_ERROR = 0.01  # In a variance, from the step of the differences.
+_FORWARD_ERROR = 1e-4  # The same, for forward differences to stand in for central ones.
 _NARROW, _VALLEYS = (
     0.01,
     4,
@@ -113,7 +114,7 @@ def curvature(
 
 
 def _error_along_valleys(
-    function: Function, point: np.ndarray, matrix: np.ndarray, room: np.ndarray
+    function: Function, point: np.ndarray, matrix: np.ndarray, room: np.ndarray, narrow: float = _NARROW
 ) -> float:
     """The worst relative error of a measured Hessian in its softest directions, by differences along those.
 
@@ -124,13 +125,20 @@ def _error_along_valleys(
     scale = np.sqrt(np.diag(matrix)[free])
     values, vectors = np.linalg.eigh((matrix + matrix.T)[np.ix_(free, free)] / (2 * np.outer(scale, scale)))
     errors = [0.0]
-    for vector in vectors.T[abs(values) < _NARROW][:_VALLEYS]:
+    for vector in vectors.T[abs(values) < narrow][:_VALLEYS]:
         direction = np.zeros(len(point))
         direction[free] = vector / scale / np.linalg.norm(vector / scale)
         ahead, behind = (function(point + sign * DIFFERENCE_STEP * direction).gradient for sign in (1, -1))
         along = direction @ (ahead - behind) / (2 * DIFFERENCE_STEP)
         errors.append(abs(direction @ matrix @ direction - along) / max(abs(along), 1.0))
     return float(np.nanmax(errors))
+
+
+def _is_sound(function: Function, point: np.ndarray, matrix: np.ndarray, room: np.ndarray) -> bool:
+    """Whether a Hessian from forward differences will do. Their errors could hide a flat direction."""
+    free = room > DIFFERENCE_STEP
+    is_firm = np.linalg.eigvalsh(matrix[np.ix_(free, free)]).min(initial=np.inf) > _NARROW
+    return bool(is_firm) and _error_along_valleys(function, point, matrix, room, 1.0) < _FORWARD_ERROR
 
 
 def spans_a_bend(matrix: np.ndarray) -> bool:
@@ -219,10 +227,14 @@ def minimise(
     measure: bool = True,
     parallel: bool = False,
     shares: Shares | None = None,
+    least_curvature: float = 1e-2,
+    is_costly: bool = False,
 ) -> Optimum:
     """Minimise from `point`. `hessian` is a guess, and `measure` asks for the true one at the end.
 
-    With `parallel`, Hessians call `function` from several threads. `shares` limits sums of parameters.
+    With `parallel`, Hessians call `function` from several threads. `shares` limits sums of parameters. The first steps
+    assume at least `least_curvature` in every direction. If `function` `is_costly`, the last Hessian is taken by
+    forward differences, unless a check finds them wanting.
     """
     here, jacobian = function(point), None
     sums = shares or Shares.none(len(point))
@@ -233,6 +245,10 @@ def minimise(
     def measured_curvature(exact: bool) -> tuple[np.ndarray, np.ndarray]:
         # Differences must not step to where shares sum to more than 1.
         near = sums.inside(point, lower, DIFFERENCE_STEP * sums.loads.max(1))
+        if exact and is_costly and near is point:
+            rough = curvature(function, point, lower, upper, here, parallel)
+            if _is_sound(function, point, rough[0], np.minimum(upper - point, point - lower)):
+                return rough
         centre = None if exact else here if near is point else function(near)
         return curvature(function, near, lower, upper, centre, parallel)
 
@@ -244,7 +260,13 @@ def minimise(
     for attempt in range(ROUNDS):
         before = here.value
         point, here, guess = _descend(
-            function, point, here, positive_definite(hessian, 1e-8 if attempt else 1e-2), lower, upper, sums
+            function,
+            point,
+            here,
+            positive_definite(hessian, 1e-8 if attempt else least_curvature),
+            lower,
+            upper,
+            sums,
         )
         settled = result(guess).max_gradient < GRADIENT_TOLERANCE
         if settled and not measure:

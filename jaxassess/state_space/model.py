@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
@@ -128,7 +129,7 @@ class StateSpaceModel(Model[Axes, States]):
 
     def _check_catches(self, findings: Findings) -> list[int]:
         """Returns each catch table's last year."""
-        fished = np.array(self._ages)[self.fishing._at_age(self._ages).any(0)]
+        fished = np.array(self._ages)[self.fishing._states_of(self._ages) >= 0]
         require(
             set(fished) & set(range(self.fbar_ages[0], self.fbar_ages[1] + 1)),
             "none of fbar_ages is fished. Choose others.",
@@ -196,7 +197,7 @@ class StateSpaceModel(Model[Axes, States]):
 
     def _states(self, log_n: Array, log_f: Array, biology: Biology) -> States:
         first, last = (age - self.min_age for age in self.fbar_ages)
-        f = (jnp.exp(log_f)[..., None] * self.fishing._at_age(self._ages)).sum(-2)
+        f = self.fishing._by_age(jnp.exp(log_f), self._ages)
         return States(log_n, f, biology, self.plus_group, (first, last))
 
     def _trajectory(self, data: Axes) -> States:
@@ -221,7 +222,7 @@ class StateSpaceModel(Model[Axes, States]):
     def _processes(self, trajectory: States) -> dict[str, tuple[CorrelatedNormal, Array]]:
         """Each part of the states, with its distribution given the years before."""
         log_n, log_f = trajectory.log_n, jnp.asarray(self.log_f)
-        before = self._states(log_n[:-1], log_f[:-1], Biology(*(each[:-1] for each in trajectory.biology)))
+        before = jax.tree.map(lambda each: each[:-1], trajectory)
         ssb = trajectory.ssb[self._parents()[1:]]
         log_recruits = self.recruitment._log_curve(log_n[:-1, 0], ssb, self._years[1:])
         numbers, fishing = (

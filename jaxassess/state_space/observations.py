@@ -223,7 +223,7 @@ class CatchAtAge(_AtAge):
 
     def _expected(self, samples: LogSamples, states: States) -> Float[Array, "sample cell"]:
         # An age that is not fished has no recorded catch, and must only stay finite.
-        expected = jnp.log(states.catch_numbers[:, _own_ages(samples)] + 1e-100)
+        expected = (states.log_n + jnp.log(states.share_caught + 1e-50))[:, _own_ages(samples)]
         if not self.scaling:
             return expected
         scalings = jnp.stack([by_age(each, "scaling", samples.ages) for each in self.scaling.values()])

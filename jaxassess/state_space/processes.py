@@ -6,7 +6,7 @@ from typing import Literal
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from ..arrays import Array, Numbers
 from ..distributions.correlated_normal import CorrelatedNormal
@@ -72,9 +72,17 @@ class FishingWalk(Component):
         check_blocks(self.sd, "sd", self._youngest(ages))
         check_correlation(self.correlation, self.correlation_form, self._youngest(ages))
 
-    def _at_age(self, ages: range) -> Float[np.ndarray, "state age"]:
-        """One where an age has a state's F."""
-        return np.array([np.isin(ages, own) for own in self._groups(ages)], dtype=float)
+    def _states_of(self, ages: range) -> Int[np.ndarray, " age"]:
+        """Which F each age has, or -1."""
+        states = {age: state for state, own in enumerate(self._groups(ages)) for age in own}
+        return np.array([states.get(age, -1) for age in ages])
+
+    def _by_age(self, f: Float[Array, "*year state"], ages: range) -> Float[Array, "*year age"]:
+        """Runs of ages are taken as slices, since the derivative of an index is slow."""
+        states = self._states_of(ages)
+        runs = np.split(states, np.flatnonzero((np.diff(states) != 1) | (states[:-1] < 0)) + 1)
+        none = jnp.zeros_like(f[..., :1])
+        return jnp.concatenate([none if run[0] < 0 else f[..., run[0] : run[-1] + 1] for run in runs], -1)
 
     def _following(self, log_f: Float[Array, "year state"], ages: range) -> CorrelatedNormal:
         """The distribution of log F in the year after each."""

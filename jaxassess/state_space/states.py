@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Float
 
 from ..arrays import Array, Numbers
@@ -63,10 +62,14 @@ class States(eqx.Module):
         return (jnp.exp(self.log_n - died) * biology.maturity * biology.stock_weight).sum(-1)
 
     @property
-    def catch_numbers(self) -> Float[Array, "*year age"]:
-        """Baranov's equation: C = N F/Z (1 - exp(-Z))."""
+    def share_caught(self) -> Float[Array, "*year age"]:
+        """Baranov's equation: C/N = F/Z (1 - exp(-Z))."""
         z = jnp.where(self.z > 0, self.z, 1.0)
-        return self.numbers * self.f / z * -jnp.expm1(-z)
+        return self.f / z * -jnp.expm1(-z)
+
+    @property
+    def catch_numbers(self) -> Float[Array, "*year age"]:
+        return self.numbers * self.share_caught
 
     @property
     def catch(self) -> Float[Array, "*year"]:
@@ -91,5 +94,5 @@ class States(eqx.Module):
         alive = self.log_alive(1.0)
         if not self.plus_group:
             return alive[..., :-1]
-        oldest = jnp.log(jnp.exp(alive[..., -2:]) @ np.ones((2, 1)))
+        oldest = jnp.log(jnp.exp(alive[..., -2:-1]) + jnp.exp(alive[..., -1:]))
         return jnp.concatenate([alive[..., :-2], oldest], -1)

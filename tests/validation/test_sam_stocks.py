@@ -76,12 +76,16 @@ def test_a_curve_that_the_data_do_not_determine_gives_no_msy():
 
 
 @pytest.mark.outside
-@pytest.mark.parametrize(("name", "objective"), [("nscod", 131.4544), ("codIN3Ben", 750.5588)])
-def test_a_hockey_stick_starts_from_a_mode_at_its_break(name, objective):
-    """The objectives are the lowest that several other starts reached."""
-    curve = ja.RecruitmentProcess("hockey_stick", slope=ja.Estimate(1.0), ssb_scale=ja.Estimate(1.0))
+@pytest.mark.parametrize(
+    ("name", "start", "objective"),
+    [("codIN3Ben", 1, 750.5588), ("nscod", 1e5, 131.4544), ("nscod", 1, 132.7404)],
+)
+def test_a_hockey_stick_is_fitted_from_a_mode_at_its_break(name, start, objective):
+    """The first two are the lowest that several starts reached. The third is a local optimum, and is warned of."""
+    curve = ja.RecruitmentProcess("hockey_stick", slope=ja.Estimate(1.0), ssb_scale=ja.Estimate(start))
     fit = ja.fit(ja.load(shared(f"sam/{name}")).set({"recruitment": curve}))
     assert fit.converged
+    assert "several optima" in str(fit.warnings)
     assert fit.objective == pytest.approx(objective, abs=1e-3)
 
 

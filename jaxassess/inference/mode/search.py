@@ -24,6 +24,9 @@ from .uncertainty import Curvature, StandardErrors, delta_method, invert_along
 
 _AT_A_WALL = 1e-4
 _MOST_ESCAPES = 4
+# Far from its optimum, a marginal objective is nearly straight in the log of an sd. Near it, the curvature is twice the
+# number of values that the sd covers. Steps that trust the first overshoot, to where the states' mode is hard to find.
+_FIRM_START = 100.0
 _NO_STATES = (
     "the states have no mode at the start values. The data must bear on each age's numbers and F in the first year, "
     "which they may not if the catches start later. Start the model with the catches, or give initial_log_n and "
@@ -237,6 +240,8 @@ class Search:
                     standard_errors,
                     parallel,
                     scale.shares,
+                    least_curvature=_FIRM_START if self.problem.has_states and not self.earlier else 1e-2,
+                    is_costly=self.marginal is not None,
                 )
                 break
             except _StartAgain as again:
