@@ -21,6 +21,10 @@ from .options import OPTIONS, draw
 from .recipes import Part, build, nodes
 
 NOT_IN_A_STOCK_MODEL = {
+    "a state-space model's, which tests/formats/sam mixes against plain loops of its own": (
+        "StateSpaceModel FishingWalk RecruitmentProcess CatchAtAge SurveyAtAge AggregateIndex SamSds "
+        "SamSeparableFishing"
+    ),
     "a base, which has no objective": "Population",
     "fits records of fish or hauls, and has no stock": (
         "CPUEModel Predictor RandomLevels GrowthModel ConditionalGrowthModel LengthWeightModel MaturityModel "

@@ -39,6 +39,7 @@ CURVES = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("curve", CURVES)
 def test_reference_points(curve):
     model = ja.load(EXAMPLE).set({"recruitment": ja.RecruitmentProcess(curve, 0.5, slope=1.5, ssb_scale=6e4)})

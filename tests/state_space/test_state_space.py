@@ -158,6 +158,7 @@ def test_nuts_agrees_with_the_laplace_fit():
     assert options[1]["catch_t"][0] == pytest.approx(options[0]["catch_t"][0], rel=0.06)
 
 
+@pytest.mark.thorough
 def test_an_sd_that_goes_to_zero_ends_at_its_bound():
     fit = example_fit()
     vector = fit.model._problem.parameters.pack(fit.values | {"SdLogN_1": 1e-6})

@@ -31,7 +31,16 @@ def at_sams_mode(name):
     return values
 
 
-@pytest.mark.parametrize("name", STOCKS)
+each_stock = pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param("nscod", marks=pytest.mark.thorough),
+        *(pytest.param(name, marks=pytest.mark.outside) for name in STOCKS[1:]),
+    ],
+)
+
+
+@each_stock
 def test_the_joint_density_at_sams_mode(name):
     """SAM's joint density holds the missing cells, at their modes."""
     model, missing, filled = ja.load(shared(f"sam/{name}")), expected(name, "missing"), {}
@@ -43,13 +52,7 @@ def test_the_joint_density_at_sams_mode(name):
     assert float(joint) == pytest.approx(expected(name, "summary")["value"][1], abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param("nscod", marks=pytest.mark.thorough),
-        *(pytest.param(name, marks=pytest.mark.outside) for name in STOCKS[1:]),
-    ],
-)
+@each_stock
 def test_a_fit_gives_sams_optimum_and_intervals(name):
     fit, theirs = ja.fit(ja.load(shared(f"sam/{name}"))), expected(name, "timeseries")
     marginal = expected(name, "summary")["value"][0]

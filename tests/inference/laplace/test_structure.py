@@ -72,6 +72,7 @@ def marginal_of(model, pattern=None):
     return marginal
 
 
+@pytest.mark.thorough
 def test_the_dense_path_and_finite_differences_agree_with_it():
     model = example_fit().model
     banded, dense = marginal_of(model), marginal_of(model, lambda size: np.ones((size, size)))
@@ -85,6 +86,7 @@ def test_the_dense_path_and_finite_differences_agree_with_it():
     np.testing.assert_allclose(own.gradient[fixed], differences, rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.thorough
 def test_a_pattern_that_lacks_entries_is_widened():
     model = example_fit().model
     vector = model._problem.parameters.start
