@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._progress import UNWATCHED, Progress
 from .._threads import in_threads
 from ..model.compiled.problem import Evaluation
 from ..parameters.shares import Shares
@@ -72,6 +73,7 @@ def curvature(
     upper: np.ndarray,
     centre: Evaluation | None = None,
     parallel: bool = False,
+    progress: Progress = UNWATCHED,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The Hessian and the outputs' Jacobian by central differences, or by forward ones from `centre`.
 
@@ -90,9 +92,11 @@ def curvature(
             high, low = high if more_room_above else low, point
             ahead, behind = function(high), centre
         width = high[index] - low[index]
+        progress()
         return (ahead.gradient - behind.gradient) / width, (ahead.outputs - behind.outputs) / width
 
     def measured(step: float) -> tuple[np.ndarray, np.ndarray]:
+        progress.begin("the Hessian", len(point))
         columns = list((in_threads if parallel else map)(partial(column, step), range(len(point))))
         hessian, jacobian = ([each[part] for each in columns] for part in (0, 1))
         matrix = np.reshape(hessian, (len(point), len(point)))
@@ -180,6 +184,19 @@ def newton_step(
     return step
 
 
+def _report(
+    progress: Progress,
+    point: np.ndarray,
+    here: Evaluation,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    shares: Shares,
+) -> None:
+    if progress.is_shown:
+        steepest = ended_at(point, here, np.zeros((0, 0)), None, lower, upper, shares).max_gradient
+        progress.detail = f"objective {here.value:,.3f}, gradient {steepest:.2g}"
+
+
 def _descend(
     function: Function,
     point: np.ndarray,
@@ -188,10 +205,13 @@ def _descend(
     lower: np.ndarray,
     upper: np.ndarray,
     shares: Shares,
+    progress: Progress,
 ) -> tuple[np.ndarray, Evaluation, np.ndarray]:
     """BFGS steps until nothing more is gained, or the Hessian is due to be measured again."""
     normals = np.concatenate([shares.loads, -np.eye(len(point)), np.eye(len(point))])
+    progress.begin("iterating")
     for _ in range(most_steps(len(point))):
+        _report(progress, point, here, lower, upper, shares)
         box = np.maximum(lower - point, -LONGEST_STEP), np.minimum(upper - point, LONGEST_STEP)
         room = np.concatenate([shares.spare(point), -box[0], box[1]])
         step = step_by_duality(hessian, here.gradient, normals, room) if len(point) > _MANY else None
@@ -229,6 +249,7 @@ def minimise(
     shares: Shares | None = None,
     least_curvature: float = 1e-2,
     is_costly: bool = False,
+    progress: Progress = UNWATCHED,
 ) -> Optimum:
     """Minimise from `point`. `hessian` is a guess, and `measure` asks for the true one at the end.
 
@@ -246,15 +267,16 @@ def minimise(
         # Differences must not step to where shares sum to more than 1.
         near = sums.inside(point, lower, DIFFERENCE_STEP * sums.loads.max(1))
         if exact and is_costly and near is point:
-            rough = curvature(function, point, lower, upper, here, parallel)
+            rough = curvature(function, point, lower, upper, here, parallel, progress)
             if _is_sound(function, point, rough[0], np.minimum(upper - point, point - lower)):
                 return rough
         centre = None if exact else here if near is point else function(near)
-        return curvature(function, near, lower, upper, centre, parallel)
+        return curvature(function, near, lower, upper, centre, parallel, progress)
 
     if not len(point):
         jacobian = np.zeros((len(here.outputs), 0))
         return result(np.zeros((0, 0)))
+    _report(progress, point, here, lower, upper, sums)
     if hessian is None:
         hessian = measured_curvature(exact=False)[0]
     for attempt in range(ROUNDS):
@@ -267,6 +289,7 @@ def minimise(
             lower,
             upper,
             sums,
+            progress,
         )
         settled = result(guess).max_gradient < GRADIENT_TOLERANCE
         if settled and not measure:

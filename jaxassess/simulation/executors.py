@@ -166,7 +166,7 @@ def run_replicates(
     results = [checkpoints.load(index) if checkpoints else None for index in range(count)]
     missing = [index for index, result in enumerate(results) if result is None]
     with progress_bar(description, count, progress) as advance:
-        advance(count - len(missing))
+        advance.begin("", count, done=count - len(missing))
         finished = (
             _locally(task, missing, batched) if client is None else _on_dask(task, missing, batched, client)
         )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._progress import progress_bar
+from ..._progress import UNWATCHED, Progress, progress_bar
 from ...errors import InputError, require
 from ...model import Model, Problem, problem_of
 from ...model.compiled.problem import Evaluation
@@ -19,6 +19,7 @@ from ..laplace.two_levels import with_effects
 from ..optimiser import GRADIENT_TOLERANCE, Optimum, minimise
 from ..result import listed
 from ..scales import WorkingScale
+from .next_steps import next_steps
 from .result import Fit
 from .uncertainty import Curvature, StandardErrors, delta_method, invert_along
 
@@ -48,13 +49,14 @@ def fit(model: Model, start: ParameterValues | Fit = None, *, progress: bool = F
     Args:
         model: Any model.
         start: Values by name to start from, or an earlier `Fit`, whose Hessian then speeds the search.
-        progress: Show a progress bar.
+        progress: Show the stage, the objective and the gradient as it goes.
     """
     require(
         isinstance(model, Model), f"fit needs a model, not a {type(model).__name__}. Open one with `load`."
     )
-    with progress_bar("Fitting", None, progress) as advance:
-        return Search(problem_of(model), start).run(advance=advance)
+    with progress_bar("Fitting", None, progress) as shown:
+        shown.begin("compiling")
+        return Search(problem_of(model), start).run(progress=shown)
 
 
 def evaluate(model: Model, values: ParameterValues = None) -> Fit:
@@ -183,7 +185,7 @@ class Search:
     def run(
         self,
         standard_errors: bool = True,
-        advance: Callable[[], None] = lambda: None,
+        progress: Progress = UNWATCHED,
         tilt: Callable[[np.ndarray, Evaluation], Evaluation] | None = None,
     ) -> Fit:
         """`tilt(vector, evaluation)` may add a term to the objective, as a constraint does."""
@@ -195,6 +197,7 @@ class Search:
         self.check_walls()
         self.problem.check_finite(scale.vector(scale.point(self.start)))
         if self.random.any():
+            progress.begin("compiling, and the first mode of the random effects")
             self.marginal = Marginal(self.problem, self.random, self.start)
             value = self.marginal(self.start).value
             require(
@@ -214,7 +217,6 @@ class Search:
         escapes = _MOST_ESCAPES
 
         def function(point: np.ndarray) -> Evaluation:
-            advance()
             vector = scale.vector(point)
             here = self.objective(vector)
             if self.marginal and escapes and (elsewhere := self.marginal.escape()) is not None:
@@ -242,11 +244,13 @@ class Search:
                     scale.shares,
                     least_curvature=_FIRM_START if self.problem.has_states and not self.earlier else 1e-2,
                     is_costly=self.marginal is not None,
+                    progress=progress,
                 )
                 break
             except _StartAgain as again:
                 start, escapes = again.args[0], escapes - 1
         vector = scale.vector(optimum.point)
+        progress.begin("standard errors and checks")
         if self.marginal:
             # The search's own value may hold a constraint's term.
             optimum = optimum._replace(
@@ -266,6 +270,7 @@ class Search:
                 f"the gradient is still {optimum.max_gradient:.2g}, steepest in {listed(self.names, steep)}"
             )
             failures += [f"it stopped at a limit: {rule}" for rule in self._broken_rules(vector, _AT_A_WALL)]
+        unexplained = len(failures)  # Those that follow say their own remedies.
         if (beyond := self.random & ((vector < parameters.lower) | (vector > parameters.upper))).any():
             failures.append(
                 f"the random shares {listed(parameters.names, beyond)} lie beyond their bounds. Remove the bounds"
@@ -283,9 +288,10 @@ class Search:
         collapsed, doubts = collapses(self.problem.model, vector)
         self.notes += doubts + self._limits_reached(optimum)
         fit = self.describe(optimum, vector, failures + collapsed)
-        if fit.converged or collapsed:
+        if fit.converged or collapsed or len(failures) > unexplained:
             return fit
-        return replace(fit, _failures=fit._failures + self.problem.remedies(optimum.evaluation.outputs))
+        remedies = self.problem.remedies(optimum.evaluation.outputs) or next_steps(fit)
+        return replace(fit, _failures=fit._failures + remedies)
 
     def _random_at_bound(self) -> list[str]:
         names = np.array(self.problem.parameters.names, dtype=str)[self.random]

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..._progress import progress_bar
+from ..._progress import Progress, progress_bar
 from ..._threads import in_threads
 from ...errors import require, unknown
 from ...model import Model, problem_of
@@ -155,9 +155,10 @@ def run_chains(
             "the model estimates nothing, so it has no posterior. Make a parameter an Estimate.",
         )
         method = settings.method or ("hmc" if on_accelerator() else "nuts")
-        sampler = Sampler.at_mode(
-            fit, chains, random_key(seed), settings.target_acceptance, method, chain_method
-        )
+        with progress_bar("Starting the chains", None, progress):
+            sampler = Sampler.at_mode(
+                fit, chains, random_key(seed), settings.target_acceptance, method, chain_method
+            )
     wanted = None if draws is None else draws if unfinished else length + draws
 
     def so_far(interrupted: bool) -> Posterior:
@@ -182,8 +183,8 @@ def run_chains(
         most_notes = 0
     else:
         most_notes = len(notes) + _READAPTATIONS
-    with progress_bar("Sampling", None, progress) as advance:
-        run = _Run(sampler, settings.warmup, advance, keep and (lambda: keep(so_far(True))))
+    with progress_bar("Sampling", None, progress) as shown:
+        run = _Run(sampler, settings.warmup, shown, keep and (lambda: keep(so_far(True))))
         try:
             if not resumed:
                 run.warm_up()
@@ -233,26 +234,38 @@ def _new_chains(
     )
 
 
+def _in_whole_runs(transitions: int) -> int:
+    return -(-transitions // RUN_LENGTH) * RUN_LENGTH
+
+
 class _Run:
     def __init__(
-        self, sampler: Sampler, warmup: int, advance: Callable[..., None], save: Callable[[], None] | None
+        self, sampler: Sampler, warmup: int, progress: Progress, save: Callable[[], None] | None
     ) -> None:
-        self.sampler, self.warmup, self.advance, self.save = sampler, warmup, advance, save
-        self.adapting, self.planned = False, 0
+        self.sampler, self.warmup, self.progress, self.save = sampler, warmup, progress, save
+        self.adapting = False
         self.between_saves = RUN_LENGTH  # Transitions; the draws do not depend on it.
         self.saved_at, self.save_interval = -np.inf, _SAVE_INTERVAL
 
-    def lengthen(self, transitions: int) -> None:
+    def _announce(self, transitions: int) -> None:
+        """Chains go on by whole runs, so they may pass the number asked for."""
+        chains = len(self.sampler.chains)
+        stage = "warming up" if self.adapting else "drawing"
+        if stage != self.progress.stage:
+            self.progress.begin(stage, done=0 if self.adapting else chains * self.sampler.length)
+        self.progress.total = self.progress.done + chains * _in_whole_runs(transitions)
+
+    def lengthen(self, transitions: int, later: int = 0) -> None:
+        """`later` is how many more are expected after these."""
         if transitions <= 0:
             return
-        self.planned += transitions * len(self.sampler.chains)
-        self.advance(0, total=self.planned, description="Warming up" if self.adapting else "Sampling")
+        self._announce(_in_whole_runs(transitions) + later)
         if self.adapting or self.save is None:
-            self.sampler.run(transitions, self.adapting, self.advance)
+            self.sampler.run(transitions, self.adapting, self.progress)
             return
         while transitions > 0:
             part, started = min(self.between_saves, transitions), time.monotonic()
-            self.sampler.run(part, False, self.advance)
+            self.sampler.run(part, False, self.progress)
             pace = part / (time.monotonic() - started + 1e-9)
             self._save_if_due()
             self.between_saves = RUN_LENGTH * int(1 + self.save_interval * pace / RUN_LENGTH)
@@ -269,9 +282,9 @@ class _Run:
 
     def warm_up(self, target_acceptance: float | None = None) -> None:
         """Without a new target, from the mode; with one, from the draws so far."""
-        sampler, self.adapting = self.sampler, True
+        sampler, self.adapting, self.progress.detail = self.sampler, True, ""
         if target_acceptance is None:
-            self.lengthen(2 * self.warmup // 3)
+            self.lengthen(2 * self.warmup // 3, later=self.warmup // 3)
         vectors = sampler.draws()["vector"][:, 10:]
         sampler.refit_metric(
             vectors.reshape(-1, vectors.shape[-1]),
@@ -310,5 +323,11 @@ class _Run:
             elif (reached >= effective_size and not rhats.max() > MAX_RHAT) or sampler.length >= max_draws:
                 return
             else:
-                more = sampler.length * np.clip(np.nan_to_num(1.03 * effective_size / reached - 1), 0.1, 1)
-                self.lengthen(min(max(int(more), 50), max_draws - sampler.length))
+                lacking = np.nan_to_num(
+                    1.03 * effective_size / reached - 1
+                )  # As a share of the draws so far.
+                room = max_draws - sampler.length
+                more = min(max(int(sampler.length * np.clip(lacking, 0.1, 1)), 50), room)
+                needed = int(min(sampler.length * min(lacking, max_draws), room))
+                self.progress.detail = f"effective size {sizes.min():,.0f}, R-hat {rhats.max():.3f}"
+                self.lengthen(more, later=max(needed - _in_whole_runs(more), 0))
