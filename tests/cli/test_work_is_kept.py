@@ -19,6 +19,7 @@ from filelock import FileLock
 
 import jaxassess as ja
 from jaxassess import _threads
+from jaxassess._progress import Progress
 from jaxassess.cli import commands, stages
 from jaxassess.cli.folder import results_folder
 from jaxassess.inference.posterior import stopping
@@ -254,7 +255,7 @@ def test_draws_are_saved_at_once_and_then_by_the_clock(monkeypatch, seconds_a_dr
 
     monkeypatch.setattr(stopping, "time", SimpleNamespace(monotonic=lambda: clock[0]))
     sampler = SimpleNamespace(chains=[0], run=draw)
-    run = stopping._Run(sampler, 20, lambda *_, **__: None, lambda: saved.append(clock[0]))
+    run = stopping._Run(sampler, 20, Progress("Sampling", None), lambda: saved.append(clock[0]))
     for _ in range(4):
         run.lengthen(100)
     assert (saved[0], len(saved)) == (10 * seconds_a_draw, saves)

@@ -210,8 +210,12 @@ def test_own_bins_match_a_plain_loop(model, found, name):
 @pytest.mark.thorough
 def test_gradients(model, run):
     vector = model._problem.parameters.start * 1.02
-    steps = 1e-6 * vector
-    differences = [(run(vector + step)[0][0] - run(vector - step)[0][0]) / 2 for step in np.diag(steps)]
+    # Rounding would swamp the smallest slope over a shorter step, so the differences are of fourth order.
+    steps, weights = 1e-4 * vector, {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
+    differences = [
+        sum(weight * run(vector + times * step)[0][0] for times, weight in weights.items())
+        for step in np.diag(steps)
+    ]
     np.testing.assert_allclose(run(vector)[1] * steps, differences, rtol=1e-6)
 
 
