@@ -35,6 +35,10 @@ _MODEL_HELP = (
     f"Lowestoft files for SAM, or a bundled stock: "
     f"{', '.join(_bundled_models())}."
 )
+_START_HELP = (
+    "A short commented template: catch_and_index, with_ages, lengths_and_tags or two_areas. Or a model to copy. "
+    + _MODEL_HELP
+)
 Source = Annotated[str, typer.Argument(metavar="MODEL", help=_MODEL_HELP, show_default=False)]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
 Parameters = Annotated[
@@ -56,6 +60,9 @@ Method = Annotated[
     ),
 ]
 Warmup = Annotated[int, typer.Option(min=20, help="Warm-up transitions a chain.")]
+Files = Annotated[
+    bool, typer.Option("--files", help="Write report_files.zip too, with each figure and table as a file.")
+]
 _RESULTS = Path("results")
 
 
@@ -91,6 +98,7 @@ def run(
     warmup: Warmup = 150,
     method: Method = None,
     parameters: Parameters = None,
+    files: Files = False,
 ) -> None:
     """The whole assessment: fit, sample, advice and report. If it is stopped, run it again to go on."""
     _carry_out("run", locals())
@@ -105,6 +113,7 @@ def fit(
     ] = False,
     report: Annotated[bool, typer.Option("--report", help="Write report.html too.")] = False,
     parameters: Parameters = None,
+    files: Files = False,
 ) -> None:
     """The mode, with standard errors."""
     _carry_out("fit", locals())
@@ -140,9 +149,25 @@ def diagnose(
     points: Annotated[int, typer.Option(min=0, help="Points in the profile.")] = 15,
     jitters: Annotated[int, typer.Option(min=0, help="Refits from scattered starts.")] = 20,
     parameters: Parameters = None,
+    files: Files = False,
 ) -> None:
     """Fit, then the retrospective, profile, jitter and hindcast, as tables and a report."""
     _carry_out("diagnose", locals())
+
+
+@app.command()
+def compare(
+    results: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="RESULT...", help="Folders of results or .nc files, in the order of the bridge."
+        ),
+    ],
+    out: Out = Path("comparison"),
+    files: Files = False,
+) -> None:
+    """One page from saved results: the bridging table, their trajectories and what differs."""
+    _carry_out("compare", locals())
 
 
 @app.command()
@@ -183,9 +208,9 @@ def new(
     folder: Annotated[
         Path | None, typer.Argument(metavar="DIR", help="The new folder.", show_default=False)
     ] = None,
-    source: Annotated[str, typer.Option("--from", metavar="MODEL", help=_MODEL_HELP)] = "macquarie",
+    source: Annotated[str, typer.Option("--from", metavar="MODEL", help=_START_HELP)] = "macquarie",
     out: Annotated[Path | None, typer.Option("--out", metavar="DIR", help="The same as DIR.")] = None,
     parameters: Parameters = None,
 ) -> None:
-    """An editable copy of a bundled or imported model."""
+    """A model to edit: a template, or a copy of a bundled or imported one."""
     _carry_out("new", locals())

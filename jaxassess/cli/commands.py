@@ -1,7 +1,7 @@
 """What each command does. Their arguments and help are in `_jaxassess_command/usage.py`."""
 
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NoReturn
 
@@ -11,7 +11,7 @@ import typer
 from _jaxassess_command.usage import app
 
 from .. import diagnostics, inference
-from ..advice import Advice
+from ..advice import Advice, CatchAdvice
 from ..assessments import ChapmanEstimator
 from ..assessments import chapman as estimate_from_tags
 from ..errors import InputError, require
@@ -28,7 +28,11 @@ from ..storage import write_csv
 from .folder import results_folder
 from .process import run_command
 from .results import QUANTITY_COLUMNS, write_results, write_summary
+from .saved_runs import saved_runs
 from .stages import Stages
+
+_ARCHIVE = "report_files.zip"
+_TEMPLATES = Path(__file__).parent / "templates"
 
 
 class _Opened:
@@ -64,6 +68,19 @@ def _finish(out: Path, converged: bool) -> NoReturn:
     raise typer.Exit(0 if converged else 1)
 
 
+def _report(
+    result: inference.Fit | inference.Posterior,
+    folder: Path,
+    files: bool,
+    advice: CatchAdvice | None = None,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+) -> None:
+    archive = folder / _ARCHIVE if files else None
+    write_report(
+        result, folder / "report.html", advice=advice, diagnostics=tables, progress=True, files=archive
+    )
+
+
 def run(
     model: str,
     out: Path,
@@ -74,6 +91,7 @@ def run(
     warmup: int,
     method: str | None,
     parameters: Path | None,
+    files: bool,
 ) -> None:
     opened = _Opened(model, parameters)
     loaded = opened.loaded
@@ -96,13 +114,13 @@ def run(
         converged = write_results(folder, mode, posterior, advice, not interrupted, opened.summary(mode))
         if not interrupted:
             checks = {"chain_tests": diagnostics.chain_tests(posterior)} if posterior else {}
-            write_report(result, folder / "report.html", advice=advice, diagnostics=checks, progress=True)
+            _report(result, folder, files, advice, checks)
     if not interrupted:
         stages.clear()
     _finish(out, converged and not interrupted)
 
 
-def fit(model: str, out: Path, at_start: bool, report: bool, parameters: Path | None) -> None:
+def fit(model: str, out: Path, at_start: bool, report: bool, parameters: Path | None, files: bool) -> None:
     with results_folder(out) as folder:
         opened = _Opened(model, parameters)
         if at_start:
@@ -118,8 +136,8 @@ def fit(model: str, out: Path, at_start: bool, report: bool, parameters: Path | 
         if isinstance(theirs := extra.get("source_objective"), dict):
             print(f"Objective as the source program counts it: {theirs['total']:.4f}")
         converged = write_results(folder, result, extra=extra)
-        if report:
-            write_report(result, folder / "report.html", progress=True)
+        if report or files:
+            _report(result, folder, files)
     _finish(out, converged or at_start)
 
 
@@ -165,6 +183,7 @@ def diagnose(
     points: int,
     jitters: int,
     parameters: Path | None,
+    files: bool,
 ) -> None:
     with results_folder(out) as folder:
         mode = (opened := _Opened(model, parameters)).fitted()
@@ -190,7 +209,7 @@ def diagnose(
             else {}
         )
         converged = write_results(folder, mode, extra=extra | opened.summary(mode))
-        write_report(mode, folder / "report.html", diagnostics=tables, progress=True)
+        _report(mode, folder, files, tables=tables)
     from ..report.checks import of_diagnostic
 
     for passed, title, detail in (
@@ -198,6 +217,18 @@ def diagnose(
     ):
         print(f"{'Pass' if passed else 'Warn'}  {title}: {detail}")
     _finish(out, converged)
+
+
+def compare(results: list[Path], out: Path, files: bool) -> None:
+    from ..report.comparison import bridging_table
+
+    runs = saved_runs(results)
+    with results_folder(out) as folder:
+        archive = folder / _ARCHIVE if files else None
+        write_report(runs, folder / "comparison.html", progress=True, files=archive)
+        write_csv(bridge := bridging_table(runs), folder / "bridge.csv")
+    print(bridge.to_string(index=False, float_format="{:,.6g}".format, na_rep=""))
+    _finish(out, all(each.converged for each in runs.values()))
 
 
 def study(
@@ -258,13 +289,15 @@ def check(model: str, out: Path | None, parameters: Path | None) -> None:
 def new(folder: Path | None, source: str, out: Path | None, parameters: Path | None) -> None:
     folder = folder or out
     if folder is None:
-        raise InputError("name the new folder, as in `jaxassess new my_stock --from macquarie`.")
+        raise InputError("name the new folder, as in `jaxassess new my_stock --from catch_and_index`.")
     require_empty(folder)
-    model = load(source, parameters=parameters)
-    if source in bundled_models() and not Path(source).exists():
-        # A bundled stock keeps its comments and its README.
+    template = next((each for each in _TEMPLATES.iterdir() if each.name == source), None)
+    origin = template if template and not Path(source).exists() else source
+    model = load(origin, parameters=parameters)
+    if (template or source in bundled_models()) and not Path(source).exists():
+        # A copy of the files keeps their comments.
         shutil.copytree(
-            locate(source).parent,
+            locate(origin).parent,
             folder,
             dirs_exist_ok=True,
             copy_function=shutil.copyfile,

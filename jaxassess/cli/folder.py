@@ -21,6 +21,7 @@ _DERIVED = (
     "projection.csv",
     "catch_options.csv",
     "report.html",
+    "report_files.zip",
     "study.csv",
     "study.nc",
     "fit.nc",

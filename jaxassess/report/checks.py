@@ -1,18 +1,25 @@
 """The pass or warn list at the top of a report."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..diagnostics import mase, mohns_rho
-from ..inference import Fit, Posterior
+from ..diagnostics.misfit import worst_run
+from ..diagnostics.series import series
+from ..inference import Fit, Posterior, solution_of
+from ..model import problem_of
+from .fit_sections import UNLIKELY, places_of
+from .items import Table
+from .plot.fits import tables_of
 
 Check = tuple[bool, str, str]
+_FEW_RUNS = 0.05
 _RHO = (-0.15, 0.20)  # For long-lived stocks (Hurtado-Ferro and others 2015).
 
 
-def of_fit(fit: Fit, posterior: Posterior | None, residuals: pd.DataFrame) -> Iterator[Check]:
+def of_fit(fit: Fit, posterior: Posterior | None) -> Iterator[Check]:
     yield fit.converged, "Mode", fit.verdict
     yield (
         not fit.at_bound,
@@ -37,14 +44,46 @@ def of_fit(fit: Fit, posterior: Posterior | None, residuals: pd.DataFrame) -> It
             "Posterior",
             " ".join(dict.fromkeys([posterior.verdict, *posterior.warnings])),
         )
-    for name, values in residuals.dropna(subset="quantile").groupby("observation", sort=False)["quantile"]:
-        chance = 2 / np.sqrt(len(values))  # Two standard errors of the mean; those of ln(sd) are 0.7 of it.
-        sound = abs(values.mean()) < 0.15 + chance and not abs(np.log(values.std())) > 0.15 + 0.7 * chance
-        yield (
-            sound,
-            f"Residuals: {name}",
-            f"One-step-ahead residuals have mean {values.mean():+.2f} and sd {values.std():.2f}; 0 and 1 are ideal.",
-        )
+    yield from of_data(fit)
+
+
+def _yearly(fit: Fit) -> pd.DataFrame:
+    """The series whose runs are tested. Given its states, a state-space model's residuals are not independent."""
+    problem = problem_of(fit.model)
+    if not problem.has_states:
+        return series(problem, solution_of(fit).vector, fitted_only=True)
+    cells = tables_of(fit)[0].dropna(subset="quantile")
+    ages = cells["age"].map("age {:.0f}".format, na_action="ignore").fillna("") if "age" in cells else ""
+    return cells.assign(fleet=ages, measure="index", observed=cells["quantile"], expected=0.0)
+
+
+def _chance(p_value: float) -> str:
+    return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
+
+
+def of_data(fit: Fit) -> Iterator[Check]:
+    """For each data set: the spread of its residuals, its least likely total, and its runs."""
+    residuals, places, yearly = tables_of(fit)[0], places_of(fit), _yearly(fit)
+    for name in fit.model.observations:
+        findings: list[tuple[bool, str]] = []
+        if len(values := residuals["quantile"][residuals["observation"] == name].dropna()) > 1:
+            # Two standard errors of the mean; those of ln(sd) are 0.7 of it.
+            chance = 2 / np.sqrt(len(values))
+            is_wide = abs(np.log(max(values.std(), 1e-300))) > 0.15 + 0.7 * chance
+            text = f"Residuals have mean {values.mean():+.2f} and sd {values.std():.2f}; 0 and 1 are ideal."
+            findings.append((abs(values.mean()) < 0.15 + chance and not is_wide, text))
+        if len(own := places[places["observation"] == name]):
+            worst = own.iloc[0]
+            is_likely = worst["p_value"] >= UNLIKELY
+            verdict = "within chance" if worst["p_value"] > 0.1 else _chance(worst["p_value"])
+            findings.append(
+                (is_likely, f"The worst fit is {worst['place']}: {worst['finding']} ({verdict}).")
+            )
+        if (run := worst_run(yearly[yearly["observation"] == name])) and run.p_value < _FEW_RUNS:
+            findings.append((False, f"Too few changes of sign ({_chance(run.p_value)}): {run.place}."))
+        if findings:
+            detail = " ".join(text for _, text in sorted(findings, key=lambda finding: finding[0]))
+            yield all(passed for passed, _ in findings), f"Residuals: {name}", detail
 
 
 def of_diagnostic(kind: str, table: pd.DataFrame) -> Iterator[Check]:
@@ -82,10 +121,19 @@ def of_diagnostic(kind: str, table: pd.DataFrame) -> Iterator[Check]:
         )
 
 
-def all_checks(
-    fit: Fit, posterior: Posterior | None, residuals: pd.DataFrame, diagnostics: Mapping[str, pd.DataFrame]
-) -> list[Check]:
-    checks = list(of_fit(fit, posterior, residuals))
-    return checks + [
+def check_items(
+    fit: Fit, posterior: Posterior | None, diagnostics: Mapping[str, pd.DataFrame], notes: Sequence[str]
+) -> Iterator[Table]:
+    checks = list(of_fit(fit, posterior))
+    checks += [
         check for name, table in diagnostics.items() for check in of_diagnostic(name.split()[0], table)
     ]
+    rows = [("Pass" if passed else "Warn", name, detail) for passed, name, detail in checks]
+    frame = pd.DataFrame(
+        rows + [("Note", "", note) for note in notes], columns=["result", "check", "finding"]
+    )
+    yield Table(
+        "Checks. Residuals are one step ahead. Each p allows for the number of places or series looked at.",
+        frame,
+        most_rows=len(frame),
+    )

@@ -1,38 +1,49 @@
-"""The figures and tables of a report, as its page takes them."""
+"""The figures and tables of a report."""
 
-import base64
 import io
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
 
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .plot.style import STYLE
+from .plot.style import COLOURS, STYLE
 
-Item = dict[str, object]
+Draw = Callable[..., object]  # A plot that lacks only its `ax`.
+Name = TypeVar("Name")
+_PAGE_WIDTH = 10  # Inches.
 
 
-def figure(
-    caption: str, draws: Sequence[Callable[..., object]], columns: int = 2, height: float = 3.1
-) -> Item:
-    """Plots in a grid, as a PNG inside the page."""
-    rows, buffer = -(-len(draws) // columns), io.BytesIO()
-    used = min(columns, len(draws))
-    with mpl.rc_context(STYLE):
-        drawing = Figure(
-            figsize=(10 if used == columns else max(10 * used / columns, 6), height * rows),
-            layout="constrained",
-        )
-        for index, draw in enumerate(draws):
-            draw(ax=drawing.add_subplot(rows, used, index + 1))
-        drawing.savefig(buffer, format="png", dpi=130)
-    return {
-        "caption": caption,
-        "image": base64.b64encode(buffer.getvalue()).decode(),
-        "width": round(drawing.get_figwidth() * 100),
-    }
+@dataclass(frozen=True)
+class Picture:
+    """Plots in a grid, each `height` inches high. A `folded` item shows only its caption until it is opened."""
+
+    caption: str
+    draws: Sequence[Draw]
+    columns: int = 2
+    height: float = 3.1
+    folded: bool = False
+
+    @property
+    def width(self) -> float:
+        return max(_PAGE_WIDTH * min(len(self.draws) / self.columns, 1), 6)
+
+    def as_png(self, *resolutions: int) -> list[bytes]:
+        """At each of these dots an inch."""
+        rows, files = -(-len(self.draws) // self.columns), [io.BytesIO() for _ in resolutions]
+        with mpl.rc_context(STYLE):
+            drawing = Figure(figsize=(self.width, self.height * rows), layout="constrained")
+            for index, draw in enumerate(self.draws):
+                draw(ax=drawing.add_subplot(rows, min(self.columns, len(self.draws)), index + 1))
+            # Otherwise every file would draw it twice, to lay it out first.
+            drawing.get_layout_engine().execute(drawing)  # type: ignore[union-attr]
+            drawing.set_layout_engine(None)
+            for file, resolution in zip(files, resolutions, strict=True):
+                drawing.savefig(file, format="png", dpi=resolution)
+        return [file.getvalue() for file in files]
 
 
 def cell_text(value: object) -> str:
@@ -45,17 +56,37 @@ def cell_text(value: object) -> str:
     return str(value)
 
 
-def table(caption: str, frame: pd.DataFrame, folded: bool = False) -> Item:
-    def text(name: str, value: object) -> str:
-        precise = str(name).startswith("objective") and value == value
-        return f"{value:,.2f}" if precise else cell_text(value)
+@dataclass(frozen=True)
+class Table:
+    """The page rounds its numbers and shows its first rows. Its file has them all, in full."""
 
-    rows = [[text(name, value) for name, value in row.items()] for row in frame.to_dict("records")]
-    numeric = [pd.api.types.is_numeric_dtype(frame[name]) for name in frame]
-    return {
-        "caption": caption,
-        "header": [str(name).replace("_", " ") for name in frame],
-        "rows": rows,
-        "numeric": numeric,
-        "folded": folded,
-    }
+    caption: str
+    frame: pd.DataFrame
+    folded: bool = False
+    most_rows: int = 500
+
+    @property
+    def header(self) -> list[str]:
+        return [str(name).replace("_", " ") for name in self.frame]
+
+    @property
+    def numeric(self) -> list[bool]:
+        return [pd.api.types.is_numeric_dtype(kind) for kind in self.frame.dtypes]
+
+    @property
+    def rows(self) -> list[list[str]]:
+        def text(name: object, value: object) -> str:
+            is_precise = str(name).startswith("objective") and isinstance(value, float) and value == value
+            return f"{value:,.2f}" if is_precise else cell_text(value)
+
+        shown = self.frame.head(self.most_rows).to_dict("records")
+        return [[text(name, value) for name, value in row.items()] for row in shown]
+
+
+Item = Picture | Table
+
+
+def in_handfuls(names: Sequence[Name]) -> list[Sequence[Name]]:
+    """As even groups of no more than there are colours, so that each line of a panel has its own."""
+    count = -(-len(names) // len(COLOURS))
+    return [names[index * len(names) // count : (index + 1) * len(names) // count] for index in range(count)]

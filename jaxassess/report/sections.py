@@ -6,21 +6,21 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from ..advice import CatchAdvice, reference_points, yield_curve
 from ..advice.plan import benchmarks_of
+from ..arrays import Array
 from ..diagnostics import mase, mohns_rho, summarise_runs
-from ..diagnostics.series import cell_axis
 from ..inference import Fit, Posterior
 from ..model import AgeStructuredModel, problem_of
-from ..observations import Tags
-from ..parameters.later_options import options_of
 from . import plot
-from .items import Item, figure, table
-from .plot.biology import fleet_curves
-from .plot.fits import TAG_SUMMARIES, tables_of
-from .plot.stock import by_stock, thresholds, varying_table, with_intervals
-from .plot.style import label
+from .correlations import correlation_items
+from .items import Item, Picture, Table, in_handfuls
+from .plot.population import stock_recruit, surface
+from .plot.stock import by_stock, catches_of, stacked, thresholds, with_intervals
+from .plot.style import in_own_units, label
+from .stock_arrays import stock_arrays
 
 _MOST_PARAMETERS = 24
 _POINTS = {
@@ -64,7 +64,7 @@ _HEADLINES = (
 )
 
 
-def status(result: Fit | Posterior) -> Item:
+def status(result: Fit | Posterior) -> Table:
     rows = with_intervals(result)
     rows = rows[
         ~rows["name"].str.contains(r"\[")
@@ -73,7 +73,11 @@ def status(result: Fit | Posterior) -> Item:
     rows = rows.drop_duplicates(["name", "area"], keep="last")
     rows = rows[rows["name"].isin(_HEADLINES)] if rows["name"].isin(["biomass", "escapement"]).any() else rows
     rows = rows.sort_values("name", key=lambda names: pd.factorize(names)[0], kind="stable")
-    names = rows["name"].map(label) if "biomass" in set(rows["name"]) else rows["name"]
+    names = (
+        rows["name"].map(partial(label, model=result.model))
+        if "biomass" in set(rows["name"])
+        else rows["name"]
+    )
     frame = pd.DataFrame(
         {
             "quantity": names,
@@ -85,7 +89,7 @@ def status(result: Fit | Posterior) -> Item:
         }
     )
     frame = frame.loc[:, (frame.astype("string").fillna("") != "").any()]
-    return table(
+    return Table(
         "Posterior medians and credible intervals."
         if isinstance(result, Posterior)
         else "The mode, with intervals from the delta method.",
@@ -107,7 +111,7 @@ def advice_items(
 ) -> Iterator[Item]:
     if advice:
         levels = thresholds(fit.model) or [0.2, 0.5]
-        yield table(
+        yield Table(
             "The catch under the advice. Total removals include dead discards, illegal catch and depredation.",
             pd.DataFrame(
                 {
@@ -118,12 +122,12 @@ def advice_items(
             ),
         )
         names = {"catch_t": "total removals (t)", "landed_catch_t": "landed (t)"}
-        yield table("What the rule weighed.", advice.table.rename(columns=names))
+        yield Table("What the rule weighed.", advice.table.rename(columns=names))
         draws = [
             partial(plot.projection, advice.projection, levels=levels),
             partial(plot.risk, advice.projection.risk(levels)),
         ]
-        yield figure(
+        yield Picture(
             "The stock under the advised catch, and its chance of being below each of the rule's levels.",
             draws,
         )
@@ -133,12 +137,13 @@ def advice_items(
         if split is None and benchmarks_of(fit.model):
             basis = "the model's own benchmarks"
         caption = f"Equilibrium reference points at the mode, for {basis}. They assume average recruitment."
-        yield table(caption, points.assign(name=points["name"].map(_point_in_words)))
-        yield figure(
+        words = [in_own_units(_point_in_words(name), fit.model) for name in points["name"]]
+        yield Table(caption, points.assign(name=words))
+        yield Picture(
             "Equilibrium yield, as total removals.",
             [partial(plot.yield_curve, curve, against) for against in ("depletion", "harvest_rate")],
         )
-        yield figure(
+        yield Picture(
             "Status through time at the mode (a Kobe plot), with 95% intervals for the latest year with a catch.",
             [partial(plot.kobe, fit, split)],
             height=4.2,
@@ -147,36 +152,26 @@ def advice_items(
 
 def data_items(fit: Fit) -> Iterator[Item]:
     problem = problem_of(fit.model)
-    if problem.layout.fleets:
-        rows = len(set(np.array(problem.layout.owners)[problem.fished.any(0)])) + sum(
-            len(each.values.get("sampled_fleets", "x")) for each in problem.samples.values()
-        )
-        yield figure(
-            "The data. Within a row, a marker's area follows the catch or the sample size.",
-            [partial(plot.coverage, fit)],
-            1,
-            0.9 + 0.22 * int(rows),
-        )
-        yield figure("Landed catch by fleet.", [partial(plot.catch, fit)], 1)
+    if not problem.layout.fleets and not problem.has_states:
+        return
+    landed = {fleet: tonnes for fleet, tonnes in catches_of(fit).items() if tonnes.any()}
+    rows = len(landed) + sum(len(each.values.get("sampled_fleets", "x")) for each in problem.samples.values())
+    yield Picture(
+        "The data. Within a row, a marker's area follows the catch or the sample size.",
+        [partial(plot.coverage, fit)],
+        1,
+        0.9 + 0.22 * rows,
+    )
+    yield from _by_fleet(fit, landed, "landed_catch", "Landed catch by fleet.")
 
 
-def biology_items(fit: Fit) -> Iterator[Item]:
-    if isinstance(model := fit.model, AgeStructuredModel):
-        when = f" Whatever varies by year is as in {model.last_year}." * bool(
-            problem_of(model).layout.varying
-        )
-        has_lengths = model.growth is not None or options_of(model).length_at_age is not None
-        draws = [partial(each, fit) for each in (*[plot.growth] * has_lengths, plot.weight, plot.maturity)]
-        caption = "Growth (with the range of 95% of fish), weight" if has_lengths else "Weight"
-        yield figure(f"{caption} and maturity.{when}", draws, len(draws))
-        if bases := sorted({curve.by for curve in fleet_curves(fit).values()}):
-            draws = [partial(plot.selectivity, fit, by) for by in bases]
-            yield figure(f"Selectivity at the mode.{when}", draws, len(bases), 3.6)
-    if len(paths := varying_table(fit)["path"].unique()):
-        yield figure(
-            "What is estimated to vary by year, at the mode.",
-            [partial(plot.varying, fit, path) for path in paths],
-        )
+def _by_fleet(fit: Fit, tonnes: Mapping[str, Array], name: str, caption: str) -> Iterator[Item]:
+    years = problem_of(fit.model).layout.years
+    if draws := [
+        partial(stacked, years, {fleet: tonnes[fleet] for fleet in some}, name)
+        for some in in_handfuls(list(tonnes))
+    ]:
+        yield Picture(caption + " Each panel has its own scale." * (len(draws) > 1), draws, 1, 2.8)
 
 
 def trajectory_items(result: Fit | Posterior, fit: Fit) -> Iterator[Item]:
@@ -199,82 +194,41 @@ def trajectory_items(result: Fit | Posterior, fit: Fit) -> Iterator[Item]:
             for name in names
         ]
         if draws:
-            yield figure(f"{'By area' if by_area else 'The whole stock'}, with 95% intervals.", draws)
+            yield Picture(f"{'By area' if by_area else 'The whole stock'}, with 95% intervals.", draws)
     if "ssb_by_stock" in fit.outputs:
         draws = [partial(by_stock, result, name) for name in ("ssb", "depletion", "recruitment")]
-        yield figure("By stock, with 95% intervals.", draws, 3)
+        yield Picture("By stock, with 95% intervals.", draws, 3)
+    if isinstance(fit.model, AgeStructuredModel):
+        yield from population_items(fit)
 
 
-def fit_items(fit: Fit) -> Iterator[Item]:
-    residuals, series = tables_of(fit)
-    indices = (
-        series[series["measure"] == "index"]["observation"].unique()
-        if problem_of(fit.model).layout.fleets
-        else []
+def population_items(fit: Fit) -> Iterator[Item]:
+    """Stock and recruits, F at age and discards."""
+    layout, arrays = problem_of(fit.model).layout, stock_arrays(fit)
+    curve = " The line is the last year's curve." * (arrays.stock_recruits.curve_recruits is not None)
+    draws = [partial(stock_recruit, fit, stock) for stock in range(max(len(layout.stocks), 1))]
+    yield Picture(f"Stock and recruits, at the mode.{curve}", draws, height=3.6)
+    caption = "F at age, at the mode."
+    if arrays.states is None:
+        caption += " It is minus the log of the share of the fish of all areas and sexes that fishing leaves."
+    yield Picture(
+        caption, [partial(surface, layout.years, layout.ages, arrays.f_at_age, "age", "F (per year)")], 1
     )
-    if len(indices):
-        yield figure(
-            "Indices and other yearly amounts, with 95% intervals from the assumed error.",
-            [partial(plot.series, fit, name) for name in indices],
-        )
-    panels: dict[str, list[Callable[..., object]]] = {"compositions": [], "ages": [], "records": []}
-    for name, observation in fit.model.observations.items():
-        samples = problem_of(fit.model).samples[name]
-        fleets = samples.values.get("sampled_fleets", [None])
-        if isinstance(observation, Tags):
-            wanted = {
-                "liberty": "release_year",
-                "release_year": "release_year",
-                "year": "year",
-                "area": "area",
-            }
-            summaries = [
-                by
-                for by in TAG_SUMMARIES
-                if wanted[by] in samples.labels
-                and (by != "area" or len(np.unique(samples.labels["area"])) > 2)
-            ]
-            yield figure(
-                f"Tag recaptures ({name}): observed as points, expected as lines.",
-                [partial(plot.tags, fit, by, name) for by in summaries],  # type: ignore[arg-type]
-            )
-        elif {"age", "length_cm"} <= set(samples.labels):
-            panels["ages"] += [partial(plot.age_at_length, fit, name, fleet) for fleet in fleets]
-        elif cell_axis(samples):
-            panels["compositions"] += [
-                partial(each, fit, name, fleet)
-                for fleet in fleets
-                for each in (plot.composition, plot.bubbles, plot.series)
-            ]
-        elif name not in indices and "measure" not in samples.labels:
-            panels["records"] += [partial(plot.records, fit, name, fleet) for fleet in fleets]
-    captions = {
-        "compositions": (
-            "Compositions: over all years; Pearson residuals (filled: "
-            "more fish than expected); and the yearly mean with its 95% interval."
-        ),
-        "ages": (
-            "Mean age at length over all years: observed as points, "
-            "and expected with the 95% range of such a mean."
-        ),
-        "records": "Observed as points, and expected as lines.",
-    }
-    for kind, draws in panels.items():
-        if draws:
-            yield figure(captions[kind], draws, 2 if kind == "records" else 3, 2.7)
-    if residuals["quantile"].notna().any():
-        yield figure(
-            "One-step-ahead residuals. They follow the line if the assumed errors are right.",
-            [partial(plot.residuals, residuals)],
-            height=3.8,
-        )
+    by_age = pd.DataFrame(
+        np.maximum(arrays.f_at_age, 0).round(12), columns=[f"age {age}" for age in layout.ages]
+    )
+    yield Table("F at age, by year.", pd.concat([pd.DataFrame({"year": layout.years}), by_age], axis=1), True)
+    if arrays.discards is not None:
+        tonnes = {name: arrays.discards[:, np.array(layout.owners) == name].sum(1) for name in layout.owners}
+        discarding = {name: own for name, own in tonnes.items() if own.max() > 1e-9}
+        yield from _by_fleet(fit, discarding, "discards", "Discards by fleet, dead and alive, at the mode.")
 
 
 def parameter_items(fit: Fit, posterior: Posterior | None) -> Iterator[Item]:
     parts = {name: value for name, value in fit.components.items() if abs(value) > 1e-9} | {
         "total": fit.objective
     }
-    yield table(
+    yield Table(
         "The objective at the mode, as negative log densities.",
         pd.DataFrame({"component": list(parts), "objective": list(parts.values())}),
     )
@@ -291,24 +245,32 @@ def parameter_items(fit: Fit, posterior: Posterior | None) -> Iterator[Item]:
         )
         names = sorted(posterior.parameters["name"], key=lambda name: name.endswith("]"))
         shown = [name for name in names if not name.endswith("]")][:_MOST_PARAMETERS] or names[:8]
-        yield figure(
+        yield Picture(
             "Posteriors, with each prior's shape (dashed) and the mode (dotted).",
             [partial(plot.posterior, posterior, name) for name in shown],
             4,
             1.7,
         )
         slowest = posterior.parameters.nsmallest(6, "ess_bulk")["name"]
-        yield figure(
+        yield Picture(
             "Traces of the parameters that mix most slowly.",
             [partial(plot.trace, posterior, name) for name in slowest],
             3,
             2.0,
         )
     if len(parameters):
-        yield table(f"All {len(parameters)} parameters", parameters.head(500), folded=len(parameters) > 12)
+        yield Table(f"All {len(parameters)} parameters", parameters, folded=len(parameters) > 12)
+    yield from correlation_items(fit)
 
 
-def diagnostic_items(diagnostics: Mapping[str, pd.DataFrame]) -> Iterator[Item]:
+def _relabelled(draw: Callable[..., Axes], fit: Fit, *, ax: Axes) -> None:
+    """A diagnostic's table does not know its model's units."""
+    draw(ax=ax).set(
+        xlabel=in_own_units(ax.get_xlabel(), fit.model), ylabel=in_own_units(ax.get_ylabel(), fit.model)
+    )
+
+
+def diagnostic_items(diagnostics: Mapping[str, pd.DataFrame], fit: Fit) -> Iterator[Item]:
     for name, frame in diagnostics.items():
         kind, title = name.split()[0], name.replace("_", " ").capitalize()
         if frame.empty:
@@ -323,15 +285,16 @@ def diagnostic_items(diagnostics: Mapping[str, pd.DataFrame]) -> Iterator[Item]:
             draws, title = [draw, partial(draw, cohorts=True)], f"{title}, by data set and by tag cohort"
         if kind == "influence":
             draws = [partial(draw, each) for each in ("fixed", "sample") if each in set(frame["kind"])]
-        yield figure(
+        draws = [partial(_relabelled, each, fit) for each in draws]
+        yield Picture(
             f"{title}: {_EXPLANATIONS[kind]}.", draws, height=2.6 if kind in ("hindcast", "jitter") else 3.5
         )
         if kind == "retrospective":
-            yield table(
+            yield Table(
                 "Mohn's rho, comparing each peel with the full fit in the peel's last year.",
                 mohns_rho(frame).rename("Mohn's rho").reset_index(),
             )
         if kind == "hindcast":
-            yield table("Hindcast skill", mase(frame), folded=True)
+            yield Table("Hindcast skill", mase(frame), folded=True)
         if kind in ("sensitivity", "leave_one_out"):
-            yield table(f"{title}: constants, last-year values and the objective.", summarise_runs(frame))
+            yield Table(f"{title}: constants, last-year values and the objective.", summarise_runs(frame))

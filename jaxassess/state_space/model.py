@@ -279,3 +279,13 @@ class StateSpaceModel(Model[Axes, States]):
         random = int(self._problem.parameters.random.sum())
         span = {"years": f"{self.first_year}-{self.last_year}", "ages": f"{self.min_age}-{self.max_age}"}
         return span | super()._overview() | {"of which random effects": str(random)}
+
+
+def stock_and_recruits(
+    model: StateSpaceModel, states: States, ssb: Float[Array, " point"]
+) -> tuple[Float[Array, " year"], Float[Array, " point"] | None]:
+    """The SSB that spawned each year's recruits, NaN before the model; and the curve at `ssb`, if it follows that."""
+    parents = jnp.where(np.arange(len(model._years)) >= model.min_age, states.ssb[model._parents()], np.nan)
+    if model.recruitment.slope is None:
+        return parents, None
+    return parents, jnp.exp(model.recruitment._log_curve(jnp.zeros_like(ssb), ssb, ()))

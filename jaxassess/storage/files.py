@@ -42,14 +42,16 @@ def as_text(value: object) -> object:
     return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
 
 
-def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+def csv_text(table: pd.DataFrame) -> str:
     text = {
         name: table[name].map(as_text) for name in table if not pd.api.types.is_numeric_dtype(table[name])
     }
+    return table.assign(**text).rename(columns=as_text).to_csv(index=False, lineterminator="\n")
+
+
+def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     with atomic(path) as temporary:
-        table.assign(**text).rename(columns=as_text).to_csv(
-            temporary, index=False, encoding="utf-8", lineterminator="\n"
-        )
+        temporary.write_text(csv_text(table), encoding="utf-8", newline="")
 
 
 def _plain(value: object) -> object:

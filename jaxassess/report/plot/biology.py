@@ -15,7 +15,7 @@ from ...inference import Fit, Posterior
 from ...model import AgeStructuredModel, problem_of
 from ...parameters import in_year, pick
 from ...parameters.later_options import options_of
-from .style import NEW_AXES, band, choose, label, mode_of, styled
+from .style import COLOURS, NEW_AXES, band, choose, label, mode_of, styled
 
 
 def _population(result: Fit | Posterior) -> tuple[AgeStructuredModel, Layout, np.ndarray]:
@@ -26,7 +26,7 @@ def _population(result: Fit | Posterior) -> tuple[AgeStructuredModel, Layout, np
     return model, layout, np.array(layout.ages)
 
 
-def _name(fish: str) -> str:
+def fish_name(fish: str) -> str:
     return fish.removesuffix("/all").replace("/", " ")
 
 
@@ -42,7 +42,7 @@ def growth(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
         else:
             below = np.pad(np.cumsum(size.bins(), 1), ((0, 0), (1, 0)))
             lower, upper = np.transpose([np.interp([0.025, 0.975], each, layout.edges) for each in below])
-        band(ax, ages, size.lengths, lower, upper, _name(sex))
+        band(ax, ages, size.lengths, lower, upper, fish_name(sex))
     ax.set(xlabel=label("age"), ylabel=label("length_cm"), ylim=(0, None))
     return ax
 
@@ -55,9 +55,9 @@ def weight(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
         size = Size(model, layout, sex, 0.0)
         if options_of(model).weight_at_age is None:
             lengths = np.linspace(0, size.lengths[-1])
-            ax.plot(lengths, 1000 * size.length_weight(lengths), label=_name(sex))
+            ax.plot(lengths, 1000 * size.length_weight(lengths), label=fish_name(sex))
         else:
-            ax.plot(ages, 1000 * size.weight(), label=_name(sex))
+            ax.plot(ages, 1000 * size.weight(), label=fish_name(sex))
     basis = "length_cm" if options_of(model).weight_at_age is None else "age"
     ax.set(xlabel=label(basis), ylabel=label("weight_kg"), ylim=(0, None))
     return ax
@@ -72,9 +72,11 @@ def curves_of(value: object, name: str) -> dict[str, Curve]:
 def _draw_curves(ax: Axes, curves: dict[str, Curve], by: str | None, layout: Layout, what: str) -> None:
     by = choose("basis", by, [curve.by for curve in curves.values()])
     x = np.array(layout.ages) if by == "age" else np.linspace(layout.edges[0], layout.edges[-1], 200)
-    for name, curve in curves.items():
-        if curve.by == by:
-            ax.plot(x, curve(x), "--" if name.endswith(" retention") else "-", label=name)
+    shown = {name: curve for name, curve in curves.items() if curve.by == by}
+    for name, curve in shown.items():
+        (line,) = ax.plot(x, curve(x), label=name)
+        if name.endswith(" retention") and len(shown) <= len(COLOURS):
+            line.set_linestyle("--")
     ax.set(xlabel=label("age" if by == "age" else "length_cm"), ylabel=what, ylim=(0, None))
 
 
@@ -93,7 +95,9 @@ def maturity(result: Fit | Posterior, by: str | None = None, *, ax: Axes = NEW_A
     curves = curves_of(model.maturity, "")
     for sex in layout.sexes:
         if not isinstance(given := pick(model.maturity, "maturity", sex=sex), Curve):
-            curves[_name(sex) if isinstance(model.maturity, dict) else ""] = Constant(scale=np.asarray(given))
+            curves[fish_name(sex) if isinstance(model.maturity, dict) else ""] = Constant(
+                scale=np.asarray(given)
+            )
     _draw_curves(ax, curves, by, layout, "Proportion mature")
     return ax
 
@@ -101,27 +105,35 @@ def maturity(result: Fit | Posterior, by: str | None = None, *, ax: Axes = NEW_A
 def fleet_curves(result: Fit | Posterior) -> dict[str, Curve]:
     """Selectivity and retention, by label."""
     curves: dict[str, Curve] = {}
+    retention: dict[str, Curve] = {}
     for name, fleet in _population(result)[0].fleets.items():
         for key, curve in curves_of(fleet.selectivity, name).items():
             if key != name and isinstance(curve, Constant) and not np.any(curve.scale):
                 continue  # Fish that this fleet never meets.
-            # Equal curves share a line. A survey that only repeats one, or selects everything, needs none.
+            # Equal curves share a line.
             twin = next(
                 (each for each, other in curves.items() if type(curve) is type(other) and curve == other),
                 None,
             )
-            if twin and not fleet.survey:
-                curves[f"{twin},\n{key}"] = curves.pop(twin)
-            elif not twin and not (fleet.survey and isinstance(curve, Constant)):
-                curves[key] = curve
-        curves |= {
+            curves[f"{twin}, {key}" if twin else key] = curves.pop(twin) if twin else curve
+        retention |= {
             f"{key} retention": curve for key, curve in curves_of(options_of(fleet).retention, name).items()
         }
-    return curves
+    return curves | retention
 
 
 @styled
 def selectivity(result: Fit | Posterior, by: str | None = None, *, ax: Axes = NEW_AXES) -> Axes:
     """The fleets' curves that are `by` "length" or "age". Retention is dashed."""
-    _draw_curves(ax, fleet_curves(result), by, _population(result)[1], "Selectivity")
+    curves = fleet_curves(result)
+    # A survey of all the fish has a level curve by age, which is not the one to show first.
+    bases = [curve.by for curve in sorted(curves.values(), key=lambda curve: isinstance(curve, Constant))]
+    _draw_curves(ax, curves, choose("basis", by, bases), _population(result)[1], "Selectivity")
+    return ax
+
+
+@styled
+def some_selectivities(curves: dict[str, Curve], layout: Layout, *, ax: Axes = NEW_AXES) -> Axes:
+    """Some of `fleet_curves`, all by length or all by age."""
+    _draw_curves(ax, curves, None, layout, "Selectivity")
     return ax

@@ -1,8 +1,7 @@
 """The model beside the data, at the mode."""
 
 import weakref
-from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,20 @@ from ...observations import Discards, MeanWeights, Tags
 from ...observations.fitted_catches import FittedCatches
 from ...parameters.later_options import options_of
 from ...state_space import CatchAtAge
-from .style import BLUE, COLOURS, GREY, NEW_AXES, RED, band, choose, interval, label, mode_of, styled
+from .compositions import pearson_bubbles
+from .style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    NEW_AXES,
+    band,
+    choose,
+    colour_and_line,
+    interval,
+    label,
+    mode_of,
+    styled,
+)
 
 _TABLES: weakref.WeakKeyDictionary[Fit, tuple[pd.DataFrame, pd.DataFrame]] = weakref.WeakKeyDictionary()
 TAG_SUMMARIES = ("liberty", "release_year", "year", "area")
@@ -71,9 +83,9 @@ def _index_label(observation: object, model: object) -> str:
 
 
 def _draw_series(
-    ax: Axes, table: pd.DataFrame, colours: tuple[str, str], names: tuple[str | None, str], line: str = ".-"
+    ax: Axes, table: pd.DataFrame, colour: str, names: tuple[str | None, str], line: dict[str, Any]
 ) -> None:
-    """`colours` and `names` are those of the observed and the expected."""
+    """`colour` is that of the observed, and `line` the style of the expected. Each has one of the `names`."""
     observed = table["observed"].to_numpy(dtype=float)
     scale = observed / table["expected"] if table["measure"].iloc[0] == "index" else 1
     lower, upper = interval(observed, table["sd"] * scale if "sd" in table else 0 * observed)
@@ -82,12 +94,12 @@ def _draw_series(
         observed,
         np.nan_to_num([observed - lower, upper - observed]),
         fmt="o",
-        color=colours[0],
+        color=colour,
         markersize=None if names[0] else 2.5,
         linewidth=0.8,
         label=names[0],
     )
-    ax.plot(table["year"], table["expected"], line, color=colours[1], label=names[1])
+    ax.plot(table["year"], table["expected"], label=names[1], **line)
 
 
 @styled
@@ -106,10 +118,10 @@ def series(
         ax.set_title(f"{name}: observed (points) and expected (lines)")
         in_order = dict.fromkeys([*problem_of(result.model).layout.fleets, *places.groups])
         for index, place in enumerate(each for each in in_order if each in places.groups):
-            colour, line = COLOURS[index % 7], ("-", "--", ":")[index // 7 % 3]
-            _draw_series(ax, places.get_group(place), (colour, colour), (None, str(place)), line)
+            line = colour_and_line(index)
+            _draw_series(ax, places.get_group(place), line["color"], (None, str(place)), line)
     else:
-        _draw_series(ax, table, (GREY, BLUE), ("observed", "expected"))
+        _draw_series(ax, table, GREY, ("observed", "expected"), {"color": BLUE, "marker": "."})
     amounts = {"index": _index_label(result.model.observations[name], result.model)}
     amounts["recaptures"] = label("recaptures")
     ax.set(xlabel="Year", ylabel=amounts.get(measure, f"Mean {label(measure).lower()}"))
@@ -145,22 +157,7 @@ def bubbles(
 ) -> Axes:
     """Pearson residuals by year and bin, sexes together. Filled circles are more fish than expected."""
     table, axis = _binned(result, observation, fleet, ax)
-    sums = (
-        table.assign(gap=table["observed"] - table["expected"], variance=table["sd"] ** 2)
-        .groupby(["year", axis], as_index=False)
-        .sum(numeric_only=True)
-    )
-    residual = np.clip(sums["gap"] / np.sqrt(sums["variance"]), -5, 5).fillna(0)
-    unit = min(14, 500 / max(sums[axis].nunique(), sums["year"].nunique()))
-    for sign, scatter in (
-        (1, partial(ax.scatter, color=BLUE, alpha=0.7, linewidths=0)),
-        (-1, partial(ax.scatter, facecolors="none", edgecolors=RED, linewidths=0.7)),
-    ):
-        own = sign * residual > 0
-        scatter(sums["year"][own], sums[axis][own], unit * abs(residual[own]))
-        scatter([], [], 2 * unit, label=f"{2 * sign:+d}")
-    low, high = sums[axis].min(), sums[axis].max()
-    ax.set(xlabel="Year", ylabel=label(axis), ylim=(low - 0.04 * (high - low), high + 0.04 * (high - low)))
+    pearson_bubbles(ax, table, "year", axis)
     return ax
 
 
@@ -243,7 +240,7 @@ def tags(
             "o",
             color=colour,
             markersize=4 if named else 2.5,
-            label=f"{name} observed".strip() if named else None,
+            label="observed" if named and not name else None,
         )
         ax.plot(
             sums.index,
@@ -251,7 +248,7 @@ def tags(
             "-",
             color=colour,
             linewidth=1.5 if named else 0.9,
-            label=f"{name} expected".strip() if named else None,
+            label=(name or "expected") if named else None,
         )
     ax.set(
         xlabel="Release year" if by == "release_year" else "Recapture year",
@@ -279,19 +276,20 @@ def records(
             "Proportion",
         )
     table = table.iloc[:: max(len(table) // 5000, 1)]
-    for colour, (group, own) in zip(
-        COLOURS, table.groupby(table[others[0]] if others else np.full(len(table), "")), strict=False
+    for index, (group, own) in enumerate(
+        table.groupby(table[others[0]] if others else np.full(len(table), ""))
     ):
+        line = colour_and_line(index)
         ax.plot(
             own[axis],
             own["observed"],
             "o",
-            color=colour,
+            color=line["color"],
             markersize=3,
             alpha=min(1, 0.15 + 50 / len(own)),
             markeredgewidth=0,
         )
         means = own.groupby(axis)["expected"].mean()
-        ax.plot(means.index, means, "-", color=colour, label=str(group))
-    ax.set(xlabel="Year" if axis == "year" else label(axis), ylabel=label(name), ylim=(0, None))
+        ax.plot(means.index, means, label=str(group), **line)
+    ax.set(xlabel=label(axis), ylabel=label(name), ylim=(0, None))
     return ax

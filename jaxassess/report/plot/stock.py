@@ -1,5 +1,7 @@
 """The stock: its trajectories, biology, selectivity and data."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -10,6 +12,8 @@ from ...model import Model, problem_of
 from ...model.compiled.program import Inputs
 from ...observations.fitted_catches import FittedCatches
 from .style import COLOURS, NEW_AXES, band, choose, interval, label, mode_of, rule, styled
+
+_HATCHES = (None, "////", "....", "\\\\\\\\", "xxxx", "----")
 
 
 def with_intervals(result: Fit | Posterior) -> pd.DataFrame:
@@ -34,12 +38,7 @@ def quantity(result: Fit | Posterior, name: str, by_area: bool = False, *, ax: A
         "area", sort=False
     ):
         band(ax, own["year"], own["middle"], own["lower"], own["upper"], str(area))
-    in_own_units = name == "recruitment" and problem_of(result.model).has_states
-    ax.set(
-        xlabel=axis,
-        ylabel="Recruits (as the catch is counted)" if in_own_units else label(name),
-        ylim=(0, None),
-    )
+    ax.set(xlabel=axis, ylabel=label(name, result.model), ylim=(0, None))
     return ax
 
 
@@ -79,10 +78,12 @@ def depletion(result: Fit | Posterior, by_area: bool = False, *, ax: Axes = NEW_
     return ax
 
 
-def _catches(result: Fit | Posterior) -> dict[str, np.ndarray]:
+def catches_of(result: Fit | Posterior) -> dict[str, np.ndarray]:
     """Each fleet's tonnes by year, over all its places. Those that are not given are the fit's."""
     fit = mode_of(result)
     problem, layout = problem_of(fit.model), problem_of(fit.model).layout
+    if not layout.fleets:
+        return {}
     tonnes = np.asarray(problem.call(Inputs.catch_by_fleet, solution_of(fit).vector)[1])
     return {
         name + " (discarded)" * (place in layout.bycatch): tonnes[:, np.array(layout.owners) == name].sum(1)
@@ -91,36 +92,43 @@ def _catches(result: Fit | Posterior) -> dict[str, np.ndarray]:
 
 
 @styled
+def stacked(
+    years: Sequence[int], by_fleet: Mapping[str, np.ndarray], name: str, *, ax: Axes = NEW_AXES
+) -> Axes:
+    """Tonnes by year, one fleet above another."""
+    below = np.zeros(len(years))
+    for index, (fleet, tonnes) in enumerate(by_fleet.items()):
+        pattern, colour = divmod(index, len(COLOURS))
+        hatch = _HATCHES[pattern % len(_HATCHES)]
+        bars = ax.bar(
+            years, tonnes, bottom=below, color=COLOURS[colour], hatch=hatch, edgecolor="white", linewidth=0
+        )
+        bars.set_label(fleet)
+        below = below + tonnes
+    ax.set(xlabel="Year", ylabel=label(name), ylim=(0, 1.05 * np.max(below) or 1))
+    return ax
+
+
 def catch(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
     """Landed catch by fleet."""
-    problem, below = problem_of(result.model), 0.0
-    require(problem.layout.fleets, "this model has no yearly catch.")
-    fished = [(fleet, tonnes) for fleet, tonnes in _catches(result).items() if tonnes.any()]
-    for index, (fleet, tonnes) in enumerate(fished):
-        ax.bar(
-            problem.layout.years,
-            tonnes,
-            bottom=below,
-            label=fleet,
-            color=COLOURS[index % 7],
-            alpha=1 if index < 7 else 0.5,
-        )
-        below = below + tonnes
-    ax.set(xlabel="Year", ylabel="Landed catch (t)", ylim=(0, 1.05 * np.max(below) or 1))
-    return ax
+    layout = problem_of(mode_of(result).model).layout
+    require(layout.fleets, "this model has no yearly catch.")
+    fished = {fleet: tonnes for fleet, tonnes in catches_of(result).items() if tonnes.any()}
+    return stacked(layout.years, fished, "landed_catch", ax=ax)
 
 
 @styled
 def coverage(result: Fit | Posterior, *, ax: Axes = NEW_AXES) -> Axes:
     """Which data there are in which years. A marker's area follows the amount, within its row."""
     problem, rows = problem_of(result.model), {}
-    for fleet, tonnes in _catches(result).items():
+    for fleet, tonnes in catches_of(result).items():
         rows["catch", fleet] = pd.Series(tonnes, problem.layout.years)
     owners = dict(zip(problem.layout.fleets, problem.layout.owners, strict=True))
     for name, samples in problem.samples.items():
         if isinstance(result.model.observations[name], FittedCatches):
             continue
-        amount = samples.values.get("size", samples.values.get("total", np.ones(len(samples["year"]))))
+        is_shown = np.broadcast_to(samples.shown, samples["observed"].shape).reshape(len(samples["year"]), -1)
+        amount = samples.values.get("size", samples.values.get("total", 1.0 * is_shown.any(1)))
         table = pd.DataFrame(
             {
                 "fleet": np.ravel(samples.labels["fleet"]) if "fleet" in samples.labels else "",
@@ -176,5 +184,5 @@ def by_stock(result: Fit | Posterior, name: str, *, ax: Axes = NEW_AXES) -> Axes
     for stock in problem_of(result.model).layout.stocks:
         own = table[table["name"] == f"{name}[{stock}]"]
         band(ax, own["year"], own["middle"], own["lower"], own["upper"], stock)
-    ax.set(xlabel="Year", ylabel=label(name), ylim=(0, None))
+    ax.set(xlabel="Year", ylabel=label(name, result.model), ylim=(0, None))
     return ax

@@ -1,6 +1,8 @@
 """One look for every plot, in the colour-blind-safe palette of Okabe and Ito."""
 
 import functools
+import re
+import textwrap
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -8,16 +10,21 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from cycler import cycler
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.container import Container
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ...errors import InputError, require, unknown
 from ...inference import Fit, Posterior
+from ...model import Model
+from ...state_space import StateSpaceModel
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 BLUE, RED, GREY = COLOURS[0], COLOURS[1], "#555555"
+LINE_STYLES = ["-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3))]
 STYLE: Any = {
-    "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(linestyle=LINE_STYLES) * cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
@@ -55,16 +62,38 @@ LABELS = {
     "k": "Carrying capacity (t)",
     "msy": "MSY (t of total removals)",
     "day": "Day of the year",
+    "year": "Year",
+    "release_year": "Release year",
+    "period": "Time at liberty (seasons)",
+    "group": "Tag group",
     "years_at_liberty": "Time at liberty (years)",
 }
+_UNNAMED = re.compile(r"(_(child|container|line)\d+|_nolegend_|None)?")
+_NAMING_FLEETS = ("Selectivity", "Landed catch (t)", "Discards (t)")  # Even one line needs its name.
+_LEGEND_WIDTH, _LEGEND_LINES = 34, 16
 Plot = TypeVar("Plot", bound=Callable[..., Axes])
 Series: TypeAlias = np.ndarray | pd.Series
 Option = TypeVar("Option")
 NEW_AXES = cast(Axes, None)  # As a default: `styled` puts new axes in its place.
 
 
-def label(name: str) -> str:
-    return LABELS.get(name, name)
+def in_own_units(text: str, model: Model | None) -> str:
+    """A model with a `fecundity` may count eggs or pups, and a state-space model counts in its catch's units."""
+    if getattr(model, "fecundity", None) is not None:
+        return re.sub(r"(pawning) biomass([^(]*?)(?: \(t\)|$|(?= \())", r"\1 output\2", text)
+    if isinstance(model, StateSpaceModel):
+        return text.replace(LABELS["recruitment"], "Recruits (as the catch is counted)")
+    return text
+
+
+def label(name: str, model: Model | None = None) -> str:
+    return in_own_units(LABELS.get(name, name), model)
+
+
+def colour_and_line(index: int) -> dict[str, Any]:
+    """The same as the plots' own cycle gives its line at this position."""
+    style, colour = divmod(index, len(COLOURS))
+    return {"color": COLOURS[colour], "linestyle": LINE_STYLES[style % len(LINE_STYLES)]}
 
 
 def styled(draw: Plot) -> Plot:
@@ -85,23 +114,35 @@ def styled(draw: Plot) -> Plot:
     return cast(Plot, plot)
 
 
-def _finish(ax: Axes) -> None:
-    entries = len(ax.get_legend_handles_labels()[1])
-    if entries > 5:
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7)
+def _add_legend(ax: Axes) -> None:
+    # Matplotlib's own search would leave out a fleet whose name begins with an underscore.
+    drawn: list[Artist | Container] = [*ax.lines, *ax.collections, *ax.containers]
+    named = [each for each in drawn if not _UNNAMED.fullmatch(str(each.get_label() or ""))]
+    names = [textwrap.fill(str(each.get_label()), _LEGEND_WIDTH, break_on_hyphens=False) for each in named]
+    entries, lines = len(names), sum(name.count("\n") + 1 for name in names)
+    legend = functools.partial(ax.legend, named, [" " * name.startswith("_") + name for name in names])
+    if lines > 5:
+        columns = min(-(-lines // _LEGEND_LINES), entries)
+        legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7, ncols=columns, columnspacing=1)
     elif entries == 2 and ax.get_title("left"):
         # Data often fill a small panel, so a short legend gets room of its own at the top.
         low, high = ax.get_ylim()
         ax.set_ylim(low, high + 0.12 * (high - low))
-        ax.legend(loc="upper right", ncols=2, borderaxespad=0, columnspacing=1, handlelength=1.4)
-    elif entries > 1:
-        ax.legend()
+        legend(loc="upper right", ncols=2, borderaxespad=0, columnspacing=1, handlelength=1.4)
+    elif entries > 1 or (entries and ax.get_ylabel() in _NAMING_FLEETS):
+        legend()
+
+
+def _finish(ax: Axes) -> None:
+    _add_legend(ax)
     for axis in (ax.xaxis, ax.yaxis):
         if axis.get_label_text().lower().endswith("year") and isinstance(
             axis.get_major_locator(), MaxNLocator
         ):
             axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         elif axis.get_scale() == "linear" and max(axis.get_view_interval()) >= 5000:
+            if axis is ax.xaxis:
+                axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))  # Long numbers would overlap.
             axis.set_major_formatter(
                 FuncFormatter(lambda value, _: f"{value / 1e6:g}M" if abs(value) >= 1e6 else f"{value:,.0f}")
             )
