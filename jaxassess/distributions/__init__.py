@@ -3,5 +3,7 @@
 from .base import DataDistribution
 from .counts import CountDistribution, RobustBinomial, robustify
 from .logistic_normal import LogisticNormalProportions
+from .negative_binomial import NegativeBinomialCounts
 from .priors import LognormalByMean, ScaledBeta, UniformExp, UniformLog
 from .student import LogStudentT
+from .tweedie import Tweedie

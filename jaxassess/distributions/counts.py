@@ -30,6 +30,17 @@ def _rising_product(x: Numbers, unit: Numbers) -> Numbers:
     return base * (base + 6 * unit) * (base + 10 * unit) * (base + 12 * unit)
 
 
+def stirling_error(x: Numbers) -> Array:
+    """ln Gamma(x + 1) - [(x + 1/2) ln(x) - x + ln(2 pi)/2], for x above zero, by Stirling's series at x + 8."""
+    shifted = x + _SHIFT
+    return (
+        _stirling_tail(shifted)
+        + (x - 0.5) * jnp.log1p(_SHIFT / x)
+        - _SHIFT
+        - jnp.log(_rising_product(x, 1 / shifted**2))
+    )
+
+
 @jax.custom_jvp
 def log_rising(probability: Numbers, count: Numbers, spread: Numbers) -> Array:
     """ln[Gamma(a + count) / Gamma(a)] + count ln(spread), with a = probability / spread.

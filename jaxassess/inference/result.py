@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..model import Model
+from ..model import Model, problem_of
 from ..model.outputs import locate
 
 if TYPE_CHECKING:
     from ..report.accessor import Plots
+
+# Rows of estimates in a print. A stock's results are its quantities; other fits are made for their estimates.
+_ALL_OF_A_STOCK, _ALL_OF_RECORDS, _FEW = 20, 80, 10
 
 
 def listed(
@@ -30,6 +33,9 @@ class Result:
 
         @property
         def quantities(self) -> pd.DataFrame: ...
+
+        @property
+        def parameters(self) -> pd.DataFrame: ...
 
         @property
         def verdict(self) -> str: ...
@@ -62,21 +68,43 @@ class Result:
             .fillna({"year": ""})
         )
 
+    def _estimates(self) -> tuple[pd.DataFrame, list[str]]:
+        """The rows of `parameters` to print, and a line on the rest.
+
+        A small model shows all but its random effects, and a large one its first few single numbers.
+        """
+        problem = problem_of(self.model)
+        each = problem.parameters
+        sizes = np.array([estimate.start.size for estimate in each.estimates.values()], dtype=int)
+        owners = np.repeat(list(each.estimates), sizes)[each.free]
+        shown = ~each.random[each.free]
+        if shown.sum() > (_ALL_OF_A_STOCK if problem.layout.fleets else _ALL_OF_RECORDS):
+            shown &= np.repeat(sizes == 1, sizes)[each.free]
+            shown &= np.cumsum(shown) <= _FEW
+        rest = listed(list(dict.fromkeys(owners[~shown])), most=3)
+        # A fit's `lower` and `upper` are bounds, which would be read as an interval.
+        columns = [name for name in self.quantities if name in self.parameters]
+        return self.parameters.loc[shown, columns], [f"Also in `parameters`: {rest}."] * bool(rest)
+
     def __repr__(self) -> str:
-        table = (
-            self._headline().to_string(index=False, float_format="{:,.5g}".format)
-            if len(self._headline())
-            else ""
+        estimates, rest = self._estimates()
+        tables = "\n\n".join(
+            table.to_string(index=False, float_format="{:,.5g}".format)
+            for table in (self._headline(), estimates.rename(columns={"name": "parameter"}))
+            if len(table)
         )
         notes = [f"Warning: {warning}" for warning in self.warnings if warning not in self.verdict]
-        return "\n".join(
-            [f"{type(self).__name__}: {self.model.title}".removesuffix(": "), self.verdict, table, *notes]
-        )
+        heading = f"{type(self).__name__}: {self.model.title}".removesuffix(": ")
+        return "\n".join([heading, self.verdict, tables, *rest, *notes])
 
     def _repr_html_(self) -> str:
-        notes = "".join(
-            f"<li>{html.escape(warning)}</li>" for warning in self.warnings if warning not in self.verdict
+        estimates, rest = self._estimates()
+        tables = "".join(
+            table.to_html(index=False, float_format="{:,.5g}".format)
+            for table in (self._headline(), estimates.rename(columns={"name": "parameter"}))
+            if len(table)
         )
+        notes = [*rest, *(warning for warning in self.warnings if warning not in self.verdict)]
+        items = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
         heading = html.escape(f"{type(self).__name__}: {self.model.title}".removesuffix(": "))
-        table = self._headline().to_html(index=False, float_format="{:,.5g}".format)
-        return f"<b>{heading}</b><p>{html.escape(self.verdict)}</p>{table}<ul>{notes}</ul>"
+        return f"<b>{heading}</b><p>{html.escape(self.verdict)}</p>{tables}<ul>{items}</ul>"

@@ -1,6 +1,7 @@
 """Weight at length from records of fish."""
 
 from collections.abc import Mapping
+from dataclasses import KW_ONLY, replace
 from typing import Annotated, ClassVar, cast
 
 import jax.numpy as jnp
@@ -19,10 +20,14 @@ from ..model import Output
 from ..observations import Samples
 from ..observations.compositions.tables import LENGTH
 from ..parameters import Estimate, Positive
+from ..parameters.later_options import options_of
 from ..tables import Column, Schema, Table, TableField
-from .records_model import RecordsModel, Rows, reject_zeros
+from .records_model import RecordsModel, Rows, is_left_at, reject_zeros
+from .size_error import SizeError, above_zero
 
 WeighedTable = TypeAliasType("WeighedTable", Annotated[TableField, Schema((LENGTH, Column("weight_kg")))])
+_SD = Estimate(0.1)
+_LIGHTEST = 1e-9  # kg
 
 
 class WeighedFish(Rows):
@@ -30,14 +35,22 @@ class WeighedFish(Rows):
 
 
 class LengthWeightModel(RecordsModel[WeighedFish]):
-    """W = a L^b as the mean, with lognormal scatter. The fitted curve is `fit.estimated.length_weight`.
+    """W = a L^b as the mean weight. The fitted curve is `fit.estimated.length_weight`.
 
-    `data` has length_cm and weight_kg; the curve gives tonnes, as models need.
+    Args:
+        data: A row for each fish: length_cm and weight_kg.
+        length_weight: A curve with estimates in it. It gives tonnes, as models need, so `a` for kilograms is
+            1,000 times larger.
+        sd: That of ln W; or with additive error that of W, in kg.
+        error: "proportional" is lognormal. "additive" is normal with one sd, which gives the a and b of
+            nonlinear least squares.
     """
 
     data: WeighedTable
     length_weight: LengthWeight | None = None
-    sd: Positive = Estimate(0.1)
+    sd: Positive = _SD
+    _: KW_ONLY
+    error: SizeError = "proportional"
 
     _response: ClassVar[str] = "weight_kg"
 
@@ -47,8 +60,17 @@ class LengthWeightModel(RecordsModel[WeighedFish]):
             length, weight = np.log(
                 np.maximum([self.data["length_cm"], self.data["weight_kg"] / 1000], 1e-12)
             )
-            slope, intercept = np.polyfit(length, weight, 1)
+            # An error in W is about W times that in ln W.
+            slope, intercept = np.polyfit(
+                length, weight, 1, w=np.exp(weight) if self._is_additive() else None
+            )
             self._assign(length_weight=LengthWeight(Estimate(np.exp(intercept)), Estimate(max(slope, 0.1))))
+        if self._is_additive() and is_left_at(self.sd, _SD) and self.sd.start == _SD.start:
+            start = max(_SD.start * np.mean(self.data["weight_kg"]), _LIGHTEST)
+            self._assign(sd=replace(self.sd, start=start))
+
+    def _is_additive(self) -> bool:
+        return options_of(self).error == "additive"
 
     def _read(self, findings: Findings) -> dict[str, Samples]:
         table = self.data
@@ -63,12 +85,17 @@ class LengthWeightModel(RecordsModel[WeighedFish]):
 
     def _distribution(self, part: str, samples: WeighedFish) -> DataDistribution:
         kilograms = 1000 * cast(LengthWeight, self.length_weight)(samples.length)
+        if self._is_additive():
+            return dist.Normal(kilograms, self.sd, validate_args=False)
         return dist.LogNormal(jnp.log(kilograms) - self.sd**2 / 2, self.sd, validate_args=False)
 
     def _rebuilt(
         self, samples: Mapping[str, WeighedFish], drawn: Mapping[str, np.ndarray]
     ) -> Mapping[str, Table]:
-        return {"data": self.data.replace(weight_kg=drawn["records"])}
+        weights = (
+            above_zero(drawn["records"], _LIGHTEST, "weight_kg") if self._is_additive() else drawn["records"]
+        )
+        return {"data": self.data.replace(weight_kg=weights)}
 
     def _outputs(self, data: Samples, trajectory: RecordsModel) -> dict[str, Output]:
         return {"weight_kg_at_100_cm": Output(1000 * cast(LengthWeight, self.length_weight)(100.0))}

@@ -16,6 +16,7 @@ from ..errors import Findings, InputError, require
 from ..model import Model
 from ..observations import Context, Observation, Record, Samples
 from ..observations.samples import Labels
+from ..parameters import Estimate, NumericField
 from ..tables import Column, Records, Table, TableField
 
 COUNT = Column("count", optional=True, blank="one each")
@@ -24,6 +25,15 @@ COUNT = Column("count", optional=True, blank="one each")
 def counts(table: Records) -> np.ndarray:
     """Each row is one record unless it has a count."""
     return np.nan_to_num(table["count"], nan=1.0)
+
+
+def is_left_at(value: NumericField, default: Estimate) -> bool:
+    """Whether a positive field holds its default estimate, from whatever start, and so nothing that a user chose."""
+    return (
+        isinstance(value, Estimate)
+        and (value.prior, value.name, value.start.ndim) == (None, None, 0)
+        and (value.lower, value.upper) == (max(default.lower, 0), default.upper)
+    )
 
 
 class Rows(Record):

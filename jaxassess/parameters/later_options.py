@@ -25,6 +25,9 @@ _SINCE_FORMAT_2 = {
     "Movement": ("ages", "sex", "group"),
     "Fleet": ("weight_at_age", "retention", "discard_mortality", "rate"),
     "Baranov": ("catch_sd", "log_f", "exact_from"),
+    "CPUEModel": ("size", "dispersion", "power"),
+    "GrowthModel": ("error", "sd"),
+    "LengthWeightModel": ("error",),
 }
 _SINCE_FORMAT_1 = {
     "Population": ("plus_group_growth",),

@@ -5,6 +5,7 @@ import keyword
 import re
 import warnings
 from collections.abc import Collection, Mapping
+from itertools import accumulate, chain
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
 DesignMatrix: TypeAlias = "formulaic.ModelMatrix[sparse.spmatrix]"
 _FUNCTIONS = ("C", "I", "bs", "center", "cr", "exp", "log", "log10", "poly", "scale", "sqrt")
 _KEYWORDS = ("df", "degree", "lower_bound", "upper_bound")
-_RANDOM = re.compile(r"\+\s*\(\s*1\s*\|\s*([\w\s:]+)\)")
+_IN_OFFSETS = ("exp", "log", "log10", "sqrt")
+_RANDOM = re.compile(r"\(\s*1\s*\|([\w\s:/]+)\)")
+_OFFSET = re.compile(r"(?<![\w.])offset\s*\(")
 _LARGEST_ORDER = 50
 _MOST_COLUMNS = 2000
 
@@ -56,12 +59,19 @@ def _check(node: ast.AST, columns: Collection[str]) -> set[str]:
 
 
 class Formula(NamedTuple):
-    """`response ~ fixed terms + (1 | a:b)`; each of `groups` lists the columns of one random effect."""
+    """`response ~ fixed terms + offset(log(hooks)) + (1 | a:b)`."""
 
     response: str
     fixed: "formulaic.SimpleFormula"
-    groups: list[list[str]]
-    columns: list[str]
+    groups: list[list[str]]  # The columns of each random effect.
+    offsets: list[str]  # What is inside each offset().
+    term_columns: list[str]  # Those that the fixed terms use.
+    offset_columns: list[str]
+
+    @property
+    def columns(self) -> list[str]:
+        """All that the right side uses."""
+        return sorted({*self.term_columns, *self.offset_columns, *chain(*self.groups)})
 
 
 def identifiers(columns: Collection[str]) -> dict[str, str]:
@@ -91,6 +101,56 @@ def _with_identifiers(text: str, names: Mapping[str, str]) -> str:
     return re.sub(pattern, identifier, text, flags=re.IGNORECASE)
 
 
+def _summands(text: str) -> list[str]:
+    """The text cut before each + or - that is outside parentheses."""
+    depths = accumulate((mark == "(") - (mark == ")") for mark in text)
+    cuts = [at for at, depth in enumerate(depths) if text[at] in "+-" and not depth]
+    return [text[start:end].strip() for start, end in zip([0, *cuts], [*cuts, len(text)], strict=True)]
+
+
+def _nested(grouping: str) -> list[list[str]]:
+    """The columns of each effect in (1 | grouping). As in R, a/b/c is a, a:b and a:b:c."""
+    return list(accumulate([name.strip() for name in level.split(":")] for level in grouping.split("/")))
+
+
+def _offset_expression(term: str) -> ast.expr:
+    call = ast.parse(term, mode="eval").body
+    if not (isinstance(call, ast.Call) and len(call.args) == 1 and not call.keywords):
+        raise InputError(f"'{term}' is not allowed. An offset is a term of its own: + offset(log(hooks)).")
+    for inner in ast.walk(call.args[0]):
+        require(
+            not isinstance(inner, ast.Call)
+            or (
+                getattr(inner.func, "id", None) in _IN_OFFSETS and len(inner.args) == 1 and not inner.keywords
+            ),
+            f"an offset may use columns, arithmetic and {', '.join(_IN_OFFSETS)}, each of one argument.",
+        )
+    return call.args[0]
+
+
+def _sorted_terms(right: str) -> tuple[str, list[list[str]], list[str]]:
+    """A formula's right side as its fixed terms, the columns of each random effect, and its offset terms."""
+    fixed, groups, offsets = [], [], []
+    for summand in _summands(right):
+        term = summand.removeprefix("+").strip()
+        if random := _RANDOM.fullmatch(term):
+            groups += _nested(random[1])
+        elif _OFFSET.match(term) and not set(term) & set(":|"):
+            offsets.append(term)
+        else:
+            require(
+                not _OFFSET.search(term),
+                f"'{term}' is not allowed. An offset is a term of its own: + offset(log(hooks)).",
+            )
+            fixed.append(summand)
+    for group in groups:
+        require(
+            groups.count(group) == 1,
+            f"the random effect {':'.join(group)} is there twice. Remove one; (1 | a/b) includes (1 | a).",
+        )
+    return " ".join(fixed).strip() or ("1" if groups or offsets else ""), groups, offsets
+
+
 def parse(text: str, names: Mapping[str, str]) -> Formula:
     """The formula in terms of `names`, the `identifiers` of the table's columns."""
     import formulaic
@@ -98,27 +158,30 @@ def parse(text: str, names: Mapping[str, str]) -> Formula:
     text, columns = _with_identifiers(text[:2000], names), list(names.values())
     response, mark, right = (part.strip() for part in text.partition("~"))
     require(mark and len(text) < 2000, "a formula reads like 'cpue ~ year + area + (1 | year:area)'.")
-    groups = [[name.strip() for name in match.split(":")] for match in _RANDOM.findall(right)]
-    right = _RANDOM.sub("", right)
+    right, groups, offset_terms = _sorted_terms(right)
     require(
         not set(right) & set("|~{}[]`'\"%"),
-        "random effects are written + (1 | column) or + (1 | a:b); quotes and brackets are not allowed.",
+        "random effects are intercepts, written + (1 | column), + (1 | a:b) or + (1 | a/b); "
+        "quotes and brackets are not allowed.",
     )
     require(
         right.count("*") + 4 * right.count("^") <= 10
         and not re.search(r"(\*\*|\^)[\s(]*(\d\d|[5-9])", right),
         "the formula has too many interactions.",
     )
-    used = {name for group in groups for name in group}
-    for name in (response, *used):
+    for name in (response, *chain(*groups)):
         require(name in columns, unknown("column", name, columns))
     try:
         fixed = formulaic.Formula(right)
-        for factor in {factor.expr for term in fixed for factor in term.factors}:
-            used |= _check(ast.parse(factor, mode="eval").body, columns)
+        factors = [ast.parse(factor.expr, mode="eval").body for term in fixed for factor in term.factors]
+        offsets = [_offset_expression(term) for term in offset_terms]
+        in_terms, in_offsets = (
+            sorted({name for node in nodes for name in _check(node, columns)}) for nodes in (factors, offsets)
+        )
     except (formulaic.errors.FormulaicError, SyntaxError, RecursionError) as error:
         raise InputError(f"cannot be read: {str(error).splitlines()[0]}") from None
-    return Formula(response, fixed, groups, sorted(used))
+    require(len(set(map(ast.dump, offsets))) == len(offsets), "the same offset is there twice. Remove one.")
+    return Formula(response, fixed, groups, list(map(ast.unparse, offsets)), in_terms, in_offsets)
 
 
 def design(
@@ -152,17 +215,17 @@ def design(
     return matrix
 
 
-def offsets(matrix: sparse.spmatrix, intercept: bool) -> np.ndarray:
+def centres(matrix: sparse.spmatrix, intercept: bool) -> np.ndarray:
     """The mean of each column that varies too little beside it to be told from the intercept; zero for the rest."""
     mean = np.asarray(matrix.mean(0)).ravel()
     spread = np.asarray(matrix.max(0).toarray() - matrix.min(0).toarray()).ravel()
     return np.where(intercept & (spread > 0) & (abs(mean) > 500 * spread), mean, 0.0)
 
 
-def centred(matrix: sparse.spmatrix, offset: np.ndarray) -> sparse.spmatrix:
-    if not offset.any():
+def centred(matrix: sparse.spmatrix, centre: np.ndarray) -> sparse.spmatrix:
+    if not centre.any():
         return matrix
-    return matrix - sparse.csr_matrix(np.ones((matrix.shape[0], 1))) @ sparse.csr_matrix(offset)
+    return matrix - sparse.csr_matrix(np.ones((matrix.shape[0], 1))) @ sparse.csr_matrix(centre)
 
 
 def by_row(matrix: sparse.spmatrix) -> list[np.ndarray]:

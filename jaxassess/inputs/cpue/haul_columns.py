@@ -117,7 +117,7 @@ class HaulColumns:
             if name == "year":
                 continue
             if not _holds_text(cells):
-                is_covariate = name in self.formula.columns and name not in self.categories
+                is_covariate = name in self.formula.term_columns and name not in self.categories
                 if is_covariate and 2 < len(np.unique(cells)) <= 60 and (cells % 1 == 0).all():
                     findings.note(
                         f"'{name}' is fitted as a number. If it is a category, list it in `factors`."

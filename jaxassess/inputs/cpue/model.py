@@ -2,28 +2,31 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY
-from typing import Annotated, ClassVar, Literal, NamedTuple, cast
+from typing import Annotated, ClassVar, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
+from jaxtyping import Float, Int
 from numpyro import distributions as dist
 from scipy.sparse.linalg import lsqr
 from typing_extensions import TypeAliasType
 
 from ...arrays import Array, Scalar
-from ...distributions import DataDistribution
+from ...distributions import DataDistribution, NegativeBinomialCounts, Tweedie
 from ...errors import Findings, InputError, require
 from ...model import Output
 from ...observations import Record, Samples, with_values
 from ...parameters import Component, Estimate, Positive, Real, count_values
+from ...parameters.later_options import option_changes, options_of
 from ...tables import Column, Schema, Table, TableField
 from ..records_model import RecordsModel, Rows
-from .formulas import DesignMatrix, Formula, by_row, centred, design, offsets
+from .families import CV, WITH_ZEROS, Family, TweediePower, check_response, power_doubts, scatter_fields
+from .formulas import DesignMatrix, Formula, by_row, centred, centres, design
 from .haul_columns import HaulColumns
 from .hurdle import Hurdle
+from .offset import note_offset_slips, offset_of
 
 HAULS = Schema((Column("year", "year", aliases=("season",)),), keep_others=True)
 HaulTable = TypeAliasType("HaulTable", Annotated[TableField, HAULS])
@@ -35,6 +38,7 @@ class Covariates(Record):
 
     design: Sequence[Array]  # The sparse design matrix, as `by_row` gives it.
     levels: list[Int[Array, " record"]]  # For each random effect, each row's level; -1 if it was never seen.
+    offset: Float[Array, " record"]  # The log of effort.
 
 
 class Hauls(Rows):
@@ -78,10 +82,11 @@ class _Design(NamedTuple):
     frame: pd.DataFrame
     matrix: DesignMatrix
     levels: dict[str, pd.Index]
+    centre: np.ndarray  # What is taken from each of the matrix's columns.
     offset: np.ndarray
 
 
-def _level_names(frame: pd.DataFrame, group: list[str]) -> pd.Series:
+def level_names(frame: pd.DataFrame, group: list[str]) -> pd.Series:
     names = frame[group[0]].astype(str)
     for column in group[1:]:
         names = names + ":" + frame[column].astype(str)
@@ -99,27 +104,37 @@ class CPUEModel(RecordsModel[Hauls]):
     """A standardised index from hauls, by predicting and then aggregating. `cpue_index` gives it as a table.
 
     CPUE is predicted for each year and each combination of the `density` columns, with other covariates at
-    their commonest level or median, and averaged over those combinations.
+    their commonest level or median, and averaged over those combinations. Random effects of other columns, such
+    as vessel, are zero. So is the offset: with offset(log(hooks)) the index is catch per hook.
 
     Args:
         data: A row for each haul, with year and the formula's columns.
-        formula: Such as "cpue ~ year + month + cr(depth, df=4) + (1 | year:area)". Smooth terms are
-            regression splines (`cr`, `bs`) or `poly`; `(1 | ...)` is a random effect. The link is the log.
+        formula: Such as "fish ~ year + cr(depth, df=4) + offset(log(hooks)) + (1 | vessel/trip)". Smooth terms
+            are regression splines (`cr`, `bs`) or `poly`. Each `(1 | ...)` is a random intercept, and a/b is
+            a and a:b. The link is the log.
         family: "lognormal" or "gamma", or either with "delta_" before it to model zeros by a logistic
-            regression with the same terms.
+            regression with the same terms but no offset; "poisson" or "negative_binomial" for counts; or
+            "tweedie" for weights with zeros.
         factors: Numeric columns to treat as categories. Year and text columns always are.
         density: Columns, such as area, that describe where the fish are rather than how they are caught.
+        cv: That of a lognormal or gamma catch about its mean m.
+        size: The negative binomial's, whose variance is m + m^2/size. By default estimated.
+        dispersion: The Tweedie's, whose variance is dispersion m^power. By default estimated.
+        power: The Tweedie's. By default estimated, from 1.01 to 1.99.
     """
 
     data: HaulTable
     formula: str
-    family: Literal["lognormal", "gamma", "delta_lognormal", "delta_gamma"] = "lognormal"
+    family: Family = "lognormal"
     _: KW_ONLY
     factors: tuple[str, ...] = ()
     density: tuple[str, ...] = ()
-    cv: Positive = Estimate(0.5)
+    cv: Positive | None = CV
     positive: Predictor | None = None
     presence: Predictor | None = None
+    size: Positive | None = None
+    dispersion: Positive | None = None
+    power: TweediePower | None = None
 
     def _columns(self) -> HaulColumns:
         return HaulColumns(self.data, self.formula, self.factors, self.density)
@@ -129,19 +144,18 @@ class CPUEModel(RecordsModel[Hauls]):
         formula, frame = columns.formula, columns.frame(self.data, list(columns.headings))
         columns.refuse_stray_text()
         levels = {
-            ":".join(group): pd.Index(_level_names(frame, group).unique()).sort_values()
+            ":".join(group): pd.Index(level_names(frame, group).unique()).sort_values()
             for group in formula.groups
         }
         matrix = design(formula.fixed, frame)
-        return _Design(
-            formula, frame, matrix, levels, offsets(matrix, "Intercept" in matrix.model_spec.column_names)
-        )
+        centre = centres(matrix, "Intercept" in matrix.model_spec.column_names)
+        return _Design(formula, frame, matrix, levels, centre, offset_of(formula, frame, self.data))
 
     def _complete(self) -> None:
         if self.data.drop_incomplete:
             self._assign(data=self.data.complete_in(self._columns().headings.values()))
         super()._complete()
-        formula, frame, matrix, levels, offset = self._design()
+        formula, frame, matrix, levels, centre, offset = self._design()
         response, labels = frame[formula.response].to_numpy(), tuple(matrix.model_spec.column_names)
         require(
             (response > 0).any(),
@@ -156,7 +170,8 @@ class CPUEModel(RecordsModel[Hauls]):
                 and {name: count_values(each.values) for name, each in given.effects.items()}
                 == {name: len(each) for name, each in levels.items()}
             ):
-                return given
+                # Effects meet their levels by position, and a new formula may have them in another order.
+                return given._replace(effects={name: given.effects[name] for name in levels})
             effects = {
                 name: RandomLevels(
                     Estimate(np.zeros(len(each)), random=True, labels=tuple(each)), Estimate(0.3, 1e-4)
@@ -165,13 +180,16 @@ class CPUEModel(RecordsModel[Hauls]):
             }
             return Predictor(Estimate(start(), labels=labels), effects)
 
+        def least_squares() -> np.ndarray:
+            rate = response / np.exp(offset)
+            if self.family in WITH_ZEROS:  # Halfway to the mean, the zeros too have a logarithm.
+                rate = (rate + rate[rate >= 0].mean()) / 2
+            return lsqr(centred(matrix.tocsr(), centre)[rate > 0], np.log(rate[rate > 0]))[0]
+
+        given = {name: getattr(options_of(self), name) for name in ("cv", "size", "dispersion", "power")}
         self._assign(
-            positive=predictor(
-                self.positive,
-                lambda: lsqr(centred(matrix.tocsr(), offset)[response > 0], np.log(response[response > 0]))[
-                    0
-                ],
-            ),
+            **option_changes(self, **scatter_fields(self.family, given, response)),
+            positive=predictor(self.positive, least_squares),
             presence=predictor(self.presence, lambda: np.zeros(len(labels)))
             if self.family.startswith("delta")
             else None,
@@ -190,34 +208,26 @@ class CPUEModel(RecordsModel[Hauls]):
             "zero and its cv means nothing. `cpue_index` leaves such a year out; to use it, pool it with a neighbour."
         )
 
-    def _rows(self, own: _Design, frame: pd.DataFrame) -> Covariates:
+    def _rows(self, own: _Design, frame: pd.DataFrame, offset: np.ndarray) -> Covariates:
         matrix = own.matrix if frame is own.frame else design(own.matrix.model_spec, frame)
         levels = [
-            each.get_indexer(_level_names(frame, group))
+            each.get_indexer(level_names(frame, group))
             for each, group in zip(own.levels.values(), own.formula.groups, strict=True)
         ]
-        return Covariates(design=by_row(centred(matrix.tocsr(), own.offset)), levels=list(levels))
+        return Covariates(
+            design=by_row(centred(matrix.tocsr(), own.centre)), levels=list(levels), offset=offset
+        )
 
     def _read(self, findings: Findings) -> dict[str, Samples]:
         own, table, columns = self._design(), self.data, self._columns()
         frame, response, density = own.frame, self._cpue(), columns.density
-        table.reject(
-            findings, response < 0, lambda _: f"{own.formula.response} is negative. Correct the row."
-        )
-        if not self.presence:
-            table.reject(
-                findings,
-                response == 0,
-                lambda _: (
-                    f"{own.formula.response} is zero, which a {self.family} cannot be. "
-                    "Use a delta family, or delete the row."
-                ),
-            )
+        check_response(self.family, table, columns.cpue_heading, own.formula.response, findings)
         columns.note_slips(findings)
-        for column, offset in zip(own.matrix.model_spec.column_names, own.offset, strict=True):
-            if offset:
+        note_offset_slips(own.formula, self.presence is not None, findings)
+        for column, centre in zip(own.matrix.model_spec.column_names, own.centre, strict=True):
+            if centre:
                 findings.note(
-                    f"'{column}' varies little beside its mean, so the intercept is at {offset:.10g}."
+                    f"'{column}' varies little beside its mean, so the intercept is at {centre:.10g}."
                 )
         years = np.unique(table["year"])
         if self._years_of_zeros():
@@ -235,7 +245,7 @@ class CPUEModel(RecordsModel[Hauls]):
                 raise InputError(
                     f"the random effect {':'.join(group)} changes with year, so list its other columns in `density`."
                 )
-        rows = self._rows(own, grid)
+        rows = self._rows(own, grid, np.zeros(len(grid)))
         # Random effects of how fish are caught, such as vessel, take their mean.
         levels = [
             level if set(group) <= {"year", *density} else 0 * level - 1
@@ -243,7 +253,9 @@ class CPUEModel(RecordsModel[Hauls]):
         ]
         return {
             "records": Hauls(
-                labels={"year": table["year"]}, observed=response, covariates=self._rows(own, frame)
+                labels={"year": table["year"]},
+                observed=response,
+                covariates=self._rows(own, frame, own.offset),
             ),
             "model": IndexGrid(
                 index_years=tuple(years.tolist()), covariates=with_values(rows, levels=levels)
@@ -253,14 +265,25 @@ class CPUEModel(RecordsModel[Hauls]):
     def _distribution(self, part: str, samples: Hauls) -> DataDistribution:
         return self._predicted(samples.covariates)
 
-    def _predicted(self, rows: Covariates) -> dist.Distribution | Hurdle:
-        predicted = cast(Predictor, self.positive)(rows)
+    def _predicted(self, rows: Covariates) -> DataDistribution:
+        predicted, options = cast(Predictor, self.positive)(rows) + rows.offset, options_of(self)
+        if self.family == "poisson":
+            return dist.Poisson(jnp.exp(predicted), validate_args=False)
+        if self.family == "negative_binomial":
+            return NegativeBinomialCounts(jnp.exp(predicted), cast(Scalar, options.size))
+        if self.family == "tweedie":
+            return Tweedie(jnp.exp(predicted), cast(Scalar, options.dispersion), cast(Scalar, options.power))
+        cv = cast(Scalar, self.cv)
         positive: dist.Distribution
         if self.family.endswith("gamma"):
-            positive = dist.Gamma(self.cv**-2, jnp.exp(-predicted) / self.cv**2, validate_args=False)
+            positive = dist.Gamma(cv**-2, jnp.exp(-predicted) / cv**2, validate_args=False)
         else:
-            positive = dist.LogNormal(predicted, jnp.sqrt(jnp.log1p(self.cv**2)), validate_args=False)
+            positive = dist.LogNormal(predicted, jnp.sqrt(jnp.log1p(cv**2)), validate_args=False)
         return Hurdle(self.presence(rows), positive) if self.presence else positive
+
+    def _cautions(self, vector: np.ndarray) -> list[str]:
+        power = options_of(self.at(vector)).power
+        return super()._cautions(vector) + ([] if power is None else power_doubts(float(power)))
 
     def _process(self, data: Samples, trajectory: RecordsModel) -> dict[str, Scalar]:
         effects = [

@@ -12,7 +12,8 @@ from ..._progress import progress_bar
 from ...errors import InputError, require
 from ...inference import Fit, fit
 from ...tables import Records
-from .model import CPUEModel
+from .model import CPUEModel, level_names
+from .offset import offset_of
 
 _NEXT_TO_NOTHING = 1e-5  # As a share of the year's mean catch rate.
 
@@ -21,13 +22,14 @@ def predict(result: Fit, table: Records) -> np.ndarray:
     """The mean response for each row of another table."""
     model = cast(CPUEModel, result.model)
     own = model._design()
-    rows = model._rows(own, model._columns().frame(table, own.formula.columns))
+    frame = model._columns().frame(table, own.formula.columns)
+    rows = model._rows(own, frame, offset_of(own.formula, frame, table))
     return np.asarray(result.estimated._predicted(rows).mean)
 
 
 def _without_empty_cells(table: pd.DataFrame, model: CPUEModel) -> pd.DataFrame:
     """With an interaction, a year's prediction can rest on hauls that were all zero, though others were not."""
-    mean_cpue = pd.Series(model._cpue()).groupby(model.data["year"]).mean()
+    mean_cpue = pd.Series(model._cpue() / np.exp(model._design().offset)).groupby(model.data["year"]).mean()
     empty = table["estimate"] < _NEXT_TO_NOTHING * mean_cpue[table["year"]].to_numpy()
     if empty.any():
         warnings.warn(
@@ -41,6 +43,7 @@ def _without_empty_cells(table: pd.DataFrame, model: CPUEModel) -> pd.DataFrame:
 def cpue_index(result: Fit) -> pd.DataFrame:
     """year, value and cv from a fitted `CPUEModel`; the table that an `Index` takes.
 
+    With an offset, the value is per unit of the effort in it: per hook for offset(log(hooks)).
     A year in which every haul caught nothing is left out, with a warning: a lognormal index cannot be zero.
     """
     model = result.model
@@ -68,19 +71,25 @@ def cpue_influence(result: Fit) -> pd.DataFrame:
     """Each term's influence on unstandardised CPUE, by year (Bentley and others 2012).
 
     It is exp of the term's mean over the year's hauls, less its mean over all. For a delta model it is that
-    on the positive catches.
+    on the positive catches. Random effects count as terms, at their estimates. An offset does not, since
+    unstandardised CPUE is already per unit of effort.
     """
     require(isinstance(result.model, CPUEModel), "cpue_influence needs the fit of a CPUEModel.")
     model = cast(CPUEModel, result.model)
-    matrix, coefficients = model._design().matrix, result.estimated.positive.coefficients
+    own, fitted = model._design(), result.estimated.positive
+    effects = {
+        str(term): own.matrix.tocsc()[:, columns] @ fitted.coefficients[columns]
+        for term, columns in own.matrix.model_spec.term_indices.items()
+        if str(term) not in ("1", "year")
+    }
+    for (name, levels), group in zip(own.levels.items(), own.formula.groups, strict=True):
+        if name != "year":
+            level = levels.get_indexer(level_names(own.frame, group))
+            effects[f"(1 | {name})"] = np.asarray(fitted.effects[name].values)[level]
     tables = []
-    for term, columns in matrix.model_spec.term_indices.items():
-        if str(term) not in ("1", "year"):
-            effect = pd.Series(matrix.tocsc()[:, columns] @ coefficients[columns])
-            by_year = np.exp(effect.groupby(model.data["year"]).mean() - effect.mean())
-            tables.append(
-                pd.DataFrame({"term": str(term), "year": by_year.index, "influence": by_year.to_numpy()})
-            )
+    for term, effect in effects.items():
+        by_year = np.exp(pd.Series(effect).groupby(model.data["year"]).mean() - effect.mean())
+        tables.append(pd.DataFrame({"term": term, "year": by_year.index, "influence": by_year.to_numpy()}))
     require(tables, "the formula has no terms but year, so nothing has influence.")
     return pd.concat(tables, ignore_index=True)
 
@@ -90,8 +99,9 @@ def select_terms(
 ) -> tuple[Fit, pd.DataFrame]:
     """Add the best of `candidates` to the formula, for as long as it raises pseudo-R2 by `threshold`.
 
-    Pseudo-R2 is 1 - exp(2 (objective - null objective)/n). Returns the last fit, and a row for every term
-    tried: step, term, pseudo_r2, gain, converged and added.
+    Pseudo-R2 is 1 - exp(2 (objective - null objective)/n), where the null model has the intercept and the
+    formula's offsets. Returns the last fit, and a row for every term tried:
+    step, term, pseudo_r2, gain, converged and added.
     """
 
     def fitted(formula: str) -> Fit:
@@ -102,8 +112,9 @@ def select_terms(
         return float(-np.expm1(2 * (each.objective - null.objective) / len(model.data)))
 
     rows, remaining = [], list(candidates)
+    offsets = "".join(f" + offset({each})" for each in model._columns().formula.offsets)
     with progress_bar("Selecting terms", None, progress) as advance:
-        null, best = fitted(model.formula.partition("~")[0] + "~ 1"), fitted(model.formula)
+        null, best = fitted(model.formula.partition("~")[0] + "~ 1" + offsets), fitted(model.formula)
         for step in range(1, len(candidates) + 1):
             formula = cast(CPUEModel, best.model).formula
             trials = {term: fitted(f"{formula} + {term}") for term in remaining}
