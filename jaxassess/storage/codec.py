@@ -176,7 +176,7 @@ def _decode(data: object, field: Field, path: str, folder: Path | None) -> objec
     findings = Findings()
     if "from" in data and not field.containers:
         with findings.collecting(path):
-            return _range(data)
+            return expand_range(data)
     elif "start" in data and field.domain:
         for key in data:
             if key not in _ESTIMATE:
@@ -190,7 +190,7 @@ def _decode(data: object, field: Field, path: str, folder: Path | None) -> objec
     elif path.endswith("prior") and not field.components:
         with findings.collecting(path):
             return _prior(data)
-    elif field.components and (kind := _kind(data, field, path)):
+    elif field.components and (kind := kind_of(data, field, path)):
         return _component(kind, data, path, folder)
     else:
         require(
@@ -212,7 +212,7 @@ def _each(
     return decoded
 
 
-def _kind(data: Stored, field: Field, path: str) -> type | None:
+def kind_of(data: Stored, field: Field, path: str) -> type | None:
     """The class that a table describes, or None if it is a dict of such tables."""
     options = {
         name: kind
@@ -293,7 +293,7 @@ def _prior(data: Stored) -> dist.Distribution:
     return prior
 
 
-def _range(data: Stored) -> list[float]:
+def expand_range(data: Stored) -> list[float]:
     first, last, by = data["from"], data.get("to"), data.get("by", 1)
     numeric = all(isinstance(value, int | float) for value in (first, last, by))
     require(

@@ -4,7 +4,7 @@ import json
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from ..errors import Findings, InputError, require
 from ..model import Model
@@ -13,6 +13,8 @@ from ..tables import Records, decode_text, read_bytes
 from .codec import decode, encode
 from .files import atomic, write_csv
 from .migrations import migrated
+from .shorthand import shortened
+from .toml_text import toml_text
 
 FORMAT_VERSION = 2
 _DEEP_KEY = re.compile(
@@ -71,8 +73,6 @@ def read_model(path: Path, expected: type | tuple[type, ...] = Model) -> Any:
 
 def write_model(model: Component, folder: Path) -> Path:
     """Write model.toml and a CSV file for each table. The model file goes last."""
-    import tomli_w
-
     tables: dict[str, Records] = {}
 
     def to_file(table: Records, path: str) -> str:
@@ -84,9 +84,8 @@ def write_model(model: Component, folder: Path) -> Path:
         tables[f"{stem}.csv"] = table
         return f"{stem}.csv"
 
-    text = tomli_w.dumps({"format_version": FORMAT_VERSION, **encode(model, to_file, brief=True)})
-    # One number a line makes a vector unreadable.
-    text = re.sub(r"\[\n((?: +[-\w.+]+,\n)+) *\]", lambda match: f"[{' '.join(match[1].split())[:-1]}]", text)
+    data = cast(dict[str, object], shortened(model, encode(model, to_file, brief=True)))
+    text = toml_text({"format_version": FORMAT_VERSION, **data}, last=("observations", "penalties", "advice"))
     for name, table in tables.items():
         write_csv(table.to_frame(), folder / name)
     with atomic(folder / "model.toml") as temporary:
