@@ -60,6 +60,30 @@ def test_help_reads_plainly():
     assert "(at_50: Real, to_95: Positive, *" in str(inspect.signature(ja.Logistic))
 
 
+def test_help_finds_every_class_and_function_that_a_docstring_names():
+    defined = {
+        node.name
+        for tree in SOURCE.values()
+        for node in tree.body
+        if isinstance(node, ast.ClassDef | ast.FunctionDef)
+    }
+    public = public_objects().values()
+    members = {
+        name: member
+        for kind in filter(inspect.isclass, public)
+        for name, member in inspect.getmembers(kind)
+        if not name.startswith("_")
+    }
+    fields = {name for kind in public for name in getattr(kind, "__dataclass_fields__", ())}
+    columns = {"change", "geweke"}
+    hidden = defined - {*dir(ja), *ja.plot.__all__, *members, *fields, *columns}
+    for each in (*public, *members.values()):
+        if str(getattr(getattr(each, "fget", each), "__module__", "")).startswith("jaxassess"):
+            own = inspect.signature(each).parameters if inspect.isfunction(each) else ()
+            named = set(re.findall(r"`([A-Za-z]\w*)", inspect.getdoc(each) or ""))
+            assert not named & hidden - set(own), each
+
+
 @pytest.mark.parametrize(
     "kind",
     [

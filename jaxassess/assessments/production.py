@@ -159,7 +159,8 @@ class ProductionModel(Model[HistoryData, BiomassTrajectory]):
     """B[y + 1] = (B[y] + production(B[y]) - catch[y]) exp(deviation[y] - sd^2/2), fitted to `Index` data.
 
     Indices follow the biomass at the start of the year, or `time` through it. A catch above 80% of what is
-    there is cut back smoothly, and penalised as in `Fishing`. Projections treat biomass as spawning biomass.
+    there is cut back smoothly, and the objective gains a penalty on ln(catch taken / catch given)^2. Projections
+    treat biomass as spawning biomass.
 
     Status is `b_over_bmsy` and `f_over_fmsy`. The output `biomass_over_msy` is not B/Bmsy: it is the biomass
     over the yield at MSY, in years.
