@@ -24,6 +24,7 @@ nav:
   - validation.md
   - performance.md
   - upgrading.md
+  - r.md
   - jax.md
   - architecture.md
   - source.md

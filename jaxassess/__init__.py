@@ -108,6 +108,7 @@ from .dynamics import FishedStart, Step, Trajectory
 from .errors import InputError
 from .fishery import Baranov, Fleet, HarvestRates
 from .formats import bundled_models, load, load_result, save_model, source_objective
+from .from_r import join_r_session as _join_r_session
 from .inference import Fit, Posterior, evaluate, fit, fit_many, sample
 from .inputs import (
     ConditionalGrowthModel,
@@ -151,6 +152,7 @@ from .observations import (
     RecaptureCounts,
     Samples,
     SharesAtAge,
+    Tags,
     WeightCompositions,
     age_at_length_log_likelihood,
     brownie_log_likelihood,
@@ -302,6 +304,7 @@ __all__ = [
     "SurveyAtAge",
     "SurvivalRecruitment",
     "TagRule",
+    "Tags",
     "Trajectory",
     "UniformExp",
     "UniformLog",
@@ -374,6 +377,7 @@ __all__ = [
 ]
 
 _configure_xla()
+_join_r_session(sys.modules[__name__])
 
 
 def __getattr__(name: str) -> ModuleType:

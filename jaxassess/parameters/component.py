@@ -298,6 +298,8 @@ def _normalise(value: object, field: Field, name: str) -> object:
             f"{name} must be {field.domain} at the start.",
         )
         return value
+    if field.containers == (dict,) and not field.domain and isinstance(value, list) and not value:
+        value = {}  # R's list() is both.
     if isinstance(value, Mapping) and dict in field.containers:
         return {str(key): _normalise(item, field, f"{name}.{key}") for key, item in value.items()}
     if isinstance(value, list | tuple) and tuple in field.containers:

@@ -58,7 +58,8 @@ class Estimate:
             object.__setattr__(self, field, read_only(array.copy()))
         object.__setattr__(self, "prior", read_only(self.prior))
         if self.labels is not None:
-            object.__setattr__(self, "labels", tuple(map(str, self.labels)))
+            is_single = np.isscalar(self.labels) and self.start.size == 1
+            object.__setattr__(self, "labels", tuple(map(str, [self.labels] if is_single else self.labels)))
         require(self.name is None or isinstance(self.name, str), "an estimate's name must be text.")
         for name in ("random", "sampled"):
             require(isinstance(getattr(self, name), bool), f"an estimate's `{name}` must be true or false.")

@@ -1,5 +1,6 @@
 """Checking a component's static fields, such as text and whole numbers, against their annotations."""
 
+import contextlib
 import numbers
 import typing
 from collections.abc import Mapping
@@ -45,4 +46,8 @@ def checked_setting(value: object, hints: tuple[Any, ...], name: str) -> object:
             return value
         else:
             expected.append({str: "text", bool: "true or false"}.get(hint, str(hint)))
+    lists = [hint for hint in hints if typing.get_origin(hint) is tuple and ... in typing.get_args(hint)]
+    if lists and np.isscalar(value):  # R's vector of length one.
+        with contextlib.suppress(InputError):
+            return checked_setting([value], tuple(lists), name)
     raise InputError(f"{name} must be {' or '.join(expected)}, not {str(value)[:40]!r}.")

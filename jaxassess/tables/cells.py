@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from .r_frames import INTEGER_NA
 from .schema import Column
 
 UNKNOWN = frozenset({"na", "n/a", "#n/a", "n.a.", "nan", "null", "<na>", "nat"})
@@ -32,6 +33,8 @@ _LIKE_NUMBER = re.compile(r"[<>=\u2264\u2265\[(+\u2212-]*\s*[.,]?\d[\d\s.,'/:eE+
 def cell_text(cell: object) -> str:
     """A value from a spreadsheet or a DataFrame as text."""
     if cell is None or cell is pd.NA or cell != cell:
+        return "<NA>"
+    if isinstance(cell, int | float | np.integer) and cell == INTEGER_NA:
         return "<NA>"
     if isinstance(cell, bool | float) and float(cell).is_integer() and abs(cell) < 1e15:
         return str(int(cell))

@@ -19,6 +19,7 @@ from .columns import other_column, parse_column
 from .grid import Grid, frame_grid, read_grid
 from .groups import UPPER
 from .headings import UNITS, Headings, conversion, plain_name, split_unit
+from .r_frames import refuse_hidden_missing
 from .records import Records, group_rows
 from .schema import Column, Schema
 from .totals import without_totals
@@ -75,6 +76,10 @@ def read_table(source: object, schema: Schema, name: str = "table") -> Records:
         name = Path(source).name
         grid = read_grid(Path(source), headings, options.sheet)
     else:
+        if isinstance(source, pd.DataFrame):
+            refuse_hidden_missing(source, name)
+        elif isinstance(source, Mapping) and source and all(map(np.isscalar, source.values())):
+            source = [source]  # One row, as R's vectors of length one arrive.
         try:
             grid = frame_grid(source if isinstance(source, pd.DataFrame) else pd.DataFrame(source))
         except (ValueError, TypeError):

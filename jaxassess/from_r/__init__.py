@@ -1,0 +1,3 @@
+"""Use from R, through reticulate."""
+
+from .session import join_r_session
