@@ -9,6 +9,7 @@ validation:
   anchors: warn
 nav:
   - index.md
+  - features.md
   - data.md
   - recipes.md
   - equations.md
