@@ -9,6 +9,8 @@ from datetime import timedelta
 from itertools import count
 from typing import TYPE_CHECKING
 
+from ._host import is_inside_r
+
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -115,7 +117,8 @@ def _watched(progress: Progress) -> Iterator[Progress]:
     from rich.console import Console
 
     console, finished = Console(stderr=True), threading.Event()
-    is_live = console.is_terminal and not console.is_dumb_terminal
+    # R's console passes for a terminal even where it cannot redraw a line.
+    is_live = console.is_terminal and not console.is_dumb_terminal and not is_inside_r()
     display: Display = _in_a_notebook if console.is_jupyter else _in_a_terminal if is_live else _in_a_log
 
     def watch() -> None:

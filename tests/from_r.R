@@ -42,5 +42,12 @@ stopifnot(
   length(changed$observations) == 0
 )
 stopifnot(all.equal(ja$profile(fit, "ssb0", 40000, progress = FALSE)$value[1], 40000))
+
+# What another thread prints, as progress and warnings do, leaves R running.
+reticulate::py_run_string("
+import threading, warnings
+worker = threading.Thread(target=lambda: warnings.warn('from a thread'))
+worker.start()
+worker.join()")
 fit$plot$ssb()$figure$savefig("ssb.png")
 stopifnot(file.exists("ssb.png"))

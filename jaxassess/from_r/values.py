@@ -33,7 +33,7 @@ def vector(values: list[object], missing: list[bool]) -> list[object]:
 
 def array(values: list[object], shape: list[int]) -> np.ndarray:
     """An R array, whose first axis runs fastest."""
-    return np.reshape(values, shape, order="F")
+    return np.array(values).reshape(shape, order="F")
 
 
 def frame(

@@ -23,7 +23,9 @@ from .plot.style import NEW_AXES, label, styled
 
 def _chances(inputs: Inputs, vector: Array) -> Float[Array, "area area #sex #age"]:
     layout, model = inputs.history.layout, cast(AgeStructuredModel, fill(inputs.template, vector))
-    return movement_matrix(in_year(model.movement, layout.years[-1]), layout.areas, layout.sexes, layout.ages)
+    movement = in_year(model.movement, layout.years[-1])
+    assert movement is not None  # Only a model with movement has this section.
+    return movement_matrix(movement, layout.areas, layout.sexes, layout.ages)
 
 
 def movement_table(fit: Fit) -> pd.DataFrame:

@@ -168,7 +168,7 @@ def data_items(fit: Fit) -> Iterator[Item]:
 def _by_fleet(fit: Fit, tonnes: Mapping[str, Array], name: str, caption: str) -> Iterator[Item]:
     years = problem_of(fit.model).layout.years
     if draws := [
-        partial(stacked, years, {fleet: tonnes[fleet] for fleet in some}, name)
+        partial(stacked, years, {fleet: np.asarray(tonnes[fleet]) for fleet in some}, name)
         for some in in_handfuls(list(tonnes))
     ]:
         yield Picture(caption + " Each panel has its own scale." * (len(draws) > 1), draws, 1, 2.8)

@@ -1,18 +1,12 @@
 """What becomes of R's NA when reticulate converts a value itself, and not `from_r`."""
 
-import sys
-
 import pandas as pd
 
+from .._host import is_inside_r
 from ..errors import require
 
 INTEGER_NA = -(2**31)
 KEEPS_MISSING = "keeps_missing"  # Among the `attrs` of a DataFrame that `from_r` made.
-
-
-def is_inside_r() -> bool:
-    """Whether reticulate runs this Python."""
-    return "rpycall" in sys.builtin_module_names or "rpycall" in sys.modules
 
 
 def refuse_hidden_missing(frame: pd.DataFrame, name: str) -> None:
