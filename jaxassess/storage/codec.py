@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -77,12 +77,16 @@ def inline_table(table: Records, path: str) -> dict[str, object]:
 
 
 def encode(
-    node: object, table: Callable[[Records, str], object] = inline_table, brief: bool = False, path: str = ""
+    node: object,
+    table: Callable[[Records, str], object] = inline_table,
+    brief: bool = False,
+    path: str = "",
+    labelled: Collection[str] = (),
 ) -> Any:
-    """Plain data for a component. `brief` leaves out fields that have their default values."""
+    """Plain data for a component. `brief` leaves out default values, and labels but at the `labelled` paths."""
 
     def inner(child: object, key: object) -> Any:
-        return encode(child, table, brief, f"{path}.{key}".lstrip("."))
+        return encode(child, table, brief, f"{path}.{key}".lstrip("."), labelled)
 
     if isinstance(node, Component):
         data: dict[str, object] = {"type": name_in_files(type(node))}
@@ -107,7 +111,7 @@ def encode(
             data[bound] = data[bound] if len(values) > 1 else values[0] if np.isfinite(values[0]) else None
         data["random"] = node.random or None
         data["sampled"] = None if node.sampled else False
-        data["labels"] = None if brief else node.labels
+        data["labels"] = None if brief and path not in labelled else node.labels
         return {key: inner(value, key) for key, value in data.items() if value is not None}
     if isinstance(node, dist.Distribution):
         return _encode_prior(unwrapped(node), path)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model import Model
-from ..parameters import Component, Estimate, Field, Setting, fields_of
+from ..parameters import Component, Estimate, Field, Setting, fields_of, leaves, transform
 from ..parameters.later_options import is_built_in
 from .codec import encode, expand_range, kind_of
 
@@ -47,6 +47,19 @@ def _is_repeated_by(component: Component, name: str) -> bool:
         return bool(encode(dataclasses.replace(component, **{name: single})) == encode(component))
     except InputError:
         return False
+
+
+def with_own_labels(model: Component) -> set[str]:
+    """The paths of the estimates whose labels no component would fill in again."""
+
+    def labels_in(tree: Component) -> dict[str, tuple[str, ...] | None]:
+        return {path: part.labels for path, part, _ in leaves(tree) if isinstance(part, Estimate)}
+
+    def unlabelled(_: str, part: object) -> object:
+        return dataclasses.replace(part, labels=None) if isinstance(part, Estimate) and part.labels else part
+
+    filled_in = labels_in(transform(model, unlabelled))
+    return {path for path, labels in labels_in(model).items() if labels and labels != filled_in.get(path)}
 
 
 def _is_read_as(kind: type | None, data: Mapping[str, object], field: Field) -> bool:

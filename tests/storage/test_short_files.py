@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 import jaxassess as ja
 from jaxassess.storage import encode
 from jaxassess.storage.toml_text import toml_text
+from tests.inputs.cpue import hauls
 from tests.stocks import ROOT, population, simple
 
 KEYS = st.sampled_from(["start", "type", "a.b", "2001", "", 'é "x"\n', "long" * 15])
@@ -38,6 +39,8 @@ def test_a_saved_model_is_no_longer_than_the_one_that_was_typed(tmp_path):
         lambda: population(natural_mortality=ja.Estimate([0.2] * 11), length_edges=range(0, 130, 10)),
         lambda: population(natural_mortality=[0.1 * age for age in range(1, 12)]),
         lambda: population(fleets=dict.fromkeys(["line", "area", "selectivity"], simple().fleets["line"])),
+        lambda: population(natural_mortality=ja.Estimate([0.2] * 11, labels=tuple("abcdefghijk"))),
+        lambda: ja.CPUEModel(hauls.simulate(200, 4, 3), "cpue ~ year + depth + (1 | area)"),
         lambda: ja.load(ROOT / "notebooks/ss3_example"),
         lambda: ja.load(ROOT / "notebooks/sam_example"),
     ],
@@ -45,5 +48,5 @@ def test_a_saved_model_is_no_longer_than_the_one_that_was_typed(tmp_path):
 def test_short_forms_stand_for_exactly_the_same_model(make, tmp_path):
     model = make()
     read = ja.load(ja.save_model(model, tmp_path))
-    first, second = (encode(each, lambda table, _: len(table), brief=True) for each in (model, read))
+    first, second = (encode(each, lambda table, _: len(table)) for each in (model, read))
     assert repr(first) == repr(second)

@@ -1,7 +1,7 @@
 """CPUE standardisation by generalised linear mixed models."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, replace
 from typing import Annotated, ClassVar, NamedTuple, cast
 
 import jax
@@ -18,7 +18,7 @@ from ...distributions import DataDistribution, NegativeBinomialCounts, Tweedie
 from ...errors import Findings, InputError, require
 from ...model import Output
 from ...observations import Record, Samples, with_values
-from ...parameters import Component, Estimate, Positive, Real, count_values
+from ...parameters import Component, Estimate, NumericField, Positive, Real, count_values, with_fields
 from ...parameters.later_options import option_changes, options_of
 from ...tables import Column, Schema, Table, TableField
 from ..records_model import RecordsModel, Rows
@@ -91,6 +91,11 @@ def level_names(frame: pd.DataFrame, group: list[str]) -> pd.Series:
     for column in group[1:]:
         names = names + ":" + frame[column].astype(str)
     return names
+
+
+def _renamed(value: NumericField, labels: Collection[str]) -> NumericField:
+    """Other terms or levels, as many as before, must not be reported under the old ones' names."""
+    return replace(value, labels=tuple(labels)) if isinstance(value, Estimate) and value.labels else value
 
 
 def _typical(column: pd.Series, caught: np.ndarray) -> float | str:
@@ -171,7 +176,11 @@ class CPUEModel(RecordsModel[Hauls]):
                 == {name: len(each) for name, each in levels.items()}
             ):
                 # Effects meet their levels by position, and a new formula may have them in another order.
-                return given._replace(effects={name: given.effects[name] for name in levels})
+                effects = {
+                    name: with_fields(given.effects[name], values=_renamed(given.effects[name].values, each))
+                    for name, each in levels.items()
+                }
+                return given._replace(coefficients=_renamed(given.coefficients, labels), effects=effects)
             effects = {
                 name: RandomLevels(
                     Estimate(np.zeros(len(each)), random=True, labels=tuple(each)), Estimate(0.3, 1e-4)

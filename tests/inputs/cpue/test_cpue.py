@@ -97,6 +97,14 @@ def test_a_formula_cannot_call_python(term):
         ja.CPUEModel(HAULS, f"cpue ~ year + {term}")
 
 
+def test_new_terms_and_levels_never_keep_the_names_of_the_old():
+    model = ja.CPUEModel(HAULS, "cpue ~ year + depth + (1 | area)")
+    others = HAULS.assign(warmth=HAULS["depth"] ** 0.5, area="new " + HAULS["area"].astype(str))
+    changed = model.set({"data": others, "formula": "cpue ~ year + warmth + (1 | area)"})
+    assert changed.positive.coefficients.labels[-1] == "warmth"
+    assert changed.positive.effects["area"].values.labels == tuple(sorted(set(others["area"])))
+
+
 def test_zeros_are_never_dropped():
     with pytest.raises(ja.InputError, match=r"row 4: cpue is zero.*delta"):
         ja.CPUEModel(HAULS.assign(cpue=HAULS["cpue"].mask(HAULS.index == 3, 0)), "cpue ~ year").check()
