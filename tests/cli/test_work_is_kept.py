@@ -254,7 +254,7 @@ def test_draws_are_saved_at_once_and_then_by_the_clock(monkeypatch, seconds_a_dr
         clock[0] += count * seconds_a_draw
 
     monkeypatch.setattr(stopping, "time", SimpleNamespace(monotonic=lambda: clock[0]))
-    sampler = SimpleNamespace(chains=[0], run=draw)
+    sampler = SimpleNamespace(chains=[0], length=0, run=draw)
     run = stopping._Run(sampler, 20, Progress("Sampling", None), lambda: saved.append(clock[0]))
     for _ in range(4):
         run.lengthen(100)
