@@ -13,7 +13,7 @@ from ..advice.plan import benchmarks_of
 from ..arrays import Array
 from ..diagnostics import mase, mohns_rho, summarise_runs
 from ..inference import Fit, Posterior
-from ..model import AgeStructuredModel, problem_of
+from ..model import AgeStructuredModel, Model, problem_of
 from . import plot
 from .correlations import correlation_items
 from .items import Item, Picture, Table, in_handfuls
@@ -36,6 +36,13 @@ _POINTS = {
     "f_msy": "F at MSY",
     "mean_recruitment_deviation": "Mean estimated recruitment deviation (log scale)",
 }
+_ADVISED = {
+    "catch_t": "total removals (t)",
+    "landed_catch_t": "landed (t)",
+    "ofl_t": "OFL (t)",
+    "ssb": "spawning biomass (t)",
+}
+_SPREADS = {"": "", "_lower": ": lower 95%", "_upper": ": upper 95%", "_standard_error": ": s.e."}
 _EXPLANATIONS = {
     "chain_tests": "about 5% of scores should lie beyond the lines",
     "cpue_influence": "how each term moves unstandardised CPUE",
@@ -106,6 +113,14 @@ def _point_in_words(name: str) -> str:
     return f"{what} at {found[3]}% of unfished spawning {'per recruit' if found[2] == 'spr' else 'biomass'}"
 
 
+def _heading(model: Model, column: str) -> str:
+    """A column of the advice's table, such as ofl_t_lower, in words."""
+    for name, words in _ADVISED.items():
+        if column.startswith(name) and (spread := column.removeprefix(name)) in _SPREADS:
+            return in_own_units(words, model) + _SPREADS[spread]
+    return column
+
+
 def advice_items(
     fit: Fit, advice: CatchAdvice | None, split: Mapping[str, float] | None, with_msy: bool
 ) -> Iterator[Item]:
@@ -121,8 +136,7 @@ def advice_items(
                 }
             ),
         )
-        names = {"catch_t": "total removals (t)", "landed_catch_t": "landed (t)"}
-        yield Table("What the rule weighed.", advice.table.rename(columns=names))
+        yield Table("What the rule weighed.", advice.table.rename(columns=partial(_heading, fit.model)))
         draws = [
             partial(plot.projection, advice.projection, levels=levels),
             partial(plot.risk, advice.projection.risk(levels)),
