@@ -77,8 +77,11 @@ def _in_a_terminal(progress: Progress, console: "Console", finished: threading.E
         get_renderable=lambda: Text(str(progress)),
         transient=True,
         redirect_stdout=sys.stdout.isatty(),
-    ):
-        finished.wait()
+        auto_refresh=False,  # Its thread for that could outlive the work.
+    ) as live:
+        live.refresh()
+        while not finished.wait(_REDRAW):
+            live.refresh()
 
 
 def _in_a_notebook(progress: Progress, console: "Console", finished: threading.Event) -> None:

@@ -99,7 +99,7 @@ def test_a_formula_cannot_call_python(term):
 
 def test_new_terms_and_levels_never_keep_the_names_of_the_old():
     model = ja.CPUEModel(HAULS, "cpue ~ year + depth + (1 | area)")
-    others = HAULS.assign(warmth=HAULS["depth"] ** 0.5, area="new " + HAULS["area"].astype(str))
+    others = HAULS.assign(warmth=HAULS["depth"] ** 2, area="new " + HAULS["area"].astype(str))
     changed = model.set({"data": others, "formula": "cpue ~ year + warmth + (1 | area)"})
     assert changed.positive.coefficients.labels[-1] == "warmth"
     assert changed.positive.effects["area"].values.labels == tuple(sorted(set(others["area"])))
