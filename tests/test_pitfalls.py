@@ -37,6 +37,7 @@ def test_zero_catch_in_the_first_years_leaves_everything_finite(idle):
     ).all()
 
 
+@pytest.mark.thorough
 def test_an_empty_sample_changes_nothing_else_and_is_named():
     ages = simple().observations["ages"].data.to_frame()
     emptied = simple().set(
@@ -85,6 +86,7 @@ def test_a_model_with_every_parameter_fixed_still_fits():
     np.testing.assert_allclose(fit.outputs["biomass"], production().outputs()["biomass"])
 
 
+@pytest.mark.thorough
 def test_fits_in_one_process_equal_those_of_fresh_ones():
     script = (
         "import jaxassess as ja; from tests.stocks import production as p; "

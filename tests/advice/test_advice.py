@@ -21,6 +21,7 @@ def per_recruit(rate):
     return rate * np.exp(-0.125) * numbers @ (selected * weight), numbers @ (mature * weight)
 
 
+@pytest.mark.thorough
 def test_reference_points_match_a_calculation_by_hand():
     points = ja.reference_points(population()).set_index("name")["estimate"]
 
@@ -41,6 +42,7 @@ def test_reference_points_match_a_calculation_by_hand():
     assert ja.yield_curve(population())["yield_t"].max() == pytest.approx(-best.fun, rel=2e-3)
 
 
+@pytest.mark.thorough
 def test_msy_is_differentiable():
     model = population(natural_mortality=ja.Estimate(0.25, name="m"))
     function = jax.jit(lambda m: ja.msy(model, {"m": m}))
@@ -48,6 +50,7 @@ def test_msy_is_differentiable():
         assert slope == pytest.approx(float(function(0.2501)[name] - function(0.2499)[name]) / 2e-4, rel=1e-3)
 
 
+@pytest.mark.thorough
 def test_fishing_at_msy_with_areas_reaches_msy_in_the_given_split(spatial_fit):
     points = ja.reference_points(spatial_fit, SPLIT).set_index("name")
     projection = ja.project(

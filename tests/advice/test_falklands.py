@@ -106,6 +106,7 @@ def test_refits_last_year_when_no_assessment_is_given(simple_fit):
     )
 
 
+@pytest.mark.thorough
 def test_the_previous_assessment_in_a_loop_keeps_the_penalties(simple_fit):
     smooth = {"smooth": ja.SmoothnessPenalty("recruitment.deviations.values", 1, multiplier=100)}
     fit = ja.fit(simple_fit.model.set({"penalties": smooth}))
@@ -114,6 +115,7 @@ def test_the_previous_assessment_in_a_loop_keeps_the_penalties(simple_fit):
     assert found.objective == pytest.approx(ja.fit(fit.model.until(2014)).objective, abs=1e-6)
 
 
+@pytest.mark.thorough
 def test_a_catch_above_msy_is_not_sustained_by_two_strong_year_classes():
     strengths = np.where(np.array(YEARS) >= 2014, 6.0, 1.0)
     model = population(

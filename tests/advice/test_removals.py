@@ -60,6 +60,7 @@ def test_fish_that_are_not_seen_return_no_tags(kind, fishing):
     np.testing.assert_allclose(partly_seen["expected"][recaptured], all_seen["expected"][recaptured] / 1.5)
 
 
+@pytest.mark.thorough
 def test_a_rule_at_the_harvest_rate_of_msy_settles_at_msy_under_continuous_fishing():
     model = population(fishing=ja.Baranov())
     points = ja.reference_points(model).set_index("name")["estimate"]

@@ -10,6 +10,7 @@ import jaxassess as ja
 from tests.stocks import YEARS, grid, population
 
 
+@pytest.mark.thorough
 def test_msy_keeps_the_split_when_one_area_cannot_supply_more():
     curve, split = ja.Logistic(3.5, 1.6, by="age"), {"rich": 0.5, "poor": 0.5}
     model = population(

@@ -87,6 +87,7 @@ def test_cv_weighting_gives_each_part_the_others_cv(calamari):
     assert weighted.model.observations["north"].weight == pytest.approx(59 / 61 * 0.493 / cv, rel=1e-3)
 
 
+@pytest.mark.thorough
 def test_escapement_is_summed_over_correlated_areas(calamari):
     posterior = ja.sample(calamari, draws=300, progress=False)
     areas = posterior.draws["escapement_by_area"].to_numpy().reshape(-1, 2)

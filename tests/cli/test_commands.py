@@ -64,6 +64,7 @@ def test_a_short_sample_exits_with_1_and_can_be_continued(run):
     assert "posterior.nc" in run("fit stock")[1]
 
 
+@pytest.mark.thorough
 def test_diagnose_study_and_chapman(run):
     assert run("diagnose stock --peels 2 --points 3 --jitters 2")[0] == 0
     assert [len(pd.read_csv(f"results/{name}.csv")) for name in ("jitter", "hindcast")] == [2, 2]
@@ -121,6 +122,7 @@ def test_a_failure_while_writing_leaves_earlier_results_whole(run, tmp_path, mon
     assert {path: path.read_bytes() for path in (tmp_path / "results").iterdir()} == before
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(sys.platform != "linux", reason="sets a memory cap with ulimit")
 @pytest.mark.parametrize(
     ("old", "new"),

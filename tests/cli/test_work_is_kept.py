@@ -156,6 +156,7 @@ def test_leftovers_are_cleared_but_not_a_running_commands_and_permissions_are_or
 
 
 @posix
+@pytest.mark.thorough
 def test_a_full_disk_is_an_error(run):
     run("fit stock --at-start")
     before = contents("results")

@@ -111,6 +111,7 @@ def test_refits_reuse_the_compiled_objective(simple_fit, compilations):
     )
 
 
+@pytest.mark.thorough
 def test_influence_equals_refits(simple_fit):
     table, catch = ja.influence(simple_fit, "ssb"), simple().catch
 
@@ -132,6 +133,7 @@ def test_influence_equals_refits(simple_fit):
         assert table.query(query)["elasticity"].item() == pytest.approx(slope(change), rel=0.01), query
 
 
+@pytest.mark.thorough
 def test_francis_weights_find_an_overstated_sample_size(simple_fit):
     cells = ja.residuals(simple_fit).query("observation == 'ages'")
     observed, expected = (
@@ -150,6 +152,7 @@ def test_francis_weights_find_an_overstated_sample_size(simple_fit):
     assert ja.retrospective(simple_fit, 1, reweight=True, **QUIET)["converged"].all()
 
 
+@pytest.mark.thorough
 def test_tag_dispersion_is_the_geometric_mean_over_cohorts():
     tags = ja.RecaptureCounts(
         grid(year=YEARS[3:9], fleet="line", count=800), NO_RECAPTURES, max_years_at_liberty=5, size=8.0

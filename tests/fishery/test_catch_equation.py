@@ -11,6 +11,7 @@ from jaxassess.fishery import Encounter, take_catch
 from jaxassess.fishery.linear import invert_small
 
 
+@pytest.mark.thorough
 def test_f_has_the_derivatives_of_plain_substitution_up_to_the_third():
     random, berths, area = np.random.default_rng(0), ((0, 2), (1, -1)), np.array([0, 1, 0])
     selectivity, weight = random.uniform(0.1, 1, (3, 1, 5)), random.uniform(1, 3, 5)

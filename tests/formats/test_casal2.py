@@ -34,6 +34,7 @@ def edited(tmp_path):
     return load
 
 
+@pytest.mark.thorough
 def test_the_example_follows_casal2s_conventions_in_a_plain_loop(edited):
     ages = np.arange(1, 13)
     selected, mature = 1 / (1 + 19 ** ((4 - ages) / 2)), 1 / (1 + 19 ** ((4 - ages) / 1.5))

@@ -60,6 +60,7 @@ def concrete_components():
     return found
 
 
+@pytest.mark.thorough
 def test_every_component_class_is_generated_or_has_a_reason_not_to_be(recipes):
     generated = {part.kind for recipe in recipes for part in nodes(recipe, Part)}
     excused = set(" ".join(NOT_IN_A_STOCK_MODEL.values()).split())
@@ -67,6 +68,7 @@ def test_every_component_class_is_generated_or_has_a_reason_not_to_be(recipes):
     assert generated | excused == concrete_components()
 
 
+@pytest.mark.thorough
 def test_every_generated_model_is_valid(recipes):
     for recipe in recipes:
         assert "scale" in set(build(recipe).parameters["name"])
@@ -86,6 +88,7 @@ def test_the_seeds_of_ci_cover_each_pair_of_options_that_interact():
     assert not missing, "run `python -m tests.generated.coverage` for new seeds"
 
 
+@pytest.mark.thorough
 def test_a_seed_gives_the_same_model_each_time(recipes):
     assert dump_model(build(recipe_for(draw(3), 3))) == dump_model(build(recipes[3]))
 

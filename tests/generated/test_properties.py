@@ -43,6 +43,7 @@ def test_a_generated_model_has_every_property(seed):
     passes(seed)
 
 
+@pytest.mark.thorough
 def test_an_age_structured_model_follows_the_plain_loop():
     passes(next(seed for seed in CI_SEEDS if draw(seed).tags == "counts"), "history", "projection")
 

@@ -91,6 +91,7 @@ def test_a_dirichlet_prior_has_its_density_and_is_saved(tmp_path):
     assert model.components({"a": 0.2})["priors"] == pytest.approx(-expected)
 
 
+@pytest.mark.thorough
 def test_draws_of_shares_follow_their_dirichlet_prior_and_continue_from_a_file(tmp_path):
     shares = {area: ja.Estimate(0.3, name=area) for area in "ab"}
     recruitment = ja.MeanRecruitment(

@@ -18,6 +18,7 @@ def caught(random, size):
     )
 
 
+@pytest.mark.thorough
 def test_the_conditional_fit_is_unbiased_on_length_stratified_samples_and_the_ordinary_one_is_not():
     random, ages = np.random.default_rng(0), np.array([5, 20])
     fish = caught(random, 300_000)

@@ -8,6 +8,7 @@ from jaxassess.model.compiled.staging import split
 from tests.stocks import EDGES, check_gradient, grid, population, production, simple
 
 
+@pytest.mark.thorough
 def test_the_model_is_a_pure_function_for_jit_grad_and_vmap():
     model = simple()
     scales = jnp.array([0.9e6, 1.4e6])

@@ -73,6 +73,7 @@ def test_gradients_match_finite_differences_and_empty_samples_add_nothing():
     )
 
 
+@pytest.mark.thorough
 def test_they_equal_the_observations():
     edges, ages = np.arange(0, 101, 20.0), np.arange(1, 11)
     lengths = grid(year=[YEARS[5]], length_cm=edges[:-1].tolist()).assign(count=COUNTS[0])

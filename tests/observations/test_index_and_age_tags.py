@@ -89,6 +89,7 @@ def follow(history, year, tagged):
     return np.array(found)
 
 
+@pytest.mark.thorough
 def test_petersen_tags_match_a_plain_loop(model):
     history = model.trajectory()
     numbers, bins = np.asarray(history.numbers[:, 0, 0, 0]), np.asarray(history.stock.length_at_age(0)[0])

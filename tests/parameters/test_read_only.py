@@ -157,6 +157,7 @@ SCRIPT = """
 """
 
 
+@pytest.mark.thorough
 def test_components_defined_in_a_script_work_in_another_process(tmp_path, monkeypatch):
     subprocess.run([sys.executable, "-c", textwrap.dedent(SCRIPT), tmp_path], check=True, cwd=ROOT)
     monkeypatch.setattr("jaxassess.parameters.component.REGISTRY", {})

@@ -216,6 +216,7 @@ def test_members_named_as_options_are_inherited_as_any_others_are():
     assert (fleet.rate(), fleet.retention()) == (2, "second")
 
 
+@pytest.mark.thorough
 def test_a_subclass_sent_to_another_process_keeps_its_order_of_parameters():
     class Noted(ja.AgeStructuredModel):
         weight_at_age: float = 1.0
@@ -272,6 +273,7 @@ def test_a_file_that_fits_both_a_users_class_and_the_built_in_one_says_which_it_
     del REGISTRY["own_declining_logistic"]
 
 
+@pytest.mark.thorough
 def test_a_kind_of_baranov_that_uses_the_time_of_fishing_takes_its_catch():
     class Late(ja.Baranov):
         def outcome(self, mortality, time, pressure):

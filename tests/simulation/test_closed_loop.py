@@ -64,6 +64,7 @@ def test_a_cpue_rule_steers_the_index_to_its_target_and_can_be_tuned():
     assert table["mean_catch"][1] > table["mean_catch"][0]
 
 
+@pytest.mark.thorough
 def test_a_tag_rule_takes_about_its_share_of_the_vulnerable_biomass():
     tags = ja.BrownieTags(
         grid(year=YEARS[8:], fleet="line", count=3000), NO_RECAPTURES, max_years_at_liberty=3
@@ -81,6 +82,7 @@ def test_a_tag_rule_takes_about_its_share_of_the_vulnerable_biomass():
 
 
 # The thresholds put this stock where the Falklands rule works out a new catch. It keeps one that still rebuilds.
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("rule", "distinct"), [(ja.CCAMLRRule(), 3), (ja.FalklandsRule(upper_target=0.8, trigger=0.7), 2)]
 )

@@ -89,6 +89,7 @@ def test_an_estimator_cannot_read_more_years_at_liberty_than_were_simulated():
         ja.simulation_study(model, {"longer": longer}, 2, **QUIET)
 
 
+@pytest.mark.thorough
 def test_a_study_simulates_with_the_sd_that_the_real_data_gave():
     data = simple().observations["cpue"].data.to_frame()[["year", "value"]]
     fit = ja.fit(simple().set({"observations.cpue.data": data}))

@@ -16,6 +16,7 @@ class Steady(ja.CCAMLRRule):
         return ja.CatchAdvice(300.0, dict.fromkeys(split, 300.0 / len(split)), "", None, None)
 
 
+@pytest.mark.thorough
 def test_the_truth_is_the_same_for_every_procedure_and_a_split_leaves_the_fixed_catches():
     classes = ja.Deviations(2001, 2013, 0.4, 0.0)
     model = population(

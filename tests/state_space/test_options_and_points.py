@@ -68,6 +68,7 @@ def test_a_yield_that_only_rises_has_no_fmax():
     assert points["fbar_0.1"] > 0
 
 
+@pytest.mark.thorough
 def test_catch_options_are_those_of_a_plain_simulation():
     fit, random, draws = example_fit(), np.random.default_rng(0), 40_000
     table = ja.catch_options(fit, fbar={"target": 0.25}, multiple=[0, 1.5], catch_t=[9000], draws=20_000)

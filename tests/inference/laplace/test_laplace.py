@@ -107,6 +107,7 @@ def test_influence_and_profiles_carry_the_laplace_term(nonlinear):
     assert point["objective"].item() == pytest.approx(nonlinear.objective, abs=1e-6)
 
 
+@pytest.mark.thorough
 def test_a_profile_counts_what_the_effects_leave_uncertain(gaussian):
     """With the rest fixed, the log of the last biomass is normal, so two standard errors cost 2."""
     fit = ja.fit(gaussian.model.set({"sd": 0.3, "q": 0.01}))
@@ -170,6 +171,7 @@ def test_a_correlation_estimated_with_its_deviations_is_reported(gaussian):
     assert "autocorrelation is estimated, but its deviations are not integrated out" in str(warnings)
 
 
+@pytest.mark.thorough
 def test_deviations_are_non_centred_by_a_log_sd_too(gaussian):
     fit = ja.fit(gaussian.model.set({"sd": ja.Exp(ja.Estimate(-1.0, name="log_sd"))}))
     scale, plain = _sampling_scale(fit), _sampling_scale(gaussian)

@@ -116,6 +116,7 @@ def test_the_estimate_of_a_fits_memory_is_enough():
             assert used < count * batched.bytes_for_a_fit(problem) < 10 * used
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("own", "wanted"), [({}, "false"), ({"XLA_PYTHON_CLIENT_MEM_FRACTION": "0.3"}, "None")]
 )

@@ -15,6 +15,7 @@ from jaxassess.inference.posterior.transitions import METHODS
 from tests.stocks import grid
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["nuts", "hmc"])
 def test_a_transition_leaves_its_target_as_it_is(name):
     """Exact draws of a skewed, a narrow and a wide variable stay exact, even with steps that are too long."""

@@ -58,6 +58,7 @@ def test_a_gamma_index_its_errors_and_influence_match_statsmodels():
     assert not population(observations={"cpue": ja.Index(index)})._problem.notes
 
 
+@pytest.mark.thorough
 def test_a_random_year_by_area_effect_matches_glmmtmb(tmp_path):
     table = HAULS.query("year != 2003 or area != 'A2'")
     theirs = hauls.glmmtmb(table, tmp_path)

@@ -64,6 +64,7 @@ def shares(model, name):
     return (table["expected"] / table.groupby("sample")["observed"].transform("sum")).to_numpy()
 
 
+@pytest.mark.thorough
 def test_sexes_joined_apart_and_rebinned(model, parts):
     caught = np.einsum("sa,sal,sl->sl", *parts)
     np.testing.assert_allclose(shares(model, "joined"), caught.ravel() / caught.sum())
@@ -122,6 +123,7 @@ def test_pairs_are_conditioned_on_length(model, parts):
     assert model.components()["pairs"] == pytest.approx(total)
 
 
+@pytest.mark.thorough
 def test_every_kind_simulates_itself_in_the_same_shapes(model):
     simulated = model.simulate(seed=4)
     assert simulated._problem.program is model._problem.program

@@ -61,6 +61,7 @@ def test_one_years_recovery_serves_for_all():
     np.testing.assert_allclose(chances[1, :, :, 2].sum(2), 0.7**2 * recovery[0])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("tags_per_fish", [1, 2])
 def test_the_tag_model_agrees_with_individual_fish(tags_per_fish):
     """Two fishing seasons, growth, movement, reporting by year and fleet, tagging mortality and shedding."""
@@ -143,6 +144,7 @@ def test_fast_paths_equal_the_dense_distributions_to_second_derivatives():
         np.testing.assert_allclose(ours, plain, rtol=1e-9)
 
 
+@pytest.mark.thorough
 def test_unknown_lengths_follow_the_fleet_and_unknown_areas_are_pooled():
     catch = grid(year=YEARS[1:], fleet=["trawl", "line", "pot", "net"], catch_t=70.0).query(
         "year != 2005 or fleet != 'line'"
@@ -168,6 +170,7 @@ def test_unknown_lengths_follow_the_fleet_and_unknown_areas_are_pooled():
     )
 
 
+@pytest.mark.thorough
 def test_a_rate_that_is_level_with_age_equals_a_plain_number():
     tags = {"tags": ja.BrownieTags(grid(year=2005, area="west", length_cm=50, count=100), NO_RECAPTURES)}
     model = spatial_population(observations=tags).set({"fleets.pot.selectivity": ja.Constant(by="length")})
