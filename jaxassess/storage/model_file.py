@@ -13,7 +13,7 @@ from ..tables import Records, decode_text, read_bytes
 from .codec import decode, encode
 from .files import atomic, write_csv
 from .migrations import migrated
-from .shorthand import shortened, with_own_labels
+from .shorthand import paths_of_own_labels, shortened
 from .toml_text import toml_text
 
 FORMAT_VERSION = 2
@@ -84,7 +84,7 @@ def write_model(model: Component, folder: Path) -> Path:
         tables[f"{stem}.csv"] = table
         return f"{stem}.csv"
 
-    brief = encode(model, to_file, brief=True, labelled=with_own_labels(model))
+    brief = encode(model, to_file, brief=True, labelled=paths_of_own_labels(model))
     data = cast(dict[str, object], shortened(model, brief))
     text = toml_text({"format_version": FORMAT_VERSION, **data}, last=("observations", "penalties", "advice"))
     for name, table in tables.items():

@@ -49,7 +49,7 @@ def _is_repeated_by(component: Component, name: str) -> bool:
         return False
 
 
-def with_own_labels(model: Component) -> set[str]:
+def paths_of_own_labels(model: Component) -> set[str]:
     """The paths of the estimates whose labels no component would fill in again."""
 
     def labels_in(tree: Component) -> dict[str, tuple[str, ...] | None]:
