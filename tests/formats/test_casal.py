@@ -12,8 +12,8 @@ import pytest
 import jaxassess as ja
 from jaxassess.formats.casal import find_population_file, read_casal
 from jaxassess.formats.casal2.importer import translate
+from jaxassess.formats.casal2.reader import parse
 from jaxassess.formats.casal2.source import Source
-from jaxassess.formats.casal2.syntax import parse
 from tests.formats import plain_casal2
 from tests.formats.casal2_models import text_of
 from tests.stocks import shared

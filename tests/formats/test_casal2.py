@@ -9,7 +9,8 @@ from numpyro import distributions as dist
 
 import jaxassess as ja
 from jaxassess.formats.casal2.categories import Categories
-from jaxassess.formats.casal2.syntax import expand, parse
+from jaxassess.formats.casal2.reader import parse
+from jaxassess.formats.casal2.syntax import expand
 from jaxassess.storage import dump_model
 from tests.stocks import ROOT
 

@@ -11,7 +11,7 @@ import jaxassess as ja
 from jaxassess.advice.basis import Basis
 from jaxassess.advice.recruits import future_multipliers
 from jaxassess.formats.casal2.components import Casal2Resampling
-from jaxassess.formats.casal2.syntax import parse
+from jaxassess.formats.casal2.reader import parse
 from jaxassess.model import problem_of
 from jaxassess.simulation.design import extended, with_design
 from jaxassess.simulation.refits import with_later_year_classes

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxassess as ja
-from jaxassess.formats.casal2.syntax import parse
+from jaxassess.formats.casal2.reader import parse
 from tests.formats.casal2_models import MODELS, text_of
 from tests.formats.plain_casal2 import run
 from tests.generated.properties.score import assert_mean_zero

@@ -17,7 +17,7 @@ from .components import AdditionalPrior, CurveValues, PowerProduct, VectorPenalt
 from .components.penalties import numbers_in
 from .objective import prior_line
 from .priors import FAMILIES, make_prior, prior_score, prior_terms
-from .recruitment import stock_name
+from .spawning import stock_name
 from .structure import Fields, Structure
 from .syntax import Block
 

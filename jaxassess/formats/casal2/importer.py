@@ -14,7 +14,7 @@ from ...observations import Observation
 from ...tables import Records
 from ..imported import Imported
 from ..refusals import refusal
-from . import additional_priors, growth, mortality, older, recruitment
+from . import additional_priors, groups, growth, mortality, older, recruitment, spawning
 from .advice import advice
 from .annual_cycle import TRANSITIONS
 from .compositions import COMPOSITIONS, aged_fish, compositions
@@ -24,11 +24,12 @@ from .notes import NO_EFFECT, notes
 from .objective import block_of
 from .partition import StagesDiffer
 from .ratios import RATIOS, ratios
+from .reader import parse
 from .source import Source
 from .starts import starting_state
 from .structure import Fields, Structure, built
 from .survey import Survey, is_fitted
-from .syntax import Block, Blocks, parse
+from .syntax import Block, Blocks
 from .tags import RECAPTURES, Recaptures
 from .unreached import add_hidden_refusals
 
@@ -162,9 +163,9 @@ def _fields(structure: Structure) -> tuple[Fields, Catchabilities]:
         starting_state,
         growth.size,
         mortality.natural_mortality,
-        recruitment.spawning,
+        spawning.spawning,
         recruitment.recruitment,
-        recruitment.groups,
+        groups.groups,
     ):
         fields |= structure.attempt(model, partial(part, structure)) or {}
     fishery = Fishery(structure)

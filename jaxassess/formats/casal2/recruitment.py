@@ -1,6 +1,5 @@
-"""Each stock's spawning, recruitment and year classes, and the groups that its fish pass through."""
+"""Each stock's recruitment and year classes."""
 
-from collections import defaultdict
 from functools import partial, reduce
 
 import numpy as np
@@ -8,7 +7,6 @@ from numpyro import distributions as dist
 
 from ...biology import (
     BevertonHolt,
-    Group,
     MeanRecruitment,
     Recruitment,
     Ricker,
@@ -22,90 +20,10 @@ from .addresses import MULTIPLIERS, Cell
 from .annual_cycle import TRANSITIONS
 from .components import PowerProduct, product
 from .objective import simplex_lines
-from .partition import plain_name
 from .priors import make_prior, prior_terms
-from .structure import NOTHING, Fields, Structure
+from .spawning import spawning_quantity, stock_name
+from .structure import Fields, Structure
 from .syntax import Block
-
-
-def spawning_quantity(structure: Structure, process: Block) -> Block:
-    """Constant recruitment names none, so one is chosen or made for it when it is first asked for."""
-    if "ssb" not in process:
-        process.entries["ssb"] = ([_likeliest_quantity(structure, process).label], process.place)
-    return structure.blocks.get("derived_quantity", process.text("ssb"), process, "ssb")
-
-
-def _likeliest_quantity(structure: Structure, process: Block) -> Block:
-    """Of those that count only its own fish: one that is called SSB, or else a biomass, or else the first."""
-    own = [
-        each for each in structure.blocks.of("derived_quantity") if _stocks_in(structure, each) == {process}
-    ]
-    if not own and "b0" in process:
-        process.refuse("its `b0` needs a @derived_quantity to serve as spawning biomass. Add one.", "b0")
-    if not own:
-        return _whole_stock(structure, process)
-    block = max(own, key=lambda each: ("ssb" in each.label.lower(), each.type == "biomass"))
-    structure.findings.note(
-        f"{process.place}: {process} names no `ssb`, so the {block.type} {block} is reported as its SSB."
-    )
-    return block
-
-
-def _whole_stock(structure: Structure, process: Block) -> Block:
-    """A quantity for a stock that has none, which then changes nothing but what is reported."""
-    label, time_step = f"{process.label}_stock", structure.cycle.only_step_of(process).time_step
-    names = [name for name, stock in structure.partition.stock_of.items() if stock is process]
-    add = partial(structure.blocks.add, label=label, origin=process)
-    add("selectivity", type=["constant"], c=["1"])
-    structure.findings.note(
-        f"{process.place}: the stock of {process} has no @derived_quantity, so its SSB is reported as the biomass of "
-        f"all its fish, midway through the time step {time_step}. Add one to count only the spawners."
-    )
-    return add(
-        "derived_quantity", type=["biomass"], time_step=[time_step], categories=names, selectivities=[label]
-    )
-
-
-def _stocks_in(structure: Structure, quantity: Block) -> set[Block]:
-    stock_of = structure.partition.stock_of
-    return {
-        stock_of[name] for name in structure.categories.listed(quantity, "categories") if name in stock_of
-    }
-
-
-def stock_name(structure: Structure, process: Block) -> str:
-    """That of its spawning biomass, as in Casal2's reports. An only stock has none."""
-    return (
-        plain_name(spawning_quantity(structure, process).label) if len(structure.partition.stocks) > 1 else ""
-    )
-
-
-def spawning(structure: Structure) -> Fields:
-    labels: dict[str, str] = {}
-    timings = set()
-    for process in structure.partition.stocks:
-        block = spawning_quantity(structure, process)
-        method = block.text("time_step_proportion_method", "weighted_sum").lower()
-        if block.type not in ("biomass", "abundance") or method not in ("weighted_sum", "weighted_product"):
-            block.refuse(
-                "it must be of type biomass or abundance, by weighted_sum or weighted_product.", "type"
-            )
-        if _stocks_in(structure, block) != {process}:
-            block.refuse(f"it must count the fish that {process} feeds, and no others.", "categories")
-        step, position = structure.cycle.when(block)
-        step.spawning, step.spawning_as_product = (
-            block.number("time_step_proportion", 0.5),
-            method != "weighted_sum",
-        )
-        timings.add((step.name, step.spawning, method, block.type))
-        if len(timings) > 1:
-            block.refuse(
-                "stocks whose spawning is measured at different times, or in different ways, are not supported."
-            )
-        labels |= structure.categories.selectivities(block)
-        block.finished = True
-    fields = {"maturity": structure.by_class(block, labels, position, by_year=False), "spawners": "both"}
-    return fields | ({"fecundity": 1.0} if block.type == "abundance" else {})
 
 
 def _lag(structure: Structure, process: Block) -> int:
@@ -124,7 +42,7 @@ def _lag(structure: Structure, process: Block) -> int:
     return structure.ages[0] + (recruiting + 1 < ageing < spawned) - (spawned < ageing < recruiting)
 
 
-def _shares(structure: Structure, process: Block) -> tuple[dict[str, NumericField], NumericField]:
+def recruit_shares(structure: Structure, process: Block) -> tuple[dict[str, NumericField], NumericField]:
     """Each category's share of the recruits, and their sum, which an estimate can move from 1."""
     names, recruited = (
         structure.categories.listed(process, "categories"),
@@ -153,7 +71,7 @@ def _recruitment(structure: Structure, process: Block, lag: int) -> Recruitment:
         process.refuse("priors on standardised year classes are not supported.", "prior_standardised_ycs")
     if process.integer("age", structure.ages[0]) != structure.ages[0]:
         process.refuse("recruits must enter at the model's youngest age.", "age")
-    shares, total = _shares(structure, process)
+    shares, total = recruit_shares(structure, process)
     options: Fields = {"lag": lag}
     if "b0" in process:
         _check_all_are_scaled(structure, process)
@@ -298,58 +216,3 @@ def recruitment(structure: Structure) -> Fields:
         for process in stocks
     }
     return {"recruitment": curves.get("", curves)}
-
-
-def _transitions(structure: Structure) -> dict[str, Fields]:
-    """By the group that is left, the step and the group that is joined."""
-    partition = structure.partition
-    by_group: dict[str, Fields] = defaultdict(dict)
-    for step in structure.cycle.steps:
-        rates: dict[str, Fields] = defaultdict(
-            dict
-        )  # By the untagged category that is joined, and the one left.
-        for process in step.of(*TRANSITIONS):
-            for source, target, rate in structure.transitions(process):
-                if source in rates[partition.twin.get(target, target)] or source == target:
-                    process.refuse(f"it moves {source} to {target} twice, or to itself. Move it once.")
-                rates[partition.twin.get(target, target)][source] = rate
-        joined: dict[str, Fields] = defaultdict(dict)
-        for target, by_source in rates.items():
-            partition.check_tagged(step.of(*TRANSITIONS)[0], by_source)
-            for source in by_source.keys() & partition.classes.keys():
-                joined[partition.classes[target].group][source] = by_source[source]
-        for group, by_source in joined.items():
-            for origin in dict.fromkeys(
-                own.group for name, own in partition.classes.items() if name in by_source
-            ):
-                by_group[origin].setdefault(step.name, {})[group] = partition.by_sex(
-                    origin, by_source, NOTHING
-                )
-    return by_group
-
-
-def groups(structure: Structure) -> Fields:
-    partition, cycle = structure.partition, structure.cycle
-    if partition.as_ogive:
-        for process in cycle.processes(*TRANSITIONS):
-            for _, _, rate in structure.transitions(process):
-                structure.of_stage(rate)
-        return {}
-    transitions, made = _transitions(structure), {}
-    first_entry = min(cycle.steps.index(cycle.only_step_of(process)) for process in partition.stocks)
-    for group in partition.groups:
-        names = [name for name, own in partition.classes.items() if own.group == group]
-        process = partition.stock_of[names[0]]
-        shares = [share for name, share in _shares(structure, process)[0].items() if name in names]
-        entry = cycle.only_step_of(process)
-        made[group] = Group(
-            shares[0]
-            if len(partition.sexes) == len(shares) == 1
-            else 1.0
-            if estimates_in(shares)
-            else sum(shares, 0.0),
-            stock=stock_name(structure, process) or None,
-            step=None if entry is cycle.steps[first_entry] else entry.name,
-            transitions=transitions.get(group),
-        )
-    return {"groups": made} if len(made) > 1 else {}

@@ -68,7 +68,7 @@ class Biology:
             ]
             for count in counts
         ]
-        self.bound_check = stream.option("the check of varying parameters' bounds")
+        stream.option("the check of varying parameters' bounds")  # SS3 only warns by it.
         self.is_written = [
             bool(stream.option("a flag for generating parameters", (0, 1, 2))) for _ in range(5)
         ]
