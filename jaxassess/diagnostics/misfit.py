@@ -127,7 +127,9 @@ def _totals(cells: pd.DataFrame, is_counted: bool) -> Iterator[pd.DataFrame]:
             ]
         labels = sums.index.to_frame().to_dict("records") if keys else []
         places = [_in_words({str(key): value for key, value in each.items()}) for each in labels]
-        yield pd.DataFrame({"place": places or ["in all"], "finding": findings, "p_value": chance})
+        yield pd.DataFrame(
+            {"place": places or ["in the set as a whole"], "finding": findings, "p_value": chance}
+        )
 
 
 def fitted_cells(problem: Problem, vector: np.ndarray, residuals: pd.DataFrame, name: str) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """What a report shows of the fish and the gear."""
 
+import textwrap
 from collections.abc import Iterator
 from functools import partial
 
@@ -10,7 +11,7 @@ from ..model import AgeStructuredModel, problem_of
 from ..parameters.later_options import options_of
 from . import plot
 from .items import Draw, Item, Picture, in_handfuls
-from .movement import movement_items
+from .movement import movement_items, transition_items
 from .plot.biology import fish_name, fleet_curves, some_selectivities
 from .plot.population import surface
 from .plot.stock import varying_table
@@ -18,8 +19,9 @@ from .stock_arrays import stock_arrays
 
 
 def _selectivity_through_time(fit: Fit) -> Iterator[Draw]:
-    """For each fleet whose selectivity changes, and each sex that has its own."""
+    """For each fleet whose selectivity changes, and each sex that has its own. Equal ones share a panel."""
     layout, arrays = problem_of(fit.model).layout, stock_arrays(fit)
+    panels: dict[tuple[str, str, bytes], tuple[Draw, list[str]]] = {}
     assert arrays.selectivity_at_age is not None
     for name in dict.fromkeys(layout.owners):
         fleet = layout.owners.index(name)
@@ -32,8 +34,11 @@ def _selectivity_through_time(fit: Fit) -> Iterator[Draw]:
         changing = [sex for sex in range(values.shape[1]) if np.ptp(values[:, sex], axis=0).max() > 1e-6]
         are_alike = np.allclose(values, values[:, :1])
         for sex in changing[:1] if are_alike else changing:
-            title = name if are_alike else f"{name}: {fish_name(layout.sexes[sex])}"
-            yield partial(surface, layout.years, bins, values[layout.periods, sex], axis, "", title)
+            fish, by_year = "" if are_alike else fish_name(layout.sexes[sex]), values[layout.periods, sex]
+            draw = partial(surface, layout.years, bins, by_year, axis, "")
+            panels.setdefault((fish, axis, by_year.tobytes()), (draw, []))[1].append(name)
+    for (fish, _, _), (panel, fleets) in panels.items():
+        yield partial(panel, textwrap.fill(", ".join(fleets) + f": {fish}" * bool(fish), 32))
 
 
 def _selectivity_items(fit: Fit, when: str) -> Iterator[Item]:
@@ -62,6 +67,7 @@ def biology_items(fit: Fit) -> Iterator[Item]:
         caption = "Growth (with the range of 95% of fish), weight" if has_lengths else "Weight"
         yield Picture(f"{caption} and maturity.{when}", draws, len(draws))
         yield from movement_items(fit)
+        yield from transition_items(fit)
         yield from _selectivity_items(fit, when)
     if len(paths := varying_table(fit)["path"].unique()):
         yield Picture(

@@ -9,6 +9,7 @@ from ..diagnostics import mase, mohns_rho
 from ..diagnostics.misfit import worst_run
 from ..diagnostics.series import series
 from ..inference import Fit, Posterior, solution_of
+from ..inference.mode.result import SHARES_AT_LIMIT
 from ..model import problem_of
 from .fit_sections import UNLIKELY, places_of
 from .items import Table
@@ -21,11 +22,9 @@ _RHO = (-0.15, 0.20)  # For long-lived stocks (Hurtado-Ferro and others 2015).
 
 def of_fit(fit: Fit, posterior: Posterior | None) -> Iterator[Check]:
     yield fit.converged, "Mode", fit.verdict
-    yield (
-        not fit.at_bound,
-        "Bounds",
-        f"At a bound: {', '.join(fit.at_bound)}." if fit.at_bound else "No parameter is at a bound.",
-    )
+    reached = [f"At a bound: {', '.join(fit.at_bound)}."] * bool(fit.at_bound)
+    reached += [note for note in solution_of(fit).notes if SHARES_AT_LIMIT in note]
+    yield not reached, "Bounds", " ".join(reached) or "No parameter is at a bound."
     yield (
         not fit.flat,
         "Identifiability",
@@ -61,17 +60,25 @@ def _chance(p_value: float) -> str:
     return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
 
 
+def _spread(residuals: pd.Series) -> tuple[bool, str]:
+    mean, sd = residuals.mean(), residuals.std()
+    chance = 2 / np.sqrt(len(residuals))  # Two standard errors of the mean; those of ln(sd) are 0.7 of it.
+    faults = []
+    if not abs(mean) < 0.15 + chance:
+        faults.append(f"the data lie {'above' if mean > 0 else 'below'} the fit")
+    if abs(np.log(max(sd, 1e-300))) > 0.15 + 0.7 * chance:
+        faults.append(f"the data scatter {'more' if sd > 1 else 'less'} than the model assumes")
+    verdict = f": {', and '.join(faults)}" if faults else "; 0 and 1 are ideal"
+    return not faults, f"Residuals have mean {round(mean, 2) + 0:+.2f} and sd {sd:.2f}{verdict}."
+
+
 def of_data(fit: Fit) -> Iterator[Check]:
     """For each data set: the spread of its residuals, its least likely total, and its runs."""
     residuals, places, yearly = tables_of(fit)[0], places_of(fit), _yearly(fit)
     for name in fit.model.observations:
         findings: list[tuple[bool, str]] = []
         if len(values := residuals["quantile"][residuals["observation"] == name].dropna()) > 1:
-            # Two standard errors of the mean; those of ln(sd) are 0.7 of it.
-            chance = 2 / np.sqrt(len(values))
-            is_wide = abs(np.log(max(values.std(), 1e-300))) > 0.15 + 0.7 * chance
-            text = f"Residuals have mean {values.mean():+.2f} and sd {values.std():.2f}; 0 and 1 are ideal."
-            findings.append((abs(values.mean()) < 0.15 + chance and not is_wide, text))
+            findings.append(_spread(values))
         if len(own := places[places["observation"] == name]):
             worst = own.iloc[0]
             is_likely = worst["p_value"] >= UNLIKELY
@@ -129,9 +136,8 @@ def check_items(
         check for name, table in diagnostics.items() for check in of_diagnostic(name.split()[0], table)
     ]
     rows = [("Pass" if passed else "Warn", name, detail) for passed, name, detail in checks]
-    frame = pd.DataFrame(
-        rows + [("Note", "", note) for note in notes], columns=["result", "check", "finding"]
-    )
+    rows += [("Note", "", note) for note in notes if SHARES_AT_LIMIT not in note]
+    frame = pd.DataFrame(rows, columns=["result", "check", "finding"])
     yield Table(
         "Checks. Residuals are one step ahead. Each p allows for the number of places or series looked at.",
         frame,

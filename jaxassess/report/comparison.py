@@ -69,6 +69,15 @@ def bridging_table(results: Results) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
+def _bridge_items(results: Results) -> Iterator[Item]:
+    """In two tables, since one would be wider than the page."""
+    table = bridging_table(results)
+    own = [name for name in table if str(name).endswith("last year")]
+    yield Table("The bridge. Each change is from the row above, in the same year.", table.drop(columns=own))
+    if own:
+        yield Table("Each run in its own last year.", table[["run", *own]])
+
+
 @styled
 def _overlaid(rows: pd.DataFrame, names: Mapping[str, str], *, ax: Axes = NEW_AXES) -> Axes:
     for index, (run, name) in enumerate(names.items()):
@@ -131,11 +140,8 @@ def write_comparison(results: Results, path: FilePath, files: FilePath | None, p
             f"{run}: a comparison takes fits and posteriors, and this is a {type(result).__name__}. Leave it out.",
         )
     results = {str(run): result for run, result in results.items()}
-    bridge = Table(
-        "The bridge. Each change is from the row above, in the same year.", bridging_table(results)
-    )
     sections = {
-        "Bridging table": [bridge],
+        "Bridging table": _bridge_items(results),
         "Trajectories": _trajectory_items(results),
         "What differs": _difference_items(results),
         "Parameters": _parameter_items(results),

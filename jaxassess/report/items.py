@@ -67,7 +67,8 @@ class Table:
 
     @property
     def header(self) -> list[str]:
-        return [str(name).replace("_", " ") for name in self.frame]
+        """A heading that is already in words keeps the underscores of a name within it."""
+        return [name if " " in name else name.replace("_", " ") for name in map(str, self.frame)]
 
     @property
     def numeric(self) -> list[bool]:

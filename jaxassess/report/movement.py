@@ -1,4 +1,4 @@
-"""A spatial model's movement, as a table and plots."""
+"""Movement between areas and between groups, as tables and plots."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -18,7 +18,7 @@ from ..model.compiled.program import Inputs
 from ..parameters import fill, in_year
 from .items import Item, Picture, Table
 from .plot.biology import fish_name
-from .plot.style import NEW_AXES, label, styled
+from .plot.style import NEW_AXES, band, label, styled
 
 
 def _chances(inputs: Inputs, vector: Array) -> Float[Array, "area area #sex #age"]:
@@ -98,3 +98,51 @@ def movement_items(fit: Fit) -> Iterator[Item]:
     yield Picture(f"Movement: the chance {when}, at the mode.", draws)
     telling = table.drop(columns=[name for name in ("fish", "first_age", "last_age") if len(kinds) == 1])
     yield Table(f"Movement: the chance {when}, with standard errors.", telling, folded=len(table) > 9)
+
+
+def _group_changes(inputs: Inputs, vector: Array) -> Float[Array, "step sex sex age"]:
+    trajectory = inputs.run(vector)[1]
+    return trajectory.stock.in_period(trajectory.layout.periods[-1]).group_changes
+
+
+def transition_table(fit: Fit) -> pd.DataFrame:
+    """The share of each group's fish that join another in each step of the last year, with its standard error."""
+    problem = problem_of(fit.model)
+    layout, shares_at = problem.layout, partial(problem.call, _group_changes, hastily=True)
+    shape = shares_at(solution_of(fit).vector).shape
+    shares, errors = (each.reshape(shape) for each in with_errors(fit, shares_at))
+    rows = [
+        {
+            "step": layout.cycle[step].name,
+            "from": fish_name(layout.sexes[origin]),
+            "to": fish_name(layout.sexes[destination]),
+            "age": age,
+            "share": shares[step, origin, destination, index],
+            "standard_error": errors[step, origin, destination, index],
+        }
+        for step, origin, destination in np.argwhere(shares.any(-1))
+        if origin != destination
+        for index, age in enumerate(layout.ages)
+    ]
+    return pd.DataFrame(rows, columns=["step", "from", "to", "age", "share", "standard_error"])
+
+
+@styled
+def _transition(rows: pd.DataFrame, *, ax: Axes = NEW_AXES) -> Axes:
+    step, origin, destination = rows.iloc[0][["step", "from", "to"]]
+    lower, upper = (np.clip(rows["share"] + z * rows["standard_error"], 0, 1) for z in (-1.96, 1.96))
+    band(ax, rows["age"], rows["share"], lower, upper)
+    title = f"From {origin}\nto {destination}" + f", in {step}" * bool(step)
+    ax.set(xlabel=label("age"), ylabel="Share", ylim=(0, 1.02), title=title)
+    return ax
+
+
+def transition_items(fit: Fit) -> Iterator[Item]:
+    """Migration or maturation, in a model that states it as a change of group."""
+    layout = problem_of(fit.model).layout
+    if not layout.change_steps or (table := transition_table(fit)).empty:
+        return
+    what = "Changes of group: the share that move" + f", as in {layout.years[-1]}" * bool(layout.varying)
+    draws = [partial(_transition, own) for _, own in table.groupby(["step", "from", "to"], sort=False)]
+    yield Picture(f"{what}, with 95% intervals.", draws, 3, 2.6)
+    yield Table(f"{what}, with standard errors.", table, folded=True)

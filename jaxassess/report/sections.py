@@ -73,11 +73,13 @@ _HEADLINES = (
 
 def status(result: Fit | Posterior) -> Table:
     rows = with_intervals(result)
+    of_stock = rows["name"].str.extract(r"^(?P<name>ssb0|ssb|depletion)\[(?P<stock>.*)\]$")
+    rows = rows.assign(name=of_stock["name"].fillna(rows["name"]), stock=of_stock["stock"].fillna(""))
     rows = rows[
         ~rows["name"].str.contains(r"\[")
         & ((rows["area"] == "") | rows["name"].isin(["depletion", "escapement"]))
     ]
-    rows = rows.drop_duplicates(["name", "area"], keep="last")
+    rows = rows.drop_duplicates(["name", "stock", "area"], keep="last")
     rows = rows[rows["name"].isin(_HEADLINES)] if rows["name"].isin(["biomass", "escapement"]).any() else rows
     rows = rows.sort_values("name", key=lambda names: pd.factorize(names)[0], kind="stable")
     names = (
@@ -88,6 +90,7 @@ def status(result: Fit | Posterior) -> Table:
     frame = pd.DataFrame(
         {
             "quantity": names,
+            "stock": rows["stock"],
             "area": rows["area"],
             "year": rows["year"],
             "estimate": rows["middle"],
@@ -152,7 +155,7 @@ def advice_items(
             basis = "the model's own benchmarks"
         caption = f"Equilibrium reference points at the mode, for {basis}. They assume average recruitment."
         words = [in_own_units(_point_in_words(name), fit.model) for name in points["name"]]
-        yield Table(caption, points.assign(name=words))
+        yield Table(caption, points.assign(name=words).round(10))
         yield Picture(
             "Equilibrium yield, as total removals.",
             [partial(plot.yield_curve, curve, against) for against in ("depletion", "harvest_rate")],

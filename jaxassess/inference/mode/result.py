@@ -23,6 +23,8 @@ from .uncertainty import derive
 
 _ARRAYS = ("_vector", "_covariance", "_hessian", "_outputs", "_errors")
 
+SHARES_AT_LIMIT = "sum to their limit of 1"  # In a note. Such shares are not among those `at_bound`.
+
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Fit(Result):

@@ -20,7 +20,7 @@ from ..optimiser import GRADIENT_TOLERANCE, Optimum, minimise
 from ..result import listed
 from ..scales import WorkingScale
 from .next_steps import next_steps
-from .result import Fit
+from .result import SHARES_AT_LIMIT, Fit
 from .uncertainty import Curvature, StandardErrors, delta_method, invert_along
 
 _AT_A_WALL = 1e-4
@@ -299,7 +299,7 @@ class Search:
 
     def _limits_reached(self, optimum: Optimum) -> list[str]:
         notes = [
-            f"The shares in {place} sum to their limit of 1, and leave nothing over. Standard errors count that "
+            f"The shares in {place} {SHARES_AT_LIMIT}, and leave nothing over. Standard errors count that "
             "sum as known. A Dirichlet prior keeps shares off the limit."
             for place in dict.fromkeys(optimum.full.places)
         ]

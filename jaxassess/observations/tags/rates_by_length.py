@@ -64,15 +64,16 @@ def note_rates_by_age(population: Population, fleets_used: np.ndarray, findings:
     """Warn of rates by age, which a fish followed by length can only meet as their mean at that length."""
     mortality = population.natural_mortality
     fleets = [
-        f"the selectivity of {name}"
+        name
         for name in dict.fromkeys(np.array(layout_of(population).owners)[fleets_used])
         if _depends_on_age(population.fleets[name])
     ]
-    others = {
+    rates = {
+        f"the selectivity of {', '.join(fleets)}": bool(fleets),
         "natural mortality": differs_by_age(mortality) or _depends_on_age(mortality),
         "movement": _depends_on_age(population.movement),
     }
-    if by_age := fleets + [name for name, applies in others.items() if applies]:
+    if by_age := [name for name, applies in rates.items() if applies]:
         findings.note(
             f"Brownie tags are followed by length, but {' and '.join(by_age)} go{'es' * (len(by_age) == 1)} by age. A "
             "tagged fish meets the mean over the ages at its length, which is poor where growth has slowed. Use "

@@ -102,24 +102,30 @@ def maturity(result: Fit | Posterior, by: str | None = None, *, ax: Axes = NEW_A
     return ax
 
 
+def _shared_label(users: dict[str, list[str]]) -> str:
+    """From the fleets that use a curve for each kind of fish or block, as "trawl, line: female from 2003"."""
+    return "; ".join(
+        f"{', '.join(fleets)}{':' * (len(fleets) > 1)} {when}" if when else ", ".join(fleets)
+        for when, fleets in users.items()
+    )
+
+
 def fleet_curves(result: Fit | Posterior) -> dict[str, Curve]:
     """Selectivity and retention, by label."""
-    curves: dict[str, Curve] = {}
+    shared: list[tuple[Curve, dict[str, list[str]]]] = []  # Equal curves have one line, for all their fleets.
     retention: dict[str, Curve] = {}
     for name, fleet in _population(result)[0].fleets.items():
         for key, curve in curves_of(fleet.selectivity, name).items():
             if key != name and isinstance(curve, Constant) and not np.any(curve.scale):
                 continue  # Fish that this fleet never meets.
-            # Equal curves share a line.
-            twin = next(
-                (each for each, other in curves.items() if type(curve) is type(other) and curve == other),
-                None,
-            )
-            curves[f"{twin}, {key}" if twin else key] = curves.pop(twin) if twin else curve
+            users = next((own for other, own in shared if type(curve) is type(other) and curve == other), {})
+            if not users:
+                shared.append((curve, users))
+            users.setdefault(key[len(name) :].strip(), []).append(name)
         retention |= {
             f"{key} retention": curve for key, curve in curves_of(options_of(fleet).retention, name).items()
         }
-    return curves | retention
+    return {_shared_label(users): curve for curve, users in shared} | retention
 
 
 @styled

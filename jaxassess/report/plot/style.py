@@ -71,6 +71,7 @@ LABELS = {
 _UNNAMED = re.compile(r"(_(child|container|line)\d+|_nolegend_|None)?")
 _NAMING_FLEETS = ("Selectivity", "Landed catch (t)", "Discards (t)")  # Even one line needs its name.
 _LEGEND_WIDTH, _LEGEND_LINES = 34, 16
+_LEGEND_ROW = 45  # Letters across the narrowest panel.
 Plot = TypeVar("Plot", bound=Callable[..., Axes])
 Series: TypeAlias = np.ndarray | pd.Series
 Option = TypeVar("Option")
@@ -124,11 +125,12 @@ def _add_legend(ax: Axes) -> None:
     if lines > 5:
         columns = min(-(-lines // _LEGEND_LINES), entries)
         legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7, ncols=columns, columnspacing=1)
-    elif entries == 2 and ax.get_title("left"):
-        # Data often fill a small panel, so a short legend gets room of its own at the top.
+    elif entries > 1 and (ax.get_title("left") or ax.get_xlabel() == "Year"):
+        # Data often fill such a panel, so a short legend gets room of its own at the top.
+        columns = max(_LEGEND_ROW // (max(map(len, names)) + 5), 1)
         low, high = ax.get_ylim()
-        ax.set_ylim(low, high + 0.12 * (high - low))
-        legend(loc="upper right", ncols=2, borderaxespad=0, columnspacing=1, handlelength=1.4)
+        ax.set_ylim(low, high + 0.12 * -(-lines // columns) * (high - low))
+        legend(loc="upper right", ncols=columns, borderaxespad=0, columnspacing=1, handlelength=1.4)
     elif entries > 1 or (entries and ax.get_ylabel() in _NAMING_FLEETS):
         legend()
 
@@ -136,9 +138,11 @@ def _add_legend(ax: Axes) -> None:
 def _finish(ax: Axes) -> None:
     _add_legend(ax)
     for axis in (ax.xaxis, ax.yaxis):
-        if axis.get_label_text().lower().endswith("year") and isinstance(
-            axis.get_major_locator(), MaxNLocator
-        ):
+        text, (first, last) = axis.get_label_text(), axis.get_data_interval()
+        is_whole = text.lower().endswith("year") or text == LABELS["age"]
+        if is_whole and isinstance(axis.get_major_locator(), MaxNLocator):
+            if first == last:  # Matplotlib would show a century on each side of a lone year.
+                (ax.set_xlim if axis is ax.xaxis else ax.set_ylim)(first - 2, last + 2)
             axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         elif axis.get_scale() == "linear" and max(axis.get_view_interval()) >= 5000:
             if axis is ax.xaxis:
