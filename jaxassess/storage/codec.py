@@ -58,6 +58,7 @@ Stored = Mapping[str, Any]  # Plain data from a file, which can hold anything un
 Key = TypeVar("Key")
 _ESTIMATE = [field.name for field in dataclasses.fields(Estimate)]
 _LONGEST_RANGE = 100_000
+NONE = {"type": "none"}  # TOML has no None, and a key that is left out takes its default.
 _UNTYPED = (Field(), Field(optional=True))
 
 
@@ -94,9 +95,15 @@ def encode(
             value = inner(getattr(node, field.name), field.name)
             if fields_of(type(node))[field.name] in _UNTYPED:
                 value = _mark_estimates(getattr(node, field.name), value)
-            usual = field.default is not dataclasses.MISSING and value == inner(field.default, field.name)
-            if not (brief and (usual or value is None or value == {})):
+            if fields_of(type(node))[field.name].domain:
+                value = _mark_names(getattr(node, field.name), value)
+            default = (
+                field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+            )
+            if not brief:
                 data[field.name] = value
+            elif default is dataclasses.MISSING or value != inner(default, field.name):
+                data[field.name] = dict(NONE) if value is None else value
         return data
     if isinstance(node, Estimate):
         data = {
@@ -153,6 +160,14 @@ def _mark_estimates(node: object, data: object) -> object:
     return data
 
 
+def _mark_names(node: object, data: object) -> object:
+    """Numbers by name would read as an estimate if an area or a fleet is called start."""
+    if not (isinstance(node, Mapping) and isinstance(data, dict)):
+        return data
+    marked = {key: _mark_names(item, data[key]) for key, item in node.items()}
+    return {"by_name": marked, "type": "dict"} if "start" in node else marked
+
+
 def decode(data: object, expected: type | tuple[type, ...], folder: Path | None = None) -> Any:
     """A component of the `expected` kind from plain data. Table files are looked for in `folder`."""
     return _decode(
@@ -161,7 +176,7 @@ def decode(data: object, expected: type | tuple[type, ...], folder: Path | None 
 
 
 def _decode(data: object, field: Field, path: str, folder: Path | None) -> object:
-    if data is None:
+    if data is None or (isinstance(data, Mapping) and data == NONE):
         return None
     if field.schema:
         return _table(data, path, folder)
@@ -177,6 +192,8 @@ def _decode(data: object, field: Field, path: str, folder: Path | None) -> objec
         return data
     if field in _UNTYPED and data.get("type") == "estimate":
         data, field = {key: data[key] for key in data if key != "type"}, Field(domain=Domain())
+    if field.domain and data.get("type") == "dict":
+        return _each(data["by_name"], lambda _: field, path, folder)
     findings = Findings()
     if "from" in data and not field.containers:
         with findings.collecting(path):

@@ -8,8 +8,9 @@ from typing import Any, cast
 
 from ..errors import Findings, InputError, require
 from ..model import Model
-from ..parameters import Component
+from ..parameters import Component, leaves
 from ..tables import Records, decode_text, read_bytes
+from ..tables.cells import looks_numeric
 from .codec import decode, encode
 from .files import atomic, write_csv
 from .migrations import migrated
@@ -71,18 +72,29 @@ def read_model(path: Path, expected: type | tuple[type, ...] = Model) -> Any:
     return model
 
 
+def _labels_like_numbers(table: Records) -> list[str]:
+    return [
+        name
+        for name, cells in table.columns.items()
+        if cells.dtype.kind == "U" and any(cells) and all(map(looks_numeric, set(cells.tolist()) - {""}))
+    ]
+
+
 def write_model(model: Component, folder: Path) -> Path:
     """Write model.toml and a CSV file for each table. The model file goes last."""
     tables: dict[str, Records] = {}
 
-    def to_file(table: Records, path: str) -> str:
+    with_others = {path for path, _, field in leaves(model) if field.schema and field.schema.keep_others}
+
+    def to_file(table: Records, path: str) -> object:
         stem = re.sub(
             r"\W+", "_", path.removeprefix("observations.").removesuffix(".data"), flags=re.ASCII
         ).lower()
         while f"{stem}.csv" in tables:
             stem += "_"
         tables[f"{stem}.csv"] = table
-        return f"{stem}.csv"
+        labels = _labels_like_numbers(table) if path in with_others else []
+        return {"file": f"{stem}.csv", "labels": labels} if labels else f"{stem}.csv"
 
     brief = encode(model, to_file, brief=True, labelled=paths_of_own_labels(model))
     data = cast(dict[str, object], shortened(model, brief))

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..model import Model
 from ..parameters import Component, Estimate, Field, Setting, fields_of, leaves, transform
 from ..parameters.later_options import is_built_in
-from .codec import encode, expand_range, kind_of
+from .codec import NONE, encode, expand_range, kind_of
 
 _SHORTEST_RANGE = 6
 
@@ -49,6 +49,23 @@ def _is_repeated_by(component: Component, name: str) -> bool:
         return False
 
 
+def _is_filled_in(component: Component, name: str, data: object) -> bool:
+    """Whether the component comes to the same if this field is left out."""
+    if data != NONE and name not in getattr(component, "_made_from_data", ()):
+        return False
+    default = next(field for field in dataclasses.fields(component) if field.name == name)
+    try:
+        value = (
+            default.default if default.default_factory is dataclasses.MISSING else default.default_factory()
+        )
+        if value is dataclasses.MISSING:
+            return False
+        remade = getattr(dataclasses.replace(component, **{name: value}), name)
+    except InputError:
+        return False
+    return bool(encode(remade) == encode(getattr(component, name)))
+
+
 def paths_of_own_labels(model: Component) -> set[str]:
     """The paths of the estimates whose labels no component would fill in again."""
 
@@ -72,7 +89,7 @@ def _is_read_as(kind: type | None, data: Mapping[str, object], field: Field) -> 
 def _of_component(component: Component, data: Mapping[str, object], field: Field) -> dict[str, object]:
     fields, untyped = fields_of(type(component)), {}
     for name, value in data.items():
-        if name != "type":
+        if name != "type" and not _is_filled_in(component, name, value):
             untyped[name] = short = shortened(getattr(component, name), value, fields[name])
             if isinstance(short, dict) and _is_repeated_by(component, name):
                 short["start"] = _whole(float(getattr(component, name).start.flat[0]))
@@ -93,7 +110,7 @@ def shortened(node: object, data: object, field: Field = Field()) -> object:
         return _of_component(node, data, field) if is_built_in(type(node)) else data
     if isinstance(node, Estimate) and isinstance(data, dict):
         return _whole({key: data[key] for key in ("name", *data) if key in data})
-    if isinstance(node, Mapping) and isinstance(data, dict):
+    if isinstance(node, Mapping) and isinstance(data, dict) and node.keys() == data.keys():
         short = {key: shortened(item, data[key], field) for key, item in node.items()}
         return short if not field.components or _is_read_as(None, short, field) else data
     if isinstance(node, tuple | list) and isinstance(data, list) and tuple in field.containers:

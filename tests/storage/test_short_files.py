@@ -50,3 +50,18 @@ def test_short_forms_stand_for_exactly_the_same_model(make, tmp_path):
     read = ja.load(ja.save_model(model, tmp_path))
     first, second = (encode(each, lambda table, _: len(table)) for each in (model, read))
     assert repr(first) == repr(second)
+
+
+def test_none_survives_where_the_default_is_something_else(tmp_path):
+    model = ja.load(ROOT / "notebooks/ss3_example").set({"advice.rule.selectivity_years": None})
+    assert model.advice.rule.selectivity_years is None
+    assert ja.load(ja.save_model(model, tmp_path)).advice.rule.selectivity_years is None
+
+
+def test_an_area_called_start_is_not_read_as_an_estimate(tmp_path):
+    model = population(
+        areas=("start", "end"),
+        fleets={"line": ja.Fleet(ja.Logistic(3.5, 1.6, by="age"), area="start")},
+        recruitment=ja.BevertonHolt(0.7, r0=1e6, area_shares={"start": 0.3}),
+    )
+    assert ja.load(ja.save_model(model, tmp_path)).recruitment == model.recruitment
