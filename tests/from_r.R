@@ -51,3 +51,14 @@ worker.start()
 worker.join()")
 fit$plot$ssb()$figure$savefig("ssb.png")
 stopifnot(file.exists("ssb.png"))
+
+# A factor is a category even if its labels look like numbers, as is text; and R's own formulas serve.
+hauls$zone <- factor(c("48.1", "48.10", "48.3")[1 + (seq_len(nrow(hauls)) + (hauls$year > years[8])) %% 3])
+hauls$code <- as.integer(hauls$vessel)
+formula <- fish ~ factor(year) + zone + factor(code) + I(hours^2) + offset(log(hours))
+for (table in list(hauls, transform(hauls, zone = as.character(zone)))) {
+  ours <- ja$fit(ja$CPUEModel(table, formula, "poisson"))
+  stopifnot(all.equal(ours$objective, -as.numeric(logLik(glm(formula, poisson, table))), 1e-8))
+}
+stopifnot(all.equal(ja$VonBertalanffy(90, 0.2)$length(c(1, 2)), 90 * (1 - exp(-0.2 * 1:2))))
+fails(model$set(list(recruitment.steepness = c(h = 0.7))), "unname")

@@ -10,10 +10,13 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from ..arrays import Numbers
 from ..errors import require
 
 
 def _as_annotated(value: object, hint: object, name: str) -> object:
+    if hint is Numbers and isinstance(value, list):
+        return np.array(value)
     is_union = typing.get_origin(hint) in (typing.Union, types.UnionType)
     options = [each for each in (typing.get_args(hint) if is_union else [hint]) if each is not type(None)]
     for option in options:

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from ..tables.r_frames import KEEPS_MISSING
+from ..tables.r_frames import KEEPS_MISSING, LABELS
 
 Description = dict[str, object]
 _LARGEST_INTEGER = 2**31 - 1
@@ -47,6 +47,9 @@ def frame(
     table = pd.DataFrame(dict(enumerate(series))).set_axis(names, axis=1)
     table = table.set_axis(labels) if labels else table
     table.attrs[KEEPS_MISSING] = True
+    table.attrs[LABELS] = [
+        name.strip() for name, kind in zip(names, types, strict=True) if kind == "character"
+    ]
     return table
 
 

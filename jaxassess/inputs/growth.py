@@ -96,7 +96,11 @@ class GrowthModel(RecordsModel[AgedFish]):
         error, sd = options_of(self).error, options_of(self).sd
         self._assign(growth=self.growth or _starting_curve(self.data, error))
         if not self._is_additive():
-            require(sd is None, "`sd` is for additive error. Set error to 'additive', or leave `sd` out.")
+            require(
+                sd is None,
+                "`sd` is for additive error. Set error to 'additive', or leave `sd` out. "
+                "To change a model back, set both `sd` and `growth` to None.",
+            )
             return
         require(
             not any(
@@ -120,7 +124,17 @@ class GrowthModel(RecordsModel[AgedFish]):
             "Additive error does not estimate the curve's `spread`. Before the curve goes into a stock model, "
             "give it one, as from a fit with proportional error."
         )
-        return super()._cautions(vector) + [unfitted] * self._is_additive()
+        cautions = super()._cautions(vector) + [unfitted] * self._is_additive()
+        fish = cast(AgedFish, self._problem.samples["records"])
+        if sizeless := int(np.sum(self.at(vector)._mean(fish) < _SHORTEST)):
+            cautions.append(
+                f"{sizeless} fish are younger than the age at which the curve reaches zero length. It is held at zero "
+                "for them, so they do not shape it as in plain least squares. Check their ages, or bound t0."
+            )
+        return cautions
+
+    def _mean(self, fish: AgedFish) -> Float[Array, " record"]:
+        return jnp.choose(fish.group, [each.length(fish.age) for each in self._curves()], mode="clip")
 
     def _read(self, findings: Findings) -> dict[str, Samples]:
         table = self.data
@@ -137,8 +151,7 @@ class GrowthModel(RecordsModel[AgedFish]):
     def _distribution(self, part: str, samples: AgedFish) -> DataDistribution:
         curves = self._curves()
         if self._is_additive():
-            mean = jnp.choose(samples.group, [each.length(samples.age) for each in curves], mode="clip")
-            return dist.Normal(mean, options_of(self).sd, validate_args=False)
+            return dist.Normal(self._mean(samples), options_of(self).sd, validate_args=False)
         require(
             all(getattr(each.spread, "cv_oldest", None) is None for each in curves),
             "this fit needs a constant CV; leave out cv_oldest.",

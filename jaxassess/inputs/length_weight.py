@@ -98,4 +98,8 @@ class LengthWeightModel(RecordsModel[WeighedFish]):
         return {"data": self.data.replace(weight_kg=weights)}
 
     def _outputs(self, data: Samples, trajectory: RecordsModel) -> dict[str, Output]:
-        return {"weight_kg_at_100_cm": Output(1000 * cast(LengthWeight, self.length_weight)(100.0))}
+        curve = cast(LengthWeight, self.length_weight)
+        return {
+            "weight_kg_at_100_cm": Output(1000 * curve(100.0)),
+            "a_for_kg": Output(1000 * jnp.asarray(curve.a)),
+        }

@@ -66,6 +66,7 @@ class RecordsModel(Model[Samples, "RecordsModel"], Generic[Data]):
     data: TableField
 
     _parts: ClassVar[tuple[str, ...]] = ("records",)
+    _made_from_data: ClassVar[tuple[str, ...]] = ("observations",)  # A model file can leave them out.
     _observed_tables: ClassVar[tuple[str, ...]] = ("data",)
 
     def _complete(self) -> None:

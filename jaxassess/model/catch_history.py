@@ -77,6 +77,12 @@ def read_catches(population: Population, layout: Layout, findings: Findings) -> 
     has_fishery = set(layout.fleets) != set(layout.surveys)
     if has_fishery and not len(by_weight) and numbers is None and not layout.own_rate:
         findings.note(f"{by_weight.source} has no rows, so nothing is caught in any year.")
+    years = [year for each in (by_weight, table) if each is not None for year in each["year"]]
+    if years and max(years) + 1 < layout.years[-1] and not layout.own_rate:
+        findings.note(
+            f"{by_weight.source} ends in {max(years)}, so nothing is caught from then to {layout.years[-1]}. "
+            "Add those years' catches, or a row of zero if there were none."
+        )
     with_error = listed & have_error(population, layout)
     return Catches(
         tonnes,

@@ -308,7 +308,9 @@ def _normalise(value: object, field: Field, name: str) -> object:
     if field.domain and not isinstance(value, Mapping | Component):
         return _number(value, field.domain, name)
     expected = [kind.__name__ for kind in dict.fromkeys(field.components)] + ["number"] * bool(field.domain)
-    raise InputError(f"{name} must be a {' or '.join(expected)}, not {type(value).__name__}.")
+    is_named_number = field.domain and isinstance(value, Mapping) and len(value) == 1
+    hint = " In R, take a number's name off with unname()." if is_named_number else ""
+    raise InputError(f"{name} must be a {' or '.join(expected)}, not {type(value).__name__}.{hint}")
 
 
 def _is_by_year(value: object) -> bool:

@@ -1,5 +1,7 @@
 """From a column of text to its values, with warnings of what is probably a slip."""
 
+import contextlib
+import re
 from collections import Counter
 
 import numpy as np
@@ -11,6 +13,7 @@ from .groups import UPPER, parse_groups
 from .schema import Column
 
 _LONGEST_LABEL = 200
+_ICES_RECTANGLE = re.compile(r"\d\dE\d")  # 37E1 is not 370.
 
 
 def parse_column(
@@ -92,17 +95,26 @@ def _one_spelling(labels: list[str]) -> np.ndarray:
     return np.array([spelling[label] for label in labels], dtype=str)
 
 
-def other_column(texts: list[str], decimal: str | None, delimiter: str) -> np.ndarray:
+def other_column(texts: list[str], decimal: str | None, delimiter: str, is_labels: bool) -> np.ndarray:
     """A column that the schema does not name is never judged: it is numbers if it can be, and otherwise labels."""
     distinct = {text for text in set(texts) if text.casefold() not in MISSING}
     own = decimal_mark(distinct, "?")
     mark = own if own in (".", ",") else decimal or decimal_mark((), delimiter)
-    try:
-        numbers = {text: parse_number(text, mark) for text in distinct}
-    except ValueError:
-        labels = {text: as_label(text)[:_LONGEST_LABEL] for text in distinct}
-        return _one_spelling([labels.get(text, "") for text in texts])
-    return np.fromiter((numbers.get(text, np.nan) for text in texts), float, len(texts))
+    if not is_labels and not (distinct and all(map(_ICES_RECTANGLE.fullmatch, distinct))):
+        with contextlib.suppress(ValueError):
+            numbers = {text: parse_number(text, mark) for text in distinct}
+            return np.fromiter((numbers.get(text, np.nan) for text in texts), float, len(texts))
+    labels = {text: as_label(text)[:_LONGEST_LABEL] for text in distinct}
+    return _one_spelling([labels.get(text, "") for text in texts])
+
+
+def merged_cells(texts: list[str], values: np.ndarray) -> tuple[str, str] | None:
+    """Two cells that differ, such as 5.1 and 5.10, but were read as one value."""
+    first: dict[object, str] = {}
+    for text, value in dict(zip(texts, values.tolist(), strict=True)).items():
+        if text.casefold() not in MISSING and first.setdefault(value, text) != text:
+            return first[value], text
+    return None
 
 
 def code_warning(values: np.ndarray, name: str) -> str | None:

@@ -7,6 +7,7 @@ from ..errors import require
 
 INTEGER_NA = -(2**31)
 KEEPS_MISSING = "keeps_missing"  # Among the `attrs` of a DataFrame that `from_r` made.
+LABELS = "jaxassess_labels"  # In `attrs`: the factors and the text, which R's own models take as categories.
 
 
 def refuse_hidden_missing(frame: pd.DataFrame, name: str) -> None:

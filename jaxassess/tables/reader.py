@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,12 +15,12 @@ from typing_extensions import TypeAliasType
 from ..errors import Findings, InputError, require, unknown
 from .cell_table import CellTable
 from .cells import MISSING, cell_text, decimal_mark, is_number, parse_number
-from .columns import other_column, parse_column
+from .columns import merged_cells, other_column, parse_column
 from .grid import Grid, frame_grid, read_grid
 from .groups import UPPER
 from .headings import UNITS, Headings, conversion, plain_name, split_unit
-from .r_frames import refuse_hidden_missing
-from .records import Records, group_rows
+from .r_frames import LABELS, refuse_hidden_missing
+from .records import Reading, Records, group_rows
 from .schema import Column, Schema
 from .totals import without_totals
 from .wide import lengthened
@@ -38,6 +38,14 @@ class _Options(NamedTuple):
     where: Mapping[str, object] = {}
     sheet: str | None = None
     drop_incomplete: bool = False
+    labels: Sequence[str] = ()
+
+
+class _Typed(NamedTuple):
+    """Headings of the columns whose type is known before their cells are read."""
+
+    labels: Collection[str]
+    text: Collection[str]
 
 
 def _options(source: object) -> _Options:
@@ -50,14 +58,23 @@ def _options(source: object) -> _Options:
     require(
         isinstance(source.get("drop_incomplete", False), bool), "`drop_incomplete` must be true or false."
     )
-    return _Options(**source)
+    labels = source.get("labels", ())
+    require(isinstance(labels, str | list | tuple), "`labels` must be a list of columns.")
+    return _Options(**{**source, "labels": [labels] if isinstance(labels, str) else list(map(str, labels))})
+
+
+def _of_kind(source: object, is_kind: Callable[[object], bool]) -> list[str]:
+    """The headings of a DataFrame's columns whose type passes the test."""
+    kinds = source.dtypes.items() if isinstance(source, pd.DataFrame) else ()
+    return [cell_text(heading) for heading, kind in kinds if is_kind(kind)]
 
 
 def read_table(source: object, schema: Schema, name: str = "table") -> Records:
     """Read and check a table.
 
     `source` is a path (CSV, TSV or a spreadsheet), a DataFrame, a dict of columns, or a dict with `file` and any
-    of `columns` (our name to theirs), `where` (their column to the values to keep), `sheet` and `drop_incomplete`.
+    of `columns` (our name to theirs), `where` (their column to the values to keep), `sheet`, `drop_incomplete` and
+    `labels` (further columns to keep as text, as a DataFrame's categorical ones are).
     """
     if isinstance(source, Records):
         absent = [column for column in schema.columns if column.name not in source.columns]
@@ -81,15 +98,20 @@ def read_table(source: object, schema: Schema, name: str = "table") -> Records:
         elif isinstance(source, Mapping) and source and all(map(np.isscalar, source.values())):
             source = [source]  # One row, as R's vectors of length one arrive.
         try:
-            grid = frame_grid(source if isinstance(source, pd.DataFrame) else pd.DataFrame(source))
+            grid = frame_grid(source := source if isinstance(source, pd.DataFrame) else pd.DataFrame(source))
         except (ValueError, TypeError):
             raise InputError(f"{name} must be a file name, a DataFrame, or equal-length columns.") from None
     findings, delimiter = Findings(), grid.delimiter
     findings.notes += grid.notes
+    for heading in options.labels:
+        require(heading in grid.header, f"{name}: in `labels`, {unknown('column', heading, grid.header)}")
+    labels = [*options.labels, *_of_kind(source, lambda kind: isinstance(kind, pd.CategoricalDtype))]
+    labels += source.attrs.get(LABELS, []) if isinstance(source, pd.DataFrame) else []
+    typed = _Typed(labels, _of_kind(source, pd.api.types.is_string_dtype))
     grid, filters = _filtered(grid, options.where, name, findings), set(map(plain_name, options.where))
     table = _named_columns(grid, headings, filters, name, findings)
     del grid  # Its rows are as large as the table.
-    return _parsed(table, schema, delimiter, options.drop_incomplete, findings)
+    return _parsed(table, schema, delimiter, options.drop_incomplete, typed, findings)
 
 
 def read_and_warn(source: object, schema: Schema, name: str) -> Records:
@@ -213,7 +235,9 @@ def _other(table: CellTable, names: tuple[str, ...]) -> str | None:
     return next((heading for heading in table.others if plain_name(split_unit(heading)[0]) in names), None)
 
 
-def _parsed(table: CellTable, schema: Schema, delimiter: str, dropping: bool, findings: Findings) -> Records:
+def _parsed(
+    table: CellTable, schema: Schema, delimiter: str, dropping: bool, typed: _Typed, findings: Findings
+) -> Records:
     columns, names = list(schema.columns), {column.name for column in schema.columns}
     if (
         "cv" in names
@@ -251,13 +275,16 @@ def _parsed(table: CellTable, schema: Schema, delimiter: str, dropping: bool, fi
             parsed[UPPER[column.name]] = _upper_edges(table, UPPER[column.name], decimal, findings)
     if "standard_error" in table.ours:
         parsed["cv"] = parsed.pop("standard_error") / np.where(parsed["value"] > 0, parsed["value"], np.nan)
+    readings = {}
     if schema.keep_others:
         usual = decimal_mark(chain(*numeric, *table.others.values()), delimiter)
-        parsed |= {heading: other_column(cells, usual, delimiter) for heading, cells in table.others.items()}
+        for heading, cells in table.others.items():
+            parsed[heading] = other_column(cells, usual, delimiter, heading in typed.labels)
+            readings[heading] = Reading(merged_cells(cells, parsed[heading]), heading in typed.text)
     elif table.others:
         findings.note(f"{table.name}: these columns are not used: {', '.join(table.others)}.")
     findings.raise_problems()
-    records = Records(parsed, table.name, table.numbers, findings.notes, drop_incomplete=dropping)
+    records = Records(parsed, table.name, table.numbers, findings.notes, dropping, readings)
     _reject_duplicates(records, schema, table.others, findings)
     findings.raise_problems()
     return records

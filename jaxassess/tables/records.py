@@ -1,12 +1,20 @@
 """A checked table that remembers where each row came from."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 import pandas as pd
 
 from ..errors import Findings, unknown
+
+
+class Reading(NamedTuple):
+    """What was lost in reading a column that no schema names. It matters only to a model that uses the column."""
+
+    merged: tuple[str, str] | None = None  # Two different cells that have become one value.
+    was_text: bool = False  # In a DataFrame.
 
 
 class Records:
@@ -19,6 +27,7 @@ class Records:
         rows: npt.ArrayLike | None = None,
         notes: Sequence[str] = (),
         drop_incomplete: bool = False,
+        readings: Mapping[str, Reading] | None = None,
     ) -> None:
         self.columns = {name: np.array(values) for name, values in columns.items()}
         for values in self.columns.values():
@@ -27,6 +36,7 @@ class Records:
         self.rows = np.arange(1, len(self) + 1) if rows is None else np.asarray(rows)
         self.notes = tuple(notes)
         self.drop_incomplete = drop_incomplete
+        self.readings = dict(readings or {})
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in vars(self):
@@ -73,7 +83,7 @@ class Records:
             else []
         )
         kept = self.take(keep)
-        return Records(kept.columns, self.source, kept.rows, (*self.notes, *notes))
+        return Records(kept.columns, self.source, kept.rows, (*self.notes, *notes), readings=self.readings)
 
     def place(self, index: int | np.integer) -> str:
         return f"{self.source}, row {self.rows[index]}"

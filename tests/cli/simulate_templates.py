@@ -8,7 +8,7 @@ from tests.stocks import ROOT, grid
 
 TEMPLATES = ROOT / "jaxassess/cli/templates"
 YEARS = range(2001, 2021)
-TONNES = np.interp(YEARS, [2001, 2008, 2013, 2020], [600, 2400, 2000, 1000]).round(-1)
+TONNES = np.interp(YEARS, [2001, 2008, 2013, 2020], [400, 1500, 1300, 700]).round(-1)
 FILES = {
     "cpue.csv": ("cpue", "data"),
     "ages.csv": ("ages", "data"),

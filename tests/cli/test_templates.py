@@ -31,3 +31,17 @@ def test_a_template_recovers_the_stock_that_its_tables_came_from(name):
     assert not fit.warnings
     ssb0 = fit.parameters.set_index("name").loc["ssb0"]
     assert abs(ssb0["estimate"] - 20_000) < 3 * ssb0["standard_error"] < 10_000
+    assert ja.CCAMLRRule().catch_limit(fit, draws=100, **_future(fit.model.advice)).catch_limit_t > 0
+
+
+def _future(advice):
+    return {"split": advice.split, "recruitment": advice.recruitment}
+
+
+def test_tables_that_stop_before_the_model_are_named():
+    model = ja.load(TEMPLATES / "lengths_and_tags")
+    recaptures = model.observations["tags"].recaptures.to_frame().query("year <= 2016")
+    stopped = model.set({"observations.tags.recaptures": recaptures})
+    assert "give the tags last_year = 2016" in " ".join(stopped.check())
+    assert not stopped.set({"observations.tags.last_year": 2016}).check()
+    assert "ends in 2020, so nothing is caught" in " ".join(model.set({"last_year": 2024}).check())

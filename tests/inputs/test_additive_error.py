@@ -39,3 +39,9 @@ def test_growth_and_its_test_between_groups_are_least_squares():
     assert table["statistic"][0] == pytest.approx(400 * np.log(sums[2] / (sums[0] + sums[1])), rel=1e-5)
     with pytest.raises(ja.InputError, match="`sd` is for additive error"):
         ja.GrowthModel(fish, sd=5)
+
+
+def test_fish_younger_than_the_curve_are_named():
+    fish = {"age": [0, 2, 4, 6], "length_cm": [5, 20, 45, 60]}
+    notes = ja.GrowthModel(fish, ja.VonBertalanffy(ja.Estimate(90), 0.2, 1.0), error="additive").check()
+    assert any(note.startswith("1 fish are younger") for note in notes)

@@ -62,6 +62,16 @@ def check_response(family: Family, hauls: Records, heading: str, name: str, find
         )
 
 
+def poisson_doubts(counts: np.ndarray, means: np.ndarray) -> list[str]:
+    dispersion = np.mean((counts - means) ** 2 / np.maximum(means, 1e-12))
+    if dispersion > 1.2 + 3 * np.sqrt(2 / len(counts)):
+        return [
+            f"The counts have {dispersion:.3g} times the Poisson's variance, so the index's cv is too small. "
+            "Use the negative_binomial family."
+        ]
+    return []
+
+
 def power_doubts(power: float) -> list[str]:
     if power < 1.02:
         return [

@@ -101,6 +101,12 @@ def _with_identifiers(text: str, names: Mapping[str, str]) -> str:
     return re.sub(pattern, identifier, text, flags=re.IGNORECASE)
 
 
+def _from_r(text: str) -> str:
+    """R's factor(x), and its power of a column, x^2, as formulaic writes them."""
+    text = re.sub(r"(?<![\w.])(?:as\.)?factor\s*\(", "C(", text)
+    return re.sub(r"(?<=\w)\s*\^", "**", text)
+
+
 def _summands(text: str) -> list[str]:
     """The text cut before each + or - that is outside parentheses."""
     depths = accumulate((mark == "(") - (mark == ")") for mark in text)
@@ -158,7 +164,7 @@ def parse(text: str, names: Mapping[str, str]) -> Formula:
     text, columns = _with_identifiers(text[:2000], names), list(names.values())
     response, mark, right = (part.strip() for part in text.partition("~"))
     require(mark and len(text) < 2000, "a formula reads like 'cpue ~ year + area + (1 | year:area)'.")
-    right, groups, offset_terms = _sorted_terms(right)
+    right, groups, offset_terms = _sorted_terms(_from_r(right))
     require(
         not set(right) & set("|~{}[]`'\"%"),
         "random effects are intercepts, written + (1 | column), + (1 | a:b) or + (1 | a/b); "

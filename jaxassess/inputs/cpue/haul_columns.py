@@ -10,6 +10,7 @@ from ...errors import Findings, require
 from ...tables import Records
 from ...tables.cells import is_broken
 from ...tables.columns import code_warning, stray_text
+from ...tables.records import Reading
 from .formulas import identifiers, parse
 
 _MOST_LABELS = 12  # A column with more distinct numbers than this is a covariate.
@@ -17,6 +18,10 @@ _MOST_LABELS = 12  # A column with more distinct numbers than this is a covariat
 
 def _holds_text(cells: np.ndarray) -> bool:
     return cells.dtype.kind == "U"
+
+
+def _as_level(number: float) -> str:
+    return f"{number + 0:.0f}" if number % 1 == 0 else f"{number:.12g}"
 
 
 def _heading(table: Records, name: str) -> str:
@@ -61,12 +66,12 @@ class HaulColumns:
                 f"{heading} is missing. Fill it in, delete the row, or set drop_incomplete on the table.",
             )
             frame[name] = cells = table[heading]
-            if _holds_text(cells) and table is not self.hauls:
-                labels = np.unique(self.hauls[_heading(self.hauls, name)]).tolist()
-                spellings = {str(label).casefold(): label for label in labels}
+            own = self.hauls[_heading(self.hauls, name)]
+            if not _holds_text(cells) and (_holds_text(own) or name in ("year", *self.categories)):
+                frame[name] = frame[name].map(_as_level)
+            elif _holds_text(cells) and table is not self.hauls:
+                spellings = {str(label).casefold(): label for label in np.unique(own).tolist()}
                 frame[name] = [spellings.get(label.casefold(), label) for label in cells.tolist()]
-            elif not _holds_text(cells) and name in ("year", *self.categories):
-                frame[name] = frame[name].map(lambda value: f"{value:.12g}")
         findings.raise_problems()
         return frame
 
@@ -116,9 +121,17 @@ class HaulColumns:
             cells = self.hauls[heading]
             if name == "year":
                 continue
+            merged, was_text = self.hauls.readings.get(heading, Reading())
+            if merged and (_holds_text(cells) or self._is_called_a_category(name)):
+                remedy = "rename one" if _holds_text(cells) else f"list {heading} in the table's `labels`"
+                findings.note(
+                    f"{self.hauls.source}: '{merged[0]}' and '{merged[1]}' are one level of {heading}. "
+                    f"If they differ, {remedy}."
+                )
             if not _holds_text(cells):
-                is_covariate = name in self.formula.term_columns and name not in self.categories
-                if is_covariate and 2 < len(np.unique(cells)) <= 60 and (cells % 1 == 0).all():
+                is_covariate = name in self.formula.term_columns and not self._is_called_a_category(name)
+                most_levels = np.inf if was_text else 60 if (cells % 1 == 0).all() else _MOST_LABELS
+                if is_covariate and 2 < len(np.unique(cells)) <= most_levels:
                     findings.note(
                         f"'{name}' is fitted as a number. If it is a category, list it in `factors`."
                     )

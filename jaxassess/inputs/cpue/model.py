@@ -22,7 +22,16 @@ from ...parameters import Component, Estimate, NumericField, Positive, Real, cou
 from ...parameters.later_options import option_changes, options_of
 from ...tables import Column, Schema, Table, TableField
 from ..records_model import RecordsModel, Rows
-from .families import CV, WITH_ZEROS, Family, TweediePower, check_response, power_doubts, scatter_fields
+from .families import (
+    CV,
+    WITH_ZEROS,
+    Family,
+    TweediePower,
+    check_response,
+    poisson_doubts,
+    power_doubts,
+    scatter_fields,
+)
 from .formulas import DesignMatrix, Formula, by_row, centred, centres, design
 from .haul_columns import HaulColumns
 from .hurdle import Hurdle
@@ -120,7 +129,8 @@ class CPUEModel(RecordsModel[Hauls]):
         family: "lognormal" or "gamma", or either with "delta_" before it to model zeros by a logistic
             regression with the same terms but no offset; "poisson" or "negative_binomial" for counts; or
             "tweedie" for weights with zeros.
-        factors: Numeric columns to treat as categories. Year and text columns always are.
+        factors: Columns of numbers to treat as categories. Year, columns of words, a DataFrame's categorical
+            columns and R's factors always are.
         density: Columns, such as area, that describe where the fish are rather than how they are caught.
         cv: That of a lognormal or gamma catch about its mean m.
         size: The negative binomial's, whose variance is m + m^2/size. By default estimated.
@@ -140,6 +150,15 @@ class CPUEModel(RecordsModel[Hauls]):
     size: Positive | None = None
     dispersion: Positive | None = None
     power: TweediePower | None = None
+
+    _made_from_data: ClassVar[tuple[str, ...]] = (
+        "observations",
+        "positive",
+        "presence",
+        "dispersion",
+        "size",
+        "power",
+    )
 
     def _columns(self) -> HaulColumns:
         return HaulColumns(self.data, self.formula, self.factors, self.density)
@@ -291,8 +310,13 @@ class CPUEModel(RecordsModel[Hauls]):
         return Hurdle(self.presence(rows), positive) if self.presence else positive
 
     def _cautions(self, vector: np.ndarray) -> list[str]:
-        power = options_of(self.at(vector)).power
-        return super()._cautions(vector) + ([] if power is None else power_doubts(float(power)))
+        cautions, model = super()._cautions(vector), self.at(vector)
+        if (power := options_of(model).power) is not None:
+            cautions += power_doubts(float(power))
+        if self.family == "poisson" and not np.array_equal(vector, self._problem.parameters.start):
+            hauls = cast(Hauls, self._problem.samples["records"])
+            cautions += poisson_doubts(self._cpue(), np.asarray(model._predicted(hauls.covariates).mean))
+        return cautions
 
     def _process(self, data: Samples, trajectory: RecordsModel) -> dict[str, Scalar]:
         effects = [

@@ -11,7 +11,7 @@ from ...tables import Records
 from .formulas import Formula
 
 _LARGEST = 50.0  # The log of any effort, in any units, is far smaller.
-_NATURAL_LOG = re.compile(r"log(?!10|2)|(?<![a-z])ln", re.IGNORECASE)
+_NATURAL_LOG = re.compile(r"(?<![a-z])(log(?!10|2)|ln)(?![a-z])", re.IGNORECASE)
 
 
 def offset_of(formula: Formula, frame: pd.DataFrame, table: Records) -> Float[np.ndarray, " record"]:

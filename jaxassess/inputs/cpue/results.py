@@ -7,6 +7,7 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammaln, xlogy
 
 from ..._progress import progress_bar
 from ...errors import InputError, require
@@ -80,7 +81,7 @@ def cpue_influence(result: Fit) -> pd.DataFrame:
     effects = {
         str(term): own.matrix.tocsc()[:, columns] @ fitted.coefficients[columns]
         for term, columns in own.matrix.model_spec.term_indices.items()
-        if str(term) not in ("1", "year")
+        if str(term) not in ("1", "year", "C(year)")
     }
     for (name, levels), group in zip(own.levels.items(), own.formula.groups, strict=True):
         if name != "year":
@@ -100,8 +101,9 @@ def select_terms(
     """Add the best of `candidates` to the formula, for as long as it raises pseudo-R2 by `threshold`.
 
     Pseudo-R2 is 1 - exp(2 (objective - null objective)/n), where the null model has the intercept and the
-    formula's offsets. Returns the last fit, and a row for every term tried:
-    step, term, pseudo_r2, gain, converged and added.
+    formula's offsets. For the Poisson, whose scatter is not estimated, that is all but 1 once counts are large;
+    so there it is the share of the null deviance that is explained. Returns the last fit, and a row for every term
+    tried: step, term, pseudo_r2, gain, converged and added.
     """
 
     def fitted(formula: str) -> Fit:
@@ -109,6 +111,10 @@ def select_terms(
         return fit(replace(model, formula=formula, positive=None, presence=None))
 
     def pseudo_r2(each: Fit) -> float:
+        if model.family == "poisson":
+            counts = model._cpue()
+            saturated = np.sum(counts - xlogy(counts, counts) + gammaln(counts + 1))
+            return float((null.objective - each.objective) / (null.objective - saturated))
         return float(-np.expm1(2 * (each.objective - null.objective) / len(model.data)))
 
     rows, remaining = [], list(candidates)

@@ -24,6 +24,7 @@ from ..samples import ObservedSamples
 from ..schedule import ENDED_AFTER, repeated
 from .loss import tag_retention
 
+_MANY_RECAPTURES = 10  # In a year. They do not fall to none by chance.
 _NUMBERS = ("n", "number", "numbers")
 RECAPTURED = Column("count", fallbacks=(*_NUMBERS, "recaptures", "recaptured", "n_recaptured"))
 RELEASED = Column("count", fallbacks=(*_NUMBERS, "releases", "released", "n_released"))
@@ -201,7 +202,22 @@ class Tags(Observation[Data, Trajectory]):
         ):
             if fish := table["count"][left_out].sum():
                 findings.note(f"{table.source}: {fish:g} recaptures {what} {fate}.")
+        self._note_early_end(context, lags)
         return ~(lag < shortest) & ~(lag > lags) & recorded
+
+    def _note_early_end(self, context: Context, lags: int) -> None:
+        """Years that were never entered would be fitted as years in which no tag came back."""
+        table, years = self.recaptures, np.array(context.layout.years)
+        final = table["year"][table["count"] > 0].max(initial=0)
+        at_large = years <= self.releases["year"].max() + lags
+        empty = years[
+            (years > final) & at_large & self._recorded(context.layout.years) & context.fished.any(1)
+        ]
+        if len(empty) and (fish := table["count"][table["year"] == final].sum()) >= _MANY_RECAPTURES:
+            context.findings.note(
+                f"{table.source} has {fish:g} recaptures in {final} and none after, so it is fitted as if none were "
+                f"found up to {empty[-1]}. If they were not recorded, give the tags last_year = {final}."
+            )
 
     def _reject_excess(self, context: Context, release: np.ndarray, released: np.ndarray) -> None:
         """Refuse recaptures without a release (-1), or more than there were fish."""
