@@ -52,7 +52,7 @@ class Progress:
         if latest - first < _SETTLING or done == early:
             return None
         left = (self.total - done) * (latest - first) / (done - early) - (time.monotonic() - latest)
-        return left if left > 0 else None
+        return left if left >= 1 else None
 
     def __str__(self) -> str:
         with self._lock:

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..diagnostics import mase, mohns_rho
-from ..diagnostics.misfit import worst_run
+from ..diagnostics.misfit import Run, fitted_cells, hidden_by_scatter, worst_run
 from ..diagnostics.series import series
 from ..inference import Fit, Posterior, solution_of
 from ..inference.mode.result import SHARES_AT_LIMIT
 from ..model import problem_of
+from ..observations import Tags
 from .fit_sections import UNLIKELY, places_of
 from .items import Table
 from .plot.fits import tables_of
@@ -56,6 +57,22 @@ def _yearly(fit: Fit) -> pd.DataFrame:
     return cells.assign(fleet=ages, measure="index", observed=cells["quantile"], expected=0.0)
 
 
+def _worst_run(cells: pd.DataFrame, yearly: pd.DataFrame) -> Run | None:
+    if "day" not in cells:
+        return worst_run(yearly)
+    daily = cells.groupby("day", as_index=False)["quantile"].mean().dropna()
+    return worst_run(daily.assign(fleet="", measure="index", observed=daily["quantile"], expected=0.0), "day")
+
+
+def _without_weight(fit: Fit) -> Iterator[str]:
+    for name in fit.model.observations:
+        if not (fitted := problem_of(fit.model).fitted(name, solution_of(fit).vector)).all():
+            yield (
+                f"{name}: {np.sum(~fitted):,} of {len(fitted):,} samples have no weight. "
+                "They are in the plots, but not in the fit or the checks."
+            )
+
+
 def _chance(p_value: float) -> str:
     return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
 
@@ -65,7 +82,7 @@ def _spread(residuals: pd.Series) -> tuple[bool, str]:
     chance = 2 / np.sqrt(len(residuals))  # Two standard errors of the mean; those of ln(sd) are 0.7 of it.
     faults = []
     if not abs(mean) < 0.15 + chance:
-        faults.append(f"the data lie {'above' if mean > 0 else 'below'} the fit")
+        faults.append("they are off centre")
     if abs(np.log(max(sd, 1e-300))) > 0.15 + 0.7 * chance:
         faults.append(f"the data scatter {'more' if sd > 1 else 'less'} than the model assumes")
     verdict = f": {', and '.join(faults)}" if faults else "; 0 and 1 are ideal"
@@ -75,9 +92,12 @@ def _spread(residuals: pd.Series) -> tuple[bool, str]:
 def of_data(fit: Fit) -> Iterator[Check]:
     """For each data set: the spread of its residuals, its least likely total, and its runs."""
     residuals, places, yearly = tables_of(fit)[0], places_of(fit), _yearly(fit)
-    for name in fit.model.observations:
+    for name, observation in fit.model.observations.items():
         findings: list[tuple[bool, str]] = []
-        if len(values := residuals["quantile"][residuals["observation"] == name].dropna()) > 1:
+        cells = fitted_cells(problem_of(fit.model), solution_of(fit).vector, residuals, name)
+        if isinstance(observation, Tags) and (hidden := hidden_by_scatter(cells)):
+            findings.append((False, hidden))
+        if len(values := cells["quantile"].dropna()) > 1:
             findings.append(_spread(values))
         if len(own := places[places["observation"] == name]):
             worst = own.iloc[0]
@@ -86,7 +106,7 @@ def of_data(fit: Fit) -> Iterator[Check]:
             findings.append(
                 (is_likely, f"The worst fit is {worst['place']}: {worst['finding']} ({verdict}).")
             )
-        if (run := worst_run(yearly[yearly["observation"] == name])) and run.p_value < _FEW_RUNS:
+        if (run := _worst_run(cells, yearly[yearly["observation"] == name])) and run.p_value < _FEW_RUNS:
             findings.append((False, f"Too few changes of sign ({_chance(run.p_value)}): {run.place}."))
         if findings:
             detail = " ".join(text for _, text in sorted(findings, key=lambda finding: finding[0]))
@@ -136,7 +156,7 @@ def check_items(
         check for name, table in diagnostics.items() for check in of_diagnostic(name.split()[0], table)
     ]
     rows = [("Pass" if passed else "Warn", name, detail) for passed, name, detail in checks]
-    rows += [("Note", "", note) for note in notes if SHARES_AT_LIMIT not in note]
+    rows += [("Note", "", note) for note in (*_without_weight(fit), *notes) if SHARES_AT_LIMIT not in note]
     frame = pd.DataFrame(rows, columns=["result", "check", "finding"])
     yield Table(
         "Checks. Residuals are one step ahead. Each p allows for the number of places or series looked at.",

@@ -20,12 +20,22 @@ from .writing import FilePath, write_page
 
 Results = Mapping[str, Fit | Posterior]
 _TRAJECTORIES = ("ssb", "depletion", "biomass", "recruitment", "harvest_rate", "fbar", "catch")
+_SCALES = ("ssb0", "k", "escapement")
 _MOST_BANDS = 3  # Intervals in one panel.
 _LONGEST_OPEN = 30  # Rows of a table that is not folded.
 
 
 def _mode(result: Fit | Posterior) -> Fit:
     return as_fitted(result.fit) if isinstance(result, Posterior) else result
+
+
+def _warnings(result: Fit | Posterior) -> list[str]:
+    return list(dict.fromkeys([*_mode(result).warnings, *result.warnings]))
+
+
+def _fixed_effects(result: Fit | Posterior) -> int:
+    parameters = problem_of(_mode(result).model).parameters
+    return int((parameters.free & ~parameters.random).sum())
 
 
 def _of_whole_stock(results: Results) -> pd.DataFrame:
@@ -47,16 +57,20 @@ def bridging_table(results: Results) -> pd.DataFrame:
             "run": run,
             "values": "posterior median" if isinstance(result, Posterior) else "mode",
             "converged": result.converged,
-            "parameters": int((problem_of(result.model).parameters.free).sum()),
+            "warnings": len(_warnings(result)),
+            "parameters": _fixed_effects(result),
             "objective": _mode(result).objective,
         }
         for run, result in results.items()
     }
     table = pd.DataFrame.from_dict(rows, orient="index")
-    for words, own in every[every["name"].isin(["ssb0", "k"])].groupby("words", sort=False):
+    for words, own in every[every["name"].isin(_SCALES)].groupby("words", sort=False):
         table[words] = own.set_index("run")["middle"]
-    size = next((name for name in ("ssb", "biomass") if name in set(every["name"])), "")
-    for words, own in every[every["name"].isin([size, "depletion", "fbar"])].groupby("words", sort=False):
+    all_have_ssb = every["run"][every["name"] == "ssb"].nunique() == len(results)
+    size = "ssb" if all_have_ssb else "biomass"
+    for words, own in every[every["name"].isin(["ssb", size, "depletion", "fbar"])].groupby(
+        "words", sort=False
+    ):
         by_year = own.dropna(subset="year").pivot(index="year", columns="run", values="middle")
         if len(shared := by_year.dropna()):
             table[f"{words}, {shared.index[-1]}"] = values = shared.iloc[-1].reindex(table.index)
@@ -78,8 +92,20 @@ def _bridge_items(results: Results) -> Iterator[Item]:
         yield Table("Each run in its own last year.", table[["run", *own]])
 
 
+def _warning_items(results: Results) -> Iterator[Item]:
+    runs: dict[str, list[str]] = {}
+    for run, result in results.items():
+        for warning in _warnings(result):
+            runs.setdefault(warning, []).append(run)
+    if runs:
+        rows = [
+            (", ".join(own), warning) for warning, own in sorted(runs.items(), key=lambda each: len(each[1]))
+        ]
+        yield Table("What the runs warn of.", pd.DataFrame(rows, columns=["runs", "warning"]))
+
+
 @styled
-def _overlaid(rows: pd.DataFrame, names: Mapping[str, str], *, ax: Axes = NEW_AXES) -> Axes:
+def _overlaid(rows: pd.DataFrame, names: Mapping[str, str], axis: str, *, ax: Axes = NEW_AXES) -> Axes:
     for index, (run, name) in enumerate(names.items()):
         own = rows[rows["run"] == run]  # One that lacks this quantity still takes its colour.
         years = own["year"].to_numpy(dtype=float)
@@ -87,21 +113,26 @@ def _overlaid(rows: pd.DataFrame, names: Mapping[str, str], *, ax: Axes = NEW_AX
             band(ax, years, own["middle"], own["lower"], own["upper"], name)
         else:
             ax.plot(years, own["middle"], label=name if len(own) else None)
-    ax.set(xlabel="Year", ylabel=rows["words"].iloc[0], ylim=(0, None))
+    ax.set(xlabel=label(axis), ylabel=rows["words"].iloc[0], ylim=(0, None))
     return ax
 
 
 def _trajectory_items(results: Results) -> Iterator[Item]:
-    every = _of_whole_stock(results).dropna(subset="year")
+    every, axis = _of_whole_stock(results), "year"
+    if every["year"].isna().all():  # A depletion model goes by days.
+        daily = every["name"].str.extract(r"^(\w+)\[(\d+)\]$")
+        every = every.assign(name=daily[0], year=daily[1].astype(float), words=daily[0].map(label))
+        axis = "day"
+    every = every.dropna(subset="year")
     names = {run: run + " (not converged)" * (not each.converged) for run, each in results.items()}
     shown = [every[every["name"] == name] for name in _TRAJECTORIES]
-    if draws := [partial(_overlaid, own, names) for rows in shown for _, own in rows.groupby("words")]:
+    if draws := [partial(_overlaid, own, names, axis) for rows in shown for _, own in rows.groupby("words")]:
         whose = "" if len(results) <= _MOST_BANDS else "the first run's "
         yield Picture(
             f"The whole stock in each run, with {whose}95% intervals.", draws, 1 + (len(results) <= 5)
         )
-        columns = {"middle": "estimate", "lower": "lower 95%", "upper": "upper 95%"}
-        table = pd.concat(shown)[["run", "name", "year", *columns]].rename(columns=columns)
+        columns = {"year": axis, "middle": "estimate", "lower": "lower 95%", "upper": "upper 95%"}
+        table = pd.concat(shown)[["run", "name", *columns]].rename(columns=columns)
         yield Table("The trajectories.", table, folded=True, most_rows=100)
 
 
@@ -142,6 +173,7 @@ def write_comparison(results: Results, path: FilePath, files: FilePath | None, p
     results = {str(run): result for run, result in results.items()}
     sections = {
         "Bridging table": _bridge_items(results),
+        "Warnings": _warning_items(results),
         "Trajectories": _trajectory_items(results),
         "What differs": _difference_items(results),
         "Parameters": _parameter_items(results),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from ..model import Model
 from ..storage import encode
 from ..tables import Records
@@ -33,15 +34,20 @@ def _in_words(value: object) -> str:
         prior = f", with the prior {_in_words(value['prior'])}" if "prior" in value else ""
         return f"estimated{' as random' * bool(value.get('random'))}{prior}"
     if isinstance(value, dict):
-        numbers = [f"{key} {_in_words(each)}" for key, each in value.items() if isinstance(each, float)]
-        parts = numbers if "type" in value else list(map(str, value))
+        if "type" in value:
+            given = {
+                key: each for key, each in value.items() if isinstance(each, float | dict) and each != {}
+            }
+        else:
+            given = value
+        parts = [f"{key}{' ' if 'type' in value else ': '}{_in_words(each)}" for key, each in given.items()]
         listed = ", ".join(parts[:_MOST_SHOWN]) + ", ..." * (len(parts) > _MOST_SHOWN)
         return f"{value['type']}{f' ({listed})' * bool(listed)}" if "type" in value else listed or "none"
     if isinstance(value, list):
+        if len(value) <= _MOST_SHOWN:
+            return ", ".join(map(_in_words, value)) or "none"
         return (
-            ", ".join(map(_in_words, value)) or "none"
-            if len(value) <= _MOST_SHOWN
-            else f"{len(value)} values"
+            f"{len(value)} values: {_in_words(value[0])}, {_in_words(value[1])}, ..., {_in_words(value[-1])}"
         )
     return "none" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
 
@@ -96,4 +102,7 @@ def _between(path: str, before: object, after: object) -> Iterator[Difference]:
 
 def differences(before: Model, after: Model) -> list[Difference]:
     """By the paths that `Model.set` takes. The order of a table's rows is no difference."""
-    return list(_between("", *(encode(model, lambda table, _: table) for model in (before, after))))
+    try:
+        return list(_between("", *(encode(model, lambda table, _: table) for model in (before, after))))
+    except InputError as error:
+        return [Difference(f"not known, since {error}", "", "")]

@@ -14,17 +14,18 @@ from ..observations import Tags
 from . import plot
 from .items import Draw, Item, Picture, Table, in_handfuls
 from .plot.compositions import COLUMNS, age_at_length_bubbles, year_by_year
-from .plot.fits import TAG_SUMMARIES, tables_of
+from .plot.fits import TAG_SUMMARIES, panel_title, tables_of
 from .plot.recaptures import totals
 
 UNLIKELY = 0.01  # The chance below which a total is marked.
+_POOLED = "areas pooled"
 _MOST_PLACES = 10  # Listed for a data set.
 _MOST_IN_A_PANEL = 4  # Series that have points and bars.
 _PLACES: weakref.WeakKeyDictionary[Fit, pd.DataFrame] = weakref.WeakKeyDictionary()
 _CAPTIONS = {
     "compositions": (
         "Compositions: over all years; Pearson residuals (filled: "
-        "more fish than expected); and the yearly mean with its 95% interval."
+        "more fish than expected); and the yearly mean, with its 95% interval if the likelihood is of counts."
     ),
     "ages": (
         "Mean age at length over all years, observed as points, and expected with the 95% range of such a mean; "
@@ -46,10 +47,6 @@ def _cells(fit: Fit, name: str, fleet: str | None = None) -> pd.DataFrame:
     return cells[cells["fleet"] == fleet] if fleet is not None and "fleet" in cells else cells
 
 
-def _title(name: str, fleet: str | None) -> str:
-    return name if fleet in (None, "", name) else f"{name}: {fleet}"
-
-
 def _index_items(fit: Fit, names: list[str]) -> Iterator[Item]:
     series, draws = tables_of(fit)[1], []
     for name in names:
@@ -69,19 +66,28 @@ def _tag_items(fit: Fit, name: str) -> Iterator[Item]:
     if has_releases:
         cells = cells.assign(years_at_liberty=(cells["year"] - cells["release_year"]).astype(int))
         draws.append(partial(totals, cells, "years_at_liberty", None, name))
+    for size in ("release_length_cm", "release_age"):
+        if size in cells and cells[size].nunique() > 1:
+            draws.append(partial(totals, cells, size, None, name))
     yield Picture(f"Tag recaptures ({name}): observed as points, expected as lines.", draws)
     if not is_spatial:
         return
     # As categories, the areas keep their order and their colours in every panel.
-    cells = cells.assign(**{each: pd.Categorical(cells[each], areas) for each in ("release_area", "area")})
+    recaptured_in = cells.get("area", pd.Series("", cells.index)).fillna("").replace("", _POOLED)
+    cells = cells.assign(
+        release_area=pd.Categorical(cells["release_area"], areas),
+        area=pd.Categorical(recaptured_in, list(dict.fromkeys([*areas, *recaptured_in]))),
+    )
     draws = [
         partial(totals, own, across, "area", f"Released in {origin}")
         for origin, own in cells.groupby("release_area", observed=True)
         for across in ("year", "years_at_liberty")
     ]
     yield Picture(f"Tags by area ({name}), with a colour for each area of recapture.", draws, height=2.6)
+    fitted = problem_of(fit.model).fitted(name, solution_of(fit).vector)[cells["sample"].to_numpy(dtype=int)]
+    keys = ["release_area", "area"] + ["fitted"] * (not fitted.all())
     sums = (
-        cells.groupby(["release_area", "area"], observed=True)[["observed", "expected"]].sum().reset_index()
+        cells.assign(fitted=fitted).groupby(keys, observed=True)[["observed", "expected"]].sum().reset_index()
     )
     sums = sums.astype({"release_area": str, "area": str}).rename(columns={"area": "recapture_area"})
     yield Table(f"Recaptures by release and recapture area ({name}).", sums, folded=len(sums) > 9)
@@ -89,7 +95,7 @@ def _tag_items(fit: Fit, name: str) -> Iterator[Item]:
 
 def _year_by_year_items(fit: Fit, name: str, fleet: str | None, axis: str) -> Iterator[Item]:
     if len(cells := _cells(fit, name, fleet)) and "year" in cells:
-        cells, title = cells.assign(sex=cells.get("sex", "")), _title(name, fleet)
+        cells, title = cells.assign(sex=cells.get("sex", "")), panel_title(name, fleet)
         yield Picture(
             f"Year by year, {title}. Observed is shaded, and each year has its own scale.",
             [partial(year_by_year, cells, axis, title)],
@@ -125,7 +131,7 @@ def fit_items(fit: Fit) -> Iterator[Item]:
             for fleet in fleets:
                 panels["ages"] += [
                     partial(plot.age_at_length, fit, name, fleet),
-                    partial(age_at_length_bubbles, _cells(fit, name, fleet), _title(name, fleet)),
+                    partial(age_at_length_bubbles, _cells(fit, name, fleet), panel_title(name, fleet)),
                     partial(plot.series, fit, name, fleet),
                 ]
         elif axis:

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..advice import CatchAdvice, reference_points, yield_curve
-from ..advice.plan import benchmarks_of
+from ..advice.plan import advised_quantities, benchmarks_of
 from ..arrays import Array
 from ..diagnostics import mase, mohns_rho, summarise_runs
 from ..inference import Fit, Posterior
@@ -41,6 +41,12 @@ _ADVISED = {
     "landed_catch_t": "landed (t)",
     "ofl_t": "OFL (t)",
     "ssb": "spawning biomass (t)",
+}
+_FORECAST = {
+    "forecast_ssb": "ssb",
+    "ofl": "ofl_t",
+    "forecast_catch": "catch_t",
+    "forecast_landed_catch": "landed_catch_t",
 }
 _SPREADS = {"": "", "_lower": ": lower 95%", "_upper": ": upper 95%", "_standard_error": ": s.e."}
 _EXPLANATIONS = {
@@ -140,13 +146,21 @@ def advice_items(
             ),
         )
         yield Table("What the rule weighed.", advice.table.rename(columns=partial(_heading, fit.model)))
-        draws = [
-            partial(plot.projection, advice.projection, levels=levels),
-            partial(plot.risk, advice.projection.risk(levels)),
-        ]
-        yield Picture(
-            "The stock under the advised catch, and its chance of being below each of the rule's levels.",
-            draws,
+        draws = [partial(plot.projection, advice.projection, levels=levels)]
+        if len(advice.projection.ssb) > 1:
+            draws.append(partial(plot.risk, advice.projection.risk(levels)))
+            caption = ", and its chance of being below each of the rule's levels."
+        else:
+            caption = ". It is one path, and so shows no risk; a posterior does."
+        yield Picture(f"The stock under the advised catch{caption}", draws)
+    elif getattr(fit.model.advice, "msy", False) and (forecast := advised_quantities(fit)):
+        columns = {"year": forecast[0]["year"]}
+        for rows in forecast:
+            name = _FORECAST[rows["name"].iloc[0]]
+            columns |= {name: rows["estimate"], f"{name}_standard_error": rows["standard_error"]}
+        yield Table(
+            "The forecast at the mode. Its standard errors leave out the recruitment to come.",
+            pd.DataFrame(columns).rename(columns=partial(_heading, fit.model)),
         )
     if with_msy:
         points, curve = reference_points(fit, split), yield_curve(fit, split)

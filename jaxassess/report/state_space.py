@@ -82,7 +82,7 @@ def biology_items(fit: Fit) -> Iterator[Item]:
         "Selectivity (F over Fbar)": states.f / fit.outputs["fbar"][:, None],
     }
     draws = [
-        partial(by_age, layout.ages, {"": values[0]}, name)
+        partial(by_age, layout.ages, values[0], name)
         if np.allclose(values, values[0])
         else partial(surface, layout.years, layout.ages, values, "age", "", name)
         for name, values in panels.items()

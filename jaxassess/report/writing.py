@@ -29,7 +29,7 @@ def check_archive_name(files: FilePath | None, page: FilePath) -> None:
 
 
 def _file_name(number: int, item: Item) -> str:
-    words = re.findall("[a-z0-9]+", re.split(r"[.:,;] ", item.caption.lower())[0])[:6]
+    words = re.findall("[a-z0-9]+", re.split(r"[.;] ", item.caption.lower())[0])[:9]
     return "_".join([f"{number:03d}", *words])[:80] + (".png" if isinstance(item, Picture) else ".csv")
 
 

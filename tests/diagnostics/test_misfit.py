@@ -6,8 +6,10 @@ import pytest
 from scipy import stats
 
 import jaxassess as ja
-from jaxassess.diagnostics.misfit import chance_of_so_few_runs, chance_of_total, worst_run
+from jaxassess.diagnostics.misfit import chance_of_so_few_runs, chance_of_total, hidden_by_scatter, worst_run
 from jaxassess.report.checks import of_data
+from jaxassess.report.comparison import bridging_table
+from jaxassess.report.fit_sections import _tag_items, places_of
 
 
 def test_the_chance_of_a_total_matches_scipy():
@@ -42,3 +44,60 @@ def test_years_with_almost_no_recaptures_fail_the_tag_check(spatial_fit):
     passed, text = tag_check(ja.fit(spatial_fit.model.set({"observations.tags.recaptures": lost})))
     assert not passed
     assert text.startswith("The worst fit is in 2009: 0 observed against")
+
+
+def places(fit, name):
+    return places_of(fit).query("observation == @name and p_value < 0.01")["place"].tolist()
+
+
+def with_recaptures(fit, edit):
+    recaptures = fit.model.observations["tags"].recaptures.to_frame()
+    return ja.fit(fit.model.set({"observations.tags.recaptures": edit(recaptures)}), start=fit)
+
+
+def test_a_size_of_release_that_never_comes_back_is_named(spatial_fit):
+    fit = with_recaptures(spatial_fit, lambda table: table.query("release_length_cm != 40"))
+    assert places(fit, "tags")[0] == "from releases at 40 cm"
+
+
+def test_a_year_of_misread_ages_is_named(simple_fit):
+    ages = simple_fit.model.observations["ages"].data.to_frame()
+    year = ages["year"].iloc[len(ages) // 2]
+    ages.loc[ages["year"] == year, "proportion"] = np.roll(ages["proportion"][ages["year"] == year], 2)
+    fit = ja.fit(simple_fit.model.set({"observations.ages.data": ages}))
+    assert f"in {year}" in places(fit, "ages")[0]
+    assert not places(simple_fit, "ages")
+
+
+def test_a_wide_scatter_does_not_hide_years_without_recaptures():
+    cells = pd.DataFrame({"year": [2009, 2010, 2011], "observed": [300, 1, 500], "expected": 234.0})
+    assert "2010: 1 observed against 234" in hidden_by_scatter(cells.assign(sd=np.sqrt(234 + 234**2 / 0.6)))
+    assert hidden_by_scatter(cells.assign(sd=np.sqrt(234 + 234**2 / 10))) is None
+
+
+def test_a_data_set_without_weight_has_no_check(simple_fit):
+    fit = ja.fit(simple_fit.model.set({"observations.cpue.weight": 0.0}))
+    assert [name for _, name, _ in of_data(fit)] == ["Residuals: ages"]
+
+
+@pytest.mark.thorough
+def test_recaptures_of_unknown_area_stay_in_the_table_by_area(spatial_fit):
+    def blanked(table):
+        table = table.query("count > 0").reset_index(drop=True)
+        return table.assign(area=table["area"].mask(table.index == (table["year"] == 2009).idxmax()))
+
+    fit = with_recaptures(spatial_fit, blanked)
+    *_, table = _tag_items(fit, "tags")
+    assert table.frame["observed"].sum() == fit.model.observations["tags"].recaptures["count"].sum()
+
+
+@pytest.mark.thorough
+def test_daily_catches_are_checked_by_day():
+    model = ja.load("falklands_calamari")
+    days = model.observations["south"].data.to_frame()
+    days["catch_t"] *= np.exp(0.35 * np.where(days.index // 12 % 2, 1, -1))
+    fit = ja.fit(model.set({"observations.south.data": days}))
+    passed, _, text = next(check for check in of_data(fit) if check[1] == "Residuals: south")
+    assert not passed
+    assert "times running, days " in text
+    assert "Escapement (t)" in bridging_table({"a": fit, "b": fit})

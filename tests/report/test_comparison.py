@@ -16,6 +16,7 @@ def test_differences_name_settings_estimates_and_rows():
             "title": "Another",
             "natural_mortality": 0.3,
             "a50": 3.0,
+            "observations.cpue.weight": {2000: 1, 2010: 0},
             "observations.ages": None,
             "catch": catch.assign(catch_t=catch["catch_t"].mask(catch["year"].isin([2004, 2009]), 1.0)),
         }
@@ -24,7 +25,11 @@ def test_differences_name_settings_estimates_and_rows():
     assert found == {
         "natural_mortality": ("0.25", "0.3"),
         "fleets.line.selectivity.at_50": ("estimated", "3"),
-        "observations.ages": ("age_compositions (weight 1, sample_size_multiplier 1)", "none"),
+        "observations.cpue.weight": ("1", "2000: 1, 2010: 0"),
+        "observations.ages": (
+            "age_compositions (weight 1, likelihood multinomial (floor 0), sample_size_multiplier 1)",
+            "none",
+        ),
         "catch": ("14 rows, of which 2 are not in the other, in 2004-2009",) * 2,
     }
     assert not differences(model, replace(model, catch=catch[::-1]))
@@ -48,3 +53,12 @@ def test_a_comparison_marks_a_run_that_did_not_converge(production_fit, tmp_path
         ja.write_report(runs, tmp_path / "page.html", diagnostics={"jitter": None})
     with pytest.raises(ja.InputError, match=r"ends in \.zip"):
         ja.write_report(runs, tmp_path / "page.html", files=tmp_path / "figures")
+
+
+def test_a_comparison_shows_the_warnings_of_a_run_that_converged(production_fit, tmp_path):
+    upper = 0.8 * float(production_fit.values["k"])
+    bounded = ja.fit(production().set({"k": ja.Estimate(0.99 * upper, 0.1 * upper, upper, name="k")}))
+    runs = {"free": production_fit, "bounded": bounded}
+    assert bounded.converged
+    assert "At a bound" in ja.write_report(runs, tmp_path / "page.html").read_text()
+    assert list(bridging_table(runs)["warnings"]) == [len(each.warnings) for each in runs.values()]

@@ -100,7 +100,12 @@ def test_a_lone_year_has_an_axis_of_a_few_years():
 
 @pytest.mark.parametrize(
     ("mean", "sd", "words"),
-    [(0, 1, "0 and 1 are ideal"), (0, 0.6, "scatter less"), (0, 1.6, "scatter more"), (-0.5, 1, "lie below")],
+    [
+        (0, 1, "0 and 1 are ideal"),
+        (0, 0.6, "scatter less"),
+        (0, 1.6, "scatter more"),
+        (-0.5, 1, "off centre"),
+    ],
 )
 def test_the_check_of_residuals_says_what_is_wrong(mean, sd, words):
     passed, text = _spread(pd.Series(stats.norm(mean, sd).ppf(np.linspace(0.001, 0.999, 500))))

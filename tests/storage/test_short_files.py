@@ -65,3 +65,12 @@ def test_an_area_called_start_is_not_read_as_an_estimate(tmp_path):
         recruitment=ja.BevertonHolt(0.7, r0=1e6, area_shares={"start": 0.3}),
     )
     assert ja.load(ja.save_model(model, tmp_path)).recruitment == model.recruitment
+
+
+def test_a_cpue_model_of_release_1_0_0_without_random_effects_opens(tmp_path):
+    (tmp_path / "data.csv").write_text("year,cpue\n2001,1\n2002,2\n2001,3\n")
+    (tmp_path / "model.toml").write_text(
+        'format_version = 1\ntype = "cpue_model"\ndata = "data.csv"\nformula = "cpue ~ year"\n'
+        '[positive]\ntype = "predictor"\ncoefficients = { start = [0.9, 0.4] }\n'
+    )
+    assert list(ja.load(tmp_path).positive.coefficients.start) == [0.9, 0.4]

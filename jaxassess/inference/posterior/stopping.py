@@ -250,7 +250,8 @@ class _Run:
     def _announce(self, transitions: int) -> None:
         """Chains go on by whole runs, so they may pass the number asked for."""
         chains = len(self.sampler.chains)
-        stage = "warming up" if self.adapting else "drawing"
+        again = " again" * (self.progress.stage in ("drawing", "warming up again"))
+        stage = f"warming up{again}" if self.adapting else "drawing"
         if stage != self.progress.stage:
             self.progress.begin(stage, done=0 if self.adapting else chains * self.sampler.length)
         self.progress.total = self.progress.done + chains * _in_whole_runs(transitions)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, replace
 from typing import Annotated, ClassVar, NamedTuple, cast
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -74,7 +75,7 @@ class Predictor(Component):
     """A linear predictor."""
 
     coefficients: Real
-    effects: dict[str, RandomLevels]
+    effects: dict[str, RandomLevels] = eqx.field(default_factory=dict)
 
     def __call__(self, rows: Covariates) -> Array:
         columns, values = rows.design

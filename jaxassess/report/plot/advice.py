@@ -16,7 +16,7 @@ from .style import BLUE, COLOURS, GREY, NEW_AXES, choose, interval, label, rule,
 
 
 def _fan(ax: Axes, years: np.ndarray, draws: np.ndarray, name: str) -> None:
-    for share, alpha in ((0.025, 0.15), (0.25, 0.3)):
+    for share, alpha in ((0.025, 0.15), (0.25, 0.3)) if len(draws) > 1 else ():
         ax.fill_between(
             years,
             *np.quantile(draws, [share, 1 - share], axis=0),

@@ -26,6 +26,7 @@ def year_by_year(cells: pd.DataFrame, axis: str, title: str, *, ax: Axes = NEW_A
     years, sexes = list(sizes.index), sorted(cells["sex"].unique())
     low, span = cells[axis].min(), np.ptp(cells[axis].to_numpy(dtype=float)) or 1.0
     is_mirrored = "male" in sexes and len(sexes) > 1
+    are_proportions = np.allclose(cells.groupby("sample")["observed"].sum(), 1)
     shaded, lines, colours = [], [], []
     for (year, sex), own in shares.groupby(["year", "sex"]):
         row, column = divmod(years.index(year), COLUMNS)
@@ -42,7 +43,8 @@ def year_by_year(cells: pd.DataFrame, axis: str, title: str, *, ax: Axes = NEW_A
     for index, year in enumerate(years):
         row, column = divmod(index, COLUMNS)
         size = f"{sizes[year]:,.0f}" if sizes[year] >= 10 else f"{sizes[year]:.2g}"
-        ax.text(column + _FILLED, -row - 0.12, f"{year:.0f}, n = {size}", ha="right", va="top", fontsize=7.5)
+        heading = f"{year:.0f}" if are_proportions else f"{year:.0f}, n = {size}"
+        ax.text(column + _FILLED, -row - 0.12, heading, ha="right", va="top", fontsize=7.5)
     for colour, sex in zip(COLOURS, sexes, strict=False):
         ax.plot([], [], color=colour, label=sex)
     marks = [

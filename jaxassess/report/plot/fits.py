@@ -44,13 +44,17 @@ def tables_of(result: Fit | Posterior) -> tuple[pd.DataFrame, pd.DataFrame]:
     return _TABLES[fit]
 
 
+def panel_title(observation: str, fleet: str | None) -> str:
+    return observation if fleet in (None, "", observation) else f"{observation}: {fleet}"
+
+
 def _rows(table: pd.DataFrame, observation: str | None, fleet: str | None, ax: Axes) -> pd.DataFrame:
     observation = choose("observation", observation, table["observation"])
     table = table[table["observation"] == observation].dropna(axis=1, how="all")
     if "fleet" in table:
         fleet = choose("fleet", fleet, table["fleet"])
         table = table[table["fleet"] == fleet]
-    ax.set_title(observation if fleet in (None, "", observation) else f"{observation}: {fleet}")
+    ax.set_title(panel_title(observation, fleet))
     return table
 
 

@@ -49,9 +49,7 @@ def surface(
 
 
 @styled
-def by_age(ages: Sequence[int], lines: dict[str, Array], measure: str, *, ax: Axes = NEW_AXES) -> Axes:
-    for name, values in lines.items():
-        ax.plot(ages, values, ".-", label=name)
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+def by_age(ages: Sequence[int], values: Float[Array, " age"], measure: str, *, ax: Axes = NEW_AXES) -> Axes:
+    ax.plot(ages, values, ".-")
     ax.set(xlabel=label("age"), ylabel=measure, ylim=(0, None))
     return ax
