@@ -1,6 +1,6 @@
 """Movement between areas and between groups, as tables and plots."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import cast
 
@@ -21,6 +21,12 @@ from .plot.biology import fish_name
 from .plot.style import NEW_AXES, band, label, styled
 
 
+def _at_mode(fit: Fit, array_of: Callable[[Inputs, Array], Array]) -> list[np.ndarray]:
+    """The array, and its standard errors."""
+    at = partial(problem_of(fit.model).call, array_of, hastily=True)
+    return [each.reshape(at(solution_of(fit).vector).shape) for each in with_errors(fit, at)]
+
+
 def _chances(inputs: Inputs, vector: Array) -> Float[Array, "area area #sex #age"]:
     layout, model = inputs.history.layout, cast(AgeStructuredModel, fill(inputs.template, vector))
     movement = in_year(model.movement, layout.years[-1])
@@ -33,10 +39,8 @@ def movement_table(fit: Fit) -> pd.DataFrame:
 
     There is a row for each sex, and for each run of ages, only where they differ.
     """
-    problem = problem_of(fit.model)
-    layout, chances_at = problem.layout, partial(problem.call, _chances, hastily=True)
-    shape = chances_at(solution_of(fit).vector).shape
-    chances, errors = (each.reshape(shape) for each in with_errors(fit, chances_at))
+    layout, (chances, errors) = problem_of(fit.model).layout, _at_mode(fit, _chances)
+    shape = chances.shape
     by_sex = not np.allclose(chances, chances[:, :, :1])
     rows = []
     for sex in range(shape[2] if by_sex else 1):
@@ -107,10 +111,7 @@ def _group_changes(inputs: Inputs, vector: Array) -> Float[Array, "step sex sex 
 
 def transition_table(fit: Fit) -> pd.DataFrame:
     """The share of each group's fish that join another in each step of the last year, with its standard error."""
-    problem = problem_of(fit.model)
-    layout, shares_at = problem.layout, partial(problem.call, _group_changes, hastily=True)
-    shape = shares_at(solution_of(fit).vector).shape
-    shares, errors = (each.reshape(shape) for each in with_errors(fit, shares_at))
+    layout, (shares, errors) = problem_of(fit.model).layout, _at_mode(fit, _group_changes)
     rows = [
         {
             "step": layout.cycle[step].name,
