@@ -69,6 +69,13 @@ def _arguments(kind: type) -> list[str]:
     return [name for name in arguments if name not in ("self", "validate_args")]
 
 
+def default_of(field: dataclasses.Field[object]) -> object:
+    """MISSING if it has none. A class that has been through cloudpickle holds a copy of that marker."""
+    if callable(field.default_factory):
+        return field.default_factory()
+    return dataclasses.MISSING if isinstance(field.default, type(dataclasses.MISSING)) else field.default
+
+
 def inline_table(table: Records, path: str) -> dict[str, object]:
     return {
         "source": table.source,
@@ -97,9 +104,7 @@ def encode(
                 value = _mark_estimates(getattr(node, field.name), value)
             if fields_of(type(node))[field.name].domain:
                 value = _mark_names(getattr(node, field.name), value)
-            default = (
-                field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
-            )
+            default = default_of(field)
             if not brief:
                 data[field.name] = value
             elif default is dataclasses.MISSING or value != inner(default, field.name):
@@ -287,7 +292,7 @@ def _component(kind: type, data: Stored, path: str, folder: Path | None) -> obje
         if key not in fields and key != "type":
             findings.error(prefix + unknown("key", key, fields))
     for field in dataclasses.fields(kind):
-        if field.name not in data and field.default is field.default_factory is dataclasses.MISSING:
+        if field.name not in data and default_of(field) is dataclasses.MISSING:
             findings.error(f"{prefix}`{field.name}` is missing. Add it.")
     complete = not findings.problems
     with findings.collecting():

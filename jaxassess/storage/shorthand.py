@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..model import Model
 from ..parameters import Component, Estimate, Field, Setting, fields_of, leaves, transform
 from ..parameters.later_options import is_built_in
-from .codec import NONE, encode, expand_range, kind_of
+from .codec import NONE, default_of, encode, expand_range, kind_of
 
 _SHORTEST_RANGE = 6
 
@@ -53,14 +53,11 @@ def _is_filled_in(component: Component, name: str, data: object) -> bool:
     """Whether the component comes to the same if this field is left out."""
     if data != NONE and name not in getattr(component, "_made_from_data", ()):
         return False
-    default = next(field for field in dataclasses.fields(component) if field.name == name)
+    default = default_of(next(field for field in dataclasses.fields(component) if field.name == name))
+    if default is dataclasses.MISSING:
+        return False
     try:
-        value = (
-            default.default if default.default_factory is dataclasses.MISSING else default.default_factory()
-        )
-        if value is dataclasses.MISSING:
-            return False
-        remade = getattr(dataclasses.replace(component, **{name: value}), name)
+        remade = getattr(dataclasses.replace(component, **{name: default}), name)
     except InputError:
         return False
     return bool(encode(remade) == encode(getattr(component, name)))
