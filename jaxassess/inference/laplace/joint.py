@@ -137,10 +137,14 @@ class Joint:
         if len(seeds) == 1:
             return jnp.concatenate(third(seeds[0], weights[0]))[None]
         vector, *rest = point
-        products = jax.vjp(
-            lambda effects, vector: self._product(seeds, effects, vector, *rest), effects, vector
-        )[1]
-        return jnp.concatenate(products(weights))[None]
+        try:
+            products = jax.vjp(
+                lambda effects, vector: self._product(seeds, effects, vector, *rest), effects, vector
+            )[1]
+            return jnp.concatenate(products(weights))[None]
+        except ValueError:
+            # A search within the model, as for Baranov's F, may allow only forward derivatives at this order.
+            return jnp.concatenate(jax.vmap(third)(seeds, weights), 1).sum(0)[None]
 
     @cached_property
     def _device_scale(self) -> Unconstrained | None:

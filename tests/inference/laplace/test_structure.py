@@ -11,6 +11,8 @@ from jaxassess.inference.laplace.arrangement import Arrangement
 from jaxassess.inference.laplace.hessian import Structure
 from jaxassess.inference.laplace.marginal import Marginal
 from jaxassess.inference.laplace.sparsity import discover
+from tests.generated.case import Case
+from tests.generated.options import draw
 from tests.state_space.stocks import EXAMPLE, example_fit
 
 
@@ -109,3 +111,15 @@ def test_outputs_errors_follow_from_the_whole_covariance():
     fit = example_fit()
     errors = fit.derive(lambda values: fit.model.outputs(values)["catch"])[1]
     np.testing.assert_allclose(fit.quantities.query("name == 'catch'")["standard_error"], errors, rtol=1e-5)
+
+
+@pytest.mark.thorough
+def test_the_gradient_is_exact_where_baranovs_search_allows_only_forward_derivatives():
+    case = Case(42)
+    assert (draw(42).fishing, draw(42).year_classes) == ("baranov", "random")
+    marginal, parameters = marginal_of(case.model), case.model._problem.parameters
+    vector = parameters.start
+    step = 1e-5 * vector * (parameters.free & ~parameters.random)
+    assert marginal(vector).gradient @ step == pytest.approx(
+        (marginal(vector + step).value - marginal(vector - step).value) / 2, rel=1e-5
+    )
