@@ -1,7 +1,7 @@
 """Where a model misses its data by more than chance allows: totals in one place, and runs of residuals."""
 
-import math
 from collections.abc import Iterator, Mapping
+from math import comb, erfc, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -111,7 +111,9 @@ def _with_cohorts(cells: pd.DataFrame) -> pd.DataFrame:
 
 def _in_words(labels: Mapping[str, object]) -> str:
     words = (
-        _WORDS[name].format(f"{value:g}" if isinstance(value, float) else value or "(not known)")
+        _WORDS[name].format(
+            f"{value:g}" if isinstance(value, float) else "(not known)" if value == "" else value
+        )
         for name, value in labels.items()
     )
     return " ".join(words) or "in the set as a whole"
@@ -182,7 +184,7 @@ def _yearly_shapes(cells: pd.DataFrame) -> Iterator[Place]:
 
 
 def _normal_chance(score: float) -> float:
-    return math.erfc(abs(score) / math.sqrt(2))
+    return erfc(abs(score) / sqrt(2))
 
 
 def fitted_cells(problem: Problem, vector: np.ndarray, residuals: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -247,12 +249,10 @@ def chance_of_so_few_runs(is_above: Bool[np.ndarray, " year"]) -> float:
 
     def orders_with(runs: int) -> int:
         more, fewer = (runs + 1) // 2 - 1, runs // 2 - 1
-        return math.comb(above - 1, more) * math.comb(below - 1, fewer) + math.comb(
-            above - 1, fewer
-        ) * math.comb(below - 1, more)
+        return comb(above - 1, more) * comb(below - 1, fewer) + comb(above - 1, fewer) * comb(below - 1, more)
 
     runs = 1 + int((is_above[1:] != is_above[:-1]).sum())
-    return sum(map(orders_with, range(2, runs + 1))) / math.comb(above + below, above)
+    return sum(map(orders_with, range(2, runs + 1))) / comb(above + below, above)
 
 
 def worst_run(yearly: pd.DataFrame, time: str = "year") -> Run | None:

@@ -6,7 +6,13 @@ import pytest
 from scipy import stats
 
 import jaxassess as ja
-from jaxassess.diagnostics.misfit import chance_of_so_few_runs, chance_of_total, hidden_by_scatter, worst_run
+from jaxassess.diagnostics.misfit import (
+    _in_words,
+    chance_of_so_few_runs,
+    chance_of_total,
+    hidden_by_scatter,
+    worst_run,
+)
 from jaxassess.report.checks import of_data
 from jaxassess.report.comparison import bridging_table
 from jaxassess.report.fit_sections import _tag_items, places_of
@@ -101,3 +107,7 @@ def test_daily_catches_are_checked_by_day():
     assert not passed
     assert "times running, days " in text
     assert "Escapement (t)" in bridging_table({"a": fit, "b": fit})
+
+
+def test_only_a_blank_label_is_not_known():
+    assert _in_words({"age": 0, "area": ""}) == "at age 0 in area (not known)"
