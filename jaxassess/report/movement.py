@@ -24,7 +24,8 @@ from .plot.style import NEW_AXES, band, label, styled
 def _at_mode(fit: Fit, array_of: Callable[[Inputs, Array], Array]) -> list[np.ndarray]:
     """The array, and its standard errors."""
     at = partial(problem_of(fit.model).call, array_of, hastily=True)
-    return [each.reshape(at(solution_of(fit).vector).shape) for each in with_errors(fit, at)]
+    shape = at(solution_of(fit).vector).shape
+    return [each.reshape(shape) for each in with_errors(fit, at)]
 
 
 def _chances(inputs: Inputs, vector: Array) -> Float[Array, "area area #sex #age"]:

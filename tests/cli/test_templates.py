@@ -31,11 +31,7 @@ def test_a_template_recovers_the_stock_that_its_tables_came_from(name):
     assert not fit.warnings
     ssb0 = fit.parameters.set_index("name").loc["ssb0"]
     assert abs(ssb0["estimate"] - 20_000) < 3 * ssb0["standard_error"] < 10_000
-    assert ja.CCAMLRRule().catch_limit(fit, draws=100, **_future(fit.model.advice)).catch_limit_t > 0
-
-
-def _future(advice):
-    return {"split": advice.split, "recruitment": advice.recruitment}
+    assert fit.model.advice.catch_limit(fit).catch_limit_t > 0
 
 
 def test_tables_that_stop_before_the_model_are_named():
