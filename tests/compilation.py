@@ -5,10 +5,18 @@ import os
 import subprocess
 import sys
 
-_FLAGS = (
-    "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true "
-    "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+_FLAGS = (  # The last are the likeliest to be missing from a version of XLA.
+    "--xla_backend_optimization_level=0",
+    "--xla_llvm_disable_expensive_passes=true",
+    "--xla_cpu_parallel_codegen_split_count=1",
+    "--xla_cpu_use_fusion_emitters=false",
 )
+
+
+def _are_known(flags):
+    """XLA stops the process at a flag that its version lacks."""
+    trial = [sys.executable, "-c", "import jax; jax.numpy.ones(1) + 1"]
+    return subprocess.run(trial, env=os.environ | {"XLA_FLAGS": flags}, capture_output=True).returncode == 0
 
 
 def compile_quickly():
@@ -17,8 +25,5 @@ def compile_quickly():
     given = os.environ.get("XLA_FLAGS", "")
     if "xla_backend_optimization_level" in given:
         return
-    # XLA stops the process at a flag that its version lacks.
-    flags = f"{_FLAGS} {given}".strip()
-    trial = [sys.executable, "-c", "import jax; jax.numpy.ones(1) + 1"]
-    known = subprocess.run(trial, env=os.environ | {"XLA_FLAGS": flags}, capture_output=True).returncode == 0
-    os.environ["XLA_FLAGS"] = flags if known else f"{_FLAGS.split()[0]} {given}".strip()
+    choices = (" ".join([*_FLAGS[:count], given]).strip() for count in range(len(_FLAGS), 0, -1))
+    os.environ["XLA_FLAGS"] = next(filter(_are_known, choices), given)
