@@ -63,6 +63,35 @@ def test_finer_samples_are_pooled_into_a_plus_group_with_a_warning():
     assert "age 7 is pooled" in str(model._problem.notes)
 
 
+def abrupt_ends(observation):
+    return [note for note in model_with(observation).check() if "the samples stop at" in note]
+
+
+def test_a_plus_group_that_is_not_labelled_is_warned_of():
+    (note,) = abrupt_ends(ja.AgeCompositions(wide([1, 2, 3, 4])))
+    assert "age 4, which has 25% of their fish" in note and "write it as 4+" in note
+    (note,) = abrupt_ends(ja.LengthCompositions(wide([30, 40, 50, 60])))
+    assert "write it as 60+" in note
+    readings = {"year": 2005, "length_cm": [40, 40, 60, 60], "age": [3, 4, 4, 5], "count": [20, 10, 10, 30]}
+    (note,) = abrupt_ends(ja.AgeAtLength(readings))
+    assert "age 5, which has 43%" in note
+
+
+@pytest.mark.parametrize(
+    ("data", "settings"),
+    [
+        (wide([1, 2, 3, "4+"]), {}),
+        (wide([1, 2, 3, 4]), {"max_age": 4}),
+        (wide([1, 2, 3, 4, 5], (5, 30, 40, 25, 0)), {}),
+        (wide([1, 2, 3, 4], (500, 300, 60, 8)), {}),
+        (wide([1, 2, 3, 4], (1, 3, 2, 2)), {}),
+    ],
+    ids=["labelled", "max_age", "a zero beyond", "tapering", "few fish"],
+)
+def test_samples_that_end_as_they_should_are_not_warned_of(data, settings):
+    assert not abrupt_ends(ja.AgeCompositions(data, **settings))
+
+
 def test_a_group_that_the_bins_cannot_hold_is_refused():
     with pytest.raises(ja.InputError, match="ends at 45"):
         model_with(ja.LengthCompositions({"year": [2005], "length_cm": ["40-44"], "count": [5]})).check()

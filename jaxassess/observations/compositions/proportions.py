@@ -35,7 +35,7 @@ from .likelihoods import (
     punt_kennedy_sd,
 )
 from .sizes import WEIGHT, check_length_weight, kilograms_at, starting_kilograms
-from .tables import AGE_BIN, AMOUNTS, LENGTH_BIN, SAMPLE, tabulate
+from .tables import AGE_BIN, AMOUNTS, LENGTH_BIN, SAMPLE, note_abrupt_end, tabulate
 
 
 def _schema(bin_column: Column) -> Schema:
@@ -97,9 +97,12 @@ class Compositions(FleetObservation[CompositionSamples]):
         # Joined sexes are the two halves of one sample.
         joined, width = self.sexes == "joined" and (sexes >= 0).any(), len(bins.lower)
         halves = 2 if joined else 1
-        cell = bins.locate(table, self._column, findings) + width * (joined & (sexes == 1))
+        row_bins = bins.locate(table, self._column, findings)
+        cell = row_bins + width * (joined & (sexes == 1))
         keys = (years, fleets, np.minimum(sexes, 0) if joined else sexes)
         first, proportions, size = tabulate(table, findings, keys, cell, halves * width)
+        fish = (proportions * size[:, None]).reshape(-1, halves, width).sum(1)
+        note_abrupt_end(table, self._column, row_bins, fleets, first, fish, findings)
         sex_of_half = np.where(sexes[first, None] < 0, -1, [0, 1]) if joined else sexes[first, None]
         has_half = (sex_of_half >= 0) | (np.arange(halves) == 0)
 
