@@ -1,6 +1,6 @@
 """The files that commands leave in their folder."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -11,17 +11,11 @@ from ..advice.equilibrium_split import equilibrium_split, has_fishery
 from ..advice.plan import advised_quantities
 from ..inference import Fit, Posterior, chains_of, solution_of
 from ..model import AgeStructuredModel, problem_of
+from ..model.outputs import with_stock_column
 from ..storage import write_csv, write_json
 from ..storage.model_file import FORMAT_VERSION
 
 QUANTITY_COLUMNS = ["name", "year", "area", "estimate", "standard_error", "stock"]
-
-
-def with_stock_column(table: pd.DataFrame, stocks: Sequence[str] = ()) -> pd.DataFrame:
-    """`ssb[north]` becomes `ssb`, with north in a last column."""
-    parts = table["name"].str.extract(r"^(ssb0?|depletion|recruitment)\[(.*)\]$")
-    own = parts[1].isin(stocks)
-    return table.assign(name=parts[0].where(own, table["name"]), stock=parts[1].where(own, ""))
 
 
 def write_summary(folder: Path, **summary: object) -> None:

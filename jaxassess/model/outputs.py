@@ -66,6 +66,13 @@ class Catalogue:
         return locate(self.table, name, year, area)
 
 
+def with_stock_column(table: pd.DataFrame, stocks: Sequence[str]) -> pd.DataFrame:
+    """`ssb[north]` becomes `ssb`, with north in a last column."""
+    parts = table["name"].str.extract(r"^(ssb0?|depletion|recruitment)\[(.*)\]$")
+    own = parts[1].isin(stocks)
+    return table.assign(name=parts[0].where(own, table["name"]), stock=parts[1].where(own, ""))
+
+
 def locate(table: pd.DataFrame, name: str, year: int | None = None, area: str | None = None) -> int:
     """The position of a quantity in a table with name, year and area columns."""
     rows = np.array(table["name"] == name)

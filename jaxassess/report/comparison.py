@@ -14,7 +14,7 @@ from ..inference.posterior.holding import as_fitted
 from ..model import problem_of
 from .differences import Difference, differences
 from .items import Item, Picture, Table
-from .plot.stock import with_intervals
+from .plot.stock import by_day, with_intervals
 from .plot.style import NEW_AXES, band, label, styled
 from .writing import FilePath, write_page
 
@@ -120,9 +120,8 @@ def _overlaid(rows: pd.DataFrame, names: Mapping[str, str], axis: str, *, ax: Ax
 def _trajectory_items(results: Results) -> Iterator[Item]:
     every, axis = _of_whole_stock(results), "year"
     if every["year"].isna().all():  # A depletion model goes by days.
-        daily = every["name"].str.extract(r"^(\w+)\[(\d+)\]$")
-        every = every.assign(name=daily[0], year=daily[1].astype(float), words=daily[0].map(label))
-        axis = "day"
+        every, axis = by_day(every), "day"
+        every = every.assign(words=every["name"].map(label))
     every = every.dropna(subset="year")
     names = {run: run + " (not converged)" * (not each.converged) for run, each in results.items()}
     shown = [every[every["name"] == name] for name in _TRAJECTORIES]

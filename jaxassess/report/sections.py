@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..diagnostics import mase, mohns_rho, summarise_runs
 from ..inference import Fit, Posterior
 from ..model import AgeStructuredModel, Model, problem_of
+from ..model.outputs import with_stock_column
 from . import plot
 from .correlations import correlation_items
 from .items import Item, Picture, Table, in_handfuls
@@ -78,9 +79,7 @@ _HEADLINES = (
 
 
 def status(result: Fit | Posterior) -> Table:
-    rows = with_intervals(result)
-    of_stock = rows["name"].str.extract(r"^(?P<name>ssb0|ssb|depletion)\[(?P<stock>.*)\]$")
-    rows = rows.assign(name=of_stock["name"].fillna(rows["name"]), stock=of_stock["stock"].fillna(""))
+    rows = with_stock_column(with_intervals(result), problem_of(result.model).layout.stocks)
     rows = rows[
         ~rows["name"].str.contains(r"\[")
         & ((rows["area"] == "") | rows["name"].isin(["depletion", "escapement"]))

@@ -25,13 +25,18 @@ def with_intervals(result: Fit | Posterior) -> pd.DataFrame:
     return table.assign(middle=table["estimate"], lower=lower, upper=upper)
 
 
+def by_day(table: pd.DataFrame) -> pd.DataFrame:
+    """`biomass[12]` becomes `biomass`, with day 12 in the place of its year."""
+    parts = table["name"].str.extract(r"^(\w+)\[(\d+)\]$")
+    return table.assign(name=parts[0], year=parts[1].astype(float)).dropna(subset="name")
+
+
 @styled
 def quantity(result: Fit | Posterior, name: str, by_area: bool = False, *, ax: Axes = NEW_AXES) -> Axes:
     """Any output through time, with its 95% interval."""
     table, axis = with_intervals(result), "Year"
-    daily = table["name"].str.extract(r"^(\w+)\[(\d+)\]$")
-    if name in set(daily[0]) and name not in set(table["name"]):
-        table, axis = table.assign(name=daily[0], year=daily[1].astype(float)), label("day")
+    if name in set((daily := by_day(table))["name"]) and name not in set(table["name"]):
+        table, axis = daily, label("day")
     table = table.dropna(subset="year")
     table = table[table["name"] == choose("quantity", name, table["name"])]
     for area, own in table[(table["area"] != "") == (by_area and (table["area"] != "").any())].groupby(
