@@ -1,6 +1,7 @@
 """Bins written as groups equal the same data with those bins given as settings."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxassess as ja
@@ -70,11 +71,28 @@ def abrupt_ends(observation):
 def test_a_plus_group_that_is_not_labelled_is_warned_of():
     (note,) = abrupt_ends(ja.AgeCompositions(wide([1, 2, 3, 4])))
     assert "age 4, which has 25% of their fish" in note and "write it as 4+" in note
+    shares = {"year": 2005, "age": [1, 2, 3], "proportion": [0.02, 0.38, 0.6], "sample_size": 5}
+    assert abrupt_ends(ja.AgeCompositions(shares))
     (note,) = abrupt_ends(ja.LengthCompositions(wide([30, 40, 50, 60])))
     assert "write it as 60+" in note
     readings = {"year": 2005, "length_cm": [40, 40, 60, 60], "age": [3, 4, 4, 5], "count": [20, 10, 10, 30]}
     (note,) = abrupt_ends(ja.AgeAtLength(readings))
     assert "age 5, which has 43%" in note
+
+
+def test_a_plus_group_of_the_early_years_alone_is_warned_of():
+    by_age = [40, 30, 20, 12, 8, 5, 3, 1]
+    rows = [(year, age, fish) for year in range(2003, 2010) for age, fish in enumerate(by_age, 1)]
+    ages = pd.DataFrame(rows, columns=["year", "age", "count"])
+    assert not abrupt_ends(ja.AgeCompositions(ages))
+    ages["age"] = ages["age"].where(ages["year"] > 2005, ages["age"].clip(upper=4))
+    (note,) = abrupt_ends(ja.AgeCompositions(ages.groupby(["year", "age"], as_index=False).sum()))
+    assert "in 3 of 7 years the samples stop at age 4" in note
+
+
+def test_a_fleet_that_takes_a_few_older_fish_in_some_years_is_not_warned_of():
+    rows = [(year, age, 50) for year in range(2003, 2010) for age in (1, 2)] + [(2008, 3, 2), (2009, 3, 4)]
+    assert not abrupt_ends(ja.AgeCompositions(pd.DataFrame(rows, columns=["year", "age", "count"])))
 
 
 @pytest.mark.parametrize(

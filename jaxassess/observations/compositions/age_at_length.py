@@ -20,9 +20,10 @@ from ...tables import Schema, TableField
 from ..bins import age_bins, length_bins
 from ..context import Context
 from ..simulated_tables import rebuild
+from .abrupt_ends import note_abrupt_ends
 from .age_at_length_cells import Blocks, expected_in_cells, in_blocks
 from .base import FleetObservation, FleetSamples, as_read, by_fleet, in_own_steps, sex_labels, sex_weights
-from .tables import AGE_BIN, AMOUNTS, LENGTH_BIN, SAMPLE, note_abrupt_end, tabulate
+from .tables import AGE_BIN, AMOUNTS, LENGTH_BIN, SAMPLE, tabulate
 
 AGE_AT_LENGTH = Schema(
     (*SAMPLE, LENGTH_BIN, AGE_BIN, *AMOUNTS),
@@ -87,7 +88,7 @@ class AgeAtLength(FleetObservation[AgeAtLengthSamples]):
             table, context.findings, (years, fleets, sexes, length), age, len(ages.lower)
         )
         counts = proportions * size[:, None]
-        note_abrupt_end(table, "age", age, fleets, first, counts, context.findings)
+        note_abrupt_ends(table, "age", age, fleets, first, counts, context.findings)
         labels = {
             "year": table["year"][first, None],
             "fleet": np.array(layout.fleets)[fleets[first], None],

@@ -25,6 +25,7 @@ from ..cells import at_length_in
 from ..context import Context
 from ..samples import with_values
 from ..simulated_tables import rebuild
+from .abrupt_ends import note_abrupt_ends
 from .base import FleetObservation, as_read, by_fleet, in_own_steps, sex_labels, sex_weights
 from .likelihoods import (
     CompositionLikelihood,
@@ -35,7 +36,7 @@ from .likelihoods import (
     punt_kennedy_sd,
 )
 from .sizes import WEIGHT, check_length_weight, kilograms_at, starting_kilograms
-from .tables import AGE_BIN, AMOUNTS, LENGTH_BIN, SAMPLE, note_abrupt_end, tabulate
+from .tables import AGE_BIN, AMOUNTS, LENGTH_BIN, SAMPLE, tabulate
 
 
 def _schema(bin_column: Column) -> Schema:
@@ -102,7 +103,7 @@ class Compositions(FleetObservation[CompositionSamples]):
         keys = (years, fleets, np.minimum(sexes, 0) if joined else sexes)
         first, proportions, size = tabulate(table, findings, keys, cell, halves * width)
         fish = (proportions * size[:, None]).reshape(-1, halves, width).sum(1)
-        note_abrupt_end(table, self._column, row_bins, fleets, first, fish, findings)
+        note_abrupt_ends(table, self._column, row_bins, fleets, first, fish, findings)
         sex_of_half = np.where(sexes[first, None] < 0, -1, [0, 1]) if joined else sexes[first, None]
         has_half = (sex_of_half >= 0) | (np.arange(halves) == 0)
 

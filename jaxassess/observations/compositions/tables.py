@@ -24,7 +24,6 @@ AMOUNTS = (
 LENGTH = Column("length_cm", aliases=("length",))
 AGE = Column("age", "whole", aliases=("age_yr",))
 LENGTH_BIN, AGE_BIN = replace(LENGTH, grouped=True), replace(AGE, grouped=True)
-_TOO_MANY_TO_MISS = 10  # Fish that are due in a bin which has none.
 
 
 class Tabulated(NamedTuple):
@@ -52,32 +51,6 @@ def tabulate(
     _note_unlikely_sizes(table, size[total > 0], amounts, bool(sized.any()), findings)
     kept = (total > 0) & (size > 0)
     return Tabulated(first[kept], amounts[kept] / total[kept, None], size[kept])
-
-
-def note_abrupt_end(
-    table: Records,
-    column: str,
-    row_bins: Int[np.ndarray, " row"],
-    row_fleets: Int[np.ndarray, " row"],
-    first: Int[np.ndarray, " sample"],
-    fish: Float[np.ndarray, "sample bin"],
-    findings: Findings,
-) -> None:
-    """A plus group that is not labelled as one tells the model that there are no older fish, and so biases it."""
-    for fleet in np.unique(row_fleets[first]):
-        rows = np.flatnonzero(row_fleets == fleet)
-        row, pooled = int(rows[row_bins[rows].argmax()]), fish[row_fleets[first] == fleet].sum(0)
-        if not 0 < (last := row_bins[row]) < len(pooled) - 1:
-            continue
-        # What the next bin would hold if the numbers went on falling as they do into the last.
-        due = pooled[last] ** 2 / max(pooled[last - 1], pooled[last], 1e-300)
-        if due >= max(_TOO_MANY_TO_MISS, 0.01 * pooled.sum()):
-            findings.note(
-                f"{table.place(row)}: the samples stop at {column} {table[column][row]:g}, which has "
-                f"{pooled[last] / pooled.sum():.0%} of their fish, so the model is told that none were found beyond "
-                f"it. If it is a plus group, write it as {table[column][row]:g}+. If not, add a row of 0 for the "
-                "next bin."
-            )
 
 
 def _stated_sizes(table: Records, first: np.ndarray, sample: np.ndarray, findings: Findings) -> np.ndarray:
