@@ -99,10 +99,15 @@ def encode(
     if isinstance(node, Component):
         data: dict[str, object] = {"type": name_in_files(type(node))}
         for field in dataclasses.fields(node):
-            value = inner(getattr(node, field.name), field.name)
-            if fields_of(type(node))[field.name] in _UNTYPED:
+            value, kind = inner(getattr(node, field.name), field.name), fields_of(type(node))[field.name]
+            require(
+                not (brief and kind.schema and value is None) or kind.optional,
+                "this model has no tables, as `fit.estimated` and `model.at` have none, so it could not be loaded. "
+                "Save the fit with `fit.save`, or its model with `save_model(fit.model, ...)`.",
+            )
+            if kind in _UNTYPED:
                 value = _mark_estimates(getattr(node, field.name), value)
-            if fields_of(type(node))[field.name].domain:
+            if kind.domain:
                 value = _mark_names(getattr(node, field.name), value)
             default = default_of(field)
             if not brief:

@@ -74,3 +74,9 @@ def test_a_cpue_model_of_release_1_0_0_without_random_effects_opens(tmp_path):
         '[positive]\ntype = "predictor"\ncoefficients = { start = [0.9, 0.4] }\n'
     )
     assert list(ja.load(tmp_path).positive.coefficients.start) == [0.9, 0.4]
+
+
+def test_a_model_without_its_tables_is_not_saved(tmp_path):
+    with pytest.raises(ja.InputError, match="has no tables"):
+        ja.save_model(simple().at(), tmp_path)
+    assert not list(tmp_path.iterdir())
