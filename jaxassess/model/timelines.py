@@ -11,7 +11,7 @@ from ..observations import Context
 from ..parameters import Component
 from ..parameters.component import Tree
 from ..parameters.yearly import Timeline, Varying, amounts_in, on_timeline
-from ..tables import Records
+from ..tables import Records, with_numbers
 from .varying_places import Place, check_shared_effects, check_varying, name_of_effects, places_in
 
 _YEARLY = 0.5  # A table that lists this share of the years in its span is meant to list them all.
@@ -119,6 +119,7 @@ def _table_by_year(
 
 
 def _covariates_by_year(varying: Varying, table: Records, years: range, future_from: int) -> np.ndarray:
+    table = with_numbers(table, table.columns)
     columns = {name.casefold(): name for name in table.columns if name != "year"}
     for name in varying.slopes or ():
         require(name.casefold() in columns, f"{table.source}: {unknown('covariate', name, columns.values())}")

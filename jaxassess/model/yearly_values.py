@@ -13,7 +13,7 @@ from ..parameters import Component, Estimate, Real, Slot, cut_after, transform
 from ..parameters.varying import blocks_until
 from ..parameters.year_effects import log_density_of, with_more_years
 from ..parameters.yearly import Varying, rows_known_in, timeline_of, varyings_in
-from ..tables import Records
+from ..tables import Records, with_numbers
 from .outputs import Output
 from .varying_places import OWN_RATE, is_one_of, places_in
 
@@ -79,7 +79,7 @@ def as_known_in(varying: Varying, year: int, stated_from: int | None = None) -> 
 
 def _covariates_run_on(varying: Varying, last_year: int, years: int) -> Records:
     """With a row for each later year, as its `future` has them."""
-    table = cast(Records, varying.covariates)
+    table = with_numbers(given := cast(Records, varying.covariates), given.columns)
     if varying.future != "process":
         table = table.take(table["year"] <= last_year)
     latest, later = table["year"].max(), np.arange(table["year"].max() + 1, last_year + years + 1)

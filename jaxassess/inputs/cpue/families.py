@@ -64,6 +64,7 @@ def check_response(family: Family, hauls: Records, heading: str, name: str, find
 
 def poisson_doubts(counts: np.ndarray, means: np.ndarray) -> list[str]:
     dispersion = np.mean((counts - means) ** 2 / np.maximum(means, 1e-12))
+    # Poisson counts give 1, with a standard error of about sqrt(2/n). Up to 20% more matters little to a cv.
     if dispersion > 1.2 + 3 * np.sqrt(2 / len(counts)):
         return [
             f"The counts have {dispersion:.3g} times the Poisson's variance, so the index's cv is too small. "

@@ -27,6 +27,10 @@ _LARGEST_ORDER = 50
 _MOST_COLUMNS = 2000
 
 
+def _is_factor(node: ast.AST) -> bool:
+    return isinstance(node, ast.Call) and getattr(node.func, "id", None) == "C"
+
+
 def _check(node: ast.AST, columns: Collection[str]) -> set[str]:
     """The columns that an expression uses. Only arithmetic and the listed functions pass."""
     if isinstance(node, ast.Name):
@@ -67,6 +71,8 @@ class Formula(NamedTuple):
     offsets: list[str]  # What is inside each offset().
     term_columns: list[str]  # Those that the fixed terms use.
     offset_columns: list[str]
+    factor_columns: list[str]  # Those inside C() or factor().
+    arithmetic_columns: list[str]  # Those that only arithmetic, smooths and offsets use.
 
     @property
     def columns(self) -> list[str]:
@@ -102,9 +108,9 @@ def _with_identifiers(text: str, names: Mapping[str, str]) -> str:
 
 
 def _from_r(text: str) -> str:
-    """R's factor(x), and its power of a column, x^2, as formulaic writes them."""
+    """R's factor(x), and its powers, x^2 and (a + b)^2, as formulaic writes them."""
     text = re.sub(r"(?<![\w.])(?:as\.)?factor\s*\(", "C(", text)
-    return re.sub(r"(?<=\w)\s*\^", "**", text)
+    return text.replace("^", "**")
 
 
 def _summands(text: str) -> list[str]:
@@ -171,8 +177,7 @@ def parse(text: str, names: Mapping[str, str]) -> Formula:
         "quotes and brackets are not allowed.",
     )
     require(
-        right.count("*") + 4 * right.count("^") <= 10
-        and not re.search(r"(\*\*|\^)[\s(]*(\d\d|[5-9])", right),
+        right.count("*") <= 10 and not re.search(r"\*\*[\s(]*(\d\d|[5-9])", right),
         "the formula has too many interactions.",
     )
     for name in (response, *chain(*groups)):
@@ -187,7 +192,13 @@ def parse(text: str, names: Mapping[str, str]) -> Formula:
     except (formulaic.errors.FormulaicError, SyntaxError, RecursionError) as error:
         raise InputError(f"cannot be read: {str(error).splitlines()[0]}") from None
     require(len(set(map(ast.dump, offsets))) == len(offsets), "the same offset is there twice. Remove one.")
-    return Formula(response, fixed, groups, list(map(ast.unparse, offsets)), in_terms, in_offsets)
+    in_factors = {name for node in factors if _is_factor(node) for name in _check(node, columns)}
+    alone = {node.id for node in factors if isinstance(node, ast.Name)}
+    in_arithmetic = {*in_terms, *in_offsets} - {*in_factors, *alone}
+    offset_texts = list(map(ast.unparse, offsets))
+    return Formula(
+        response, fixed, groups, offset_texts, in_terms, in_offsets, sorted(in_factors), sorted(in_arithmetic)
+    )
 
 
 def design(

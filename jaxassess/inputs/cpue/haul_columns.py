@@ -1,27 +1,47 @@
 """The columns of a table of hauls that a CPUE formula uses: their names, and slips in their cells."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from ...errors import Findings, require
-from ...tables import Records
+from ...tables import Records, number_in, with_numbers
 from ...tables.cells import is_broken
 from ...tables.columns import code_warning, stray_text
 from ...tables.records import Reading
 from .formulas import identifiers, parse
 
 _MOST_LABELS = 12  # A column with more distinct numbers than this is a covariate.
+_MOST_CODES = 60  # The same for whole numbers, which may be months or vessels.
 
 
 def _holds_text(cells: np.ndarray) -> bool:
     return cells.dtype.kind == "U"
 
 
-def _as_level(number: float) -> str:
-    return f"{number + 0:.0f}" if number % 1 == 0 else f"{number:.12g}"
+def _as_level(cell: str | float) -> str:
+    if isinstance(cell, str):
+        return cell
+    return f"{cell + 0:.0f}" if cell % 1 == 0 else f"{cell:.12g}"
+
+
+def _as_number(cell: str | float) -> float | None:
+    return number_in(cell) if isinstance(cell, str) else cell
+
+
+def _levels_like(cells: Iterable[str | float], levels: Sequence[str]) -> dict[str | float, list[str]]:
+    """For each cell, the level that it names in any letter case; or else those with its number; or else itself."""
+    known: dict[str | float | None, list[str]] = {level.casefold(): [level] for level in levels}
+    for level in levels:
+        if (number := number_in(level)) is not None:
+            known.setdefault(number, []).append(level)
+    return {
+        cell: known.get(cell.casefold() if isinstance(cell, str) else cell)
+        or known.get(_as_number(cell), [_as_level(cell)])
+        for cell in set(cells)
+    }
 
 
 def _heading(table: Records, name: str) -> str:
@@ -48,6 +68,8 @@ class HaulColumns:
         used = (self.formula.response, *self.formula.columns, *self.categories)
         self.headings = {name: _heading(hauls, name) for name in used}
         self.cpue_heading = self.headings[self.formula.response]
+        numeric = {self.formula.response, *self.formula.arithmetic_columns} - set(self.categories)
+        self.hauls = with_numbers(hauls, [self.headings[name] for name in numeric])
 
     def _name(self, heading: str) -> str:
         in_any_case = {each.casefold(): name for each, name in self._names.items()}
@@ -65,15 +87,37 @@ class HaulColumns:
                 ~table.has(heading),
                 f"{heading} is missing. Fill it in, delete the row, or set drop_incomplete on the table.",
             )
-            frame[name] = cells = table[heading]
-            own = self.hauls[_heading(self.hauls, name)]
-            if not _holds_text(cells) and (_holds_text(own) or name in ("year", *self.categories)):
+            findings.raise_problems()
+            frame[name] = table[heading] if table is self.hauls else self._as_in_hauls(table, name, findings)
+            findings.raise_problems()
+            if name in ("year", *self.categories):
                 frame[name] = frame[name].map(_as_level)
-            elif _holds_text(cells) and table is not self.hauls:
-                spellings = {str(label).casefold(): label for label in np.unique(own).tolist()}
-                frame[name] = [spellings.get(label.casefold(), label) for label in cells.tolist()]
-        findings.raise_problems()
         return frame
+
+    def _as_in_hauls(self, table: Records, name: str, findings: Findings) -> list[object]:
+        """Another table's column, typed and spelt as the hauls have it. Otherwise 1 and "01" would be two levels."""
+        heading, own = _heading(table, name), self.hauls[_heading(self.hauls, name)]
+        cells = table[heading].tolist()
+        if not _holds_text(own):
+            numbers = {cell: _as_number(cell) for cell in set(cells)}
+            table.reject(
+                findings,
+                [numbers[cell] is None and not self._is_called_a_category(name) for cell in cells],
+                lambda row: (
+                    f"{heading} '{cells[row]}' is text, but {self.hauls.source} has numbers there. Correct it."
+                ),
+            )
+            return [cell if numbers[cell] is None else numbers[cell] for cell in cells]
+        matches = _levels_like(cells, np.unique(own).tolist())
+        table.reject(
+            findings,
+            [len(matches[cell]) > 1 for cell in cells],
+            lambda row: (
+                f"{heading} {cells[row]} could be {' or '.join(matches[cells[row]])}. "
+                f"Spell it as {self.hauls.source} does, and list {heading} in this table's `labels`."
+            ),
+        )
+        return [matches[cell][0] for cell in cells]
 
     def refuse_stray_text(self) -> None:
         """One cell such as "?" would make a factor of a covariate, with a level for each of its values."""
@@ -112,8 +156,7 @@ class HaulColumns:
         self.hauls.reject(findings, stray & ~broken, lambda row: f"{heading} '{cells[row]}' {cause}")
 
     def _is_called_a_category(self, name: str) -> bool:
-        terms = {factor.expr for term in self.formula.fixed for factor in term.factors}
-        return name in (*self.categories, *chain(*self.formula.groups)) or f"C({name})" in terms
+        return name in (*self.categories, *self.formula.factor_columns, *chain(*self.formula.groups))
 
     def note_slips(self, findings: Findings) -> None:
         """Warn of numbers that may be categories or codes, and of text that may be meant for numbers."""
@@ -130,8 +173,11 @@ class HaulColumns:
                 )
             if not _holds_text(cells):
                 is_covariate = name in self.formula.term_columns and not self._is_called_a_category(name)
-                most_levels = np.inf if was_text else 60 if (cells % 1 == 0).all() else _MOST_LABELS
-                if is_covariate and 2 < len(np.unique(cells)) <= most_levels:
+                distinct, most = (
+                    len(np.unique(cells)),
+                    _MOST_CODES if (cells % 1 == 0).all() else _MOST_LABELS,
+                )
+                if is_covariate and distinct > 2 and (was_text or distinct <= most):
                     findings.note(
                         f"'{name}' is fitted as a number. If it is a category, list it in `factors`."
                     )

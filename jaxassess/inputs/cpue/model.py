@@ -108,11 +108,12 @@ def _renamed(value: NumericField, labels: Collection[str]) -> NumericField:
     return replace(value, labels=tuple(labels)) if isinstance(value, Estimate) and value.labels else value
 
 
-def _typical(column: pd.Series, caught: np.ndarray) -> float | str:
+def _typical(column: pd.Series, caught: np.ndarray, is_factor: bool) -> float | str:
     """The median, or the commonest level that ever caught anything; at another, every year's index is zero."""
-    if pd.api.types.is_numeric_dtype(column):
-        return float(column.median())
-    return str(column[column.isin(column[caught])].mode()[0])
+    commonest = column[column.isin(column[caught])].mode()[0]
+    if not pd.api.types.is_numeric_dtype(column):
+        return str(commonest)
+    return float(commonest if is_factor else column.median())
 
 
 class CPUEModel(RecordsModel[Hauls]):
@@ -166,7 +167,7 @@ class CPUEModel(RecordsModel[Hauls]):
 
     def _design(self) -> _Design:
         columns = self._columns()
-        formula, frame = columns.formula, columns.frame(self.data, list(columns.headings))
+        formula, frame = columns.formula, columns.frame(columns.hauls, list(columns.headings))
         columns.refuse_stray_text()
         levels = {
             ":".join(group): pd.Index(level_names(frame, group).unique()).sort_values()
@@ -225,7 +226,8 @@ class CPUEModel(RecordsModel[Hauls]):
         )
 
     def _cpue(self) -> np.ndarray:
-        return self.data[self._columns().cpue_heading]
+        columns = self._columns()
+        return columns.hauls[columns.cpue_heading]
 
     def _years_of_zeros(self) -> list[int]:
         caught = self._cpue() > 0
@@ -248,8 +250,8 @@ class CPUEModel(RecordsModel[Hauls]):
         )
 
     def _read(self, findings: Findings) -> dict[str, Samples]:
-        own, table, columns = self._design(), self.data, self._columns()
-        frame, response, density = own.frame, self._cpue(), columns.density
+        own, columns = self._design(), self._columns()
+        table, frame, response, density = columns.hauls, own.frame, self._cpue(), columns.density
         check_response(self.family, table, columns.cpue_heading, own.formula.response, findings)
         columns.note_slips(findings)
         note_offset_slips(own.formula, self.presence is not None, findings)
@@ -268,7 +270,7 @@ class CPUEModel(RecordsModel[Hauls]):
         )
         grid = pd.DataFrame({"year": years.astype(str)}).merge(grid, how="cross")
         for name in set(own.formula.columns) - set(grid):
-            grid[name] = _typical(frame[name], response > 0)
+            grid[name] = _typical(frame[name], response > 0, name in own.formula.factor_columns)
         for group in own.formula.groups:
             if not set(group) <= {"year", *density} and "year" in group:
                 raise InputError(

@@ -83,3 +83,74 @@ def test_poisson_terms_are_chosen_by_deviance_and_overdispersion_is_named():
     assert steps["added"][0]
     assert not best.warnings
     assert "times the Poisson's variance" in " ".join(ja.fit(base).warnings)
+
+
+def test_factor_in_a_formula_is_predicted_at_its_commonest_level():
+    hauls = drifting([1, 2, 9]).query("zone != 2 or index % 5 == 0")
+    hauls = pd.concat([hauls, hauls.query("zone == 9")[:20]])
+    commonest = hauls["zone"].mode()[0]
+    assert commonest != hauls["zone"].median()
+    index = ja.cpue_index(ja.fit(ja.CPUEModel(hauls, "fish ~ year * factor(zone)", "poisson")))
+    means = hauls[hauls["zone"] == commonest].groupby("year")["fish"].mean()
+    np.testing.assert_allclose(index["value"], means, rtol=1e-5)
+
+
+def test_a_categorical_of_numbers_serves_where_only_numbers_can():
+    hauls = drifting([1, 2, 9]).assign(hooks=lambda table: 100.0 * table["zone"])
+    formula = "fish ~ year + I((zone - 1)^2) + I(log(zone)^2) + offset(log(hooks))"
+    plain, labelled = (
+        ja.CPUEModel(table, formula, "poisson")._design()
+        for table in (hauls, hauls.astype(dict.fromkeys(["fish", "zone", "hooks"], "category")))
+    )
+    np.testing.assert_array_equal(labelled.matrix.toarray(), plain.matrix.toarray())
+    np.testing.assert_allclose(labelled.matrix.toarray()[:, -2], (hauls["zone"] - 1) ** 2)
+    np.testing.assert_allclose(labelled.offset, np.log(hauls["hooks"]))
+
+
+SPELLINGS = {
+    "numbers": lambda cells: cells,
+    "categorical": lambda cells: cells.astype("category"),
+    "padded text": lambda cells: cells.map("{:02d}".format),
+    "padded categorical": lambda cells: cells.map("{:02d}".format).astype("category"),
+}
+
+
+def raided_lines():
+    """Whales take 60% from most lines in cells 1 and 2, and seldom come to the rest."""
+    random = np.random.default_rng(1)
+    lines = pd.DataFrame({"year": random.integers(2011, 2013, 900), "cell": random.integers(1, 7, 900)})
+    lines["depredated"] = 1 * (random.random(900) < np.where(lines["cell"] <= 2, 0.7, 0.02))
+    return lines.assign(kg=random.gamma(10, 0.1, 900) * (1 - 0.6 * lines["depredated"]) * 6 / lines["cell"])
+
+
+@pytest.mark.parametrize("observed", SPELLINGS)
+@pytest.mark.parametrize("commercial", SPELLINGS)
+def test_levels_meet_however_two_tables_type_them(observed, commercial):
+    lines = raided_lines()
+    model, other = (
+        ja.CPUEModel(lines.assign(cell=SPELLINGS[each](lines["cell"])), "kg ~ year + (1 | cell)", "gamma")
+        for each in (observed, commercial)
+    )
+    frame = model._columns().frame(other.data, ["cell"])
+    rows = model._rows(model._design(), frame, np.zeros(len(frame)))
+    np.testing.assert_array_equal(rows.levels[0], lines["cell"] - 1)
+
+
+@pytest.mark.thorough
+def test_depredation_follows_the_cell_means_and_names_unseen_levels():
+    lines = raided_lines()
+    commercial = lines[lines["cell"] <= 2]
+    labelled = lines.astype({"cell": "category", "depredated": "category"})
+    model = ja.CPUEModel(labelled, "kg ~ year + (1 | cell)", "gamma")
+    ratio = lines.query("depredated == 0").groupby("cell")["kg"].mean() / lines.groupby("cell")["kg"].mean()
+    lost = commercial["kg"] * (commercial["cell"].map(ratio) - 1)
+    assert ja.depredation(model, commercial)["lost"].sum() == pytest.approx(lost.sum(), rel=0.02)
+    with pytest.warns(UserWarning, match="no observed line has this cell"):
+        ja.depredation(model, commercial.assign(cell=7))
+
+
+def test_a_number_that_could_be_either_of_two_labels_is_refused():
+    hauls = drifting(["5.1", "5.10", "6"]).assign(depredated=0)
+    model = ja.CPUEModel(hauls.astype({"zone": "category"}), "fish ~ year + zone", "poisson")
+    with pytest.raises(ja.InputError, match=r"could be 5\.1 or 5\.10"):
+        ja.depredation(model, hauls)
