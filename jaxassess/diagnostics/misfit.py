@@ -198,11 +198,10 @@ def fitted_cells(problem: Problem, vector: np.ndarray, residuals: pd.DataFrame, 
         observation, "dispersion"
     ):
         tags, samples = problem.model.at(vector).observations[name], problem.samples[name]
-        own, undivided = (
-            np.asarray(each)[cells["sample"].to_numpy(dtype=int)]
-            for each in (tags.weights(samples), Tags.weights(tags, samples))
-        )
-        widening = np.sqrt(undivided / own)
+        rows = cells["sample"].to_numpy(dtype=int)
+        # It divides the weights that any tags have, so their ratio gives it for each sample.
+        dispersion = np.asarray(Tags.weights(tags, samples))[rows] / np.asarray(tags.weights(samples))[rows]
+        widening = np.sqrt(dispersion)
         cells = cells.assign(sd=cells["sd"] * widening, quantile=cells["quantile"] / widening)
     return cells.drop(columns=[each for each in _WORDS if each in cells and cells[each].isna().all()])
 

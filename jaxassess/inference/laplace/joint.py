@@ -144,6 +144,7 @@ class Joint:
             return jnp.concatenate(products(weights))[None]
         except ValueError:
             # A search within the model, as for Baranov's F, may allow only forward derivatives at this order.
+            # Any other error comes again here, since this traces the same function.
             return jnp.concatenate(jax.vmap(third)(seeds, weights), 1).sum(0)[None]
 
     @cached_property

@@ -210,9 +210,8 @@ class Tags(Observation[Data, Trajectory]):
         table, years = self.recaptures, np.array(context.layout.years)
         final = table["year"][table["count"] > 0].max(initial=0)
         at_large = years <= self.releases["year"].max() + lags
-        empty = years[
-            (years > final) & at_large & self._recorded(context.layout.years) & context.fished.any(1)
-        ]
+        could_have_some = at_large & self._recorded(context.layout.years) & context.fished.any(1)
+        empty = years[could_have_some & (years > final)]
         if len(empty) and (fish := table["count"][table["year"] == final].sum()) >= _MANY_RECAPTURES:
             context.findings.note(
                 f"{table.source} has {fish:g} recaptures in {final} and none after, so it is fitted as if none were "
