@@ -51,12 +51,15 @@ def looks_numeric(text: str) -> bool:
     return bool(_LIKE_NUMBER.fullmatch(text))
 
 
-def is_number(text: str, decimal: str | None = "mixed") -> bool:
+def number_in(text: str, decimal: str | None = "mixed") -> float | None:
     try:
-        parse_number(text, decimal)
+        return parse_number(text, decimal)
     except ValueError:
-        return False
-    return True
+        return None
+
+
+def is_number(text: str, decimal: str | None = "mixed") -> bool:
+    return number_in(text, decimal) is not None
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:

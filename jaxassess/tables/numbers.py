@@ -1,18 +1,11 @@
 """Columns that were kept as labels, where a model needs numbers."""
 
-import contextlib
 from collections.abc import Iterable
 
 import numpy as np
 
-from .cells import parse_number
+from .cells import number_in
 from .records import Records
-
-
-def number_in(label: str) -> float | None:
-    with contextlib.suppress(ValueError):
-        return parse_number(label, "mixed")
-    return None
 
 
 def with_numbers(table: Records, names: Iterable[str]) -> Records:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import Findings, require
-from ...tables import Records, number_in, with_numbers
-from ...tables.cells import is_broken
+from ...tables import Records, with_numbers
+from ...tables.cells import is_broken, number_in
 from ...tables.columns import code_warning, stray_text
 from ...tables.records import Reading
 from .formulas import identifiers, parse
@@ -80,18 +80,21 @@ class HaulColumns:
     def frame(self, table: Records, wanted: Sequence[str]) -> pd.DataFrame:
         """The `wanted` columns of the hauls, or of a table like them, by name. Categories are text."""
         findings, frame = Findings(), pd.DataFrame(index=range(len(table)))
-        for name in dict.fromkeys(["year", *wanted]):
+        names = dict.fromkeys(["year", *wanted])
+        for name in names:
             heading = _heading(table, name)
             table.reject(
                 findings,
                 ~table.has(heading),
                 f"{heading} is missing. Fill it in, delete the row, or set drop_incomplete on the table.",
             )
-            findings.raise_problems()
-            frame[name] = table[heading] if table is self.hauls else self._as_in_hauls(table, name, findings)
-            findings.raise_problems()
+        findings.raise_problems()
+        is_own = table is self.hauls
+        for name in names:
+            frame[name] = table[_heading(table, name)] if is_own else self._as_in_hauls(table, name, findings)
             if name in ("year", *self.categories):
                 frame[name] = frame[name].map(_as_level)
+        findings.raise_problems()
         return frame
 
     def _as_in_hauls(self, table: Records, name: str, findings: Findings) -> list[object]:
@@ -173,10 +176,8 @@ class HaulColumns:
                 )
             if not _holds_text(cells):
                 is_covariate = name in self.formula.term_columns and not self._is_called_a_category(name)
-                distinct, most = (
-                    len(np.unique(cells)),
-                    _MOST_CODES if (cells % 1 == 0).all() else _MOST_LABELS,
-                )
+                distinct = len(np.unique(cells))
+                most = _MOST_CODES if (cells % 1 == 0).all() else _MOST_LABELS
                 if is_covariate and distinct > 2 and (was_text or distinct <= most):
                     findings.note(
                         f"'{name}' is fitted as a number. If it is a category, list it in `factors`."

@@ -1,25 +1,23 @@
 """CPUE standardisation by generalised linear mixed models."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import KW_ONLY, replace
 from typing import Annotated, ClassVar, NamedTuple, cast
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
 from numpyro import distributions as dist
 from scipy.sparse.linalg import lsqr
 from typing_extensions import TypeAliasType
 
-from ...arrays import Array, Scalar
+from ...arrays import Scalar
 from ...distributions import DataDistribution, NegativeBinomialCounts, Tweedie
 from ...errors import Findings, InputError, require
 from ...model import Output
 from ...observations import Record, Samples, with_values
-from ...parameters import Component, Estimate, NumericField, Positive, Real, count_values, with_fields
+from ...parameters import Estimate, NumericField, Positive, count_values, with_fields
 from ...parameters.later_options import option_changes, options_of
 from ...tables import Column, Schema, Table, TableField
 from ..records_model import RecordsModel, Rows
@@ -37,18 +35,11 @@ from .formulas import DesignMatrix, Formula, by_row, centred, centres, design
 from .haul_columns import HaulColumns
 from .hurdle import Hurdle
 from .offset import note_offset_slips, offset_of
+from .predictor import Covariates, Predictor, RandomLevels
 
 HAULS = Schema((Column("year", "year", aliases=("season",)),), keep_others=True)
 HaulTable = TypeAliasType("HaulTable", Annotated[TableField, HAULS])
 _LARGEST_GRID = 2_000_000
-
-
-class Covariates(Record):
-    """Rows to predict for."""
-
-    design: Sequence[Array]  # The sparse design matrix, as `by_row` gives it.
-    levels: list[Int[Array, " record"]]  # For each random effect, each row's level; -1 if it was never seen.
-    offset: Float[Array, " record"]  # The log of effort.
 
 
 class Hauls(Rows):
@@ -60,31 +51,6 @@ class IndexGrid(Record):
 
     index_years: tuple[int, ...]
     covariates: Covariates
-
-
-class RandomLevels(Component):
-    """Normal effects, one for each level of a grouping."""
-
-    values: Real
-    sd: Positive
-
-    _spread_fields: ClassVar[dict[str, str]] = {"values": "sd"}
-
-
-class Predictor(Component):
-    """A linear predictor."""
-
-    coefficients: Real
-    effects: dict[str, RandomLevels] = eqx.field(default_factory=dict)
-
-    def __call__(self, rows: Covariates) -> Array:
-        columns, values = rows.design
-        total = sum(self.coefficients[column] * value for column, value in zip(columns, values, strict=True))
-        # A level that was never seen points at the appended zero, the effects' mean.
-        return jnp.asarray(total) + sum(
-            jnp.append(each.values, 0.0)[level]
-            for each, level in zip(self.effects.values(), rows.levels, strict=True)
-        )
 
 
 class _Design(NamedTuple):
@@ -110,10 +76,11 @@ def _renamed(value: NumericField, labels: Collection[str]) -> NumericField:
 
 def _typical(column: pd.Series, caught: np.ndarray, is_factor: bool) -> float | str:
     """The median, or the commonest level that ever caught anything; at another, every year's index is zero."""
+    is_numeric = pd.api.types.is_numeric_dtype(column)
+    if is_numeric and not is_factor:
+        return float(column.median())
     commonest = column[column.isin(column[caught])].mode()[0]
-    if not pd.api.types.is_numeric_dtype(column):
-        return str(commonest)
-    return float(commonest if is_factor else column.median())
+    return float(commonest) if is_numeric else str(commonest)
 
 
 class CPUEModel(RecordsModel[Hauls]):
@@ -251,7 +218,8 @@ class CPUEModel(RecordsModel[Hauls]):
 
     def _read(self, findings: Findings) -> dict[str, Samples]:
         own, columns = self._design(), self._columns()
-        table, frame, response, density = columns.hauls, own.frame, self._cpue(), columns.density
+        table, frame, density = columns.hauls, own.frame, columns.density
+        response = table[columns.cpue_heading]
         check_response(self.family, table, columns.cpue_heading, own.formula.response, findings)
         columns.note_slips(findings)
         note_offset_slips(own.formula, self.presence is not None, findings)

@@ -154,3 +154,10 @@ def test_a_number_that_could_be_either_of_two_labels_is_refused():
     model = ja.CPUEModel(hauls.astype({"zone": "category"}), "fish ~ year + zone", "poisson")
     with pytest.raises(ja.InputError, match=r"could be 5\.1 or 5\.10"):
         ja.depredation(model, hauls)
+
+
+def test_gaps_in_several_columns_are_named_together():
+    hauls = drifting([1.0, 2.0, 3.0]).assign(depth=500.0)
+    hauls.loc[0, "zone"] = hauls.loc[1, "depth"] = np.nan
+    with pytest.raises(ja.InputError, match=r"(?s)depth is missing.*zone is missing"):
+        ja.CPUEModel(hauls, "fish ~ year + zone + depth", "poisson")
