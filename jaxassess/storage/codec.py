@@ -11,6 +11,7 @@ import numpy as np
 from numpyro import distributions as dist
 
 from ..distributions import LognormalByMean, ScaledBeta, UniformExp, UniformLog
+from ..dynamics.population import Population
 from ..errors import Findings, InputError, require, unknown
 from ..parameters import REGISTRY, Component, Domain, Estimate, Expression, Field, fields_of, type_name
 from ..parameters.component import name_in_files
@@ -84,6 +85,13 @@ def inline_table(table: Records, path: str) -> dict[str, object]:
     }
 
 
+def _has_lost_table(node: Component, name: str) -> bool:
+    kind = fields_of(type(node))[name]
+    # A population that was given no catch has an empty table of it.
+    always_has_one = not kind.optional or (isinstance(node, Population) and name == "catch")
+    return bool(kind.schema) and always_has_one and getattr(node, name) is None
+
+
 def encode(
     node: object,
     table: Callable[[Records, str], object] = inline_table,
@@ -101,7 +109,7 @@ def encode(
         for field in dataclasses.fields(node):
             value, kind = inner(getattr(node, field.name), field.name), fields_of(type(node))[field.name]
             require(
-                not (brief and kind.schema and value is None) or kind.optional,
+                not (brief and _has_lost_table(node, field.name)),
                 "this model has no tables, as `fit.estimated` and `model.at` have none, so it could not be loaded. "
                 "Save the fit with `fit.save`, or its model with `save_model(fit.model, ...)`.",
             )

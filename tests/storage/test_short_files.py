@@ -1,3 +1,4 @@
+import dataclasses
 import tomllib
 
 import pytest
@@ -76,7 +77,8 @@ def test_a_cpue_model_of_release_1_0_0_without_random_effects_opens(tmp_path):
     assert list(ja.load(tmp_path).positive.coefficients.start) == [0.9, 0.4]
 
 
-def test_a_model_without_its_tables_is_not_saved(tmp_path):
+@pytest.mark.parametrize("changes", [{}, {"observations": {}}], ids=["with data", "with only a catch"])
+def test_a_model_without_its_tables_is_not_saved(changes, tmp_path):
     with pytest.raises(ja.InputError, match="has no tables"):
-        ja.save_model(simple().at(), tmp_path)
+        ja.save_model(dataclasses.replace(simple(), **changes).at(), tmp_path)
     assert not list(tmp_path.iterdir())
