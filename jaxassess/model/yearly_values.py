@@ -79,7 +79,8 @@ def as_known_in(varying: Varying, year: int, stated_from: int | None = None) -> 
 
 def _covariates_run_on(varying: Varying, last_year: int, years: int) -> Records:
     """With a row for each later year, as its `future` has them."""
-    table = with_numbers(given := cast(Records, varying.covariates), given.columns)
+    given = cast(Records, varying.covariates)
+    table = with_numbers(given, given.columns)
     if varying.future != "process":
         table = table.take(table["year"] <= last_year)
     latest, later = table["year"].max(), np.arange(table["year"].max() + 1, last_year + years + 1)

@@ -95,11 +95,15 @@ def _one_spelling(labels: list[str]) -> np.ndarray:
     return np.array([spelling[label] for label in labels], dtype=str)
 
 
-def other_column(texts: list[str], decimal: str | None, delimiter: str, is_labels: bool) -> np.ndarray:
+def column_mark(texts: list[str], decimal: str | None, delimiter: str) -> str | None:
+    """The decimal mark that a column shows, or else its file's."""
+    own = decimal_mark({text for text in set(texts) if text.casefold() not in MISSING}, "?")
+    return own if own in (".", ",") else decimal or decimal_mark((), delimiter)
+
+
+def other_column(texts: list[str], mark: str | None, is_labels: bool) -> np.ndarray:
     """A column that the schema does not name is never judged: it is numbers if it can be, and otherwise labels."""
     distinct = {text for text in set(texts) if text.casefold() not in MISSING}
-    own = decimal_mark(distinct, "?")
-    mark = own if own in (".", ",") else decimal or decimal_mark((), delimiter)
     if not is_labels and not (distinct and all(map(_ICES_RECTANGLE.fullmatch, distinct))):
         with contextlib.suppress(ValueError):
             numbers = {text: parse_number(text, mark) for text in distinct}
@@ -142,7 +146,9 @@ def code_warning(values: np.ndarray, name: str) -> str | None:
 def stray_text(labels: np.ndarray) -> np.ndarray:
     """Marks the few cells that keep a column from being numbers."""
     distinct, inverse = np.unique(labels, return_inverse=True)
-    numeric = np.array([is_number(label) for label in distinct.tolist()], dtype=bool)
+    numeric = np.array(
+        [is_number(each, ".") or is_number(each, ",") for each in distinct.tolist()], dtype=bool
+    )
     stray = ~numeric[inverse] & (labels != "")
     few = stray.mean() < 0.2 or (numeric.sum() > 12 and np.sum(~numeric) <= 4)
     return stray & (numeric.sum() > 2) & few

@@ -14,8 +14,8 @@ from typing_extensions import TypeAliasType
 
 from ..errors import Findings, InputError, require, unknown
 from .cell_table import CellTable
-from .cells import MISSING, cell_text, decimal_mark, is_number, parse_number
-from .columns import merged_cells, other_column, parse_column
+from .cells import MISSING, cell_text, decimal_mark, is_number, number_in, parse_number
+from .columns import column_mark, merged_cells, other_column, parse_column
 from .grid import Grid, frame_grid, read_grid
 from .groups import UPPER
 from .headings import UNITS, Headings, conversion, plain_name, split_unit
@@ -138,6 +138,12 @@ def _filtered(grid: Grid, where: Mapping[str, object], name: str, findings: Find
         cells = [row[index] for row in grid.rows]
         matching = {cell for cell in set(cells) if comparable(cell) in allowed}
         require(matching, f"{name}: no row has {column} = {wanted}. Correct `where`.")
+        # 1 and 1.0 are one value, but 5.1 and 5.10 may be two areas.
+        decimals = sorted(cell for cell in matching if (number_in(cell) or 0) % 1)
+        if merged := merged_cells(decimals, np.array([comparable(cell) for cell in decimals], dtype=object)):
+            findings.note(
+                f"{name}: `where` keeps both '{merged[0]}' and '{merged[1]}' of {column}. If they differ, rename one."
+            )
         # A label that is typed once for a run of rows, as merged cells are saved in a CSV file.
         runs = [at for at in range(1, len(cells)) if cells[at] in ("", "<NA>") and cells[at - 1] in matching]
         if runs:
@@ -279,8 +285,9 @@ def _parsed(
     if schema.keep_others:
         usual = decimal_mark(chain(*numeric, *table.others.values()), delimiter)
         for heading, cells in table.others.items():
-            parsed[heading] = other_column(cells, usual, delimiter, heading in typed.labels)
-            readings[heading] = Reading(merged_cells(cells, parsed[heading]), heading in typed.text)
+            mark = column_mark(cells, usual, delimiter)
+            parsed[heading] = other_column(cells, mark, heading in typed.labels)
+            readings[heading] = Reading(merged_cells(cells, parsed[heading]), heading in typed.text, mark)
     elif table.others:
         findings.note(f"{table.name}: these columns are not used: {', '.join(table.others)}.")
     findings.raise_problems()

@@ -15,6 +15,7 @@ class Reading(NamedTuple):
 
     merged: tuple[str, str] | None = None  # Two different cells that have become one value.
     was_text: bool = False  # In a DataFrame.
+    decimal: str | None = "."  # The column's decimal mark, or None if the file does not settle it.
 
 
 class Records:

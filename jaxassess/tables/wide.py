@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from ..errors import Findings
 from .cell_table import CellTable
-from .cells import MISSING, UNKNOWN, is_number, looks_numeric, parse_number
+from .cells import MISSING, UNKNOWN, looks_numeric, number_in
 from .groups import parse_groups
 from .headings import conversion, plain_name, split_unit
 from .schema import Schema
@@ -94,7 +94,7 @@ def _unknown_that_matter(
 
 def _note_hidden_total(table: CellTable, labels: Mapping[str, str], findings: Findings) -> None:
     values = {
-        heading: [parse_number(cell, "mixed") if is_number(cell) else 0.0 for cell in table.others[heading]]
+        heading: [number_in(cell) or number_in(cell, ".") or 0.0 for cell in table.others[heading]]
         for heading in labels
         if not is_total(heading)
     }

@@ -348,7 +348,7 @@ def test_an_array_that_varies_cannot_be_read_as_a_constant():
 
 
 def test_a_categorical_covariate_of_numbers_is_those_numbers():
-    regimes = pd.DataFrame({"year": range(2000, 2016), "regime": [0] * 8 + [1] * 8})
+    regimes = pd.DataFrame({"year": range(2000, 2016), "regime": [0] * 8 + [1.125] * 8})
     plain, labelled = (
         changing(natural_mortality=Varying(0.25, covariates=table, slopes={"regime": 0.3}))
         for table in (regimes, regimes.astype({"regime": "category"}))

@@ -134,3 +134,17 @@ def test_any_bytes_are_read_or_refused_cleanly(tmp_path_factory, content):
         ).all()
     except InputError as error:
         assert "table.csv" in str(error)
+
+
+def test_where_names_two_spellings_that_it_takes_for_one_number():
+    frame = pd.DataFrame({"year": [2001, 2002, 2003], "division": ["5.1", "5.10", "5.1"], "catch_t": 1.0})
+    assert "both '5.1' and '5.10'" in " ".join(
+        read_table({"file": frame, "where": {"division": "5.1"}}, CATCH).notes
+    )
+    assert not read_table({"file": frame.drop(1), "where": {"division": "5.1"}}, CATCH).notes
+
+
+def test_a_hidden_total_is_seen_in_catches_with_three_decimals():
+    frame = pd.DataFrame({"year": [2001, 2002], "line": [1.125, 2.251], "trawl": [3.251, 4.125]})
+    notes = read_table(frame.assign(everything=[4.376, 6.376]), CATCH).notes
+    assert "'everything' is the sum" in " ".join(notes)

@@ -31,6 +31,13 @@ def _is_factor(node: ast.AST) -> bool:
     return isinstance(node, ast.Call) and getattr(node.func, "id", None) == "C"
 
 
+def _calculates(node: ast.AST) -> bool:
+    """Whether a term is more than a column, as x, C(x) and I(x) are not."""
+    if isinstance(node, ast.Call) and getattr(node.func, "id", None) in ("C", "I"):
+        return _calculates(node.args[0])
+    return not isinstance(node, ast.Name)
+
+
 def _check(node: ast.AST, columns: Collection[str]) -> set[str]:
     """The columns that an expression uses. Only arithmetic and the listed functions pass."""
     if isinstance(node, ast.Name):
@@ -72,7 +79,7 @@ class Formula(NamedTuple):
     term_columns: list[str]  # Those that the fixed terms use.
     offset_columns: list[str]
     factor_columns: list[str]  # Those inside C() or factor().
-    arithmetic_columns: list[str]  # Those that only arithmetic, smooths and offsets use.
+    arithmetic_columns: list[str]  # Those that arithmetic, smooths or offsets use.
 
     @property
     def columns(self) -> list[str]:
@@ -193,11 +200,16 @@ def parse(text: str, names: Mapping[str, str]) -> Formula:
         raise InputError(f"cannot be read: {str(error).splitlines()[0]}") from None
     require(len(set(map(ast.dump, offsets))) == len(offsets), "the same offset is there twice. Remove one.")
     in_factors = {name for node in factors if _is_factor(node) for name in _check(node, columns)}
-    alone = {node.id for node in factors if isinstance(node, ast.Name)}
-    in_arithmetic = {*in_terms, *in_offsets} - {*in_factors, *alone}
-    offset_texts = list(map(ast.unparse, offsets))
+    in_arithmetic = {name for node in factors if _calculates(node) for name in _check(node, columns)}
     return Formula(
-        response, fixed, groups, offset_texts, in_terms, in_offsets, sorted(in_factors), sorted(in_arithmetic)
+        response,
+        fixed,
+        groups,
+        offsets=list(map(ast.unparse, offsets)),
+        term_columns=in_terms,
+        offset_columns=in_offsets,
+        factor_columns=sorted(in_factors),
+        arithmetic_columns=sorted({*in_arithmetic, *in_offsets}),
     )
 
 

@@ -1,6 +1,6 @@
 """The columns of a table of hauls that a CPUE formula uses: their names, and slips in their cells."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain
 
 import numpy as np
@@ -8,8 +8,9 @@ import pandas as pd
 
 from ...errors import Findings, require
 from ...tables import Records, with_numbers
-from ...tables.cells import is_broken, number_in
-from ...tables.columns import code_warning, stray_text
+from ...tables.cells import is_broken, is_number
+from ...tables.columns import code_warning, merged_cells, stray_text
+from ...tables.numbers import numbers_of_labels
 from ...tables.records import Reading
 from .formulas import identifiers, parse
 
@@ -27,21 +28,34 @@ def _as_level(cell: str | float) -> str:
     return f"{cell + 0:.0f}" if cell % 1 == 0 else f"{cell:.12g}"
 
 
-def _as_number(cell: str | float) -> float | None:
-    return number_in(cell) if isinstance(cell, str) else cell
+def _numbers_of(table: Records, heading: str) -> dict[str | float, float | None]:
+    """The number that each distinct cell of a column stands for, or None."""
+    if _holds_text(table[heading]):
+        return dict(numbers_of_labels(table, heading).items())
+    return {cell: cell for cell in np.unique(table[heading]).tolist()}
 
 
-def _levels_like(cells: Iterable[str | float], levels: Sequence[str]) -> dict[str | float, list[str]]:
-    """For each cell, the level that it names in any letter case; or else those with its number; or else itself."""
-    known: dict[str | float | None, list[str]] = {level.casefold(): [level] for level in levels}
-    for level in levels:
-        if (number := number_in(level)) is not None:
-            known.setdefault(number, []).append(level)
-    return {
-        cell: known.get(cell.casefold() if isinstance(cell, str) else cell)
-        or known.get(_as_number(cell), [_as_level(cell)])
-        for cell in set(cells)
-    }
+def _levels_like(
+    cells: Mapping[str | float, float | None], levels: Mapping[str, float | None]
+) -> dict[str | float, list[str]]:
+    """For each cell, the level that it names in any letter case; or else those with its number; or else itself.
+
+    Both arguments give the number that a cell or level stands for.
+    """
+    by_name = {level.casefold(): level for level in levels}
+    by_number: dict[float | None, list[str]] = {}
+    for level, number in levels.items():
+        by_number.setdefault(number, []).append(level)
+
+    def like(cell: str | float, number: float | None) -> list[str]:
+        if isinstance(cell, str) and cell.casefold() in by_name:
+            return [by_name[cell.casefold()]]
+        # As labels, 01 and 1 are one vessel, but 5.10 and 5.1 are two areas.
+        if number is None or (isinstance(cell, str) and number % 1):
+            return [_as_level(cell)]
+        return by_number.get(number, [_as_level(cell)])
+
+    return {cell: like(cell, number) for cell, number in cells.items()}
 
 
 def _heading(table: Records, name: str) -> str:
@@ -99,10 +113,9 @@ class HaulColumns:
 
     def _as_in_hauls(self, table: Records, name: str, findings: Findings) -> list[object]:
         """Another table's column, typed and spelt as the hauls have it. Otherwise 1 and "01" would be two levels."""
-        heading, own = _heading(table, name), self.hauls[_heading(self.hauls, name)]
-        cells = table[heading].tolist()
-        if not _holds_text(own):
-            numbers = {cell: _as_number(cell) for cell in set(cells)}
+        heading, own_heading = _heading(table, name), _heading(self.hauls, name)
+        cells, numbers = table[heading].tolist(), _numbers_of(table, heading)
+        if not _holds_text(self.hauls[own_heading]):
             table.reject(
                 findings,
                 [numbers[cell] is None and not self._is_called_a_category(name) for cell in cells],
@@ -110,8 +123,16 @@ class HaulColumns:
                     f"{heading} '{cells[row]}' is text, but {self.hauls.source} has numbers there. Correct it."
                 ),
             )
-            return [cell if numbers[cell] is None else numbers[cell] for cell in cells]
-        matches = _levels_like(cells, np.unique(own).tolist())
+            typed = [cell if numbers[cell] is None else numbers[cell] for cell in cells]
+            if self._is_called_a_category(name) and (
+                merged := merged_cells(list(map(str, cells)), np.array(typed, dtype=object))
+            ):
+                findings.error(
+                    f"{table.source}: '{merged[0]}' and '{merged[1]}' would be one level of {heading}. Spell them "
+                    f"alike; or if they differ, list {own_heading} in the `labels` of {self.hauls.source}."
+                )
+            return typed
+        matches = _levels_like(numbers, numbers_of_labels(self.hauls, own_heading))
         table.reject(
             findings,
             [len(matches[cell]) > 1 for cell in cells],
@@ -128,6 +149,8 @@ class HaulColumns:
         for name, heading in self.headings.items():
             if _holds_text(self.hauls[heading]):
                 self._reject_text(name, heading, findings)
+                if name in self.formula.arithmetic_columns and (doubt := self._doubt_about_numbers(heading)):
+                    findings.error(doubt)
         findings.raise_problems()
         require(
             not _holds_text(self.hauls[self.cpue_heading]) and self.formula.response not in self.categories,
@@ -167,7 +190,7 @@ class HaulColumns:
             cells = self.hauls[heading]
             if name == "year":
                 continue
-            merged, was_text = self.hauls.readings.get(heading, Reading())
+            merged, was_text, _ = self.hauls.readings.get(heading, Reading())
             if merged and (_holds_text(cells) or self._is_called_a_category(name)):
                 remedy = "rename one" if _holds_text(cells) else f"list {heading} in the table's `labels`"
                 findings.note(
@@ -189,3 +212,16 @@ class HaulColumns:
                     f"{self.hauls.place(int(stray.argmax()))}: {heading} '{cells[stray][0]}' is text among numbers, "
                     f"so {heading} is fitted as a category. Correct it, or list the column in `factors`."
                 )
+            elif not self._is_called_a_category(name) and (doubt := self._doubt_about_numbers(heading)):
+                findings.note(f"{doubt} It is fitted as a category; if it is one, list it in `factors`.")
+
+    def _doubt_about_numbers(self, heading: str) -> str | None:
+        """Why a column that looks like numbers was kept as text, if it was."""
+        numbers = numbers_of_labels(self.hauls, heading)
+        doubtful = [label for label, number in numbers.items() if label and number is None]
+        if not doubtful or not all(is_number(label, ".") for label in doubtful):
+            return None
+        return (
+            f"{self.hauls.source}: {heading} '{doubtful[0]}' could hold a decimal mark or a thousands separator. "
+            "Save the file comma-separated, with decimal points and no separators."
+        )

@@ -161,3 +161,55 @@ def test_gaps_in_several_columns_are_named_together():
     hauls.loc[0, "zone"] = hauls.loc[1, "depth"] = np.nan
     with pytest.raises(ja.InputError, match=r"(?s)depth is missing.*zone is missing"):
         ja.CPUEModel(hauls, "fish ~ year + zone + depth", "poisson")
+
+
+def rows_of(model, table, column):
+    frame = model._columns().frame(ja.CPUEModel(table, "fish ~ year", "poisson").data, [column])
+    return frame[column].tolist()
+
+
+@pytest.mark.parametrize("terms", ["I(zone * 2)", "zone + I(zone^2)"])
+def test_a_categorical_with_three_decimals_is_its_numbers_in_arithmetic(terms):
+    hauls = drifting([1.125, 2.375, 4.625])
+    model = ja.CPUEModel(hauls.astype({"zone": "category"}), f"fish ~ year + {terms}", "poisson")
+    right = [2 * hauls["zone"]] if "*" in terms else [hauls["zone"], hauls["zone"] ** 2]
+    np.testing.assert_allclose(model._design().matrix.toarray()[:, 4:].T, right)
+
+
+@pytest.mark.parametrize("observed", [float, "category"])
+@pytest.mark.parametrize("commercial", [float, "category"])
+def test_levels_with_three_decimals_meet(observed, commercial):
+    hauls = drifting([58.441, 58.442, 58.51])
+    model = ja.CPUEModel(hauls.astype({"zone": observed}), "fish ~ year + (1 | zone)", "poisson")
+    assert list(map(str, rows_of(model, hauls.astype({"zone": commercial}), "zone"))) == list(
+        map(str, hauls["zone"])
+    )
+
+
+def test_a_new_label_does_not_take_the_level_of_one_with_its_number():
+    commercial = drifting(["5.1", "5.10", "6"]).astype({"zone": "category"})
+    hauls, formula = drifting([5.1, 5.2, 6]), "fish ~ year + (1 | zone)"
+    labelled = ja.CPUEModel(hauls.astype({"zone": "category"}), formula, "poisson")
+    assert rows_of(labelled, commercial, "zone") == commercial["zone"].tolist()
+    with pytest.raises(ja.InputError, match="would be one level of zone"):
+        rows_of(ja.CPUEModel(hauls, formula, "poisson"), commercial, "zone")
+
+
+def test_a_polynomial_of_the_year_spans_its_powers():
+    hauls = drifting([1, 2, 3])
+    matrix = ja.CPUEModel(hauls, "fish ~ poly(year, 2)", "poisson")._design().matrix.toarray()
+    powers = np.vander(hauls["year"] - 2001.0, 3)
+    assert matrix.shape[1] == np.linalg.matrix_rank(np.c_[matrix, powers], tol=1e-8) == 3
+
+
+def test_stray_text_is_seen_among_numbers_with_three_decimals():
+    hauls = drifting([1, 2, 3]).assign(depth=[f"{400.125 + row}" for row in range(599)] + ["?"])
+    with pytest.raises(ja.InputError, match=r"depth '\?' is text among numbers"):
+        ja.CPUEModel(hauls, "fish ~ year + depth", "poisson")
+
+
+def test_points_that_may_separate_thousands_are_not_taken_for_decimals(tmp_path):
+    drifting(["950", "1.125", "2.250"]).to_csv(path := tmp_path / "hauls.csv", sep=";", index=False)
+    with pytest.raises(ja.InputError, match="thousands separator"):
+        ja.CPUEModel(path, "fish ~ year + log(zone)", "poisson")
+    assert "thousands separator" in " ".join(ja.CPUEModel(path, "fish ~ year + zone", "poisson").check())
