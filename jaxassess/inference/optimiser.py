@@ -238,6 +238,30 @@ def _descend(
     return point, here, hessian
 
 
+def _polished(
+    function: Function, best: Optimum, lower: np.ndarray, upper: np.ndarray, shares: Shares
+) -> Optimum:
+    """Newton steps that gain too little to see, for as long as they flatten a gradient that is still too steep.
+
+    The coefficient of a covariate in large units, such as depth in metres, needs them. They are too short to
+    change the Hessian.
+    """
+    while best.max_gradient >= GRADIENT_TOLERANCE and np.isfinite(best.max_gradient):
+        gradient = best.evaluation.gradient
+        step = newton_step(positive_definite(best.hessian), gradient, lower - best.point, upper - best.point)
+        point = np.clip(best.point + step, lower, upper)
+        if -gradient @ step > CLOSE or (shares.spare(point) < 0).any():
+            break
+        there = ended_at(point, function(point), best.hessian, best.jacobian, lower, upper, shares)
+        if not (
+            there.max_gradient < best.max_gradient / 2
+            and there.evaluation.value < best.evaluation.value + CLOSE
+        ):
+            break
+        best = there
+    return best
+
+
 def minimise(
     function: Function,
     point: np.ndarray,
@@ -299,4 +323,4 @@ def minimise(
         exact = settled or attempt == ROUNDS - 1 or before - here.value < CLOSE
         hessian, measured = measured_curvature(exact)
         jacobian = measured if exact else None
-    return result(hessian)
+    return _polished(function, result(hessian), lower, upper, sums)

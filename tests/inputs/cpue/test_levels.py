@@ -213,3 +213,20 @@ def test_points_that_may_separate_thousands_are_not_taken_for_decimals(tmp_path)
     with pytest.raises(ja.InputError, match="thousands separator"):
         ja.CPUEModel(path, "fish ~ year + log(zone)", "poisson")
     assert "thousands separator" in " ".join(ja.CPUEModel(path, "fish ~ year + zone", "poisson").check())
+
+
+@pytest.mark.parametrize("metres", [1, 10])
+def test_a_covariate_in_large_units_converges_to_least_squares(metres):
+    random = np.random.default_rng(1)
+    hauls = drifting([1, 5, 9]).assign(depth=random.uniform(400, 1600, 600) * metres)
+    hauls["cpue"] = np.exp(
+        0.2 * hauls["zone"] + hauls["depth"] / (1000 * metres) + random.normal(0, 0.3, 600)
+    )
+    fit = ja.fit(ja.CPUEModel(hauls, "cpue ~ year + C(zone) + zone:depth"))
+    assert fit.converged, fit.verdict
+    right = smf.ols("np.log(cpue) ~ C(year) + C(zone) + zone:depth", hauls).fit()
+    slope = fit.parameters.set_index("name").loc["positive.coefficients[zone:depth]"]
+    assert slope["estimate"] == pytest.approx(right.params["zone:depth"], rel=1e-6)
+    assert slope["standard_error"] == pytest.approx(
+        right.bse["zone:depth"] * np.sqrt(right.df_resid / 600), rel=1e-3
+    )
