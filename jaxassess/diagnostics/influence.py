@@ -32,7 +32,7 @@ from .prior_inputs import (
     following_supports,
     resting_on_supports,
     with_estimate_priors,
-    with_numbers,
+    with_prior_numbers,
     with_priors,
 )
 
@@ -46,7 +46,7 @@ def _with_priors(inputs: Inputs) -> tuple[Model, list[Distribution]]:
 
 def _varied(inputs: Inputs) -> PyTree:
     return (
-        with_numbers(_with_priors(inputs)),
+        with_prior_numbers(_with_priors(inputs)),
         inputs.data.values.get("catch"),
         OrderedDict((name, each["used"]) for name, each in inputs.samples.items()),
     )

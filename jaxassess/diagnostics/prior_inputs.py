@@ -49,7 +49,7 @@ def _is_prior(node: object) -> bool:
     return isinstance(node, Distribution)
 
 
-def with_numbers(tree: T) -> T:
+def with_prior_numbers(tree: T) -> T:
     """The tree with `PriorNumbers` in place of each prior."""
     return jax.tree.map(
         lambda node: PriorNumbers.of(node) if _is_prior(node) else node, tree, is_leaf=_is_prior

@@ -97,7 +97,7 @@ def _one_spelling(labels: list[str]) -> np.ndarray:
 
 def column_mark(texts: list[str], decimal: str | None, delimiter: str) -> str | None:
     """The decimal mark that a column shows, or else its file's."""
-    own = decimal_mark({text for text in set(texts) if text.casefold() not in MISSING}, "?")
+    own = decimal_mark(set(texts), "?")
     return own if own in (".", ",") else decimal or decimal_mark((), delimiter)
 
 

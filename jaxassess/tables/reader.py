@@ -14,7 +14,7 @@ from typing_extensions import TypeAliasType
 
 from ..errors import Findings, InputError, require, unknown
 from .cell_table import CellTable
-from .cells import MISSING, cell_text, decimal_mark, is_number, number_in, parse_number
+from .cells import MISSING, cell_text, decimal_mark, number_in
 from .columns import column_mark, merged_cells, other_column, parse_column
 from .grid import Grid, frame_grid, read_grid
 from .groups import UPPER
@@ -125,9 +125,8 @@ def read_and_warn(source: object, schema: Schema, name: str) -> Records:
 
 def _filtered(grid: Grid, where: Mapping[str, object], name: str, findings: Findings) -> Grid:
     def comparable(text: str) -> str | float:
-        return (
-            parse_number(text, "mixed") if is_number(text) and not re.match(r"0\d", text) else text.casefold()
-        )
+        number = number_in(text)
+        return text.casefold() if number is None or re.match(r"0\d", text) else number
 
     header = [plain_name(cell) for cell in grid.header]
     for column, wanted in where.items():
